@@ -1,0 +1,62 @@
+"""Version 1 of the protocol, in both directions."""
+
+import io
+import json
+
+import pytest
+from compatibility.using import STORED, assert_holds, assert_released_message
+from jsonschema import ValidationError
+from pydantic import TypeAdapter
+
+import holdover
+from holdover.coordination import messages
+from holdover.scenarios.generators import generate
+
+TRANSCRIPT = [json.loads(line) for line in (STORED / "transcript.jsonl").read_text().splitlines()]
+RECEIPT = {"from": "operator:Air-1", "message": {"version": 1, "round": 3, "kind": "receipt"}}  # never transcribed
+REPLIES = {
+    "Declare": "Declaration",
+    "Standing": "Board",
+    "Opening": "Prices",
+    "Call": "Offers",
+    "Book": "Prices",
+    "Clear": "Package",
+    "Proposal": "Verdict",
+    "Settlement": "Receipt",
+}
+
+
+@pytest.mark.parametrize("line", [*TRANSCRIPT, RECEIPT], ids=lambda line: line["message"]["kind"])
+def test_a_released_message_is_read_and_written_as_it_was(line):
+    either = TypeAdapter(messages.Request if "to" in line else messages.Reply)
+    message = either.validate_json(json.dumps(line["message"]))
+    assert isinstance(message, getattr(messages, line["message"]["kind"].title()))
+    written = json.loads(message.model_dump_json())
+    assert_holds(written, line["message"])
+    assert_released_message(written)
+
+
+@pytest.mark.parametrize(("asked", "answer"), REPLIES.items())
+def test_a_request_keeps_its_reply(asked, answer):
+    assert messages.REPLY_TO[getattr(messages, asked)] is getattr(messages, answer)
+
+
+@pytest.mark.parametrize("payments", ["shared", "none"])
+@pytest.mark.parametrize("day", ["plain", "with fleets and track"])
+def test_the_release_would_accept_every_message_of_todays_default_talks(released_day, day, payments):
+    scenario = generate(flights=16, trains=4, airlines=2, severity=1, seed=1) if day == "plain" else released_day
+    holdover.run(scenario, "negotiated", rounds=2, payments=payments, transcript=(transcript := io.StringIO()))
+    said = [json.loads(line)["message"] for line in transcript.getvalue().splitlines()]
+    assert {"declaration", "board", "call", "offers", "package", "settlement"} <= {each["kind"] for each in said}
+    for message in said:
+        assert_released_message(message)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"version": 2}, {"new": None}, {"offers": [{"moves": [{"leg": "F1", "delay": 5, "new": 0}], "value": 1}]}],
+)
+def test_the_stored_models_are_as_strict_as_the_release(change):
+    assert_released_message({"round": 1, "kind": "offers"})
+    with pytest.raises(ValidationError):
+        assert_released_message({"round": 1, "kind": "offers"} | change)
