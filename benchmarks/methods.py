@@ -17,13 +17,13 @@ from tempfile import TemporaryDirectory
 from measuring import DATA, head, row
 
 import holdover
-from holdover.evaluation.baselines import passenger_minutes
-from holdover.evaluation.choices import METHOD_NAMES
-from holdover.evaluation.results import details
+from holdover.planning.baselines import passenger_minutes
+from holdover.planning.options import METHOD_NAMES
+from holdover.prediction.families import FAMILIES
+from holdover.results.results import details
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators.paper_days import air_rail_day, ground_delay_day
 from holdover.scenarios.importers.roadef import import_roadef
-from holdover.scenarios.prediction.families import FAMILIES
 from holdover.scenarios.travellers import Travellers
 
 
@@ -118,7 +118,7 @@ def prediction(small):
     for title, method, predicted in (("none (`gdp`)", "gdp", None), *((k, "gdp-pax", v) for k, v in told.items())):
         results = holdover.run(test, method, predicted=predicted)
         entry = results.summary()["methods"][method]
-        minutes = sum(passenger_minutes(Travellers.of(test), details(results, method).planned.whole))
+        minutes = sum(passenger_minutes(Travellers.of(test), details(results, method).planned.plan))
         row(title, f"{entry['flight_cost']:,.0f}", f"{minutes:,.0f}", f"{entry['missed_passengers']:,}")
 
 

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from measuring import DATA, table
 
 import holdover
-from holdover.evaluation.results import details
+from holdover.results.results import details
+from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
+from holdover.scenarios.generators.evler_day import DISRUPTIONS, evler_day
+from holdover.scenarios.generators.fleets import add_fleets
+from holdover.scenarios.generators.santos_day import santos_day
 from holdover.scenarios.importers import import_roadef
-from holdover.scenarios.recovery.evler_day import DISRUPTIONS, evler_day
-from holdover.scenarios.recovery.fleets import add_fleets
-from holdover.scenarios.recovery.santos_day import santos_day
-from holdover.scenarios.rules import violations
 
 
 def papers() -> Iterator[list[str]]:
@@ -51,7 +51,7 @@ def roadef() -> Iterator[list[str]]:
         retimed = holdover.recover(day, mode="retiming").summary()["methods"]["recovered"]["cost"]
         results = holdover.recover(day)
         before, found = results.summary()["methods"].values()
-        broken = any(violations(day_of(day), details(results, "recovered").planned.whole))
+        broken = any(violations(day_of(day), details(results, "recovered").planned.plan))
         yield [
             *(name, f"{len(day.legs):,}"),
             *(f"{cost:,.0f}" for cost in (before["cost"], retimed, found["cost"])),

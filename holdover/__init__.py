@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from holdover.agents.model import NegotiationModel
-    from holdover.evaluation.detail import add_infrastructure
-    from holdover.evaluation.dispatching import dispatch, sequence, trade_off
-    from holdover.evaluation.recovery import recover
-    from holdover.evaluation.results import Results
-    from holdover.evaluation.rolling import RollingModel
-    from holdover.evaluation.runner import run
-    from holdover.evaluation.sweep.published import study
-    from holdover.evaluation.sweep.sweeping import sweep
-    from holdover.scenarios.demo import demo_scenario
-    from holdover.scenarios.errors import InputError
+    from holdover.experiments.sweeps.published import study
+    from holdover.experiments.sweeps.sweeping import sweep
+    from holdover.io.errors import InputError
+    from holdover.planning.dispatching import dispatch, sequence, trade_off
+    from holdover.planning.rolling import RollingModel
+    from holdover.prediction.predictor import Predictor
+    from holdover.results.infrastructure import add_infrastructure
+    from holdover.results.pipeline import recover, run
+    from holdover.results.results import Results
     from holdover.scenarios.folder import load, save
+    from holdover.scenarios.generators.demo import demo_scenario
     from holdover.scenarios.models import Capacity, Delay, Itinerary, Leg, Link, Place, Scenario, Settings
-    from holdover.scenarios.prediction.predictor import Predictor
     from holdover.scenarios.restriction_rows import (
         Crossing,
         Envelope,
@@ -67,19 +66,18 @@ __all__ = [
 
 _HOMES = {
     "agents.model": ["NegotiationModel"],
-    "evaluation.detail": ["add_infrastructure"],
-    "evaluation.dispatching": ["dispatch", "sequence", "trade_off"],
-    "evaluation.recovery": ["recover"],
-    "evaluation.results": ["Results"],
-    "evaluation.rolling": ["RollingModel"],
-    "evaluation.runner": ["run"],
-    "evaluation.sweep.published": ["study"],
-    "evaluation.sweep.sweeping": ["sweep"],
-    "scenarios.demo": ["demo_scenario"],
-    "scenarios.errors": ["InputError"],
+    "results.infrastructure": ["add_infrastructure"],
+    "planning.dispatching": ["dispatch", "sequence", "trade_off"],
+    "results.results": ["Results"],
+    "planning.rolling": ["RollingModel"],
+    "results.pipeline": ["recover", "run"],
+    "experiments.sweeps.published": ["study"],
+    "experiments.sweeps.sweeping": ["sweep"],
+    "scenarios.generators.demo": ["demo_scenario"],
+    "io.errors": ["InputError"],
     "scenarios.folder": ["load", "save"],
     "scenarios.models": ["Capacity", "Delay", "Itinerary", "Leg", "Link", "Place", "Scenario", "Settings"],
-    "scenarios.prediction.predictor": ["Predictor"],
+    "prediction.predictor": ["Predictor"],
     "scenarios.restriction_rows": ["Crossing", "Envelope", "ProtectedConnection", "Sector", "SlotTolerance", "Tracks"],
     "visual.report": ["write_report"],
 }

@@ -7,9 +7,10 @@ from itertools import product
 import numpy as np
 from small import at, leg, scenario, trip
 
+from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.rules import price, violations
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.pricing import price
 
 HERE = {"operator": "Air", "place": "H"}
 
@@ -115,13 +116,13 @@ def random_hub(seed):
 def cheaper_plan(hub, cost):
     """A feasible plan that costs less, if there is one."""
     day = day_of(hub)
-    means, index = day.means, day.timetable.index
+    ops, index = day.ops, day.timetable.index
     choices = []
     for number in range(len(index)):
         delays = range(-(-day.ready[number] // 10) * 10, day.latest[number] + 1, 10)
         changes = range(-day.flex.faster[number], day.flex.slower[number] + 1, 10)
         choices.append([(delay, delay + change, False) for delay in delays for change in changes])
-        choices[-1] += [(delays[0], delays[0], True)] * bool(means.flights.cancellable[number])
+        choices[-1] += [(delays[0], delays[0], True)] * bool(ops.flights.cancellable[number])
     kinds = {row.kind for row in hub.resources}
     vehicles = [["V0", "V1", "V1", "V0", "V0"], ["V0", "V0", "V1", "V1", "V1"]]
     vehicles += [["V1", "V1", "V0", "V0", "V0"], ["V1", "V0", "V0", "V1", "V1"]]
@@ -135,12 +136,12 @@ def cheaper_plan(hub, cost):
         )
     )
     for rows in product(*choices):
-        times = Plan(*map(np.array, zip(*rows, strict=True)))
+        times = Moves(*map(np.array, zip(*rows, strict=True)))
         if (day.costs.at(times.arrival_delay) * ~times.cancelled).sum() >= cost:
             continue
         for quick, bus, standby, (first, second, last) in actions:
             plan = replace(
-                means.start.timed(times),
+                ops.start.timed(times),
                 quick_turn=np.array([False, quick[0], False, quick[1], False]),
                 quick_transfers=np.array(["", bus[0], "", bus[1], ""]),
                 standby_crew=np.array(["", "", "", standby, ""]),

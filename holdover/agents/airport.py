@@ -7,7 +7,7 @@ from holdover.coordination.messages import Board, Columnar, Declaration, Declare
 from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_parts
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import AirportSlice
 
 
@@ -42,7 +42,7 @@ class AirportAgent(PartyAgent):
             limits=as_parts(broken),
         )
 
-    def plan_with(self, proposal: Proposal | None = None) -> Plan:
+    def plan_with(self, proposal: Proposal | None = None) -> Moves:
         """The agreed plan of the legs that call here, with the proposal's moves made."""
         awards = proposal.awards if proposal else []
         return as_plan(self.data.timetable.names, self._standing.plan, self._standing.altered, *awards)

@@ -9,12 +9,13 @@ from holdover.coordination.messages import Book, Clear, Opening, Package, Priced
 from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays, as_parts
-from holdover.local_solvers.clearing import QUICK, THOROUGH, clear, look_ahead
-from holdover.local_solvers.effort import Effort
+from holdover.local_solvers.clearing import clear, estimate_prices
+from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import floats
 from holdover.scenarios.slices import Filing
 
+_QUICK, _THOROUGH = (10, 1e-2, 150), (50, 3e-3, 500)  # of a clearing: nodes, relative gap and shortlist
 _QUICK_ROUNDS = 2  # whose large packages are mended by the next round anyway. With budgets, care does not pay
 
 
@@ -54,15 +55,15 @@ class AtfmAgent(PartyAgent):
             terms.exclusions += request.exclusions
             self._book, self._frozen = self._book.without(request.frozen), request.frozen
             self._reprice()
-        care = QUICK if request.round <= _QUICK_ROUNDS or terms.budgets else THOROUGH
-        taken = clear(self._promising.market(terms), Effort(self.seed), care)
+        nodes, gap, shortlist = _QUICK if request.round <= _QUICK_ROUNDS or terms.budgets else _THOROUGH
+        taken = clear(self._promising.market(terms), Budget(seed=self.seed, nodes=nodes, relative_gap=gap), shortlist)
         return Package(round=request.round, awards=self._promising.only(taken).by_operator())
 
     def _reprice(self) -> None:
-        outlook = look_ahead(self._book.market(self._terms), np.r_[self._link_prices, self._slot_prices])
-        on_links, self._slot_prices, _ = np.split(outlook.prices, np.cumsum([len(self._link_prices), len(self._free)]))
+        estimate = estimate_prices(self._book.market(self._terms), np.r_[self._link_prices, self._slot_prices])
+        on_links, self._slot_prices, _ = np.split(estimate.prices, np.cumsum([len(self._link_prices), len(self._free)]))
         self._link_prices = self._terms.connections.within_stakes(on_links)
-        self._promising = self._book.only(outlook.promising)
+        self._promising = self._book.only(estimate.promising)
 
     def _prices(self, round: int) -> Prices:
         links = self._terms.connections

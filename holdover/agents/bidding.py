@@ -7,12 +7,12 @@ from scipy import sparse
 
 from holdover.coordination.messages import Call, OfferTable
 from holdover.coordination.stakes import as_connections
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.offers import OfferMaker
 from holdover.local_solvers.retiming import Retiming, retime
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 # Prices move, and whole offers fit together only if some that lose a little at the posted ones are made too.
 # These margins are in steps of delay of the operator's mean leg.
@@ -29,7 +29,7 @@ class Bidder:
         times = problem.times
         self._delay_costs, later = times.delay_costs(day), np.flatnonzero(times.steps > times.low[times.leg])
         self._step_cost = float((self._delay_costs[later] - self._delay_costs[later - 1]).sum()) / max(len(later), 1)
-        self._effort = Effort(seed, nodes=10, gap=max(_MARGIN * self._step_cost, 1e-4))
+        self._budget = Budget(seed=seed, nodes=10, gap=max(_MARGIN * self._step_cost, 1e-4))
         self.gain: float | None = None  # the most that it could save at the last call's prices, if it looked
 
     def offers(self, call: Call) -> OfferTable:
@@ -41,11 +41,11 @@ class Bidder:
             found.append(maker.across_connections(passes, self._day.connections, _MARGIN * self._step_cost))
         # What spans more rotations shows only in the whole problem: at the prices, or within the slots it can have.
         if (call.last or call.best_reply) and call.connections is not None:
-            best = retime(priced, maker.plan, replace(self._effort, gap=np.inf))
+            best = retime(priced, maker.plan, replace(self._budget, gap=np.inf))
             self.gain = max(0.0, priced.cost(maker.plan) - best.bound)
             found.append(maker.parts_of(best.plan))
         if call.last and call.best_reply:
-            found.append(maker.parts_of(retime(maker.problem, maker.plan, self._effort).plan))
+            found.append(maker.parts_of(retime(maker.problem, maker.plan, self._budget).plan))
         return self._table(maker.new_among(found))
 
     def _priced(self, call: Call) -> Retiming:
@@ -76,7 +76,7 @@ class Bidder:
             moves.indptr.astype(np.int64),
             self._day.timetable.names,
             times.leg[moves.indices],
-            Plan.shifted(times.delay[moves.indices]),
+            Moves.shifted(times.delay[moves.indices]),
             groups.indptr.astype(np.int64),
             groups.indices.astype(np.int64),
         )

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from holdover.agents.shared_connections import ConnectionRows
 from holdover.coordination.messages import Clash, Exclusion, Offer, OfferTable, Span
-from holdover.local_solvers.clearing import Budgets, Market
+from holdover.local_solvers.clearing import LossLimits, Market
 from holdover.scenarios.arrays import Bools, Ints, expand, floats, ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable, Windows
 
 
@@ -31,11 +31,11 @@ class Terms:
 @dataclass(frozen=True, eq=False)
 class OfferBook:
     timetable: Timetable
-    plan: Plan
+    plan: Moves
     offers: OfferTable  # whose `names` are the timetable's
 
     @classmethod
-    def empty(cls, timetable: Timetable, plan: Plan) -> "OfferBook":
+    def empty(cls, timetable: Timetable, plan: Moves) -> "OfferBook":
         return cls(timetable, plan, replace(OfferTable.of([]), names=timetable.names))
 
     def adding(self, tables: Iterable[OfferTable]) -> "OfferBook":
@@ -83,16 +83,16 @@ class OfferBook:
         """Of each offer."""
         return self.timetable.operator_number[self.offers.legs[self.offers.move_starts[:-1]]]
 
-    def _budgets(self, terms: Terms) -> Budgets | None:
+    def _budgets(self, terms: Terms) -> LossLimits | None:
         if terms.budgets is None:
             return None
         timetable = self.timetable
         payers = np.searchsorted(timetable.operators, terms.connections.links.payer)
         clashing = timetable.operator_number[ints(timetable.index[clash.spans[0].leg] for clash in terms.clashes)]
         amounts = floats(terms.budgets[name] - terms.cushions.get(name, 0) for name in timetable.operators)
-        return Budgets(amounts, self._operator, np.r_[payers, clashing])
+        return LossLimits(amounts, self._operator, np.r_[payers, clashing])
 
-    def _slots(self, windows: Windows, moves: Plan) -> sparse.csr_array:
+    def _slots(self, windows: Windows, moves: Moves) -> sparse.csr_array:
         move, window = windows.hits(self.timetable, self.offers.legs, moves)
         return self._matrix(window, self._offer[move], len(windows))
 

@@ -7,11 +7,11 @@ import numpy as np
 from holdover.coordination.messages import Clash, Move, Span
 from holdover.scenarios.arrays import ints
 from holdover.scenarios.day import Connections
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 
 def clashes(
-    names: Sequence[str], links: Connections, agreed: Plan, proposed: Plan, awards: Sequence[Sequence[Move]]
+    names: Sequence[str], links: Connections, agreed: Moves, proposed: Moves, awards: Sequence[Sequence[Move]]
 ) -> Iterator[Clash]:
     """One for each connection on which two awards together do worse than the sum of what each does alone."""
     number = {move.leg: award for award, moves in enumerate(awards) for move in moves}

@@ -4,14 +4,13 @@ from holdover.agents.airport import AirportAgent
 from holdover.agents.operator import AirlineAgent, OperatorAgent, RailOperatorAgent
 from holdover.agents.recovering import RecoveringAgent
 from holdover.agents.sequencing import DispatchingRailAgent, RecoveringRailAgent, SequencingAirportAgent
-from holdover.scenarios.recovery.views import can_recover
 from holdover.scenarios.slices import AirportSlice, OperatorSlice
 
 
 def operator_kind(data: OperatorSlice) -> type[OperatorAgent]:
     if data.day.infrastructure:
-        return RecoveringRailAgent if can_recover(data.day) else DispatchingRailAgent
-    if can_recover(data.day):
+        return DispatchingRailAgent if data.day.only_retimes else RecoveringRailAgent
+    if not data.day.only_retimes:
         return RecoveringAgent
     return AirlineAgent if "air" in data.day.timetable.mode else RailOperatorAgent
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from typing import IO, Self
+from typing import IO, Any, Self
 
 import mesa
 import numpy as np
@@ -12,22 +12,24 @@ from holdover.agents.kinds import airport_kind, operator_kind
 from holdover.agents.misreporting import Misreporting
 from holdover.agents.operator import OperatorAgent
 from holdover.agents.party import PartyAgent, release
-from holdover.coordination.defaults import DEADLINE, MAX_ROUNDS, PAYMENTS
-from holdover.coordination.floor import Floor
 from holdover.coordination.local import LocalTransport
 from holdover.coordination.messages import Move
+from holdover.coordination.messenger import Messenger
 from holdover.coordination.negotiation import Agreement, Negotiation
+from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import ATFM, Incident, Participant, Transport, airport_party, operator_party
 from holdover.coordination.plans import as_plan
+from holdover.io.errors import InputError, did_you_mean
+from holdover.io.options import checked, taking
 from holdover.local_solvers.recovery.completion import Completions
 from holdover.scenarios.arrays import Ints
+from holdover.scenarios.checker import Violation, violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
-from holdover.scenarios.errors import did_you_mean
 from holdover.scenarios.folder import load
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
-from holdover.scenarios.rules import leg_violations, price
+from holdover.scenarios.pricing import price
 from holdover.scenarios.slices import AirportSlice, Filing, OperatorSlice
 
 
@@ -35,56 +37,41 @@ class NegotiationModel(mesa.Model):
     """A negotiation in which each step is a round. It can be left after any step: the plan is always feasible.
 
     The model stands for the world, so it knows the whole day. Each agent is handed only its own slice.
-
-    Args:
-        scenario: a scenario, or the path of one.
-        seed: fixes the solvers' choices, and so the plan.
-        rounds: the most rounds to play.
-        time_limit: seconds after which the round under way is dropped and the talks end.
-        deadline: seconds that a party has for each answer.
-        payments: "shared" makes losers whole and shares the surplus; with "none" nobody pays, and nobody may lose.
-        stay_out: operators that keep their status quo. Their stakes still count, and they are still made whole.
-        misreport: operators that inflate (above 0) or shade (below 0) their values by this share, as `{"AA": -0.2}`.
-        participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
-        transcript: a text file that gets every message as a line of JSON.
     """
 
+    @taking(TalkOptions)
     def __init__(
         self,
         scenario: Scenario | Day | str | os.PathLike[str],
         *,
-        seed: int | None = 0,
-        rounds: int = MAX_ROUNDS,
-        time_limit: float | None = None,
-        deadline: float = DEADLINE,
-        payments: str = PAYMENTS[0],
-        stay_out: Collection[str] = (),
-        misreport: Mapping[str, float] | None = None,
         participants: Mapping[str, Participant] | None = None,
         transcript: IO[str] | None = None,
         _transport: Transport | None = None,
         _resume: Agreement | None = None,
+        **options: Any,
     ) -> None:
+        """Seats the parties and collects their declarations.
+
+        Args:
+            scenario: a scenario, or the path of one.
+            participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
+            transcript: a text file that gets every message as a line of JSON.
+        """
+        seed = options.pop("seed", 0)
         super().__init__(rng=seed)
         if not isinstance(scenario, Day):
             scenario = day_of(scenario if isinstance(scenario, Scenario) else load(scenario))
-        for name in {*stay_out, *(misreport or {})} - set(scenario.timetable.operators):
-            raise ValueError(f"there is no operator {name!r}.{did_you_mean(name, scenario.timetable.operators)}")
-        self.day = scenario.holding_still(np.isin(scenario.timetable.operator, list(stay_out)), scenario.status_quo)
-        self._biases = {operator_party(name): bias for name, bias in (misreport or {}).items()}
-        if not all(-1 < bias < 1 for bias in self._biases.values()):
-            raise ValueError("an operator misreports by a share between -1 and 1")
-        if payments not in PAYMENTS:
-            raise ValueError(f"payments are {' or '.join(map(repr, PAYMENTS))}, not {payments!r}")
-        self._all_in_earnest = not (stay_out or misreport)
+        self.options = chosen = checked(TalkOptions, seed=seed or 0, **options)
+        if faults := list(chosen.strangers(scenario.timetable.operators)):
+            raise InputError(*faults)
+        self.day = scenario.holding_still(np.isin(scenario.timetable.operator, chosen.stay_out))
+        self._biases = {operator_party(name): bias for name, bias in chosen.misreport.items()}
         filing, self._completions = Filing.of(self.day), Completions(self.day)
-        self._solver_seed, self._guests = (seed or 0) % 2**31, dict(participants or {})
-        self._floor = Floor(_transport or LocalTransport(), filing, deadline, transcript)
+        self._solver_seed, self._guests = chosen.solver_seed, dict(participants or {})
+        self._messenger = Messenger(_transport or LocalTransport(), filing, chosen.deadline, transcript)
         operators = [self._operator(name) for name in self.day.timetable.operators]
         self._seat([*operators, AtfmAgent(self, ATFM, filing, self._solver_seed)])
-        self.negotiation = Negotiation(
-            self._floor, filing, self._seat_airports, self._audit, rounds, time_limit, payments != "none"
-        )
+        self.negotiation = Negotiation(self._messenger, filing, self._seat_airports, self._audit, chosen)
         if _resume:
             self.negotiation.agreement = _resume
         parties = [agent.party for agent in self.agents]
@@ -122,15 +109,17 @@ class NegotiationModel(mesa.Model):
     def bound(self) -> float | None:
         """A cost that no plan gets below, proven from the prices and one figure of each operator."""
         ceiling = self.negotiation.agreement.ceiling
-        if ceiling is None or not self._all_in_earnest:
+        if ceiling is None or self.options.misreport:
             return None
-        return price(self.day, self.day.start).cost - ceiling
+        return price(self.day, self.day.status_quo).cost - ceiling
 
     @property
     def incidents(self) -> list[Incident]:
-        return self._floor.incidents
+        """Each time that a party crashed, stayed silent or sent nonsense."""
+        return self._messenger.incidents
 
     def step(self) -> None:
+        """Plays one round."""
         if not self.running:
             return
         self.negotiation.play_round()
@@ -141,7 +130,7 @@ class NegotiationModel(mesa.Model):
     def close(self) -> None:
         """Ends the talks, and lets go of the agents' processes."""
         self.running = False
-        self._floor.transport.close()
+        self._messenger.transport.close()
         release(self)
 
     def __enter__(self) -> Self:
@@ -161,15 +150,14 @@ class NegotiationModel(mesa.Model):
 
     def _seat_airports(self, with_stakes: Collection[str]) -> list[str]:
         """A place needs an agent if it has windows, runways, or connections between operators."""
-        airside = self.day.means.airside.places if self.day.means else ()
-        with_stakes = {*with_stakes, *self.day.infrastructure.airports, *airside}
+        with_stakes = {*with_stakes, *self.day.infrastructure.airports, *self.day.ops.airside.places}
         places = sorted({*with_stakes, *self.day.windows.place[self.day.windows.movement != "sector"].tolist()})
         slices = [AirportSlice.of(self.day, place) for place in places]
         self._seat([airport_kind(data)(self, airport_party(data.place), data, self._solver_seed) for data in slices])
         return places
 
     def _seat(self, agents: list[PartyAgent]) -> None:
-        transport = self._floor.transport
+        transport = self._messenger.transport
         seats: dict[str, Participant] = {a.party: a if transport.in_process else a.detached() for a in agents}
         seats |= {party: Misreporting(seats[party], bias) for party, bias in self._biases.items() if party in seats}
         transport.seat({party: self._guests.get(party, agent) for party, agent in seats.items()})
@@ -177,13 +165,14 @@ class NegotiationModel(mesa.Model):
     def _audit(self, delays: Mapping[str, int], altered: list[Move]) -> dict[str, str]:
         """The parties that confirmed this plan although it breaks their rules."""
         day, plan = self.day, self._completions.of(as_plan(self.day.timetable.names, delays, altered))
-        culprits = {operator_party(day.timetable.operator[each.leg]): each.text for each in leg_violations(day, plan)}
-        for window in np.flatnonzero(day.windows.load(day.timetable, plan) > day.windows.limit).tolist():
-            owner = ATFM if day.windows.movement[window] == "sector" else airport_party(day.windows.place[window])
-            culprits[owner] = f"{day.windows.describe(window)} is over its limit"
-        for place, _, text in day.means.airside.faults(day.timetable, plan) if day.means else ():
-            culprits[airport_party(place)] = text
-        return culprits
+        return {_keeper(day, each): each.text for each in violations(day, plan)}
+
+
+def _keeper(day: Day, broken: Violation) -> str:
+    """The party whose rule it is."""
+    if broken.place is None:
+        return operator_party(day.timetable.operator[broken.leg])
+    return airport_party(broken.place) if broken.place else ATFM
 
 
 def _saving(agent: PartyAgent) -> float | None:

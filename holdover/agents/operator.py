@@ -25,9 +25,10 @@ from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.retiming import Retiming
+from holdover.scenarios.checker import operator_violations
 from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.rules import leg_violations, price
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.pricing import price
 from holdover.scenarios.slices import OperatorSlice
 
 
@@ -35,7 +36,7 @@ class OperatorAgent(PartyAgent):
     """Keeps its costs, bookings and rotations to itself, and offers to retime its own legs."""
 
     data: OperatorSlice
-    agreed: Plan  # of its own legs, as this round began
+    agreed: Moves  # of its own legs, as this round began
     _bidder: Bidder
 
     def on_declare(self, request: Declare) -> Declaration:
@@ -72,13 +73,14 @@ class OperatorAgent(PartyAgent):
 
     def gain(self) -> float | None:
         """The most that it could save at the last call's prices. It can tell only if it can do no more than retime."""
-        return None if self.data.day.flex.exists or self.data.day.means else self._bidder.gain
+        return self._bidder.gain if self.data.day.only_retimes else None
 
-    def cost_of(self, plan: Plan) -> float | None:
+    def cost_of(self, moves: Moves) -> float | None:
         """What a plan of its legs costs it, without the posted stakes; None if it cannot run the plan."""
-        return None if any(leg_violations(self.data.day, plan)) else price(self.data.day, plan).cost
+        day, plan = self.data.day, self.data.day.status_quo.timed(moves)
+        return None if any(operator_violations(day, plan)) else price(day, plan).cost
 
-    def plan_with(self, proposal: Proposal) -> Plan:
+    def plan_with(self, proposal: Proposal) -> Moves:
         """The agreed plan with the proposal's moves made."""
         names, altered = self.data.day.timetable.names, self.agreed.altered
         standing = moves_of_plan(self.data.day.timetable.leg[altered].tolist(), self.agreed.take(altered))

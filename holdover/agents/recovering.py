@@ -11,17 +11,16 @@ from holdover.coordination.messages import Call, Offer, OfferTable
 from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.offers import OfferMaker
 from holdover.local_solvers.recovery.completion import completed
-from holdover.local_solvers.recovery.parts import entangled, parts_of
-from holdover.local_solvers.recovery.problem import Problem, Wagers
+from holdover.local_solvers.recovery.parts import entangled_legs, parts_of
+from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
 from holdover.local_solvers.recovery.search import quick_reply
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Ints
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.recovery.plan import Recovery
-from holdover.scenarios.recovery.views import rigid
-from holdover.scenarios.rules import price
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.pricing import price
+from holdover.scenarios.retiming_view import retiming_view
 
 _REMEMBERED = 8  # plans whose vehicles and actions need not be worked out again
 
@@ -29,7 +28,7 @@ _REMEMBERED = 8  # plans whose vehicles and actions need not be worked out again
 class RecoveringAgent(AirlineAgent):
     """Offers retimings of the rotations that it now flies, and the parts of whole replies with all its means."""
 
-    _current: Recovery | None  # how it runs the agreed plan
+    _current: Plan | None  # how it runs the agreed plan
     _rotation: Ints
     _made: set[tuple[object, ...]]  # the parts that it has offered in this round
 
@@ -41,8 +40,8 @@ class RecoveringAgent(AirlineAgent):
         day = self.data.day
         windows, prices = as_arrays(call.windows), call.windows.columns["price"]
         own_and_free = windows.load(day.timetable, self.agreed) + call.windows.columns["free"]
-        within = Problem(replace(day, windows=replace(windows, limit=own_and_free)), wagers=self._stakes(call))
-        priced = replace(within, prices=prices, wagers=self._priced_stakes(call))
+        within = Problem(replace(day, windows=replace(windows, limit=own_and_free)), stakes=self._stakes(call))
+        priced = replace(within, prices=prices, stakes=self._priced_stakes(call))
         offers = []
         for problem in [priced] + [within] * (call.last and call.best_reply and len(windows) > 0):
             reply = self._reply(problem, self._current, call.best_reply and not call.last)
@@ -54,65 +53,55 @@ class RecoveringAgent(AirlineAgent):
                     offers.append(Offer(moves=moves, value=part.saving, groups=groups))
         return self._bidder.offers(call) + offers
 
-    def gain(self) -> None:
-        return None
-
-    def cost_of(self, plan: Plan) -> float | None:
-        recovery = self._completed(plan)
-        return None if recovery is None else price(self.data.day, recovery).cost
+    def cost_of(self, moves: Moves) -> float | None:
+        plan = self._completed(moves)
+        return None if plan is None else price(self.data.day, plan).cost
 
     def _begin_round(self, call: Call) -> None:
         self._current, self._made = self._completed(self.agreed), set()
         if self._current is not None:
             # A leg that shares a crew or the ground with others moves only in a whole reply.
-            bound = np.isin(np.arange(len(self.agreed)), np.concatenate([[], *entangled(Problem(self.data.day))]))
-            day = rigid(self.data.day, self._current).holding_still(bound, self.agreed.delay)
+            day = retiming_view(self.data.day, self._current).holding_still(entangled_legs(self.data.day))
             retiming = self.retiming(call, day)
             self._rotation = rotation = OfferMaker(retiming, self.agreed.delay).rotation
             # A swap can put both legs of a connection in one rotation, and there it joins no two retimings.
             across = day.connections.take(rotation[day.connections.feeder] != rotation[day.connections.onward])
             self._bidder = Bidder(replace(day, connections=across), retiming, self.agreed.delay, call, self.seed)
 
-    def _stakes(self, call: Call) -> Wagers:
+    def _stakes(self, call: Call) -> InterlineStakes:
         """The posted stakes, each with the other leg where it stands."""
         posted = as_connections(call.postings, self.data.day.timetable.index)
         latest = call.postings.columns["onward_delay"] + posted.slack
         earliest = call.postings.columns["feeder_delay"] - posted.slack
-        return Wagers.on(posted.feeder, posted.onward, latest, earliest, posted.stake)
+        return InterlineStakes.on(posted.feeder, posted.onward, latest, earliest, posted.stake)
 
-    def _priced_stakes(self, call: Call) -> Wagers:
+    def _priced_stakes(self, call: Call) -> InterlineStakes:
         if call.connections is None:
             return self._stakes(call)
         stake, late, rates = (call.connections.columns[name] for name in ("stake", "late", "price"))
         posted = as_connections(call.postings, self.data.day.timetable.index).take(stake)
-        return Wagers.on(posted.feeder, posted.onward, late - 1, late - posted.slack, rates)
+        return InterlineStakes.on(posted.feeder, posted.onward, late - 1, late - posted.slack, rates)
 
-    def _reply(self, problem: Problem, start: Recovery, thorough: bool) -> Recovery:
+    def _reply(self, problem: Problem, start: Plan, thorough: bool) -> Plan:
         """Where nothing has a price, one call is like the last, and so is the reply."""
         terms = problem.day.windows.limit if problem.prices is None else problem.prices
-        key = (
-            _key(start) + np.r_[terms, problem.day.windows.start, problem.wagers.delay, problem.wagers.stake].tobytes()
-        )
+        key = start.key + np.r_[terms, problem.day.windows.start, problem.stakes.delay, problem.stakes.stake].tobytes()
         if thorough or key not in self._replies:
             self._replies.clear()
-            self._replies[key] = quick_reply(problem, Effort(self.seed, nodes=50), start, thorough)
+            self._replies[key] = quick_reply(problem, Budget(seed=self.seed, nodes=50), start, thorough)
         return self._replies[key]
 
-    def _completed(self, plan: Plan) -> Recovery | None:
-        known, key = self._completions, _key(plan)
+    def _completed(self, plan: Moves) -> Plan | None:
+        known, key = self._completions, plan.key
         known[key] = known.pop(key) if key in known else completed(self.data.day, plan)
         if len(known) > _REMEMBERED:
             del known[next(iter(known))]
         return known[key]
 
     @cached_property
-    def _completions(self) -> dict[bytes, Recovery | None]:
+    def _completions(self) -> dict[bytes, Plan | None]:
         return {}
 
     @cached_property
-    def _replies(self) -> dict[bytes, Recovery]:
+    def _replies(self) -> dict[bytes, Plan]:
         return {}
-
-
-def _key(plan: Plan) -> bytes:
-    return np.r_[plan.delay, plan.arrival_delay, plan.cancelled].tobytes()

@@ -17,8 +17,7 @@ from holdover.local_solvers.sequencing.sites.limits import broken_limits, crowdi
 from holdover.local_solvers.sequencing.sites.objections import UNBOUNDED, Conflict, conflicts
 from holdover.local_solvers.sequencing.sites.railway import Railway
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.recovery.views import can_recover
+from holdover.scenarios.plan import Moves
 
 _FEW = 4  # flights. An exclusion of more is too easily met by sending another in the place of one
 _MOST_VALUED = 100  # offers in one call, the best first. The others meet the track only if they are taken
@@ -50,7 +49,7 @@ class DispatchingRailAgent(RailOperatorAgent):
         day, maker = self.data.day, self._valuer
         offered = self.plan_with(Proposal(round=round, awards=[offer.moves]))
         # With means of recovery, what a further delay costs depends on more than the times.
-        found = knock_on(self._fitter, day, self.agreed, offered, makes_room=not can_recover(day))
+        found = knock_on(self._fitter, day, self.agreed, offered, makes_room=day.only_retimes)
         further = np.flatnonzero(found.plan.delay != offered.delay)
         moves = moves_of_plan(day.timetable.leg[further].tolist(), found.plan.take(further))
         cost = maker.problem.cost(found.plan.delay) - maker.problem.cost(offered.delay) if len(further) else 0
@@ -92,14 +91,14 @@ class SequencingAirportAgent(AirportAgent):
         return _objecting(verdict, self._fitter, rest, agreed, windows)
 
 
-def _objecting(verdict: Verdict, fitter: Fitter, found: list[Conflict], agreed: Plan, limits: list[Window]) -> Verdict:
+def _objecting(verdict: Verdict, fitter: Fitter, found: list[Conflict], agreed: Moves, limits: list[Window]) -> Verdict:
     if not (found or limits):
         return verdict
     exclusions = [*verdict.exclusions, *_exclusions(fitter, found, agreed)]
     return verdict.model_copy(update={"confirmed": False, "exclusions": exclusions, "limits": verdict.limits + limits})
 
 
-def _exclusions(fitter: Fitter, found: list[Conflict], agreed: Plan) -> Iterator[Exclusion]:
+def _exclusions(fitter: Fitter, found: list[Conflict], agreed: Moves) -> Iterator[Exclusion]:
     """A span speaks of a departure only, so it cannot always tell the agreed plan from the refused one."""
     names = fitter.site.timetable.names
     for conflict in found:

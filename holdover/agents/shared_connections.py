@@ -6,7 +6,7 @@ from scipy import sparse
 from holdover.coordination.messages import Columnar, ConnectionPrice
 from holdover.scenarios.arrays import Floats, Ints, expand
 from holdover.scenarios.day import Connections
-from holdover.scenarios.plan import NEVER, Plan
+from holdover.scenarios.plan import NEVER, Moves
 from holdover.scenarios.slices import Filing
 
 
@@ -17,7 +17,7 @@ class ConnectionRows:
     connection; otherwise it is 0, or −1 if the onward leg waits for nothing.
     """
 
-    def __init__(self, links: Connections, filing: Filing, plan: Plan) -> None:
+    def __init__(self, links: Connections, filing: Filing, plan: Moves) -> None:
         step, feeder, onward, slack = filing.step, links.feeder, links.onward, links.slack // filing.step
         first_landing = -(-np.maximum(filing.ready - filing.faster, 0)[feeder] // step)
         last_landing = np.where(filing.cancellable, NEVER, filing.latest + filing.slower)[feeder] // step
@@ -33,7 +33,7 @@ class ConnectionRows:
         self.agreed = 1 * (plan.as_feeder[feeder[self.link]] >= self.late)
         self.agreed -= plan.as_onward[onward[self.link]] >= self._leaving[1]
 
-    def changes(self, offer: Ints, leg: Ints, moves: Plan, offers: int) -> sparse.csr_array:
+    def changes(self, offer: Ints, leg: Ints, moves: Moves, offers: int) -> sparse.csr_array:
         """What each offer (column) adds to each row."""
         agreed = self._plan.take(leg)
         landing = _crossed(*self._landing, leg, agreed.as_feeder, moves.as_feeder, offer, offers)

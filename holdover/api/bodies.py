@@ -5,10 +5,9 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from holdover.coordination.defaults import DEADLINE, MAX_ROUNDS, PAYMENTS
 from holdover.coordination.messages import Move, PricedWindow, Request
 from holdover.coordination.parties import Incident
-from holdover.evaluation.choices import DEFAULT_METHODS, HORIZON, INTERVAL, METHOD_NAMES, WAIT
+from holdover.planning.options import DEFAULT_METHODS, METHOD_NAMES
 from holdover.scenarios.rows import Minutes
 
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -18,7 +17,7 @@ ItemT = TypeVar("ItemT")
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 Seconds = Annotated[float, Field(gt=0, le=1e7, allow_inf_nan=False)]
 Method = Literal[METHOD_NAMES]  # type: ignore[valid-type]
-Payments = Literal[PAYMENTS]  # type: ignore[valid-type]
+Payments = Literal["shared", "none"]
 
 
 class Order(BaseModel):
@@ -26,8 +25,8 @@ class Order(BaseModel):
 
     scenario: Text = Field(description="The id of an uploaded scenario.")
     seed: int = Field(0, ge=0, lt=2**31)
-    rounds: int = Field(MAX_ROUNDS, ge=0, le=1000, description="The most rounds of the negotiation.")
-    payments: Payments = Field(PAYMENTS[0], description="How the negotiation is settled.")
+    rounds: int = Field(10, ge=0, le=1000, description="The most rounds of the negotiation.")
+    payments: Payments = Field("shared", description="How the negotiation is settled.")
 
 
 class RunOrder(Order):
@@ -36,10 +35,10 @@ class RunOrder(Order):
     methods: list[Method] = Field(list(DEFAULT_METHODS), min_length=1, max_length=100)
     time_limit: Seconds | None = Field(None, description="Seconds for each method.")
     stay_out: list[Text] = Field([], max_length=1000, description="Operators that keep their status quo.")
-    wait: Minutes = Field(WAIT, description="The longest hold of `fixed-wait`.")
+    wait: Minutes = Field(10, description="The longest hold of `fixed-wait`.")
     rolling: bool = Field(False, description="Step through the day, knowing only what has become known.")
-    horizon: Minutes = Field(HORIZON, description="How far a rolling run looks ahead.")
-    interval: Minutes = Field(INTERVAL, description="Between its re-plannings.")
+    horizon: Minutes = Field(240, description="How far a rolling run looks ahead.")
+    interval: Minutes = Field(30, description="Between its re-plannings.")
 
     @model_validator(mode="after")
     def _looks_far_enough(self) -> Self:
@@ -52,7 +51,7 @@ class NegotiationOrder(Order):
     seats: list[Text] = Field(
         min_length=1, max_length=1000, description="What outsiders take: `operator:NAME` or `airport:PLACE`."
     )
-    deadline: Seconds = Field(DEADLINE, description="Seconds for each answer, and for taking a seat at the start.")
+    deadline: Seconds = Field(600.0, description="Seconds for each answer, and for taking a seat at the start.")
 
 
 class TokenOrder(BaseModel):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 
 # Each script brings the schema from its position in this list to the next version. Add to the list; change none.
 MIGRATIONS = [

@@ -4,8 +4,8 @@ from contextlib import nullcontext
 
 from holdover.agents.model import NegotiationModel
 from holdover.api.bodies import Account, Award, Event, NegotiationOrder
+from holdover.api.checkpoint import Checkpoint, Minute, minutes_of
 from holdover.api.inspection import read_archive
-from holdover.api.minutes import Checkpoint, Minute, minutes_of
 from holdover.api.seating import OpenModel
 from holdover.api.seats import Seats
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store

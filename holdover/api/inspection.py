@@ -23,8 +23,8 @@ from holdover.api.tokens import hashed
 from holdover.coordination.messages import REPLY_TO, Declaration, Message, Offers, Request
 from holdover.coordination.vetting import Vetting
 from holdover.coordination.windows import as_arrays
-from holdover.scenarios.errors import InputError
-from holdover.scenarios.files import KEPT, MAX_MEMBERS, unpacked
+from holdover.io.errors import InputError
+from holdover.io.files import KEPT, MAX_MEMBERS, unpacked
 from holdover.scenarios.slice_folder import HOST, Slice, load_slice, seats_of
 from holdover.scenarios.slices import Filing
 
@@ -102,7 +102,7 @@ def filed_legs(filing: Filing, seat: str) -> FiledLegs:
     """What the seat may know of the filing."""
     timetable, (role, _, name) = filing.timetable, seat.partition(":")
     columns = {key: getattr(timetable, key) for key in ("leg", "origin", "destination", "departure", "arrival")}
-    columns["status_quo"] = filing.status_quo
+    columns["status_quo"] = filing.status_quo.delay
     if role == "operator":
         columns |= {key: getattr(filing, key) for key in ("ready", "latest", "faster", "slower", "cancellable")}
     legs = np.flatnonzero(timetable.operator == name if role == "operator" else timetable.calls_at(name))
@@ -126,7 +126,7 @@ def _misfit(filing: Filing, reply: Message) -> str | None:
     """The talks would shut such an airport out. Told now, it can declare again."""
     if isinstance(reply, Declaration) and reply.windows:
         windows = as_arrays(reply.windows)
-        load = windows.load(filing.timetable, filing.start)
+        load = windows.load(filing.timetable, filing.status_quo)
         for window in np.flatnonzero(load > windows.limit).tolist():
             return f"the status quo has {load[window]} in {windows.describe(window)}, which is over that limit"
     return None

@@ -8,7 +8,7 @@ from holdover.api.client import SeatClient
 from holdover.api.inspection import filed_legs
 from holdover.api.seating import OpenModel
 from holdover.coordination.parties import Participant
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 from holdover.scenarios.slice_folder import HOST, MANIFEST, load_slice, seats_of, unknown_seat
 from holdover.scenarios.slices import Filing
 

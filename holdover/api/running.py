@@ -9,10 +9,10 @@ from holdover.api.bodies import Event, RunOrder
 from holdover.api.inspection import read_archive
 from holdover.api.store import Attempt, Store
 from holdover.coordination.cluster import ray_session
-from holdover.evaluation.planning import Progress
-from holdover.evaluation.results import write_results
-from holdover.evaluation.runner import run
 from holdover.local_solvers.background import in_background
+from holdover.planning.planned import Progress
+from holdover.results.pipeline import run
+from holdover.results.results import write_results
 from holdover.visual.report import write_report
 
 Files = dict[str, bytes]

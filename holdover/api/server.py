@@ -15,8 +15,8 @@ from holdover.api.database import Database
 from holdover.api.limits import Limits
 from holdover.api.service import Service
 from holdover.api.tokens import hashed, new_token, store_host_token, stored_host_hash
-from holdover.scenarios.atomic import require_folder
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.atomic import require_folder
+from holdover.io.errors import Fault, InputError
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from holdover.api.database import Database
 from holdover.api.limits import RefusalError
 from holdover.api.processes import follow_server
 from holdover.api.store import Attempt, Kind, Store, SupersededError
-from holdover.scenarios.errors import InputError
+from holdover.io.errors import InputError
 
 _NICENESS = 10
 

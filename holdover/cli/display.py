@@ -10,7 +10,7 @@ from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
 from holdover.coordination.parties import Incident
-from holdover.evaluation.results import Results
+from holdover.results.results import Results
 
 _DEALS_SHOWN = 3  # of each kind
 

@@ -9,7 +9,7 @@ _SHOWN = 3  # refusals
 def show_infrastructure(methods: Mapping[str, Mapping[str, Any]]) -> None:
     found = {name: entry["infrastructure"] for name, entry in methods.items() if "infrastructure" in entry}
     if found:
-        print("\nOn the track and the runways, which only the negotiation heeds")
+        print("\nOn the track and the runways")
     for name, each in found.items():
         over, worst = each["legs_over_tolerance"], each["worst_lateness"]
         legs = f"{len(over):,} legs are" if len(over) > 1 else f"{''.join(over)} is"

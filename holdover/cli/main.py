@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import holdover.cli.commands
-from holdover.scenarios.errors import InputError
+from holdover.io.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from holdover.cli.options import whole_number
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 
 if TYPE_CHECKING:
+    from holdover.io.spellings import Reading
     from holdover.scenarios.models import Scenario
-    from holdover.scenarios.spellings import Reading
 
 
 def add_reading_flags(parser: argparse.ArgumentParser, of: str = "the input") -> None:
@@ -22,8 +22,8 @@ def add_reading_flags(parser: argparse.ArgumentParser, of: str = "the input") ->
 
 
 def reading_of(arguments: argparse.Namespace) -> "Reading":
-    from holdover.scenarios.options import checked
-    from holdover.scenarios.spellings import Reading
+    from holdover.io.options import checked
+    from holdover.io.spellings import Reading
 
     return checked(Reading, **{name: getattr(arguments, name) for name in Reading.model_fields})
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from holdover.cli.options import seconds, whole_number
 from holdover.cli.preparing import working
+from holdover.io.atomic import require_folder
+from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.choices import ALGORITHM_NAMES, TIME_LIMIT
-from holdover.scenarios.atomic import require_folder
-from holdover.scenarios.errors import Fault, InputError
 
 if TYPE_CHECKING:
-    from holdover.evaluation.dispatching import Solution
+    from holdover.planning.dispatching import Solution
 
 _QUIET_SECONDS = 1.0  # between lines of progress
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from holdover.coordination.columnar import Columnar
-from holdover.coordination.floor import Floor
 from holdover.coordination.messages import Declaration, Declare, Stake, Window
+from holdover.coordination.messenger import Messenger
 from holdover.coordination.parties import Failure, airport_party, operator_party
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays
@@ -38,12 +38,12 @@ class Declarations:
 
 
 def collect_declarations(
-    floor: Floor, filing: Filing, seat_airports: Callable[[Collection[str]], Collection[str]]
+    messenger: Messenger, filing: Filing, seat_airports: Callable[[Collection[str]], Collection[str]]
 ) -> Declarations:
     """`seat_airports` is given the places of the declared connections, seats them, and names all seated places."""
     timetable, operator = filing.timetable, filing.timetable.operator_number
     concerns = {operator_party(name): operator == number for number, name in enumerate(timetable.operators)}
-    replies = floor.ask(dict.fromkeys(concerns, Declare(round=0)), Declaration).values()
+    replies = messenger.ask(dict.fromkeys(concerns, Declare(round=0)), Declaration).values()
     stakes = Columnar.joined(Stake, (Columnar.of(Stake, reply.stakes) for reply in replies))
     links = as_connections(stakes, timetable.index)
     places = sorted(seat_airports(np.unique(timetable.origin[links.onward]).tolist()))
@@ -56,11 +56,11 @@ def collect_declarations(
     for place, rows in stakes_at.items():
         concerns[airport_party(place)] = timetable.calls_at(place)
         concerns[airport_party(place)][links.feeder[rows]] = True
-    declared = floor.ask({airport_party(place): Declare(round=0) for place in places}, Declaration)
+    declared = messenger.ask({airport_party(place): Declare(round=0) for place in places}, Declaration)
     windows = [window for declaration in declared.values() for window in declaration.windows]
     arrays = as_arrays(windows)
-    for place in np.unique(arrays.place[arrays.load(timetable, filing.start) > arrays.limit]).tolist():
-        floor.dismiss(0, airport_party(place), Failure("nonsense", "the status quo does not fit its windows"))
+    for place in np.unique(arrays.place[arrays.load(timetable, filing.status_quo) > arrays.limit]).tolist():
+        messenger.dismiss(0, airport_party(place), Failure("nonsense", "the status quo does not fit its windows"))
         windows = [window for window in windows if window.place != place]
     ends = operator[[links.feeder, links.onward]]
     return Declarations(
@@ -69,7 +69,7 @@ def collect_declarations(
         {name: np.flatnonzero((ends == number).any(axis=0)) for number, name in enumerate(timetable.operators)},
         windows,
         {party: frozenset(timetable.leg[legs].tolist()) for party, legs in concerns.items()},
-        frozenset(floor.absent(0)),
+        frozenset(messenger.absent(0)),
     )
 
 

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 from holdover.coordination.agreement import Agreement
 from holdover.coordination.declarations import collect_declarations
-from holdover.coordination.floor import Floor, OutOfTimeError
 from holdover.coordination.messages import Settlement
+from holdover.coordination.messenger import Messenger, OutOfTimeError
 from holdover.coordination.offer_table import moves_of_plan
+from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import operator_party
 from holdover.coordination.rounds import Audit, Round
 from holdover.coordination.settlement import settle
-from holdover.local_solvers.effort import Effort
-from holdover.scenarios.collector import collector_paused
+from holdover.io.collector import collector_paused
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.slices import Filing
 
 __all__ = ["Agreement", "Negotiation"]
@@ -24,24 +25,23 @@ _SPENT = 3e-4  # a round that adds less than this share ends the talks, if it ha
 class Negotiation:
     def __init__(
         self,
-        floor: Floor,
+        messenger: Messenger,
         filing: Filing,
         seat_airports: Callable[[Collection[str]], Collection[str]],
         audit: Audit,
-        rounds: int,
-        seconds: float | None,
-        payments: bool,
+        options: TalkOptions,
     ) -> None:
-        names, start = filing.timetable.names, filing.start
+        names, start = filing.timetable.names, filing.status_quo
         self.agreement = Agreement(
             plan=dict(zip(names, start.delay.tolist(), strict=True)),
             savings=dict.fromkeys(filing.timetable.operators, 0.0),
             altered=moves_of_plan(filing.timetable.leg[start.altered].tolist(), start.take(start.altered)),
         )
         self.out_of_time = False
-        self._floor, self._audit, self._rounds, self._payments = floor, audit, rounds, payments
-        self._declarations = collect_declarations(floor, filing, seat_airports)
-        floor.clock = Effort(seconds=seconds)
+        self._messenger, self._audit, self._rounds = messenger, audit, options.rounds
+        self._payments = options.payments != "none"
+        self._declarations = collect_declarations(messenger, filing, seat_airports)
+        messenger.clock = Budget(options.seconds)
 
     @property
     def finished(self) -> bool:
@@ -56,7 +56,7 @@ class Negotiation:
     def play_round(self) -> None:
         last = self.agreement
         try:
-            new = Round(last, self._floor, self._declarations, self._audit, self._payments).play()
+            new = Round(last, self._messenger, self._declarations, self._audit, self._payments).play()
         except OutOfTimeError:
             self.out_of_time = True
             return
@@ -79,4 +79,4 @@ class Negotiation:
             for name, amount in payments.items()
             if (party := operator_party(name)) not in self._declarations.missing
         }
-        self._floor.tell(notices)
+        self._messenger.tell(notices)

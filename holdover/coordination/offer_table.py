@@ -12,7 +12,7 @@ from pydantic_core import CoreSchema
 from holdover.coordination.columnar import list_schema
 from holdover.coordination.parts import Move, Offer
 from holdover.scenarios.arrays import Bools, Floats, Ints, expand, floats, ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class OfferTable:
     move_starts: Ints
     names: Sequence[str]
     legs: Ints  # of each move, as a position in `names`
-    moves: Plan
+    moves: Moves
     group_starts: Ints
     groups: Ints
 
@@ -101,16 +101,16 @@ class OfferTable:
         return list_schema(cls, Offer, cls.of, handler)
 
 
-def plan_of_moves(moves: Sequence[Move]) -> Plan:
+def plan_of_moves(moves: Sequence[Move]) -> Moves:
     """A row for each move."""
-    return Plan(
+    return Moves(
         ints(move.delay for move in moves),
         ints(move.delay if move.arrival_delay is None else move.arrival_delay for move in moves),
         np.fromiter((move.cancelled for move in moves), bool),
     )
 
 
-def moves_of_plan(names: Sequence[str], plan: Plan) -> list[Move]:
+def moves_of_plan(names: Sequence[str], plan: Moves) -> list[Move]:
     """A move for each row."""
     rows = zip(names, plan.delay.tolist(), plan.arrival_delay.tolist(), plan.cancelled.tolist(), strict=True)
     return [

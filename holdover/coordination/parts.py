@@ -10,7 +10,7 @@ from holdover.scenarios.rows import Movement
 Money = Annotated[float, Field(allow_inf_nan=False, ge=-1e13, le=1e13)]
 Amount = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1e13)]
 Name = Annotated[str, Field(max_length=120)]
-Whole = Annotated[int, Field(ge=-(2**31), lt=2**31)]
+Int32 = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Count = Annotated[int, Field(ge=0, lt=2**31)]
 
 
@@ -27,12 +27,12 @@ class Window(Part):
 
     place: Name
     movement: Movement | Literal["envelope", "tracks", "sector", "connection", "runway", "taxiway", "bays"]
-    start: Whole
-    end: Whole
+    start: Int32
+    end: Int32
     limit: Count
     arrival_weight: Weight = 0
     departure_weight: Weight = 0
-    presences: tuple[tuple[str, bool, Whole, Whole], ...] = ()
+    presences: tuple[tuple[str, bool, Int32, Int32], ...] = ()
 
 
 class PricedWindow(Window):
@@ -47,7 +47,7 @@ class Stake(Part):
 
     feeder: Name
     onward: Name
-    slack: Whole
+    slack: Int32
     stake: Amount
     payer: Name
 
@@ -58,8 +58,8 @@ class Posting(Stake):
     A cancelled feeder is 1,000,000 minutes late, and a cancelled onward leg as many early.
     """
 
-    feeder_delay: Whole
-    onward_delay: Whole
+    feeder_delay: Int32
+    onward_delay: Int32
 
 
 class ConnectionPrice(Part):
@@ -69,7 +69,7 @@ class ConnectionPrice(Part):
     """
 
     stake: Count
-    late: Whole
+    late: Int32
     price: Amount
 
 
@@ -77,8 +77,8 @@ class Move(Part):
     """A leg's new delay. With no `arrival_delay` the arrival shifts with the departure."""
 
     leg: str
-    delay: Whole
-    arrival_delay: Whole | None = None
+    delay: Int32
+    arrival_delay: Int32 | None = None
     cancelled: bool = False
 
 
@@ -91,15 +91,15 @@ class Offer(Part):
 
     moves: Annotated[list[Move], Field(min_length=1)]
     value: Money
-    groups: list[Whole] = []
+    groups: list[Int32] = []
 
 
 class Span(Part):
     """A leg that runs, and leaves with a delay from `least` to `most`."""
 
     leg: str
-    least: Whole = 0
-    most: Whole = 2**31 - 1
+    least: Int32 = 0
+    most: Int32 = 2**31 - 1
 
 
 class Clash(Part):

@@ -5,17 +5,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from holdover.coordination.offer_table import plan_of_moves
 from holdover.coordination.parts import Move
 from holdover.scenarios.arrays import ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 
-def as_plan(names: Sequence[str], delays: Mapping[str, int], *moves: Iterable[Move]) -> Plan:
+def as_plan(names: Sequence[str], delays: Mapping[str, int], *moves: Iterable[Move]) -> Moves:
     """The rows of these legs. Moves count over `delays`, and later ones over earlier ones."""
-    plan = Plan.shifted(ints(delays[leg] for leg in names))
+    plan = Moves.shifted(ints(delays[leg] for leg in names))
     last = {move.leg: move for some in moves for move in some}
     if not last:
         return plan
     rows = [row for row, leg in enumerate(names) if leg in last]
-    moved, plan = plan_of_moves([last[names[row]] for row in rows]), Plan(plan.delay, plan.delay.copy(), plan.cancelled)
+    moved, plan = (
+        plan_of_moves([last[names[row]] for row in rows]),
+        Moves(plan.delay, plan.delay.copy(), plan.cancelled),
+    )
     plan.delay[rows], plan.arrival_delay[rows], plan.cancelled[rows] = moved.delay, moved.arrival_delay, moved.cancelled
     return plan
 

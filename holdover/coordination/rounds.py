@@ -9,7 +9,6 @@ import numpy as np
 
 from holdover.coordination.agreement import Agreement
 from holdover.coordination.declarations import Declarations
-from holdover.coordination.floor import Floor
 from holdover.coordination.messages import (
     Board,
     Book,
@@ -29,6 +28,7 @@ from holdover.coordination.messages import (
     Standing,
     Verdict,
 )
+from holdover.coordination.messenger import Messenger
 from holdover.coordination.parties import ATFM, Failure, airport_party, operator_party
 from holdover.coordination.plans import altered_after
 from holdover.scenarios.arrays import Ints, ints
@@ -58,9 +58,11 @@ class Accord:
 class Round:
     """Without `payments`, no operator may end up worse off than in the status quo."""
 
-    def __init__(self, last: Agreement, floor: Floor, declarations: Declarations, audit: Audit, payments: bool) -> None:
+    def __init__(
+        self, last: Agreement, messenger: Messenger, declarations: Declarations, audit: Audit, payments: bool
+    ) -> None:
         self._now = replace(last, round=last.round + 1, offers=0)
-        self._floor, self._declared, self._audit, self._payments = floor, declarations, audit, payments
+        self._messenger, self._declared, self._audit, self._payments = messenger, declarations, audit, payments
         self._frozen: set[str] = set()  # legs that a party refused to see moved, without saying why
         self._unused = 0.0
 
@@ -100,12 +102,12 @@ class Round:
             for party, own in rows.items()
             if party not in declared.missing
         }
-        boards = self._floor.ask(requests, Board)
+        boards = self._messenger.ask(requests, Board)
         postings = Columnar.joined(Posting, (Columnar.of(Posting, board.postings) for board in boards.values()))
         return postings, np.concatenate([ints([]), *(rows[party] for party in boards)])
 
     def _reprice(self, request: Opening | Book) -> bool:
-        if prices := self._floor.ask({ATFM: request}, Prices).get(ATFM):
+        if prices := self._messenger.ask({ATFM: request}, Prices).get(ATFM):
             self._now, self._unused = replace(self._now, prices=prices.windows), prices.unused
             if isinstance(request, Book):
                 self._now = replace(self._now, connections=prices.connections)
@@ -127,7 +129,7 @@ class Round:
                 connections=None if now.connections is None else _prices_on(positions[own], now.connections),
                 best_reply=now.slow,
             )
-        replies = self._floor.ask(calls, Offers)
+        replies = self._messenger.ask(calls, Offers)
         offers = {name: OfferTable.of(replies[p].offers) for name in names if (p := operator_party(name)) in replies}
         self._now = replace(now, offers=now.offers + sum(map(len, offers.values())))
         self._certify([reply.gain for reply in replies.values()])
@@ -140,7 +142,7 @@ class Round:
         """
         now, known = self._now, [gain for gain in gains if gain is not None]
         if len(known) == len(now.savings) and not (
-            now.limits or self._floor.absent(now.round) or self._declared.missing
+            now.limits or self._messenger.absent(now.round) or self._declared.missing
         ):
             ceiling = now.saving + self._unused + sum(known)
             self._now = replace(now, ceiling=ceiling if now.ceiling is None else min(ceiling, now.ceiling))
@@ -158,14 +160,14 @@ class Round:
                 cushions=cushions,
                 frozen=sorted(self._frozen_legs()),
             )
-            package = self._floor.ask({ATFM: request}, Package).get(ATFM)
+            package = self._messenger.ask({ATFM: request}, Package).get(ATFM)
             offers = list(chain(*package.awards.values())) if package else []
             if not offers:
                 break
-            absent = self._floor.absent(number)
+            absent = self._messenger.absent(number)
             verdicts, accord = self._confirm([offer.moves for offer in offers])
             # A party that drops out costs no try: it can do so only once.
-            tries += self._floor.absent(number) == absent
+            tries += self._messenger.absent(number) == absent
             if not accord:
                 continue
             surcharges = sum(clash.surcharge for verdict in verdicts for clash in verdict.clashes)
@@ -195,7 +197,7 @@ class Round:
             for party in declared.concerns
             if party in concerning and party not in declared.missing
         }
-        verdicts = self._floor.ask(proposals, Verdict)
+        verdicts = self._messenger.ask(proposals, Verdict)
         for party, verdict in verdicts.items():
             self._learn(verdict)
             if not (verdict.confirmed or verdict.limits or verdict.exclusions):
@@ -205,7 +207,7 @@ class Round:
             return heard, None
         if broken := self._audit(now.plan | {move.leg: move.delay for move in made}, altered_after(now.altered, made)):
             for party, why in broken.items():
-                self._floor.dismiss(now.round, party, Failure("nonsense", f"it confirmed a plan in which {why}"))
+                self._messenger.dismiss(now.round, party, Failure("nonsense", f"it confirmed a plan in which {why}"))
             return heard, None
         savings: Counter[str] = Counter()
         for verdict in heard:
@@ -218,7 +220,7 @@ class Round:
         self._now = replace(now, limits=list(dict.fromkeys(now.limits + verdict.limits)), exclusions=exclusions)
 
     def _frozen_legs(self) -> set[str]:
-        absent = self._floor.absent(self._now.round) | self._declared.missing
+        absent = self._messenger.absent(self._now.round) | self._declared.missing
         return self._frozen.union(*(self._declared.concerns.get(party, ()) for party in absent))
 
 

@@ -5,34 +5,35 @@ from dataclasses import replace
 import numpy as np
 
 from holdover.local_solvers.blockwise import Report, improve_blockwise
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, Rule, without_idle_holds
+from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Floats, Ints, expand
 from holdover.scenarios.day import Connections, Day, Turns
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.travellers import Travellers
 
 _GAP = 5e-3  # of the passengers' delay
 _NUDGE = 1e-4  # passenger-minutes for each minute of a leg's delay, so that an empty leg is not held for nothing
 
 
-def manage_delays(day: Day, travellers: Travellers, effort: Effort, report: Report) -> Retimed:
+def manage_delays(day: Day, travellers: Travellers, budget: Budget, report: Report) -> Retimed:
     """The plan of least passenger delay. Its bound is in passenger-minutes."""
     turns = day.turns.joined(_constant_dwells(day)).joined(_undisturbed_connections(day, travellers.connections))
     times = Times.reachable(day).within(turns)
     costs = (travellers.ending[times.leg] + _NUDGE) * times.delay
     usage = times.usage(day.timetable, day.windows)
     problem = Retiming(times, costs, turns, travellers.connections, usage, day.windows.limit)
-    before = passenger_delay(travellers, day.status_quo) + _NUDGE * day.status_quo.sum()
+    before = passenger_delay(travellers, day.status_quo.delay) + _NUDGE * day.status_quo.delay.sum()
     model = _AirRailModel(without_idle_holds(problem), travellers)
-    retimed = improve_blockwise(model, day.status_quo, before, effort, _GAP, report)
+    retimed = improve_blockwise(model, day.status_quo.delay, before, budget, _GAP, report)
     bound = retimed.bound - _NUDGE * float(times.high.sum() * times.step)
     return replace(retimed, bound=min(max(bound, 0), passenger_delay(travellers, retimed.plan)))
 
 
 def passenger_delay(travellers: Travellers, plan: Ints) -> float:
     """Minutes in all. Who misses a connection loses its `missed_delay`, or the last leg's delay if that is more."""
-    missed = travellers.connections.take(travellers.connections.missed(plan))
+    missed = travellers.connections.take(travellers.connections.missed(Moves.shifted(plan)))
     counted = missed.passengers * plan[travellers.last[missed.itinerary]]
     return float(travellers.ending @ plan + np.maximum(missed.stake - counted, 0).sum())
 
@@ -40,13 +41,13 @@ def passenger_delay(travellers: Travellers, plan: Ints) -> float:
 def _constant_dwells(day: Day) -> Turns:
     """A train stands at each stop for as long as in the status quo, so it moves as a whole."""
     stops = day.turns.take(day.timetable.mode[day.turns.later] == "rail")
-    ahead = day.status_quo[stops.earlier] - day.status_quo[stops.later]
+    ahead = day.status_quo.delay[stops.earlier] - day.status_quo.delay[stops.later]
     return Turns(stops.earlier, stops.later, ahead).joined(Turns(stops.later, stops.earlier, -ahead))
 
 
 def _undisturbed_connections(day: Day, links: Connections) -> Turns:
     """Nobody whose feeder is on time in the status quo, and who makes the connection there, is made to miss it."""
-    links = links.take((day.status_quo[links.feeder] == 0) & ~links.missed(day.status_quo))
+    links = links.take((day.status_quo.delay[links.feeder] == 0) & ~links.missed(day.status_quo))
     return Turns(links.feeder, links.onward, links.slack)
 
 

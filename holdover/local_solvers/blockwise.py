@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
 from holdover.local_solvers.retiming import Retimed, RetimingModel, improve, retime
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
 _SMALL = 500  # binary columns of a model that is searched whole
@@ -28,45 +28,45 @@ Report = Callable[[str], object]
 
 
 def improve_blockwise(
-    model: RetimingModel, start: Ints, before: float, effort: Effort, gap: float, report: Report
+    model: RetimingModel, start: Ints, before: float, budget: Budget, gap: float, report: Report
 ) -> Retimed:
     """As `improve`, but content with a plan within the share `gap` of the bound."""
     if len(model.leg) <= _SMALL:
-        return improve(model, start, before, effort)
-    program, effort = model.program(), replace(effort, nodes=_NODES)
+        return improve(model, start, before, budget)
+    program, budget = model.program(), replace(budget, nodes=_NODES)
     huge = program.rows.shape[0] * int(model.late_in(start).sum()) >= _HUGE
-    relaxed = _estimate(program, None, effort) if huge else program.relax(effort)
+    relaxed = _estimate(program, None, budget) if huge else program.relax(budget)
     if relaxed is None:
         return Retimed(start, program.offset + float(np.minimum(program.cost, 0).sum()))
-    search = _Search(program, model.late_in(_nearest(model, relaxed, start, effort)), effort)
+    search = _Search(program, model.late_in(_nearest(model, relaxed, start, budget)), budget)
     if not search.complete():
         return Retimed(start, relaxed.bound)
-    rng, bound = np.random.default_rng(effort.seed), relaxed.bound
+    rng, bound = np.random.default_rng(budget.seed), relaxed.bound
 
     def close() -> bool:
         return search.cost - bound <= gap * search.cost
 
     for number in range(_PASSES if search.cost > TOLERANCE else 0):
-        if number and close():
+        if not budget.seconds_left or (number and close()):
             break
         report(f"pass {number + 1} of {_PASSES} at most, from a gap of {1 - bound / search.cost:.1%}")
         if huge and number == 2:
-            relaxed = _estimate(program, relaxed, effort)
+            relaxed = _estimate(program, relaxed, budget)
             bound = max(bound, relaxed.bound)
         doubtful = program.integer & (np.abs(search.values - relaxed.values) > _DOUBT)
         if number % 2 and number > 2:  # the doubtful columns are spent: look a step further
             doubtful |= model.columns_of_legs_in(doubtful) & _one_step_away(model, search.values)
         for block in search.blocks(doubtful, rng):
-            if not effort.seconds_left or (number and close()):
+            if not budget.seconds_left or (number and close()):
                 break
             search.polish(block)
     return Retimed(model.plan(search.values) if search.cost < before - TOLERANCE else start, bound)
 
 
-def _estimate(program: Program, last: Relaxation | None, effort: Effort) -> Relaxation:
+def _estimate(program: Program, last: Relaxation | None, budget: Budget) -> Relaxation:
     """Values that nearly fit the rows, and a bound that holds in full. It takes about half of any time left."""
     start = (last.values, last.prices) if last else (np.zeros(len(program.cost)), np.zeros(len(program.limits)))
-    iterations = min(_ITERATIONS, 1 + effort.seconds_left / 2 * _ENTRIES_A_SECOND / program.rows.nnz)
+    iterations = min(_ITERATIONS, 1 + budget.seconds_left / 2 * _ENTRIES_A_SECOND / program.rows.nnz)
     values, prices = program.estimate(*start, int(iterations))
     reduced = program.cost + program.rows.T @ prices
     bound = program.offset - prices @ program.limits + np.minimum(reduced, 0).sum()
@@ -79,7 +79,7 @@ def _one_step_away(model: RetimingModel, values: Floats) -> Bools:
     return near
 
 
-def _nearest(model: RetimingModel, relaxed: Relaxation, start: Ints, effort: Effort) -> Ints:
+def _nearest(model: RetimingModel, relaxed: Relaxation, start: Ints, budget: Budget) -> Ints:
     """Without the connections the relaxation is all but whole, so this is quick."""
     problem, times = model.problem, model.times
     steps = np.zeros(len(times))
@@ -89,13 +89,13 @@ def _nearest(model: RetimingModel, relaxed: Relaxation, start: Ints, effort: Eff
     # `start` may lie past the model's last times, where nothing calls for it.
     within = np.minimum(start, times.high * times.step)
     return retime(
-        replace(problem, costs=distance - distance[times.first][times.leg], connections=none), within, effort
+        replace(problem, costs=distance - distance[times.first][times.leg], connections=none), within, budget
     ).plan
 
 
 class _Search:
-    def __init__(self, program: Program, late: Bools, effort: Effort) -> None:
-        self._program, self._effort = program, effort
+    def __init__(self, program: Program, late: Bools, budget: Budget) -> None:
+        self._program, self._budget = program, budget
         self.values = np.r_[late, np.zeros(len(program.cost) - len(late))]
         self._columns = program.rows.tocsc()
         self._pattern = sparse.csr_array(program.rows != 0, dtype=np.float32)
@@ -107,14 +107,14 @@ class _Search:
     def complete(self) -> bool:
         """Works out the columns that follow from the plan."""
         free = self._with_followers(np.zeros(len(self.values), bool))
-        if found := self._part(free).relax(Effort()):
+        if found := self._part(free).relax(self._budget):
             self.values[free] = found.values
         return found is not None
 
     def polish(self, block: Bools) -> None:
         free = self._with_followers(block)
         part = self._part(free)
-        if (found := part.solve(self._effort)) and found.cost < part.cost @ self.values[free] - TOLERANCE:
+        if (found := part.solve(self._budget)) and found.cost < part.cost @ self.values[free] - TOLERANCE:
             self.values[free] = found.values
 
     def blocks(self, columns: Bools, rng: np.random.Generator) -> Iterator[Bools]:

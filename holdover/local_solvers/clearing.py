@@ -1,12 +1,13 @@
 """Clearing: the prices at which offers fit together, and the set of whole offers that saves most."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
+from holdover.local_solvers.rounding import relax_and_fix
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
 _ITERATIONS, _MOST_ITERATIONS = 256, 2_048  # of the search for prices
@@ -14,20 +15,8 @@ _WORK = 2e7  # iterations times matrix entries: a small market can afford more o
 _PROMISING = 1_000  # offers that go into a clearing at least
 
 
-@dataclass(frozen=True)
-class Care:
-    """How hard a clearing tries."""
-
-    shortlist: int  # offers that it branches on, beyond those that the relaxation splits
-    nodes: int
-    gap: float  # as a share of the package's saving
-
-
-QUICK, THOROUGH = Care(150, 10, 1e-2), Care(500, 50, 3e-3)
-
-
 @dataclass(frozen=True, eq=False)
-class Budgets:
+class LossLimits:
     """What each operator may lose at most, and the operator of each offer and of each penalty."""
 
     amounts: Floats
@@ -48,7 +37,7 @@ class Market:
     room: Ints
     penalty_of_row: Ints  # −1: none
     penalties: Floats
-    budgets: Budgets | None = None
+    budgets: LossLimits | None = None
 
     @property
     def unchanged(self) -> Floats:
@@ -71,12 +60,12 @@ class Market:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class PriceEstimate:
     prices: Floats  # roughly what more room in each row would save
     promising: Ints  # the offers that could be taken at about these prices
 
 
-def look_ahead(market: Market, prices: Floats) -> Outlook:
+def estimate_prices(market: Market, prices: Floats) -> PriceEstimate:
     """The market if offers could be taken in part. The search starts from the `prices` of its first rows."""
     program, offers = market.program(), len(market.savings)
     start = np.r_[prices, np.zeros(len(program.limits) - len(prices))]
@@ -84,32 +73,23 @@ def look_ahead(market: Market, prices: Floats) -> Outlook:
     values, prices = program.estimate(market.unchanged, start, iterations)
     used = values[:offers] > 1e-3
     doubt = np.where(used, -np.inf, (program.cost + program.rows.T @ prices)[:offers])
-    return Outlook(prices, np.sort(np.argsort(doubt, kind="stable")[: max(2 * int(used.sum()), _PROMISING)]))
+    return PriceEstimate(prices, np.sort(np.argsort(doubt, kind="stable")[: max(2 * int(used.sum()), _PROMISING)]))
 
 
-def clear(market: Market, effort: Effort, care: Care = THOROUGH) -> Bools:
-    """Which offers to take. Taking none is always possible."""
+def clear(market: Market, budget: Budget, shortlist: int = 500) -> Bools:
+    """Which offers to take, which may be none. It branches on `shortlist` offers beyond those that are split."""
     program, _, columns = market.program().reduced()
+
+    def neighbourhoods(relaxation: Relaxation) -> tuple[Bools, Bools]:
+        """Fixing the offers that the relaxation takes whole can leave no room or no gain. Leaving them open cannot."""
+        near = _shortlist(program, relaxation, shortlist)
+        return near, near | (relaxation.values > TOLERANCE)
+
     taken = np.zeros(len(columns), bool)
-    if (values := _whole(program, effort, care)) is not None:
-        taken[columns] = values > 0.5
+    best, _ = relax_and_fix(program, budget, neighbourhoods, lambda bound: -bound - TOLERANCE, (0, np.inf), cutoff=0)
+    if best and best.cost < -TOLERANCE:
+        taken[columns] = best.values > 0.5
     return taken[: len(market.savings)]
-
-
-def _whole(program: Program, effort: Effort, care: Care) -> Floats | None:
-    relaxation = program.relax(effort)
-    if relaxation is None or relaxation.cost > -TOLERANCE:
-        return None
-    if not (relaxation.fractional & program.integer).any():
-        return relaxation.values
-    effort = replace(effort, gap=max(effort.gap, -care.gap * relaxation.cost), nodes=care.nodes)
-    shortlist = _shortlist(program, relaxation, care.shortlist)
-    # Fixing the offers that the relaxation takes whole can leave no room, or no gain; leaving them open never does.
-    for free in (shortlist, shortlist | (relaxation.values > TOLERANCE)):
-        solution = program.solve(effort, free, relaxation.values.round())
-        if solution and solution.cost < -TOLERANCE:
-            return solution.values
-    return None
 
 
 def _shortlist(program: Program, relaxation: Relaxation, size: int) -> Bools:

@@ -6,20 +6,20 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.blockwise import Report
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.rebooking import Rebooking, rebook_and_retime
 from holdover.local_solvers.retiming import Retiming, retime
+from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.day import Day, Turns
-from holdover.scenarios.plan import NEVER, Plan
+from holdover.scenarios.plan import NEVER, Moves
 from holdover.scenarios.travellers import Travellers
 
 PERIOD = 15  # minutes: the unit of delay in a flight's cost
 DEPARTURE_POWER, ARRIVAL_POWER = 1.05, 1.1
 
 
-def flight_costs(day: Day, plan: Plan) -> Floats:
+def flight_costs(day: Day, plan: Moves) -> Floats:
     """Each leg's delay cost. It is the same for every flight, and nothing for a train."""
     return (day.timetable.mode == "air") * (_leaving_cost(plan.delay) + _landing_cost(plan.arrival_delay))
 
@@ -34,7 +34,7 @@ def _landing_cost(delays: Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    plan: Plan
+    plan: Moves
     bound: float  # on the flight costs plus rho times the passengers' delay
 
 
@@ -46,7 +46,7 @@ class GroundDelay:
     """
 
     def __init__(self, day: Day, equity: float | None = None) -> None:
-        self._day = day = day.holding_still(day.timetable.mode != "air", day.status_quo)
+        self._day = day = day.holding_still(day.timetable.mode != "air")
         legs, step = len(day.timetable), day.step
         flexible = np.flatnonzero((day.flex.faster >= step) | (day.flex.slower >= step))
         self._leg = np.r_[np.arange(legs), flexible]  # of each event
@@ -63,7 +63,7 @@ class GroundDelay:
 
         leg, delay = self._leg[times.leg], times.delay
         leaves, self._lands = times.leg < legs, self._landing[leg] == times.leg
-        ends = Plan(np.where(leaves, delay, NEVER), np.where(self._lands, delay, NEVER), np.zeros(len(leg), bool))
+        ends = Moves(np.where(leaves, delay, NEVER), np.where(self._lands, delay, NEVER), np.zeros(len(leg), bool))
         time, window = day.windows.hits(day.timetable, leg, ends)
         usage = sparse.csr_array((np.ones(len(time)), (window, time)), shape=(len(day.windows), len(times)))
         costs = (day.timetable.mode == "air")[leg] * (
@@ -73,29 +73,29 @@ class GroundDelay:
         if equity is not None:
             self._share_out(equity)
 
-    def for_flights(self, effort: Effort) -> Programme:
-        start = self._day.status_quo[self._leg]
-        retimed = retime(self._problem, start, effort)
+    def for_flights(self, budget: Budget) -> Programme:
+        start = self._day.status_quo.delay[self._leg]
+        retimed = retime(self._problem, start, budget)
         return Programme(self._plan(retimed.plan), retimed.bound)
 
-    def for_passengers(self, travellers: Travellers, rho: float, effort: Effort, report: Report) -> Programme:
+    def for_passengers(self, travellers: Travellers, rho: float, budget: Budget, report: Report) -> Programme:
         """`rho` is what one passenger's delay of one period weighs against the flight costs."""
         problem, times = self._problem, self._problem.times
         aboard = travellers.direct[self._leg[times.leg]] * self._lands
         problem = replace(problem, costs=problem.costs + rho * aboard * times.delay / PERIOD)
         rebooking = Rebooking(travellers, self._landing, rho / PERIOD)
-        retimed = rebook_and_retime(problem, rebooking, self._day.status_quo[self._leg], effort, report)
+        retimed = rebook_and_retime(problem, rebooking, self._day.status_quo.delay[self._leg], budget, report)
         return Programme(self._plan(retimed.plan), retimed.bound)
 
-    def _plan(self, events: Ints) -> Plan:
-        return Plan(events[: len(self._landing)], events[self._landing], np.zeros(len(self._landing), bool))
+    def _plan(self, events: Ints) -> Moves:
+        return Moves(events[: len(self._landing)], events[self._landing], np.zeros(len(self._landing), bool))
 
     def _share_out(self, equity: float) -> None:
         day, problem, times = self._day, self._problem, self._problem.times
         flying = day.timetable.mode == "air"
         airline = np.searchsorted(day.timetable.operators, day.timetable.operator)
         leg = self._leg[times.leg]
-        allowed = np.bincount(airline, flying * (day.status_quo + equity)) // day.step
+        allowed = np.bincount(airline, flying * (day.status_quo.delay + equity)) // day.step
         entries = (times.steps * (self._lands & flying[leg])).astype(float), (airline[leg], np.arange(len(leg)))
         rows = sparse.csr_array(entries, shape=(len(allowed), len(leg)))
         rows.eliminate_zeros()

@@ -12,7 +12,7 @@ from ortools.pdlp.python import pdlp
 from scipy import sparse
 
 from holdover.local_solvers.background import interruptibly
-from holdover.local_solvers.effort import Effort
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats
 
 TOLERANCE = 1e-6
@@ -45,12 +45,12 @@ class Program:
     integer: Bools
     offset: float = 0.0
 
-    def relax(self, effort: Effort) -> Relaxation | None:
+    def relax(self, budget: Budget) -> Relaxation | None:
         """The optimum without integrality; None if there is none, or time ran out."""
         if not len(self.cost):
             empty = Relaxation(np.zeros(0), self.offset, self.offset, np.zeros(len(self.limits)), np.zeros(0))
             return empty if (self.limits > -TOLERANCE).all() else None
-        result = _run(self, effort, whole=False)
+        result = _run(self, budget, whole=False)
         if result.termination.reason != result_pb2.TERMINATION_REASON_OPTIMAL:
             return None
         primal, dual = result.solutions[0].primal_solution, result.solutions[0].dual_solution
@@ -81,18 +81,18 @@ class Program:
         matrix = self.rows[rows][:, columns]
         return Program(self.cost[columns], matrix, self.limits[rows], self.integer[columns], self.offset), rows, columns
 
-    def solve(self, effort: Effort, free: Bools | None = None, values: Floats | None = None) -> Solution | None:
+    def solve(self, budget: Budget, free: Bools | None = None, values: Floats | None = None) -> Solution | None:
         """The best whole solution found. With `free`, the other columns keep their `values`."""
         if free is not None and values is not None:
-            solution = self._fixed(free, values).solve(effort)
+            solution = self._fixed(free, values).solve(budget)
             if solution is None:
                 return None
             whole = values.copy()
             whole[free] = solution.values
             return Solution(whole, solution.cost, solution.bound if free.all() else -math.inf)
         if not len(self.cost):
-            return self.relax(effort)
-        result = _run(self, effort, whole=True)
+            return self.relax(budget)
+        result = _run(self, budget, whole=True)
         if not result.solutions:
             return None
         primal = result.solutions[0].primal_solution
@@ -108,18 +108,18 @@ class Program:
         return Program(self.cost[free], rows[binding], limits[binding], self.integer[free], offset)
 
 
-def _run(program: Program, effort: Effort, *, whole: bool) -> Any:
-    parameters = parameters_pb2.SolveParametersProto(random_seed=effort.seed)
+def _run(program: Program, budget: Budget, *, whole: bool) -> Any:
+    parameters = parameters_pb2.SolveParametersProto(random_seed=budget.seed)
     if whole:
         # These programs have tight relaxations: cuts and strong branching cost seconds and find nothing.
         parameters.cuts = parameters_pb2.EMPHASIS_OFF
         parameters.gscip.int_params.update({"presolving/maxrestarts": 0, "branching/pscost/priority": 100_000})
         parameters.gscip.bool_params["misc/catchctrlc"] = False
-        parameters.node_limit, parameters.absolute_gap_tolerance = effort.nodes, effort.gap
+        parameters.node_limit, parameters.absolute_gap_tolerance = budget.nodes, budget.gap
     else:
         parameters.highs.int_options["threads"] = 1
-    if effort.seconds is not None:
-        parameters.time_limit.FromMilliseconds(max(1, int(effort.seconds_left * 1000)))
+    if math.isfinite(budget.seconds):
+        parameters.time_limit.FromMilliseconds(max(1, int(budget.seconds_left * 1000)))
     return interruptibly(
         solver.solve,
         _proto(program, program.integer & whole),

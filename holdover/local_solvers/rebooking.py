@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.blockwise import Report, improve_blockwise
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, Rule
+from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Turns
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.services import STRANDED_DELAY
 from holdover.scenarios.travellers import Travellers
 
@@ -37,20 +37,20 @@ class Rebooking:
             sparse.csr_array((0, len(events))),
             none,
         )
-        relaxation = _RebookingModel(fixed, self).program().relax(Effort())
+        relaxation = _RebookingModel(fixed, self).program().relax(Budget())
         assert relaxation, "stranding everybody is always possible"
         return relaxation.cost
 
 
-def rebooking_delay(travellers: Travellers, plan: Plan) -> float:
+def rebooking_delay(travellers: Travellers, plan: Moves) -> float:
     """The minutes, by the timetable, that those who miss a connection lose in all when they are rebooked best."""
     legs = len(plan)
     return Rebooking(travellers, legs + np.arange(legs), 1).cost(np.r_[plan.delay, plan.arrival_delay])
 
 
-def rebook_and_retime(problem: Retiming, rebooking: Rebooking, start: Ints, effort: Effort, report: Report) -> Retimed:
+def rebook_and_retime(problem: Retiming, rebooking: Rebooking, start: Ints, budget: Budget, report: Report) -> Retimed:
     before = problem.cost(start) + rebooking.cost(start)
-    return improve_blockwise(_RebookingModel(problem, rebooking), start, before, effort, _GAP, report)
+    return improve_blockwise(_RebookingModel(problem, rebooking), start, before, budget, _GAP, report)
 
 
 class _RebookingModel(RetimingModel):

@@ -1,17 +1,20 @@
 """The retiming problem: give each leg a time. An operator solves it for its own legs, the central planner for all."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from holdover.local_solvers.effort import Effort
-from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
+from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
+from holdover.local_solvers.rounding import relax_and_fix
+from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Floats, Ints, expand
 from holdover.scenarios.day import Connections, Day, Turns
+from holdover.scenarios.plan import Moves
 
-_SMALL, _LARGE = 500, 3_000  # binary columns: a small search is always made, a large one only if none gave a plan
+_SIZES = 500, 3_000
 _CLOSE = 1e-3  # a gap below this share of the saving is not worth a search of middle size
 
 Rule = tuple[sparse.csr_array, Floats]  # rows and their limits
@@ -44,7 +47,7 @@ class Retiming:
         return replace(self, costs=self.costs + self.usage.T @ prices, usage=self.usage[:0], limits=self.limits[:0])
 
     def cost(self, plan: Ints) -> float:
-        missed = self.connections.stake[self.connections.missed(plan)]
+        missed = self.connections.stake[self.connections.missed(Moves.shifted(plan))]
         return float(self.costs[self.times.of_plan(plan)].sum() + missed.sum())
 
 
@@ -54,42 +57,26 @@ class Retimed:
     bound: float  # no plan is cheaper
 
 
-def retime(problem: Retiming, start: Ints, effort: Effort) -> Retimed:
+def retime(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
     """The best plan found, which is never dearer than the feasible plan `start`."""
-    retimed = improve(RetimingModel(without_idle_holds(problem)), start, problem.cost(start), effort)
+    retimed = improve(RetimingModel(without_idle_holds(problem)), start, problem.cost(start), budget)
     return replace(retimed, bound=min(retimed.bound, problem.cost(retimed.plan)))
 
 
-def improve(model: "RetimingModel", start: Ints, before: float, effort: Effort) -> Retimed:
+def improve(model: "RetimingModel", start: Ints, before: float, budget: Budget) -> Retimed:
     """The best plan found for the model or a variant of it; `start`, which costs `before`, if none is cheaper."""
     program = model.program()
-    relaxation = program.relax(effort)
-    if relaxation is None:
-        return Retimed(start, float(np.minimum.reduceat(model.problem.costs, model.times.first).sum()))
-    best = _round(model, program, relaxation, before, effort)
-    bound = max(relaxation.bound, best.bound) if best else relaxation.bound
+
+    def neighbourhoods(relaxation: Relaxation) -> Iterator[Bools]:
+        yield (split := relaxation.fractional & program.integer)
+        yield (legs := model.columns_of_legs_in(split))
+        yield model.columns_of_legs_in(_sharing_a_price(program, relaxation, legs))
+        yield program.integer
+
+    best, bound = relax_and_fix(program, budget, neighbourhoods, lambda bound: _CLOSE * (before - bound), _SIZES)
+    if np.isinf(bound):
+        bound = float(np.minimum.reduceat(model.problem.costs, model.times.first).sum())
     return Retimed(model.plan(best.values) if best and best.cost < before - TOLERANCE else start, bound)
-
-
-def _round(
-    model: "RetimingModel", program: Program, relaxation: Relaxation, before: float, effort: Effort
-) -> Solution | None:
-    """The relaxation is almost whole. Branch on what it splits, then on more while that is small and may pay."""
-    split = relaxation.fractional & program.integer
-    if not split.any():
-        return relaxation
-    legs = model.columns_of_legs_in(split)
-    best: Solution | None = None
-    for free in (split, legs, model.columns_of_legs_in(_sharing_a_price(program, relaxation, legs)), program.integer):
-        size = int(free.sum())
-        close = best is not None and best.cost - relaxation.bound <= _CLOSE * (before - relaxation.bound)
-        if best is None or size <= _SMALL or (size <= _LARGE and not close):
-            found = program.solve(effort, free | ~program.integer, relaxation.values.round())
-            if found and (best is None or found.cost <= best.cost + TOLERANCE):
-                best = found
-        if best and best.cost - relaxation.bound <= effort.gap:
-            break
-    return best
 
 
 def _sharing_a_price(program: Program, relaxation: Relaxation, columns: Bools) -> Bools:

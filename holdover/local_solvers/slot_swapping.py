@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.retiming import Retiming, retime
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.day import Day
-from holdover.scenarios.status_quo import NoSlotError, first_served
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.queueing import NoSlotError, Queue
 
 _PAST_SLOT = 1_000.0  # how much more a minute past a flight's slot weighs than any other minute of delay
 _NEVER = 2**40
@@ -45,7 +46,7 @@ def compressed(claims: Sequence[Claim]) -> list[int | None]:
     return slots
 
 
-def compress(day: Day, effort: Effort) -> Ints:
+def compress(day: Day, budget: Budget) -> Ints:
     """Each place compresses its own slots; the retiming model then fits them to rotations and to each other."""
     problem = Retiming.of(replace(day, connections=day.connections.take(np.zeros(0, np.int64))))
     times = problem.times
@@ -53,7 +54,7 @@ def compress(day: Day, effort: Effort) -> Ints:
     late, past = times.delay / 60, np.maximum(times.delay - goals[times.leg], 0) / 60
     # Both terms are convex, so that what cannot be avoided is spread, and who was first stays first.
     return retime(
-        replace(problem, costs=late * (1 + late) + _PAST_SLOT * past * (1 + past)), day.status_quo, effort
+        replace(problem, costs=late * (1 + late) + _PAST_SLOT * past * (1 + past)), day.status_quo.delay, budget
     ).plan
 
 
@@ -63,18 +64,20 @@ def compression_goals(day: Day, earliest: Ints, contested: Bools) -> Ints:
     A leg is in the programme of its destination if it could meet a full window there, else in that of its origin.
     """
     timetable, legs = day.timetable, np.arange(len(day.timetable))
-    scheduled = np.where(day.ready == day.latest, day.status_quo, 0)  # what cannot move has no claim to be earlier
+    scheduled = np.where(
+        day.ready == day.latest, day.status_quo.delay, 0
+    )  # what cannot move has no claim to be earlier
     try:
-        rationed = first_served(
+        rationed = Queue(
             timetable, day.step, scheduled, day.turns, day.windows.take(day.windows.counts_movements)
-        )
+        ).served()
     except NoSlotError:
-        return day.status_quo
+        return day.status_quo.delay
     windows = day.windows.take(contested & day.windows.counts_movements)
     closing, place, time = np.full(len(legs), _NEVER), timetable.origin, timetable.departure
     nowhere = np.full(len(legs), "")
     for end in (replace(timetable, destination=nowhere), replace(timetable, origin=nowhere)):
-        entries, hit = windows.hits(end, legs, rationed)
+        entries, hit = windows.hits(end, legs, Moves.shifted(rationed))
         inside = np.isin(legs, entries)
         closing[inside] = _NEVER
         np.minimum.at(closing, entries, windows.end[hit] - 1)
@@ -85,7 +88,7 @@ def compression_goals(day: Day, earliest: Ints, contested: Bools) -> Ints:
     for leg in np.lexsort((timetable.leg, time, closing)).tolist():
         if closing[leg] < _NEVER:
             programmes[place[leg]].append(leg)
-    goals = day.status_quo.copy()
+    goals = day.status_quo.delay.copy()
     for members in programmes.values():
         claims = [Claim(timetable.operator[leg], int(time[leg] + earliest[leg]), int(closing[leg])) for leg in members]
         for leg, slot in zip(members, compressed(claims), strict=True):
@@ -94,17 +97,17 @@ def compression_goals(day: Day, earliest: Ints, contested: Bools) -> Ints:
     return goals
 
 
-def reorder_own_slots(day: Day, effort: Effort) -> Ints:
+def reorder_own_slots(day: Day, budget: Budget) -> Ints:
     """Each operator gives its own slots in the contested windows to the legs that need them most, by its own costs.
 
     None takes a free slot there, so they all decide at once, each against the others' status quo.
     """
-    plan, contested = day.status_quo.copy(), Retiming.of(day).contested
+    plan, contested = day.status_quo.delay.copy(), Retiming.of(day).contested
     windows = day.windows.take(contested)
     windows = replace(windows, limit=windows.load(day.timetable, day.status_quo))
     for name in day.timetable.operators:
         own = day.timetable.operator == name
-        alone = replace(day, connections=day.connections.take(day.connections.payer == name), windows=windows)
-        if effort.seconds_left:
-            plan[own] = retime(Retiming.of(alone.holding_still(~own, day.status_quo)), day.status_quo, effort).plan[own]
+        alone = replace(day.paid_by(name), windows=windows).holding_still(~own)
+        if budget.seconds_left:
+            plan[own] = retime(Retiming.of(alone), day.status_quo.delay, budget).plan[own]
     return plan

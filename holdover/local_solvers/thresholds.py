@@ -55,7 +55,7 @@ def _surplus(departure: Departure, service: float, discount: float) -> float:
 def hold_by_thresholds(day: Day, travellers: Travellers) -> Ints:
     """From the status quo, in order of departure, each leg waits for its next feeder until the threshold says go."""
     gate = _Gate(day, travellers)
-    for leg in np.argsort(day.timetable.departure + day.status_quo, kind="stable").tolist():
+    for leg in np.argsort(day.timetable.departure + day.status_quo.delay, kind="stable").tolist():
         while (waits := gate.waits(leg)) and not gate.goes(leg):
             if not gate.holding.hold(leg, gate.holding.plan[leg] + min(waits.values())):
                 break

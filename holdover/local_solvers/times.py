@@ -8,6 +8,7 @@ from scipy import sparse
 
 from holdover.scenarios.arrays import Floats, Ints, expand
 from holdover.scenarios.day import Day, Turns
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable, Windows
 
 
@@ -74,7 +75,7 @@ class Times:
 
     def usage(self, timetable: Timetable, windows: Windows) -> sparse.csr_array:
         """For each window (row) and time (column), how often the leg then counts in the window."""
-        times, hit = windows.hits(timetable, self.leg, self.delay)
+        times, hit = windows.hits(timetable, self.leg, Moves.shifted(self.delay))
         return sparse.csr_array((np.ones(len(hit)), (hit, times)), shape=(len(windows), len(self)))
 
     def greatest_load(self, usage: sparse.csr_array) -> Ints:

@@ -21,7 +21,7 @@ class Holding:
     """A plan that starts as the status quo and stays feasible while legs are held one by one."""
 
     def __init__(self, day: Day) -> None:
-        self.plan: list[int] = day.status_quo.tolist()
+        self.plan: list[int] = day.status_quo.delay.tolist()
         self._latest, self._step = day.latest.tolist(), day.step
         self._slots = Slots(day.timetable, day.windows)
         for leg, delay in enumerate(self.plan):

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from holdover.io.errors import Fault, did_you_mean
 from holdover.scenarios.day import Day
-from holdover.scenarios.errors import Fault, did_you_mean
 from holdover.scenarios.models import Leg, Scenario
 from holdover.scenarios.news import known_from
 from holdover.scenarios.rows import minute

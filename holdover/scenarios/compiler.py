@@ -1,27 +1,33 @@
 """From a scenario's rows to its day."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
+from holdover.io.errors import Faults, InputError
 from holdover.scenarios.arrays import floats, ints, texts
+from holdover.scenarios.checker import violations
 from holdover.scenarios.checks import Origins, contradictions, rotations, too_large
 from holdover.scenarios.day import Connections, Day, DelayCosts, Flex, Turns
-from holdover.scenarios.errors import Faults, InputError
 from holdover.scenarios.infrastructure.checks import infrastructure_faults
 from holdover.scenarios.infrastructure.layout import Infrastructure
-from holdover.scenarios.models import Leg, Scenario
+from holdover.scenarios.models import Capacity, Leg, Scenario
 from holdover.scenarios.news import delays_known, windows_known
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.queueing import MAX_WAIT, NoSlotError
 from holdover.scenarios.recovery.airside_windows import with_airside_windows
-from holdover.scenarios.recovery.compiler import has_recovery, with_means
+from holdover.scenarios.recovery.checks import recovery_contradictions
+from holdover.scenarios.recovery.compiler import allowing, as_scheduled, operations_of, with_passengers
+from holdover.scenarios.recovery.parking import StuckError
 from holdover.scenarios.restriction_checks import restriction_faults
+from holdover.scenarios.restriction_rows import Envelope
 from holdover.scenarios.restrictions import Restrictions
-from holdover.scenarios.rules import violations
 from holdover.scenarios.services import MIN_CONNECTION, Services
-from holdover.scenarios.status_quo import MAX_WAIT, NoSlotError, first_served
+from holdover.scenarios.status_quo import served
 from holdover.scenarios.timetable import Timetable
 
 _days: dict[int, Day] = {}  # by the identity of the scenario, which cannot change, for as long as it lives
@@ -35,7 +41,7 @@ def day_of(scenario: Scenario, origins: Origins | None = None) -> Day:
     return _days[id(scenario)]
 
 
-def services_of(scenario: Scenario, timetable: Timetable, turns: Turns) -> Services:
+def services_of(scenario: Scenario, timetable: Timetable) -> Services:
     """The scenario's direct services. Places are linked by `links`, and wherever an itinerary changes between two."""
     legs, index = scenario.legs, timetable.index
     links = {
@@ -44,7 +50,9 @@ def services_of(scenario: Scenario, timetable: Timetable, turns: Turns) -> Servi
         for feeder, onward in pairwise(legs[index[name]] for name in itinerary.legs)
         if is_connection(feeder, onward)
     }
-    return Services(timetable, turns, links | {(link.station, link.airport) for link in scenario.links})
+    return Services(
+        timetable, turns_of(legs, timetable), links | {(link.station, link.airport) for link in scenario.links}
+    )
 
 
 def turns_of(legs: Sequence[Leg], timetable: Timetable) -> Turns:
@@ -57,50 +65,69 @@ def turns_of(legs: Sequence[Leg], timetable: Timetable) -> Turns:
 
 def _compile(scenario: Scenario, origins: Origins) -> Day:
     faults = Faults()
-    for fault in contradictions(scenario, origins):
-        faults.add(fault)
+    faults.add(*contradictions(scenario, origins))
     faults.add(*restriction_faults(scenario, origins), *infrastructure_faults(scenario, origins))
     faults.raise_any()
+    faults.add(*recovery_contradictions(scenario, origins))
+    faults.raise_any()
 
-    settings, timetable = scenario.settings, Timetable.of(scenario.legs)
+    timetable = Timetable.of(scenario.legs)
+    ops, fixed_turns = operations_of(scenario, timetable)
     turns, ready = turns_of(scenario.legs, timetable), delays_known(scenario.delays, timetable)
-    windows, window_rows = windows_known([*scenario.capacities, *scenario.envelopes])
-    restrictions = Restrictions(scenario, timetable, turns)
-    if scenario.status_quo:
-        status_quo = delays_known(scenario.status_quo, timetable)
-    else:
-        try:
-            status_quo = first_served(timetable, settings.step, ready, turns, windows, restrictions=restrictions)
-        except NoSlotError as error:
-            raise _closed(scenario, error.leg, int(window_rows[error.window]), origins) from None
-    holds = restrictions.holds
-    costs, connections = _costs(scenario, timetable), _connections(scenario, timetable, turns)
-    flex = _flex(scenario, timetable)
-    day = Day(timetable, settings.step, ready, status_quo, status_quo + holds, costs, turns, connections, windows, flex)
-
-    if has_recovery(scenario):
-        day = with_means(day, scenario, origins, services_of(scenario, timetable, turns))
+    restrictions, services = Restrictions(scenario, timetable, turns), cache(lambda: services_of(scenario, timetable))
+    day = Day(
+        timetable,
+        scenario.settings.step,
+        ready,
+        as_scheduled(scenario, ops.flights),
+        restrictions.holds,
+        _costs(scenario, timetable),
+        fixed_turns,
+        _connections(scenario, timetable, services),
+        windows_known([*scenario.capacities, *scenario.envelopes])[0],
+        _flex(scenario, timetable),
+        ops,
+        Infrastructure.of(scenario),
+    )
+    day = with_passengers(day, scenario, services)
+    start = _status_quo(day, scenario, restrictions, origins)
+    day = replace(
+        day, status_quo=start, latest=day.latest + start.delay, ops=allowing(day.ops, timetable, start.cancelled)
+    )
     faults.add(*too_large(day))
     faults.raise_any()
     day = with_airside_windows(restrictions.imposed_on(day))
     rows = {delay.leg: row for row, delay in enumerate(scenario.status_quo or ())}
-    for violation in violations(day, day.start):
+    for violation in violations(day, start):
         row = rows.get(timetable.names[violation.leg])
         faults.add(origins.fault("status_quo", row, "delay", f"the status quo is infeasible: {violation.text}"))
     faults.raise_any()
-    return replace(day, infrastructure=Infrastructure.of(scenario))
+    return day
 
 
-def _closed(scenario: Scenario, leg: int, row: int, origins: Origins) -> InputError:
-    table, row = (
-        ("capacities", row) if row < len(scenario.capacities) else ("envelopes", row - len(scenario.capacities))
+def _status_quo(day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins) -> Plan:
+    """A given one has only delays. Its stands and cancellations are worked out as for any other."""
+    given = delays_known(scenario.status_quo or (), day.timetable)
+    try:
+        plan = served(day, given, restrictions) if day.ops or not scenario.status_quo else day.status_quo
+    except StuckError as error:
+        raise InputError(origins.fault(error.table, error.row, error.column, error.cause)) from None
+    except NoSlotError as error:
+        raise _closed(scenario, error, origins) from None
+    return plan.retimed(given) if scenario.status_quo else plan
+
+
+def _closed(scenario: Scenario, error: NoSlotError, origins: Origins) -> InputError:
+    rows: list[Capacity | Envelope] = [*scenario.capacities, *scenario.envelopes]
+    cause = f"no delay gets {scenario.legs[error.leg].leg} a slot within {MAX_WAIT // 60} hours"
+    if error.window is None:
+        return InputError(origins.fault("capacities", None, "limit", f"{cause}, with the runway and its aircraft"))
+    row = int(windows_known(rows)[1][error.window])
+    where = ("capacities", row) if row < len(scenario.capacities) else ("envelopes", row - len(scenario.capacities))
+    state = f"{rows[row].place} is {'full' if rows[row].limit else 'closed'}"
+    return InputError(
+        origins.fault(*where, "limit", f"{state} for so long that {cause}. Reopen it sooner or remove the leg")
     )
-    capacity = getattr(scenario, table)[row]
-    cause = (
-        f"{capacity.place} is {'full' if capacity.limit else 'closed'} for so long that no delay gets "
-        f"{scenario.legs[leg].leg} a slot within {MAX_WAIT // 60} hours. Reopen it sooner or remove the leg"
-    )
-    return InputError(origins.fault(table, row, "limit", cause))
 
 
 def _costs(scenario: Scenario, timetable: Timetable) -> DelayCosts:
@@ -129,9 +156,8 @@ def is_connection(feeder: Leg, onward: Leg) -> bool:
     return not feeder.vehicle or (feeder.operator, feeder.vehicle) != (onward.operator, onward.vehicle)
 
 
-def _connections(scenario: Scenario, timetable: Timetable, turns: Turns) -> Connections:
+def _connections(scenario: Scenario, timetable: Timetable, services: Callable[[], Services]) -> Connections:
     legs, index = scenario.legs, timetable.index
-    services: Services | None = None
     rows, losses, payers = [], [], []
     for row, itinerary in enumerate(scenario.itineraries):
         trip = [index[name] for name in itinerary.legs]
@@ -142,8 +168,7 @@ def _connections(scenario: Scenario, timetable: Timetable, turns: Turns) -> Conn
             if needed is None:
                 needed = MIN_CONNECTION[legs[feeder].mode, legs[onward].mode]
             if loss is None:
-                services = services or services_of(scenario, timetable, turns)
-                loss = services.missed_delay(onward, trip[-1])
+                loss = services().missed_delay(onward, trip[-1])
             rows.append((feeder, onward, needed, itinerary.passengers, row))
             losses.append(loss)
             payers.append(itinerary.payer or legs[feeder].operator)

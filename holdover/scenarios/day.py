@@ -1,16 +1,14 @@
-"""A scenario as arrays, with every default worked out. Solvers and agents work on this form.
+"""A scenario as arrays, with every default worked out. Solvers and agents work on this form."""
 
-A *plan* is an array that gives each leg its delay in minutes, or a `Plan` where legs do more than shift.
-"""
-
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
 from holdover.scenarios.infrastructure.layout import Infrastructure
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.recovery.means import Means
+from holdover.scenarios.plan import Moves, Plan, Tail
+from holdover.scenarios.recovery.operations import Operations
 from holdover.scenarios.timetable import Timetable, Windows
 
 
@@ -22,8 +20,13 @@ class Turns(Columns):
     later: Ints
     slack: Ints
 
-    def broken(self, plan: Plan | Ints) -> Bools:
-        plan = Plan.of(plan)
+    @classmethod
+    def needing(cls, timetable: Timetable, rows: Iterable[tuple[int, int, int]]) -> "Turns":
+        """From rows of an earlier leg, a later leg, and the minutes that are needed between them."""
+        earlier, later, minutes = np.array(list(rows), np.int64).reshape(-1, 3).T
+        return cls(earlier, later, timetable.departure[later] - timetable.arrival[earlier] - minutes)
+
+    def broken(self, plan: Moves) -> Bools:
         return plan.arrival_delay[self.earlier] - plan.delay[self.later] > self.slack
 
 
@@ -39,8 +42,7 @@ class Connections(Columns):
     payer: Texts
     itinerary: Ints
 
-    def missed(self, plan: Plan | Ints) -> Bools:
-        plan = Plan.of(plan)
+    def missed(self, plan: Moves) -> Bools:
         return plan.as_feeder[self.feeder] - plan.as_onward[self.onward] > self.slack
 
 
@@ -72,7 +74,10 @@ class Flex(Columns):
     def exists(self) -> bool:
         return bool(self.faster.any() or self.slower.any())
 
-    def cost(self, plan: Plan) -> Floats:
+    def but_for(self, legs: Bools) -> "Flex":
+        return replace(self, faster=self.faster * ~legs, slower=self.slower * ~legs)
+
+    def cost(self, plan: Moves) -> Floats:
         lost = plan.arrival_delay - plan.delay
         return np.where(lost > 0, self.slower_cost * lost, self.faster_cost * -lost)
 
@@ -84,31 +89,33 @@ class Day:
     timetable: Timetable
     step: int
     ready: Ints  # primary delays
-    status_quo: Ints
+    status_quo: Plan  # or, as a day unfolds, the standing plan
     latest: Ints  # the greatest delay allowed
     costs: DelayCosts
-    turns: Turns
+    turns: Turns  # of the vehicles that are in no fleet. The others' follow from the plan
     connections: Connections
     windows: Windows
     flex: Flex
-    means: Means | None = None  # of recovery. With them, `turns` are only those of vehicles that are in no fleet
-    infrastructure: Infrastructure = field(default_factory=Infrastructure)  # no rule of a plan: agents heed it
+    ops: Operations
+    infrastructure: Infrastructure = field(default_factory=Infrastructure)
 
     @property
-    def start(self) -> Plan:
-        """The status quo as a whole plan."""
-        return self.whole(self.status_quo)
+    def only_retimes(self) -> bool:
+        """Whether plans can differ in their departure delays alone, so that the retiming model is enough."""
+        return not (self.ops or self.flex.exists)
 
-    def whole(self, plan: Plan | Ints) -> Plan:
-        """What a plan leaves open stays as in the status quo."""
-        return self.means.decisions(plan) if self.means else Plan.of(plan)
+    def fleet_rotations(self, plan: Plan) -> dict[Tail, list[int]]:
+        """The legs that each aircraft of a fleet flies in the plan."""
+        return plan.rotations(self.timetable, self.ops.flights.fleet != "")
 
-    def holding_still(self, legs: Bools, plan: Ints) -> "Day":
-        """The day in which these legs can only keep their delays in `plan`."""
-        day = replace(self, ready=np.where(legs, plan, self.ready), latest=np.where(legs, plan, self.latest))
-        if self.means:
-            return replace(day, means=self.means.holding(legs))
-        return replace(day, flex=replace(self.flex, faster=self.flex.faster * ~legs, slower=self.flex.slower * ~legs))
+    def holding_still(self, legs: Bools) -> "Day":
+        """The day in which these legs keep the times and cancellations of the status quo."""
+        ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
+        return replace(self, ready=ready, latest=latest, ops=self.ops.with_flights(held=self.ops.flights.held | legs))
+
+    def paid_by(self, operator: str) -> "Day":
+        """With only the connections that the operator pays for."""
+        return replace(self, connections=self.connections.take(self.connections.payer == operator))
 
     def part(self, legs: Ints) -> "Day":
         """The day of some legs alone, with the turns and connections among them."""
@@ -122,13 +129,13 @@ class Day:
             self.timetable.take(legs),
             self.step,
             self.ready[legs],
-            self.status_quo[legs],
+            self.status_quo.take(legs),
             self.latest[legs],
             self.costs.take(legs),
             turns.take((turns.earlier >= 0) & (turns.later >= 0)),
             links.take((links.feeder >= 0) & (links.onward >= 0)),
             self.windows,
             self.flex.take(legs),
-            self.means.part(legs, set(self.timetable.operator[legs].tolist())) if self.means else None,
+            self.ops.part(legs, set(self.timetable.operator[legs].tolist())),
             self.infrastructure,
         )

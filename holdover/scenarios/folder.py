@@ -13,18 +13,17 @@ from typing import Any, TypeVar, get_args
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from holdover.scenarios.atomic import require_folder, staged
-from holdover.scenarios.checks import Origins, contradictions, doubts, repeated_legs, unknown_leg
-from holdover.scenarios.collector import collector_paused
+from holdover.io.atomic import require_folder, staged
+from holdover.io.collector import collector_paused
+from holdover.io.errors import Fault, Faults, InputError, did_you_mean
+from holdover.io.files import MIB, File, Limits, find, opened_folder, read_text
+from holdover.io.spellings import FolderReading, Reading
+from holdover.io.tables import Table, causes, read_table, write_table
+from holdover.scenarios.checks import Origins, contradictions, doubts
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.errors import Fault, Faults, InputError, did_you_mean
-from holdover.scenarios.files import MIB, File, Limits, find, opened_folder, read_text
 from holdover.scenarios.models import FORMAT, Place, Scenario, Settings
 from holdover.scenarios.restriction_checks import restriction_doubts
 from holdover.scenarios.rows import Row
-from holdover.scenarios.spellings import FolderReading, Reading
-from holdover.scenarios.tables import Table, causes, read_table, write_table
-from holdover.scenarios.timetable import Timetable
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
@@ -105,26 +104,6 @@ def _timing(scenario: Scenario) -> tuple[object, ...]:
     legs = [(leg.leg, leg.vehicle, leg.departure, leg.arrival, leg.min_turn) for leg in scenario.legs]
     grounds = scenario.maintenance, [row for row in scenario.cancellations if row.cancelled]
     return legs, scenario.delays, scenario.capacities, scenario.settings.step, grounds
-
-
-class _PlanRow(Row):
-    leg: str
-    delay: int  # one below zero is a broken rule, not a broken file
-
-
-def read_plan(path: Path, timetable: Timetable, reading: Reading | None = None) -> dict[str, int]:
-    """The delay of each leg that the file names."""
-    faults = Faults()
-    table = read_table(path, _PlanRow, faults, reading)
-    origins = Origins({"plan": path.name}, {"plan": table.lines})
-    faults.add(*repeated_legs([row.leg for row in table.rows], "plan", origins))
-    for position, row in enumerate(table.rows):
-        if row.leg not in timetable.index:
-            faults.add(origins.fault("plan", position, "leg", unknown_leg(row.leg, timetable.index)))
-        if abs(row.delay) > 1e9:
-            faults.add(origins.fault("plan", position, "delay", f"{row.delay} is no number of minutes"))
-    faults.raise_any()
-    return {row.leg: row.delay for row in table.rows}
 
 
 @dataclass

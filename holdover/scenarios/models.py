@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
+from holdover.io.spellings import Zone
 from holdover.scenarios.infrastructure import rows as infrastructure
 from holdover.scenarios.recovery import tables as recovery
 from holdover.scenarios.restriction_rows import (
@@ -30,7 +31,6 @@ from holdover.scenarios.rows import (
     minute,
     split_words,
 )
-from holdover.scenarios.spellings import Zone
 
 FORMAT = 1
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from holdover.io.errors import Fault, did_you_mean
 from holdover.scenarios.checks import MAX_WINDOWS, Origins, repeated_legs, unknown_leg
-from holdover.scenarios.errors import Fault, did_you_mean
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.rows import minute
 

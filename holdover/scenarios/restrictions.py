@@ -54,7 +54,7 @@ class Restrictions:
 
     def imposed_on(self, day: Day, *, under_way: bool = False) -> Day:
         """The day with these restrictions. With `under_way`, what its status quo already breaks is let pass."""
-        day = replace(day, ready=np.maximum(day.ready, np.minimum(day.status_quo, day.latest - self._leeway)))
+        day = replace(day, ready=np.maximum(day.ready, np.minimum(day.status_quo.delay, day.latest - self._leeway)))
         if not len(self._windows) and not len(self.protected):
             return day
         windows = self._stays.counted_in(self._windows, self._resources, day).joined(self._protecting(day))

@@ -12,16 +12,15 @@ import numpy as np
 import tomli_w
 from pydantic import Field, ValidationError
 
+from holdover.io.errors import Fault, Faults, InputError, did_you_mean
+from holdover.io.files import MIB, File, Limits, find, opened_folder, read_text
+from holdover.io.spellings import FolderReading
+from holdover.io.tables import causes, read_table, write_table
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
-from holdover.scenarios.errors import Fault, Faults, InputError, did_you_mean
-from holdover.scenarios.files import MIB, File, Limits, find, opened_folder, read_text
 from holdover.scenarios.folder import TABLES, load, save
 from holdover.scenarios.models import Scenario
-from holdover.scenarios.recovery.views import means_of
 from holdover.scenarios.rows import Row
-from holdover.scenarios.spellings import FolderReading
-from holdover.scenarios.tables import causes, read_table, write_table
 from holdover.scenarios.timetable import Timetable
 
 FORMAT = 1
@@ -63,11 +62,8 @@ class Slice:
             if key in known:
                 stake[link] = links.passengers[link] * known[key] * self.scenario.settings.value_of_time
         day = replace(day, connections=replace(links, stake=stake))
-        if not self.manifest.cancellable:
-            return day
-        means, filed = means_of(day), np.isin(day.timetable.leg, self.manifest.cancellable)
-        flights = replace(means.flights, cancellable=means.flights.cancellable | filed)
-        return replace(day, means=replace(means, flights=flights))
+        filed = np.isin(day.timetable.leg, self.manifest.cancellable)
+        return replace(day, ops=day.ops.with_flights(cancellable=day.ops.flights.cancellable | filed))
 
 
 def seats_of(timetable: Timetable) -> list[str]:

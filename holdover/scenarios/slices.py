@@ -7,7 +7,7 @@ import numpy as np
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
 from holdover.scenarios.day import Day
 from holdover.scenarios.infrastructure.layout import Terminal
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.airside import Airside
 from holdover.scenarios.timetable import Timetable, Windows
 
@@ -19,29 +19,21 @@ class Filing:
     timetable: Timetable
     step: int
     ready: Ints
-    start: Plan  # the status quo
+    status_quo: Moves
     latest: Ints
     faster: Ints  # minutes that a leg may make up on its way
     slower: Ints
     cancellable: Bools
     sectors: Windows  # which are ATFM's own
 
-    @property
-    def status_quo(self) -> Ints:
-        return self.start.delay
-
     @classmethod
     def of(cls, day: Day) -> "Filing":
-        cancellable = day.means.flights.cancellable if day.means else np.zeros(len(day.timetable), bool)
-        limits = (
-            day.ready,
-            Plan(day.start.delay, day.start.arrival_delay, day.start.cancelled),
-            day.latest,
-            day.flex.faster,
-            day.flex.slower,
-            cancellable,
+        flights, start = day.ops.flights, day.status_quo
+        flex, sectors = day.flex.but_for(flights.held), day.windows.take(day.windows.movement == "sector")
+        moves, cancellable = Moves(start.delay, start.arrival_delay, start.cancelled), flights.cancellable
+        return cls(
+            day.timetable, day.step, day.ready, moves, day.latest, flex.faster, flex.slower, cancellable, sectors
         )
-        return cls(day.timetable, day.step, *limits, day.windows.take(day.windows.movement == "sector"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +81,8 @@ class AirportSlice:
     def of(cls, day: Day, place: str) -> "AirportSlice":
         calling = day.timetable.take(day.timetable.calls_at(place))
         windows = day.windows.take((day.windows.place == place) & (day.windows.movement != "sector"))
-        airside = day.means.airside.part(np.flatnonzero(day.timetable.calls_at(place)), place) if day.means else None
+        airside = day.ops.airside.part(np.flatnonzero(day.timetable.calls_at(place)), place)
         terminal = None
         if rows := day.infrastructure.owned("place", place):
-            terminal = Terminal(place, rows, calling, day.start.take(day.timetable.calls_at(place)), day.step)
+            terminal = Terminal(place, rows, calling, day.status_quo.take(day.timetable.calls_at(place)), day.step)
         return cls(place, calling, windows, airside or None, terminal)

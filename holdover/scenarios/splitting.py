@@ -5,15 +5,15 @@ A row is private to the operator, the leg's operator or the place that it names,
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from holdover.io.errors import Fault, InputError
 from holdover.scenarios.compiler import day_of, is_connection, services_of
 from holdover.scenarios.day import Day
-from holdover.scenarios.errors import Fault, InputError
 from holdover.scenarios.folder import TABLES
 from holdover.scenarios.models import Delay, Itinerary, Leg, Link, Scenario
 from holdover.scenarios.slice_folder import HOST, Manifest, MissedDelay, Slice, blank_losses, names_in, seats_of
@@ -46,7 +46,7 @@ class Splitter:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._day = scenario, day_of(scenario)
         self._legs = {leg.leg: leg for leg in scenario.legs}
-        self._services = services_of(scenario, self._day.timetable, self._day.turns)
+        self._services = services_of(scenario, self._day.timetable)
         self.seats = seats_of(self._day.timetable)
 
     def parties(self) -> list[str]:
@@ -81,9 +81,7 @@ class Splitter:
             cause = f"the slice of {manifest.seat} does not hold together ({error.faults[0].cause}). {advice}"
             raise InputError(Fault("--seat", cause)) from None
         for seat in seats:
-            # An operator with no row of recovery has blank means in a day in which others have some.
-            whole = replace(self._day, means=None) if names_in([seat], "operator") and not part.day.means else self._day
-            if found := next(_differences(_view(part.day, seat), _view(whole, seat), seat), None):
+            if found := next(_differences(_view(part.day, seat), _view(self._day, seat), seat), None):
                 logger.warning("in the slice of %s, %s differs, so the plan may too. %s", manifest.seat, found, advice)
                 break
         return part
@@ -92,7 +90,7 @@ class Splitter:
         whole = self._scenario
         own = {leg.leg for leg in whole.legs if leg.operator in sight.operators}
         # What a cancellation or a cabin's missed connection costs depends on everybody's next services.
-        looks_around = bool(own and self._day.means)
+        looks_around = bool(own and self._day.ops)
         itineraries = list(self._itineraries(sight.operators, own, looks_around))
         pairs = [(self._legs[a], self._legs[b]) for row in itineraries for a, b in pairwise(row.legs)]
         through = {leg.leg for pair in pairs if not is_connection(*pair) for leg in pair}
@@ -103,7 +101,7 @@ class Splitter:
             if leg.leg in shown
         ]
         used = {place for leg in legs for place in (leg.origin, leg.destination)}
-        standing = zip(self._day.timetable.names, self._day.status_quo.tolist(), strict=True)
+        standing = zip(self._day.timetable.names, self._day.status_quo.delay.tolist(), strict=True)
         tables: dict[str, Any] = {
             "legs": legs,
             "itineraries": itineraries,

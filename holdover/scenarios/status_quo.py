@@ -1,116 +1,184 @@
-"""What happens with no coordination: first scheduled, first served."""
+"""What happens with no coordination: legs queue, and wait for their vehicles, crews, stands and protected feeders.
+
+Nobody swaps an aircraft or hurries. A cycle of flights is cancelled only where waiting cannot help.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from holdover.scenarios.arrays import Ints, ints
-from holdover.scenarios.day import Turns
-from holdover.scenarios.rows import DAY_MINUTES
-from holdover.scenarios.slots import Slots
-from holdover.scenarios.timetable import Timetable, Windows
-
-if TYPE_CHECKING:
-    from holdover.scenarios.restrictions import Restrictions
-
-MAX_WAIT = DAY_MINUTES
-
-
-@dataclass
-class NoSlotError(Exception):
-    """A leg found no slot within `MAX_WAIT` minutes of being ready; `window` was the last to turn it away."""
-
-    leg: int
-    window: int
+from holdover.scenarios.arrays import Ints
+from holdover.scenarios.day import Day, Turns
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.queueing import MAX_WAIT, Queue
+from holdover.scenarios.recovery.operations import Grounding
+from holdover.scenarios.recovery.parking import StuckError, parked, waits_for_a_bay
+from holdover.scenarios.restrictions import Restrictions
+from holdover.scenarios.rows import minute
+from holdover.scenarios.timetable import clock
 
 
-def first_served(
-    timetable: Timetable,
-    step: int,
-    ready: Ints,
-    turns: Turns,
-    windows: Windows,
-    gone: Mapping[int, int] | None = None,
-    restrictions: "Restrictions | None" = None,
-) -> Ints:
-    """In order of scheduled arrival, each leg takes the least delay that it, its vehicle and the windows allow.
+def served(day: Day, floor: Ints, restrictions: Restrictions) -> Plan:
+    """The day's standing plan, with each leg as early as `floor` and the rules allow. Legs that have left stay.
 
-    `gone` gives the delays of the legs that have left, which keep their slots whatever the limits. Under
-    `restrictions`, a leg also waits for its protected feeders, and for room in its sectors and at its station.
+    Raises `NoSlotError`; and `StuckError` for a rule that cannot be kept, unless it is too late to refuse.
     """
-    queue = _Queue(timetable, step, ready, turns, windows, gone or {}, restrictions)
-    queue.serve(np.lexsort((timetable.leg, timetable.arrival)).tolist())
-    return ints(queue.plan[leg] for leg in range(len(timetable)))
+    return _Server(day, floor, restrictions).plan()
 
 
-class _Queue:
-    def __init__(
-        self,
-        timetable: Timetable,
-        step: int,
-        ready: Ints,
-        turns: Turns,
-        windows: Windows,
-        gone: Mapping[int, int],
-        restrictions: "Restrictions | None",
-    ) -> None:
-        self.plan, self._gone, self._step = dict(gone), gone, step
-        self._least: list[int] = ready.tolist()
-        self._slots = Slots(timetable, windows)
-        self._occupancy = restrictions.occupancy() if restrictions else None
-        self._before: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._after: dict[int, list[int]] = defaultdict(list)
-        turns = turns.joined(restrictions.protected) if restrictions else turns
-        for earlier, later, slack in np.c_[turns.earlier, turns.later, turns.slack].tolist():
-            self._before[later].append((earlier, slack))
-            self._after[earlier].append(later)
-        for leg in gone:
-            self._take(leg)
+class _Server:
+    def __init__(self, day: Day, floor: Ints, restrictions: Restrictions) -> None:
+        self.day, self.ops, self.timetable, self.restrictions = day, day.ops, day.timetable, restrictions
+        self.start, self.left = day.status_quo, day.ops.flights.left
+        self.asked = np.maximum(floor, day.ready)
+        self.floor = self.asked.copy()
+        self.stretch = (self.start.arrival_delay - self.start.delay) * self.left
+        self.runs = day.fleet_rotations(self.start)
+        self.cancelled = self.start.cancelled.copy()
+        self.urgent: list[int] = []  # legs that bring an aircraft to its maintenance, and are served first
+        self.origin, self.destination = self.timetable.origin.tolist(), self.timetable.destination.tolist()
+        for tail, frame in day.ops.aircraft.items():
+            self._cancel_what_it_cannot_reach(frame.place, self.runs.get(tail, []))
 
-    def serve(self, order: list[int]) -> None:
-        # A train that is let into a station is also given its way out, so that its track is known to be free.
-        leaves_as = self._occupancy.leaves_as if self._occupancy else {}
-        waiting = order[::-1] + [leaves_as[leg] for leg in self._gone if leg in leaves_as]
-        while waiting:
-            leg = waiting.pop()
-            if leg in self.plan:
+    def plan(self) -> Plan:
+        while True:
+            self.runs = {tail: [leg for leg in run if not self.cancelled[leg]] for tail, run in self.runs.items()}
+            plan = self._pass()
+            if self._save_maintenance(plan) or self._cancel_for_curfews(plan):
                 continue
-            if unserved := [earlier for earlier, _ in self._before[leg] if earlier not in self.plan]:
-                waiting += [leg, *unserved]
-                continue
-            self.plan[leg] = self._first_free(leg)
-            self._take(leg)
-            if leg in leaves_as:
-                waiting.append(leaves_as[leg])
-            for entering, least in self._occupancy.refusals(leg, self.plan) if self._occupancy else ():
-                if entering not in self._gone:
-                    self._least[entering] = max(self._least[entering], least)
-                    waiting += self._take_back(entering)
+            plan, wait = parked(self.day, plan)
+            if not (wait := wait or waits_for_a_bay(self.timetable, self.ops, plan)):
+                return plan
+            if wait.delay > self.asked[wait.leg] + MAX_WAIT:
+                if self.left.any():
+                    return plan
+                raise wait.error
+            self.floor[wait.leg] = wait.delay
 
-    def _first_free(self, leg: int) -> int:
-        least = self._least[leg]
-        for earlier, slack in self._before[leg]:
-            least = max(least, self.plan[earlier] - slack)
-        least += -least % self._step
-        delays = range(least, least + MAX_WAIT + 1, self._step)
-        delay = self._slots.first_free(leg, delays)
-        if delay is None:
-            raise NoSlotError(leg, self._slots.full(leg, delays[-1])[0])
-        return delay
+    def _cancel_what_it_cannot_reach(self, place: str, run: list[int]) -> None:
+        for leg in run:
+            if self.origin[leg] == place:
+                place = self.destination[leg]
+            else:
+                self.cancelled[leg] = True
 
-    def _take(self, leg: int) -> None:
-        self._slots.take(leg, self.plan[leg])
-        if self._occupancy:
-            self._occupancy.count(leg, self.plan, +1)
+    def _pass(self) -> Plan:
+        day, start, runs = self.day, self.start, ~self.cancelled
+        timetable = replace(self.timetable, arrival=self.timetable.arrival + self.stretch)
+        turns = self._precedences().joined(day.turns).joined(self.restrictions.protected)
+        turns = turns.take(runs[turns.earlier] & runs[turns.later])
+        fixed = np.where(self.left, start.delay, self.floor + -self.floor % day.step)
+        delays = Queue(
+            timetable,
+            day.step,
+            self.floor,
+            replace(turns, slack=turns.slack - self.stretch[turns.earlier]),
+            day.windows,
+            gone={leg: int(fixed[leg]) for leg in np.flatnonzero(self.left & runs).tolist()},
+            cancelled={leg: int(fixed[leg]) for leg in np.flatnonzero(self.cancelled).tolist()},
+            barred=self._barred(),
+            facilities=self.ops.airside.facilities(timetable),
+            occupancy=self.restrictions.occupancy(),
+        ).served(self.urgent)
+        return replace(
+            start,
+            delay=delays,
+            arrival_delay=delays + self.stretch,
+            cancelled=self.cancelled.copy(),
+            quick_turn=start.quick_turn & self.left,
+            quick_transfers=np.where(self.left & runs, start.quick_transfers, ""),
+            standby_crew=np.where(runs, start.standby_crew, ""),
+        )
 
-    def _take_back(self, leg: int) -> list[int]:
-        """Unserves the leg and all that were served after it because of it, and names them, the leg last."""
-        if leg not in self.plan or leg in self._gone or not self._occupancy:
-            return []
-        undone = [each for later in self._after[leg] for each in self._take_back(later)]
-        self._occupancy.count(leg, self.plan, -1)
-        self._slots.give_back(leg, self.plan.pop(leg))
-        return [*undone, leg]
+    def _precedences(self) -> Turns:
+        """From the legs that bring each leg its crew and its aircraft."""
+        timetable, ops, needed = self.timetable, self.ops, []
+        for duty in ops.duties:
+            needs = {timetable.index[name]: need for name, need in zip(duty.legs, duty.needs, strict=True)}
+            pairs = pairwise(leg for leg in needs if not self.cancelled[leg])
+            needed += [(one, leg, needs[leg]) for one, leg in pairs if not self.start.standby_crew[leg]]
+        for tail, run in self.runs.items():
+            for one, leg in pairwise(run):
+                needed.append((one, leg, ops.turn(leg, (tail[0], self.origin[leg]), str(self.start.stand[leg]))))
+        return Turns.needing(timetable, needed)
+
+    def _barred(self) -> dict[int, list[tuple[int, int]]]:
+        """For each leg, half-open spans of delays that a curfew or its aircraft rules out."""
+        timetable, barred = self.timetable, defaultdict(list)
+        for row in self.ops.curfews:
+            for places, times in ((timetable.origin, timetable.departure), (timetable.destination, timetable.arrival)):
+                for leg in np.flatnonzero(
+                    (places == row.place) & (timetable.mode == "air") & (row.fine is None)
+                ).tolist():
+                    barred[leg].append((minute(row.start) - int(times[leg]), minute(row.end) - int(times[leg])))
+        for tail, frame in self.ops.aircraft.items():
+            for position, leg in enumerate(self.runs.get(tail, [])):
+                leaves, lands = int(timetable.departure[leg]), int(timetable.arrival[leg])
+                if position == 0:
+                    turn = self.ops.turn(leg, (tail[0], self.origin[leg]), str(self.start.stand[leg]))
+                    barred[leg].append((0, frame.available + turn - leaves))
+                for event in frame.groundings:
+                    if not event.place:
+                        barred[leg].append((event.start - lands + 1, event.end - leaves))
+                    elif not self._is_before(leg, event):
+                        barred[leg].append((0, event.end - leaves))
+        return barred
+
+    def _is_before(self, leg: int, event: Grounding) -> bool:
+        return bool(self.timetable.arrival[leg] + self.start.arrival_delay[leg] <= event.start)
+
+    def _save_maintenance(self, plan: Plan) -> bool:
+        """Whether an aircraft would miss its maintenance, and its legs were put first or a cycle was cancelled."""
+        lands, names = self.timetable.arrival + plan.arrival_delay, self.timetable.names
+        for tail, frame in self.ops.aircraft.items():
+            for event in (event for event in frame.groundings if event.place):
+                run = [leg for leg in self.runs.get(tail, []) if self._is_before(leg, event)]
+                place = self.destination[run[-1]] if run else frame.place
+                if place != event.place:
+                    why = f"its legs leave it at {place}"
+                elif run and lands[run[-1]] > event.start:
+                    if run[-1] not in self.urgent:
+                        self.urgent.append(run[-1])
+                        return True
+                    why = f"{names[run[-1]]} brings it only at {clock(lands[run[-1]])}"
+                    late = (self._cycle(run, leg) for leg in reversed(run) if plan.delay[leg])
+                    if cycle := next(filter(None, late), None):
+                        self._cancel(cycle, plan)
+                        return True
+                    why += ", and cancellations.csv lets no cycle before that be cancelled"
+                else:
+                    continue
+                if not self.left.any():
+                    cause = f"{tail[1]} cannot meet its maintenance at {event.place} from {clock(event.start)}: {why}"
+                    raise StuckError("maintenance", event.row, "start", cause)
+        return False
+
+    def _cancel_for_curfews(self, plan: Plan) -> bool:
+        """A flight that its delay takes into a curfew waits for the end only if its cycle cannot be cancelled."""
+        timetable, step = self.timetable, self.day.step
+        earlier = plan.delay - step
+        shut = self.ops.fines(timetable.origin, timetable.departure + earlier)
+        shut += self.ops.fines(timetable.destination, timetable.arrival + earlier)
+        for run in self.runs.values():
+            for leg in run:
+                if np.isinf(shut[leg]) and earlier[leg] >= self.floor[leg] and (cycle := self._cycle(run, leg)):
+                    self._cancel(cycle, plan)
+                    return True
+        return False
+
+    def _cancel(self, cycle: list[int], plan: Plan) -> None:
+        """Its legs keep the delays that they would have had, from which their hold limits count."""
+        self.cancelled[cycle], self.floor[cycle] = True, plan.delay[cycle]
+
+    def _cycle(self, run: list[int], leg: int) -> list[int]:
+        """The shortest stretch of `run` with the leg in it that ends where it begins and can be cancelled."""
+        at, free = run.index(leg), self.ops.flights.cancellable & ~self.left
+        cycles = (
+            run[first : last + 1]
+            for first in range(at + 1)
+            for last in range(at, len(run))
+            if self.origin[run[first]] == self.destination[run[last]] and free[run[first : last + 1]].all()
+        )
+        return min(cycles, key=len, default=[])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from holdover.scenarios.arrays import Bools, Columns, Ints, Texts, expand, ints, texts
 from holdover.scenarios.models import Leg
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import minute
 
 
@@ -123,20 +123,19 @@ class Windows(Columns):
     def counts_movements(self) -> Bools:
         return self.arrival_weight + self.departure_weight > 0
 
-    def hits(self, timetable: Timetable, legs: Ints, delays: Plan | Ints) -> tuple[Ints, Ints]:
-        """Each pair (i, window) such that leg `legs[i]`, when `delays[i]` minutes late, counts in the window.
+    def hits(self, timetable: Timetable, legs: Ints, moves: Moves) -> tuple[Ints, Ints]:
+        """Each pair (i, window) such that leg `legs[i]`, when moved as in row i, counts in the window.
 
         A pair stands as often as it adds to the load.
         """
-        plan = Plan.of(delays)
-        running = np.flatnonzero(~plan.cancelled)
+        running = np.flatnonzero(~moves.cancelled)
         _, codes = np.unique(np.concatenate([self.place, timetable.origin, timetable.destination]), return_inverse=True)
         # One sorted axis serves all places, each of which gets a stretch of it longer than any time.
         own, origin, destination = np.split(codes << 32, [len(self), len(self) + len(timetable)])
         searches = []
         for weights, times, late in (
-            (self.departure_weight, origin + timetable.departure, plan.delay),
-            (self.arrival_weight, destination + timetable.arrival, plan.arrival_delay),
+            (self.departure_weight, origin + timetable.departure, moves.delay),
+            (self.arrival_weight, destination + timetable.arrival, moves.arrival_delay),
         ):
             counted = np.arange(len(self)).repeat(weights)
             searches.append((times[legs] + late, counted, (own + self.start)[counted], (own + self.end)[counted]))
@@ -144,7 +143,7 @@ class Windows(Columns):
         if names:
             window, name, arrival, least, most = listed
             leg = ints(timetable.index.get(each, -1) for each in names)[name] << 32
-            for chosen, late in ((arrival == 0, plan.delay), (arrival == 1, plan.arrival_delay)):
+            for chosen, late in ((arrival == 0, moves.delay), (arrival == 1, moves.arrival_delay)):
                 searches.append(((legs << 32) + late, window[chosen], (leg + least)[chosen], (leg + most + 1)[chosen]))
         entries, windows = [], []
         for events, counted, opens, closes in searches:
@@ -154,7 +153,7 @@ class Windows(Columns):
             windows.append(counted[window])
         return np.concatenate(entries), np.concatenate(windows)
 
-    def load(self, timetable: Timetable, plan: Plan | Ints) -> Ints:
+    def load(self, timetable: Timetable, plan: Moves) -> Ints:
         """What the plan puts in each window."""
         return np.bincount(self.hits(timetable, np.arange(len(plan)), plan)[1], minlength=len(self))
 

@@ -33,7 +33,7 @@ class Travellers:
         value = scenario.settings.value_of_time
         day = day_of(scenario if value else scenario.replace(value_of_time=1))
         self._timetable, links, rows = day.timetable, day.connections, scenario.itineraries
-        self._services = services_of(scenario, day.timetable, day.turns)
+        self._services = services_of(scenario, day.timetable)
         self.connections = replace(links, stake=links.stake / (value or 1)).take(links.passengers > 0)
         index, size = day.timetable.index, ints(row.passengers for row in rows)
         self.last = ints(index[row.legs[-1]] for row in rows)  # of each itinerary

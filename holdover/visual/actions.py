@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from holdover.evaluation.actions import ROUTINE, Action
-from holdover.visual.markup import NOTHING, count, figure, join, note, table, tiles, whole
+from holdover.results.actions import ROUTINE, Action
+from holdover.visual.markup import NOTHING, count, figure, integer, join, note, table, tiles
 from holdover.visual.snapshot import Snapshot
 
 _MOST, _MOST_OWN = 60, 12
@@ -17,7 +17,7 @@ def all_actions(view: Snapshot) -> Markup:
         return NOTHING
     counts = Counter(action.kind for action in view.actions)
     return join(
-        tiles(*((whole(number), kind) for kind, number in counts.most_common())), _table(view, view.actions, _MOST)
+        tiles(*((integer(number), kind) for kind, number in counts.most_common())), _table(view, view.actions, _MOST)
     )
 
 
@@ -29,7 +29,7 @@ def own_actions(view: Snapshot, operator: str) -> Markup:
 def _table(view: Snapshot, actions: Sequence[Action], most: int) -> Markup:
     """Where there are too many, waits and dropped connections are the first to be left out."""
     timetable, chosen = view.day.timetable, set(sorted(actions, key=lambda action: action.kind in ROUTINE)[:most])
-    leaves = timetable.departure + view.plan
+    leaves = timetable.departure + view.plan.delay
     rows = (
         [view.clock(leaves[timetable.index[action.leg]]), action.operator, action.text]
         for action in actions

@@ -6,7 +6,7 @@ from typing import Any
 from markupsafe import Markup
 
 from holdover.visual.charts.schedule import runways
-from holdover.visual.markup import NOTHING, count, el, join, note, table, whole
+from holdover.visual.markup import NOTHING, count, el, integer, join, note, table
 from holdover.visual.snapshot import Snapshot, label
 
 _MOST_REFUSALS, _MOST_AIRPORTS = 8, 4
@@ -23,7 +23,7 @@ def infrastructure_section(methods: Mapping[str, Mapping[str, Any]], view: Snaps
         [
             el("b", "", label(name)),
             "Yes" if each["runnable"] else "No",
-            *map(whole, (len(each["legs_over_tolerance"]), each["worst_lateness"], each["total_lateness"] / 60)),
+            *map(integer, (len(each["legs_over_tolerance"]), each["worst_lateness"], each["total_lateness"] / 60)),
         ]
         for name, each in found.items()
     )

@@ -62,12 +62,12 @@ def tiles(*figures: tuple[str, str]) -> Markup:
     return el("div", "tiles", (el("div", "tile", el("b", "", value), el("span", "", what)) for value, what in figures))
 
 
-def whole(value: float) -> str:
+def integer(value: float) -> str:
     return f"{value:z,.0f}".replace("-", "−")
 
 
 def signed(value: float) -> str:
-    return "+" * (value > 0.5) + whole(value)
+    return "+" * (value > 0.5) + integer(value)
 
 
 def percent(part: float | None, of: float = 1) -> str:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 from markupsafe import Markup
 
-from holdover.evaluation.deals import Deal
+from holdover.results.deals import Deal
 from holdover.visual.actions import own_actions
 from holdover.visual.charts.airport import demand, slot_prices
 from holdover.visual.charts.cost import cost_trail
 from holdover.visual.charts.gantt import gantt
 from holdover.visual.charts.network import network
 from holdover.visual.charts.schedule import runways, time_distance
-from holdover.visual.markup import count, el, figure, join, note, signed, table, tiles, whole
+from holdover.visual.markup import count, el, figure, integer, join, note, signed, table, tiles
 from holdover.visual.snapshot import Snapshot
 
 _OWN_DEALS = 8
@@ -39,7 +39,7 @@ def deal_table(deals: Sequence[Deal], most: int) -> Markup:
             deal.text.rpartition("; ")[0],
             deal.payer,
             deal.payee,
-            *map(whole, (deal.saving, deal.amount)),
+            *map(integer, (deal.saving, deal.amount)),
         ]
         for deal in deals[:most]
     )
@@ -51,9 +51,9 @@ def deal_table(deals: Sequence[Deal], most: int) -> Markup:
 def _balance(view: Snapshot, operator: str) -> Markup:
     payment = view.payments.get(operator, 0)
     balance = tiles(
-        (whole(view.before.by_operator[operator]), "cost in the status quo"),
-        (whole(view.after.by_operator[operator]), "cost in this plan"),
-        (whole(abs(payment)), "paid to the others" if payment < 0 else "received from the others"),
+        (integer(view.before.by_operator[operator]), "cost in the status quo"),
+        (integer(view.after.by_operator[operator]), "cost in this plan"),
+        (integer(abs(payment)), "paid to the others" if payment < 0 else "received from the others"),
         (signed(view.gain(operator)), "net gain"),
     )
     return el("div", "", balance, data_figure="balance")

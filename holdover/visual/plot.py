@@ -10,7 +10,7 @@ from datetime import datetime, tzinfo
 
 from markupsafe import Markup
 
-from holdover.visual.markup import el, whole
+from holdover.visual.markup import el, integer
 
 WIDE, HALF = 1040, 520
 LETTER = 6.6  # about the width of one in a label
@@ -56,7 +56,7 @@ def _short(value: int, step: int) -> str:
     for size, unit in ((10**9, "bn"), (10**6, "M")):
         if abs(value) >= size and step >= size / 100:
             return f"{value / size:g}{unit}".replace("-", "−")
-    return whole(value)
+    return integer(value)
 
 
 class Plot:

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
-from holdover.evaluation.choices import HINDSIGHT
-from holdover.evaluation.results import Results, day_behind, details
-from holdover.scenarios.atomic import staged
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.atomic import staged
+from holdover.io.errors import Fault, InputError
+from holdover.planning.options import HINDSIGHT
+from holdover.results.results import Results, day_behind, details
 from holdover.visual.layout import layout_of
 from holdover.visual.markup import count, el, join, stylesheet
 from holdover.visual.sections import SECTIONS, Run, headline
@@ -68,7 +68,7 @@ def _run_of(results: Results) -> Run:
         prices=talks.prices if talks else (),
         trail=Trail.of(talks.rounds) if talks else None,
         yardsticks=yardsticks,
-        extended=planned.extended,
+        paid=not talks or talks.paid,
     )
     return Run(summary, view)
 

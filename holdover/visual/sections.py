@@ -11,7 +11,7 @@ from holdover.visual.actions import all_actions
 from holdover.visual.assumptions import assumptions
 from holdover.visual.charts.bars import Bar, bars
 from holdover.visual.infrastructure import infrastructure_section
-from holdover.visual.markup import NOTHING, count, el, figure, join, note, percent, signed, table, tiles, whole
+from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, percent, signed, table, tiles
 from holdover.visual.panels import airport_panel, deal_table, operator_panel, overview
 from holdover.visual.plot import WIDE, legend
 from holdover.visual.snapshot import Snapshot, label, tone
@@ -46,16 +46,16 @@ def headline(run: Run) -> Markup:
     before, after = view.before, view.after
     if view.method == "status-quo":
         return tiles(
-            (whole(after.cost), "cost of the status quo"), (whole(after.missed_passengers), "missed connections")
+            (integer(after.cost), "cost of the status quo"), (integer(after.missed_passengers), "missed connections")
         )
     saving = before.cost - after.cost
-    verdict = f"saves {whole(saving)}" if saving >= 0 else f"adds {whole(-saving)}"
-    text = f"In the status quo the day's delays cost {whole(before.cost)}. The plan “{label(view.method)}” {verdict}."
+    verdict = f"saves {integer(saving)}" if saving >= 0 else f"adds {integer(-saving)}"
+    text = f"In the status quo the day's delays cost {integer(before.cost)}. The plan “{label(view.method)}” {verdict}."
     worse = sum(view.gain(name) < -0.02 for name in view.operators)
     figures = [
         (percent(abs(saving), before.cost), f"{'less' if saving >= 0 else 'more'} cost than the status quo"),
         *[(percent(entry["share_captured"]), "of the best saving found")] * (entry["share_captured"] is not None),
-        (f"{whole(before.missed_passengers)} → {whole(after.missed_passengers)}", "passengers miss a connection"),
+        (f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}", "passengers miss a connection"),
         (f"{worse} of {len(view.operators)}", "operators worse off" + " after payments" * bool(view.payments)),
     ]
     return join(el("p", "lead", text), tiles(*figures))
@@ -67,7 +67,7 @@ def _comparison(run: Run) -> Markup:
         [
             el("b", "", label(name)),
             _MEANINGS.get(name, ""),
-            *map(whole, (entry["cost"], entry["saving"])),
+            *map(integer, (entry["cost"], entry["saving"])),
             percent(entry["saving"], before),
             percent(entry["share_captured"]),
             f"{entry['seconds']:.1f}",
@@ -79,7 +79,7 @@ def _comparison(run: Run) -> Markup:
     text += " under the same news" * ("rolling" in run.summary) + "."
     text += " Only a run with the central method has it." * ("central" not in run.methods)
     if (bound := run.view.yardsticks.get("bound")) is not None:
-        text += f" No plan {'that keeps all the rules ' * ('rolling' in run.summary)}costs less than {whole(bound)}."
+        text += f" No plan {'that keeps all the rules ' * ('rolling' in run.summary)}costs less than {integer(bound)}."
     savings = [Bar(label(name), [(entry["saving"], tone(name))]) for name, entry in run.methods.items()]
     chart = figure("savings", "Saving on the status quo", bars(savings, "Saving", WIDE))
     return join(table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, _troubles(run))
@@ -104,14 +104,14 @@ def _unfolding(run: Run) -> Markup:
     rows = (
         [
             el("b", "", label(name)),
-            *map(whole, (entry["cost"], entry["plan_changes"])),
+            *map(integer, (entry["cost"], entry["plan_changes"])),
             f"{entry['changes_per_leg']:.2f}",
-            whole(entry["rules_broken_in_hindsight"]),
+            integer(entry["rules_broken_in_hindsight"]),
         ]
         for name, entry in run.methods.items()
         if "plan_changes" in entry
     )
-    header = ["Method", "Cost", "Plan changes", "Changes per leg", "Rules broken in hindsight"]
+    header = ["Method", "Cost", "Moves changes", "Changes per leg", "Rules broken in hindsight"]
     meaning = (
         "A plan change is a new planned time for one leg. A rule is broken in hindsight when news comes too late to "
         "be heeded, as with a cut at an airport for which flights have already left."
@@ -126,10 +126,10 @@ def _passengers(run: Run) -> Markup:
     rows = (
         [
             el("b", "", label(name)),
-            *(whole(outcome[key]) for key in ("missed", "rebooked", "stranded")),
-            whole(outcome["total_delay"] / 60),
+            *(integer(outcome[key]) for key in ("missed", "rebooked", "stranded")),
+            integer(outcome["total_delay"] / 60),
             f"{outcome['total_delay'] / people:.1f}",
-            whole(outcome["p95_delay"]),
+            integer(outcome["p95_delay"]),
         ]
         for name, outcome in outcomes.items()
     )
@@ -152,13 +152,13 @@ def _passengers(run: Run) -> Markup:
 def _gains(run: Run) -> Markup:
     view = run.view
     if view.method == "status-quo":
-        return table(["Operator", "Cost"], ([name, whole(cost)] for name, cost in view.before.by_operator.items()))
+        return table(["Operator", "Cost"], ([name, integer(cost)] for name, cost in view.before.by_operator.items()))
     names, before = sorted(view.operators, key=lambda name: -view.gain(name)), view.before.by_operator
     rivals = [method for method in run.methods if method not in ("status-quo", view.method)]
     rows = (
         [
             el("b", "", name),
-            whole(before[name]),
+            integer(before[name]),
             *map(signed, (view.saving(name), view.payments.get(name, 0))),
             el("b", "", signed(view.gain(name))),
             percent(view.gain(name), before[name]),
@@ -179,7 +179,7 @@ def _fairness(view: Snapshot) -> str:
     text = f"The plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
     if moved := sum(amount for amount in view.payments.values() if amount > 0):
         text += (
-            f" Payments of {whole(moved)} in all make up every loss, and share the surplus in proportion to how much"
+            f" Payments of {integer(moved)} in all make up every loss, and share the surplus in proportion to how much"
             " each operator's own cost changed."
         )
     else:

@@ -10,15 +10,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from holdover.coordination.messages import PricedWindow
-from holdover.evaluation.actions import Action, actions
-from holdover.evaluation.deals import Deal, deals
+from holdover.results.actions import Action, actions
+from holdover.results.deals import Deal, deals
 from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.models import Scenario
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.recovery.plan import Recovery
-from holdover.scenarios.recovery.views import can_recover, means_of
-from holdover.scenarios.rules import Price, price
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.pricing import Price, price
 from holdover.visual.layout import Layout
 
 _LABELS = {"alone": "Each alone", "alone-with-hindsight": "Each alone, with hindsight", "bound": "Central bound"}
@@ -67,21 +65,17 @@ class Snapshot:
     day: Day
     layout: Layout
     method: str
-    plan: Ints
+    plan: Plan
     payments: Mapping[str, float] = field(default_factory=dict)
     prices: Sequence[PricedWindow] = ()
     trail: Trail | None = None
     yardsticks: Mapping[str, float] = field(default_factory=dict)  # costs by method, and the "bound"
     now: int | None = None  # while the day unfolds
-    extended: Plan | None = None  # where legs may do more than shift
-
-    @cached_property
-    def whole(self) -> Recovery:
-        return means_of(self.day).decisions(self.plan if self.extended is None else self.extended)
+    paid: bool = True
 
     @cached_property
     def actions(self) -> list[Action]:
-        return actions(self.day, self.whole) if can_recover(self.day) else []
+        return [] if self.day.only_retimes else actions(self.day, self.plan)
 
     @cached_property
     def before(self) -> Price:
@@ -89,17 +83,17 @@ class Snapshot:
 
     @cached_property
     def after(self) -> Price:
-        return price(self.day, self.whole)
+        return price(self.day, self.plan)
 
     @cached_property
     def deals(self) -> list[Deal]:
-        return deals(self.day, self.whole)
+        return deals(self.day, self.plan, self.paid)
 
     @cached_property
     def held(self) -> Connections:
         """Connections that the status quo misses, and that are kept because the onward leg waits."""
         links, before = self.day.connections, self.day.status_quo
-        waits = self.plan[links.feeder] - before[links.onward] > links.slack
+        waits = self.plan.arrival_delay[links.feeder] - before.delay[links.onward] > links.slack
         return links.take(links.missed(before) & ~links.missed(self.plan) & waits)
 
     @cached_property
@@ -112,14 +106,14 @@ class Snapshot:
         timetable, windows = self.day.timetable, self.day.windows
         traffic = Counter(np.r_[timetable.origin, timetable.destination].tolist())
         limited, which = np.unique(windows.place, return_inverse=True)
-        over = np.bincount(which, np.maximum(windows.load(timetable, self.day.ready) - windows.limit, 0))
+        over = np.bincount(which, np.maximum(windows.load(timetable, Moves.shifted(self.day.ready)) - windows.limit, 0))
         excess = dict(zip(limited.tolist(), over.tolist(), strict=True))
         return sorted(traffic, key=lambda place: (-excess.get(place, -1), -traffic[place], place))
 
     @cached_property
     def operators(self) -> list[str]:
         """Those whose legs move most come first."""
-        timetable, change = self.day.timetable, abs(self.plan - self.day.status_quo)
+        timetable, change = self.day.timetable, abs(self.plan.delay - self.day.status_quo.delay)
         moved = np.bincount(np.searchsorted(timetable.operators, timetable.operator), change)
         return [timetable.operators[position] for position in np.argsort(-moved, kind="stable")]
 
@@ -133,9 +127,9 @@ class Snapshot:
         """Each vehicle with its legs, those that change most first. A leg with no vehicle is its own rotation."""
         timetable, found = self.day.timetable, defaultdict(list)
         for leg in np.flatnonzero(timetable.operator == operator).tolist():
-            vehicle = str(self.whole.vehicle[leg]) or self.scenario.legs[leg].vehicle
+            vehicle = str(self.plan.vehicle[leg])
             found[vehicle or timetable.names[leg], bool(vehicle)].append(leg)
-        change = abs(self.plan - self.day.status_quo) + 60 * self.whole.cancelled
+        change = abs(self.plan.delay - self.day.status_quo.delay) + 60 * self.plan.cancelled
         rotations = [(name, ints(legs)) for (name, _), legs in found.items()]
         return sorted(rotations, key=lambda each: (-change[each[1]].sum(), timetable.departure[each[1]].min()))
 

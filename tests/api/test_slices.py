@@ -6,9 +6,9 @@ from small import random_scenario
 
 import holdover
 from holdover.scenarios.folder import TABLES
-from holdover.scenarios.infrastructure.generator import add_terminal_areas, add_track
-from holdover.scenarios.recovery.evler_day import evler_day
-from holdover.scenarios.recovery.santos_day import santos_day
+from holdover.scenarios.generators.evler_day import evler_day
+from holdover.scenarios.generators.infrastructure import add_terminal_areas, add_track
+from holdover.scenarios.generators.santos_day import santos_day
 from holdover.scenarios.slice_folder import load_slice
 from holdover.scenarios.splitting import Splitter
 

@@ -4,10 +4,10 @@ import pytest
 from shared import SCENARIOS, SHARED, needs_shared, referee
 
 import holdover
+from holdover.io.tables import write_table
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.importers import import_flights, import_gtfs, import_roadef
-from holdover.scenarios.rules import price
-from holdover.scenarios.tables import write_table
+from holdover.scenarios.pricing import price
 
 DATA = SHARED / "data"
 pytestmark = needs_shared
@@ -16,8 +16,8 @@ pytestmark = needs_shared
 def refereed(folder):
     scenario = holdover.load(folder)
     day = day_of(scenario)
-    write_table(folder / "plan.csv", ["leg", "delay"], zip(day.timetable.names, day.status_quo, strict=True))
-    assert referee(folder, folder / "plan.csv")["cost"] == pytest.approx(price(day, day.status_quo).cost)
+    write_table(folder / "plan.csv", ["leg", "delay"], zip(day.timetable.names, day.status_quo.delay, strict=True))
+    assert referee(folder, folder / "plan.csv")["cost"] == pytest.approx(price(day, day.status_quo.delay).cost)
     return scenario
 
 

@@ -10,11 +10,11 @@ from sklearn.linear_model import LinearRegression
 from small import late_train, leg, scenario, trip
 
 import holdover
+from holdover.prediction.families import FAMILIES
+from holdover.prediction.learners import as_trees, learn
+from holdover.prediction.repair import within_seats
 from holdover.scenarios.generators import add_demand, generate
 from holdover.scenarios.importers.roadef import import_roadef
-from holdover.scenarios.prediction.families import FAMILIES
-from holdover.scenarios.prediction.learners import as_trees, learn
-from holdover.scenarios.prediction.repair import within_seats
 
 
 @pytest.fixture(scope="module")

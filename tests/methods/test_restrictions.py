@@ -10,9 +10,9 @@ from small import at, leg, scenario, trip
 
 import holdover
 from holdover import Crossing, Delay, Envelope, ProtectedConnection, Sector, SlotTolerance, Tracks
-from holdover.evaluation.choices import METHOD_NAMES
+from holdover.planning.options import METHOD_NAMES
+from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.rules import violations
 
 SPAN = {"start": at("09:00"), "end": at("13:00")}
 

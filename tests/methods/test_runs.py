@@ -8,8 +8,8 @@ from shared import SCENARIOS, needs_shared, referee
 from small import capacity, late_train, leg, scenario
 
 import holdover
-from holdover.evaluation.studies import jacquillat, market, scozzaro
-from holdover.evaluation.sweep.jobs import carry_out
+from holdover.experiments.studies import jacquillat, market, scozzaro
+from holdover.experiments.sweeps.jobs import carry_out
 from holdover.local_solvers import blockwise
 from holdover.scenarios.generators.paper_days import ground_delay_day
 from holdover.scenarios.models import BlockTime

@@ -7,7 +7,8 @@ from small import capacity, late_train, leg, scenario
 
 import holdover
 from holdover.coordination.settlement import settle
-from holdover.scenarios.rules import price, violations
+from holdover.scenarios.checker import violations
+from holdover.scenarios.pricing import price
 
 
 @pytest.mark.parametrize("method", ["negotiated", "central"])

@@ -5,12 +5,12 @@ from hubs import HERE, cheaper_plan, fleet, flight, random_hub, span, turnaround
 from small import at, scenario, trip
 
 import holdover
-from holdover.local_solvers.effort import Effort
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.recovery.search import recover
+from holdover.local_solvers.stopping import Budget
+from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.recovery.choices import MEANS, MODES
-from holdover.scenarios.rules import violations
 
 TEAM = HERE | {"resource": "team", "kind": "turnaround", "cost": 40}
 BUS = HERE | {"resource": "bus", "kind": "transfer", "cost": 25, "minutes": 15}
@@ -134,7 +134,12 @@ def test_the_status_quo_cancels_a_cycle_that_would_miss_maintenance_or_a_curfew(
     may_go = [{"leg": name, "cost": 500} for name in "XY"]
     due = [{"operator": "Air", "vehicle": "V1", "place": "H"} | span("12:10", "12:30")]
     for tables in ({"maintenance": due}, {"curfews": [{"place": "B"} | span("11:10", "23:00")]}):
-        assert day_of(cycle(20, cancellations=may_go, **tables)).start.cancelled.tolist() == [False, True, True, False]
+        assert day_of(cycle(20, cancellations=may_go, **tables)).status_quo.cancelled.tolist() == [
+            False,
+            True,
+            True,
+            False,
+        ]
 
 
 def test_a_cancelled_leg_takes_the_rest_of_its_cycle_with_it_and_passengers_are_rebooked():
@@ -196,7 +201,7 @@ def test_a_cost_curve_has_its_steps_and_multipliers_bring_them_forward():
 def test_no_plan_is_cheaper_and_integrated_is_never_dearer(seed):
     hub = random_hub(seed)
     day = day_of(hub)
-    found = {mode: recover(Problem(day, on), Effort()) for mode, on in MODES.items()}
+    found = {mode: recover(Problem(day, on), Budget()) for mode, on in MODES.items()}
     best = found["integrated"]
     assert not any(any(violations(day, each.plan)) for each in found.values())
     assert best.cost == min(each.cost for each in found.values()) == pytest.approx(best.bound, abs=0.01)

@@ -9,16 +9,16 @@ from shared import SCENARIOS, SHARED, needs_shared
 from small import at, scenario
 
 import holdover
-from holdover.evaluation.recovery import banks
-from holdover.evaluation.results import details
-from holdover.evaluation.studies import evler, santos
-from holdover.evaluation.sweep.jobs import carry_out
+from holdover.experiments.studies import evler, santos
+from holdover.experiments.sweeps.jobs import carry_out
+from holdover.results.pipeline import banks
+from holdover.results.results import details
+from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
+from holdover.scenarios.generators.evler_day import evler_day
+from holdover.scenarios.generators.fleets import add_fleets
+from holdover.scenarios.generators.santos_day import santos_day
 from holdover.scenarios.importers import import_roadef
-from holdover.scenarios.recovery.evler_day import evler_day
-from holdover.scenarios.recovery.fleets import add_fleets
-from holdover.scenarios.recovery.santos_day import santos_day
-from holdover.scenarios.rules import violations
 
 
 def costs(results):
@@ -104,7 +104,7 @@ def test_the_generated_days_have_the_papers_sizes():
 def test_a_day_rolled_from_bank_to_bank_keeps_the_rules():
     day = evler_day("D1")
     results = holdover.recover(day, mode="turnaround", by_bank=True)
-    assert not any(violations(day_of(day), details(results, "recovered").planned.whole))
+    assert not any(violations(day_of(day), details(results, "recovered").planned.plan))
     assert costs(results)["recovered"] < costs(holdover.recover(day, mode="none"))["recovered"]
 
 
@@ -131,15 +131,15 @@ def test_recovery_beats_retiming_on_roadef(cli, tmp_path, name):
 
 @needs_shared
 def test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_them_do_better():
-    from holdover.local_solvers.effort import Effort
     from holdover.local_solvers.recovery.problem import Problem
     from holdover.local_solvers.recovery.search import recover
+    from holdover.local_solvers.stopping import Budget
 
     day, reference = (
         add_fleets(holdover.load(SCENARIOS / "chicago")),
         json.loads((SCENARIOS / "reference.json").read_text()),
     )
-    retimed = recover(Problem(day_of(day), frozenset({"holds"})), Effort())
+    retimed = recover(Problem(day_of(day), frozenset({"holds"})), Budget())
     assert retimed.bound <= reference["chicago"]["best"] + 0.01 and retimed.cost == pytest.approx(
         reference["chicago"]["best"], rel=1e-3
     )

@@ -4,11 +4,11 @@ import subprocess
 import sys
 
 import pytest
+from holdover.evaluation import methods
 from shared import needs_shared, referee
 from small import late_train, leg, scenario
 
 import holdover
-from holdover.evaluation import methods
 
 
 def contents(folder):
@@ -76,7 +76,7 @@ def test_a_failed_run_leaves_earlier_results_as_they_were(cli, day, tmp_path, mo
 
 def test_ctrl_c_stops_a_run_cleanly(day, tmp_path):
     stuck = (
-        "import sys, time; from holdover.cli.main import main; from holdover.evaluation.methods import *;"
+        "import sys, time; from holdover.cli.main import main; from holdover.planning.methods import *;"
         "METHODS['central'] = Method(lambda *_: (print('stuck', flush=True), time.sleep(600)));"
         "main(sys.argv[1:])"
     )

@@ -7,11 +7,11 @@ from small import at, capacity, late_train, leg, random_scenario, scenario, trip
 
 import holdover
 from holdover import Delay
-from holdover.evaluation.choices import METHOD_NAMES
+from holdover.planning.options import METHOD_NAMES
+from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import disrupt
 from holdover.scenarios.rows import minute
-from holdover.scenarios.rules import violations
 
 DEMO = holdover.demo_scenario()
 ROLLING_METHODS = ["status-quo", "alone", "negotiated", "central", "fixed-wait"]

@@ -11,10 +11,10 @@ import pytest
 from shared import SCENARIOS, needs_shared, referee
 
 import holdover
+from holdover.io.errors import MAX_FAULTS
+from holdover.io.tables import write_table
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.errors import MAX_FAULTS
-from holdover.scenarios.rules import price
-from holdover.scenarios.tables import write_table
+from holdover.scenarios.pricing import price
 
 CAPACITY = "place,movement,start,end,window,every,limit\n"
 SHARED = ["paris", "chicago", "usa"]

@@ -9,10 +9,10 @@ import pytest
 from shared import needs_shared, referee
 
 import holdover
+from holdover.io.tables import write_table
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import add_demand, disrupt, generate
-from holdover.scenarios.rules import price
-from holdover.scenarios.tables import write_table
+from holdover.scenarios.pricing import price
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +137,7 @@ def test_the_smallest_networks_are_valid(shape):
 
 def test_severity_raises_the_cost():
     days = [day_of(generate(severity=severity)) for severity in (0, 0.3, 1)]
-    none, mild, severe = (price(day, day.status_quo).cost for day in days)
+    none, mild, severe = (price(day, day.status_quo.delay).cost for day in days)
     assert 0 == none < mild < severe
 
 
@@ -145,5 +145,7 @@ def test_severity_raises_the_cost():
 def test_the_referee_prices_a_generated_day_alike(cli, tmp_path):
     assert cli("generate", "--out", tmp_path / "day", "--flights", 200)[0] == 0
     day = day_of(holdover.load(tmp_path / "day"))
-    write_table(tmp_path / "plan.csv", ["leg", "delay"], zip(day.timetable.names, day.status_quo, strict=True))
-    assert referee(tmp_path / "day", tmp_path / "plan.csv")["cost"] == pytest.approx(price(day, day.status_quo).cost)
+    write_table(tmp_path / "plan.csv", ["leg", "delay"], zip(day.timetable.names, day.status_quo.delay, strict=True))
+    assert referee(tmp_path / "day", tmp_path / "plan.csv")["cost"] == pytest.approx(
+        price(day, day.status_quo.delay).cost
+    )

@@ -11,12 +11,12 @@ import openpyxl
 import pytest
 
 import holdover
+from holdover.io.files import KEPT, Limits
+from holdover.io.sheets import Sheet
+from holdover.io.spellings import Reading
+from holdover.io.tables import write_table
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.files import KEPT, Limits
 from holdover.scenarios.folder import read_plan
-from holdover.scenarios.sheets import Sheet
-from holdover.scenarios.spellings import Reading
-from holdover.scenarios.tables import write_table
 
 PARIS = 'timezone = "Europe/Paris"\n'
 

@@ -11,10 +11,11 @@ from holdover.local_solvers.sequencing.choices import ALGORITHM_NAMES
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.problem import Due, Objective, Problem, Schedule, UnschedulableError
 from holdover.local_solvers.sequencing.rules import breaches, faults
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import start
 from holdover.local_solvers.sequencing.solving import ALGORITHMS, solve
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 
 SEEDS = range(45)
 

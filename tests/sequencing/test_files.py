@@ -49,8 +49,8 @@ def test_displib_problems_are_solved_to_their_best_known_values(cli, tmp_path, n
 @needs_shared
 def test_the_referee_accepts_a_first_schedule_for_every_displib_problem(tmp_path):
     from holdover.local_solvers.sequencing.formats.problems import read_problem
-    from holdover.local_solvers.sequencing.search import Budget
     from holdover.local_solvers.sequencing.solving import solve
+    from holdover.local_solvers.stopping import Budget
 
     for path in sorted(DISPLIB.glob("*.json.gz")):
         problem, write = read_problem(path)
@@ -78,8 +78,8 @@ def published_optima():
 @pytest.mark.parametrize(("name", "runways", "optimum"), published_optima())
 def test_landing_problems_reach_their_published_optima(name, runways, optimum):
     from holdover.local_solvers.sequencing.formats.airland import airland_solution, read_airland
-    from holdover.local_solvers.sequencing.search import Budget
     from holdover.local_solvers.sequencing.solving import solve
+    from holdover.local_solvers.stopping import Budget
 
     problem = read_airland(AIRLAND / f"{name}.txt", runways)
     solved = solve(problem, "hybrid", Budget(work=0.3))

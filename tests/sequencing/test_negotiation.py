@@ -10,11 +10,11 @@ from itertools import pairwise, product
 import pytest
 
 import holdover
-from holdover.evaluation.detail import fitters
 from holdover.local_solvers.sequencing.sites.objections import conflicts
+from holdover.results.infrastructure import fitters
 from holdover.scenarios.arrays import ints
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 
 def at(minute):
@@ -142,10 +142,10 @@ def test_an_exclusion_rules_out_no_plan_that_fits():
             leg(f"T{n}", "Rail", *"AB"[:: (-1) ** n], start := 25 * n + rng.randrange(3), start + 20) for n in range(3)
         ]
         day = day_of(single_track(0).replace(legs=legs, itineraries=[], delays=[]))
-        fitter, plans = fitters(day)[0], [Plan.shifted(ints(each)) for each in product((0, 10, 20, 45), repeat=3)]
+        fitter, plans = fitters(day)[0], [Moves.shifted(ints(each)) for each in product((0, 10, 20, 45), repeat=3)]
         fitting = [plan for plan in plans if max(fitter.fit(plan).lateness.values()) <= 300]
         for plan in plans[::5]:
-            found = conflicts(fitter, day.start, plan)
+            found = conflicts(fitter, day.status_quo, plan)
             assert bool(found) == (plan not in fitting)
             for conflict, other in product(found, fitting):
                 assert not all(slot.least <= other.delay[n] <= slot.most for n, slot in conflict.items())

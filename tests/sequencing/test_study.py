@@ -1,7 +1,7 @@
 import pandas as pd
 
-from holdover.evaluation.studies import sama
-from holdover.evaluation.sweep.jobs import carry_out
+from holdover.experiments.studies import sama
+from holdover.experiments.sweeps.jobs import carry_out
 
 
 def test_the_study_sets_each_algorithm_beside_first_come_first_served(monkeypatch):

@@ -8,9 +8,9 @@ from sequencing.cases import brute_force, chain, four_trains, step
 
 from holdover.local_solvers.sequencing.objectives import objective_named
 from holdover.local_solvers.sequencing.problem import Connection, Due, Job, Objective, Operation, Problem, Resource
-from holdover.local_solvers.sequencing.search import Budget
 from holdover.local_solvers.sequencing.solving import solve
 from holdover.local_solvers.sequencing.tradeoffs import as_outputs, envelop, front, rank
+from holdover.local_solvers.stopping import Budget
 
 FOUR = "max-consecutive-delay", "max-delay", "late-jobs", "priority-delay"
 TABLE_5_2 = np.array([[51, 101, 3, 106], [52, 52, 4, 541], [67, 117, 3, 110], [63, 101, 3, 106]])

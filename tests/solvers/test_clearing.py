@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from holdover.local_solvers.clearing import Budgets, Care, Market, clear, look_ahead
-from holdover.local_solvers.effort import Effort
+from holdover.local_solvers.clearing import Care, LossLimits, Market, clear, look_ahead
+from holdover.local_solvers.stopping import Budget
 
 
 @pytest.mark.parametrize("budgeted", [False, True])
@@ -17,7 +17,7 @@ def test_clearing_equals_brute_force(seed, budgeted):
     free = np.r_[rng.integers(0, 2, 3), 1, 1, 1]
     # The first penalty is due if two rival groups both act. The second is due unless one of a group does.
     soft = np.array([np.isin(np.arange(9), [rng.integers(3), 3 + rng.integers(3)]), -1 * (np.arange(9) > 6)])
-    budgets = Budgets(rng.integers(0, 30, 3).astype(float), np.arange(9) // 3, np.array([0, 1]))
+    budgets = LossLimits(rng.integers(0, 30, 3).astype(float), np.arange(9) // 3, np.array([0, 1]))
     loads, room = sparse.csr_array(np.r_[hard, soft] * 1.0), np.r_[free, 1, -1]
     market = Market(savings, loads, room, np.r_[[-1] * 6, 0, 1], stakes, budgets if budgeted else None)
 
@@ -28,7 +28,7 @@ def test_clearing_equals_brute_force(seed, budgeted):
         return gains.sum() if fits else -np.inf
 
     best = max(worth(np.array(taken)) for taken in product([0, 1], repeat=9))
-    assert worth(clear(market, Effort(), Care(100, 100, 0)).astype(int)) == best
+    assert worth(clear(market, Budget(), Care(100, 100, 0)).astype(int)) == best
 
 
 def test_a_slot_is_priced_between_the_winning_and_the_losing_bid():

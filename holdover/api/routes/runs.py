@@ -16,7 +16,7 @@ from holdover.api.routes.common import (
     result_file,
 )
 from holdover.api.store import HOST
-from holdover.scenarios.errors import did_you_mean
+from holdover.io.errors import did_you_mean
 from holdover.scenarios.slice_folder import names_in
 
 router = APIRouter(prefix="/v1/runs", tags=["runs"])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from holdover.cli.options import Commands
 from holdover.cli.preparing import add_reading_flags, reading_of
-from holdover.scenarios.errors import MAX_FAULTS
+from holdover.io.errors import MAX_FAULTS
 
 INFEASIBLE = 1
 
@@ -19,10 +19,11 @@ def register(commands: Commands) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
+    from holdover.planning.confirmation import check
     from holdover.scenarios.compiler import day_of
     from holdover.scenarios.folder import load
-    from holdover.scenarios.recovery.plan_file import read_whole_plan
-    from holdover.scenarios.rules import price, violations
+    from holdover.scenarios.plan_file import read_plan
+    from holdover.scenarios.pricing import price
 
     scenario = load(arguments.scenario)
     day = day_of(scenario)
@@ -30,12 +31,12 @@ def _check(arguments: argparse.Namespace) -> int:
         f"{scenario.settings.name}: {len(day.timetable):,} legs, {len(day.timetable.operators):,} operators, "
         f"{len(scenario.itineraries):,} itineraries, {len(day.connections):,} connections, {len(day.windows):,} windows"
     )
-    plan = day.start
+    plan = day.status_quo
     if arguments.plan:
-        plan, absent = read_whole_plan(arguments.plan, day, reading_of(arguments))
+        plan, absent = read_plan(arguments.plan, day, reading_of(arguments))
         broken = [f"{name} is not in the plan" for name in absent]
         if not broken:
-            broken = [violation.text for violation in violations(day, plan)]
+            broken = [violation.text for violation in check(day, plan)]
         if broken:
             print(f"The plan is infeasible. Rules broken: {len(broken):,}", *broken[:MAX_FAULTS], sep="\n  ")
             return INFEASIBLE

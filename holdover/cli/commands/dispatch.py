@@ -5,8 +5,8 @@ from pathlib import Path
 
 from holdover.cli.options import Commands, whole_number
 from holdover.cli.searching import add_search_options, finish, searching
+from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.choices import OBJECTIVE_NAMES
-from holdover.scenarios.errors import Fault, InputError
 
 
 def register(commands: Commands) -> None:
@@ -36,7 +36,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
             raise InputError(Fault("--objective", "several are weighed by the exact model alone, in one stage"))
         return _trade_off(arguments, objectives)
     with searching(arguments) as options:
-        from holdover.evaluation.dispatching import dispatch
+        from holdover.planning.dispatching import dispatch
 
         rolling = (horizon, arguments.interval or max(horizon // 2, 1)) if horizon else None
         objective = objectives[0] if objectives else None
@@ -47,7 +47,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 def _trade_off(arguments: argparse.Namespace, objectives: list[str]) -> int:
     with searching(arguments) as options:
         from holdover.cli.display import print_table
-        from holdover.evaluation.dispatching import save_json, trade_off
+        from holdover.planning.dispatching import save_json, trade_off
 
         limit = options()["time_limit"]
         records = trade_off(arguments.problem, objectives, time_limit=limit, seed=arguments.seed, site=arguments.site)

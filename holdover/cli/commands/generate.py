@@ -5,7 +5,7 @@ from pathlib import Path
 
 from holdover.cli.options import Commands, whole_number
 from holdover.cli.preparing import add_seed, given, working
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 
 
 def register(commands: Commands) -> None:
@@ -46,7 +46,7 @@ def _generate(arguments: argparse.Namespace) -> int:
             raise InputError(Fault(str(arguments.out), "it holds a scenario. Pass --replace to write over it"))
         scenario = generate(**given(arguments, but=["out", "replace", "infrastructure"]))
         if arguments.infrastructure:
-            from holdover.evaluation.detail import add_infrastructure
+            from holdover.results.infrastructure import add_infrastructure
 
             scenario = add_infrastructure(scenario, arguments.infrastructure)
         day = day_of(scenario)

@@ -30,7 +30,7 @@ def register(commands: Commands) -> None:
 
 def _join(arguments: argparse.Namespace) -> int:
     from holdover.api.client import SeatClient
-    from holdover.scenarios.atomic import require_folder
+    from holdover.io.atomic import require_folder
 
     if arguments.out:
         require_folder(arguments.out)
@@ -53,8 +53,8 @@ def _join(arguments: argparse.Namespace) -> int:
 def _save(seat: "Seat", out: Path) -> None:
     import json
 
-    from holdover.scenarios.atomic import staged
-    from holdover.scenarios.tables import write_table
+    from holdover.io.atomic import staged
+    from holdover.io.tables import write_table
 
     with staged(out) as folder:
         write_table(folder / "plan.csv", ["leg", "delay"], seat.plan.items())

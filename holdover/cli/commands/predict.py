@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from holdover.cli.options import Commands, whole_number
-from holdover.scenarios.errors import Fault, InputError
-from holdover.scenarios.prediction.families import FAMILIES
+from holdover.io.errors import Fault, InputError
+from holdover.prediction.families import FAMILIES
 
 
 def register(commands: Commands) -> None:
@@ -23,11 +23,11 @@ def register(commands: Commands) -> None:
 
 
 def _predict(arguments: argparse.Namespace) -> int:
-    from holdover.scenarios.atomic import staged
+    from holdover.io.atomic import staged
+    from holdover.io.tables import write_table
+    from holdover.prediction.predictor import Predictor
     from holdover.scenarios.folder import load
     from holdover.scenarios.models import Itinerary
-    from holdover.scenarios.prediction.predictor import Predictor
-    from holdover.scenarios.tables import write_table
 
     if faults := _misuses(arguments):
         raise InputError(*faults)

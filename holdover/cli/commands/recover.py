@@ -1,16 +1,16 @@
 """`holdover recover` and `holdover fleets`."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holdover.cli.options import Commands, seconds, whole_number
+from holdover.cli.options import Commands, add_flags, whole_number
 from holdover.cli.preparing import change_folder, given
-from holdover.scenarios.recovery.choices import MEANS, MODES, RECOVERED
+from holdover.io.options import Use
+from holdover.planning.options import RECOVERED, Options
 
 if TYPE_CHECKING:
-    from holdover.evaluation.results import Results
+    from holdover.results.results import Results
 
 _ACTIONS_SHOWN = 20
 
@@ -19,14 +19,10 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser("recover", help="find one airline's cheapest recovery, with the others as they are")
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
-    add("--operator", metavar="NAME", help="needed if the scenario has several")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    add("--mode", choices=list(MODES), default="integrated", help="a set of means (default: %(default)s)")
-    add("--without", metavar="MEANS", choices=MEANS, action="append", help=f"switch off one of: {', '.join(MEANS)}")
-    add("--by-bank", action="store_true", help="roll from hub bank to hub bank")
     add("--horizon", metavar="MINUTES", type=whole_number(1), help="roll through the day, looking so far ahead")
-    add("--time-limit", metavar="SECONDS", type=seconds, help="for the day, or each re-planning (default: none)")
-    add("--seed", metavar="N", type=whole_number(0), default=0, help="fixes the plan (default: %(default)s)")
+    others = [name for name, info in Options.model_fields.items() if not Use.of(info).acts_on([RECOVERED])]
+    add_flags(parser, Options, but=[*others, "methods", "stay_out", "rolling", "horizon", "interval"])
     parser.set_defaults(handler=_recover)
 
     fleets = commands.add_parser(
@@ -40,31 +36,25 @@ def register(commands: Commands) -> None:
 
 
 def _fleets(arguments: argparse.Namespace) -> int:
-    from holdover.scenarios.recovery.fleets import add_fleets
+    from holdover.scenarios.generators.fleets import add_fleets
 
     return change_folder(arguments.folder, lambda scenario: add_fleets(scenario, **given(arguments, but=["folder"])))
 
 
 def _recover(arguments: argparse.Namespace) -> int:
-    from holdover.evaluation.recovery import recover
-    from holdover.evaluation.results import OUTPUTS, REPORT, write_results
-    from holdover.scenarios.atomic import staged
+    from holdover.cli.running import run_into
+    from holdover.results.pipeline import recover
     from holdover.scenarios.folder import load
-    from holdover.visual.report import write_report
 
-    scenario, options = load(arguments.scenario), given(arguments, but=["scenario", "out"])
-    with staged(arguments.out, retire=OUTPUTS) as folder:
-        results = recover(scenario, **options, progress=lambda step: print(step, file=sys.stderr, flush=True))
-        write_results(results, folder)
-        write_report(results, folder / REPORT)
-    _show(results)
+    _show(run_into(recover, load(arguments.scenario), arguments))
     print(f"\nThe plan is {arguments.out / RECOVERED / 'plan.csv'}. Open report.html in {arguments.out}.")
     return 0
 
 
 def _show(results: "Results") -> None:
     from holdover.cli.display import print_table
-    from holdover.evaluation.actions import ROUTINE
+    from holdover.cli.infrastructure import show_infrastructure
+    from holdover.results.actions import ROUTINE
 
     entries = results.summary()["methods"]
     before, after = entries["status-quo"], entries[RECOVERED]
@@ -77,6 +67,7 @@ def _show(results: "Results") -> None:
     rows["Passengers stranded"] = before["outcome"]["stranded"], after["outcome"]["stranded"]
     cells = ([label, *(f"{figure:,.0f}" for figure in figures)] for label, figures in rows.items())
     print_table(f"{results.scenario.settings.name}: {name} recovers", ["Cost", "Status quo", "Recovered"], cells)
+    show_infrastructure(entries)
     if "own_bound" in after:
         own, bound = after["by_operator"][name], after["own_bound"]
         gap = max(own - bound, 0) / (own or 1)

@@ -18,7 +18,7 @@ def register(commands: Commands) -> None:
 
 def _sequence(arguments: argparse.Namespace) -> int:
     with searching(arguments) as options:
-        from holdover.evaluation.dispatching import sequence
+        from holdover.planning.dispatching import sequence
 
         solution = sequence(arguments.problem, arguments.runways, **options())
     return finish(solution, arguments.out)

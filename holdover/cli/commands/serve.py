@@ -7,7 +7,7 @@ from pathlib import Path
 
 from holdover.api.limits import Limits
 from holdover.cli.options import Commands, whole_number
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 
 
 def register(commands: Commands) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from holdover.cli.options import Commands
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 
 
 def register(commands: Commands) -> None:
@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
 
 def _split(arguments: argparse.Namespace) -> int:
     from holdover.cli.preparing import working
-    from holdover.scenarios.atomic import staged
+    from holdover.io.atomic import staged
     from holdover.scenarios.slice_folder import HOST, load_slice, slice_files, unknown_seat, write_slice
     from holdover.scenarios.splitting import Splitter
 

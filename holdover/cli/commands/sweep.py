@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from holdover.cli.options import Commands, whole_number
-from holdover.evaluation.choices import EXECUTORS
-from holdover.evaluation.studies import study_names
+from holdover.experiments.studies import study_names
+from holdover.planning.options import EXECUTORS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _sweep(arguments: argparse.Namespace) -> int:
     from holdover.cli.display import print_table
-    from holdover.evaluation.sweep.sweeping import sweep
+    from holdover.experiments.sweeps.sweeping import sweep
 
     swept = sweep(arguments.study, arguments.out, **_options(arguments))
     costs = swept.differences.query("measure == 'cost'")
@@ -59,7 +59,7 @@ def _interval(row: dict[Any, Any]) -> str:
 
 
 def _study(arguments: argparse.Namespace) -> int:
-    from holdover.evaluation.sweep.published import study
+    from holdover.experiments.sweeps.published import study
 
     findings = study(arguments.name, arguments.out, **_options(arguments))
     print(findings.report)

@@ -21,8 +21,8 @@ def _view(arguments: argparse.Namespace) -> int:
     import webbrowser
 
     from holdover.cli.preparing import working
-    from holdover.scenarios.demo import demo_scenario
     from holdover.scenarios.folder import load
+    from holdover.scenarios.generators.demo import demo_scenario
     from holdover.visual.app.server import listen, serve
 
     def ready(address: str) -> None:

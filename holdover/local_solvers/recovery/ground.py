@@ -9,12 +9,12 @@ from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Routing
 from holdover.local_solvers.recovery.timing import Timing
 from holdover.scenarios.arrays import Floats, Texts, ints, texts
-from holdover.scenarios.recovery.means import DAWN, DUSK, Base, Duty, Means
+from holdover.scenarios.recovery.operations import DAWN, DUSK, Base, Duty, Operations
 
 
-def stand_capacity(builder: Builder, means: Means, routing: Routing) -> None:
+def stand_capacity(builder: Builder, ops: Operations, routing: Routing) -> None:
     """Each stand is a store of free places."""
-    rows = [row for stands in means.stands.values() for row in stands.values()]
+    rows = [row for stands in ops.stands.values() for row in stands.values()]
     if not rows:
         return
     numbers = {((row.operator, row.place), row.stand): number for number, row in enumerate(rows)}
@@ -30,16 +30,16 @@ def stand_capacity(builder: Builder, means: Means, routing: Routing) -> None:
     builder.stock(events, stands, times, changes, counts[stands])
 
 
-def quick_turnarounds(builder: Builder, means: Means, routing: Routing) -> None:
+def quick_turnarounds(builder: Builder, ops: Operations, routing: Routing) -> None:
     departures = routing.departures
     spans = defaultdict(list)
     for at in np.flatnonzero(departures.each(lambda way: way.quick)).tolist():
         way, time = departures.ways[departures.way[at]], departures.time[at]
-        turnaround, rows = means.turnaround(way.leg, way.base), means.resources.get(way.base, {})
+        turnaround, rows = ops.turnaround(way.leg, way.base), ops.resources.get(way.base, {})
         assert turnaround
         cost = sum(rows[name].cost for name in turnaround.resources)
         builder.charge([departures.events.plus[at], departures.events.minus[at]], [cost, -cost])
-        for use in turnaround.uses[means.is_remote(way.base, way.stand)]:
+        for use in turnaround.uses[ops.is_remote(way.base, way.stand)]:
             spans[rows[use.resource]].append((at, time + use.start, time + use.end + rows[use.resource].changeover))
     for row, uses in spans.items():
         events, start, end = np.array(uses).T
@@ -52,10 +52,10 @@ class Crews:
     def __init__(self, builder: Builder, problem: Problem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._calls: dict[tuple[Base, str], list[tuple[int, int]]] = defaultdict(list)  # each with a leg and a column
-        for duty in problem.means.duties:
+        for duty in problem.ops.duties:
             self._duty(duty)
         for (base, name), calls in self._calls.items():
-            row, columns = problem.means.resources[base][name], [column for _, column in calls]
+            row, columns = problem.ops.resources[base][name], [column for _, column in calls]
             builder.rows(row.units, (0, columns, 1))
             builder.charge(columns, row.cost + NUDGE * scope.tidy)
 
@@ -86,10 +86,10 @@ class Crews:
 
     def _standby(self, operator: str, leg: int) -> list[int]:
         """The columns of the standby crews that could take the leg."""
-        means, timetable = self._problem.means, self._problem.day.timetable
+        ops, timetable = self._problem.ops, self._problem.day.timetable
         base, called = (operator, str(timetable.origin[leg])), str(self._scope.plan.standby_crew[leg])
-        if "standby-crews" in self._problem.on and self._scope.handled[leg] and not means.flights.left[leg]:
-            names = [row.resource for row in means.standby_for(base, int(timetable.departure[leg]))]
+        if "standby-crews" in self._problem.on and self._scope.handled[leg] and not ops.flights.left[leg]:
+            names = [row.resource for row in ops.standby_for(base, int(timetable.departure[leg]))]
             columns = self._builder.columns(len(names)).tolist()
             self._builder.rows(1, (0, [*columns, self._timing.cancelled[leg]], 1))
         else:

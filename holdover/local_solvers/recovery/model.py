@@ -9,7 +9,7 @@ from holdover.local_solvers.recovery.routing import Routing
 from holdover.local_solvers.recovery.timing import Timing
 from holdover.local_solvers.recovery.transfers import Transfers
 from holdover.scenarios.arrays import Floats
-from holdover.scenarios.recovery.plan import Recovery
+from holdover.scenarios.plan import Plan
 
 
 class Model:
@@ -19,13 +19,13 @@ class Model:
         builder = Builder()
         self._timing = timing = Timing(builder, problem, scope)
         self._routing = routing = Routing(builder, problem, scope, timing)
-        stand_capacity(builder, problem.means, routing)
-        quick_turnarounds(builder, problem.means, routing)
+        stand_capacity(builder, problem.ops, routing)
+        quick_turnarounds(builder, problem.ops, routing)
         self._crews = Crews(builder, problem, scope, timing)
         self._transfers = Transfers(builder, problem, scope, timing, routing)
         self.program = builder.program()
 
-    def plan(self, values: Floats) -> Recovery:
+    def plan(self, values: Floats) -> Plan:
         values = with_constants(values)
         return replace(
             self._routing.recovery(values, self._timing.plan(values)),

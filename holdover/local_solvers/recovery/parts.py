@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.scenarios.arrays import Bools, Ints, ints
-from holdover.scenarios.recovery.plan import Recovery, moved
-from holdover.scenarios.recovery.pricing import connections_under
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.pricing import connections_under
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +24,24 @@ class Part:
     saving: float
 
 
-def entangled(problem: Problem) -> list[Ints]:
+def entangled(day: Day) -> list[Ints]:
     """Sets of legs that depend on each other by more than a turn: through a crew, or through the ground."""
-    means, timetable = problem.means, problem.day.timetable
-    sets = [ints(timetable.index[name] for name in duty.legs) for duty in means.duties]
-    places = {place for _, place in (*means.stands, *means.resources)} | {place for *_, place in means.turnarounds}
+    ops, timetable = day.ops, day.timetable
+    sets = [ints(timetable.index[name] for name in duty.legs) for duty in ops.duties]
+    places = {place for _, place in (*ops.stands, *ops.resources)} | {place for *_, place in ops.turnarounds}
     return sets + [np.flatnonzero(timetable.calls_at(place)) for place in sorted(places)]
 
 
-def parts_of(problem: Problem, agreed: Recovery, reply: Recovery) -> Iterator[Part]:
+def entangled_legs(day: Day) -> Bools:
+    return np.isin(np.arange(len(day.timetable)), np.concatenate([[], *entangled(day)]))
+
+
+def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:
     """The savings are at no prices."""
     free = replace(problem, prices=np.zeros(len(problem.day.windows)))
-    changed, before = moved(agreed, reply), free.cost(agreed)
+    changed, before = agreed.differs(reply), free.cost(agreed)
     label, flown = _labels(problem, agreed, reply, changed), agreed.rotations(problem.day.timetable)
-    is_idle = np.array([tail not in flown for tail in problem.means.aircraft], bool)
+    is_idle = np.array([tail not in flown for tail in problem.ops.aircraft], bool)
 
     def part(labels: Ints) -> Part | None:
         legs, aircraft = np.split(np.isin(label, labels), [len(agreed)])
@@ -51,15 +56,15 @@ def parts_of(problem: Problem, agreed: Recovery, reply: Recovery) -> Iterator[Pa
     yield from filter(None, [*alone.values(), part(bound) if len(bound) else None])
 
 
-def _labels(problem: Problem, agreed: Recovery, reply: Recovery, changed: Bools) -> Ints:
+def _labels(problem: Problem, agreed: Plan, reply: Plan, changed: Bools) -> Ints:
     """The number of the part of each leg, and then of each aircraft."""
     day, size = problem.day, len(agreed)
-    nodes = {tail: size + number for number, tail in enumerate(problem.means.aircraft)}
-    edges = [np.c_[day.turns.earlier, day.turns.later], *(np.c_[legs[1:], legs[:-1]] for legs in entangled(problem))]
+    nodes = {tail: size + number for number, tail in enumerate(problem.ops.aircraft)}
+    edges = [np.c_[day.turns.earlier, day.turns.later], *(np.c_[legs[1:], legs[:-1]] for legs in entangled(day))]
     for plan in (agreed, reply):
         tails = zip(day.timetable.operator.tolist(), plan.vehicle.tolist(), strict=True)
         edges.append(np.c_[np.arange(size), ints(nodes.get(tail, leg) for leg, tail in enumerate(tails))])
-    links = connections_under(day, problem.means, agreed)
+    links = connections_under(day, agreed)
     links = links.take(changed[links.feeder] & changed[links.onward])
     (early, late), (soon, later) = (
         (one.as_feeder[links.feeder], one.as_onward[links.onward]) for one in (agreed, reply)

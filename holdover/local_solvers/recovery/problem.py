@@ -7,17 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, floats, ints
+from holdover.scenarios.checker import operator_violations, violations
 from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves, Plan, Tail
+from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.choices import ALL, SHORT_HOLD
-from holdover.scenarios.recovery.means import Means
-from holdover.scenarios.recovery.plan import Recovery, Tail
-from holdover.scenarios.recovery.views import means_of
-from holdover.scenarios.rules import leg_violations, price, violations
+from holdover.scenarios.recovery.operations import Operations
 
 
 @dataclass(frozen=True, eq=False)
-class Wagers(Columns):
+class InterlineStakes(Columns):
     """Connections with legs of others, which stand still.
 
     `stake` is lost if `leg` is cancelled, or if it `feeds` and lands over `delay` late, or else leaves less late.
@@ -29,16 +28,16 @@ class Wagers(Columns):
     stake: Floats
 
     @classmethod
-    def none(cls) -> "Wagers":
+    def none(cls) -> "InterlineStakes":
         return cls(ints([]), np.zeros(0, bool), ints([]), floats([]))
 
     @classmethod
-    def on(cls, feeder: Ints, onward: Ints, latest: Ints, earliest: Ints, stake: Floats) -> "Wagers":
+    def on(cls, feeder: Ints, onward: Ints, latest: Ints, earliest: Ints, stake: Floats) -> "InterlineStakes":
         """For connections in which a leg of another operator is below zero."""
         legs, feeds = np.r_[feeder, onward], np.repeat([True, False], len(feeder))
         return cls(legs, feeds, np.r_[latest, earliest], np.r_[stake, stake]).take(legs >= 0)
 
-    def lost(self, plan: Plan) -> Bools:
+    def lost(self, plan: Moves) -> Bools:
         return np.where(self.feeds, plan.as_feeder[self.leg] > self.delay, plan.as_onward[self.leg] < self.delay)
 
 
@@ -49,56 +48,56 @@ class Problem:
     day: Day
     on: frozenset[str] = ALL
     prices: Floats | None = None
-    wagers: Wagers = field(default_factory=Wagers.none)
+    stakes: InterlineStakes = field(default_factory=InterlineStakes.none)
 
-    @cached_property
-    def means(self) -> Means:
-        return means_of(self.day)
+    @property
+    def ops(self) -> Operations:
+        return self.day.ops
 
     @cached_property
     def latest(self) -> Ints:
         day = self.day
-        return day.latest if "holds" in self.on else np.minimum(day.latest, day.status_quo + SHORT_HOLD)
+        return day.latest if "holds" in self.on else np.minimum(day.latest, day.status_quo.delay + SHORT_HOLD)
 
     @cached_property
     def optional(self) -> Bools:
         """The legs that may be cancelled or not. One that the start cancels can always be flown after all."""
-        flights = self.means.flights
-        chosen = flights.cancellable if "cancellations" in self.on else self.means.start.cancelled
+        flights = self.ops.flights
+        chosen = flights.cancellable if "cancellations" in self.on else self.day.status_quo.cancelled
         return chosen & ~flights.called_off & ~flights.left
 
     @cached_property
     def earliest(self) -> Ints:
         """The least delay of each leg. With no swaps, a leg that must run passes its own on to the next."""
-        day, means, timetable, earliest = self.day, self.means, self.day.timetable, self.day.ready.copy()
-        for tail, run in means.start.rotations(timetable).items() if "swaps" not in self.on else ():
-            for one, leg in pairwise(run if tail in means.aircraft else []):
+        day, ops, timetable, earliest = self.day, self.ops, self.day.timetable, self.day.ready.copy()
+        for tail, run in day.status_quo.rotations(timetable).items() if "swaps" not in self.on else ():
+            for one, leg in pairwise(run if tail in ops.aircraft else []):
                 if not (self.optional[one] or self.optional[leg]):
-                    turn = means.quickest_turn(leg, (tail[0], str(timetable.origin[leg])))
+                    turn = ops.quickest_turn(leg, (tail[0], str(timetable.origin[leg])))
                     slack = timetable.departure[leg] - timetable.arrival[one] - turn + day.flex.faster[one]
                     earliest[leg] = max(earliest[leg], earliest[one] - slack)
         return earliest
 
     def without_groundings(self) -> "Problem":
-        aircraft = {tail: replace(frame, groundings=()) for tail, frame in self.means.aircraft.items()}
-        return replace(self, day=replace(self.day, means=replace(self.means, aircraft=aircraft)))
+        aircraft = {tail: replace(frame, groundings=()) for tail, frame in self.ops.aircraft.items()}
+        return replace(self, day=replace(self.day, ops=replace(self.ops, aircraft=aircraft)))
 
     def using(self, on: frozenset[str]) -> "Problem":
         return replace(self, on=on)
 
-    def cost(self, plan: Recovery) -> float:
+    def cost(self, plan: Plan) -> float:
         tolls = 0.0 if self.prices is None else self.prices @ self.day.windows.load(self.day.timetable, plan)
-        return float(price(self.day, plan).cost + tolls + self.wagers.stake[self.wagers.lost(plan)].sum())
+        return float(price(self.day, plan).cost + tolls + self.stakes.stake[self.stakes.lost(plan)].sum())
 
-    def allows(self, plan: Recovery) -> bool:
-        return not any((violations if self.prices is None else leg_violations)(self.day, plan))
+    def allows(self, plan: Plan) -> bool:
+        return not any((violations if self.prices is None else operator_violations)(self.day, plan))
 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
     """What a program may change in `plan`."""
 
-    plan: Recovery
+    plan: Plan
     retimed: Bools  # the legs whose times and cancellations are open
     handled: Bools  # the legs whose stands and actions are open
     apart: frozenset[Tail] = (

@@ -17,9 +17,8 @@ from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.tails import Draw, Supply, successions
 from holdover.local_solvers.recovery.timing import Timing
 from holdover.scenarios.arrays import Floats, Ints, ints, texts
-from holdover.scenarios.plan import Plan
-from holdover.scenarios.recovery.means import DAWN, Base
-from holdover.scenarios.recovery.plan import Recovery, Tail
+from holdover.scenarios.plan import Moves, Plan, Tail
+from holdover.scenarios.recovery.operations import DAWN, Base
 
 NUDGE = 0.01  # money: what a needless change costs in a tidy program
 
@@ -57,11 +56,11 @@ class Movements:
 class Routing:
     def __init__(self, builder: Builder, problem: Problem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
-        self._means, self._timetable, self._plan = problem.means, problem.day.timetable, scope.plan
-        self._legs = np.flatnonzero((self._means.flights.fleet != "") & (timing.cancelled != ONE)).tolist()
+        self._ops, self._timetable, self._plan = problem.ops, problem.day.timetable, scope.plan
+        self._legs = np.flatnonzero((self._ops.flights.fleet != "") & (timing.cancelled != ONE)).tolist()
         self._operator = self._timetable.operator.tolist()
         self._runs = self._plan.rotations(self._timetable)
-        self._flow_of = {tail: self._flow(tail) for tail in self._means.aircraft}
+        self._flow_of = {tail: self._flow(tail) for tail in self._ops.aircraft}
         flows = self._flows()
         leaving, landing = self._by_flow(flows)
         self.departures = self._by_way(*leaving, flows, self._timetable.departure, self._ways_out)
@@ -75,9 +74,9 @@ class Routing:
         if scope.tidy:
             self._nudges()
 
-    def recovery(self, values: Floats, plan: Plan) -> Recovery:
+    def recovery(self, values: Floats, plan: Moves) -> Plan:
         """The plan with its vehicles, stands and quick turnarounds."""
-        start, size = self._means.start, len(plan)
+        start, size = self._problem.day.status_quo, len(plan)
         stands, landing, quick = [""] * size, [""] * size, np.zeros(size, bool)
         supplies, draws = defaultdict(list), defaultdict(list)
         for way, time in self.mornings.happening(values):
@@ -86,24 +85,24 @@ class Routing:
             supplies[way[:3]].append(Supply(time, way.leg))
             landing[way.leg] = way.stand
         for way, time in self.departures.happening(values):
-            draws[way[:3]].append(Draw(time - way.turn, way.leg, bool(self._means.flights.left[way.leg])))
+            draws[way[:3]].append(Draw(time - way.turn, way.leg, bool(self._ops.flights.left[way.leg])))
             stands[way.leg], quick[way.leg] = way.stand, way.quick
         model = start if self._scope.tidy else self._plan
         after, vehicles = successions(supplies, draws, model.rotations(self._timetable)), model.vehicle.tolist()
-        for tail in self._means.aircraft:
+        for tail in self._ops.aircraft:
             leg = after.get(tail)
             while leg is not None:
                 vehicles[leg], leg = tail[1], after.get(leg)
-        plain = Recovery.plain(plan, texts(vehicles))
+        plain = Plan.plain(plan, texts(vehicles))
         return replace(plain, stand=texts(stands), arrival_stand=texts(landing), quick_turn=quick)
 
     def is_open(self, leg: int, means: str) -> bool:
         """Whether this means may be taken up or given up for the leg."""
-        in_time = self._timetable.departure[leg] < self._means.ground_until
+        in_time = self._timetable.departure[leg] < self._ops.ground_until
         return bool(means in self._problem.on and self._scope.handled[leg] and in_time)
 
     def _flow(self, tail: Tail) -> Flow:
-        frame = self._means.aircraft[tail]
+        frame = self._ops.aircraft[tail]
         alone = frame.groundings or tail in self._scope.apart or "swaps" not in self._problem.on
         return tail[0], frame.fleet, tail[1] if alone else ""
 
@@ -120,7 +119,7 @@ class Routing:
         flows = {}
         for leg in self._legs:
             own = self._flow_of[self._operator[leg], str(self._plan.vehicle[leg])]
-            flows[leg] = mixing[own[:2]] if own in mixing[own[:2]] and not self._means.flights.left[leg] else [own]
+            flows[leg] = mixing[own[:2]] if own in mixing[own[:2]] and not self._ops.flights.left[leg] else [own]
         return flows
 
     def _by_flow(self, flows: dict[int, list[Flow]]) -> tuple[tuple[Events, Ints], tuple[Events, Ints]]:
@@ -150,21 +149,21 @@ class Routing:
         return Movements(parts, due[parts.leg] + parts.delay, way, ways)
 
     def _stands(self, leg: int, base: Base, other_end: str, now: str, is_open: bool) -> list[str]:
-        if base not in self._means.stands:
+        if base not in self._ops.stands:
             return [""]
-        return self._means.stands_for(leg, base, other_end) if is_open or not now else [now]
+        return self._ops.stands_for(leg, base, other_end) if is_open or not now else [now]
 
     def _ways_out(self, leg: int) -> list[Way]:
-        means, plan, timetable = self._means, self._plan, self._timetable
+        ops, plan, timetable = self._ops, self._plan, self._timetable
         base, stand, quick = (
             (self._operator[leg], str(timetable.origin[leg])),
             str(plan.stand[leg]),
             plan.quick_turn[leg],
         )
-        if means.flights.left[leg]:  # it drew on its lane as its aircraft came, so that no other leg can have that one
+        if ops.flights.left[leg]:  # it drew on its lane as its aircraft came, so that no other leg can have that one
             tail = base[0], str(plan.vehicle[leg])
             before = self._runs[tail][: self._runs[tail].index(leg)]
-            came = (timetable.arrival + plan.arrival_delay)[before[-1]] if before else means.aircraft[tail].available
+            came = (timetable.arrival + plan.arrival_delay)[before[-1]] if before else ops.aircraft[tail].available
             return [
                 Way(("", "", ""), base, stand, bool(quick), int(timetable.departure[leg] + plan.delay[leg] - came), leg)
             ]
@@ -173,28 +172,28 @@ class Routing:
             Way(("", "", ""), base, name, hurry, turn, leg)
             for name in self._stands(leg, base, str(timetable.destination[leg]), stand, self.is_open(leg, "stands"))
             for hurry in hurried
-            if (turn := means.turn(leg, base, name, hurry)) < means.turn(leg, base, name) or not hurry or quick
+            if (turn := ops.turn(leg, base, name, hurry)) < ops.turn(leg, base, name) or not hurry or quick
         ]
 
     def _ways_in(self, leg: int) -> list[Way]:
         """An aircraft that is swapped goes to the stand of its new leg."""
         base, on = (self._operator[leg], str(self._timetable.destination[leg])), self._problem.on
-        is_open = bool(on & {"stands", "swaps"} and self._scope.handled[leg] and not self._means.flights.landed[leg])
+        is_open = bool(on & {"stands", "swaps"} and self._scope.handled[leg] and not self._ops.flights.landed[leg])
         stands = self._stands(leg, base, str(self._timetable.origin[leg]), str(self._plan.arrival_stand[leg]), is_open)
         return [Way(("", "", ""), base, name, leg=leg) for name in stands]
 
     def _mornings(self) -> Movements:
         """Each aircraft comes into one lane. One that never flies needs no stand."""
         ways, columns = [], []
-        for tail, frame in self._means.aircraft.items():
-            stands = self._means.stands.get(base := (tail[0], frame.place), [""])
+        for tail, frame in self._ops.aircraft.items():
+            stands = self._ops.stands.get(base := (tail[0], frame.place), [""])
             ways += [Way(self._flow_of[tail], base, name, vehicle=tail[1]) for name in stands]
-            if base in self._means.stands:
+            if base in self._ops.stands:
                 columns += (choice := self._builder.columns(len(stands))).tolist()
                 self._builder.rows(1, (0, choice, 1))
             else:
                 columns.append(ONE)
-        times = ints(self._means.aircraft[way.base[0], way.vehicle].available for way in ways)
+        times = ints(self._ops.aircraft[way.base[0], way.vehicle].available for way in ways)
         return Movements(Events.of_columns(ints(columns)), times, np.arange(len(ways)), ways)
 
     def _lanes(self) -> None:
@@ -213,7 +212,7 @@ class Routing:
         numbers = {flow: number for number, flow in enumerate(self._flow_of.values())}
         flow_in, flow_out = (kind.each(lambda way: numbers[way.flow]) for kind in (self.arrivals, self.departures))
         coming, going = self.arrivals.events, self.departures.events
-        for tail, frame in self._means.aircraft.items():
+        for tail, frame in self._ops.aircraft.items():
             for event in frame.groundings:
                 came = (flow_in == numbers[self._flow_of[tail]]) & (self.arrivals.time <= event.start)
                 went = (flow_out == numbers[self._flow_of[tail]]) & (self.departures.time < event.end)
@@ -225,8 +224,8 @@ class Routing:
 
     def _cycles(self) -> None:
         """Cancellations leave each fleet with its aircraft where the next day needs them."""
-        fleet, timetable, keys = self._means.flights.fleet.tolist(), self._timetable, dict[tuple[str, str, str], int]()
-        legs = np.flatnonzero(self._means.flights.cancellable & (self._means.flights.fleet != ""))
+        fleet, timetable, keys = self._ops.flights.fleet.tolist(), self._timetable, dict[tuple[str, str, str], int]()
+        legs = np.flatnonzero(self._ops.flights.cancellable & (self._ops.flights.fleet != ""))
         terms = [
             (
                 ints(keys.setdefault((self._operator[leg], fleet[leg], str(places[leg])), len(keys)) for leg in legs),
@@ -235,20 +234,20 @@ class Routing:
             )
             for places, sign in ((timetable.destination, 1), (timetable.origin, -1))
         ]
-        self._builder.rows([self._means.due.get(key, 0) for key in keys], *terms)
+        self._builder.rows([self._ops.due.get(key, 0) for key in keys], *terms)
 
     def _order(self) -> None:
         """With no swaps, an aircraft flies its legs in their order."""
-        start, timetable = self._means.start, self._timetable
-        runs = replace(start, cancelled=self._means.flights.called_off).rotations(timetable)
-        order = (run for tail, run in runs.items() if tail in self._means.aircraft)
+        start, timetable = self._problem.day.status_quo, self._timetable
+        runs = replace(start, cancelled=self._ops.flights.called_off).rotations(timetable)
+        order = (run for tail, run in runs.items() if tail in self._ops.aircraft)
         earlier, later = np.array([pair for run in order for pair in pairwise(run)], np.int64).reshape(-1, 2).T
         kept = ~start.cancelled[earlier] & ~start.cancelled[later]
         earlier, later = earlier[kept], later[kept]
         self._timing.follows(earlier, later, timetable.departure[later] - timetable.arrival[earlier])
 
     def _nudges(self) -> None:
-        start = self._means.start
+        start = self._problem.day.status_quo
 
         def changes(way: Way) -> int:
             other_vehicle = way.flow != self._flow_of[way.base[0], str(start.vehicle[way.leg])]

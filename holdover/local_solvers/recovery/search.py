@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holdover.local_solvers.effort import Effort
-from holdover.local_solvers.linear import TOLERANCE, Program, Solution
+from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.retiming import Retiming, retime
+from holdover.local_solvers.rounding import relax_and_fix
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Ints, ints
+from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.recovery.choices import MODES
-from holdover.scenarios.recovery.plan import Recovery, Tail
 
 # About how many columns one program gets: a whole day, one with no stands and no aircraft followed, and a stretch.
 _WHOLE, _PLAIN, _STRETCH = 45_000, 100_000, 7_000
@@ -24,15 +26,15 @@ _FOLLOWED = 3  # aircraft with maintenance that can change their legs in one str
 
 @dataclass(frozen=True, eq=False)
 class Recovered:
-    plan: Recovery
+    plan: Plan
     cost: float
     bound: float  # no plan with the same means is cheaper
 
 
 def recover(
     problem: Problem,
-    effort: Effort,
-    start: Recovery | None = None,
+    budget: Budget,
+    start: Plan | None = None,
     legs: Bools | None = None,
     progress: Callable[[str], object] = lambda _: None,
 ) -> Recovered:
@@ -40,66 +42,69 @@ def recover(
 
     Nor is it dearer than what the means of the aircraft, or those of the turnaround, find by themselves.
     """
-    search = _Search(problem, effort, start, legs, progress)
+    if problem.day.only_retimes:
+        return _retimed(problem, budget, problem.day.status_quo if start is None else start, legs, progress)
+    search = _Search(problem, budget, start, legs, progress)
     search.run()
-    if problem.means.turnarounds or problem.means.stands or problem.means.resources or problem.day.flex.exists:
+    if problem.ops.turnarounds or problem.ops.stands or problem.ops.resources or problem.day.flex.exists:
         for name in ("aircraft", "turnaround"):
             if MODES[name] < problem.on and not search.is_proven:
-                single = _Search(problem.using(MODES[name]), effort, start, legs, lambda _: None)
+                single = _Search(problem.using(MODES[name]), budget, start, legs, lambda _: None)
                 single.run(cutoff=search.cost)
                 search.consider(single.plan)
     search.tidy()
     return Recovered(search.plan, search.cost, min(search.bound, search.cost))
 
 
-def quick_reply(problem: Problem, effort: Effort, start: Recovery, thorough: bool) -> Recovery:
+def _retimed(
+    problem: Problem, budget: Budget, start: Plan, legs: Bools | None, say: Callable[[str], object]
+) -> Recovered:
+    """Where nothing but the times can change, the retiming model is the same model without its empty parts."""
+    day = replace(problem.day, status_quo=start, latest=problem.latest)
+    say(f"solving {len(start) if legs is None else int(legs.sum()):,} legs at once")
+    retiming = Retiming.of(day if legs is None else day.holding_still(~legs))
+    found = retime(retiming, start.delay, budget)
+    return Recovered(start.retimed(found.plan), retiming.cost(found.plan), found.bound)
+
+
+def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -> Plan:
     """A good plan for less work, in which needless changes may be left."""
-    search = _Search(problem, effort, start, None, lambda _: None)
+    search = _Search(problem, budget, start, None, lambda _: None)
     search.run(passes=2 if thorough else 0 if search.fits or search.fits_plainly else 1)
     return search.plan
 
 
-def best_values(program: Program, effort: Effort, cutoff: float = math.inf) -> tuple[Solution | None, float]:
+def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> tuple[Solution | None, float]:
     """The best solution found, and a bound. Branches on what the relaxation splits, then on more while that may pay."""
-    relaxation = program.relax(effort)
-    if relaxation is None:
-        return None, -math.inf
-    split, best, bound = relaxation.fractional & program.integer, None, relaxation.bound
-    if not split.any():
-        return relaxation, bound
-    for free in (split, split | (np.abs(relaxation.reduced_costs) <= TOLERANCE), program.integer):
-        size, reached = int((free & program.integer).sum()), min(best.cost if best else math.inf, cutoff)
-        if reached - bound <= effort.gap:
-            break
-        is_worth_it = (
-            size <= _LARGE and reached - bound > _CLOSE * abs(bound) and (not best or free is not program.integer)
-        )
-        if size <= _SMALL or is_worth_it or math.isinf(reached):
-            nodes = effort.nodes if size <= _SMALL else min(effort.nodes, 50)
-            if found := program.solve(replace(effort, nodes=nodes), free | ~program.integer, relaxation.values.round()):
-                best, bound = found if not best or found.cost < best.cost else best, max(bound, found.bound)
-    return best, bound
+
+    def neighbourhoods(relaxation: Relaxation) -> Iterator[Bools]:
+        yield (split := relaxation.fractional & program.integer)
+        yield split | (np.abs(relaxation.reduced_costs) <= TOLERANCE)
+        if program.integer.sum() <= _SMALL or math.isinf(cutoff):
+            yield program.integer
+
+    return relax_and_fix(program, budget, neighbourhoods, lambda bound: _CLOSE * abs(bound), (_SMALL, _LARGE), cutoff)
 
 
 class _Search:
     def __init__(
-        self, problem: Problem, effort: Effort, start: Recovery | None, legs: Bools | None, say: Callable[[str], object]
+        self, problem: Problem, budget: Budget, start: Plan | None, legs: Bools | None, say: Callable[[str], object]
     ) -> None:
-        self._problem, self._effort, self._say, means = problem, effort, say, problem.means
-        self.plan = means.start if start is None else start
+        self._problem, self._budget, self._say, ops = problem, budget, say, problem.ops
+        self.plan = problem.day.status_quo if start is None else start
         self._legs = np.ones(len(self.plan), bool) if legs is None else legs
         self.cost, self.bound = problem.cost(self.plan), 0.0
         self._operators = set(problem.day.timetable.operator[self._legs].tolist())
         self._grounded = [
-            tail for tail, frame in means.aircraft.items() if frame.groundings and tail[0] in self._operators
+            tail for tail, frame in ops.aircraft.items() if frame.groundings and tail[0] in self._operators
         ]
         self._sizes = self._columns([])
         self.fits = self._columns(self._grounded).sum() <= _WHOLE
-        self.fits_plainly = self._sizes.sum() <= _PLAIN and not means.stands
+        self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands
 
     @property
     def is_proven(self) -> bool:
-        return self.cost - self.bound <= max(self._effort.gap, TOLERANCE * self.cost)
+        return self.cost - self.bound <= max(self._budget.gap, TOLERANCE * self.cost)
 
     def run(self, cutoff: float = math.inf, passes: int = _PASSES) -> None:
         """Gives up as soon as the bound shows that nothing is cheaper than `cutoff`."""
@@ -116,47 +121,47 @@ class _Search:
         for number in range(passes):
             before = self.cost
             for legs in self._stretches(number):
-                if min(self.cost, cutoff) - self.bound <= _CLOSE * self.cost or not self._effort.seconds_left:
+                if min(self.cost, cutoff) - self.bound <= _CLOSE * self.cost or not self._budget.seconds_left:
                     return
                 self._improve(legs, self._followed(legs))
             self._say(f"pass {number + 1} over the day, cost {self.cost:,.0f}")
             if number and before - self.cost <= _WORTH_A_PASS * before:
                 return
 
-    def consider(self, plan: Recovery, margin: float = -TOLERANCE) -> None:
+    def consider(self, plan: Plan, margin: float = -TOLERANCE) -> None:
         if (cost := self._problem.cost(plan)) <= self.cost + margin and self._problem.allows(plan):
             self.plan, self.cost = plan, cost
 
     def tidy(self) -> None:
         """Takes back the swaps and actions that save nothing."""
-        aircraft = [tail for tail in self._problem.means.aircraft if tail[0] in self._operators]
+        aircraft = [tail for tail in self._problem.ops.aircraft if tail[0] in self._operators]
         nothing, grounded = np.zeros_like(self._legs), self._grounded if self.fits else []
         steps = [(self._legs, grounded)]
         # A swap could hide behind a change of stands. So first the stands are settled, with each aircraft followed.
-        if self._problem.means.stands and len(aircraft) * self._legs.sum() <= _SMALL:
+        if self._problem.ops.stands and len(aircraft) * self._legs.sum() <= _SMALL:
             steps = [(self._legs, aircraft), (nothing, grounded)]
         for handled, apart in steps:
             model = Model(self._problem, Scope(self.plan, nothing, handled, frozenset(apart), tidy=True))
-            if solution := best_values(model.program, Effort(self._effort.seed, nodes=50, gap=0.1))[0]:
+            if solution := best_values(model.program, Budget(seed=self._budget.seed, nodes=50, gap=0.1))[0]:
                 self.consider(model.plan(solution.values), margin=TOLERANCE)
 
     def _improve(self, legs: Bools, apart: list[Tail], cutoff: float = math.inf) -> float:
         model = Model(self._problem, Scope(self.plan, legs, legs, frozenset(apart)))
-        solution, bound = best_values(model.program, self._effort, min(self.cost, cutoff))
+        solution, bound = best_values(model.program, self._budget, min(self.cost, cutoff))
         if solution:
             self.consider(model.plan(solution.values))
         return bound
 
     def _columns(self, apart: list[Tail]) -> Ints:
         """About how many each leg brings."""
-        problem, means, timetable = self._problem, self._problem.means, self._problem.day.timetable
+        problem, ops, timetable = self._problem, self._problem.ops, self._problem.day.timetable
         sizes = np.maximum(problem.latest - problem.earliest, 0) // problem.day.step + 1
         flows, ways = np.ones((2, len(sizes)), np.int64)
         for tail in apart if "swaps" in problem.on else ():
-            flows += (timetable.operator == tail[0]) & (means.flights.fleet == means.aircraft[tail].fleet)
-        for (operator, place), stands in means.stands.items() if problem.on & {"stands", "swaps"} else ():
+            flows += (timetable.operator == tail[0]) & (ops.flights.fleet == ops.aircraft[tail].fleet)
+        for (operator, place), stands in ops.stands.items() if problem.on & {"stands", "swaps"} else ():
             ways += 2 * len(stands) * ((timetable.operator == operator) & timetable.calls_at(place))
-        return np.where(self._legs & ~means.flights.held, sizes * flows * ways, 0)
+        return np.where(self._legs & ~ops.flights.held, sizes * flows * ways, 0)
 
     def _stretches(self, number: int) -> Iterator[Bools]:
         """Legs that fly at about the same time. A stretch overlaps the last by half, and each pass has longer ones."""
@@ -178,11 +183,11 @@ class _Search:
 
     def _bound_without_groundings(self) -> float:
         model = Model(self._problem.without_groundings(), Scope(self.plan, self._legs, self._legs))
-        relaxation = model.program.relax(self._effort)
+        relaxation = model.program.relax(self._budget)
         return relaxation.bound if relaxation else self._least_delay_costs()
 
     def _least_delay_costs(self) -> float:
-        day, means = self._problem.day, self._problem.means
+        day, ops = self._problem.day, self._problem.ops
         soonest = np.maximum(day.ready - day.flex.faster, 0)
-        flown = day.costs.at(soonest) + means.steps.at(np.arange(len(soonest)), soonest)
-        return float(np.where(means.flights.cancellable, np.minimum(flown, means.flights.cancel_cost), flown).sum())
+        flown = day.costs.at(soonest) + ops.steps.at(np.arange(len(soonest)), soonest)
+        return float(np.where(ops.flights.cancellable, np.minimum(flown, ops.flights.cancel_cost), flown).sum())

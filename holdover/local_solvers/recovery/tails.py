@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from holdover.scenarios.recovery.plan import Tail
+from holdover.scenarios.plan import Tail
 
 Lane = TypeVar("Lane", bound=Hashable)
 

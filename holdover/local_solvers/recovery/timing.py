@@ -8,7 +8,7 @@ from holdover.local_solvers.recovery.builder import ONE, ZERO, Builder, Events, 
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Floats, Ints, expand, ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 _ELSEWHEN = -(10**8)  # a delay at which a movement is in no window
 
@@ -38,7 +38,7 @@ class Ladder:
 class Timing:
     def __init__(self, builder: Builder, problem: Problem, scope: Scope) -> None:
         self._builder, self._problem, self._plan = builder, problem, scope.plan
-        day, flights, plan, step = problem.day, problem.means.flights, scope.plan, problem.day.step
+        day, flights, plan, step = problem.day, problem.ops.flights, scope.plan, problem.day.step
         free = scope.retimed & ~flights.held
         optional = problem.optional & free
         self.cancelled = np.where(plan.cancelled, ONE, ZERO)
@@ -81,14 +81,14 @@ class Timing:
             *terms,
         )
 
-    def plan(self, values: Floats) -> Plan:
+    def plan(self, values: Floats) -> Moves:
         """A cancelled leg keeps the delay that it has in the start."""
-        start = self._problem.means.start.delay
+        start = self._problem.day.status_quo.delay
         delay, arrival_delay = start.copy(), start.copy()
         for delays, events in ((delay, self.leaving.events), (arrival_delay, self.landing.events)):
             happening = events.take(events.happen(values))
             delays[happening.leg] = happening.delay
-        return Plan(delay, arrival_delay, values[self.cancelled] > 0.5)
+        return Moves(delay, arrival_delay, values[self.cancelled] > 0.5)
 
     def _ladder(self, times: Times, twin: Ladder | None = None) -> Ladder:
         """A leg that is not flexible shares its columns with `twin`."""
@@ -118,17 +118,17 @@ class Timing:
 
     def _delay_costs(self) -> None:
         builder, problem, timetable = self._builder, self._problem, self._problem.day.timetable
-        landing, means, wagers = self.landing.events, problem.means, problem.wagers
-        costs = self.landing.times.delay_costs(problem.day) + means.steps.at(landing.leg, landing.delay)
+        landing, ops, stakes = self.landing.events, problem.ops, problem.stakes
+        costs = self.landing.times.delay_costs(problem.day) + ops.steps.at(landing.leg, landing.delay)
         builder.charge_events(landing, costs)
-        builder.charge(self.cancelled, means.flights.cancel_cost)
+        builder.charge(self.cancelled, ops.flights.cancel_cost)
         for events, places, times in (
             (self.leaving.events, timetable.origin, timetable.departure),
             (landing, timetable.destination, timetable.arrival),
         ):
-            flying = events.take(timetable.mode[events.leg] == "air") if means.curfews else events.take(ints([]))
-            builder.charge_events(flying, means.fines(places[flying.leg], times[flying.leg] + flying.delay))
-        feeding, awaiting, step = wagers.take(wagers.feeds), wagers.take(~wagers.feeds), problem.day.step
+            flying = events.take(timetable.mode[events.leg] == "air") if ops.curfews else events.take(ints([]))
+            builder.charge_events(flying, ops.fines(places[flying.leg], times[flying.leg] + flying.delay))
+        feeding, awaiting, step = stakes.take(stakes.feeds), stakes.take(~stakes.feeds), problem.day.step
         builder.charge(self.landing.at_least(feeding.leg, feeding.delay // step + 1), feeding.stake)
         builder.charge(self.leaving.at_least(awaiting.leg, -(-awaiting.delay // step)), -awaiting.stake)
         builder.charge(self.cancelled[awaiting.leg], awaiting.stake)
@@ -137,10 +137,10 @@ class Timing:
     def _windows(self) -> None:
         day, prices, terms = self._problem.day, self._problem.prices, []
         # Where the airport's own rows are known, `_bays` counts exactly.
-        windows = day.windows.take((day.windows.movement != "bays") | (not self._problem.means.airside.bays))
+        windows = day.windows.take((day.windows.movement != "bays") | (not self._problem.ops.airside.bays))
         for events, leaves in ((self.leaving.events, True), (self.landing.events, False)):
             never, running = np.full(len(events), _ELSEWHEN), np.zeros(len(events), bool)
-            delays = Plan(events.delay, never, running) if leaves else Plan(never, events.delay, running)
+            delays = Moves(events.delay, never, running) if leaves else Moves(never, events.delay, running)
             event, window = windows.hits(day.timetable, events.leg, delays)
             if prices is None:
                 terms += events.take(event).terms(window)
@@ -152,7 +152,7 @@ class Timing:
 
     def _bays(self) -> None:
         timetable, leaving, landing = self._problem.day.timetable, self.leaving.events, self.landing.events
-        for apron in self._problem.means.airside.aprons(timetable):
+        for apron in self._problem.ops.airside.aprons(timetable):
             coming, going = (
                 landing.take(np.isin(landing.leg, apron.arrivals)),
                 leaving.take(np.isin(leaving.leg, apron.departures)),

@@ -9,7 +9,7 @@ from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Movements, Routing
 from holdover.local_solvers.recovery.timing import Ladder, Timing
 from holdover.scenarios.arrays import Bools, Floats, Ints, Texts, ints, texts
-from holdover.scenarios.recovery.means import Base
+from holdover.scenarios.recovery.operations import Base
 
 
 class Transfers:
@@ -37,9 +37,9 @@ class Transfers:
 
     def _are_handled(self) -> Bools:
         """An operator's own connections, at a place where it has stands or a bus."""
-        links, means, timetable = self._problem.day.connections, self._problem.means, self._timetable
+        links, ops, timetable = self._problem.day.connections, self._problem.ops, self._timetable
         handled = np.zeros(len(links), bool)
-        for operator, place in {*means.transfers, *filter(means.bus, means.resources)}:
+        for operator, place in {*ops.transfers, *filter(ops.bus, ops.resources)}:
             own = timetable.operator == operator
             lands, leaves = own & (timetable.destination == place), own & (timetable.origin == place)
             handled |= lands[links.feeder] & leaves[links.onward] & (links.payer == operator)
@@ -64,16 +64,16 @@ class Transfers:
         self._timing.follows(feeder, onward, slack, (np.arange(len(feeder)), self._missed(feeder, onward, stakes), 1))
 
     def _handled(self, feeder: int, onward: int, slack: int, stake: float) -> None:
-        means, timetable = self._problem.means, self._timetable
+        ops, timetable = self._problem.ops, self._timetable
         base = str(timetable.operator[onward]), str(timetable.origin[onward])
         landing, stands_in = self._end(feeder, self._timing.landing, self._routing.arrivals)
         leaving, stands_out = self._end(onward, self._timing.leaving, self._routing.departures)
-        gap, table = timetable.departure[onward] - timetable.arrival[feeder], means.transfers.get(base, {})
+        gap, table = timetable.departure[onward] - timetable.arrival[feeder], ops.transfers.get(base, {})
         needed = np.array([[table.get((one, other), gap - slack) for other in stands_out] for one in stands_in])
         time = gap + leaving.delay - landing.delay[:, None]
         short = time < needed.reshape(time.shape)
         missed = self._missed(ints([feeder]), ints([onward]), np.array([stake]))
-        bus = means.bus(base)
+        bus = ops.bus(base)
         hopeless = short & (time < (bus.minutes or 0)) if bus else short
         rides = self._ride(feeder, onward, landing.delay[(short & ~hopeless).any(axis=1)])
         self._exclude(landing, leaving, short, np.r_[missed, rides.plus])
@@ -111,7 +111,7 @@ class Transfers:
 
     def _ride(self, feeder: int, onward: int, delays: Ints) -> Events:
         """Connections between two legs share their bus, so it may meet the feeder at any time if it helps at some."""
-        flights, plan, pair = self._problem.means.flights, self._scope.plan, (feeder, onward)
+        flights, plan, pair = self._problem.ops.flights, self._scope.plan, (feeder, onward)
         if pair in self._rides:
             return self._rides[pair]
         landing, booked = (
@@ -127,7 +127,7 @@ class Transfers:
         return self._rides.get(pair, landing.take(ints([])))
 
     def _may_ride(self, feeder: int, onward: int) -> bool:
-        flights = self._problem.means.flights
+        flights = self._problem.ops.flights
         return self._routing.is_open(onward, "quick-transfers") and not (flights.landed[feeder] or flights.left[onward])
 
     def _buses(self) -> None:
@@ -136,7 +136,7 @@ class Transfers:
             base = str(self._timetable.operator[onward]), str(self._timetable.origin[onward])
             by_base[base] = by_base[base].joined(rides) if base in by_base else rides
         for base, rides in by_base.items():
-            bus, start = self._problem.means.bus(base), self._timetable.arrival[rides.leg] + rides.delay
+            bus, start = self._problem.ops.bus(base), self._timetable.arrival[rides.leg] + rides.delay
             assert bus
             self._builder.charge(rides.plus, bus.cost + NUDGE * self._scope.tidy)
             self._builder.share(rides, start, start + (bus.minutes or 0) + bus.changeover, bus.units)

@@ -8,9 +8,10 @@ from scipy import sparse
 from holdover.local_solvers.sequencing.exact import exact_on
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.neighbourhoods import Route, free_running, other_routes
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import start
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints, ints
 
 _ANTS, _GENERATIONS, _KEPT = 10, 20, 3

@@ -7,9 +7,10 @@ from typing import TypeVar
 
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.problem import Objective, Problem
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import serve_in_order
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 
 T = TypeVar("T")
 

@@ -12,8 +12,9 @@ from holdover.local_solvers.background import in_background
 from holdover.local_solvers.sequencing.formulation import Formulation
 from holdover.local_solvers.sequencing.graph import NEVER, Bounds, Graph
 from holdover.local_solvers.sequencing.problem import Objective, Schedule
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 
 Cap = tuple[Objective, int]  # another objective, and the most that it may cost
 _PART_WORK = 0.3  # for one part of a large problem

@@ -9,9 +9,10 @@ from holdover.local_solvers.background import in_background
 from holdover.local_solvers.sequencing.exact import exact, improve_by_parts
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.regular import by_earliest_times
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import start
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 
 _STAGES, _COOLING = 12, 0.68  # of one descent
 _FIRST_HEAT = 0.5  # of a job's mean cost

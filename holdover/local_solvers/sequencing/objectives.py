@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from holdover.io.errors import did_you_mean
 from holdover.local_solvers.sequencing.choices import OBJECTIVE_NAMES
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.problem import Due, Objective, Problem
-from holdover.scenarios.errors import did_you_mean
 
 
 def objective_named(problem: Problem, name: str) -> Objective:

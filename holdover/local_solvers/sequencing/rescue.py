@@ -7,8 +7,8 @@ import numpy as np
 from holdover.local_solvers.sequencing.causes import any_schedule
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.problem import Schedule
-from holdover.local_solvers.sequencing.search import Budget
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import ints
 
 _WIDTHS, _WORK = (12, 24), 0.1

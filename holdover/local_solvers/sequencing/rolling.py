@@ -5,24 +5,24 @@ from dataclasses import replace
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.problem import Event, Schedule
 from holdover.local_solvers.sequencing.regular import Algorithm
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import by_release, fit_in
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget, Horizon
+from holdover.scenarios.arrays import ints
 
 
-def roll(search: Search, algorithm: Algorithm, horizon: int, interval: int, *, afresh: bool) -> None:
-    """Every `interval`, schedules the jobs released within `horizon`. What has started by then stays as it was.
+def roll(search: Search, algorithm: Algorithm, rolling: Horizon, *, afresh: bool) -> None:
+    """Each stage schedules the jobs that are released within its horizon.
 
     A stage starts from the last one's schedule with the new jobs fitted in. With `afresh` that is only the last resort.
     """
     graph, problem = search.graph, search.graph.problem
-    releases = [_release(graph, job) for job in range(len(problem.jobs))]
-    first = min(releases)
-    # A stage that would see no new job is left out.
-    stages = sorted({max(-((first + horizon - release) // interval), 0) * interval + first for release in releases})
+    releases = ints(_release(graph, job) for job in range(len(problem.jobs)))
+    stages = rolling.stages(releases)
     events: list[Event] = []
     for stage, now in enumerate(stages):
-        seen = [job for job, release in enumerate(releases) if release <= now + horizon]
+        seen = rolling.sees(now, releases).nonzero()[0].tolist()
         part = problem.resumed((event for event in events if event.time < now), now if stage else 0).part(seen)
         inner = Search(Graph(part), search.budget.share(1 / (len(stages) - stage + 1)))
         if inner.is_proved:

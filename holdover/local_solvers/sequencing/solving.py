@@ -8,6 +8,7 @@ from concurrent.futures import wait
 from dataclasses import dataclass
 from functools import partial
 
+from holdover.io.errors import did_you_mean
 from holdover.local_solvers.background import in_background
 from holdover.local_solvers.sequencing.ants import ant_colony
 from holdover.local_solvers.sequencing.bounds import lower_and_upper_bound
@@ -20,9 +21,9 @@ from holdover.local_solvers.sequencing.regular import Algorithm, by_earliest_tim
 from holdover.local_solvers.sequencing.rerouting import tabu_neighbourhoods, tabu_search, variable_neighbourhoods
 from holdover.local_solvers.sequencing.rolling import roll
 from holdover.local_solvers.sequencing.rules import breaches
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import branch_and_bound, first_come
-from holdover.scenarios.errors import did_you_mean
+from holdover.local_solvers.stopping import Budget, Horizon
 
 _GRACE_SECONDS = 0.5  # for an algorithm to hand over what it has
 _OVERTIME_SECONDS = 10.0  # if it has nothing yet: a late schedule is better than none
@@ -71,15 +72,15 @@ def solve(
     problem: Problem,
     algorithm: str,
     budget: Budget,
-    rolling: tuple[int, int] | None = None,
+    rolling: Horizon | None = None,
     progress: Callable[[float], object] = lambda _: None,
 ) -> Solved:
-    """`rolling` is a horizon and an interval. `progress` hears of each better value. Raises `UnschedulableError`."""
+    """`progress` hears of each better value. Raises `UnschedulableError`."""
     if algorithm not in ALGORITHMS:
         raise ValueError(f"unknown algorithm {algorithm!r}.{did_you_mean(algorithm, ALGORITHMS)}")
     value, run = problem.objective.value, ALGORITHMS[algorithm]
     if rolling:
-        run = partial(roll, algorithm=run, horizon=rolling[0], interval=rolling[1], afresh=algorithm in _KEEP_ROUTES)
+        run = partial(roll, algorithm=run, rolling=rolling, afresh=algorithm in _KEEP_ROUTES)
     search = Search(Graph(problem), budget, lambda found: progress(value(found.cost)))
     if not search.is_proved:
         _supervise(run, search)

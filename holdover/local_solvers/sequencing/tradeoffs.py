@@ -11,7 +11,8 @@ from holdover.local_solvers.sequencing.exact import Cap, exact
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.hybrid import hybrid
 from holdover.local_solvers.sequencing.problem import Objective, Problem, Schedule
-from holdover.local_solvers.sequencing.search import Budget, Search
+from holdover.local_solvers.sequencing.search import Search
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats
 
 _TOLERANCE = 1e-6

@@ -22,7 +22,7 @@ from holdover.local_solvers.sequencing.kernel.state import (
     state_for,
 )
 from holdover.local_solvers.sequencing.problem import Schedule
-from holdover.local_solvers.sequencing.search import Budget
+from holdover.local_solvers.stopping import Budget
 
 STEPS = 200_000_000  # of the inner loops, to a unit of work
 _WORTH_COMPILING = 5_000_000  # steps: about a second as plain Python

@@ -29,7 +29,7 @@ class Bookings:
         self._legs, self._partners, self._rng = scenario.legs, partners, rng
         timetable = Timetable.of(scenario.legs)
         turns = turns_of(scenario.legs, timetable)
-        self._missed_delay = cache(services_of(scenario, timetable, turns).missed_delay)
+        self._missed_delay = cache(services_of(scenario, timetable).missed_delay)
         self._departure, self._arrival = timetable.departure.tolist(), timetable.arrival.tolist()
         self._room = [self._target(leg.seats or 0, loads[leg.mode]) for leg in self._legs]
         for itinerary in scenario.itineraries:

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from itertools import groupby
 
-from holdover.scenarios.errors import did_you_mean
+from holdover.io.errors import did_you_mean
+from holdover.io.options import bad_option
+from holdover.io.spellings import clock_seconds
 from holdover.scenarios.models import Capacity, Leg
-from holdover.scenarios.options import bad_option
 from holdover.scenarios.rows import Movement, minute
-from holdover.scenarios.spellings import clock_seconds
 
 _HOUR = timedelta(hours=1)
 _OVERRUN = 6 * _HOUR  # how long after the last scheduled movement a place's capacity still holds

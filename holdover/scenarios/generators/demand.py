@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from holdover.io.errors import InputError, did_you_mean
+from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import Origins, contradictions
-from holdover.scenarios.errors import InputError, did_you_mean
 from holdover.scenarios.generators.bookings import Bookings, Partners
 from holdover.scenarios.models import Leg, Scenario, Source
-from holdover.scenarios.options import Seed, Share, bad_option, checked
 from holdover.scenarios.rows import Money, Row, minute
 
 # EUROCONTROL, Standard Inputs for Economic Analyses, release 10, table 16.1: euros of 2022 for a minute of a short

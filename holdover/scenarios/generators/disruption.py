@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from holdover.io.errors import Fault, InputError
+from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import rotations
-from holdover.scenarios.errors import Fault, InputError
 from holdover.scenarios.generators.capacity import Traffic, cut
 from holdover.scenarios.generators.notice import with_notice
 from holdover.scenarios.models import Capacity, Delay, Scenario, Source
 from holdover.scenarios.news import known_from
-from holdover.scenarios.options import Seed, Share, bad_option, checked
 from holdover.scenarios.rows import DAY_MINUTES, Minutes, Movement, Row, minute
 
 When = str | datetime

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.generators.capacity import Traffic
 from holdover.scenarios.generators.demand import add_demand
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.models import Leg, Link, Place, Scenario, Settings, Source
-from holdover.scenarios.options import Seed, Share, bad_option, checked
 from holdover.scenarios.rows import Name, Row
 
 _MIDNIGHT = datetime(2026, 3, 2, tzinfo=UTC)

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import airportsdata
 
+from holdover.io.options import bad_option
+from holdover.io.spellings import known_zone
 from holdover.scenarios.models import Place
-from holdover.scenarios.options import bad_option
-from holdover.scenarios.spellings import known_zone
 
 # Codes in old timetables that the library, which follows today's world, has dropped or may drop.
 _RECODED = {

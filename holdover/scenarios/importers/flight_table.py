@@ -9,11 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from holdover.scenarios.errors import Faults, InputError, did_you_mean
-from holdover.scenarios.files import KEPT, SIFTED, too_long
-from holdover.scenarios.options import bad_option
-from holdover.scenarios.sheets import Sheet
-from holdover.scenarios.spellings import BLANKS, Reading, clock_seconds, unguarded
+from holdover.io.errors import Faults, InputError, did_you_mean
+from holdover.io.files import KEPT, SIFTED, too_long
+from holdover.io.options import bad_option
+from holdover.io.sheets import Sheet
+from holdover.io.spellings import BLANKS, Reading, clock_seconds, unguarded
 
 Clock = datetime | timedelta  # a full time, or one since midnight
 

@@ -2,8 +2,8 @@
 
 from datetime import date, datetime, time, timedelta, tzinfo
 
+from holdover.io.spellings import fixed, instants
 from holdover.scenarios.importers.flight_table import Clock, Record
-from holdover.scenarios.spellings import fixed, instants
 
 _LONGEST_FLIGHT = timedelta(hours=20)
 

@@ -12,8 +12,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationError
 
+from holdover.io.errors import Faults, InputError
+from holdover.io.options import checked
+from holdover.io.spellings import Zone, fixed
+from holdover.io.tables import causes
 from holdover.scenarios.checks import rotations
-from holdover.scenarios.errors import Faults, InputError
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers import flight_times
@@ -23,10 +26,7 @@ from holdover.scenarios.importers.knock_on import primary_delays
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.report import Report, Tally, listed
 from holdover.scenarios.models import Leg, Place
-from holdover.scenarios.options import checked
 from holdover.scenarios.rows import MAX_MINUTES, Minutes
-from holdover.scenarios.spellings import Zone, fixed
-from holdover.scenarios.tables import causes
 
 _NO_TAIL = {"UNKNOW", "UNKNOWN", "0", "000000"}
 _NO_AIRPORT = {"ZZZZ", "AFIL"}  # a flight plan's words for "no code" and "filed in the air"

@@ -12,17 +12,17 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from holdover.scenarios.errors import Fault, InputError
-from holdover.scenarios.files import KEPT, find, opened_folder
+from holdover.io.errors import Fault, InputError
+from holdover.io.files import KEPT, find, opened_folder
+from holdover.io.options import checked
+from holdover.io.spellings import Zone, fixed
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers.gtfs_feed import ENDINGS, Agency, Call, Feed, Frequency, Route, Stop, Trip
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.report import Report, Tally, listed
 from holdover.scenarios.models import GtfsLeg, Leg, Place
-from holdover.scenarios.options import checked
 from holdover.scenarios.rows import Minutes, Name
-from holdover.scenarios.spellings import Zone, fixed
 
 RAIL_ROUTE_TYPES = frozenset({2, *range(100, 118)})
 _SAME_STATION_KM = 2

@@ -7,11 +7,11 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from holdover.scenarios.errors import Fault, Faults, InputError, did_you_mean
-from holdover.scenarios.files import File, find
+from holdover.io.errors import Fault, Faults, InputError, did_you_mean
+from holdover.io.files import File, find
+from holdover.io.spellings import Reading, Zone, clock_seconds
+from holdover.io.tables import Table, read_table
 from holdover.scenarios.rows import Name
-from holdover.scenarios.spellings import Reading, Zone, clock_seconds
-from holdover.scenarios.tables import Table, read_table
 
 ENDINGS = (".txt", ".csv", ".txt.gz", ".csv.gz", ".xlsx")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from holdover.io.errors import did_you_mean
+from holdover.io.options import bad_option
+from holdover.io.spellings import Reading
 from holdover.scenarios.checks import rotations
-from holdover.scenarios.errors import did_you_mean
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers.report import Report, listed
 from holdover.scenarios.models import Delay, Leg, Link, Place, Scenario, Source
-from holdover.scenarios.options import bad_option
-from holdover.scenarios.spellings import Reading
 
 _KM_PER_DEGREE = 111
 

@@ -6,15 +6,15 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from holdover.scenarios.errors import Fault, InputError
-from holdover.scenarios.files import KEPT, MIB, Limits, read_bytes
+from holdover.io.errors import Fault, InputError
+from holdover.io.files import KEPT, MIB, Limits, read_bytes
+from holdover.io.spellings import clock_seconds
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.importers.knock_on import primary_delays
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.report import Report, Tally
 from holdover.scenarios.models import GtfsLeg, Leg, Scenario
 from holdover.scenarios.rows import DAY_MINUTES
-from holdover.scenarios.spellings import clock_seconds
 
 _LIMITS = Limits(KEPT.rows, 64 * MIB)
 

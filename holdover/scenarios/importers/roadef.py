@@ -8,9 +8,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from holdover.scenarios.compiler import is_connection, services_of, turns_of
-from holdover.scenarios.errors import Fault, InputError
-from holdover.scenarios.files import find, opened_folder
+from holdover.io.errors import Fault, InputError
+from holdover.io.files import find, opened_folder
+from holdover.io.options import checked
+from holdover.scenarios.compiler import is_connection, services_of
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.importers import roadef_instance as words
 from holdover.scenarios.importers.airports import look_up
@@ -18,7 +19,6 @@ from holdover.scenarios.importers.merging import Addition, ImportOptions
 from holdover.scenarios.importers.report import Report, Tally
 from holdover.scenarios.importers.roadef_fleet import Outage, add_fleet
 from holdover.scenarios.models import Capacity, Itinerary, Leg, Link, Place, Scenario
-from holdover.scenarios.options import checked
 from holdover.scenarios.rows import MAX_MINUTES, Name
 from holdover.scenarios.timetable import Timetable
 
@@ -195,7 +195,7 @@ def _place(name: str) -> Place:
 def _itineraries(scenario: Scenario, trips: Counter[tuple[str, ...]]) -> Iterator[Itinerary]:
     """One row holds one `missed_delay`, so a trip with several connections gets their mean."""
     legs, timetable = scenario.legs, Timetable.of(scenario.legs)
-    services = services_of(scenario, timetable, turns_of(legs, timetable))
+    services = services_of(scenario, timetable)
     for names, passengers in trips.items():
         trip = [timetable.index[name] for name in names]
         changes = [onward for feeder, onward in pairwise(trip) if is_connection(legs[feeder], legs[onward])]

@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from itertools import pairwise
 
+from holdover.io.errors import InputError
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.errors import InputError
 from holdover.scenarios.importers import roadef_instance as words
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.report import listed

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from holdover.scenarios.errors import Fault, Faults, InputError
-from holdover.scenarios.files import File, find, read_text
-from holdover.scenarios.spellings import Reading, clock_seconds
-from holdover.scenarios.tables import causes
+from holdover.io.errors import Fault, Faults, InputError
+from holdover.io.files import File, find, read_text
+from holdover.io.spellings import Reading, clock_seconds
+from holdover.io.tables import causes
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
+from holdover.io.errors import Fault, did_you_mean
 from holdover.scenarios.checks import Origins, unknown_leg
-from holdover.scenarios.errors import Fault, did_you_mean
 from holdover.scenarios.infrastructure.layout import Infrastructure
 from holdover.scenarios.models import Scenario
 

@@ -13,7 +13,7 @@ from holdover.scenarios.infrastructure.rows import (
     Separation,
     Wake,
 )
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable
 
 TOLERANCE = 300  # seconds
@@ -67,5 +67,5 @@ class Terminal:
     place: str
     infrastructure: Infrastructure
     timetable: Timetable
-    start: Plan
+    start: Moves
     step: int

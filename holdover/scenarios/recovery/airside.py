@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holdover.scenarios.arrays import Ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.tables import Airfield, Bays
 from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import Timetable, clock
@@ -29,10 +29,10 @@ class Facility:
     start: Ints
     end: Ints
 
-    def delays(self, plan: Plan) -> Ints:
+    def delays(self, plan: Moves) -> Ints:
         return np.where(self.arrives, plan.arrival_delay[self.leg], plan.delay[self.leg])
 
-    def overloads(self, plan: Plan) -> Iterator[tuple[int, Ints]]:
+    def overloads(self, plan: Moves) -> Iterator[tuple[int, Ints]]:
         """Each minute at which a movement takes it over its limit, and the movements that are then on it."""
         running = np.flatnonzero(~plan.cancelled[self.leg])
         start, end = ((times + self.delays(plan))[running] for times in (self.start, self.end))
@@ -54,7 +54,7 @@ class Apron:
     arrivals: Ints
     departures: Ints
 
-    def overloads(self, timetable: Timetable, plan: Plan) -> Ints:
+    def overloads(self, timetable: Timetable, plan: Moves) -> Ints:
         """The minutes at which too many aircraft are parked, of those at which the row begins or one arrives."""
         landing = np.sort((timetable.arrival + plan.arrival_delay)[self.arrivals[~plan.cancelled[self.arrivals]]])
         leaving = np.sort((timetable.departure + plan.delay)[self.departures[~plan.cancelled[self.departures]]])
@@ -113,7 +113,7 @@ class Airside:
             span = minute(row.start), minute(row.end)
             yield Apron(row.operator, row.place, *span, row.limit, int(short.max(initial=0)), landing, leaving)
 
-    def faults(self, timetable: Timetable, plan: Plan) -> Iterator[tuple[str, int, str]]:
+    def faults(self, timetable: Timetable, plan: Moves) -> Iterator[tuple[str, int, str]]:
         """Each broken limit: its place, a leg that takes part, and the words for it."""
         for facility in self.facilities(timetable):
             for time, movements in facility.overloads(plan):

@@ -7,9 +7,8 @@ import numpy as np
 
 from holdover.scenarios.arrays import Ints, expand, ints, texts
 from holdover.scenarios.day import Day
-from holdover.scenarios.plan import NEVER
+from holdover.scenarios.plan import NEVER, Plan
 from holdover.scenarios.recovery.airside import Apron, Facility
-from holdover.scenarios.recovery.plan import Recovery
 from holdover.scenarios.timetable import Presence, Windows
 
 _Row = tuple[str, str, int, int, tuple[Presence, ...]]  # place, kind, minute, limit, presences
@@ -17,9 +16,9 @@ _Row = tuple[str, str, int, int, tuple[Presence, ...]]  # place, kind, minute, l
 
 def with_airside_windows(day: Day) -> Day:
     """Adds a window for each minute at which a runway, a taxiway or an operator's bays could be over the limit."""
-    if not day.means or not day.means.airside:
+    if not day.ops.airside:
         return day
-    airside, timetable, start = day.means.airside, day.timetable, day.means.start
+    airside, timetable, start = day.ops.airside, day.timetable, day.status_quo
     first, last = day.ready + -day.ready % day.step, day.latest - day.latest % day.step
     faster, slower = (minutes - minutes % day.step for minutes in (day.flex.faster, day.flex.slower))
     least = np.stack([first, np.minimum(np.maximum(first - faster, 0), start.arrival_delay)])
@@ -58,7 +57,7 @@ def _on_facility(day: Day, facility: Facility, least: Ints, most: Ints) -> list[
     ]
 
 
-def _on_apron(day: Day, start: Recovery, apron: Apron, least: Ints, most: Ints) -> list[_Row]:
+def _on_apron(day: Day, start: Plan, apron: Apron, least: Ints, most: Ints) -> list[_Row]:
     """These windows count on the cancellations of the start. The airport itself counts exactly."""
     timetable = day.timetable
     coming, going = (legs[~start.cancelled[legs]] for legs in (apron.arrivals, apron.departures))

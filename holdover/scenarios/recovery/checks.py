@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from graphlib import CycleError
 from itertools import pairwise
 
+from holdover.io.errors import Fault, did_you_mean
 from holdover.scenarios.checks import Origins, rotations, unknown_leg
-from holdover.scenarios.errors import Fault, did_you_mean
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import minute

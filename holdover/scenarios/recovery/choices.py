@@ -13,4 +13,3 @@ MODES = {
     "integrated": ALL,
 }
 SHORT_HOLD = 10  # minutes past the status quo that a leg may wait without the means "holds"
-RECOVERED = "recovered"  # the method that `holdover recover` writes

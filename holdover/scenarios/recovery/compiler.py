@@ -1,4 +1,4 @@
-"""From the tables of recovery to a day's means."""
+"""From the tables of recovery to a day's operations."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
@@ -9,78 +9,57 @@ from typing import Any
 
 import numpy as np
 
-from holdover.scenarios.arrays import Floats, floats, ints, texts
-from holdover.scenarios.checks import Origins, rotations
+from holdover.scenarios.arrays import Bools, Floats, ints, texts
+from holdover.scenarios.checks import rotations
 from holdover.scenarios.day import Connections, Day, DelayCosts, Turns
-from holdover.scenarios.errors import InputError
 from holdover.scenarios.models import Leg, Scenario
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves, Plan, Tail
 from holdover.scenarios.recovery.airside import Airside
-from holdover.scenarios.recovery.checks import recovery_contradictions
-from holdover.scenarios.recovery.means import DAWN, DUSK, Airframe, Duty, Flights, Grounding, Means, Steps
-from holdover.scenarios.recovery.plan import Recovery, Tail
-from holdover.scenarios.recovery.serving import StuckError, served
-from holdover.scenarios.recovery.tables import TABLES
+from holdover.scenarios.recovery.operations import DAWN, DUSK, Airframe, Duty, Flights, Grounding, Operations, Steps
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import MAX_MINUTES, minute
 from holdover.scenarios.services import MIN_CONNECTION, Services
+from holdover.scenarios.timetable import Timetable
 
 FIRST_TURN = 45  # minutes before a rotation's first leg, where it has no `min_turn`
 
 
-def has_recovery(scenario: Scenario) -> bool:
-    return any(getattr(scenario, table) for table in TABLES)
-
-
-def with_means(day: Day, scenario: Scenario, origins: Origins, services: Services) -> Day:
-    """The day with its means, and with the status quo that heeds them. Raises `InputError`."""
-    if faults := list(recovery_contradictions(scenario, origins)):
-        raise InputError(*faults)
-    legs, size = scenario.legs, len(scenario.legs)
+def operations_of(scenario: Scenario, timetable: Timetable) -> tuple[Operations, Turns]:
+    """With the turns of the vehicles that are in no fleet. The others' follow from the plan."""
+    legs = scenario.legs
     runs = {(legs[run[0]].operator, legs[run[0]].vehicle or ""): run for run in rotations(legs)}
     aircraft = _aircraft(scenario, runs)
     networks = _grouped(scenario.activities, lambda row: (row.operator, row.fleet, row.place))
-    turnarounds = {key: Turnaround.of(rows) for key, rows in networks.items()}
-    flights = _flights(scenario, day, runs, aircraft, networks.keys())
-    planned = {leg: row.stand for row in scenario.stands for leg in row.planned}
-    start = Recovery.plain(
-        replace(Plan.shifted(np.zeros(size, np.int64)), cancelled=flights.called_off), flights.vehicle
-    )
-    means = Means(
-        start=replace(start, stand=texts(planned.get(leg.leg, "") for leg in legs)),
+    flights = _flights(scenario, timetable, runs, aircraft, networks.keys())
+    ops = Operations(
         flights=flights,
-        steps=Steps(ints([]), ints([]), floats([]), floats([])),
         aircraft=aircraft,
-        due={},
-        turnarounds=turnarounds,
+        turnarounds={key: Turnaround.of(rows) for key, rows in networks.items()},
         stands=_by_base(scenario.stands, lambda row: (row.stand, row)),
         transfers=_by_base(scenario.transfers, lambda row: ((row.from_stand, row.to_stand), row.minutes)),
         resources=_by_base(scenario.resources, lambda row: (row.resource, row)),
-        duties=(),
         curfews=scenario.curfews,
         airside=_airside(scenario),
     )
-    means = replace(means, duties=tuple(_duties(scenario, day, means)))
-    day, means = _with_passengers(day, means, scenario, services)
-    day = replace(day, turns=_fixed_turns(day, means, runs))
-    try:
-        start = served(day, means, day.status_quo if _has_its_own_waits(scenario) else day.ready)
-    except StuckError as error:
-        raise InputError(origins.fault(error.table, error.row, error.column, error.cause)) from None
-    if scenario.status_quo:
-        start = replace(start, delay=day.status_quo, arrival_delay=day.status_quo)
+    kept = ([leg for leg in run if not flights.called_off[leg]] for tail, run in runs.items() if tail not in aircraft)
+    turns = Turns.needing(timetable, ((one, leg, flights.turn[leg]) for run in kept for one, leg in pairwise(run)))
+    return replace(ops, duties=tuple(_duties(scenario, timetable, ops))), turns
+
+
+def as_scheduled(scenario: Scenario, flights: Flights) -> Plan:
+    """The punctual plan, with the scheduled vehicles and the planned stands."""
+    stands, punctual = {leg: row.stand for row in scenario.stands for leg in row.planned}, np.zeros_like(flights.turn)
+    plan = Plan.plain(Moves(punctual, punctual, flights.called_off), flights.vehicle)
+    return replace(plan, stand=texts(stands.get(leg.leg, "") for leg in scenario.legs))
+
+
+def allowing(ops: Operations, timetable: Timetable, cancelled: Bools) -> Operations:
+    """Any plan may cancel what the status quo does, and end the day with as many aircraft out of place."""
     due: Counter[tuple[str, str, str]] = Counter()
-    for leg in np.flatnonzero(start.cancelled & (flights.fleet != "")).tolist():
-        due[legs[leg].operator, str(flights.fleet[leg]), legs[leg].destination] += 1
-        due[legs[leg].operator, str(flights.fleet[leg]), legs[leg].origin] -= 1
-    flights = replace(flights, cancellable=flights.cancellable | start.cancelled, cancel_cost=means.flights.cancel_cost)
-    means = replace(means, start=start, flights=flights, due=dict(+due))
-    return replace(day, status_quo=start.delay, latest=day.latest - day.status_quo + start.delay, means=means)
-
-
-def _has_its_own_waits(scenario: Scenario) -> bool:
-    """Whether the day's status quo holds waits for reasons that `served` does not know."""
-    return bool(scenario.status_quo or scenario.tracks or scenario.sectors or scenario.protected_connections)
+    for leg in np.flatnonzero(cancelled & (ops.flights.fleet != "")).tolist():
+        for places, change in ((timetable.destination, 1), (timetable.origin, -1)):
+            due[str(timetable.operator[leg]), str(ops.flights.fleet[leg]), str(places[leg])] += change
+    return replace(ops.with_flights(cancellable=ops.flights.cancellable | cancelled), due=dict(+due))
 
 
 def _grouped(rows: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:
@@ -111,12 +90,12 @@ def _aircraft(scenario: Scenario, runs: dict[Tail, list[int]]) -> dict[Tail, Air
 
 def _flights(
     scenario: Scenario,
-    day: Day,
+    timetable: Timetable,
     runs: dict[Tail, list[int]],
     aircraft: dict[Tail, Airframe],
     networks: Iterable[tuple[str, str, str]],
 ) -> Flights:
-    legs, timetable, networks = scenario.legs, day.timetable, set(networks)
+    legs, networks = scenario.legs, set(networks)
     fleets, turn = [""] * len(legs), np.zeros(len(legs), np.int64)
     for tail, run in runs.items():
         frame = aircraft.get(tail)
@@ -136,26 +115,14 @@ def _flights(
     return Flights(vehicles, texts(fleets), turn, cost, cancellable, called_off, no, no, no)
 
 
-def _fixed_turns(day: Day, means: Means, runs: dict[Tail, list[int]]) -> Turns:
-    """Those of the vehicles that are in no fleet. The others' follow from the plan."""
-    flights, timetable = means.flights, day.timetable
-    kept = (
-        [leg for leg in run if not flights.called_off[leg]] for tail, run in runs.items() if tail not in means.aircraft
-    )
-    earlier, later = np.array([pair for run in kept for pair in pairwise(run)], np.int64).reshape(-1, 2).T
-    return Turns(earlier, later, timetable.departure[later] - timetable.arrival[earlier] - flights.turn[later])
-
-
-def _duties(scenario: Scenario, day: Day, means: Means) -> Iterable[Duty]:
+def _duties(scenario: Scenario, timetable: Timetable, ops: Operations) -> Iterable[Duty]:
     for row in scenario.crews:
-        positions, needs = [day.timetable.index[name] for name in row.legs], [0]
+        positions, needs = [timetable.index[name] for name in row.legs], [0]
         for before, leg in pairwise(positions):
             one, other = scenario.legs[before], scenario.legs[leg]
             need = min(row.min_connection, minute(other.departure) - minute(one.arrival))
             stays_on_board = other.vehicle and one.vehicle == other.vehicle
-            needs.append(
-                min(need, means.quickest_turn(leg, (other.operator, other.origin))) if stays_on_board else need
-            )
+            needs.append(min(need, ops.quickest_turn(leg, (other.operator, other.origin))) if stays_on_board else need)
         end = minute(row.duty_end) if row.duty_end else DUSK
         yield Duty(scenario.legs[positions[0]].operator, row.crew, row.legs, tuple(needs), end, row.overrun_cost)
 
@@ -186,10 +153,11 @@ def _cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float,
     return curves
 
 
-def _with_passengers(day: Day, means: Means, scenario: Scenario, services: Services) -> tuple[Day, Means]:
+def with_passengers(day: Day, scenario: Scenario, services: Callable[[], Services]) -> Day:
     """Prices delays by cabin, and what passengers lose by a cancellation, or by a swap that splits their legs."""
     legs, timetable, worth = scenario.legs, day.timetable, scenario.settings.value_of_time
-    curves, missed_delay = _cabin_curves(scenario), cache(services.missed_delay)
+    ops, curves, missed_delay = day.ops, _cabin_curves(scenario), cache(lambda *legs: services().missed_delay(*legs))
+    is_priced = curves or ops.aircraft or ops.flights.cancellable.any()
 
     def loss(row: int, minutes: float) -> float:
         itinerary = scenario.itineraries[row]
@@ -197,12 +165,12 @@ def _with_passengers(day: Day, means: Means, scenario: Scenario, services: Servi
             return itinerary.passengers * worth * minutes
         return itinerary.passengers * sum(step + slope * (minutes - at) for at, step, slope in curve if minutes > at)
 
-    links, linear, cancel_cost = day.connections, day.costs.linear.copy(), means.flights.cancel_cost.copy()
+    links, linear, cancel_cost = day.connections, day.costs.linear.copy(), ops.flights.cancel_cost.copy()
     stakes: Floats = links.stake.copy()
-    changes = _grouped(range(len(links)), links.itinerary.tolist().__getitem__)
+    changes = _grouped(range(len(links) if is_priced else 0), links.itinerary.tolist().__getitem__)
     steps: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
     through = []
-    for row, itinerary in enumerate(scenario.itineraries):
+    for row, itinerary in enumerate(scenario.itineraries if is_priced else ()):
         trip = [timetable.index[name] for name in itinerary.legs]
 
         def lost(onward: int, row: int = row, last: int = trip[-1]) -> float:
@@ -218,14 +186,14 @@ def _with_passengers(day: Day, means: Means, scenario: Scenario, services: Servi
         changing = {int(leg) for link in changes.get(row, ()) for leg in (links.feeder[link], links.onward[link])}
         onwards = {int(links.onward[link]) for link in changes.get(row, ())}
         for feeder, onward in pairwise(trip):
-            if means.flights.fleet[onward] and onward not in onwards:
+            if ops.flights.fleet[onward] and onward not in onwards:
                 base = legs[onward].operator, legs[onward].origin
-                need = min(means.quickest_turn(onward, base), MIN_CONNECTION["air", "air"])
+                need = min(ops.quickest_turn(onward, base), MIN_CONNECTION["air", "air"])
                 slack = timetable.departure[onward] - timetable.arrival[feeder] - need
                 through.append((feeder, onward, slack, itinerary.passengers, lost(onward), legs[feeder].operator, row))
                 changing |= {feeder, onward}
         for leg in trip:
-            if leg not in changing and (means.flights.cancellable[leg] or means.flights.fleet[leg]):
+            if leg not in changing and (ops.flights.cancellable[leg] or ops.flights.fleet[leg]):
                 cancel_cost[leg] += lost(leg)
     for cost in scenario.delay_costs:
         steps[timetable.index[cost.leg], cost.delay] += np.array([cost.step, cost.per_minute])
@@ -235,5 +203,5 @@ def _with_passengers(day: Day, means: Means, scenario: Scenario, services: Servi
         links = links.take(np.argsort(links.itinerary, kind="stable"))
     keys = sorted(steps)
     table = Steps(*np.array(keys, np.int64).reshape(-1, 2).T, *np.array([steps[key] for key in keys]).reshape(-1, 2).T)
-    day = replace(day, costs=DelayCosts(linear, day.costs.quadratic), connections=links)
-    return day, replace(means, steps=table, flights=replace(means.flights, cancel_cost=cancel_cost))
+    ops = replace(ops.with_flights(cancel_cost=cancel_cost), steps=table)
+    return replace(day, costs=DelayCosts(linear, day.costs.quadratic), connections=links, ops=ops)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holdover.scenarios.arrays import texts
-from holdover.scenarios.recovery.means import DUSK, Base, Means
-from holdover.scenarios.recovery.plan import Recovery
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.recovery.operations import DUSK, Base, Operations
 from holdover.scenarios.timetable import Timetable, clock
 
 
@@ -40,13 +41,13 @@ class _Visit:
     outbound: int | None
 
 
-def parked(timetable: Timetable, means: Means, plan: Recovery) -> tuple[Recovery, Wait | None]:
+def parked(day: Day, plan: Plan) -> tuple[Plan, Wait | None]:
     """The plan with its stands, or the first leg that has to wait for one."""
-    leaving, landing = [""] * len(plan), [""] * len(plan)
+    timetable, ops, leaving, landing = day.timetable, day.ops, [""] * len(plan), [""] * len(plan)
     taken: dict[tuple[Base, str], list[_Visit]] = defaultdict(list)
-    visits = _visits(timetable, means, plan)
-    for visit in sorted(visits, key=lambda visit: (_settled(means, visit) is None, visit.since, visit.until)):
-        rows, allowed = means.stands[visit.base], _allowed(timetable, means, visit)
+    visits = _visits(day, plan)
+    for visit in sorted(visits, key=lambda visit: (_settled(day, visit) is None, visit.since, visit.until)):
+        rows, allowed = ops.stands[visit.base], _allowed(day, visit)
         there = {
             name: [
                 other
@@ -56,13 +57,13 @@ def parked(timetable: Timetable, means: Means, plan: Recovery) -> tuple[Recovery
             ]
             for name in allowed
         }
-        stand = _settled(means, visit)
+        stand = _settled(day, visit)
         if stand is None:
             free = [name for name in allowed if len(there[name]) < rows[name].count]
-            needs = {name: _turn(means, visit, name) for name in free}
+            needs = {name: _turn(ops, visit, name) for name in free}
             stand = next((name for name in free if visit.since + needs[name] <= visit.until), None)
             if stand is None:
-                return plan, _wait(timetable, means, plan, visit, there, needs)
+                return plan, _wait(timetable, ops, plan, visit, there, needs)
         taken[visit.base, stand].append(visit)
         for names, leg in ((landing, visit.inbound), (leaving, visit.outbound)):
             if leg is not None:
@@ -70,15 +71,15 @@ def parked(timetable: Timetable, means: Means, plan: Recovery) -> tuple[Recovery
     return replace(plan, stand=texts(leaving), arrival_stand=texts(landing)), None
 
 
-def _visits(timetable: Timetable, means: Means, plan: Recovery) -> list[_Visit]:
+def _visits(day: Day, plan: Plan) -> list[_Visit]:
+    timetable, ops = day.timetable, day.ops
     lands, leaves = (timetable.arrival + plan.arrival_delay).tolist(), (timetable.departure + plan.delay).tolist()
     visits = []
-    for tail, run in plan.rotations(timetable).items():
-        if (frame := means.aircraft.get(tail)) is None:
-            continue
+    for tail, run in day.fleet_rotations(plan).items():
+        frame = ops.aircraft[tail]
         for inbound, outbound in zip([None, *run], [*run, None], strict=True):
             base = tail[0], frame.place if inbound is None else str(timetable.destination[inbound])
-            if base in means.stands:
+            if base in ops.stands:
                 span = (
                     frame.available if inbound is None else lands[inbound],
                     DUSK if outbound is None else leaves[outbound],
@@ -87,28 +88,29 @@ def _visits(timetable: Timetable, means: Means, plan: Recovery) -> list[_Visit]:
     return visits
 
 
-def _settled(means: Means, visit: _Visit) -> str | None:
+def _settled(day: Day, visit: _Visit) -> str | None:
     """The stand of an aircraft that is on it already, or has been."""
-    if visit.outbound is not None and means.flights.left[visit.outbound]:
-        return str(means.start.stand[visit.outbound])
-    if visit.inbound is not None and means.flights.landed[visit.inbound]:
-        return str(means.start.arrival_stand[visit.inbound])
+    if visit.outbound is not None and day.ops.flights.left[visit.outbound]:
+        return str(day.status_quo.stand[visit.outbound])
+    if visit.inbound is not None and day.ops.flights.landed[visit.inbound]:
+        return str(day.status_quo.arrival_stand[visit.inbound])
     return None
 
 
-def _turn(means: Means, visit: _Visit, stand: str) -> int:
-    return 0 if visit.outbound is None else means.turn(visit.outbound, visit.base, stand)
+def _turn(ops: Operations, visit: _Visit, stand: str) -> int:
+    return 0 if visit.outbound is None else ops.turn(visit.outbound, visit.base, stand)
 
 
-def _allowed(timetable: Timetable, means: Means, visit: _Visit) -> list[str]:
+def _allowed(day: Day, visit: _Visit) -> list[str]:
     """The planned stand comes first."""
-    allowed, wish = list(means.stands[visit.base]), ""
+    timetable, ops = day.timetable, day.ops
+    allowed, wish = list(ops.stands[visit.base]), ""
     for leg, other_end, planned in (
-        (visit.inbound, timetable.origin, means.start.arrival_stand),
-        (visit.outbound, timetable.destination, means.start.stand),
+        (visit.inbound, timetable.origin, day.status_quo.arrival_stand),
+        (visit.outbound, timetable.destination, day.status_quo.stand),
     ):
         if leg is not None:
-            allowed = [name for name in means.stands_for(leg, visit.base, str(other_end[leg])) if name in allowed]
+            allowed = [name for name in ops.stands_for(leg, visit.base, str(other_end[leg])) if name in allowed]
             wish = str(planned[leg])
     if not allowed:
         legs = " and ".join(timetable.names[leg] for leg in (visit.inbound, visit.outbound) if leg is not None)
@@ -118,14 +120,14 @@ def _allowed(timetable: Timetable, means: Means, visit: _Visit) -> list[str]:
 
 def _wait(
     timetable: Timetable,
-    means: Means,
-    plan: Recovery,
+    ops: Operations,
+    plan: Plan,
     visit: _Visit,
     there: dict[str, list[_Visit]],
     needs: dict[str, int],
 ) -> Wait:
     cause = f"{visit.vehicle} finds no free stand at {visit.base[1]}, however long it waits. Add stands"
-    error, rows = StuckError("stands", None, "count", cause), means.stands[visit.base]
+    error, rows = StuckError("stands", None, "count", cause), ops.stands[visit.base]
     if needs and visit.outbound is not None:  # a stand is free, but the turnaround takes longer there
         return Wait(visit.outbound, visit.since + min(needs.values()) - int(timetable.departure[visit.outbound]), error)
     others = [(other, rows[name].changeover) for name, visits in there.items() for other in visits]
@@ -133,17 +135,17 @@ def _wait(
     if frees >= DUSK and visit.until < DUSK:  # those that stay for the night can come after it
         last, changeover = max(others, key=lambda each: each[0].since)
         visit, frees = last, visit.until + changeover
-    if visit.inbound is None or means.flights.left[visit.inbound]:
+    if visit.inbound is None or ops.flights.left[visit.inbound]:
         return Wait(visit.inbound or 0, DUSK, error)
     return Wait(visit.inbound, frees - int(timetable.arrival[visit.inbound]), error)
 
 
-def waits_for_a_bay(timetable: Timetable, means: Means, plan: Recovery) -> Wait | None:
+def waits_for_a_bay(timetable: Timetable, ops: Operations, plan: Plan) -> Wait | None:
     """The arrival that first takes an operator over its bays waits for the next departure."""
     lands, leaves = timetable.arrival + plan.arrival_delay, timetable.departure + plan.delay
     overloads = [
         (int(times[0]), row, apron)
-        for row, apron in enumerate(means.airside.aprons(timetable))
+        for row, apron in enumerate(ops.airside.aprons(timetable))
         if len(times := apron.overloads(timetable, plan))
     ]
     if not overloads:
@@ -151,7 +153,7 @@ def waits_for_a_bay(timetable: Timetable, means: Means, plan: Recovery) -> Wait 
     time, row, apron = min(overloads)
     cause = f"{apron.operator} needs more than {apron.limit} bays at {apron.place} at {clock(time)}, and no wait helps"
     error = StuckError("bays", row, "limit", cause)
-    free = ~plan.cancelled & ~means.flights.left
+    free = ~plan.cancelled & ~ops.flights.left
     came = apron.arrivals[free[apron.arrivals] & (lands[apron.arrivals] <= time)]
     if not len(came):
         return Wait(0, DUSK, error)

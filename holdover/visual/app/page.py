@@ -12,12 +12,12 @@ from markupsafe import Markup
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from holdover.scenarios.errors import InputError
+from holdover.io.errors import InputError
 from holdover.visual.app.controls import Choices, Controls
 from holdover.visual.app.session import Session, Trial
 from holdover.visual.app.variants import Variant, Variants
 from holdover.visual.charts.gantt import ROWS
-from holdover.visual.markup import el, join, note, percent, stylesheet, tiles, whole
+from holdover.visual.markup import el, integer, join, note, percent, stylesheet, tiles
 from holdover.visual.panels import airport_panel, operator_panel, overview
 from holdover.visual.snapshot import Snapshot
 
@@ -130,8 +130,10 @@ def _status(view: Snapshot, running: bool, absent: int) -> Markup:
         share = "–", "share captured: at the day's end"
     else:
         share = percent(saving, round(before.cost - view.yardsticks["bound"], 2)), "of the most that can be saved"
-    missed = f"{whole(before.missed_passengers)} → {whole(after.missed_passengers)}"
-    figures = tiles(stage, (whole(saving), "saved on the status quo"), share, (missed, "passengers miss a connection"))
+    missed = f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}"
+    figures = tiles(
+        stage, (integer(saving), "saved on the status quo"), share, (missed, "passengers miss a connection")
+    )
     everybody = len(view.day.timetable.operators)
     who = note(f"{everybody - absent} of {everybody} operators take part. The yardsticks count them all.")
     return el("div", "", figures, who if absent else None, data_figure="status")

@@ -14,7 +14,7 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from holdover.scenarios.errors import Fault, InputError
+from holdover.io.errors import Fault, InputError
 from holdover.scenarios.models import Scenario
 
 _LOOPBACK = "127.0.0.1"

@@ -8,9 +8,9 @@ import numpy as np
 
 from holdover.agents.model import NegotiationModel
 from holdover.agents.party import release
-from holdover.evaluation.rolling import RollingModel
+from holdover.io.errors import InputError
+from holdover.planning.rolling import RollingModel
 from holdover.scenarios.arrays import Bools
-from holdover.scenarios.errors import InputError
 from holdover.scenarios.news import delays_known
 from holdover.visual.app.variants import Variant
 from holdover.visual.layout import Layout
@@ -73,7 +73,7 @@ class Session(mesa.Model):
             isinstance(talks, RollingModel)
             and talks.running
             and not self._closed
-            and np.array_equal(talks.plan, shown.plan)
+            and np.array_equal(talks.plan, shown.plan.delay)
             and np.array_equal(self._left(talks, talks.now), self._left(talks, shown.now or 0))
         ):
             talks.step()
@@ -97,11 +97,10 @@ class Session(mesa.Model):
             day,
             self.trial.layout,
             "negotiated",
-            talks.plan,
+            talks.whole_plan,
             talks.payments,
             prices,
             trail,
             now=now,
-            extended=talks.whole_plan,
         )
         self.running = talks.running and not self._closed

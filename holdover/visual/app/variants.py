@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from holdover.evaluation.methods import alone, central
-from holdover.evaluation.planning import Options
+from holdover.planning.methods import METHODS
+from holdover.planning.options import Options
+from holdover.planning.planned import Run
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.models import Capacity, Delay, Scenario
+from holdover.scenarios.pricing import price
 from holdover.scenarios.rows import MAX_MINUTES
-from holdover.scenarios.rules import price
 from holdover.visual.layout import layout_of
 from holdover.visual.snapshot import zone_of
 
@@ -38,11 +39,11 @@ class Variant:
         self.yardsticks: dict[str, float] = {}
 
     def work_out_next(self) -> None:
-        options = Options(seed=self.seed)
+        run = Run.of(self.scenario, Options(seed=self.seed))
         if "alone" not in self.yardsticks:
-            self.yardsticks = {"alone": price(self.day, alone(self.day, options).plan).cost}
+            self.yardsticks = {"alone": price(self.day, METHODS["alone"].plan(self.day, run).plan).cost}
         elif not self.complete:
-            bound = central(self.day, options).bound
+            bound = METHODS["central"].plan(self.day, run).bound
             assert bound is not None
             self.yardsticks = self.yardsticks | {"bound": bound}
 

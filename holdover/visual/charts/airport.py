@@ -6,8 +6,9 @@ import numpy as np
 from markupsafe import Markup
 
 from holdover.scenarios.arrays import Ints, texts
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import MOVEMENTS, Timetable, Windows
-from holdover.visual.markup import figure, join, note, whole
+from holdover.visual.markup import figure, integer, join, note
 from holdover.visual.plot import WIDE, Axis, Plot, legend
 from holdover.visual.snapshot import Snapshot, label
 
@@ -19,7 +20,7 @@ _NO_LIMIT = -1
 def demand(view: Snapshot, place: str) -> Markup:
     """A chart for each kind of window that the place has, or of its hourly movements if it has none."""
     calls = view.day.timetable.calls_at(place)
-    timetable, plan, ready = view.day.timetable.take(calls), view.plan[calls], view.day.ready[calls]
+    timetable, plan, ready = view.day.timetable.take(calls), view.plan.take(calls), view.day.ready[calls]
     axis, windows = _time_axis(view, place), view.day.windows
     windows = windows.take(np.isin(windows.movement, MOVEMENTS))
     own = windows.take((windows.place == place) & (windows.end > axis.low) & (windows.start < axis.high))
@@ -39,7 +40,7 @@ def slot_prices(view: Snapshot, place: str) -> Markup:
     priced = [window for window in priced if window.price > highest / 500]  # a lower bar would have a key but no ink
     plot = Plot(axis, Axis.numbers([0, highest], "Price of one slot", 4), WIDE, 170)
     for window in priced:
-        tip = f"{window.movement} {view.clock(window.start)}–{view.clock(window.end)}: {whole(window.price)}"
+        tip = f"{window.movement} {view.clock(window.start)}–{view.clock(window.end)}: {integer(window.price)}"
         plot.box(_span(window.start, window.end, axis), (0, window.price), f"sheer {tones[window.movement]}", tip)
     plot.upright(view.now, "now")
     keys = [(tones[kind], kind.capitalize()) for kind in sorted({window.movement for window in priced})]
@@ -51,7 +52,7 @@ def _time_axis(view: Snapshot, place: str) -> Axis:
     timetable = view.day.timetable
     leaving, coming = timetable.origin == place, timetable.destination == place
     times = np.r_[timetable.departure[leaving], timetable.arrival[coming]]
-    delays = np.maximum(view.plan, view.day.status_quo)
+    delays = np.maximum(view.plan.delay, view.day.status_quo.delay)
     last = (times + np.r_[delays[leaving], delays[coming]]).max()
     return Axis.times(int(times.min()) // 60 * 60, int(last) // 60 * 60 + 60, view.zone)
 
@@ -74,9 +75,9 @@ def _hours(place: str, axis: Axis) -> Windows:
     return Windows(places, movements, start, start + 60, np.full(len(start), _NO_LIMIT))
 
 
-def _loads(windows: Windows, timetable: Timetable, ready: Ints, plan: Ints) -> Ints:
+def _loads(windows: Windows, timetable: Timetable, ready: Ints, plan: Moves) -> Ints:
     """A row for each window: its demand, and what the plan puts in it."""
-    return np.c_[windows.load(timetable, ready), windows.load(timetable, plan)]
+    return np.c_[windows.load(timetable, Moves.shifted(ready)), windows.load(timetable, plan)]
 
 
 def _demand(view: Snapshot, axis: Axis, windows: Windows, closures: Windows, loads: Ints) -> Markup:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from holdover.visual.markup import clipped, whole
+from holdover.visual.markup import clipped, integer
 from holdover.visual.plot import HALF, Axis, Plot
 
 
@@ -28,7 +28,7 @@ def bars(rows: Sequence[Bar], title: str, width: float = HALF) -> Markup:
         reached = 0.0
         for value, tone in row.parts:
             if value:
-                plot.box((reached, reached + value), (position + 0.18, position + 0.82), tone, whole(value))
+                plot.box((reached, reached + value), (position + 0.18, position + 0.82), tone, integer(value))
             reached += value
-        plot.text(max(reached, 0), position + 0.5, whole(reached), shift=6)
+        plot.text(max(reached, 0), position + 0.5, integer(reached), shift=6)
     return plot.svg(title)

@@ -2,7 +2,7 @@
 
 from markupsafe import Markup
 
-from holdover.visual.markup import NOTHING, figure, note, whole
+from holdover.visual.markup import NOTHING, figure, integer, note
 from holdover.visual.plot import HALF, Axis, Plot, legend
 from holdover.visual.snapshot import Snapshot, label, tone
 
@@ -17,16 +17,16 @@ def cost_trail(view: Snapshot) -> Markup:
         title, levels = "Cost by round", {"status-quo": view.before.cost, **view.yardsticks}
         across = Axis.numbers([0, 4, trail.at[-1]], "Round", ticks=10)
     plot = Plot(across, Axis.numbers([*trail.costs, *trail.status_quo, *levels.values()], "Planning cost"), HALF, 400)
-    keys = [("rule plan", f"{label(view.method)} {whole(trail.costs[-1])}")]
+    keys = [("rule plan", f"{label(view.method)} {integer(trail.costs[-1])}")]
     for method, cost in levels.items():
         plot.level(cost, f"dashed {tone(method)}")
     if trail.by_clock:
         plot.line("bold before", zip(trail.at, trail.status_quo, strict=True))
-        keys.append(("rule before", f"Status quo {whole(trail.status_quo[-1])}"))
+        keys.append(("rule before", f"Status quo {integer(trail.status_quo[-1])}"))
     plot.line("bold plan", zip(trail.at, trail.costs, strict=True))
     points = list(zip(trail.at, trail.costs, strict=True))
     for at, cost in points if len(points) <= 30 else points[-1:]:
-        plot.dot(at, cost, "plan", f"{view.clock(at) if trail.by_clock else f'Round {at}'}: {whole(cost)}")
-    keys += [(f"dashed {tone(method)}", f"{label(method)} {whole(cost)}") for method, cost in levels.items()]
+        plot.dot(at, cost, "plan", f"{view.clock(at) if trail.by_clock else f'Round {at}'}: {integer(cost)}")
+    keys += [(f"dashed {tone(method)}", f"{label(method)} {integer(cost)}") for method, cost in levels.items()]
     caveat = note("Dashed lines count all of the day's news, and the bound has hindsight.")
     return figure("cost", title, plot.svg(title), legend(*keys), caveat if trail.by_clock and levels else None)

@@ -12,11 +12,11 @@ _BEFORE, _AFTER = (0.12, 0.34), (0.38, 0.88)  # the lanes of a row
 
 
 def gantt(view: Snapshot, operator: str, page: int = 0) -> Markup:
-    everything, timetable, before = view.rotations(operator), view.day.timetable, view.day.status_quo
+    everything, timetable, before = view.rotations(operator), view.day.timetable, view.day.status_quo.delay
     first = min(page, (len(everything) - 1) // ROWS) * ROWS
     shown = everything[first : first + ROWS]
     legs = np.concatenate([legs for _, legs in shown])
-    end = (timetable.arrival + np.maximum(view.whole.arrival_delay, before))[legs].max()
+    end = (timetable.arrival + np.maximum(view.plan.arrival_delay, before))[legs].max()
     axis = Axis.times(int(timetable.departure[legs].min()) - 10, int(end) + 10, view.zone)
     plot = Plot.of_rows(axis, [clipped(name, 18) for name, _ in shown], WIDE, 32)
     for row, (_, rotation) in enumerate(shown):
@@ -24,7 +24,7 @@ def gantt(view: Snapshot, operator: str, page: int = 0) -> Markup:
             _draw_leg(plot, view, row, leg)
     plot.upright(view.now, "now")
     keys = ("before", "Status quo (upper bar)"), ("plan", "Earlier"), ("later", "Later"), ("same", "Unchanged")
-    more = [("limit", "Cancelled")] * bool(view.whole.cancelled[legs].any()) + [("central", "Action")] * bool(
+    more = [("limit", "Cancelled")] * bool(view.plan.cancelled[legs].any()) + [("central", "Action")] * bool(
         view.actions
     )
     title = f"Rotations: status quo and {label(view.method).lower()}"
@@ -33,11 +33,11 @@ def gantt(view: Snapshot, operator: str, page: int = 0) -> Markup:
 
 
 def _draw_leg(plot: Plot, view: Snapshot, row: int, leg: int) -> None:
-    timetable, before, after = view.day.timetable, int(view.day.status_quo[leg]), int(view.plan[leg])
+    timetable, before, after = view.day.timetable, int(view.day.status_quo.delay[leg]), int(view.plan.delay[leg])
     name, departure, arrival = timetable.names[leg], int(timetable.departure[leg]), int(timetable.arrival[leg])
     route, change = f"{timetable.origin[leg]}–{timetable.destination[leg]}", after - before
     tip = f"{name} {route}, due out {view.clock(departure)}: {before} min late in the status quo, {after} in this plan"
-    lands, is_cancelled = int(view.whole.arrival_delay[leg]), view.whole.cancelled[leg]
+    lands, is_cancelled = int(view.plan.arrival_delay[leg]), view.plan.cancelled[leg]
     taken = ". ".join(action.text for action in view.actions if action.leg == name)
     tip = taken if is_cancelled and taken else f"{tip}. {taken}" if taken else tip
     tone = "limit" if is_cancelled else "later" if change > 0 else "plan" if change < 0 else "same"

@@ -20,7 +20,7 @@ def network(view: Snapshot) -> Markup:
     layout = view.layout
     ends = np.r_[layout.origin, layout.destination]
     traffic = np.bincount(ends)
-    delay = np.bincount(ends, np.tile(view.plan, 2)) / traffic
+    delay = np.bincount(ends, np.tile(view.plan.delay, 2)) / traffic
     held = np.bincount(layout.origin[view.held.onward], view.held.passengers, len(traffic)).astype(np.int64)
     radius = (1.6 if len(traffic) > 40 else 3.5) + 8 * np.sqrt(traffic / traffic.max())
     marks = (
@@ -43,7 +43,7 @@ def network(view: Snapshot) -> Markup:
 def _routes(view: Snapshot, layout: Layout) -> Iterator[Markup]:
     ends = np.sort(np.c_[layout.origin, layout.destination], axis=1)
     routes, which = np.unique(np.c_[ends, view.day.timetable.mode == "rail"], axis=0, return_inverse=True)
-    bands = np.digitize(np.bincount(which.ravel(), view.plan) / np.bincount(which.ravel()), _BANDS)
+    bands = np.digitize(np.bincount(which.ravel(), view.plan.delay) / np.bincount(which.ravel()), _BANDS)
     crowding = "crowded" if len(routes) > 600 else "busy" if len(routes) > 60 else "bold"
     for band in range(len(_BAND_NAMES)):
         for rail in (False, True):

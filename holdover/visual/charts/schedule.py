@@ -6,11 +6,11 @@ from itertools import accumulate, groupby, pairwise
 
 from markupsafe import Markup
 
-from holdover.evaluation.detail import fitters, own_part
 from holdover.local_solvers.sequencing.sites.fitting import Fit, Stay
 from holdover.local_solvers.sequencing.sites.railway import Railway
 from holdover.local_solvers.sequencing.sites.site import Site
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
+from holdover.planning.confirmation import fitters, legs_at
 from holdover.visual.markup import clipped, count, figure, join, note
 from holdover.visual.plot import LETTER, WIDE, Axis, Plot, legend
 from holdover.visual.snapshot import Snapshot
@@ -34,7 +34,7 @@ def runways(view: Snapshot, place: str) -> Markup:
 
 def _fits(view: Snapshot, name: str) -> Iterator[tuple[Site, Fit]]:
     for fitter in fitters(view.day) if view.day.infrastructure else ():
-        if fitter.site.name == name and (fit := fitter.fit(own_part(fitter.site, view.day, view.whole))).runs:
+        if fitter.site.name == name and (fit := fitter.fit(view.plan.take(legs_at(fitter.site, view.day)))).runs:
             yield fitter.site, fit
 
 
@@ -76,7 +76,7 @@ def _diagram(view: Snapshot, site: Railway, fit: Fit, stations: list[str]) -> Ma
     for each in {each for leg, each in hop.items() if site.sections[leg].tracks == 1}:
         low, high = sorted(height[station] for station in each)
         plot.box((across.low, across.high), (low, high), "before faint", "Single track")
-    plan = own_part(site, view.day, view.whole)
+    plan = view.plan.take(legs_at(site, view.day))
     for leg, own in groupby(stays, key=lambda stay: stay.leg):
         start, end = (height[station] for station in site.ends[leg])
         leaves, lands = timetable.departure[leg] + plan.delay[leg], timetable.arrival[leg] + plan.arrival_delay[leg]

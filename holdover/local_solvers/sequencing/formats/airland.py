@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.formats.documents import checked, read_text
 from holdover.local_solvers.sequencing.problem import (
     Connection,
@@ -21,7 +22,6 @@ from holdover.local_solvers.sequencing.problem import (
     Schedule,
     Use,
 )
-from holdover.scenarios.errors import Fault, InputError
 
 MAX_AIRCRAFT = 1000
 _HEAD = (

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from holdover.io.errors import MAX_FAULTS, Fault, Faults, InputError
+from holdover.io.files import MIB, Limits, read_bytes
 from holdover.local_solvers.sequencing.problem import Problem
 from holdover.local_solvers.sequencing.rules import faults
-from holdover.scenarios.errors import MAX_FAULTS, Fault, Faults, InputError
-from holdover.scenarios.files import MIB, Limits, read_bytes
 
 T = TypeVar("T")
 

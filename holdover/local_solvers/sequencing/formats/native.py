@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.formats.documents import checked, validated
 from holdover.local_solvers.sequencing.problem import Problem, Schedule
-from holdover.scenarios.errors import Fault, InputError
 
 FORMAT = 1
 

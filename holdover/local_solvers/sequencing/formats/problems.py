@@ -4,11 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.formats.displib import displib_solution, read_displib
 from holdover.local_solvers.sequencing.formats.documents import read_json
 from holdover.local_solvers.sequencing.formats.native import FORMAT, native_solution, read_native
 from holdover.local_solvers.sequencing.problem import Problem, Schedule
-from holdover.scenarios.errors import Fault, InputError
 
 Writer = Callable[[Problem, Schedule], dict[str, Any]]
 

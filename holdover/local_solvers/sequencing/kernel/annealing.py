@@ -18,7 +18,7 @@ def anneal(g: Arcs, s: State, heat: int, span: int, work: int) -> None:
 
     A move that adds `heat` hundredths to the cost is taken one time in e. `span` is a typical duration.
     """
-    until, effort = s.tally[WORK] + work, _BRANCH_EFFORT * (8 * length(g.job) + length(g.other))
+    until, budget = s.tally[WORK] + work, _BRANCH_EFFORT * (8 * length(g.job) + length(g.other))
     restore(g, s)
     while s.tally[WORK] < until and s.tally[BEST] and not s.halt[0]:
         count = _choose(g, s)
@@ -33,7 +33,7 @@ def anneal(g: Arcs, s: State, heat: int, span: int, work: int) -> None:
                 ceiling = s.tally[COST]
             for position in range(count):
                 reopen(g, s, s.chosen[position])
-            cost = branch(g, s, ceiling, effort, 0)
+            cost = branch(g, s, ceiling, budget, 0)
             if cost < ceiling:
                 _accept(g, s, cost)
         if cost != s.tally[COST] or cost > ceiling:

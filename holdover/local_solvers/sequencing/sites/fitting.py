@@ -13,12 +13,12 @@ from holdover.local_solvers.sequencing.causes import any_schedule
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.problem import Due, Objective, Problem, Schedule, UnschedulableError
 from holdover.local_solvers.sequencing.rescue import rescue
-from holdover.local_solvers.sequencing.search import Budget
 from holdover.local_solvers.sequencing.sequences import first_stuck
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
 from holdover.local_solvers.sequencing.workspace import Workspace
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 Group = tuple[tuple[Unit, tuple[Slot, ...]], ...]  # units that can get in each other's way, with their slots
 
@@ -54,7 +54,7 @@ class Fitter:
         self._any = lru_cache(10_000)(self._any_schedule)
         self._good = lru_cache(2_000)(self._good_schedule)
 
-    def fit(self, plan: Plan, units: Sequence[Unit] | None = None) -> Fit:
+    def fit(self, plan: Moves, units: Sequence[Unit] | None = None) -> Fit:
         """A schedule within the tolerance if one is found; where none is, with as little more as will do."""
         site = self.site
         units = site.units(plan) if units is None else units
@@ -69,7 +69,7 @@ class Fitter:
                 slots[leg] = replace(slot, allowance=3 * max(slot.allowance or 0, 60))
         raise UnschedulableError(f"no schedule was found at {site.name}, however late the legs may be")
 
-    def allowed(self, plan: Plan, units: Sequence[Unit]) -> dict[int, Slot]:
+    def allowed(self, plan: Moves, units: Sequence[Unit]) -> dict[int, Slot]:
         """The plan's slots, each with the allowance that it is granted."""
         return {leg: self.granted(leg, slot) for leg, slot in self.site.slots(plan, units, None).items()}
 

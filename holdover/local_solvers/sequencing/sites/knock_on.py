@@ -8,7 +8,7 @@ from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.site import Unit
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 _REACH = 45  # minutes around a moved leg in which other trains are looked at
 _TRIES = 3  # to make room
@@ -18,11 +18,11 @@ _TRIES = 3  # to make room
 class KnockOn:
     """`plan` has the further delays that make room, if there are any that do. `cost` is that of what is left over."""
 
-    plan: Plan
+    plan: Moves
     cost: float
 
 
-def knock_on(fitter: Fitter, day: Day, agreed: Plan, offered: Plan, *, makes_room: bool) -> KnockOn:
+def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_room: bool) -> KnockOn:
     """With `makes_room`, a leg that would be late by more than the tolerance is planned later."""
     plan, first = offered, None
     for _ in range(_TRIES if makes_room else 1):
@@ -43,7 +43,7 @@ def knock_on(fitter: Fitter, day: Day, agreed: Plan, offered: Plan, *, makes_roo
         delays = later(day, plan.delay, over, fitter.site.tolerance)
         if (delays > day.latest)[delays != plan.delay].any() or plan.altered[delays != plan.delay].any():
             break
-        plan = Plan(delays, plan.arrival_delay + delays - plan.delay, plan.cancelled)
+        plan = Moves(delays, plan.arrival_delay + delays - plan.delay, plan.cancelled)
     assert first
     return first
 
@@ -58,7 +58,7 @@ def later(day: Day, delays: Ints, lateness: dict[int, int], tolerance: int) -> I
     return delays
 
 
-def _near(fitter: Fitter, day: Day, agreed: Plan, plan: Plan) -> list[Unit]:
+def _near(fitter: Fitter, day: Day, agreed: Moves, plan: Moves) -> list[Unit]:
     timetable, near = day.timetable, np.zeros(len(day.timetable), bool)
     start = timetable.departure + np.minimum(agreed.delay, plan.delay)
     end = timetable.arrival + np.maximum(agreed.arrival_delay, plan.arrival_delay)

@@ -8,7 +8,7 @@ import numpy as np
 
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
 from holdover.scenarios.arrays import Ints
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import Movement
 
 _MOVEMENTS: tuple[Movement, ...] = "arrivals", "departures", "movements"
@@ -25,7 +25,7 @@ class Limit:
     limit: int
 
 
-def broken_limits(area: TerminalArea, agreed: Plan, proposed: Plan) -> Iterator[Limit]:
+def broken_limits(area: TerminalArea, agreed: Moves, proposed: Moves) -> Iterator[Limit]:
     """For each kind of window that the proposal overloads somewhere, those of the whole day that it could overload.
 
     That says far more than an exclusion, which the next package could meet by sending another flight.
@@ -46,7 +46,7 @@ def broken_limits(area: TerminalArea, agreed: Plan, proposed: Plan) -> Iterator[
                 yield Limit(movement, start, start + span + 1, limit)
 
 
-def crowding(area: TerminalArea, legs: Collection[int], agreed: Plan, proposed: Plan) -> Limit | None:
+def crowding(area: TerminalArea, legs: Collection[int], agreed: Moves, proposed: Moves) -> Limit | None:
     """For many flights that do not fit together: one fewer than the proposal has at their times.
 
     A lighter mix might fit, so this errs on the safe side. None if the agreed plan has more.
@@ -59,11 +59,11 @@ def crowding(area: TerminalArea, legs: Collection[int], agreed: Plan, proposed: 
     return Limit(movement, int(start[0]), int(start[0]) + span + 1, after - 1) if before < after else None
 
 
-def _planned(area: TerminalArea, plan: Plan) -> Ints:
+def _planned(area: TerminalArea, plan: Moves) -> Ints:
     return np.where(area.lands, area.timetable.arrival + plan.arrival_delay, area.timetable.departure + plan.delay)
 
 
-def _load(area: TerminalArea, plan: Plan, movement: Movement, starts: Ints, span: int) -> Ints:
+def _load(area: TerminalArea, plan: Moves, movement: Movement, starts: Ints, span: int) -> Ints:
     counted = (np.array(area.lands) == (movement == "arrivals")) | (movement == "movements")
     times = np.sort(_planned(area, plan)[counted & (area.timetable.mode == "air") & ~plan.cancelled])
     return np.searchsorted(times, starts + span, side="right") - np.searchsorted(times, starts)

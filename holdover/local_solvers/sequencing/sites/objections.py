@@ -7,7 +7,7 @@ from itertools import islice
 from holdover.local_solvers.sequencing.causes import culprits
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.site import Slot, Slots, Unit
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import MAX_MINUTES
 
 Conflict = dict[int, Slot]  # no plan fits that has all these legs' delays within their slots
@@ -18,7 +18,7 @@ _STRETCH = 12  # units, in which a conflict is looked for first
 _WIDEST, _MOST_STEPS = 4, 6  # a conflict of more units is not widened; and no slot by more steps
 
 
-def conflicts(fitter: Fitter, agreed: Plan, proposed: Plan) -> list[Conflict]:
+def conflicts(fitter: Fitter, agreed: Moves, proposed: Moves) -> list[Conflict]:
     """What keeps the proposed plan from fitting. Each has a leg that it moves: the agreed plan is taken to fit."""
     changed = (agreed.delay != proposed.delay) | (agreed.arrival_delay != proposed.arrival_delay)
     changed |= agreed.cancelled != proposed.cancelled

@@ -7,7 +7,7 @@ from holdover.local_solvers.sequencing.problem import Connection, Due, Job, Obje
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
 from holdover.scenarios.day import Day
 from holdover.scenarios.infrastructure.rows import Section
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 
 _AT_PLATFORM = 60  # seconds, before a run and after it
 _LONGEST_STOP = 20 * 60  # a train that is scheduled to stand for longer leaves the platform meanwhile
@@ -19,7 +19,7 @@ class Railway(Site):
 
     def __init__(self, name: str, day: Day) -> None:
         infrastructure = day.infrastructure
-        super().__init__(name, day.timetable, day.start, day.step, infrastructure.tolerance)
+        super().__init__(name, day.timetable, day.status_quo, day.step, infrastructure.tolerance)
         timetable, turns, links = day.timetable, day.turns, day.connections
         lines = {frozenset((row.origin, row.destination)): row for row in infrastructure.sections}
         self.ends: list[tuple[str, str]] = list(
@@ -44,7 +44,7 @@ class Railway(Site):
                 known = self._slack.setdefault(feeder, {})
                 known[onward] = min(slack, known.get(onward, slack))
 
-    def units(self, plan: Plan) -> list[Unit]:
+    def units(self, plan: Moves) -> list[Unit]:
         running = {leg for leg in self.sections if not plan.cancelled[leg]}
         through = {
             leg: onward

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from holdover.local_solvers.sequencing.problem import Problem
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable
 
 Unit = tuple[int, ...]  # the legs that make one job: a flight, or a train's run
@@ -30,14 +30,14 @@ Slots = Mapping[int, Slot]
 class Site(ABC):
     """Times are seconds from `origin`, which is in minutes since 1970."""
 
-    def __init__(self, name: str, timetable: Timetable, start: Plan, step: int, tolerance: int) -> None:
+    def __init__(self, name: str, timetable: Timetable, start: Moves, step: int, tolerance: int) -> None:
         self.name, self.timetable, self.start, self.step, self.tolerance = name, timetable, start, step, tolerance
         self.origin = (int(timetable.departure.min()) // 1440 - 1) * 1440
         self._departure = ((timetable.departure - self.origin) * 60).tolist()
         self._arrival = ((timetable.arrival - self.origin) * 60).tolist()
 
     @abstractmethod
-    def units(self, plan: Plan) -> list[Unit]:
+    def units(self, plan: Moves) -> list[Unit]:
         """The legs that run here."""
 
     @abstractmethod
@@ -55,7 +55,7 @@ class Site(ABC):
     def deadline(self, leg: int, slot: Slot) -> int | None:
         return None if slot.allowance is None else self.due(leg, slot) + slot.allowance
 
-    def slots(self, plan: Plan, units: Sequence[Unit], allowance: int | None) -> dict[int, Slot]:
+    def slots(self, plan: Moves, units: Sequence[Unit], allowance: int | None) -> dict[int, Slot]:
         legs = [leg for unit in units for leg in unit]
         rows = zip(legs, plan.delay[legs].tolist(), plan.arrival_delay[legs].tolist(), strict=True)
         return {leg: Slot(delay, delay, allowance, lands - delay) for leg, delay, lands in rows}

@@ -13,7 +13,7 @@ from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.infrastructure.layout import Terminal
 from holdover.scenarios.infrastructure.rows import Holding
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import Movement
 
 _MEDIUM = "medium"
@@ -35,7 +35,7 @@ class TerminalArea(Site):
         self._entries = rows.holdings or [Holding(place=self.name, point=each, circles=0) for each in sorted(open_ends)]
         self._approach = cache(self._approach_from)
 
-    def units(self, plan: Plan) -> list[Unit]:
+    def units(self, plan: Moves) -> list[Unit]:
         return [(leg,) for leg, runs in enumerate((self.timetable.mode == "air") & ~plan.cancelled) if runs]
 
     def due(self, leg: int, slot: Slot) -> int:

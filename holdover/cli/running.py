@@ -1,0 +1,35 @@
+"""From a command's flags to a folder of results."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from holdover.cli.options import flagged
+from holdover.io.atomic import staged
+from holdover.planning.options import Options
+from holdover.results.results import OUTPUTS, REPORT, TRANSCRIPT, Results, write_results
+from holdover.scenarios.folder import save
+from holdover.scenarios.models import Scenario
+from holdover.visual.report import write_report
+
+
+def run_into(
+    run: Callable[..., Results], scenario: Scenario, arguments: argparse.Namespace, *, with_scenario: bool = False
+) -> Results:
+    """Writes all the files or none to `--out`."""
+    options = flagged(arguments, Options)
+    with ExitStack() as stack:
+        out = arguments.out or Path(stack.enter_context(TemporaryDirectory()))
+        folder = stack.enter_context(staged(out, retire=OUTPUTS))
+        if with_scenario:
+            save(scenario, folder / "scenario")
+        if getattr(arguments, "transcript", False):
+            (folder / TRANSCRIPT).parent.mkdir()
+            options["transcript"] = stack.enter_context((folder / TRANSCRIPT).open("w", encoding="utf-8"))
+        results = run(scenario, **options, progress=lambda step: print(step, file=sys.stderr, flush=True))
+        write_results(results, folder)
+        write_report(results, folder / REPORT)
+    return results

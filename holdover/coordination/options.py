@@ -1,0 +1,58 @@
+"""The options of one negotiation. Those of a run add to them."""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from holdover.io.errors import Fault, did_you_mean
+from holdover.io.options import Use, flag
+from holdover.scenarios.rows import Row
+
+TALKS = ("negotiated",)
+Seconds = Annotated[float, Field(gt=0, le=1e7)]
+Bias = Annotated[float, Field(gt=-1, lt=1)]
+
+
+def one_or_more(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else () if value is None else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(one_or_more)]
+
+
+class TalkOptions(Row):
+    seed: Annotated[int, Use("N", refused={"sweep": "each draw has its own, from the study's seed"})] = Field(
+        0, description="fixes every plan, on either executor, as long as no time limit or deadline bites"
+    )
+    time_limit: Annotated[Seconds | None, Use("SECONDS")] = Field(
+        None, description="seconds for each method, or each re-planning, after which it gives the best plan that it has"
+    )
+    stay_out: Annotated[Names, Use("OPERATOR")] = Field(
+        (), description="operators that keep their status quo. Their stakes still count, and they are still made whole"
+    )
+    rounds: Annotated[int, Use("N", TALKS)] = Field(10, ge=0, description="the most rounds of the talks")
+    deadline: Annotated[Seconds, Use("SECONDS", TALKS)] = Field(
+        600.0, description="seconds that a party has for each answer"
+    )
+    payments: Annotated[Literal["shared", "none"], Use(None, TALKS)] = Field(
+        "shared", description="shared: losers are made whole and the surplus is shared; none: nobody pays or may lose"
+    )
+    misreport: Annotated[dict[str, Bias], BeforeValidator(lambda given: given or {}), Use("OPERATOR=SHARE", TALKS)] = (
+        Field({}, description="operators that inflate (above 0) or shade (below 0) their values by this share")
+    )
+
+    @property
+    def solver_seed(self) -> int:
+        return self.seed % 2**31
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or math.inf
+
+    def strangers(self, operators: Collection[str]) -> Iterator[Fault]:
+        """A fault for each operator that an option names and the day does not have."""
+        for option in ("stay_out", "misreport"):
+            for name in sorted(set(getattr(self, option)).difference(operators)):
+                yield Fault(flag(option), f"there is no operator {name!r}.{did_you_mean(name, operators)}")

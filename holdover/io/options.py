@@ -1,0 +1,76 @@
+"""Options as pydantic models, checked like any other input. Every entrance derives its own form from the model."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from inspect import Parameter, cleandoc, signature
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError
+from pydantic.fields import FieldInfo
+
+from holdover.io.errors import Fault, InputError, did_you_mean
+from holdover.io.tables import causes
+
+OptionsT = TypeVar("OptionsT", bound=BaseModel)
+FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+Entrance = Literal["sweep", "http", "app"]  # Python and the command line take every option
+Seed = Annotated[int, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+@dataclass(frozen=True)
+class Use:
+    """Where an option acts. It goes in the option's `Annotated`."""
+
+    metavar: str | None = None  # the word for its value on the command line
+    methods: tuple[str, ...] = ()  # that heed it; all, if none is named
+    needs: str | None = None  # an option without which it does nothing
+    refused: Mapping[Entrance, str] = field(default_factory=dict, hash=False)  # entrances that cannot take it, and why
+    flag: str | None = None  # if that is not its name
+
+    @classmethod
+    def of(cls, info: FieldInfo) -> "Use":
+        return next((each for each in info.metadata if isinstance(each, cls)), cls())
+
+    def acts_on(self, methods: Iterable[str]) -> bool:
+        return not self.methods or not set(self.methods).isdisjoint(methods)
+
+
+def offered(model: type[BaseModel], entrance: Entrance) -> dict[str, FieldInfo]:
+    """The options that an entrance takes."""
+    return {name: info for name, info in model.model_fields.items() if entrance not in Use.of(info).refused}
+
+
+def taking(model: type[BaseModel], *names: str) -> Callable[[FunctionT], FunctionT]:
+    """Shows the model's options, or those named, in the signature and the docstring of a function with `**options`."""
+
+    def decorate(function: FunctionT) -> FunctionT:
+        known = signature(function)
+        own = [each for each in known.parameters.values() if each.kind != each.VAR_KEYWORD]
+        fields = {n: f for n, f in model.model_fields.items() if n in (names or [n]) and n not in known.parameters}
+        more = [Parameter(name, Parameter.KEYWORD_ONLY, default=info.default) for name, info in fields.items()]
+        lines = (f"    {name}: {info.description}" for name, info in fields.items())
+        function.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", "Keyword Args:", *lines])
+        function.__signature__ = known.replace(parameters=own + more)  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def bad_option(name: str, cause: str) -> InputError:
+    return InputError(Fault(flag(name), cause))
+
+
+def checked(model: type[OptionsT], **values: Any) -> OptionsT:
+    """The options as a model, or an `InputError` that names the flag of each bad one."""
+    for name in values:
+        if name not in model.model_fields:
+            raise bad_option(name, f"there is no such option.{did_you_mean(name, model.model_fields)}")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(*(Fault(flag(name), cause) for name, cause in causes(error))) from None
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

@@ -1,0 +1,202 @@
+"""Reading and writing tables. Every table that Holdover reads or writes passes through here."""
+
+import csv
+import logging
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ValidationError
+
+from holdover.io.errors import Faults, InputError, did_you_mean
+from holdover.io.files import KEPT, SIFTED, File, too_long
+from holdover.io.sheets import Sheet
+from holdover.io.spellings import BLANKS, Reading, guarded, instants, unguarded
+
+RowT = TypeVar("RowT", bound=BaseModel)
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Table(Generic[RowT]):
+    """The rows that were read, the line of each, and the cells of those that were refused.
+
+    `others` holds, row by row, the columns that the model does not know.
+    """
+
+    rows: list[RowT] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    refused: list[dict[str, Any]] = field(default_factory=list)
+    others: dict[str, list[str]] = field(default_factory=dict)
+
+
+def read_table(
+    file: File,
+    model: type[RowT],
+    faults: Faults,
+    reading: Reading | None = None,
+    *,
+    timezone: str | None = None,
+    names: Container[str] = (),
+    only: tuple[str, Container[Any]] | None = None,
+) -> Table[RowT]:
+    """Reads the columns that `model` knows. A blank cell takes the default; a bad row goes to `faults`.
+
+    Times without an offset are in `timezone`. `names` are names even if they look like a blank, as an airline NA does.
+    With `only`, a column and its wanted values, other rows are passed over, and the file may be much larger.
+    """
+    sheet = Sheet(file, model.model_fields, reading or Reading(), SIFTED if only else KEPT)
+    table: Table[RowT] = Table()
+    if not sheet.header:
+        return table
+    columns = _columns(sheet, model)
+    readers = _readers(sheet, model, columns, timezone, names)
+    known = [(name, at, readers[name]) for name, at in columns.items()]
+    others = {heading: at for at, heading in enumerate(sheet.header) if heading and at not in columns.values()}
+    if not _is_ours(model):
+        others = {}
+    table.others = {heading: [] for heading in others}
+    for line, cells in sheet:
+        if only and (wanted := readers[only[0]](cells[columns[only[0]]])) not in only[1] and type(wanted) is not _Bad:
+            continue
+        values = {name: value for name, at, read in known if (value := read(cells[at])) is not None}
+        if not values:
+            continue
+        try:
+            table.rows.append(model.model_validate(values))
+        except ValidationError as error:
+            table.refused.append(values)
+            for column, cause in dict(causes(error)).items():
+                bad = values.get(column)
+                faults.add(sheet.fault(bad.cause if isinstance(bad, _Bad) else cause, line, column))
+            continue
+        table.lines.append(line)
+        for heading, at in others.items():
+            table.others[heading].append(unguarded(cells[at]))
+        if len(table.rows) > KEPT.rows:
+            raise too_long(sheet.name, KEPT)
+    return table
+
+
+@dataclass(frozen=True)
+class _Bad:
+    """Stands for a cell that could not be read. No model accepts it, so its row is refused with any other faults."""
+
+    cause: str
+
+
+def _is_ours(model: type[BaseModel]) -> bool:
+    """Other people's formats have many columns that are neither read nor misspelt."""
+    return model.model_config.get("extra") == "forbid"
+
+
+def _columns(sheet: Sheet, model: type[BaseModel]) -> dict[str, int]:
+    fields = model.model_fields
+    columns = {name: at for name in fields if (at := sheet.position(name)) is not None}
+    absent = [name for name in fields if name not in columns]
+    if missing := [name for name in absent if fields[name].is_required()]:
+        raise InputError(*(sheet.missing(name, columns.values()) for name in missing))
+    if _is_ours(model):
+        for at, heading in enumerate(sheet.header):
+            if at not in columns.values() and (hint := did_you_mean(heading.lower(), absent)):
+                logger.warning("%s", sheet.fault(f"unknown column, ignored.{hint}", sheet.header_line, heading))
+    return columns
+
+
+def _kind(annotation: Any) -> Any:
+    """The plain type under any `Annotated` and `| None`."""
+    origin = get_origin(annotation)
+    if origin is None or origin in (tuple, Literal):
+        return origin or annotation
+    return _kind(get_args(annotation)[0])
+
+
+def _readers(
+    sheet: Sheet, model: type[BaseModel], columns: Mapping[str, int], timezone: str | None, names: Container[str]
+) -> dict[str, Callable[[str], Any]]:
+    kinds = {name: _kind(model.model_fields[name].annotation) for name in columns}
+    number = sheet.numbers([at for name, at in columns.items() if kinds[name] in (int, float)])
+    moment = sheet.dates([at for name, at in columns.items() if kinds[name] in (date, datetime)])
+    parsers: dict[Any, Callable[[str], Any]] = {
+        int: lambda text: int(value) if abs(value := number(text)) < 1e15 and value.is_integer() else value,
+        float: number,
+        date: lambda text: moment(text).date(),
+        datetime: lambda text: _placed(moment(text), timezone),
+        bool: lambda text: text.lower().removesuffix(".0"),
+        Literal: str.lower,
+        tuple: lambda text: tuple(map(unguarded, text.split())),
+    }
+
+    def reader(name: str) -> Callable[[str], Any]:
+        is_name = kinds[name] in (str, tuple)
+        blanks: Collection[str] = BLANKS
+        if is_name:
+            is_needed = model.model_fields[name].is_required()
+            blanks = {""} if is_needed else {blank for blank in BLANKS if blank not in names}
+        parse = parsers.get(kinds[name], unguarded)
+
+        @lru_cache(1 << 16)
+        def read(cell: str) -> Any:
+            text = cell.strip()
+            try:
+                return None if text in blanks else parse(text)
+            except (ValueError, OverflowError) as error:
+                return _Bad(str(error))
+
+        return read
+
+    return {name: reader(name) for name in columns}
+
+
+def _placed(time: datetime, timezone: str | None) -> datetime:
+    if time.tzinfo or not timezone:
+        return time
+    found = instants(time, ZoneInfo(timezone))
+    if len(found) != 1:
+        what = "comes twice" if found else "does not exist"
+        raise ValueError(f"{time:%Y-%m-%dT%H:%M} {what} in {timezone}, where the clocks change. Add the offset")
+    return found[0]
+
+
+def causes(error: ValidationError) -> list[tuple[str, str]]:
+    """Each field that pydantic refused, and why in plain words."""
+    found = []
+    for detail in error.errors():
+        value, message = repr(detail["input"])[:60], detail["msg"]
+        if detail["type"] == "missing":
+            cause = "a value is needed here"
+        elif detail["type"] == "value_error":
+            cause = message.removeprefix("Value error, ")
+        elif detail["type"] == "greater_than_equal" and detail["ctx"]["ge"] == 0 and "-" in value:
+            cause = f"{value} is negative"
+        elif detail["type"].startswith("int_"):
+            cause = f"{value} is not a whole number"
+        elif detail["type"] == "float_parsing":
+            cause = f"{value} is not a number"
+        else:
+            cause = message.replace("Input", value, 1) if message.startswith("Input") else f"{value}: {message}"
+        found.append((str(detail["loc"][0]) if detail["loc"] else "", cause))
+    return found
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Writes plain CSV, in which no name can be taken for a formula. `read_table` gives the names back."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return guarded(value)
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="seconds" if value.second else "minutes")
+    if isinstance(value, bool):
+        return str(value).lower()
+    return " ".join(map(guarded, value)) if isinstance(value, tuple) else value

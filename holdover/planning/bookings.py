@@ -1,0 +1,31 @@
+"""The bookings that a method is told, which need not be the true ones."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from holdover.io.errors import Fault, Faults, InputError
+from holdover.io.tables import read_table
+from holdover.scenarios.checks import Origins
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.models import Itinerary, Scenario
+
+Predicted = str | os.PathLike[str] | Iterable[Itinerary]
+
+
+def with_bookings(scenario: Scenario, predicted: Predicted | None) -> Scenario:
+    """The scenario with other itineraries: rows, a table of them, or a folder that holds `itineraries.csv`."""
+    if predicted is None:
+        return scenario
+    origins = Origins()
+    if isinstance(predicted, str | os.PathLike):
+        path = Path(predicted, "itineraries.csv") if Path(predicted).is_dir() else Path(predicted)
+        if not path.is_file():
+            raise InputError(Fault(str(path), "there is no such file. `holdover predict` writes one"))
+        faults = Faults()
+        table = read_table(path, Itinerary, faults, names={leg.operator for leg in scenario.legs})
+        faults.raise_any()
+        predicted, origins = table.rows, Origins({"itineraries": str(path)}, {"itineraries": table.lines})
+    told = scenario.replace(itineraries=tuple(predicted))
+    day_of(told, origins)
+    return told

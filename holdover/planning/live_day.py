@@ -1,0 +1,137 @@
+"""A day as it unfolds: the clock, what has become known, and a standing plan that is kept feasible."""
+
+from bisect import bisect_right
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from holdover.io.errors import Fault, InputError
+from holdover.scenarios.arrays import Bools, Ints
+from holdover.scenarios.checker import broken_groundings
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.day import Day
+from holdover.scenarios.models import Scenario
+from holdover.scenarios.news import delays_known, news_times, windows_known
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.queueing import MAX_WAIT, NoSlotError
+from holdover.scenarios.recovery.airside_windows import with_airside_windows
+from holdover.scenarios.recovery.compiler import as_scheduled
+from holdover.scenarios.recovery.operations import Operations
+from holdover.scenarios.recovery.parking import StuckError
+from holdover.scenarios.restrictions import Restrictions
+from holdover.scenarios.status_quo import served
+from holdover.scenarios.timetable import clock
+
+_APPROACH = 30  # minutes before it could land from which a flight's arrival is settled
+
+
+class LiveDay:
+    """Starts from the status quo as it is known at `now`, before any leg has left.
+
+    When news makes the plan infeasible it is repaired: first scheduled, first served, and no leg earlier than planned.
+    With `afresh` the plan binds nobody, and news has the status quo worked out anew.
+    """
+
+    def __init__(self, scenario: Scenario, now: int, *, afresh: bool = False) -> None:
+        self._scenario, self._truth, self._afresh = scenario, day_of(scenario), afresh
+        self._news = news_times(scenario)
+        self._restrictions = Restrictions(scenario, self._truth.timetable, self._truth.turns)
+        self._true_delays = delays_known(scenario.delays, self._truth.timetable)
+        self._found_out: set[str] = set()
+        self.now, self.revisions = now, 0
+        self.changes = np.zeros(len(self._truth.timetable), np.int64)  # how often each leg's planned time has changed
+        self._learn()
+        # A given status quo is that of the whole day's news, which it would give away.
+        self.plan = self._truth.status_quo
+        if self._news and self._news[-1] > now:
+            self.plan = as_scheduled(scenario, self._truth.ops.flights)
+            self.plan = self.served(self.plan.delay)
+
+    @property
+    def left(self) -> Bools:
+        return self._truth.timetable.departure + self.plan.delay < self.now
+
+    def adopt(self, plan: Plan) -> None:
+        self.changes += plan.differs(self.plan)
+        self.plan = plan
+
+    def advance(self, until: int) -> None:
+        """Lets the clock run, and takes each piece of news as it comes."""
+        truth = self._truth
+        while True:
+            # A leg that is not ready cannot leave, so its delay comes out at its planned departure at the latest.
+            unready = np.flatnonzero(self.plan.delay < self._true_delays)
+            due = (truth.timetable.departure + self.plan.delay)[unready]
+            coming = [*self._news[bisect_right(self._news, self.now) :][:1], *due.tolist()]
+            if min(coming, default=until + 1) > until:
+                self.now = until
+                return
+            self.now = min(coming)
+            self._found_out.update(truth.timetable.leg[unready[due == self.now]].tolist())
+            self._learn()
+            self.adopt(self.served(self.plan.delay * (not self._afresh)))
+
+    def served(self, floor: Ints) -> Plan:
+        """First scheduled, first served, for the legs that have not left, with no delay below `floor`."""
+        day = replace(self._truth, ready=self._ready, windows=self._windows, status_quo=self.plan, ops=self._ops())
+        try:
+            return served(day, floor, self._restrictions)
+        except StuckError as error:
+            table, column, cause = error.table, error.column, error.cause
+        except NoSlotError as error:
+            where = "" if error.window is None else f" at {self._windows.place[error.window]}"
+            cause = (
+                f"{day.timetable.leg[error.leg]} gets no slot{where} within {MAX_WAIT // 60} hours. Reopen it sooner"
+            )
+            table, column = "capacities", "limit"
+        raise InputError(Fault(f"{table}.csv", f"by what is known at {clock(self.now)}, {cause}", column=column))
+
+    def known(self, start: Plan, latest: Ints) -> Day:
+        """The day as it is known now, to be planned from `start`. It holds nothing of the news to come."""
+        truth, left = self._truth, self.left
+        # What is in the air lands, also in a window that was cut after it took off.
+        under_way = self._windows.load(truth.timetable.take(left), self.plan.take(left))
+        windows = replace(self._windows, limit=np.maximum(self._windows.limit, under_way))
+        ready, latest = (
+            np.where(left, self.plan.delay, each) for each in (self._ready, np.maximum(latest, start.delay))
+        )
+        day = replace(truth, ready=ready, status_quo=start, latest=latest, windows=windows, ops=self._ops())
+        day = replace(day, ops=_forgiving(day))
+        return with_airside_windows(self._restrictions.imposed_on(day, under_way=True))
+
+    def _ops(self) -> Operations:
+        """A flight that is under way can still change its speed, and the stand that it comes to."""
+        truth, left = self._truth, self.left
+        lands = truth.timetable.arrival + self.plan.arrival_delay
+        soonest = np.minimum(lands, truth.timetable.arrival + self.plan.delay - truth.flex.faster)
+        held = left & (self.plan.cancelled | (soonest <= self.now + _APPROACH))
+        return truth.ops.with_flights(left=left, held=held, landed=left & (lands <= self.now))
+
+    @property
+    def _ready(self) -> Ints:
+        return np.maximum(self._primary, self.now - self._truth.timetable.departure)
+
+    def _learn(self) -> None:
+        self._primary = delays_known(self._scenario.delays, self._truth.timetable, self.now, self._found_out)
+        self._windows = windows_known([*self._scenario.capacities, *self._scenario.envelopes], self.now)[0]
+        self.revisions += 1
+
+
+def _forgiving(day: Day) -> Operations:
+    """Without the maintenance and the bays that news came too late to keep, so that the rest can be planned."""
+    timetable, ops, start, bays = day.timetable, day.ops, day.status_quo, []
+    leaves = timetable.departure + start.delay
+    for row, apron in zip(ops.airside.bays, ops.airside.aprons(timetable), strict=True):
+        if len(over := apron.overloads(timetable, start)):
+            going = leaves[apron.departures[~start.cancelled[apron.departures]]]
+            freed = np.unique(going[going > over[-1]]).tolist()
+            clear = (at for at in freed if not len(replace(apron, start=at).overloads(timetable, start)))
+            row = row.model_copy(update={"start": row.start + timedelta(minutes=next(clear, apron.end) - apron.start)})
+        bays += [row] * (row.start < row.end)
+    missed = broken_groundings(day, start)
+    aircraft = {
+        tail: replace(frame, groundings=tuple(each for each in frame.groundings if each not in missed))
+        for tail, frame in ops.aircraft.items()
+    }
+    return replace(ops, aircraft=aircraft, airside=replace(ops.airside, bays=tuple(bays)))

@@ -1,0 +1,152 @@
+"""What a run can be asked for. Each option is declared here, or among those of the talks, and nowhere else.
+
+This loads no solver, so that the command line can list the options quickly.
+"""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from holdover.coordination.options import Names, TalkOptions, one_or_more
+from holdover.io.errors import Fault, InputError, did_you_mean
+from holdover.io.options import Entrance, Use, checked, flag
+from holdover.scenarios.models import Itinerary
+from holdover.scenarios.recovery.choices import MEANS, MODES
+from holdover.scenarios.rows import Minutes
+
+MethodName = Literal[
+    "status-quo", "alone", "negotiated", "central", "recovered",
+    "fixed-wait", "threshold", "compression", "udpp", "gdp", "gdp-pax", "air-rail",
+]  # fmt: skip
+METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
+DEFAULT_METHODS: tuple[MethodName, ...] = get_args(MethodName)[:4]
+RECOVERED = "recovered"  # one operator's best plan, while the others keep their status quo
+HINDSIGHT = "hindsight"  # in a rolling run: `central`, with all of the day's news known from the start
+EXECUTORS = ("local", "ray")
+
+_OWN_RAY: dict[Entrance, str] = {
+    "sweep": "a sweep's runs are spread by its own --executor, and each takes one core",
+    "http": "the service's own --executor and --ray-address say where its work is done",
+    "app": "the app plays the talks round by round in its own process",
+}
+
+
+def known_methods(given: Any) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(one_or_more(given)))
+    for name in (name for name in names if name not in METHOD_NAMES):
+        raise ValueError(f"unknown method {name!r}.{did_you_mean(str(name), METHOD_NAMES)}")
+    return names
+
+
+def _among(known: Collection[str], what: str) -> AfterValidator:
+    def check(given: Any) -> Any:
+        for name in (name for name in one_or_more(given) if name not in known):
+            raise ValueError(f"there is no {what} {name!r}, only {', '.join(known)}")
+        return given
+
+    return AfterValidator(check)
+
+
+class Options(TalkOptions):
+    methods: Annotated[
+        tuple[MethodName, ...],
+        BeforeValidator(
+            lambda given: known_methods(given) if isinstance(given, str) or hasattr(given, "__iter__") else given
+        ),
+        Use(flag="--method", refused={"sweep": "a study lists them under its own key, methods"}),
+    ] = Field(DEFAULT_METHODS, description="the ways to plan the day")
+    executor: Annotated[Literal["local", "ray"] | None, Use(refused=_OWN_RAY)] = Field(
+        None, description="where the agents and the solvers run: local, or ray, which is the default with an address"
+    )
+    ray_address: Annotated[str | None, Use("ADDRESS", refused=_OWN_RAY)] = Field(
+        None, description="the HOST:PORT of a Ray cluster. Without it, ray starts one on this machine"
+    )
+    rolling: bool = Field(False, description="step through the day, knowing only what has become known")
+    horizon: Annotated[int, Use("MINUTES", needs="rolling")] = Field(
+        240, ge=1, le=2**31, description="minutes that a rolling run looks ahead"
+    )
+    interval: Annotated[int, Use("MINUTES", needs="rolling")] = Field(
+        30, ge=1, le=2**31, description="minutes between its re-plannings"
+    )
+    wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",))] = Field(
+        10, description="minutes that fixed-wait holds a leg at most"
+    )
+    rho: Annotated[float, Use("WEIGHT", ("gdp-pax",))] = Field(
+        0.01, ge=0, le=1e3, description="what a passenger's 15 minutes weigh against the flight costs of gdp-pax"
+    )
+    equity: Annotated[float | None, Use("MINUTES", ("gdp", "gdp-pax"))] = Field(
+        None, ge=0, le=1e6, description="minutes by which gdp and gdp-pax may raise an airline's mean arrival delay"
+    )
+    predicted: Annotated[
+        Path | tuple[Itinerary, ...] | None,
+        Use(
+            "PATH",
+            ("gdp-pax", "air-rail", "threshold"),
+            refused={
+                "sweep": "a prediction belongs to one scenario's legs, and a sweep's workers read no file",
+                "app": "the app reads no file but its scenario",
+            },
+        ),
+    ] = Field(None, description="itineraries, or their file, that are taken for the true ones in planning")
+    operator: Annotated[str | None, Use("NAME", (RECOVERED,))] = Field(
+        None, description="the operator that recovers. It can be left out if the scenario has only one"
+    )
+    mode: Annotated[str, _among(MODES, "mode"), Use("MODE", (RECOVERED,))] = Field(
+        "integrated", description=f"the set of means that it uses: {', '.join(MODES)}"
+    )
+    without: Annotated[Names, _among(MEANS, "means"), Use("MEANS", (RECOVERED,))] = Field(
+        (), description=f"means of the mode to switch off: {', '.join(MEANS)}"
+    )
+    by_bank: Annotated[bool, Use(None, (RECOVERED,))] = Field(
+        False, description="roll from hub bank to hub bank, and plan actions on the ground for the next bank only"
+    )
+
+    @classmethod
+    def given(cls, operators: Collection[str], **values: Any) -> Self:
+        """The options for a day with these operators. Raises `InputError` for any that is wrong or would not act."""
+        options = checked(cls, **values)
+        if faults := [*options.misuses(), *options.strangers(operators)]:
+            raise InputError(*faults)
+        return options
+
+    @property
+    def on_ray(self) -> bool:
+        return self.executor == "ray" or bool(self.ray_address)
+
+    def misuses(self) -> Iterator[Fault]:
+        """A fault for each option that is not at its default and would do nothing, or that contradicts another."""
+        for name, info in type(self).model_fields.items():
+            use = Use.of(info)
+            if getattr(self, name) != info.default and not use.acts_on(self.methods):
+                yield Fault(flag(name), f"none of the chosen methods has a use for it. Add --method {use.methods[0]}")
+            elif getattr(self, name) != info.default and use.needs and not getattr(self, use.needs):
+                yield Fault(flag(name), f"only a {use.needs} run has one. Add {flag(use.needs)}")
+        if self.ray_address and self.executor == "local":
+            yield Fault("--ray-address", "the local executor has no use for it. Leave out --executor local")
+        if self.rolling and self.horizon < self.interval:
+            yield Fault("--horizon", "it is shorter than --interval, so some legs would leave unseen")
+        if self.rolling and self.by_bank:
+            yield Fault("--horizon", "a run from bank to bank has none. Leave out one of the two")
+        if self.operator in self.stay_out:
+            yield Fault("--stay-out", f"{self.operator} cannot both recover and keep its status quo")
+
+    def strangers(self, operators: Collection[str]) -> Iterator[Fault]:
+        yield from super().strangers(operators)
+        if self.operator is not None and self.operator not in operators:
+            yield Fault(
+                "--operator", f"there is no operator {self.operator!r}.{did_you_mean(self.operator, operators)}"
+            )
+        if self.operator is None and RECOVERED in self.methods and len(operators) > 1:
+            yield Fault(
+                "--operator", f"name one of {', '.join(sorted(operators)[:20])}{', ...' * (len(operators) > 20)}"
+            )
+
+
+def acting(values: dict[str, Any], methods: Collection[str]) -> dict[str, Any]:
+    """Those of the values that would act in a run of these methods, for whoever gives one set to many runs."""
+    uses = {name: Use.of(Options.model_fields[name]) for name in values}
+    return {
+        n: values[n] for n, use in uses.items() if use.acts_on(methods) and (not use.needs or values.get(use.needs))
+    }

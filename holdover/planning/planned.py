@@ -1,0 +1,92 @@
+"""What every method is given besides the day, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import IO, TYPE_CHECKING, Any
+
+from holdover.coordination.messages import Exclusion, PricedWindow, Window
+from holdover.coordination.parties import Incident, Participant, Transport
+from holdover.local_solvers.stopping import Budget
+from holdover.planning.bookings import with_bookings
+from holdover.planning.options import Options
+from holdover.scenarios.arrays import Ints
+from holdover.scenarios.models import Scenario
+from holdover.scenarios.plan import Plan
+
+if TYPE_CHECKING:
+    from holdover.agents.model import NegotiationModel
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A step of a run. A round of the negotiation also has its number and the cost after it."""
+
+    method: str
+    text: str
+    round: int | None = None
+    cost: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.method}: {self.text}"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The options, and what only a program can hand over."""
+
+    options: Options
+    scenario: Scenario
+    bookings: Scenario  # with the itineraries that planners are told
+    progress: Callable[[Progress], object] = lambda _: None
+    participants: Mapping[str, Participant] | None = None
+    transcript: IO[str] | None = None
+    transport: Transport | None = None  # of the talks; in process if there is none
+    clock: Budget | None = None  # that several solves share
+
+    @classmethod
+    def of(cls, scenario: Scenario, options: Options, **hooks: Any) -> "Run":
+        given = {name: hook for name, hook in hooks.items() if hook is not None}
+        return cls(options, scenario, with_bookings(scenario, options.predicted), **given)
+
+    def budget(self) -> Budget:
+        return self.clock or Budget(self.options.seconds, seed=self.options.solver_seed)
+
+    def saying(self, method: str) -> Callable[[str], object]:
+        return lambda text: self.progress(Progress(method, text))
+
+
+@dataclass(frozen=True)
+class Talks:
+    """How a negotiation went. `rounds` has a record for the status quo and one for each round."""
+
+    payments: dict[str, float]
+    rounds: list[dict[str, float]]
+    incidents: list[Incident] = field(default_factory=list)
+    out_of_time: bool = False
+    prices: list[PricedWindow] = field(default_factory=list)  # at the end
+    limits: list[Window] = field(default_factory=list)  # with which packages were refused
+    exclusions: list[Exclusion] = field(default_factory=list)
+    paid: bool = True  # whether money may change hands
+
+    @classmethod
+    def of(cls, model: "NegotiationModel") -> "Talks":
+        rounds, negotiation = model.datacollector.get_model_vars_dataframe().to_dict("records"), model.negotiation
+        last = negotiation.agreement
+        objections, paid = (last.limits, last.exclusions), model.options.payments != "none"
+        return cls(model.payments, rounds, model.incidents, negotiation.out_of_time, last.prices, *objections, paid)
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    plan: Plan
+    bound: float | None = None  # no plan is cheaper
+    talks: Talks | None = None
+    changes: Ints | None = None  # in a rolling run, how often each leg's planned time changed
+    tables: Mapping[str, Table] = field(default_factory=dict)  # further files of the method's folder
+    figures: Mapping[str, Any] = field(default_factory=dict)  # further keys of its entry in summary.json

@@ -1,0 +1,201 @@
+"""The rolling horizon: any method, re-planning through a day whose news comes bit by bit."""
+
+import os
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import mesa
+import numpy as np
+
+from holdover.coordination.messages import PricedWindow
+from holdover.coordination.parties import Incident
+from holdover.coordination.settlement import settle
+from holdover.io.options import bad_option, taking
+from holdover.local_solvers.stopping import Horizon
+from holdover.planning.live_day import LiveDay
+from holdover.planning.methods import METHODS, recovering_operator
+from holdover.planning.options import RECOVERED, Options
+from holdover.planning.planned import Planned, Progress, Run, Talks
+from holdover.scenarios.arrays import Bools, Ints
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.day import Day
+from holdover.scenarios.folder import load
+from holdover.scenarios.models import Scenario
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.pricing import price
+from holdover.scenarios.timetable import clock
+
+_LULL = 45  # minutes without a departure from the hub that part two banks
+_OPTIONS = [name for name in Options.model_fields if name not in ("methods", "rolling", "executor", "ray_address")]
+
+
+class RollingModel(mesa.Model):
+    """Each step lets `interval` minutes pass, then re-plans the legs that could leave within `horizon` minutes.
+
+    A method knows only what has become known, starts from the standing plan, and never moves a leg that has left.
+    The status quo runs beside it under the same news: it sets the hold limits, and the savings are counted from it.
+    """
+
+    @taking(Options, *_OPTIONS)
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        method: str = "negotiated",
+        *,
+        _run: Run | None = None,
+        **options: Any,
+    ) -> None:
+        """Starts before the first leg leaves. `scenario` may be a path."""
+        seed = options.pop("seed", 0)
+        super().__init__(rng=seed)
+        scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        self._truth = day_of(scenario)
+        if _run is None:
+            values = {"methods": method, "seed": seed or 0, "rolling": not options.get("by_bank"), **options}
+            if (chosen := Options.given(self._truth.timetable.operators, **values)).on_ray:
+                raise bad_option("executor", "a Mesa model steps in this process. Use holdover.run for Ray")
+            _run = Run.of(scenario, chosen)
+        self._run, self._method = replace(_run, progress=lambda _: None), METHODS[method]
+        self.method, self.horizon, self.interval = method, _run.options.horizon, _run.options.interval
+        # With the minute at which each bank ends, a step is a bank, and the whole day is in sight.
+        by_bank = _run.options.by_bank and method == RECOVERED
+        self._banks = banks(self._truth, recovering_operator(self._truth, _run)) if by_bank else []
+        self._sight = Horizon(10**7 if by_bank else self.horizon, interval := self.interval)
+        start = int(self._truth.timetable.departure.min()) // interval * interval
+        self._status_quo = LiveDay(scenario, start, afresh=True)
+        self._live = self._status_quo if method == "status-quo" else LiveDay(scenario, start)
+        self._planned_for: tuple[int, Bools] = 0, np.zeros(len(self._truth.timetable), bool)
+        self._offers, self._figures = 0, dict[str, Any]()
+        self.prices: list[PricedWindow] = []  # the last that each window had
+        self.incidents: list[Incident] = []  # their `round` is the step
+        self.out_of_time = False
+        self.running = True
+        self.datacollector = mesa.DataCollector(
+            model_reporters={
+                "round": "steps",
+                "time": "now",
+                "cost": lambda model: price(model._truth, model.whole_plan).cost,
+                "status_quo_cost": lambda model: price(model._truth, model.status_quo).cost,
+                "missed_passengers": lambda model: price(model._truth, model.whole_plan).missed_passengers,
+                "offers": "_offers",
+            }
+        )
+        self.datacollector.collect(self)
+
+    @property
+    def now(self) -> int:
+        """Minutes since 1970."""
+        return self._live.now
+
+    @property
+    def plan(self) -> Ints:
+        """The standing delay of each leg, in the order of the scenario's legs."""
+        return self._live.plan.delay
+
+    @property
+    def whole_plan(self) -> Plan:
+        """The standing plan with its arrival delays, cancellations, vehicles and actions."""
+        return self._live.plan
+
+    @property
+    def status_quo(self) -> Plan:
+        """What happens under the same news with no coordination."""
+        return self._status_quo.plan
+
+    @property
+    def changes(self) -> Ints:
+        """How often each leg's planned time has changed."""
+        return self._live.changes
+
+    @property
+    def day(self) -> Day:
+        """The day as it is known now, with the status quo under the same news."""
+        return replace(self._live.known(self.whole_plan, self._latest()), status_quo=self.status_quo)
+
+    @property
+    def payments(self) -> dict[str, float]:
+        """The settlement of the standing plan against the status quo."""
+        before, after = (price(self._truth, plan).by_operator for plan in (self.status_quo, self.whole_plan))
+        paid = self._run.options.payments != "none"
+        return settle({name: paid * (before[name] - after[name]) for name in before})
+
+    def step(self) -> None:
+        """Lets the clock run, and re-plans what is in sight."""
+        if not self.running:
+            return
+        if self.steps > 1:
+            until = self._end_of_bank() or self.now + self.interval
+            self._status_quo.advance(until)
+            self._live.advance(until)
+        self._offers = 0
+        if self._live is not self._status_quo:
+            self._replan()
+        self.datacollector.collect(self)
+        self.running = not (self._live.left.all() and self._status_quo.left.all())
+
+    def _end_of_bank(self) -> int | None:
+        return next((end for end in self._banks if end > self.now), None)
+
+    def _latest(self) -> Ints:
+        holds = self._truth.latest - self._truth.status_quo.delay
+        return self.status_quo.delay + (
+            np.minimum(holds, self._run.options.wait) if self.method == "fixed-wait" else holds
+        )
+
+    def _replan(self) -> None:
+        live, method, bank = self._live, self._method, self._end_of_bank()
+        day = live.known(live.plan, self._latest())
+        in_sight = ~live.left & self._sight.sees(self.now, day.timetable.departure + day.ready)
+        if day.flex.exists and not method.only_retimes:
+            in_sight |= live.left & ~day.ops.flights.held
+        revisions, seen = self._planned_for
+        if not in_sight.any() or (revisions == live.revisions and not (in_sight & ~seen).any() and not bank):
+            return
+        self._planned_for = live.revisions, in_sight
+        if method.is_rule:
+            day = live.known(live.served(self.status_quo.delay), self._latest())
+        elif method.only_retimes and (live.plan.altered & ~live.plan.cancelled & ~live.left).any():
+            day = live.known(live.served(self.plan), self._latest())  # it starts from shifts alone
+        links = day.connections  # of legs out of sight, only what is done with their aircraft can touch one
+        links = links.take(in_sight[links.feeder] | in_sight[links.onward] | bool(day.ops))
+        day = replace(day, connections=links, ops=replace(day.ops, ground_until=bank or day.ops.ground_until))
+        planned = method.plan(day.holding_still(~in_sight), self._run)
+        live.adopt(planned.plan)
+        self._figures = {name: planned.figures[name] for name in ("operator", "means") if name in planned.figures}
+        if talks := planned.talks:
+            self._offers = int(sum(record["offers"] for record in talks.rounds))
+            self.incidents += [replace(incident, round=self.steps) for incident in talks.incidents]
+            self.out_of_time |= talks.out_of_time
+            priced = [window for window in self.prices + talks.prices if window.price]
+            self.prices = list({(w.place, w.movement, w.start, w.end): w for w in priced}.values())
+
+    def planned(self) -> Planned:
+        """What has been run and agreed so far."""
+        steps = self.datacollector.get_model_vars_dataframe().to_dict("records")
+        paid = self._run.options.payments != "none"
+        talks = Talks(self.payments, steps, self.incidents, self.out_of_time, self.prices, paid=paid)
+        return Planned(
+            self.whole_plan, None, talks if self.method == "negotiated" else None, self.changes, {}, self._figures
+        )
+
+
+def roll(method: str, run: Run) -> Planned:
+    """The plan that was in fact run, when the day is over."""
+    model = RollingModel(run.scenario, method, seed=run.options.solver_seed, _run=run)
+    records = model.datacollector.model_vars
+    while model.running:
+        model.step()
+        if method != "status-quo" and (model.now % 120 < model.interval or run.options.by_bank):
+            saved = records["status_quo_cost"][-1] - records["cost"][-1]
+            run.progress(Progress(method, f"{clock(model.now)}, {saved:,.0f} saved", model.steps, records["cost"][-1]))
+    return model.planned()
+
+
+def banks(day: Day, operator: str) -> list[int]:
+    """The minute at which each bank ends, at the place that the operator leaves most often."""
+    timetable = day.timetable.take(day.timetable.operator == operator)
+    hub = Counter(timetable.origin.tolist()).most_common(1)[0][0]
+    departures = np.unique(timetable.departure[timetable.origin == hub])
+    ends = departures[np.diff(departures, append=departures[-1] + _LULL) >= _LULL] + 1
+    return [*ends[:-1].tolist(), int(timetable.departure.max()) + 1]

@@ -1,0 +1,102 @@
+"""The holds and slot swaps that set a plan apart from the status quo, in plain words."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from holdover.scenarios.arrays import Ints
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Moves
+
+
+@dataclass(frozen=True)
+class Deal:
+    """`leg` goes `minutes` later for the good of `for_leg`. That saves `payer` `saving` and costs `payee` `amount`.
+
+    The amounts are those of the two legs alone. The settlement nets them with all knock-on effects.
+    """
+
+    kind: Literal["hold", "swap"]
+    leg: str
+    for_leg: str
+    minutes: int
+    payer: str
+    payee: str
+    saving: float
+    amount: float
+    text: str
+
+
+def deals(day: Day, moves: Moves, paid: bool = True) -> list[Deal]:
+    """Largest net saving first. Unless they are `paid` for, each side bears its own part."""
+    plan = np.where(moves.cancelled | day.status_quo.cancelled, day.status_quo.delay, moves.delay)
+    found = [_in_full(deal, paid) for deal in (*_holds(day, plan), *_swaps(day, plan))]
+    return sorted(found, key=lambda deal: (deal.amount - deal.saving, deal.text))
+
+
+def _holds(day: Day, plan: Ints) -> Iterator[Deal]:
+    """Connections that the status quo misses, and that are kept only because the onward leg waits."""
+    links, before, timetable = day.connections, day.status_quo.delay, day.timetable
+    needs_wait = plan[links.feeder] - before[links.onward] > links.slack
+    saved = links.take(
+        links.missed(Moves.shifted(before)) & ~links.missed(Moves.shifted(plan)) & needs_wait & (links.stake > 0)
+    )
+    extra = day.costs.at(plan) - day.costs.at(before)
+    for onward in np.unique(saved.onward).tolist():
+        waiting = saved.take(saved.onward == onward)
+        main = int(waiting.stake.argmax())
+        leg, feeder, payee = timetable.names[onward], timetable.names[waiting.feeder[main]], timetable.operator[onward]
+        payer, minutes, people = waiting.payer[main], int(plan[onward] - before[onward]), waiting.passengers.sum()
+        others = len(set(waiting.feeder.tolist())) - 1
+        sources = f"{feeder} and {others} more" if others else feeder
+        text = f"{leg} waits {minutes} min for {people} passenger{'s' * int(people != 1)} from {sources}"
+        yield Deal("hold", leg, feeder, minutes, payer, payee, waiting.stake.sum(), extra[onward], text)
+
+
+def _swaps(day: Day, plan: Ints) -> Iterator[Deal]:
+    """Legs that move up into a window that was full, each paired with one that left it for later."""
+    before, timetable, windows = day.status_quo.delay, day.timetable, day.windows
+    full = windows.load(timetable, day.status_quo) >= windows.limit
+    extra = day.costs.at(plan) - day.costs.at(before)
+
+    def new_in(legs: Ints, now: Ints, then: Ints) -> dict[int, list[int]]:
+        pairs = [
+            set(zip(*(a.tolist() for a in windows.hits(timetable, legs, Moves.shifted(d[legs]))), strict=True))
+            for d in (now, then)
+        ]
+        found = defaultdict(list)
+        for entry, window in sorted(pairs[0] - pairs[1], key=lambda pair: (-abs(extra[legs[pair[0]]]), pair)):
+            found[window].append(int(legs[entry]))
+        return found
+
+    takers, givers = (
+        new_in(np.flatnonzero(plan < before), plan, before),
+        new_in(np.flatnonzero(plan > before), before, plan),
+    )
+    paired: set[int] = set()
+    for window in sorted(window for window in takers if full[window]):
+        open_legs = [[leg for leg in legs if leg not in paired] for legs in (takers[window], givers[window])]
+        for taker, giver in zip(*open_legs, strict=False):
+            paired |= {taker, giver}
+            leg, for_leg, minutes = timetable.names[giver], timetable.names[taker], int(plan[giver] - before[giver])
+            text = (
+                f"{leg} goes {minutes} min later and gives its slot at {windows.place[window]} to {for_leg}, "
+                f"which gains {before[taker] - plan[taker]} min"
+            )
+            payer, payee = timetable.operator[taker], timetable.operator[giver]
+            yield Deal("swap", leg, for_leg, minutes, payer, payee, -extra[taker], extra[giver], text)
+
+
+def _in_full(deal: Deal, paid: bool) -> Deal:
+    payer, payee, saving, amount = str(deal.payer), str(deal.payee), float(deal.saving), float(deal.amount)
+    if payer == payee:
+        money = f"{payer} bears {amount:,.0f} itself to save {saving:,.0f}"
+    elif paid:
+        money = f"{payer} pays {payee} {amount:,.0f} to save {saving:,.0f}"
+    else:
+        money = f"{payee} bears {amount:,.0f} and {payer} saves {saving:,.0f}"
+    text = f"{deal.text}; {money}"
+    return replace(deal, payer=payer, payee=payee, saving=round(saving, 2), amount=round(amount, 2), text=text)

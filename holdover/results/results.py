@@ -1,0 +1,203 @@
+"""What a run gives: data frames for Python, and files for everything else."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from holdover.io.atomic import staged
+from holdover.io.tables import write_table
+from holdover.local_solvers.stopping import Horizon
+from holdover.planning.options import HINDSIGHT, METHOD_NAMES
+from holdover.planning.planned import Talks
+from holdover.results.deals import Deal, deals
+from holdover.results.evaluation import Evaluated
+from holdover.scenarios.checker import violations
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.day import Day
+from holdover.scenarios.models import Scenario
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan_file import plan_columns
+from holdover.scenarios.pricing import price
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+TRANSCRIPT = "negotiated/transcript.jsonl"
+REPORT = "report.html"
+_TABLES = "plan", "equity", "actions", "cost_curves", "schedule"  # that a method's folder may hold
+# An output folder describes one run, so these go when a later run does not write them again.
+OUTPUTS = (
+    *(f"{name}/{table}.csv" for name in (*METHOD_NAMES, HINDSIGHT) for table in _TABLES),
+    "negotiated/payments.csv",
+    "negotiated/deals.csv",
+    TRANSCRIPT,
+    REPORT,
+)
+
+
+class Results:
+    """The plans of a run, with their costs and outcomes."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        methods: Mapping[str, Evaluated],
+        seed: int,
+        rolling: Horizon | None = None,
+        status_quo: Plan | None = None,
+    ) -> None:
+        self.scenario, self._methods, self._seed = scenario, dict(methods), seed
+        self._rolling, day = rolling, day_of(scenario)
+        self._day = day if status_quo is None else replace(day, status_quo=status_quo)
+        self._before = price(self._day, self._day.status_quo)
+
+    @property
+    def methods(self) -> list[str]:
+        """Their names, in the order of the run."""
+        return list(self._methods)
+
+    def comparison(self) -> "pd.DataFrame":
+        """A row for each method: its cost, its share of the best saving, and what passengers get."""
+        columns = ["cost", "saving", "share_captured", "missed_passengers"]
+        outcome = ["rebooked", "stranded", "total_delay", "p95_delay"]
+        columns += ["changes_per_leg"] * bool(self._rolling)
+        rows = [
+            [name, *(entry.get(key) for key in columns), *(entry["outcome"][key] for key in outcome), entry["seconds"]]
+            for name, entry in self.summary()["methods"].items()
+        ]
+        return _frame(rows, ["method", *columns, *outcome, "seconds"]).set_index("method")
+
+    def plan(self, method: str = "negotiated") -> "pd.DataFrame":
+        """A row for each leg: its delay, and its delay in the status quo."""
+        columns, rows = self._plan_table(method)
+        return _frame(rows, columns).set_index("leg")
+
+    def table(self, name: str, method: str = "negotiated") -> "pd.DataFrame":
+        """One of the further tables that a scenario's detail calls for, by the name of its file."""
+        tables = self._result(method).planned.tables
+        if name not in tables:
+            raise ValueError(f"{method} has no table {name!r}. It has: {', '.join(tables) or 'none'}")
+        return _frame(list(tables[name].rows), list(tables[name].header))
+
+    def payments(self) -> "pd.DataFrame":
+        """A row for each operator: the amount that it receives, what the plan saves it, and the two together."""
+        return _frame(self._payment_rows(), _PAYMENT_COLUMNS).set_index("operator")
+
+    def deals(self) -> "pd.DataFrame":
+        """The negotiated holds and swaps, largest first."""
+        return _frame([astuple(deal) for deal in self._deals], _DEAL_COLUMNS)
+
+    def rounds(self) -> "pd.DataFrame":
+        """The cost after each round of the negotiation. Round 0 is the status quo."""
+        return _frame(self._talks.rounds, None).set_index("round")
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        methods = {name: self._entry(result) for name, result in self._methods.items()}
+        head = {"format": FORMAT, "scenario": self.scenario.settings.name, "seed": self._seed}
+        return head | ({"rolling": asdict(self._rolling)} if self._rolling else {}) | {"methods": methods}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the files of `holdover run`, all or none, in place of an earlier run's."""
+        with staged(Path(folder), retire=OUTPUTS) as scratch:
+            write_results(self, scratch)
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.scenario.settings.name!r}: {', '.join(self._methods)}>"
+
+    def _result(self, method: str) -> Evaluated:
+        if method not in self._methods:
+            raise ValueError(f"this run has no {method!r} plan, only {', '.join(self._methods)}")
+        return self._methods[method]
+
+    @property
+    def _talks(self) -> Talks:
+        talks = self._result("negotiated").planned.talks
+        assert talks
+        return talks
+
+    @cached_property
+    def _deals(self) -> list[Deal]:
+        return deals(self._day, self._result("negotiated").planned.plan, self._talks.paid)
+
+    def _share(self, cost: float) -> float | None:
+        """Of the best saving found under the same news. Without `central` there is no telling what is possible."""
+        costs = [result.price.cost for name, result in self._methods.items() if name != HINDSIGHT]
+        best = self._before.cost - min(costs, default=0)
+        return round((self._before.cost - cost) / best, 6) if "central" in self._methods and best > 0.005 else None
+
+    def _entry(self, result: Evaluated) -> dict[str, Any]:
+        entry: dict[str, Any] = {
+            "cost": round(result.price.cost, 2),
+            "missed_passengers": result.price.missed_passengers,
+            "by_operator": {name: round(cost, 2) for name, cost in result.price.by_operator.items()},
+            "seconds": round(result.seconds, 3),
+            "saving": round(self._before.cost - result.price.cost, 2),
+            "share_captured": self._share(result.price.cost),
+            "outcome": asdict(result.outcome),
+        }
+        if result.planned.bound is not None:
+            entry["bound"] = min(round(result.planned.bound, 2), entry["cost"])
+            most = self._before.cost - entry["bound"]
+            entry["share_certified"] = round(min(1.0, entry["saving"] / most), 6) if most > 0.005 else 1.0
+        if (changes := result.planned.changes) is not None:
+            entry["plan_changes"], entry["changes_per_leg"] = int(changes.sum()), round(float(changes.mean()), 4)
+            entry["rules_broken_in_hindsight"] = sum(1 for _ in violations(day_of(self.scenario), result.planned.plan))
+        if talks := result.planned.talks:
+            incidents = [asdict(incident) for incident in talks.incidents]
+            entry |= {"payments": talks.payments, "rounds": talks.rounds, "incidents": incidents}
+            entry["out_of_time"] = talks.out_of_time
+        return entry | dict(result.planned.figures)
+
+    def _plan_table(self, method: str) -> tuple[list[str], list[tuple[Any, ...]]]:
+        timetable, planned = self._day.timetable, self._result(method).planned
+        columns: dict[str, Any] = {"leg": timetable.leg, "delay": planned.plan.delay, "operator": timetable.operator}
+        columns["status_quo"] = self._day.status_quo.delay
+        if planned.changes is not None:
+            columns["changes"] = planned.changes
+        cells = {name: column.tolist() for name, column in columns.items()} | plan_columns(self._day, planned.plan)
+        return list(cells), list(zip(*cells.values(), strict=True))
+
+    def _payment_rows(self) -> list[tuple[Any, ...]]:
+        after = self._result("negotiated").price.by_operator
+        savings = {name: round(cost - after[name], 2) for name, cost in self._before.by_operator.items()}
+        return [
+            (name, paid, savings[name], round(paid + savings[name], 2)) for name, paid in self._talks.payments.items()
+        ]
+
+
+_PAYMENT_COLUMNS = ["operator", "amount", "saving", "net_gain"]
+_DEAL_COLUMNS = [field.name for field in fields(Deal)]
+
+
+def details(results: Results, method: str) -> Evaluated:
+    """A method's result in Holdover's inner form, for the charts and the service."""
+    return results._result(method)
+
+
+def day_behind(results: Results) -> Day:
+    """The day, with the status quo that the savings are counted from. In a rolling run that has rolled too."""
+    return results._day
+
+
+def write_results(results: Results, folder: Path) -> None:
+    for method in results.methods:
+        (folder / method).mkdir(exist_ok=True)
+        write_table(folder / method / "plan.csv", *results._plan_table(method))
+        for name, table in details(results, method).planned.tables.items():
+            write_table(folder / method / f"{name}.csv", table.header, table.rows)
+    if "negotiated" in results.methods:
+        write_table(folder / "negotiated/payments.csv", _PAYMENT_COLUMNS, results._payment_rows())
+        write_table(folder / "negotiated/deals.csv", _DEAL_COLUMNS, map(astuple, results._deals))
+    (folder / "summary.json").write_text(json.dumps(results.summary(), indent=1) + "\n", encoding="utf-8")
+
+
+def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=columns)

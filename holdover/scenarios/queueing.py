@@ -1,0 +1,109 @@
+"""First scheduled, first served: one pass in which each leg takes the least delay that is left to it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from holdover.scenarios.arrays import Ints, ints
+from holdover.scenarios.day import Turns
+from holdover.scenarios.recovery.airside import Facility
+from holdover.scenarios.rows import DAY_MINUTES
+from holdover.scenarios.slots import Slots
+from holdover.scenarios.stays import Occupancy
+from holdover.scenarios.timetable import Timetable, Windows
+
+MAX_WAIT = DAY_MINUTES
+
+
+@dataclass
+class NoSlotError(Exception):
+    """A leg found no slot within `MAX_WAIT` minutes of being ready; `window` was the last to turn it away, if any."""
+
+    leg: int
+    window: int | None
+
+
+@dataclass(eq=False)
+class Queue:
+    """Each leg waits until it is `ready`, for the legs that come before it in `turns`, and for room."""
+
+    timetable: Timetable
+    step: int
+    ready: Ints
+    turns: Turns
+    windows: Windows
+    gone: Mapping[int, int] = field(default_factory=dict)  # delays of legs that keep their slots whatever the limits
+    cancelled: Mapping[int, int] = field(default_factory=dict)  # and of those that take none
+    barred: Mapping[int, list[tuple[int, int]]] = field(default_factory=dict)  # half-open spans of delays
+    facilities: Iterable[Facility] = ()
+    occupancy: Occupancy | None = None  # of stations and sectors
+
+    def __post_init__(self) -> None:
+        self._plan, self._least = {**self.gone, **self.cancelled}, self.ready.tolist()
+        self._slots, self._busy = Slots(self.timetable, self.windows), Counter[tuple[int, int]]()
+        self._before: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._after: dict[int, list[int]] = defaultdict(list)
+        for earlier, later, slack in np.c_[self.turns.earlier, self.turns.later, self.turns.slack].tolist():
+            self._before[later].append((earlier, slack))
+            self._after[earlier].append(later)
+        self._needs: dict[int, list[tuple[int, int, int]]] = defaultdict(list)  # facility, its limit, minute if on time
+        for number, each in enumerate(self.facilities):
+            for leg, start, end in np.c_[each.leg, each.start, each.end].tolist():
+                self._needs[leg] += [(number, each.limit, at) for at in range(start, end)]
+        for leg in self.gone:
+            self._count(leg, +1)
+
+    def served(self, urgent: Sequence[int] = ()) -> Ints:
+        """Each leg's delay. After the `urgent` ones, legs are served in order of scheduled arrival."""
+        order = [*urgent, *np.lexsort((self.timetable.leg, self.timetable.arrival)).tolist()]
+        # A train that is let into a station is also given its way out, so that its track is known to be free.
+        plan, leaves_as = self._plan, self.occupancy.leaves_as if self.occupancy else {}
+        waiting = order[::-1] + [leaves_as[leg] for leg in self.gone if leg in leaves_as]
+        while waiting:
+            if (leg := waiting.pop()) in plan:
+                continue
+            if unserved := [earlier for earlier, _ in self._before[leg] if earlier not in plan]:
+                waiting += [leg, *unserved]
+                continue
+            plan[leg] = self._first_free(leg)
+            self._count(leg, +1)
+            if leg in leaves_as:
+                waiting.append(leaves_as[leg])
+            for entering, least in self.occupancy.refusals(leg, plan) if self.occupancy else ():
+                if entering not in self.gone:
+                    self._least[entering] = max(self._least[entering], least)
+                    waiting += self._take_back(entering)
+        return ints(plan[leg] for leg in range(len(self.timetable)))
+
+    def _first_free(self, leg: int) -> int:
+        least = max([self._least[leg], *(self._plan[earlier] - slack for earlier, slack in self._before[leg])])
+        barred, needs = sorted(self.barred.get(leg, ())), self._needs.get(leg, ())
+        for opens, past in barred:
+            least = past if opens <= least < past else least
+        least += -least % self.step
+        for delay in range(least, least + MAX_WAIT + 1, self.step):
+            if not (
+                (full := self._slots.full(leg, delay))
+                or (barred and any(opens <= delay < past for opens, past in barred))
+                or (needs and any(self._busy[each, at + delay] >= limit for each, limit, at in needs))
+            ):
+                return delay
+        raise NoSlotError(leg, full[0] if full else None)
+
+    def _count(self, leg: int, change: int) -> None:
+        (self._slots.take if change > 0 else self._slots.give_back)(leg, self._plan[leg])
+        for each, _, at in self._needs.get(leg, ()):
+            self._busy[each, at + self._plan[leg]] += change
+        if self.occupancy:
+            self.occupancy.count(leg, self._plan, change)
+
+    def _take_back(self, leg: int) -> list[int]:
+        """Unserves the leg and all that were served after it because of it, and names them, the leg last."""
+        if leg not in self._plan or leg in self.gone or leg in self.cancelled:
+            return []
+        undone = [each for later in self._after[leg] for each in self._take_back(later)]
+        self._count(leg, -1)
+        del self._plan[leg]
+        return [*undone, leg]

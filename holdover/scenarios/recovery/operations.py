@@ -1,0 +1,180 @@
+"""The tables of recovery with every default worked out: what the model and the checker both read."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts, expand, floats, ints
+from holdover.scenarios.plan import Tail
+from holdover.scenarios.recovery.airside import Airside
+from holdover.scenarios.recovery.tables import Curfew, Resource, Stand
+from holdover.scenarios.recovery.turnaround import Turnaround
+from holdover.scenarios.rows import minute
+
+DAWN, DUSK = -(10**9), 10**9  # minutes before and after all others
+Base = tuple[str, str]  # an operator and a place
+
+
+@dataclass(frozen=True)
+class Grounding:
+    """Maintenance at a place or, with none, an outage."""
+
+    place: str | None
+    start: int
+    end: int
+    row: int
+
+
+@dataclass(frozen=True)
+class Airframe:
+    fleet: str
+    place: str  # where it begins the day
+    available: int
+    groundings: tuple[Grounding, ...]
+
+
+@dataclass(frozen=True)
+class Duty:
+    """A crew's legs, and the minutes that it needs before each."""
+
+    operator: str
+    crew: str
+    legs: tuple[str, ...]
+    needs: tuple[int, ...]
+    end: int
+    overrun_cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class Flights(Columns):
+    """A row for each leg."""
+
+    vehicle: Texts  # as scheduled
+    fleet: Texts  # empty: the leg keeps its vehicle
+    turn: Ints  # the least ground time before it; with activities, the most that they are given
+    cancel_cost: Floats  # with that of its passengers who have no connection to miss
+    cancellable: Bools
+    called_off: Bools
+    held: Bools  # its times and its cancellation stay as in the status quo
+    left: Bools  # and here all that was decided for its departure
+    landed: Bools  # and for its arrival
+
+
+@dataclass(frozen=True, eq=False)
+class Steps(Columns):
+    """A leg that lands over `delay` minutes late costs `step` more, and `slope` for each further minute."""
+
+    leg: Ints
+    delay: Ints
+    step: Floats
+    slope: Floats
+
+    def at(self, legs: Ints, delays: Ints) -> Floats:
+        """What all its steps cost `legs[i]` when `delays[i]` minutes late. The rows are in the order of their legs."""
+        entry, row = expand(np.searchsorted(self.leg, legs), np.searchsorted(self.leg, legs, "right"))
+        over = delays[entry] - self.delay[row]
+        return np.bincount(entry, (over > 0) * (self.step[row] + self.slope[row] * over), len(legs)).astype(np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Operations:
+    """What operators have and must heed beyond their timetables. Any of its tables may be empty."""
+
+    flights: Flights
+    airside: Airside
+    steps: Steps = field(default_factory=lambda: Steps(ints([]), ints([]), floats([]), floats([])))
+    aircraft: Mapping[Tail, Airframe] = field(default_factory=dict)
+    # By operator, fleet and place: its cancelled arrivals less departures at most, and its turnaround.
+    due: Mapping[tuple[str, str, str], int] = field(default_factory=dict)
+    turnarounds: Mapping[tuple[str, str, str], Turnaround] = field(default_factory=dict)
+    stands: Mapping[Base, Mapping[str, Stand]] = field(default_factory=dict)
+    transfers: Mapping[Base, Mapping[tuple[str, str], int]] = field(default_factory=dict)
+    resources: Mapping[Base, Mapping[str, Resource]] = field(default_factory=dict)
+    duties: tuple[Duty, ...] = ()
+    curfews: tuple[Curfew, ...] = ()
+    ground_until: int = DUSK  # no new action on the ground is planned for a leg that is due out later
+
+    def __bool__(self) -> bool:
+        tables = self.steps, self.aircraft, self.resources, self.duties, self.curfews, self.airside
+        return bool(any(tables) or self.flights.cancellable.any())
+
+    def with_flights(self, **columns: Any) -> "Operations":
+        return replace(self, flights=replace(self.flights, **columns))
+
+    def emptied(self) -> "Operations":
+        """With no fleet, no cancellation and nothing on the ground."""
+        no = np.zeros(len(self.flights), bool)
+        flights = replace(self.flights, fleet=np.full(len(no), ""), cancellable=no, called_off=no)
+        return Operations(flights, replace(self.airside, airfields=(), bays=()))
+
+    def turn(self, leg: int, base: Base, stand: str = "", quick: bool = False) -> int:
+        """The minutes on the ground before a leg that leaves from `base`."""
+        most, turnaround = int(self.flights.turn[leg]), self.turnaround(leg, base)
+        return most if turnaround is None else min(most, turnaround.minutes[self.is_remote(base, stand), quick])
+
+    def quickest_turn(self, leg: int, base: Base) -> int:
+        turnaround = self.turnaround(leg, base)
+        return min([int(self.flights.turn[leg]), *(turnaround.minutes.values() if turnaround else ())])
+
+    def turnaround(self, leg: int, base: Base) -> Turnaround | None:
+        return self.turnarounds.get((base[0], self._fleets[leg], base[1]))
+
+    def is_remote(self, base: Base, stand: str) -> bool:
+        row = self.stands.get(base, {}).get(stand)
+        return row is not None and row.remote
+
+    def stands_for(self, leg: int, base: Base, other_end: str) -> list[str]:
+        """The stands that can take the leg. There are none for a leg of no fleet."""
+        fleet = self._fleets[leg]
+        return [
+            name
+            for name, row in self.stands.get(base, {}).items()
+            if fleet and fleet in (row.fleets or [fleet]) and other_end in (row.places or [other_end])
+        ]
+
+    def bus(self, base: Base) -> Resource | None:
+        return next((row for row in self.resources.get(base, {}).values() if row.kind == "transfer"), None)
+
+    def standby_for(self, base: Base, due_out: int) -> list[Resource]:
+        return [
+            row
+            for row in self.resources.get(base, {}).values()
+            if row.kind == "standby"
+            and (minute(row.start) if row.start else DAWN) <= due_out < (minute(row.end) if row.end else DUSK)
+        ]
+
+    def fines(self, places: Texts, times: Ints) -> Floats:
+        """What each of these movements of a flight pays for curfews; infinite where it is banned."""
+        fines = np.zeros(len(times))
+        for row in self.curfews:
+            inside = np.flatnonzero((minute(row.start) <= times) & (times < minute(row.end)))
+            fines[inside[places[inside] == row.place]] += np.inf if row.fine is None else row.fine
+        return fines
+
+    def part(self, legs: Ints, operators: Collection[str]) -> "Operations":
+        """What these operators know, whose legs are `legs`, in rising order. The airports' rows are left out."""
+
+        def own(table: Mapping) -> dict:  # type: ignore[type-arg]
+            return {key: value for key, value in table.items() if key[0] in operators}
+
+        steps = self.steps.take(np.isin(self.steps.leg, legs))
+        return replace(
+            self,
+            flights=self.flights.take(legs),
+            steps=replace(steps, leg=np.searchsorted(legs, steps.leg)),
+            aircraft=own(self.aircraft),
+            due=own(self.due),
+            turnarounds=own(self.turnarounds),
+            stands=own(self.stands),
+            transfers=own(self.transfers),
+            resources=own(self.resources),
+            duties=tuple(duty for duty in self.duties if duty.operator in operators),
+            airside=self.airside.part(legs, None),
+        )
+
+    @cached_property
+    def _fleets(self) -> list[str]:
+        return self.flights.fleet.tolist()
