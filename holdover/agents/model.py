@@ -8,6 +8,7 @@ import mesa
 import numpy as np
 
 from holdover.agents.atfm import AtfmAgent
+from holdover.agents.batch import seed_of, seeded_by_rng, show_last_record
 from holdover.agents.kinds import airport_kind, operator_kind
 from holdover.agents.misreporting import Misreporting
 from holdover.agents.operator import OperatorAgent
@@ -39,6 +40,7 @@ class NegotiationModel(mesa.Model):
     The model stands for the world, so it knows the whole day. Each agent is handed only its own slice.
     """
 
+    @seeded_by_rng
     @taking(TalkOptions)
     def __init__(
         self,
@@ -46,6 +48,7 @@ class NegotiationModel(mesa.Model):
         *,
         participants: Mapping[str, Participant] | None = None,
         transcript: IO[str] | None = None,
+        rng: Any = None,
         _transport: Transport | None = None,
         _resume: Agreement | None = None,
         **options: Any,
@@ -56,12 +59,12 @@ class NegotiationModel(mesa.Model):
             scenario: a scenario, or the path of one.
             participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
             transcript: a text file that gets every message as a line of JSON.
+            rng: Mesa's name for `seed`.
         """
-        seed = options.pop("seed", 0)
-        super().__init__(rng=seed)
+        self.options = chosen = checked(TalkOptions, seed=seed_of(options.pop("seed", None), rng), **options)
+        super().__init__(rng=chosen.solver_seed)
         if not isinstance(scenario, Day):
             scenario = day_of(scenario if isinstance(scenario, Scenario) else load(scenario))
-        self.options = chosen = checked(TalkOptions, seed=seed or 0, **options)
         if faults := list(chosen.strangers(scenario.timetable.operators)):
             raise InputError(*faults)
         self.day = scenario.holding_still(np.isin(scenario.timetable.operator, chosen.stay_out))
@@ -143,6 +146,7 @@ class NegotiationModel(mesa.Model):
         if self.negotiation.finished:
             self.negotiation.announce_settlement()
             self.close()
+            show_last_record(self)
 
     def _operator(self, name: str) -> OperatorAgent:
         data = OperatorSlice.of(self.day, name)

@@ -8,6 +8,7 @@ from typing import Any
 import mesa
 import numpy as np
 
+from holdover.agents.batch import seed_of, seeded_by_rng, show_last_record
 from holdover.coordination.messages import PricedWindow
 from holdover.coordination.parties import Incident
 from holdover.coordination.settlement import settle
@@ -37,25 +38,27 @@ class RollingModel(mesa.Model):
     The status quo runs beside it under the same news: it sets the hold limits, and the savings are counted from it.
     """
 
+    @seeded_by_rng
     @taking(Options, *_OPTIONS)
     def __init__(
         self,
         scenario: Scenario | str | os.PathLike[str],
         method: str = "negotiated",
         *,
+        rng: Any = None,
         _run: Run | None = None,
         **options: Any,
     ) -> None:
-        """Starts before the first leg leaves. `scenario` may be a path."""
-        seed = options.pop("seed", 0)
-        super().__init__(rng=seed)
+        """Starts before the first leg leaves. `scenario` may be a path, and `rng` is Mesa's name for `seed`."""
+        seed = seed_of(options.pop("seed", None), rng)
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
         self._truth = day_of(scenario)
         if _run is None:
-            values = {"methods": method, "seed": seed or 0, "rolling": not options.get("by_bank"), **options}
+            values = {"methods": method, "seed": seed, "rolling": not options.get("by_bank"), **options}
             if (chosen := Options.given(self._truth.timetable.operators, **values)).on_ray:
                 raise bad_option("executor", "a Mesa model steps in this process. Use holdover.run for Ray")
             _run = Run.of(scenario, chosen)
+        super().__init__(rng=_run.options.solver_seed)
         self._run, self._method = replace(_run, progress=lambda _: None), METHODS[method]
         self.method, self.horizon, self.interval = method, _run.options.horizon, _run.options.interval
         # With the minute at which each bank ends, a step is a bank, and the whole day is in sight.
@@ -133,6 +136,8 @@ class RollingModel(mesa.Model):
             self._replan()
         self.datacollector.collect(self)
         self.running = not (self._live.left.all() and self._status_quo.left.all())
+        if not self.running:
+            show_last_record(self)
 
     def _end_of_bank(self) -> int | None:
         return next((end for end in self._banks if end > self.now), None)
@@ -182,7 +187,7 @@ class RollingModel(mesa.Model):
 
 def roll(method: str, run: Run) -> Planned:
     """The plan that was in fact run, when the day is over."""
-    model = RollingModel(run.scenario, method, seed=run.options.solver_seed, _run=run)
+    model = RollingModel(run.scenario, method, _run=run)
     records = model.datacollector.model_vars
     while model.running:
         model.step()

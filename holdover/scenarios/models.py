@@ -1,5 +1,6 @@
 """A scenario as its files state it: one pydantic model for each kind of row."""
 
+import sys
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -200,6 +201,12 @@ class Scenario(Row):
     links: tuple[Link, ...] = ()
     gtfs_legs: tuple[GtfsLeg, ...] = ()
     sources: tuple[Source, ...] = ()
+
+    def __iter__(self) -> Any:
+        """Its fields, except for `mesa.batch_run`, which would take them for a list of scenarios."""
+        if sys._getframe(1).f_globals.get("__name__") == "mesa.batchrunner":
+            raise TypeError("a scenario is one value")
+        return super().__iter__()
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some tables or settings changed: `scenario.replace(max_hold=15, capacities=[])`."""
