@@ -48,6 +48,14 @@ class LiveDay:
             self.plan = as_scheduled(scenario, self._truth.ops.flights)
             self.plan = self.served(self.plan.delay)
 
+    @classmethod
+    def joined(cls, scenario: Scenario, now: int, plan: Plan) -> "LiveDay":
+        """The day of a party that is told the clock and the standing plan, and has only its own news."""
+        live = cls(scenario, max(news_times(scenario), default=now))
+        live.now, live.plan = now, plan
+        live._learn()
+        return live
+
     @property
     def left(self) -> Bools:
         return self._truth.timetable.departure + self.plan.delay < self.now

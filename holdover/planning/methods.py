@@ -55,6 +55,8 @@ def recovering_operator(day: Day, run: Run) -> str:
 def negotiated(day: Day, run: Run) -> Planned:
     from holdover.agents.model import NegotiationModel
 
+    if run.host:
+        return run.host(day, run)
     options = {name: getattr(run.options, name) for name in TalkOptions.model_fields}
     with NegotiationModel(
         day, participants=run.participants, transcript=run.transcript, _transport=run.transport, **options

@@ -34,9 +34,9 @@ _OWN_RAY: dict[Entrance, str] = {
 
 
 def known_methods(given: Any) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(one_or_more(given)))
+    names = tuple(dict.fromkeys(map(str, one_or_more(given))))
     for name in (name for name in names if name not in METHOD_NAMES):
-        raise ValueError(f"unknown method {name!r}.{did_you_mean(str(name), METHOD_NAMES)}")
+        raise ValueError(f"unknown method {name!r}.{did_you_mean(name, METHOD_NAMES)}")
     return names
 
 

@@ -10,6 +10,7 @@ from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
 from holdover.planning.options import Options
 from holdover.scenarios.arrays import Ints
+from holdover.scenarios.day import Day
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 
@@ -42,6 +43,8 @@ class Run:
     transcript: IO[str] | None = None
     transport: Transport | None = None  # of the talks; in process if there is none
     clock: Budget | None = None  # that several solves share
+    host: Callable[[Day, "Run"], "Planned"] | None = None  # holds the talks, if outsiders have seats in them
+    now: int | None = None  # in a rolling run, the minute of the re-planning
 
     @classmethod
     def of(cls, scenario: Scenario, options: Options, **hooks: Any) -> "Run":
@@ -67,6 +70,7 @@ class Talks:
     limits: list[Window] = field(default_factory=list)  # with which packages were refused
     exclusions: list[Exclusion] = field(default_factory=list)
     paid: bool = True  # whether money may change hands
+    confirmed: Mapping[str, float] = field(default_factory=dict)  # the savings of operators who keep their costs secret
 
     @classmethod
     def of(cls, model: "NegotiationModel") -> "Talks":

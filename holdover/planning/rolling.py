@@ -165,7 +165,7 @@ class RollingModel(mesa.Model):
         links = day.connections  # of legs out of sight, only what is done with their aircraft can touch one
         links = links.take(in_sight[links.feeder] | in_sight[links.onward] | bool(day.ops))
         day = replace(day, connections=links, ops=replace(day.ops, ground_until=bank or day.ops.ground_until))
-        planned = method.plan(day.holding_still(~in_sight), self._run)
+        planned = method.plan(day.holding_still(~in_sight), replace(self._run, now=self.now))
         live.adopt(planned.plan)
         self._figures = {name: planned.figures[name] for name in ("operator", "means") if name in planned.figures}
         if talks := planned.talks:

@@ -35,6 +35,10 @@ class Evaluator:
             run.saying(method)("fitting the plan to the infrastructure")
             planned = with_schedule(day_of(run.scenario), planned)
         taken, priced = actions(day, plan), price(day, plan)
+        if planned.talks and (confirmed := planned.talks.confirmed):
+            before = price(day, day.status_quo).by_operator
+            by_operator = priced.by_operator | {name: before[name] - saving for name, saving in confirmed.items()}
+            priced = replace(priced, cost=sum(by_operator.values()), by_operator=by_operator)
         tables = {"actions": Table([field.name for field in fields(Action)], [*map(astuple, taken)])}
         if method == RECOVERED:
             tables["cost_curves"] = Table(HEADER, list(cost_curves(run.scenario, recovering_operator(day, run))))

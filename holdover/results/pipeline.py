@@ -74,7 +74,7 @@ def recover(
 def carry_out(run: Run) -> Results:
     """The results of a run whose options have been checked."""
     options = run.options
-    names = [*options.methods, *[HINDSIGHT] * (options.rolling and RECOVERED not in options.methods)]
+    names = [*options.methods, *[HINDSIGHT] * (options.rolling and RECOVERED not in options.methods and not run.host)]
     if options.on_ray:
         run.saying(names[0])("starting on Ray")
     with ray_session(options.ray_address) if options.on_ray else nullcontext():

@@ -41,6 +41,13 @@ def day_of(scenario: Scenario, origins: Origins | None = None) -> Day:
     return _days[id(scenario)]
 
 
+def with_day(scenario: Scenario, day: Day) -> Scenario:
+    """A copy of the scenario that compiles to `day`, for a slice, whose rows alone do not say everything."""
+    _days[id(copy := scenario.model_copy())] = day
+    weakref.finalize(copy, _days.pop, id(copy))
+    return copy
+
+
 def services_of(scenario: Scenario, timetable: Timetable) -> Services:
     """The scenario's direct services. Places are linked by `links`, and wherever an itinerary changes between two."""
     legs, index = scenario.legs, timetable.index
