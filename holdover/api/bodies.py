@@ -1,57 +1,18 @@
 """What goes over HTTP, beside the protocol's own messages."""
 
 from datetime import datetime
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from holdover.coordination.messages import Move, PricedWindow, Request
 from holdover.coordination.parties import Incident
-from holdover.planning.options import DEFAULT_METHODS, METHOD_NAMES
-from holdover.scenarios.rows import Minutes
 
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
 ENDED = ("done", "failed", "cancelled")
 ItemT = TypeVar("ItemT")
 
 Text = Annotated[str, Field(min_length=1, max_length=200)]
-Seconds = Annotated[float, Field(gt=0, le=1e7, allow_inf_nan=False)]
-Method = Literal[METHOD_NAMES]  # type: ignore[valid-type]
-Payments = Literal["shared", "none"]
-
-
-class Order(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    scenario: Text = Field(description="The id of an uploaded scenario.")
-    seed: int = Field(0, ge=0, lt=2**31)
-    rounds: int = Field(10, ge=0, le=1000, description="The most rounds of the negotiation.")
-    payments: Payments = Field("shared", description="How the negotiation is settled.")
-
-
-class RunOrder(Order):
-    """The options are those of `holdover.run`."""
-
-    methods: list[Method] = Field(list(DEFAULT_METHODS), min_length=1, max_length=100)
-    time_limit: Seconds | None = Field(None, description="Seconds for each method.")
-    stay_out: list[Text] = Field([], max_length=1000, description="Operators that keep their status quo.")
-    wait: Minutes = Field(10, description="The longest hold of `fixed-wait`.")
-    rolling: bool = Field(False, description="Step through the day, knowing only what has become known.")
-    horizon: Minutes = Field(240, description="How far a rolling run looks ahead.")
-    interval: Minutes = Field(30, description="Between its re-plannings.")
-
-    @model_validator(mode="after")
-    def _looks_far_enough(self) -> Self:
-        if not 0 < self.interval <= self.horizon:
-            raise ValueError("the interval is at least 1 minute, and the horizon at least the interval")
-        return self
-
-
-class NegotiationOrder(Order):
-    seats: list[Text] = Field(
-        min_length=1, max_length=1000, description="What outsiders take: `operator:NAME` or `airport:PLACE`."
-    )
-    deadline: Seconds = Field(600.0, description="Seconds for each answer, and for taking a seat at the start.")
 
 
 class TokenOrder(BaseModel):
@@ -134,11 +95,16 @@ class FiledLeg(BaseModel):
     faster: int | None = Field(None, description="Minutes that it may make up on its way. Likewise.")
     slower: int | None = Field(None, description="Minutes that it may lose on its way. Likewise.")
     cancellable: bool | None = None
+    held: bool | None = Field(None, description="It keeps its plan: it stays out, is gone, or is past the horizon.")
+    standing: dict[str, bool | int | str] | None = Field(
+        None, description="When rolling: its row of the standing plan."
+    )
 
 
 class FiledLegs(BaseModel):
     step: int = Field(description="Every delay is a multiple of it.")
     legs: list[FiledLeg]
+    now: int | None = Field(None, description="When rolling: the minute of the re-planning that this is filed for.")
 
 
 class Award(Move):
@@ -166,6 +132,7 @@ class Seat(Account):
     round: int | None
     seed: int
     deadline: float
+    rolling: bool = Field(False, description="If so, its legs are filed anew before each `declare`.")
 
 
 class Asked(BaseModel):

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from holdover.api import bodies
 from holdover.api.bodies import ENDED, Asked, Event, FiledLegs, Inbox, Negotiation, Run, Seat, StoredScenario
@@ -27,6 +27,7 @@ __all__ = ["Client", "SeatClient", "ServiceError"]
 
 BodyT = TypeVar("BodyT", bound=BaseModel)
 JobT = TypeVar("JobT", Run, Negotiation)
+_JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _POLL_SECONDS = 20
 _PASSING = (None, 429, 502, 503, 504)
 
@@ -59,6 +60,7 @@ class _Connection:
         self._url, self._patience, self._reached = url, patience, False
 
     def close(self) -> None:
+        """Lets go of the connections. Jobs and seats stay as they are."""
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -139,33 +141,40 @@ class Client(_Connection):
         return self._call(StoredScenario, "POST", "/v1/scenarios", content=_zipped(scenario), headers=headers)
 
     def start_run(self, scenario: StoredScenario | str, methods: Iterable[str] | None = None, **options: Any) -> Run:
-        """`options` are the other fields of `POST /v1/runs`, such as `seed`."""
+        """Queues a run. `options` are those of `holdover.run`; `predicted` takes itineraries, and no path."""
         chosen = {} if methods is None else {"methods": [methods] if isinstance(methods, str) else list(methods)}
-        return self._call(Run, "POST", "/v1/runs", json={"scenario": _id(scenario), **chosen, **options})
+        order = _JSON.dump_python({"scenario": _id(scenario), **chosen, **options}, mode="json")
+        return self._call(Run, "POST", "/v1/runs", json=order)
 
     def open_negotiation(
         self, scenario: StoredScenario | str, seats: Iterable[str], **options: Any
     ) -> bodies.OpenedNegotiation:
-        """`options` are `seed`, `rounds`, `payments` and `deadline`. The result has the seats' `tokens`."""
+        """Opens talks with the options of `holdover.run` that act on them. The result has the seats' `tokens`."""
         order = {"scenario": _id(scenario), "seats": [seats] if isinstance(seats, str) else list(seats), **options}
         return self._call(bodies.OpenedNegotiation, "POST", "/v1/negotiations", json=order)
 
     def renew_token(self, negotiation: Negotiation, seat: str) -> str:
+        """A new token for the seat. The old one stops working."""
         return self._call(bodies.Tokens, "POST", f"{_path(negotiation)}/tokens", json={"seat": seat}).tokens[seat]
 
     def run(self, id: str) -> Run:
+        """The run as it stands now."""
         return self._call(Run, "GET", f"/v1/runs/{quote(id, safe='')}")
 
     def negotiation(self, id: str) -> Negotiation:
+        """The negotiation as it stands now."""
         return self._call(Negotiation, "GET", f"/v1/negotiations/{quote(id, safe='')}")
 
     def scenarios(self) -> Iterator[StoredScenario]:
+        """All that were uploaded, newest first."""
         return self._pages(bodies.Page[StoredScenario], "/v1/scenarios")
 
     def runs(self) -> Iterator[Run]:
+        """All runs, newest first."""
         return self._pages(bodies.Page[Run], "/v1/runs")
 
     def negotiations(self) -> Iterator[Negotiation]:
+        """All negotiations, newest first."""
         return self._pages(bodies.Page[Negotiation], "/v1/negotiations")
 
     def events(self, job: Run | Negotiation) -> Iterator[Event]:
@@ -183,9 +192,11 @@ class Client(_Connection):
         return self._send("GET", f"{_path(job)}/{quote(path)}").text
 
     def cancel(self, job: Run | Negotiation) -> None:
+        """Stops a job that has not ended. Talks end with no settlement."""
         self._send("POST", f"{_path(job)}/cancel", again=True)
 
     def delete(self, item: StoredScenario | Run | Negotiation) -> None:
+        """Removes a job with its results, or a scenario that no job uses."""
         self._send("DELETE", _path(item))
 
     def _pages(self, model: type[bodies.Page[BodyT]], path: str) -> Iterator[BodyT]:
@@ -204,6 +215,7 @@ class SeatClient(_Connection):
         return self._call(Seat, "GET", "/v1/seat")
 
     def legs(self) -> FiledLegs:
+        """The seat's legs as they are filed with the host. In rolling talks, for the re-planning under way."""
         return self._call(FiledLegs, "GET", "/v1/seat/legs")
 
     def requests(self, after: int = 0, wait: float = 0) -> Inbox:
@@ -211,10 +223,12 @@ class SeatClient(_Connection):
         return self._call(Inbox, "GET", "/v1/seat/requests", params={"after": after, "wait": wait})
 
     def reply(self, request: int, reply: Reply) -> None:
+        """Answers the request with this id. `ServiceError` has status 422 for nonsense, and 409 if it is too late."""
         options: dict[str, Any] = {"content": reply.model_dump_json(), "headers": {"Content-Type": "application/json"}}
         self._send("POST", f"/v1/seat/requests/{request:d}/reply", again=True, **options)
 
     def events(self) -> Iterator[Event]:
+        """The public events and the seat's own, from the opening to the end."""
         return self._events("/v1/seat/events")
 
     def play(self, participant: Participant, progress: Callable[[str], object] = lambda _: None) -> Seat:

@@ -1,120 +1,226 @@
-"""A negotiation with outside seats, in its worker. Each agreed round is stored before the next begins."""
+"""A negotiation with outside seats, in its worker. Each agreed round is stored before the next begins.
 
-from contextlib import nullcontext
+The store numbers the rounds through. In rolling talks each re-planning has a round 0 of its own, which comes next in
+that count. After a restart the day rolls again, and the re-plannings that had ended are read from their checkpoints.
+"""
+
+import json
+import time
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, Literal
+
+from pydantic import BaseModel
 
 from holdover.agents.model import NegotiationModel
-from holdover.api.bodies import Account, Award, Event, NegotiationOrder
-from holdover.api.checkpoint import Checkpoint, Minute, minutes_of
+from holdover.api.bodies import Account, Award, Event
+from holdover.api.filing import filed_legs
 from holdover.api.inspection import read_archive
-from holdover.api.seating import OpenModel
+from holdover.api.orders import options_of
+from holdover.api.running import result_files
 from holdover.api.seats import Seats
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
-from holdover.coordination.cluster import ray_session
 from holdover.coordination.local import LocalTransport
+from holdover.coordination.messages import Settlement
+from holdover.coordination.negotiation import Agreement
 from holdover.coordination.offer_table import moves_of_plan
-from holdover.coordination.parties import Incident, Transport, operator_party
-from holdover.coordination.plans import as_plan
+from holdover.coordination.options import TalkOptions
+from holdover.coordination.parties import Incident, operator_party
+from holdover.coordination.plans import altered_after, as_plan
+from holdover.local_solvers.recovery.completion import Completions
+from holdover.planning.planned import Planned, Run, Talks
+from holdover.results.pipeline import carry_out
+from holdover.results.results import Results, details
+from holdover.scenarios.day import Day
+from holdover.scenarios.slice_folder import names_in
 
-_CHECKPOINT = "checkpoint.json"
+# Figures that take every operator's costs or bookings.
+_SECRET = "cost", "status_quo_cost", "costs", "bound", "missed_passengers", "outcome", "actions"
 
 
-def host_negotiation(store: Store, attempt: Attempt, ray_address: str | None) -> None:
-    with ray_session(ray_address) if ray_address else nullcontext():
-        _Host(store, attempt, on_ray=bool(ray_address)).play()
+class Checkpoint(BaseModel):
+    """All that a new worker needs to go on with the talks, or to pass over them if they have ended."""
+
+    format: Literal[1] = 1
+    agreement: Agreement
+    payments: dict[str, float]
+    rounds: list[dict[str, int | float]]  # each one's number, its offers, and the saving so far
+    incidents: list[Incident]
+    bound: float | None = None
+    seconds: float = 0  # of the time limit that are used up
+    out_of_time: bool = False
+    ended: bool = False
 
 
-class _Host:
-    def __init__(self, store: Store, attempt: Attempt, on_ray: bool) -> None:
-        self._store, self._seats, self._attempt, self._on_ray = store, Seats(store), attempt, on_ray
-        self._id = attempt.job
-        self._order = NegotiationOrder.model_validate_json(store.job("negotiation", self._id)["terms"])
-        self._part = read_archive(store.archive(self._order.scenario))
-        stored = store.file(self._id, _CHECKPOINT)
-        self._last = Checkpoint.model_validate_json(stored) if stored else None
+class _HostedModel(NegotiationModel):
+    """Seats an outsider's airport also where the day shows no window and no connection."""
+
+    def __init__(self, day: Day, outside: Collection[str], **options: Any) -> None:
+        self._outside_places = names_in(outside, "airport")
+        super().__init__(day, **options)
+
+    def _seat_airports(self, with_stakes: Collection[str]) -> list[str]:
+        return super()._seat_airports({*with_stakes, *self._outside_places})
+
+
+class Host:
+    """Takes the place of the method `negotiated` in a run."""
+
+    def __init__(self, store: Store, attempt: Attempt, ray_address: str | None) -> None:
+        self._store, self._seats, self._attempt, self._id = store, Seats(store), attempt, attempt.job
+        job = store.job("negotiation", self._id)
+        self._options, self._outside = options_of(job, ray_address=ray_address), list(dict.fromkeys(job["seats"]))
+        self._scenario, self._has_begun = (
+            read_archive(store.archive(job["scenario"])).compiled,
+            job["round"] is not None,
+        )
+        self._secretive = names_in(self._outside, "operator")
+        self._first = int(self._options.rolling)  # the store's number for round 0 of the talks under way
 
     def play(self) -> None:
-        if not self._last:
+        """Waits for the seats to be taken, holds the talks, and stores the results with the settlements."""
+        if not self._has_begun:
             self._store.report(self._attempt, Event(kind="progress", text="waiting for the seats to be taken"))
-            wait_until(lambda: len(self._declared()) == len(self._order.seats), self._order.deadline)
-        while not self._sit(self._declared()):
-            pass
+            wait_until(lambda: len(self._declared()) == len(self._outside), self._options.deadline)
+        results = carry_out(Run.of(self._scenario, self._options, host=self._negotiate))
+        summary = results.summary()
+        summary["methods"]["negotiated"] = _as_known(summary["methods"]["negotiated"], self._secretive)
+        written = result_files(results)
+        files = {name: written[f"negotiated/{name}"] for name in ("plan.csv", "payments.csv")}
+        with self._store.working(self._attempt):
+            self._store.finish(self._attempt, files | {"summary.json": json.dumps(summary).encode()})
+            self._settle(results)
 
     def _declared(self) -> list[str]:
         return self._seats.declared(self._id)
 
-    def _sit(self, declared: list[str]) -> bool:
-        """Plays to the end, or until a latecomer has declared and the talks must be set up anew with it."""
-        order = self._order
-        transport = SeatTransport(self._inner(), self._store, self._attempt, order.seats, declared, order.deadline)
-        with OpenModel(
-            self._part.day,
-            order.seats,
-            seed=order.seed,
-            rounds=order.rounds,
-            payments=order.payments,
-            _transport=transport,
-            _resume=self._last.agreement if self._last else None,
-        ) as model:
-            last = self._last or self._record(model)
-            while model.running:
-                if self._declared() != declared:
-                    return False
-                model.step()
-                last = self._record(model)
-            files = minutes_of(self._part, order, last, model.whole_plan)
-        with self._store.working(self._attempt):
-            self._store.finish(self._attempt, files)
-            for seat, settlement in transport.settlements.items():
-                self._seats.post(self._id, seat, settlement, 0, None)
-        return True
-
-    def _inner(self) -> Transport:
-        if not self._on_ray:
-            return LocalTransport()
-        from holdover.coordination.actors import RayTransport
-
-        return RayTransport()
-
-    def _record(self, model: NegotiationModel) -> Checkpoint:
-        agreement, number = model.negotiation.agreement, model.negotiation.agreement.round
-        rounds, known = (self._last.rounds, self._last.incidents) if self._last else ([], [])
-        fresh = [incident for incident in model.incidents if incident not in known]
-        minute = Minute(round=number, saving=round(agreement.saving, 2), offers=agreement.offers)
-        last = self._last = Checkpoint(
-            agreement=agreement, payments=model.payments, rounds=[*rounds, minute], incidents=known + fresh
+    def _negotiate(self, day: Day, run: Run) -> Planned:
+        stored = self._store.file(self._id, self._checkpoint_name())
+        last = Checkpoint.model_validate_json(stored) if stored else None
+        if run.now is not None and not last:
+            with self._store.working(self._attempt):
+                for seat in self._outside:
+                    self._seats.set_filed(self._id, seat, filed_legs(day, seat, run.now))
+        while not (last and last.ended):
+            last = self._play_rounds(day, run, last)
+        agreed = self._agreed = last.agreement
+        self._first += agreed.round + 1 + last.out_of_time
+        talks = Talks(
+            last.payments,
+            last.rounds,
+            last.incidents,
+            last.out_of_time,
+            agreed.prices,
+            agreed.limits,
+            agreed.exclusions,
+            paid=run.options.payments != "none",
+            confirmed={name: agreed.savings[name] for name in self._secretive},
         )
-        with self._store.working(self._attempt):
-            self._store.put_files(self._id, {_CHECKPOINT: last.model_dump_json().encode()})
-            self._seats.close_round(self._id, number)
-            for seat in self._order.seats:
-                self._seats.set_account(self._id, seat, _account(seat, self._seats.account(self._id, seat), last))
-            self._announce(minute, fresh)
+        return Planned(
+            Completions(day).of(as_plan(day.timetable.names, agreed.plan, agreed.altered)), last.bound, talks
+        )
+
+    def _play_rounds(self, day: Day, run: Run, last: Checkpoint | None) -> Checkpoint:
+        """To the end, or until a latecomer has declared and the talks must be set up anew with it."""
+        declared, options = self._declared(), {name: getattr(run.options, name) for name in TalkOptions.model_fields}
+        inner, spent = run.transport or LocalTransport(), last.seconds if last else 0
+        seats = {seat: seat in declared for seat in self._outside}
+        transport = SeatTransport(inner, self._store, self._attempt, seats, run.options.deadline, self._first)
+        # A short deadline is meant for outsiders, and not for the host's own agents.
+        options["deadline"] = max(run.options.deadline, TalkOptions().deadline)
+        options["time_limit"] = run.options.time_limit and max(run.options.time_limit - spent, 1e-6)
+        resumed = last and last.agreement
+        with _HostedModel(day, self._outside, _transport=transport, _resume=resumed, **options) as model:
+            began = time.monotonic() - spent
+            if not (last and model.running):
+                last = self._record(model, last, spent)
+            while model.running and (run.now is not None or self._declared() == declared):
+                model.step()
+                last = self._record(model, last, time.monotonic() - began)
         return last
 
-    def _announce(self, minute: Minute, incidents: list[Incident]) -> None:
-        for incident in incidents:
-            for audience in {HOST, incident.party} & {HOST, *self._order.seats}:
-                self._store.tell(self._id, audience, Event(kind="incident", text=str(incident), round=incident.round))
-        number = minute.round
-        text = f"round {number} is agreed" if number else "the talks begin"
-        self._store.tell(self._id, EVERYBODY, Event(kind="round", text=text, round=number))
-        text = f"round {number}, {minute.offers:,} offers, {minute.saving:,.0f} saved"
-        self._store.report(self._attempt, Event(kind="progress", text=text, round=number))
+    def _checkpoint_name(self) -> str:
+        return f"checkpoint-{self._first}.json" if self._first else "checkpoint.json"
+
+    def _record(self, model: NegotiationModel, before: Checkpoint | None, seconds: float) -> Checkpoint:
+        agreement = model.negotiation.agreement
+        rounds, known = (before.rounds, before.incidents) if before else ([], [])
+        fresh, is_new = [each for each in model.incidents if each not in known], agreement.round == len(rounds)
+        entry = {"round": agreement.round, "saving": round(agreement.saving, 2), "offers": agreement.offers}
+        last = Checkpoint(
+            agreement=agreement if model.running else replace(agreement, connections=None),
+            payments=model.payments,
+            rounds=rounds + [entry] * is_new,
+            incidents=known + fresh,
+            bound=model.bound,
+            seconds=seconds,
+            out_of_time=model.negotiation.out_of_time,
+            ended=not model.running,
+        )
+        number = self._first + agreement.round
+        with self._store.working(self._attempt):
+            self._store.put_files(self._id, {self._checkpoint_name(): last.model_dump_json().encode()})
+            self._seats.close_round(self._id, self._first, number)
+            for seat in self._outside:
+                self._book(seat, agreement, last.payments, fresh, number if agreement.round else None)
+            for incident in fresh:
+                for audience in {HOST, incident.party} & {HOST, *self._outside}:
+                    self._store.tell(self._id, audience, Event(kind="incident", text=str(incident), round=number))
+            if is_new:
+                text = f"round {number} is agreed" if agreement.round else "the talks begin"
+                self._store.tell(self._id, EVERYBODY, Event(kind="round", text=text, round=number))
+                text = f"round {number}, {agreement.offers:,} offers, {agreement.saving:,.0f} saved"
+                self._store.report(self._attempt, Event(kind="progress", text=text, round=number))
+        return last
+
+    def _book(
+        self, seat: str, agreed: Agreement, payments: dict[str, float], fresh: list[Incident], awarded: int | None
+    ) -> Account:
+        """Enters the part of the agreement that the seat may see. Its moves count as `awarded` in that round."""
+        before = self._seats.account(self._id, seat)
+        legs, name = list(before.plan), next(iter(names_in([seat], "operator")), None)
+        was, now = (moves_of_plan(legs, as_plan(legs, state.plan, state.altered)) for state in (before, agreed))
+        moved = [Award(round=awarded, **dict(new)) for old, new in zip(was, now, strict=True) if awarded and new != old]
+        account = Account(
+            **agreed.of_legs(frozenset(legs)),
+            awards=before.awards + moved,
+            saving=round(agreed.savings[name], 2) if name else 0,
+            balance=payments[name] if name else 0,
+            prices=agreed.prices,
+            incidents=before.incidents + [incident for incident in fresh if incident.party == seat],
+        )
+        self._seats.set_account(self._id, seat, account)
+        return account
+
+    def _settle(self, results: Results) -> None:
+        """The plan that was run can differ from the last one agreed, since news may come after that."""
+        plan, paid = details(results, "negotiated").planned.plan, results.payments()
+        moves = moves_of_plan([leg.leg for leg in self._scenario.legs], plan)
+        savings, amounts = (dict(zip(paid.index, paid[key].tolist(), strict=True)) for key in ("saving", "amount"))
+        delays = {move.leg: move.delay for move in moves}
+        final = replace(self._agreed, plan=delays, altered=altered_after([], moves), savings=savings)
+        for seat in self._outside:
+            account = self._book(seat, final, amounts, [], None)
+            if seat in map(operator_party, self._secretive) and seat in self._declared():
+                terms = {"plan": account.plan, "altered": account.altered, "saving": account.saving}
+                settlement = Settlement(round=final.round + 1, amount=account.balance, **terms)
+                self._seats.post(self._id, seat, settlement, self._first, 0, None)
 
 
-def _account(seat: str, before: Account, now: Checkpoint) -> Account:
-    """The part of the agreement that this seat may see."""
-    agreement = now.agreement
-    legs = list(before.plan)
-    was, is_now = (moves_of_plan(legs, as_plan(legs, state.plan, state.altered)) for state in (before, agreement))
-    moved = [Award(round=agreement.round, **dict(new)) for old, new in zip(was, is_now, strict=True) if new != old]
-    name = next((name for name in agreement.savings if operator_party(name) == seat), None)
-    return Account(
-        **agreement.of_legs(frozenset(legs)),
-        awards=before.awards + moved if agreement.round else [],
-        saving=round(agreement.savings[name], 2) if name else 0,
-        balance=now.payments[name] if name else 0,
-        prices=agreement.prices,
-        incidents=[incident for incident in now.incidents if incident.party == seat],
-    )
+def _as_known(entry: dict[str, Any], secretive: set[str]) -> dict[str, Any]:
+    """Whatever the host's scenario says of an outside operator is a guess, and is not passed off as its cost."""
+
+    def hidden(figures: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
+        return {key: None if secretive and key in keys else value for key, value in figures.items()}
+
+    rounds = [each if "saving" in each else each | {"saving": _saving(each)} for each in entry["rounds"]]
+    return hidden(entry, _SECRET) | {
+        "by_operator": hidden(entry["by_operator"], secretive),
+        "rounds": [hidden(each, _SECRET) for each in rounds],
+        "unknown": sorted(secretive),
+    }
+
+
+def _saving(step: dict[str, float]) -> float:
+    return round(step["status_quo_cost"] - step["cost"], 2)

@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -13,8 +14,9 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from holdover.api.bodies import FiledLeg, FiledLegs, ScenarioFacts
+from holdover.api.bodies import FiledLegs, ScenarioFacts
 from holdover.api.database import Database
+from holdover.api.filing import as_filed, filed_legs, leeway, standing
 from holdover.api.limits import MIB, RefusalError
 from holdover.api.problems import in_words
 from holdover.api.seats import Vetted
@@ -25,6 +27,9 @@ from holdover.coordination.vetting import Vetting
 from holdover.coordination.windows import as_arrays
 from holdover.io.errors import InputError
 from holdover.io.files import KEPT, MAX_MEMBERS, unpacked
+from holdover.planning.bookings import with_bookings
+from holdover.planning.options import Options
+from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import HOST, Slice, load_slice, seats_of
 from holdover.scenarios.slices import Filing
 
@@ -87,31 +92,36 @@ def _warnings() -> Iterator[list[logging.LogRecord]]:
         logger.removeHandler(handler)
 
 
+def check_bookings(database: Path, scenario: str, options: Options) -> None:
+    """Refuses predicted itineraries that do not fit the scenario's legs."""
+    try:
+        with_bookings(read_archive(Store(Database(database)).archive(scenario)).scenario, options.predicted)
+    except InputError as error:
+        raise RefusalError(422, f"predicted: {error}") from None
+
+
 @lru_cache(16)
-def _filing(database: Path, scenario: str) -> tuple[Filing, Vetting]:
-    filing = Filing.of(read_archive(Store(Database(database)).archive(scenario)).day)
+def _day(database: Path, scenario: str) -> Day:
+    return read_archive(Store(Database(database)).archive(scenario)).day
+
+
+def file_seats(database: Path, scenario: str, seats: Sequence[str], stay_out: Sequence[str]) -> dict[str, FiledLegs]:
+    day = _day(database, scenario)
+    day = day.holding_still(np.isin(day.timetable.operator, stay_out))
+    return {seat: filed_legs(day, seat) for seat in seats}
+
+
+@lru_cache(16)
+def _filing(database: Path, scenario: str, filed: str) -> tuple[Filing, Vetting]:
+    """With a seat's legs as they are filed now."""
+    day, legs = _day(database, scenario), FiledLegs.model_validate_json(filed)
+    filing = as_filed(Filing.of(day), day, leeway(legs))
+    filing = replace(filing, status_quo=as_filed(filing.status_quo, day, standing(legs)))
     return filing, Vetting(filing)
 
 
-def file_seats(database: Path, scenario: str, seats: Sequence[str]) -> dict[str, FiledLegs]:
-    filing = _filing(database, scenario)[0]
-    return {seat: filed_legs(filing, seat) for seat in seats}
-
-
-def filed_legs(filing: Filing, seat: str) -> FiledLegs:
-    """What the seat may know of the filing."""
-    timetable, (role, _, name) = filing.timetable, seat.partition(":")
-    columns = {key: getattr(timetable, key) for key in ("leg", "origin", "destination", "departure", "arrival")}
-    columns["status_quo"] = filing.status_quo.delay
-    if role == "operator":
-        columns |= {key: getattr(filing, key) for key in ("ready", "latest", "faster", "slower", "cancellable")}
-    legs = np.flatnonzero(timetable.operator == name if role == "operator" else timetable.calls_at(name))
-    rows = zip(*(column[legs].tolist() for column in columns.values()), strict=True)
-    return FiledLegs(step=filing.step, legs=[FiledLeg(**dict(zip(columns, row, strict=True))) for row in rows])
-
-
-def vet_reply(database: Path, scenario: str, seat: str, asked: str, body: bytes) -> Vetted:
-    request, (filing, vetting) = _REQUEST.validate_json(asked), _filing(database, scenario)
+def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, body: bytes) -> Vetted:
+    request, (filing, vetting) = _REQUEST.validate_json(asked), _filing(database, scenario, filed)
     try:
         reply = REPLY_TO[type(request)].model_validate_json(body)
     except ValidationError as error:

@@ -2,21 +2,31 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 
-from holdover.api.bodies import FiledLeg, FiledLegs
+import mesa
+import numpy as np
+
+from holdover.agents.kinds import airport_kind, operator_kind
+from holdover.agents.party import PartyAgent, release
+from holdover.api.bodies import FiledLeg, FiledLegs, Seat
 from holdover.api.client import SeatClient
-from holdover.api.inspection import filed_legs
-from holdover.api.seating import OpenModel
+from holdover.api.filing import as_filed, filed_legs, leeway, standing
+from holdover.coordination.messages import Declare, Reply, Request
 from holdover.coordination.parties import Participant
 from holdover.io.errors import Fault, InputError
-from holdover.scenarios.slice_folder import HOST, MANIFEST, load_slice, seats_of, unknown_seat
-from holdover.scenarios.slices import Filing
+from holdover.planning.live_day import LiveDay
+from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, seats_of, unknown_seat
+from holdover.scenarios.slices import AirportSlice, OperatorSlice
 
 __all__ = ["built_in_agent"]
 
 
 def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Participant:
     """Holdover's own agent for the client's seat. `scenario` is the seat's slice, or a whole scenario; it stays here.
+
+    It heeds what the host has filed, such as that the seat stays out. In rolling talks it asks `client` for the
+    filing again at each re-planning, so keep the client open.
 
     Raises `InputError` if it is another seat's, or does not fit what is filed with the host.
     """
@@ -26,10 +36,40 @@ def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Part
         raise InputError(Fault(MANIFEST, cause, column="seat"))
     if seat.seat not in (seats := seats_of(part.day.timetable)):
         raise InputError(Fault(os.fspath(scenario), unknown_seat(seat.seat, seats)))
-    if faults := list(_differences(filed_legs(Filing.of(part.day), seat.seat), client.legs())):
+    return _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
+
+
+class _RollingAgent:
+    """Each re-planning begins with a declaration, and has an agent of its own."""
+
+    def __init__(self, client: SeatClient, part: Slice, seat: Seat) -> None:
+        self._client, self._part, self._seat = client, part, seat
+        self._agent = _agent(part, seat, client.legs())
+
+    def handle(self, request: Request) -> Reply:
+        if isinstance(request, Declare):
+            self._agent = _agent(self._part, self._seat, self._client.legs())
+        return self._agent.handle(request)
+
+
+def _agent(part: Slice, seat: Seat, filed: FiledLegs) -> PartyAgent:
+    """On the day that follows from the slice and from what is filed."""
+    day, (role, _, name) = part.day, seat.seat.partition(":")
+    held = np.isin(day.timetable.leg, [leg.leg for leg in filed.legs if leg.held])
+    if filed.now is not None:
+        plan = as_filed(day.status_quo, day, standing(filed))
+        day = LiveDay.joined(part.compiled, filed.now, plan).known(plan, day.latest - day.status_quo.delay + plan.delay)
+        links = day.connections
+        links = links.take(~(held[links.feeder] & held[links.onward]) | bool(day.ops))
+        day = as_filed(replace(day, connections=links), day, leeway(filed))
+    day = day.holding_still(held)
+    if faults := list(_differences(filed_legs(day, seat.seat), filed)):
         raise InputError(*faults)
-    with OpenModel(part.day, [seat.seat], seed=seat.seed, rounds=0) as model:
-        return next(agent for agent in model.agents if agent.party == seat.seat)
+    data = OperatorSlice.of(day, name) if role == "operator" else AirportSlice.of(day, name)
+    kind = operator_kind(data) if isinstance(data, OperatorSlice) else airport_kind(data)
+    agent = kind(mesa.Model(rng=seat.seed), seat.seat, data, seat.seed)
+    release(agent.model)
+    return agent
 
 
 def _differences(mine: FiledLegs, filed: FiledLegs) -> Iterator[Fault]:
@@ -37,7 +77,9 @@ def _differences(mine: FiledLegs, filed: FiledLegs) -> Iterator[Fault]:
     if mine.step != filed.step:
         yield Fault("scenario.toml", f"the host's is {filed.step}, not {mine.step}", column="step")
     own, theirs = ({leg.leg: leg for leg in side.legs} for side in (mine, filed))
-    yield from (Fault("legs.csv", f"the host has {leg!r}, which is missing here") for leg in theirs if leg not in own)
+    # In a re-planning an airport is also told of legs that it counts although they do not call there.
+    lacking = [name for name, leg in theirs.items() if name not in own and (leg.ready is not None or not leg.standing)]
+    yield from (Fault("legs.csv", f"the host has {name!r}, which is missing here") for name in lacking)
     for name, leg in own.items():
         if name in theirs:
             yield from _leg_differences(leg, theirs[name])

@@ -37,7 +37,7 @@ class Seats:
             account = Account(plan={leg.leg: leg.status_quo for leg in legs.legs})
             values = job, seat, hashed(tokens[seat]), account.model_dump_json(), legs.model_dump_json()
             self._database.change("INSERT INTO seats VALUES (?, ?, ?, ?, ?)", *values)
-            self.post(job, seat, Declare(round=0), 0, None)
+            self.post(job, seat, Declare(round=0), 0, 0, None)
         return tokens
 
     def renew_token(self, job: str, seat: str) -> str:
@@ -54,7 +54,7 @@ class Seats:
         with self._database.transaction(writing=False):
             job = self._store.job("negotiation", holder.negotiation)
             account = self.account(holder.negotiation, holder.seat)
-        public = {key: job[key] for key in ("status", "round", "seed", "deadline")}
+        public = {key: job[key] for key in ("status", "round", "seed", "deadline", "rolling") if key in job}
         return Seat(seat=holder.seat, negotiation=holder.negotiation, **public, **dict(account))
 
     def account(self, job: str, seat: str) -> Account:
@@ -62,6 +62,11 @@ class Seats:
 
     def filed(self, holder: Holder) -> str:
         return self._column("filed", holder.negotiation, holder.seat)
+
+    def set_filed(self, job: str, seat: str, legs: FiledLegs) -> None:
+        self._database.change(
+            "UPDATE seats SET filed = ? WHERE job = ? AND seat = ?", legs.model_dump_json(), job, seat
+        )
 
     def set_account(self, job: str, seat: str, account: Account) -> None:
         statement = "UPDATE seats SET account = ? WHERE job = ? AND seat = ?"
@@ -100,13 +105,13 @@ class Seats:
             self._database.change(statement, vetted.reply, vetted.reply_hash, vetted.offers, id)
             return False
 
-    def post(self, job: str, seat: str, request: Request, position: int, seconds: float | None) -> int:
-        """Asks the seat its `position`th request of the round, and gives the request's id.
+    def post(self, job: str, seat: str, request: Request, round: int, position: int, seconds: float | None) -> int:
+        """Asks the seat its `position`th request of `round`, as the store counts, and gives the request's id.
 
         A round that is played again after a restart asks the same things, so what was answered stands.
         """
         message, deadline = request.model_dump_json(), None if seconds is None else time.time() + seconds
-        here, place = "job = ? AND seat = ? AND round = ? AND state != 'withdrawn'", (job, seat, request.round)
+        here, place = "job = ? AND seat = ? AND round = ? AND state != 'withdrawn'", (job, seat, round)
         query = f"SELECT id FROM requests WHERE {here} AND position = ? AND message = ?"
         if same := self._database.one(query, *place, position, message):
             self._database.change("UPDATE requests SET deadline = ? WHERE id = ? AND state = 'open'", deadline, same[0])
@@ -117,8 +122,9 @@ class Seats:
         statement = "INSERT INTO requests (job, seat, round, position, deadline, message) VALUES (?, ?, ?, ?, ?, ?)"
         id = self._database.change(statement, *place, position, deadline, message).lastrowid
         assert id
-        text = f"round {request.round}: {request.kind}"
-        self._store.tell(job, seat, Event(kind="request", text=text, round=request.round, request=id))
+        self._store.tell(
+            job, seat, Event(kind="request", text=f"round {round}: {request.kind}", round=round, request=id)
+        )
         return id
 
     def is_open(self, id: int) -> bool:
@@ -130,11 +136,15 @@ class Seats:
     def reply(self, id: int) -> str | None:
         return self._database.all("SELECT reply FROM requests WHERE id = ?", id)[0][0]
 
-    def close_round(self, job: str, round: int) -> None:
-        """The round is agreed. Its offers are of no more use, and would tell a reader of the file about costs."""
-        where = "WHERE job = ? AND round BETWEEN 1 AND ?"
-        self._database.change(f"UPDATE requests SET reply = NULL {where} AND reply IS NOT NULL", job, round)
-        self._database.change(f"UPDATE requests SET state = 'withdrawn' {where} AND state = 'open'", job, round)
+    def close_round(self, job: str, first: int, round: int) -> None:
+        """The round is agreed, in talks whose declarations came in round `first`, and any later one is abandoned.
+
+        The offers are of no more use, and would tell a reader of the file about costs.
+        """
+        where = "WHERE job = ? AND round > ?"
+        self._database.change(f"UPDATE requests SET reply = NULL {where} AND reply IS NOT NULL", job, first)
+        statement = f"UPDATE requests SET state = 'withdrawn' {where} AND (state = 'open' OR round > ?)"
+        self._database.change(statement, job, first, round)
         self._database.change("UPDATE jobs SET round = ? WHERE id = ?", round, job)
 
     def _column(self, column: str, job: str, seat: str) -> str:

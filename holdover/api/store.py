@@ -9,9 +9,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from holdover.api.bodies import ENDED, Event, Order, ScenarioFacts, Status, StoredScenario
+from holdover.api.bodies import ENDED, Event, ScenarioFacts, Status, StoredScenario
 from holdover.api.database import Database
 from holdover.api.limits import RefusalError
+from holdover.api.orders import Order
 
 Kind = Literal["run", "negotiation"]
 HOST, EVERYBODY = "host", "*"  # audiences of an event, beside each seat

@@ -2,11 +2,11 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 
 from holdover.api.seats import Seats
 from holdover.api.store import Attempt, Store
-from holdover.coordination.messages import REPLY_TO, Declare, Request, Settlement
+from holdover.coordination.messages import REPLY_TO, Request, Settlement
 from holdover.coordination.parties import Failure, Incident, Participant, Patience, Transport, silence
 
 _NOT_TAKEN = Failure("silent", "nobody has taken the seat yet")
@@ -23,34 +23,30 @@ def wait_until(condition: Callable[[], bool], seconds: float) -> None:
 class SeatTransport:
     """Asks all outsiders at once, and the built-in agents through `inner` while they think.
 
-    Of the outsiders, only the `declared` take part. Their settlements are kept back in `settlements`, to be stored
-    in one step with the result.
+    `outside` says of each outside seat whether it has been taken. Their settlements are left to the host, which stores
+    them in one step with the result. `first` is the store's number for round 0.
     """
 
     def __init__(
-        self,
-        inner: Transport,
-        store: Store,
-        attempt: Attempt,
-        outside: Collection[str],
-        declared: Collection[str],
-        deadline: float,
+        self, inner: Transport, store: Store, attempt: Attempt, outside: Mapping[str, bool], deadline: float, first: int
     ) -> None:
         self._inner, self._store, self._seats, self._attempt = inner, store, Seats(store), attempt
-        self._outside, self._declared, self._deadline = outside, declared, deadline
+        self._outside, self._deadline, self._first = outside, deadline, first
         self._asked: Counter[tuple[str, int]] = Counter()  # by seat and round
         self.in_process = inner.in_process
-        self.incidents: list[Incident] = inner.incidents
-        self.settlements: dict[str, Settlement] = {}
+        self.incidents: list[Incident] = []
 
     def seat(self, participants: Mapping[str, Participant]) -> None:
         self._inner.seat({party: agent for party, agent in participants.items() if party not in self._outside})
+        self.incidents = self._inner.incidents
 
     def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
-        theirs = {party: request for party, request in requests.items() if party in self._declared}
-        self.settlements |= {party: request for party, request in theirs.items() if isinstance(request, Settlement)}
-        posted = self._post({party: request for party, request in theirs.items() if party not in self.settlements})
-        end = time.monotonic() + self._deadline
+        theirs = {party: request for party, request in requests.items() if self._outside.get(party)}
+        seconds = min(self._deadline, patience())
+        posted = self._post(
+            {party: each for party, each in theirs.items() if not isinstance(each, Settlement)}, seconds
+        )
+        end = time.monotonic() + seconds
         ours = {party: request for party, request in requests.items() if party not in self._outside}
         answers = dict.fromkeys(requests, _NOT_TAKEN) | self._inner.exchange(ours, patience)
         wait_until(lambda: not any(map(self._seats.is_open, posted.values())), end - time.monotonic())
@@ -59,16 +55,17 @@ class SeatTransport:
     def close(self) -> None:
         self._inner.close()
 
-    def _post(self, requests: Mapping[str, Request]) -> dict[str, int]:
+    def _post(self, requests: Mapping[str, Request], seconds: float) -> dict[str, int]:
         if not requests:
             return {}
         posted = {}
         with self._store.working(self._attempt):
             for seat, request in requests.items():
-                seconds = None if isinstance(request, Declare) else self._deadline
-                position = self._asked[seat, request.round]
-                posted[seat] = self._seats.post(self._attempt.job, seat, request, position, seconds)
-                self._asked[seat, request.round] += 1
+                round = self._first + request.round
+                posted[seat] = self._seats.post(
+                    self._attempt.job, seat, request, round, self._asked[seat, round], seconds
+                )
+                self._asked[seat, round] += 1
         return posted
 
     def _answer(self, id: int, request: Request) -> object:

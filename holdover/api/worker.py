@@ -34,9 +34,9 @@ def _carry_out(store: Store, kind: Kind, attempt: Attempt, ray_address: str | No
 
         carry_out_run(store, attempt, ray_address)
     else:
-        from holdover.api.hosting import host_negotiation
+        from holdover.api.hosting import Host
 
-        host_negotiation(store, attempt, ray_address)
+        Host(store, attempt, ray_address).play()
 
 
 def _cause(error: Exception) -> str:

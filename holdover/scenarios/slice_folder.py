@@ -16,7 +16,7 @@ from holdover.io.errors import Fault, Faults, InputError, did_you_mean
 from holdover.io.files import MIB, File, Limits, find, opened_folder, read_text
 from holdover.io.spellings import FolderReading
 from holdover.io.tables import causes, read_table, write_table
-from holdover.scenarios.compiler import day_of
+from holdover.scenarios.compiler import day_of, with_day
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import TABLES, load, save
 from holdover.scenarios.models import Scenario
@@ -64,6 +64,11 @@ class Slice:
         day = replace(day, connections=replace(links, stake=stake))
         filed = np.isin(day.timetable.leg, self.manifest.cancellable)
         return replace(day, ops=day.ops.with_flights(cancellable=day.ops.flights.cancellable | filed))
+
+    @cached_property
+    def compiled(self) -> Scenario:
+        """The scenario, for whatever compiles one itself and must arrive at `day`."""
+        return with_day(self.scenario, self.day)
 
 
 def seats_of(timetable: Timetable) -> list[str]:

@@ -19,7 +19,7 @@ def test_with_an_address_a_run_is_solved_on_the_cluster(own_server, day, tmp_pat
         run = server.host.wait(server.host.start_run(server.host.upload(day), "central"), steps.append)
         assert run.status == "done", run.error
         assert run.summary["methods"]["central"]["cost"] == 1100
-        assert "central: solving all 4 legs at once" in steps
+        assert "central: solving in a Ray task" in steps
         cluster.communicate()  # with the cluster gone, the next run has nowhere to go
         run = server.host.wait(server.host.start_run(run.scenario, "central"))
         assert (run.status, "cannot join a Ray cluster" in run.error) == ("failed", True)

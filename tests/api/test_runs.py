@@ -54,8 +54,17 @@ def test_cancelling_paging_and_deleting(server, day):
     [
         ({"methods": ["centrel"]}, "'central'"),
         ({"stay_out": ["Aire"]}, "Did you mean 'Air'"),
-        ({"horizon": 10, "interval": 20}, "the horizon at least the interval"),
-        ({"ray_address": "elsewhere"}, "not permitted"),
+        ({"methods": [["central"]]}, "unknown method"),
+        ({"methods": []}, "at least one"),
+        ({"stay_out": ["x" * 201]}, "200 characters"),
+        ({"rounds": 1001}, "from 0 to 1,000"),
+        ({"rolling": True, "horizon": 10, "interval": 20}, "horizon: it is shorter than interval"),
+        ({"horizon": 60}, "only a rolling run has one"),
+        ({"ray_address": "elsewhere"}, "the service's own --executor"),
+        ({"rho": 1}, "rho: none of the chosen methods has a use for it. Add gdp-pax to methods"),
+        ({"methods": ["recovered"]}, "operator: name one of Air, Bee, Rail"),
+        ({"methods": ["threshold"], "predicted": "itineraries.csv"}, "Send the rows"),
+        ({"methods": ["threshold"], "predicted": [{"legs": ["F2"], "passengers": 1}]}, "'F2'"),
     ],
 )
 def test_a_bad_order_is_refused_at_once(server, stored, order, reason):

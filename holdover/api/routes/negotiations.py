@@ -5,14 +5,13 @@ from typing import Any, Literal
 from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
 
-from holdover.api.bodies import FiledLegs, Negotiation, NegotiationOrder, OpenedNegotiation, Page, TokenOrder, Tokens
+from holdover.api.bodies import FiledLegs, Negotiation, OpenedNegotiation, Page, TokenOrder, Tokens
 from holdover.api.inspection import file_seats
-from holdover.api.limits import RefusalError
+from holdover.api.orders import NegotiationOrder
 from holdover.api.routes import common
 from holdover.api.routes.common import Cursor, LastEvent, PageSize, Serving, answers_with, refusals
 from holdover.api.service import Service
 from holdover.api.store import HOST
-from holdover.scenarios.slice_folder import unknown_seat
 
 router = APIRouter(prefix="/v1/negotiations", tags=["negotiations"])
 
@@ -20,14 +19,9 @@ router = APIRouter(prefix="/v1/negotiations", tags=["negotiations"])
 @router.post("", status_code=201, responses=refusals(400))
 async def open_negotiation(service: Serving, order: NegotiationOrder) -> OpenedNegotiation:
     """Holdover plays every seat that is not named. The talks begin once all are taken, or after `deadline`."""
-    order.seats = list(dict.fromkeys(order.seats))
-    scenario = service.store.scenario(order.scenario)
-    for seat in order.seats:
-        if seat not in scenario.seats:
-            raise RefusalError(422, unknown_seat(seat, scenario.seats))
-    if unplayable := [seat for seat in scenario.outside if seat not in order.seats]:
-        raise RefusalError(422, f"the scenario lacks the rows of {', '.join(unplayable)}. Name them among the seats")
-    filed = await service.replies.call(file_seats, service.database.path, order.scenario, order.seats)
+    order = order.model_copy(update={"seats": list(dict.fromkeys(order.seats))})
+    order.check(service.store.scenario(order.scenario), order.seats)
+    filed = await service.replies.call(file_seats, service.database.path, order.scenario, order.seats, order.stay_out)
     return await run_in_threadpool(_open, service, order, filed)
 
 

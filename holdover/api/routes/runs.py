@@ -1,9 +1,11 @@
 """Runs: Holdover plays everybody, by each of the methods."""
 
 from fastapi import APIRouter, Response
+from fastapi.concurrency import run_in_threadpool
 
-from holdover.api.bodies import Page, Run, RunOrder
-from holdover.api.limits import RefusalError
+from holdover.api.bodies import Page, Run
+from holdover.api.inspection import check_bookings
+from holdover.api.orders import RunOrder
 from holdover.api.routes.common import (
     LARGEST,
     Cursor,
@@ -15,21 +17,21 @@ from holdover.api.routes.common import (
     refusals,
     result_file,
 )
+from holdover.api.service import Service
 from holdover.api.store import HOST
-from holdover.io.errors import did_you_mean
-from holdover.scenarios.slice_folder import names_in
 
 router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
 
 @router.post("", status_code=202, responses=refusals(400))
-def start_run(service: Serving, order: RunOrder) -> Run:
-    scenario = service.store.scenario(order.scenario)
-    if outside := scenario.outside:
-        raise RefusalError(422, f"the scenario lacks the rows of {', '.join(outside)}. Open a negotiation with them")
-    operators = names_in(scenario.seats, "operator")
-    for name in sorted(set(order.stay_out) - operators):
-        raise RefusalError(422, f"there is no operator {name!r}.{did_you_mean(name, operators)}")
+async def start_run(service: Serving, order: RunOrder) -> Run:
+    order.check(service.store.scenario(order.scenario))
+    if order.predicted:
+        await service.uploads.call(check_bookings, service.database.path, order.scenario, order)
+    return await run_in_threadpool(_queue, service, order)
+
+
+def _queue(service: Service, order: RunOrder) -> Run:
     with service.database.transaction():
         return Run(**service.store.job("run", service.store.add_job("run", order, service.limits.queued)))
 

@@ -70,7 +70,8 @@ async def reply(
     if asked["state"] != "answered" and (why := closed(asked)):
         raise RefusalError(409, why)
     scenario, body = service.store.job("negotiation", holder.negotiation)["scenario"], await request.body()
-    vetted = await service.replies.call(vet_reply, service.database.path, scenario, holder.seat, asked["message"], body)
+    given = scenario, holder.seat, service.seats.filed(holder), asked["message"], body
+    vetted = await service.replies.call(vet_reply, service.database.path, *given)
     repeated = await run_in_threadpool(service.seats.accept, holder, id, vetted, service.limits.offers)
     return Acknowledgement(repeated=repeated)
 

@@ -1,0 +1,57 @@
+"""What a seat may know of the day that is being negotiated, and that day as it follows from what the seat is told."""
+
+from dataclasses import fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from holdover.api.bodies import FiledLeg, FiledLegs
+from holdover.scenarios.arrays import ints
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.slices import Filing
+
+ColumnsT = TypeVar("ColumnsT", Day, Filing, Plan, Moves)
+_LEEWAY = "ready", "latest", "faster", "slower", "cancellable"
+
+
+def filed_legs(day: Day, seat: str, now: int | None = None) -> FiledLegs:
+    """`now` is the minute of a re-planning, whose standing plan is the day's status quo."""
+    filing, timetable, (role, _, name) = Filing.of(day), day.timetable, seat.partition(":")
+    columns = {key: getattr(timetable, key) for key in ("leg", "origin", "destination", "departure", "arrival")}
+    columns["status_quo"] = day.status_quo.delay
+    if role == "operator":
+        columns |= {key: getattr(filing, key) for key in _LEEWAY} | {"held": day.ops.flights.held}
+    own = timetable.operator == name if role == "operator" else timetable.calls_at(name)
+    if now is not None and role == "airport":
+        counted = [each.leg for some in day.windows.presences[day.windows.place == name] for each in some]
+        own = own | np.isin(timetable.leg, counted)
+    decided = {each.name: getattr(day.status_quo, each.name) for each in fields(Plan if role == "operator" else Moves)}
+    legs = [
+        FiledLeg(
+            **{key: column.item(leg) for key, column in columns.items()},
+            standing=None if now is None else {key: column.item(leg) for key, column in decided.items()},
+        )
+        for leg in np.flatnonzero(own).tolist()
+    ]
+    return FiledLegs(step=day.step, legs=legs, now=now)
+
+
+def as_filed(whole: ColumnsT, day: Day, rows: dict[str, dict[str, object]]) -> ColumnsT:
+    """With these cells, by leg and column, in place of its own. Legs and columns that it lacks are passed over."""
+    rows = {leg: row for leg, row in rows.items() if leg in day.timetable.index}
+    legs, columns = ints(day.timetable.index[leg] for leg in rows), {}
+    for key in {each.name for each in fields(whole)}.intersection(next(iter(rows.values()), ())):
+        cells = np.array([row[key] for row in rows.values()])
+        columns[key] = getattr(whole, key).astype(np.result_type(getattr(whole, key), cells))
+        columns[key][legs] = cells
+    return replace(whole, **columns)
+
+
+def leeway(filed: FiledLegs) -> dict[str, dict[str, object]]:
+    """How far each leg can move. Only an operator is told."""
+    return {leg.leg: leg.model_dump(include=set(_LEEWAY), exclude_none=True) for leg in filed.legs}
+
+
+def standing(filed: FiledLegs) -> dict[str, dict[str, object]]:
+    return {leg.leg: dict(leg.standing or {}) for leg in filed.legs}

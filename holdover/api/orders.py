@@ -1,0 +1,112 @@
+"""The bodies that ask for a run or for talks. Their options are those of `Options`, and none is declared here."""
+
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from holdover.api.bodies import StoredScenario, Text
+from holdover.api.limits import RefusalError
+from holdover.coordination.options import TALKS
+from holdover.io.errors import Fault
+from holdover.io.options import Use, flag
+from holdover.planning.options import Options, acting
+from holdover.scenarios.slice_folder import names_in, unknown_seat
+
+_LONGEST_TEXT, _MOST_NAMES = 200, 1000
+_GREATEST = {"seed": 2**31 - 1, "rounds": 1000}
+
+
+def _as_offered(schema: dict[str, Any], order: type["Order"]) -> None:
+    """The schema shows no option that is refused, and no path."""
+    schema["properties"] = {name: each for name, each in schema["properties"].items() if name not in order.refused()}
+    for name, each in schema["properties"].items():
+        each.get("anyOf", [])[:] = [kind for kind in each.get("anyOf", []) if kind.get("format") != "path"]
+        each |= {"minimum": 0, "maximum": _GREATEST[name]} if name in _GREATEST else {}
+
+
+class Order(Options):
+    model_config = ConfigDict(json_schema_extra=_as_offered)
+
+    scenario: Text = Field(description="The id of an uploaded scenario.")
+
+    @classmethod
+    def refused(cls) -> dict[str, str]:
+        """The options that this body does not take, each with the reason."""
+        uses = {name: Use.of(info) for name, info in Options.model_fields.items()}
+        return {name: use.refused["http"] for name, use in uses.items() if "http" in use.refused}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes(cls, given: Any) -> Any:
+        refused = cls.refused()
+        for name in given.keys() & cls.model_fields if isinstance(given, dict) else ():
+            if name in refused:
+                raise ValueError(f"{name}: {refused[name]}")
+            values = given[name] if isinstance(given[name], list | dict) else [given[name]]
+            names = [each for each in values if isinstance(each, str)]
+            if len(names) > _MOST_NAMES or any(len(each) > _LONGEST_TEXT for each in names):
+                raise ValueError(f"{name}: the limit is {_MOST_NAMES:,} names of {_LONGEST_TEXT} characters")
+        return given
+
+    @model_validator(mode="after")
+    def _within_bounds(self) -> Self:
+        for name, value in self:
+            if isinstance(value, Path):
+                raise ValueError(f"{name}: the service reads no file of its own. Send the rows")
+            if name in _GREATEST and not 0 <= value <= _GREATEST[name]:
+                raise ValueError(f"{name}: it is from 0 to {_GREATEST[name]:,}")
+        if not self.methods:
+            raise ValueError("methods: name at least one")
+        return self
+
+    def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:
+        """Refuses what would not act, or does not fit the scenario with outsiders in these seats."""
+        if lacking := ", ".join(seat for seat in scenario.outside if seat not in seats):
+            raise RefusalError(422, f"the scenario lacks the rows of {lacking}. Give them seats in a negotiation")
+        if faults := [*self.misuses(), *self.strangers(names_in(scenario.seats, "operator"))]:
+            raise RefusalError(422, "; ".join(map(_in_fields, faults)))
+
+
+class RunOrder(Order):
+    """The options are those of `holdover.run`."""
+
+
+class NegotiationOrder(Order):
+    """The options are those of `holdover.run` with the method `negotiated`."""
+
+    methods: Any = TALKS
+    seats: Annotated[list[Text], Field(min_length=1)] = Field(
+        description="What outsiders take: `operator:NAME` or `airport:PLACE`."
+    )
+
+    @classmethod
+    def refused(cls) -> dict[str, str]:
+        idle = [name for name, info in Options.model_fields.items() if not Use.of(info).acts_on(TALKS)]
+        return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | super().refused()
+
+    def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:
+        for seat in (seat for seat in seats if seat not in scenario.seats):
+            raise RefusalError(422, unknown_seat(seat, scenario.seats))
+        super().check(scenario, seats)
+        for name in sorted(names_in(seats, "operator") & self.misreport.keys()):
+            raise RefusalError(422, f"misreport: {name} has an outside seat, and chooses for itself what it reports")
+        if self.rolling and scenario.outside:
+            cause = (
+                "the host must repair the plan when news comes, and its slice lacks the outsiders' turns and windows"
+            )
+            raise RefusalError(422, f"rolling: {cause}. Upload the whole scenario")
+
+
+def options_of(job: Mapping[str, Any], **more: Any) -> Options:
+    """The options of a stored job, without those that would not act."""
+    values = {"methods": TALKS} | {name: job[name] for name in Options.model_fields if name in job}
+    return Options(**acting(values, values["methods"]) | more)
+
+
+def _in_fields(fault: Fault) -> str:
+    """With the body's fields in place of the command line's flags."""
+    text, names = re.sub(r"--method (\S+)", r"\1 to methods", str(fault)), {flag(n): n for n in Options.model_fields}
+    return re.sub(r"--[a-z-]+", lambda found: names.get(found[0], found[0]), text)
