@@ -84,5 +84,8 @@ class AirportSlice:
         airside = day.ops.airside.part(np.flatnonzero(day.timetable.calls_at(place)), place)
         terminal = None
         if rows := day.infrastructure.owned("place", place):
-            terminal = Terminal(place, rows, calling, day.status_quo.take(day.timetable.calls_at(place)), day.step)
+            start = day.status_quo.take(day.timetable.calls_at(place))  # its vehicles are the operators' secret
+            terminal = Terminal(
+                place, rows, calling, Moves(start.delay, start.arrival_delay, start.cancelled), day.step
+            )
         return cls(place, calling, windows, airside or None, terminal)
