@@ -1,24 +1,27 @@
 """The actions of a plan, in words."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from markupsafe import Markup
 
 from holdover.results.actions import ROUTINE, Action
-from holdover.visual.markup import NOTHING, count, figure, integer, join, note, table, tiles
-from holdover.visual.snapshot import Snapshot
+from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, table
+from holdover.visual.snapshot import Snapshot, label
 
 _MOST, _MOST_OWN = 60, 12
 
 
-def all_actions(view: Snapshot) -> Markup:
-    if not view.actions or view.method == "status-quo":
+def all_actions(methods: Mapping[str, Mapping[str, Any]], view: Snapshot) -> Markup:
+    """How many of each kind each method takes, and those of the plan that the charts show."""
+    if not (kinds := sorted({kind for entry in methods.values() for kind in entry["actions"]})):
         return NOTHING
-    counts = Counter(action.kind for action in view.actions)
-    return join(
-        tiles(*((integer(number), kind) for kind, number in counts.most_common())), _table(view, view.actions, _MOST)
+    rows = (
+        [el("b", "", label(name)), *(integer(entry["actions"].get(kind, 0)) for kind in kinds)]
+        for name, entry in methods.items()
     )
+    listed = figure("actions", f"The plan “{label(view.method)}”", _table(view, view.actions, _MOST))
+    return join(table(["Method", *map(str.capitalize, kinds)], rows), listed if view.actions else None)
 
 
 def own_actions(view: Snapshot, operator: str) -> Markup:

@@ -17,7 +17,7 @@ def infrastructure_section(methods: Mapping[str, Mapping[str, Any]], view: Snaps
         return NOTHING
     text = (
         f"A plan can be run if a schedule in seconds has no leg more than {view.day.infrastructure.tolerance} s later "
-        "than planned. Only the negotiation heeds the infrastructure, so the other methods may save what cannot be had."
+        "than planned. Each method's changes are confirmed against track and runways. A bound ignores them."
     )
     rows = (
         [

@@ -1,6 +1,7 @@
 """A run as one HTML file that needs no script, no other file and no network."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from holdover.results.results import Results, day_behind, details
 from holdover.visual.layout import layout_of
 from holdover.visual.markup import count, el, join, stylesheet
 from holdover.visual.sections import SECTIONS, Run, headline
-from holdover.visual.snapshot import Snapshot, Trail
+from holdover.visual.snapshot import Snapshot, yardsticks_of
 
 _RANKS = {"negotiated": 0, "status-quo": 2, HINDSIGHT: 3}
 _HEAD = Markup(
@@ -53,24 +54,9 @@ def _run_of(results: Results) -> Run:
     summary = results.summary()
     entries = summary["methods"]
     method = min(entries, key=lambda name: (_RANKS.get(name, 1), entries[name]["cost"]))
-    planned = details(results, method).planned
-    yardsticks = {"alone": entries["alone"]["cost"]} if "alone" in entries else {}
-    if bounds := [entry["bound"] for entry in entries.values() if "bound" in entry]:
-        yardsticks["bound"] = max(bounds)
-    talks, day = planned.talks, day_behind(results)
-    view = Snapshot(
-        results.scenario,
-        day,
-        layout_of(results.scenario, day),
-        method,
-        planned.plan,
-        payments=talks.payments if talks else {},
-        prices=talks.prices if talks else (),
-        trail=Trail.of(talks.rounds) if talks else None,
-        yardsticks=yardsticks,
-        paid=not talks or talks.paid,
-    )
-    return Run(summary, view)
+    scenario, day = results.scenario, day_behind(results)
+    view = Snapshot.of(scenario, day, layout_of(scenario, day), method, details(results, method).planned)
+    return Run(summary, replace(view, yardsticks=yardsticks_of(entries)))
 
 
 def _extent(view: Snapshot) -> str:

@@ -111,7 +111,7 @@ def _unfolding(run: Run) -> Markup:
         for name, entry in run.methods.items()
         if "plan_changes" in entry
     )
-    header = ["Method", "Cost", "Moves changes", "Changes per leg", "Rules broken in hindsight"]
+    header = ["Method", "Cost", "Plan changes", "Changes per leg", "Rules broken in hindsight"]
     meaning = (
         "A plan change is a new planned time for one leg. A rule is broken in hindsight when news comes too late to "
         "be heeded, as with a cut at an airport for which flights have already left."
@@ -245,7 +245,7 @@ SECTIONS: dict[str, Callable[[Run], Markup]] = {
     "Passengers": _passengers,
     "Gains and fairness": _gains,
     "Deals": _deals,
-    "Actions": lambda run: all_actions(run.view),
+    "Actions": lambda run: all_actions(run.methods, run.view),
     "Track and runways": lambda run: infrastructure_section(run.methods, run.view),
     "Airports and stations": _airports,
     "Operators": _operators,

@@ -2,14 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cached_property
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from holdover.coordination.messages import PricedWindow
+from holdover.planning.planned import Planned
 from holdover.results.actions import Action, actions
 from holdover.results.deals import Deal, deals
 from holdover.scenarios.arrays import Ints, ints
@@ -19,7 +21,7 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import Price, price
 from holdover.visual.layout import Layout
 
-_LABELS = {"alone": "Each alone", "alone-with-hindsight": "Each alone, with hindsight", "bound": "Central bound"}
+_LABELS = {"alone": "Each alone", "bound": "Central bound", "udpp": "UDPP", "gdp": "GDP", "gdp-pax": "GDP-pax"}
 _TONES = {"status-quo": "before", "alone": "alone", "negotiated": "plan", "central": "central", "bound": "central"}
 
 
@@ -28,7 +30,14 @@ def label(method: str) -> str:
 
 
 def tone(method: str) -> str:
-    return _TONES.get(method.removesuffix("-with-hindsight"), "other")
+    return _TONES.get(method, "other")
+
+
+def yardsticks_of(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
+    """The cost of `alone` and the best bound, as far as the methods of a run's summary have them."""
+    found = {"alone": entries["alone"]["cost"]} if "alone" in entries else {}
+    bounds = [entry["bound"] for entry in entries.values() if "bound" in entry]
+    return found | ({"bound": max(bounds)} if bounds else {})
 
 
 def zone_of(scenario: Scenario) -> tzinfo:
@@ -73,9 +82,17 @@ class Snapshot:
     now: int | None = None  # while the day unfolds
     paid: bool = True
 
+    @classmethod
+    def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
+        view = cls(scenario, day, layout, method, planned.plan)
+        if talks := planned.talks:
+            trail = Trail.of(talks.rounds)
+            return replace(view, payments=talks.payments, prices=talks.prices, trail=trail, paid=talks.paid)
+        return view
+
     @cached_property
     def actions(self) -> list[Action]:
-        return [] if self.day.only_retimes else actions(self.day, self.plan)
+        return actions(self.day, self.plan)
 
     @cached_property
     def before(self) -> Price:

@@ -5,22 +5,25 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
 from browser import new_tab
+from hubs import fleet, two_turns
 from playwright.sync_api import expect
 
 import holdover
+from holdover.io.options import offered
+from holdover.planning.options import Options
 
 expect.set_options(timeout=90_000)
 
 
-@pytest.fixture(scope="module")
-def address(hostile_day, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("view")
-    holdover.save(hostile_day, folder / "day")
+@contextmanager
+def viewing(day, folder):
+    holdover.save(day, folder / "day")
     command = [sys.executable, "-m", "holdover", "view", folder / "day", "--port", "0", "--no-browser"]
     with (
         (folder / "log").open("w") as log,
@@ -35,6 +38,12 @@ def address(hostile_day, tmp_path_factory):
         finally:
             server.kill()
     assert "Traceback" not in (folder / "log").read_text()
+
+
+@pytest.fixture(scope="module")
+def address(hostile_day, tmp_path_factory):
+    with viewing(hostile_day, tmp_path_factory.mktemp("view")) as found:
+        yield found
 
 
 @pytest.fixture
@@ -60,9 +69,13 @@ def slide_to_zero(page, name):
     page.locator(f"[data-control='{name}']").get_by_role("slider").press("Home")
 
 
-def choose(page, label, option):
-    page.get_by_label(label, exact=True).click()
-    page.get_by_role("option", name=option).click()
+def option(page, name):
+    return page.locator(f"[data-option={name}]")
+
+
+def choose(page, label, name):
+    page.locator(".v-select__slot", has=page.get_by_text(label, exact=True)).first.click()
+    page.get_by_role("option", name=name, exact=True).click()
     page.keyboard.press("Escape")
 
 
@@ -92,7 +105,7 @@ def test_a_step_changes_the_figures_and_reset_restores_them(page):
 
 
 def test_each_control_changes_the_outcome(page):
-    choose(page, "Operators that stay out", "Bee")
+    choose(page, "Stay out", "Bee")
     expect(figure(page, "status")).to_contain_text("2 of 3 operators take part")
     play_to_the_end(page)
     expect(saved(page)).to_have_text("2,600")  # the hold, and no swap
@@ -103,10 +116,89 @@ def test_each_control_changes_the_outcome(page):
 
 
 def test_the_day_plays_by_clock_time(page):
-    press(page, "By clock time")
+    option(page, "rolling").get_by_text("Rolling", exact=True).click()
     expect(figure(page, "status")).to_contain_text("07:00 UTC")
     play_to_the_end(page, "the day is over")
     expect(saved(page)).to_have_text("3,500")
+
+
+@pytest.mark.parametrize(
+    "moves",
+    [
+        "play change play reset play",
+        "change reset step change reset",
+        "reset change change play reset reset step",
+        "start reset start change step",
+        "step reset change start reset play change",
+    ],
+)
+def test_play_change_and_reset_work_in_any_order(page, moves):
+    """A change takes the train's delay away or gives it back. Without it only the swap is left to gain."""
+    late, slider = True, page.locator("[data-control='Primary delays']").get_by_role("slider")
+    for move in moves.split():
+        if move == "change":
+            slider.press("Home" if late else "End")
+            late = not late
+            expect(figure(page, "cost")).to_contain_text(f"Status quo {'4,600' if late else '1,000'}")
+        elif move == "play":
+            play_to_the_end(page)
+            expect(page.get_by_role("button", name="Step")).to_be_disabled()
+        else:
+            press(page, {"start": "▶", "step": "Step", "reset": "Reset"}[move])
+        if move in ("change", "reset"):
+            page.wait_for_timeout(500)  # in which a Play that had not been stopped would take a step
+            expect(figure(page, "status")).to_contain_text("Round 0")
+            for button in ("Step", "▶"):
+                expect(page.get_by_role("button", name=button)).to_be_enabled()
+        elif move != "start":
+            expect(saved(page)).to_have_text(re.compile(r"^[23],\d00$") if late else "900")
+
+
+def test_every_option_has_a_control_just_when_it_would_act(page):
+    def shown():
+        return set(page.locator("[data-option]").evaluate_all("all => all.map(each => each.dataset.option)"))
+
+    press(page, "More options")
+    expect(option(page, "rounds")).to_be_visible()
+    seen = shown()
+    assert not seen & {"horizon", "rho", "operator"}
+    option(page, "rolling").get_by_text("Rolling", exact=True).click()
+    for method, own in {"Fixed wait": "wait", "GDP-pax": "rho", "Recovered": "mode"}.items():
+        choose(page, "Method", method)
+        expect(option(page, own)).to_be_visible()
+        assert "rounds" not in shown()
+        seen |= shown()
+    assert seen == set(offered(Options, "app")) - {"methods"}
+
+
+def test_a_wrong_option_shows_its_reason_until_it_is_mended_or_hidden(page):
+    press(page, "More options")
+    choose(page, "Misreport", "Bee")
+    page.get_by_label("Misreport: Bee").fill("2")
+    expect(page.locator(".v-alert")).to_contain_text("“Misreport”")
+    expect(page.get_by_role("button", name="Step")).to_be_disabled()
+    press(page, "Reset")
+    choose(page, "Method", "Recovered")
+    expect(page.locator(".v-alert")).to_contain_text("“Operator”: name one of")
+    choose(page, "Method", "Central")
+    expect(figure(page, "status")).to_contain_text("Central")
+    play_to_the_end(page, "the plan is made")
+    expect(saved(page)).to_have_text("3,500")
+    expect(page.locator(".v-alert")).to_have_count(0)
+
+
+def test_a_day_with_fleets_plays_by_rounds_and_by_the_clock(browser, tmp_path):
+    """V1 lands 40 minutes late (40), so O1 would leave as late (400). V2 can fly it on time."""
+    with viewing(two_turns({"I1": 40}, aircraft=fleet("V1", "V2")), tmp_path) as address:
+        page = new_tab(browser).page
+        page.goto(address)
+        for end in ("the talks have ended", "the day is over"):
+            play_to_the_end(page, end)
+            expect(saved(page)).to_have_text("400")
+            expect(figure(page, "cost")).to_contain_text("Each alone 40Central bound 40")
+            expect(figure(page, "actions")).to_contain_text("V2")
+            option(page, "rolling").get_by_text("Rolling", exact=True).click()
+        page.close()
 
 
 def test_names_stay_text(page, hostile_day):
@@ -114,7 +206,7 @@ def test_names_stay_text(page, hostile_day):
     expect(page.get_by_label("Airport or station")).to_have_value("<script>")
     expect(page.get_by_label("Operator", exact=True)).to_have_value(hostile_day.legs[1].operator)
     expect(page.locator("header")).to_contain_text(hostile_day.settings.name)
-    page.get_by_label("Operators that stay out").click()
+    page.get_by_label("Stay out").click()
     expect(page.get_by_role("option", name=hostile_day.legs[1].operator)).to_be_visible()
     assert page.locator("img[src=x], .holdover script").count() == 0
 

@@ -1,1 +1,1 @@
-"""`holdover view`: the Mesa app."""
+"""`holdover view`: the app."""

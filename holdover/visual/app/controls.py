@@ -1,4 +1,4 @@
-"""The controls for the disruption, the hold limit and who takes part."""
+"""The controls for the method, its options, the hold limit and the disruption."""
 
 # mypy: allow-untyped-decorators
 
@@ -10,24 +10,24 @@ from typing import Any
 import numpy as np
 import solara
 
+from holdover.visual.app.options import option_controls
 from holdover.visual.app.variants import Disruption, Variants
-
-_PACES = {"By round": False, "By clock time": True}
 
 
 @dataclass(frozen=True)
 class Choices:
     disruption: Disruption
     max_hold: int
-    stay_out: tuple[str, ...] = ()
-    by_clock: bool = False
+    options: dict[str, Any]
+    method: str = "negotiated"
 
     @classmethod
     def first(cls, variants: Variants) -> "Choices":
         """The scenario as it is. A further cut, once it has a place, starts as the middle third of the day."""
         start, end = _hours(variants)
         third = (end - start) // 180 * 60
-        return cls(Disruption(cut_period=(start + third, end - third)), variants.scenario.settings.max_hold)
+        disruption = Disruption(cut_period=(start + third, end - third))
+        return cls(disruption, variants.scenario.settings.max_hold, {"seed": variants.seed})
 
 
 @solara.component
@@ -36,22 +36,11 @@ def Controls(variants: Variants, choices: Choices, choose: Callable[[Choices], N
         choose(replace(choices, **changes))
 
     step, own_hold = variants.day.step, variants.scenario.settings.max_hold
-    with solara.Card("The talks"):
-        pace = next(name for name, by_clock in _PACES.items() if by_clock == choices.by_clock)
-        solara.ToggleButtonsSingle(pace, list(_PACES), on_value=lambda name: change(by_clock=_PACES[name]), dense=True)
+    with solara.Card("The plan"):
+        option_controls(choices.method, choices.options, variants.day.timetable.operators, change)
+    with solara.Card("The day"):
         most = max(own_hold, step * -(-max(90, 2 * step) // step))
         _slider("Hold limit", "{} min", choices.max_hold, most, step, lambda value: change(max_hold=value))
-        solara.v.Autocomplete(
-            label="Operators that stay out",
-            hint="All the others take part",
-            persistent_hint=True,
-            items=variants.day.timetable.operators,
-            v_model=list(choices.stay_out),
-            on_v_model=lambda names: change(stay_out=tuple(sorted(names or ()))),
-            multiple=True,
-            clearable=True,
-        )
-    with solara.Card("The disruption"):
         _disruption(variants, choices.disruption, lambda disruption: change(disruption=disruption))
 
 

@@ -1,115 +1,142 @@
-"""The page: Mesa's SolaraViz with its step, play and reset, our controls, and the panels that the report has too."""
+"""The page: step, play and reset, the controls, and the panels that the report has too."""
 
 # mypy: allow-untyped-decorators
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from statistics import mode
 
 import solara
+import solara.lab
 from markupsafe import Markup
-from mesa.visualization import SolaraViz
-from mesa.visualization.utils import update_counter
 
-from holdover.io.errors import InputError
+from holdover.planning.options import Options, acting
 from holdover.visual.app.controls import Choices, Controls
-from holdover.visual.app.session import Session, Trial
-from holdover.visual.app.variants import Variant, Variants
+from holdover.visual.app.options import in_the_apps_words
+from holdover.visual.app.session import Session, reason
+from holdover.visual.app.variants import Variants
 from holdover.visual.charts.gantt import ROWS
 from holdover.visual.markup import el, integer, join, note, percent, stylesheet, tiles
 from holdover.visual.panels import airport_panel, operator_panel, overview
-from holdover.visual.snapshot import Snapshot
+from holdover.visual.snapshot import Snapshot, label
 
 _SETTLE = 0.35  # seconds for which a control must rest before the day is worked out anew
+_PACE = 0.3  # seconds between the steps of Play
 
 served: list[Variants] = []  # Solara finds the page by its name and passes it nothing, so the server puts it here
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """Each change of a control, and each Reset, asks for a new session."""
+
+    choices: Choices
+
+
+@dataclass(frozen=True, eq=False)
+class _Order:
+    """A press of Step or Play. It holds only for the start that it followed."""
+
+    start: _Start
+    play: bool
 
 
 @solara.component
 def Page() -> None:
     variants = served[-1]
-    choices, choose = solara.use_state(Choices.first(variants))
+    start = solara.use_reactive(solara.use_memo(lambda: _Start(Choices.first(variants)), []))
     place, operator = solara.use_reactive(""), solara.use_reactive("")
-    session, trouble, pending = _use_session(variants, choices)
+    pressed = solara.use_reactive(None)
+    order = pressed.value if pressed.value and pressed.value.start is start.value else None
+    session, trouble, busy = _use_session(variants, start.value, order)
+    stepping, ended = busy and order is not None, not busy and bool(trouble or not session.running)
+    playing = stepping and pressed.value.play
+
+    def choose(choices: Choices) -> None:
+        if choices != start.value.choices:
+            start.set(_Start(choices))
+
+    def button(text: str, press: Callable[[], None], disabled: bool = False) -> None:
+        solara.Button(text, press, color="primary", disabled=disabled)
+
     solara.Title(f"Holdover: {variants.scenario.settings.name}")
     solara.Style(str(stylesheet("style.css") + stylesheet("app/app.css")))
+    with solara.AppBar():
+        solara.lab.ThemeToggle()
     with solara.Column(gap="0", classes=["holdover-page"]):
-        solara.ProgressLinear(pending)
+        solara.ProgressLinear(busy)
         if trouble:
-            solara.Error(f"These settings give no feasible day, so the last that did is shown. {trouble}")
-        _Stage(session, place, operator).key(f"session {id(session)}")
+            solara.Error(f"These settings cannot be run, so the last that could are shown. {trouble}")
+        if session.trouble:
+            solara.Error(f"The day cannot go on. {session.trouble}")
+        _Panels(session, session.snapshot, session.running, place, operator).key(f"session {id(session)}")
     with solara.Sidebar(), solara.Column(gap="0", classes=["holdover-controls"]):
-        Controls(variants, choices, choose)
+        with solara.Row(justify="space-between", classes=["holdover-buttons"]):
+            button("Reset", lambda: start.set(_Start(start.value.choices)))
+            button("❚❚" if playing else "▶", lambda: pressed.set(None if playing else _Order(start.value, True)), ended)
+            button("Step", lambda: pressed.set(_Order(start.value, False)), ended or stepping)
+        Controls(variants, start.value.choices, choose)
 
 
-def _use_session(variants: Variants, choices: Choices) -> tuple[Session, str, bool]:
-    """The latest session that could be made, why the present choices give none, and whether one is being made."""
+def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tuple[Session, str, bool]:
+    """The latest session that could be made, why the present choices give none, and whether work is under way.
+
+    Solara starts a thread of `work` only when the one before has ended, so no two touch a session at once.
+    """
 
     def make() -> Session:
-        variant = variants.get(choices.disruption, choices.max_hold)
-        return Session(Trial(variant, variants.layout, choices.stay_out, choices.by_clock))
+        choices, method = start.choices, [start.choices.method]
+        options = Options.given(variants.day.timetable.operators, methods=method, **acting(choices.options, method))
+        return Session(variants.get(choices.disruption, choices.max_hold), options)
 
-    (made_for, session, trouble), set_made = solara.use_state(solara.use_memo(lambda: (choices, make(), ""), []))
+    made = solara.use_reactive(solara.use_memo(lambda: (start, make(), ""), []))
+    done, set_done = solara.use_state(None)
+    _, redraw = solara.use_state(None)
 
-    def remake(superseded: threading.Event) -> None:
-        if choices == made_for or superseded.wait(_SETTLE):
-            return
-        try:
-            made = choices, make(), ""
-        except InputError as error:
-            made = choices, session, error.faults[0].cause
-        if not superseded.is_set():
-            set_made(made)
+    def work(superseded: threading.Event) -> None:
+        made_for, session, trouble = made.value
+        if made_for is not start:
+            if made_for.choices != start.choices and superseded.wait(_SETTLE):
+                return
+            try:
+                session, trouble = make(), ""
+            except Exception as error:
+                session, trouble = Session(session.variant, session.options), in_the_apps_words(reason(error))
+            made.set((start, session, trouble))
+        while order and session.running and not (trouble or superseded.is_set()):
+            session.step()
+            redraw(object())
+            if not (order.play and session.running) or superseded.wait(_PACE):
+                break
+        set_done(order)
 
-    if error := solara.use_thread(remake, [choices], intrusive_cancel=False).error:
-        raise error
-    return session, trouble, made_for != choices
-
-
-@solara.component
-def _Stage(first: Session, place: solara.Reactive[str], operator: solara.Reactive[str]) -> None:
-    session = solara.use_reactive(first)  # Reset puts another in its place
-    current = session.value
-    solara.use_effect(lambda: current.close, [current])  # which also ends Play
-    name = f"Holdover: {first.trial.variant.scenario.settings.name}"
-    # Mesa would put components in a grid of fixed cells, which suits neither tables nor charts of varying height.
-    with solara.Column(gap="0"):
-        with solara.Column(classes=["holdover-mesa"]):
-            SolaraViz(session, components=[], model_params={"trial": first.trial}, name=name, play_interval=300)
-        _Panels(current, place, operator)
+    solara.use_thread(work, [start, order], intrusive_cancel=False)
+    made_for, session, trouble = made.value
+    return session, trouble, made_for is not start or (order is not None and done is not order)
 
 
 @solara.component
-def _Panels(session: Session, place: solara.Reactive[str], operator: solara.Reactive[str]) -> None:
-    update_counter.get()
-    snapshot, yardsticks = session.snapshot, _use_yardsticks(session.trial.variant)
-    if session.trial.by_clock:
-        yardsticks = {"alone-with-hindsight" if name == "alone" else name: cost for name, cost in yardsticks.items()}
+def _Panels(
+    session: Session, snapshot: Snapshot, running: bool, place: solara.Reactive[str], operator: solara.Reactive[str]
+) -> None:
+    yardsticks, absent = _use_yardsticks(session), len(session.options.stay_out)
     view = solara.use_memo(lambda: replace(snapshot, yardsticks=yardsticks), [snapshot, yardsticks])
-    if session.trouble:
-        solara.Error(f"The day cannot go on: {session.trouble}")
-    absent = len(session.trial.stay_out)
-    _Html(
-        solara.use_memo(lambda: join(_status(view, session.running, absent), overview(view)), [view, session.running])
-    )
+    _Html(solara.use_memo(lambda: join(_status(view, running, absent), overview(view)), [view, running]))
     _Airport(view, place).key("airport")
     _Operator(view, operator).key("operator")
 
 
-def _use_yardsticks(variant: Variant) -> dict[str, float]:
+def _use_yardsticks(session: Session) -> dict[str, float]:
     """Those that are known. The others come in one by one, while the user steps."""
-    known, set_known = solara.use_state(variant.yardsticks)
+    known, set_known = solara.use_state(session.variant.yardsticks(session.options))
 
     def work(superseded: threading.Event) -> None:
-        while not (variant.complete or superseded.is_set()):
+        for _ in range(2 * ("bound" not in known)):
             with served[-1].solving:
-                if not superseded.is_set():
-                    variant.work_out_next()
-            set_known(variant.yardsticks)
-        set_known(variant.yardsticks)
+                set_known(session.variant.yardsticks(session.options, work=not superseded.is_set()))
 
-    if error := solara.use_thread(work, [variant], intrusive_cancel=False).error:
+    if error := solara.use_thread(work, [session], intrusive_cancel=False).error:
         solara.Error(f"The yardsticks could not be worked out: {error}")
     return known
 
@@ -118,6 +145,8 @@ def _status(view: Snapshot, running: bool, absent: int) -> Markup:
     step = view.trail.at[-1] if view.trail else 0
     if view.now is not None:
         stage = view.clock(view.now, "%H:%M %Z"), "the day unfolds" if running else "the day is over"
+    elif view.method != "negotiated":
+        stage = label(view.method), "the status quo: press Step" if running else "the plan is made"
     elif running:
         stage = f"Round {step}", "the talks go on" if step else "the status quo: press Step or ▶"
     else:
@@ -135,7 +164,7 @@ def _status(view: Snapshot, running: bool, absent: int) -> Markup:
         stage, (integer(saving), "saved on the status quo"), share, (missed, "passengers miss a connection")
     )
     everybody = len(view.day.timetable.operators)
-    who = note(f"{everybody - absent} of {everybody} operators take part. The yardsticks count them all.")
+    who = note(f"{everybody - absent} of {everybody} operators take part. That goes for the yardsticks too.")
     return el("div", "", figures, who if absent else None, data_figure="status")
 
 

@@ -44,7 +44,7 @@ def listen(port: int) -> socket.socket:
 def serve(scenario: Scenario, seed: int, listener: socket.socket, ready: Callable[[str], object]) -> None:
     """Calls `ready` with the page's address, and runs until it is interrupted."""
     os.environ.update(_SOLARA)
-    # Solara's advice on embedding, and on the style of Mesa's code, is nothing that a user can act on.
+    # Solara's advice on embedding is nothing that a user can act on.
     warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
     app = _solara()
 

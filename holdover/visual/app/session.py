@@ -1,34 +1,36 @@
-"""The model that the app's buttons drive."""
+"""The day that the app's buttons drive."""
 
-import threading
-from dataclasses import dataclass, replace
+import logging
+import time
+from dataclasses import replace
 
-import mesa
 import numpy as np
 
 from holdover.agents.model import NegotiationModel
 from holdover.agents.party import release
+from holdover.coordination.options import TalkOptions
 from holdover.io.errors import InputError
+from holdover.planning.options import Options
+from holdover.planning.planned import Planned, Run, Talks
 from holdover.planning.rolling import RollingModel
+from holdover.results.pipeline import carry_out
+from holdover.results.results import details
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.news import delays_known
+from holdover.scenarios.pricing import price
 from holdover.visual.app.variants import Variant
-from holdover.visual.layout import Layout
 from holdover.visual.snapshot import Snapshot, Trail
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """All that a session starts from, and is reset to."""
-
-    variant: Variant
-    layout: Layout
-    stay_out: tuple[str, ...] = ()
-    by_clock: bool = False
+def reason(error: Exception) -> str:
+    """What the page says in place of a traceback. That of a fault in Holdover goes to the terminal."""
+    if not isinstance(error, InputError):
+        logging.getLogger(__name__).error("The app met a fault", exc_info=error)
+    return str(error) or type(error).__name__
 
 
-class Session(mesa.Model):
-    """A negotiation by rounds or by the clock.
+class Session:
+    """One method on one day. The talks step by rounds, a rolling run by the clock, and any other method once.
 
     Pages are drawn while the next step runs in another thread, so they read only `snapshot`, which a step replaces
     when it is done.
@@ -36,71 +38,59 @@ class Session(mesa.Model):
 
     running: bool
 
-    def __init__(self, trial: Trial) -> None:
-        variant = trial.variant
-        super().__init__(rng=variant.seed)
-        release(self)
-        self.trial, self.trouble = trial, ""
-        self._stepping, self._closed = threading.Lock(), False
-        kind = RollingModel if trial.by_clock else NegotiationModel
-        self._talks = kind(variant.scenario, seed=variant.seed, stay_out=trial.stay_out)
+    def __init__(self, variant: Variant, options: Options) -> None:
+        self.variant, self.options, self.method, self.trouble = variant, options, options.methods[0], ""
+        self._run = Run.of(variant.scenario, options)
+        self._model: NegotiationModel | RollingModel | None = None
+        self._plans = [Planned(variant.day.status_quo)]  # of a method that is one step
+        if options.rolling or options.by_bank:
+            self._model = RollingModel(variant.scenario, self.method, _run=self._run)
+        elif self.method == "negotiated":
+            self._model = NegotiationModel(variant.day, **{n: getattr(options, n) for n in TalkOptions.model_fields})
+            release(self._model)  # so that talks which are left unfinished need no closing
         self._publish()
 
     def step(self) -> None:
-        with self._stepping:
-            try:
-                if self.running:
-                    self._advance()
-                    self._publish()
-            except InputError as error:  # news after which some leg finds no slot
-                self.trouble, self.running = error.faults[0].cause, False
-        if self._closed:
-            self.close()
-
-    def close(self) -> None:
-        """Does not wait for a step that is under way, which then closes the talks itself."""
-        self._closed, self.running = True, False
-        if self._stepping.acquire(blocking=False):
-            if isinstance(self._talks, NegotiationModel):
-                self._talks.close()
-            self._stepping.release()
+        try:
+            self._advance()
+            self._publish()
+        except Exception as error:  # such as news after which some leg finds no slot
+            self.trouble, self.running = reason(error), False
 
     def _advance(self) -> None:
-        """The clock runs on through spells in which no leg leaves and no plan changes."""
-        talks, shown = self._talks, self.snapshot
-        talks.step()
-        while (
-            isinstance(talks, RollingModel)
-            and talks.running
-            and not self._closed
-            and np.array_equal(talks.plan, shown.plan.delay)
-            and np.array_equal(self._left(talks, talks.now), self._left(talks, shown.now or 0))
+        model, shown = self._model, self.snapshot
+        if model is None:
+            self._plans.append(details(carry_out(self._run), self.method).planned)
+            return
+        if isinstance(model, NegotiationModel):  # the time limit does not count the user's pauses
+            model._messenger.clock.began += time.monotonic() - self._idle_since
+        model.step()
+        while (  # the clock runs on through spells in which no leg leaves and no plan changes
+            isinstance(model, RollingModel)
+            and model.running
+            and np.array_equal(model.plan, shown.plan.delay)
+            and np.array_equal(self._left(model, model.now), self._left(model, shown.now or 0))
         ):
-            talks.step()
+            model.step()
 
-    def _left(self, talks: RollingModel, by: int) -> Bools:
-        return self.trial.variant.day.timetable.departure + talks.plan < by
+    def _left(self, model: RollingModel, by: int) -> Bools:
+        return self.variant.day.timetable.departure + model.plan < by
 
     def _publish(self) -> None:
-        talks, variant = self._talks, self.trial.variant
-        if isinstance(talks, RollingModel):
-            # The model's own day pins the legs that have left, which would hide the demand that there was.
-            timetable, now = variant.day.timetable, talks.now
-            left = set(timetable.leg[self._left(talks, now)].tolist())
-            day = replace(talks.day, ready=delays_known(variant.scenario.delays, timetable, now, left))
-            prices = talks.prices
+        model, scenario, day, now = self._model, self.variant.scenario, self.variant.day, None
+        if model is None:
+            planned = self._plans[-1]
+            records = [{"round": at, "cost": price(day, each.plan).cost} for at, each in enumerate(self._plans)]
         else:
-            day, now, prices = variant.day, None, talks.negotiation.agreement.prices
-        trail = Trail.of(talks.datacollector.get_model_vars_dataframe().to_dict("records"))
-        self.snapshot = Snapshot(
-            variant.scenario,
-            day,
-            self.trial.layout,
-            "negotiated",
-            talks.whole_plan,
-            talks.payments,
-            prices,
-            trail,
-            now=now,
-        )
-        self.running = talks.running and not self._closed
+            records = model.datacollector.get_model_vars_dataframe().to_dict("records")
+        if isinstance(model, RollingModel):
+            # The model's own day pins the legs that have left, which would hide the demand that there was.
+            planned, now = model.planned(), model.now
+            left = set(day.timetable.leg[self._left(model, now)].tolist())
+            day = replace(model.day, ready=delays_known(scenario.delays, day.timetable, now, left))
+        elif model:
+            planned = Planned(model.whole_plan, talks=Talks.of(model))
+        view = Snapshot.of(scenario, day, self.variant.layout, self.method, planned)
+        self.snapshot: Snapshot = replace(view, trail=Trail.of(records), now=now)
+        self.running = model.running if model else len(self._plans) == 1
+        self._idle_since: float = time.monotonic()

@@ -7,16 +7,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from holdover.planning.methods import METHODS
-from holdover.planning.options import Options
-from holdover.planning.planned import Run
+from holdover.planning.options import Options, acting
+from holdover.results.pipeline import run
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.models import Capacity, Delay, Scenario
-from holdover.scenarios.pricing import price
 from holdover.scenarios.rows import MAX_MINUTES
-from holdover.visual.layout import layout_of
-from holdover.visual.snapshot import zone_of
+from holdover.visual.layout import Layout, layout_of
+from holdover.visual.snapshot import yardsticks_of, zone_of
 
 
 @dataclass(frozen=True)
@@ -34,22 +32,19 @@ class Disruption:
 class Variant:
     """A scenario, with the yardsticks that have been worked out for it so far."""
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.scenario, self.day, self.seed = scenario, day_of(scenario), seed
-        self.yardsticks: dict[str, float] = {}
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        self.scenario, self.day, self.layout = scenario, day_of(scenario), layout
+        self._known: dict[str, dict[str, float]] = {}
 
-    def work_out_next(self) -> None:
-        run = Run.of(self.scenario, Options(seed=self.seed))
-        if "alone" not in self.yardsticks:
-            self.yardsticks = {"alone": price(self.day, METHODS["alone"].plan(self.day, run).plan).cost}
-        elif not self.complete:
-            bound = METHODS["central"].plan(self.day, run).bound
-            assert bound is not None
-            self.yardsticks = self.yardsticks | {"bound": bound}
-
-    @property
-    def complete(self) -> bool:
-        return "bound" in self.yardsticks
+    def yardsticks(self, options: Options, work: bool = False) -> dict[str, float]:
+        """Those of `holdover.run` under these options that are known, after one more run if `work` is set."""
+        given = acting(options.model_dump(exclude={"methods"}), ["alone", "central"])
+        known = self._known.get(key := repr(given), {})
+        if work and "bound" not in known:
+            method = "central" if known else "alone"
+            results = run(self.scenario, method, **acting(given, [method]))
+            self._known[key] = known = known | yardsticks_of(results.summary()["methods"])
+        return known
 
 
 class Variants:
@@ -63,9 +58,9 @@ class Variants:
 
     def _make(self, disruption: Disruption, max_hold: int) -> Variant:
         scenario = disrupted(self.scenario, disruption, self.seed)
-        return Variant(
-            scenario if max_hold == scenario.settings.max_hold else scenario.replace(max_hold=max_hold), self.seed
-        )
+        if max_hold != scenario.settings.max_hold:
+            scenario = scenario.replace(max_hold=max_hold)
+        return Variant(scenario, self.layout)
 
 
 def disrupted(scenario: Scenario, change: Disruption, seed: int) -> Scenario:

@@ -14,8 +14,9 @@ def cost_trail(view: Snapshot) -> Markup:
         title, levels = "Cost of the whole day, as known at each time", view.yardsticks
         across = Axis.times(trail.at[0], max(trail.at[-1], int(view.day.timetable.departure.max())), view.zone, 7)
     else:
-        title, levels = "Cost by round", {"status-quo": view.before.cost, **view.yardsticks}
-        across = Axis.numbers([0, 4, trail.at[-1]], "Round", ticks=10)
+        unit = "round" if view.method == "negotiated" else "step"
+        title, levels = f"Cost by {unit}", {"status-quo": view.before.cost, **view.yardsticks}
+        across = Axis.numbers([0, 4, trail.at[-1]], unit.title(), ticks=10)
     plot = Plot(across, Axis.numbers([*trail.costs, *trail.status_quo, *levels.values()], "Planning cost"), HALF, 400)
     keys = [("rule plan", f"{label(view.method)} {integer(trail.costs[-1])}")]
     for method, cost in levels.items():
@@ -26,7 +27,7 @@ def cost_trail(view: Snapshot) -> Markup:
     plot.line("bold plan", zip(trail.at, trail.costs, strict=True))
     points = list(zip(trail.at, trail.costs, strict=True))
     for at, cost in points if len(points) <= 30 else points[-1:]:
-        plot.dot(at, cost, "plan", f"{view.clock(at) if trail.by_clock else f'Round {at}'}: {integer(cost)}")
+        plot.dot(at, cost, "plan", f"{view.clock(at) if trail.by_clock else f'{unit.title()} {at}'}: {integer(cost)}")
     keys += [(f"dashed {tone(method)}", f"{label(method)} {integer(cost)}") for method, cost in levels.items()]
     caveat = note("Dashed lines count all of the day's news, and the bound has hindsight.")
     return figure("cost", title, plot.svg(title), legend(*keys), caveat if trail.by_clock and levels else None)
