@@ -7,16 +7,18 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from holdover.io.errors import Fault, InputError
 
 _CONNECT_SECONDS = 10
+_TOKEN_ADVICE = (
+    "the token is missing or is not the cluster's. `ray get-auth-token` prints it on the head: put it in "
+    "~/.ray/auth_token or RAY_AUTH_TOKEN here. Only for a cluster that has none, set RAY_AUTH_MODE=disabled"
+)
 _OWN_RAY = {
-    # Ray remembers the first token that it sees, so one serves every Ray that this process starts.
-    "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
     # Ray warns on the terminal of four times this many processes, and there is one for each agent.
     "RAY_worker_maximum_startup_concurrency": "16",
     # Ray would give its workers the lowest priority, and anything else on the machine would starve the agents.
@@ -30,49 +32,81 @@ def quiet_environment(home: Path) -> dict[str, str]:
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     return {
         "HOME": str(home),
+        "USERPROFILE": str(home),  # the home on Windows
         "PYTHONUSERBASE": site.getuserbase(),  # which would otherwise move with the home
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
+        "no_proxy": "*",  # or a proxy would be handed what is meant for loopback
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     }
+
+
+def require_address(address: str) -> str:
+    """`address`, if it is HOST:PORT or "auto". Otherwise an `InputError`, which is a `ValueError`, says why not."""
+    meant = (os.environ.get("RAY_ADDRESS") or address) if address == "auto" else address
+    with suppress(ValueError):
+        target = urlsplit(f"//{meant}")
+        if meant == "auto" or (target.hostname and target.port and target.netloc == meant and "@" not in meant):
+            return address
+    cause = f"{meant!r}{'' if meant == address else ' in RAY_ADDRESS'} is not HOST:PORT, such as 10.0.0.1:6379"
+    if meant.lower().startswith("ray://"):
+        cause += ". Holdover joins as a driver, not through Ray Client: run it on a node, and give the head's own port"
+    raise InputError(Fault("--ray-address", cause))
 
 
 @contextmanager
 def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator[None]:
     """Ray for the length of the block: the one already in use, the cluster at `address`, or a new one."""
-    with tempfile.TemporaryDirectory(prefix="holdover-", ignore_cleanup_errors=True) as home:
-        with _environment({"RAY_USAGE_STATS_ENABLED": "0"} if address else quiet_environment(Path(home)) | _OWN_RAY):
-            import ray
+    if address:
+        require_address(address)
+    import ray
+    from ray._raylet import AuthenticationTokenLoader
 
-            borrowed = ray.is_initialized()
-            if not borrowed:
-                _start(address, cpus)
+    if ray.is_initialized():
+        yield
+        return
+    # Ray would keep the first token that it sees, and show it to every later cluster.
+    forget_token = AuthenticationTokenLoader.instance().reset_cache
+    with tempfile.TemporaryDirectory(prefix="holdover-", ignore_cleanup_errors=True) as home:
         try:
+            forget_token()
+            if address:
+                _join(address)
+            else:
+                own = quiet_environment(Path(home)) | _OWN_RAY | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+                _init("local", own, loopback=True, num_cpus=cpus, include_dashboard=False, _node_ip_address="127.0.0.1")
             yield
         finally:
-            if not borrowed:
-                ray.shutdown()
+            ray.shutdown()
+            forget_token()
 
 
-def _start(address: str | None, cpus: int | None) -> None:
-    import ray
+def _join(address: str) -> None:
+    from ray.exceptions import AuthenticationError
 
-    quiet = {"logging_level": logging.ERROR, "log_to_driver": False}
-    if address is None:
-        ray.init("local", num_cpus=cpus, _node_ip_address="127.0.0.1", include_dashboard=False, **quiet)
-        return
+    target = urlsplit(f"//{address}")
     try:
-        target = urlsplit(address if "://" in address else f"//{address}")
-        if address != "auto":
-            if not (target.hostname and target.port):
-                raise ValueError("give it as HOST:PORT")
-            # Ray itself would keep trying for many minutes.
+        if target.port:  # Ray itself would keep trying for many minutes
             socket.create_connection((target.hostname, target.port), _CONNECT_SECONDS).close()
-        # Left alone, Ray finds this machine's address by a route to a public one.
-        loopback = {"_node_ip_address": "127.0.0.1"} if target.hostname in ("127.0.0.1", "localhost") else {}
-        ray.init(address, **quiet, **loopback)
+        _init(address, {"RAY_USAGE_STATS_ENABLED": "0"}, loopback=target.hostname in ("127.0.0.1", "localhost", "::1"))
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(Fault("--ray-address", f"cannot join a Ray cluster at {address!r}: {error}")) from None
+        cause = _TOKEN_ADVICE if isinstance(error, AuthenticationError) else error
+        raise InputError(Fault("--ray-address", f"cannot join a Ray cluster at {address!r}: {cause}")) from None
+
+
+def _init(address: str, variables: Mapping[str, str], *, loopback: bool, **options: object) -> None:
+    import ray
+    from ray._private import ray_constants
+
+    # Ray reads this from the environment only when it is imported. While it is true, Ray exchanges a loopback address
+    # for the one that has a route to the internet, and listens there.
+    networked = ray_constants.ENABLE_RAY_CLUSTER
+    ray_constants.ENABLE_RAY_CLUSTER = networked and not loopback
+    try:
+        with _environment(variables):
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = networked
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import pytest
 from small import late_train
 
 import holdover
-from holdover.coordination.cluster import ray_session
+from holdover.coordination.cluster import ray_session, require_address
 
 
 @pytest.fixture(scope="module")
@@ -68,3 +68,21 @@ def test_an_address_where_nothing_listens_is_refused_at_once(tmp_path):
     assert done.returncode == 2
     assert f"cannot join a Ray cluster at '{address}'" in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("address", ["head:6379", "10.0.0.1:6379", "[::1]:6379", "auto"])
+def test_the_address_of_a_head_is_accepted(address):
+    assert require_address(address) == address
+
+
+@pytest.mark.parametrize("address", ["head", "local", "head:0", "head:port", "http://head:8265", "head:1/x", "[:1", ""])
+def test_any_other_address_is_refused(address):
+    with pytest.raises(ValueError, match="is not HOST:PORT"):
+        require_address(address)
+
+
+@pytest.mark.parametrize("address", ["ray://127.0.0.1:10001", "auto"])
+def test_ray_client_is_refused_with_the_reason(address, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "ray://127.0.0.1:10001")
+    with pytest.raises(ValueError, match="not through Ray Client"):
+        holdover.run(late_train(10), "negotiated", ray_address=address)
