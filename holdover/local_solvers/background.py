@@ -1,43 +1,121 @@
-"""Work in a thread of its own. Python cannot break into a solver, but it can stop waiting for one."""
+"""Work in a thread or a process of its own, which Ctrl-C can end whatever the work is doing."""
 
 import atexit
+import os
+import pickle
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any, TypeVar
+
+from holdover.local_solvers import native
 
 T = TypeVar("T")
 
-_NAME = "holdover-work"
+_GLANCE_SECONDS = 0.05  # Windows delivers Ctrl-C only between waits
 _GRACE_SECONDS = 10.0
+_exiting = threading.Event()
+_idle: dict[int, list[subprocess.Popen[bytes]]] = {}  # by owner, since a fork must not share its parent's pipes
+
+
+class _Work(threading.Thread, Future[T]):
+    def __init__(self, work: Callable[[], T]) -> None:
+        threading.Thread.__init__(self, name="holdover-work", daemon=True)
+        Future.__init__(self)
+        self._work = work
+        self.abandoned = False
+
+    def run(self) -> None:
+        try:
+            self.set_result(self._work())
+        except BaseException as error:
+            self.set_exception(error)
+
+    def result(self, timeout: float | None = None) -> T:
+        until = time.monotonic() + (float("inf") if timeout is None else timeout)
+        try:
+            while (left := until - time.monotonic()) > 0 and is_busy(self, min(left, _GLANCE_SECONDS)):
+                pass
+        except BaseException:
+            self.abandoned = True
+            if threading.current_thread() is threading.main_thread():  # which may now exit at once
+                wait([self], 4 * _GLANCE_SECONDS)
+            raise
+        return super().result(0)
 
 
 def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
-    """Unlike an executor's threads, this one does not keep the process alive if the work never ends."""
-    future: Future[T] = Future()
+    """Starts `work`, which cannot keep the process alive. Ctrl-C in the wait for its `result` ends its solvers."""
+    _heed_abandonment()
+    running = _Work(lambda: work(*arguments))
+    running.start()
+    return running
 
-    def run() -> None:
-        try:
-            future.set_result(work(*arguments))
-        except BaseException as error:
-            future.set_exception(error)
 
-    threading.Thread(target=run, name=_NAME, daemon=True).start()
-    return future
+def is_busy(running: Future[Any], seconds: float = _GLANCE_SECONDS) -> bool:
+    """Waits a moment for `running`. Raises `KeyboardInterrupt` if Ctrl-C has ended the wait for the caller."""
+    _heed_abandonment()
+    return bool(wait([running], seconds).not_done)
 
 
 def interruptibly(work: Callable[..., T], *arguments: Any) -> T:
-    """Calls `work` so that Ctrl-C takes effect at once."""
-    if threading.current_thread() is not threading.main_thread():
-        return work(*arguments)
+    """Calls `work` so that Ctrl-C ends the wait at once. The call itself runs on, so it should be short."""
     return in_background(work, *arguments).result()
+
+
+def in_child(work: Callable[..., T], *arguments: Any) -> T:
+    """Calls a function of `native` in a child process, which Ctrl-C kills. Raises `RuntimeError` if it fails."""
+    idle = _idle.setdefault(os.getpid(), [])
+    try:
+        while (child := idle.pop()).poll() is not None:
+            _end(child)
+    except IndexError:
+        command = [sys.executable, "-P", native.__file__, *map(str, sys.path)]
+        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+
+    def ask() -> Any:
+        assert child.stdin and child.stdout
+        pickle.dump((work.__name__, arguments), child.stdin)
+        child.stdin.flush()
+        return pickle.load(child.stdout)
+
+    try:
+        answer = interruptibly(ask)
+    except BaseException as error:
+        _end(child)
+        if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
+            raise RuntimeError(f"its process ended with status {child.returncode}. Is memory short?") from None
+        raise
+    idle.append(child)
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
+def _end(child: subprocess.Popen[bytes]) -> None:
+    child.kill()
+    with suppress(OSError), child:  # closes the pipes, and waits
+        pass
+
+
+def _heed_abandonment() -> None:
+    if getattr(threading.current_thread(), "abandoned", False):
+        raise KeyboardInterrupt
+    if _exiting.is_set() and threading.current_thread().daemon:
+        raise SystemExit  # which ends a thread in silence
 
 
 @atexit.register
 def _let_solvers_end() -> None:
     """A solver that is still running while the interpreter shuts down can crash it."""
     until = time.monotonic() + _GRACE_SECONDS
+    _exiting.set()
     for thread in threading.enumerate():
-        if thread.name == _NAME:
+        if isinstance(thread, _Work):
             thread.join(max(0.0, until - time.monotonic()))
+    for child in _idle.pop(os.getpid(), []):
+        _end(child)

@@ -1,21 +1,25 @@
 """Linear and integer programs in sparse arrays, solved by OR-Tools: PDLP estimates, HiGHS relaxes, SCIP branches."""
 
+import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, parameters_pb2, result_pb2
-from ortools.math_opt.core.python import solver
-from ortools.pdlp import solvers_pb2
-from ortools.pdlp.python import pdlp
+from ortools.math_opt import model_pb2, parameters_pb2, result_pb2
 from scipy import sparse
 
-from holdover.local_solvers.background import interruptibly
-from holdover.local_solvers.stopping import Budget
+from holdover.local_solvers import native
+from holdover.local_solvers.background import in_child, interruptibly
+from holdover.local_solvers.effort import Effort
 from holdover.scenarios.arrays import Bools, Floats
 
 TOLERANCE = 1e-6
+_LARGE = 50_000  # entries of the matrix. A smaller program is solved too soon to be worth a process
+_LONGEST_SECONDS = 1e9
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +49,8 @@ class Program:
     integer: Bools
     offset: float = 0.0
 
-    def relax(self, budget: Budget) -> Relaxation | None:
-        """The optimum without integrality; None if there is none, or time ran out."""
+    def relax(self, effort: Effort) -> Relaxation | None:
+        """The optimum without integrality; None if there is none, time ran out or the solver failed."""
         if not len(self.cost):
             empty = Relaxation(np.zeros(0), self.offset, self.offset, np.zeros(len(self.limits)), np.zeros(0))
             return empty if (self.limits > -TOLERANCE).all() else None
@@ -108,8 +112,8 @@ class Program:
         return Program(self.cost[free], rows[binding], limits[binding], self.integer[free], offset)
 
 
-def _run(program: Program, budget: Budget, *, whole: bool) -> Any:
-    parameters = parameters_pb2.SolveParametersProto(random_seed=budget.seed)
+def _run(program: Program, effort: Effort, *, whole: bool) -> Any:
+    parameters = parameters_pb2.SolveParametersProto(random_seed=effort.seed % 2**31)
     if whole:
         # These programs have tight relaxations: cuts and strong branching cost seconds and find nothing.
         parameters.cuts = parameters_pb2.EMPHASIS_OFF
@@ -118,35 +122,33 @@ def _run(program: Program, budget: Budget, *, whole: bool) -> Any:
         parameters.node_limit, parameters.absolute_gap_tolerance = budget.nodes, budget.gap
     else:
         parameters.highs.int_options["threads"] = 1
-    if math.isfinite(budget.seconds):
-        parameters.time_limit.FromMilliseconds(max(1, int(budget.seconds_left * 1000)))
-    return interruptibly(
-        solver.solve,
-        _proto(program, program.integer & whole),
-        parameters_pb2.SOLVER_TYPE_GSCIP if whole else parameters_pb2.SOLVER_TYPE_HIGHS,
-        parameters_pb2.SolverInitializerProto(),
-        parameters,
-        model_parameters_pb2.ModelSolveParametersProto(),
-        None,
-        callback_pb2.CallbackRegistrationProto(),
-        None,
-        None,
-    )
+    if effort.seconds_left < _LONGEST_SECONDS:
+        parameters.time_limit.FromMilliseconds(max(1, int(effort.seconds_left * 1000)))
+    solver = parameters_pb2.SOLVER_TYPE_GSCIP if whole else parameters_pb2.SOLVER_TYPE_HIGHS
+    model = _proto(program, program.integer & whole)
+    result = _call(program, native.solve, model.SerializeToString(), solver, parameters.SerializeToString())
+    return result_pb2.SolveResultProto.FromString(result or b"")
 
 
 def _run_pdlp(program: Program, values: Floats, prices: Floats, iterations: int) -> tuple[Floats, Floats]:
-    problem, start = pdlp.QuadraticProgram(), pdlp.PrimalAndDualSolution()
-    problem.objective_vector, problem.constraint_matrix = program.cost, sparse.csc_matrix(program.rows)
-    problem.constraint_lower_bounds = np.full(len(prices), -np.inf)
-    problem.constraint_upper_bounds = program.limits
-    problem.variable_lower_bounds, problem.variable_upper_bounds = np.zeros(len(values)), np.ones(len(values))
-    start.primal_solution, start.dual_solution = values, -prices
-    parameters = solvers_pb2.PrimalDualHybridGradientParams()
-    parameters.termination_criteria.iteration_limit = iterations
-    result = interruptibly(pdlp.primal_dual_hybrid_gradient, problem, parameters, start)
-    if len(result.dual_solution) != len(prices):
+    rows = sparse.csc_matrix(program.rows)
+    found = _call(program, native.estimate, program.cost, rows, program.limits, values, -prices, iterations)
+    if not found or len(found[1]) != len(prices):
         return values, prices
-    return result.primal_solution, np.maximum(-result.dual_solution, 0)
+    return found[0], np.maximum(-found[1], 0)
+
+
+def _call(program: Program, solve: Callable[..., Any], *arguments: Any) -> Any:
+    """The solver's answer, or None with a warning.
+
+    OR-Tools cannot stop HiGHS, prints errors if SCIP is given an interrupter, and keeps the interpreter's lock
+    throughout PDLP. So a long solve gets a process, which can be killed.
+    """
+    try:
+        return (in_child if program.rows.nnz >= _LARGE else interruptibly)(solve, *arguments)
+    except RuntimeError as error:
+        _log.warning("a solver failed, so the plan may be dearer than it need be: %s", error)
+        return None
 
 
 def _proto(program: Program, integer: Bools) -> Any:

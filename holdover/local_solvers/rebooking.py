@@ -11,6 +11,7 @@ from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Turns
+from holdover.scenarios.errors import Fault, InputError
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.services import STRANDED_DELAY
 from holdover.scenarios.travellers import Travellers
@@ -37,8 +38,9 @@ class Rebooking:
             sparse.csr_array((0, len(events))),
             none,
         )
-        relaxation = _RebookingModel(fixed, self).program().relax(Budget())
-        assert relaxation, "stranding everybody is always possible"
+        relaxation = _RebookingModel(fixed, self).program().relax(Effort())
+        if not relaxation:  # stranding everybody is always possible, so the solver has failed
+            raise InputError(Fault("itineraries.csv", "the solver could not rebook them. Is a figure extremely large?"))
         return relaxation.cost
 
 

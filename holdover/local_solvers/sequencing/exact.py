@@ -8,7 +8,7 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from holdover.local_solvers.background import in_background
+from holdover.local_solvers.background import in_background, is_busy
 from holdover.local_solvers.sequencing.formulation import Formulation
 from holdover.local_solvers.sequencing.graph import NEVER, Bounds, Graph
 from holdover.local_solvers.sequencing.problem import Objective, Schedule
@@ -123,9 +123,13 @@ def _solve(
             solver.parameters.symmetry_level = 0
         solver.best_bound_callback = lambda value, cutoff=cutoff: on_bound(min(math.ceil(value - 1e-6), cutoff))
         running = in_background(solver.solve, form.model, collector)
-        while wait([running], 0.05).not_done:
-            if search.is_over:
+        try:
+            while is_busy(running) and not search.is_over:
+                pass
+        finally:
+            while not running.done():  # a search that has yet to begin does not hear it
                 solver.stop_search()
+                wait([running], 0.05)
         status = running.result()
         budget.spend(solver.deterministic_time)
         if status == cp_model.MODEL_INVALID:

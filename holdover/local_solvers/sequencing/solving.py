@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from holdover.io.errors import did_you_mean
-from holdover.local_solvers.background import in_background
+from holdover.local_solvers.background import in_background, is_busy
 from holdover.local_solvers.sequencing.ants import ant_colony
 from holdover.local_solvers.sequencing.bounds import lower_and_upper_bound
 from holdover.local_solvers.sequencing.causes import any_schedule, why_none
@@ -96,7 +96,7 @@ def _supervise(run: Algorithm, search: Search) -> None:
     """The algorithm has a thread of its own, so that the clock and Ctrl-C end it whatever it is doing."""
     running = in_background(run, search)
     try:
-        while wait([running], 0.05).not_done and search.budget.seconds_left and not search.is_proved:
+        while is_busy(running) and search.budget.seconds_left and not search.is_proved:
             pass
     finally:
         search.budget.halt[0] = 1
