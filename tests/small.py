@@ -129,3 +129,9 @@ def brute_force(day, status_quo):
         for opens in range(start, end - row.window + 1, row.every or row.window):
             cost[sum((opens <= time) & (time < opens + row.window) for time in times) > row.limit] = np.inf
     return cost.min()
+
+
+def table_row(markdown, *labels):
+    """The other cells of the first row of a table that starts with these."""
+    rows = (line.strip("| ").split(" | ") for line in markdown.splitlines() if line.startswith("|"))
+    return next(row[len(labels) :] for row in rows if tuple(row[: len(labels)]) == labels)

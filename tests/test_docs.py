@@ -33,7 +33,8 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     for block in blocks("running.md", "python"):
         exec(block, names)
     assert (tmp_path / "out/my-run/report.html").exists()
-    assert not names["model"].running
+    assert names["model"].bound <= names["model"].datacollector.model_vars["cost"][-1]
+    assert any(names["model"].payments.values())
 
 
 def test_the_example_study_runs(tmp_path):

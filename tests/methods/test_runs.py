@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 from shared import SCENARIOS, needs_shared, referee
-from small import capacity, late_train, leg, scenario
+from small import capacity, late_train, leg, scenario, table_row
 
 import holdover
 from holdover.experiments.studies import jacquillat, market, scozzaro
@@ -54,9 +54,11 @@ def test_a_flight_that_makes_up_time_passes_check_and_survives_a_rolling_run(cli
         assert (status, f"{cost:,.2f}" in out) == (0, True)
 
 
-def test_out_of_time_every_method_still_has_a_feasible_plan():
+def test_out_of_time_every_method_still_has_a_feasible_plan(cli, tmp_path):
     results = holdover.run(holdover.demo_scenario(), METHODS, time_limit=1e-6)
-    assert results.methods == list(METHODS)
+    holdover.save(holdover.demo_scenario(), tmp_path / "day")
+    results.save(tmp_path / "out")
+    assert [cli("check", tmp_path / "day", tmp_path / "out" / method / "plan.csv")[0] for method in METHODS] == [0] * 6
     assert results.summary()["methods"]["gdp-pax"]["gap"] > 0
 
 
@@ -93,6 +95,10 @@ def test_a_misused_flag_is_refused(cli, tmp_path, flags, message):
     assert (status, message in err) == (2, True)
 
 
+def number(cell):
+    return float(cell.split()[0].replace("−", "-").replace(",", "").rstrip("%"))
+
+
 def small_study(module, **size):
     rows = []
     for job in module.jobs(**size):
@@ -107,18 +113,27 @@ def test_the_jacquillat_study_trades_flight_cost_for_passenger_delay():
     poor = runs[(runs["weather"] == "poor") & (runs["itineraries"] != "predicted")]
     assert poor["flight_cost"].iloc[0] == poor["flight_cost"].min() < poor["flight_cost"].iloc[-1]
     assert (poor["non_stop"] + poor["one_stop"]).is_monotonic_decreasing
-    assert "+2.8%, −60%" in report
+    cost, minutes = poor["flight_cost"].tolist(), (poor["non_stop"] + poor["one_stop"]).tolist()
+    assert minutes[-1] < 0.9 * minutes[0]
+    shown = [number(cell) for cell in table_row(report, "poor", "0.1", "true")[:2]]
+    assert shown == pytest.approx([100 * cost[-1] / cost[0] - 100, 100 * minutes[-1] / minutes[0] - 100], abs=0.5)
 
 
 def test_the_scozzaro_study_saves_connections():
     runs, report = small_study(scozzaro, flights=200, trains=30, draws=1)
     assert (runs["air-rail missed"] < runs["status-quo missed"]).all()
-    assert "−71%" in report
+    before, *after = (runs[f"{method} missed"].item() for method in ("status-quo", "air-rail", "negotiated"))
+    shown = [number(cell) for cell in table_row(report, "Passengers who miss a connection")[:3]]
+    assert shown == pytest.approx([before, *(100 * missed / before - 100 for missed in after)], abs=0.5)
+    assert runs["status-quo held"].item() == 0 < runs["air-rail held"].item()
 
 
 def test_in_the_market_study_no_honest_operator_loses():
-    runs, report = small_study(market, flights=32, draws=1, liars=1)
+    runs, report = small_study(market, flights=80, draws=1, liars=1)
     honest = runs[runs["case"].str.contains("everybody|out")]
     assert len(honest) == 5
     assert (honest["least"] > -0.02).all()
-    assert "| shades by 20% |" in report
+    saving = runs.set_index("case")["saving"]
+    assert 0 < 0.9 * saving["`central`"] <= saving["everybody, with payments"] <= saving["`central`"] + 0.01
+    share = 100 * saving["shades by 20%"] / saving["`central`"]
+    assert number(table_row(report, "shades by 20%")[0]) == pytest.approx(share, abs=0.05)

@@ -1,6 +1,6 @@
 import pytest
 from shared import SCENARIOS, needs_shared
-from small import late_train, random_scenario
+from small import capacity, late_train, leg, random_scenario, scenario
 
 import holdover
 
@@ -14,6 +14,12 @@ def test_without_payments_nobody_pays_and_nobody_loses(seed):
     payments = holdover.run(random_scenario(seed), "negotiated", payments="none").payments()
     assert (payments["amount"] == 0).all()
     assert payments["saving"].min() >= -0.01
+
+
+def test_without_payments_an_airline_still_reorders_its_own_flights():
+    legs = [leg(f"F{cost}", "A", "X", "H", "09:00", "10:00", cost_per_minute=cost) for cost in (1, 9)]
+    day = scenario(legs, capacities=[capacity("H", "10:00", "12:00", 10, 1)])
+    assert holdover.run(day, "negotiated", payments="none").payments()["saving"].to_dict() == {"A": 80}
 
 
 @needs_shared

@@ -2,11 +2,13 @@
 
 import io
 import json
+from itertools import pairwise
 
+import pandas as pd
 import pytest
-from hubs import fleet, flight, random_hub, two_turns
+from hubs import cheaper_plan, fleet, flight, random_hub, two_turns
 from shared import SCENARIOS, SHARED, needs_shared
-from small import at, scenario
+from small import at, scenario, table_row
 
 import holdover
 from holdover.experiments.studies import evler, santos
@@ -47,10 +49,27 @@ def test_the_runway_is_traded_between_airlines():
 
 
 @pytest.mark.parametrize("seed", range(11))
-def test_every_method_gives_a_plan_that_keeps_the_rules(seed):
-    """A run raises an error if the checker refuses a plan."""
-    results = holdover.run(random_hub(seed), ["status-quo", "fixed-wait", "gdp", "alone", "negotiated", "central"])
+def test_every_method_gives_a_plan_that_keeps_the_rules_and_the_best_is_that_of_brute_force(cli, tmp_path, seed):
+    hub = random_hub(seed)
+    results = holdover.run(hub, ["status-quo", "fixed-wait", "gdp", "alone", "negotiated", "central"])
+    holdover.save(hub, tmp_path / "day")
+    results.save(tmp_path / "out")
     cost = costs(results)
+    for method in cost:
+        status, checked, _ = cli("check", tmp_path / "day", tmp_path / "out" / method / "plan.csv")
+        assert status == 0 and f"feasible: cost {cost[method]:,.2f}" in checked
+        plan = results.plan(method)
+        flown = plan[~plan.get("cancelled", plan["delay"] < 0).astype(bool)]
+        assert all(flown["delay"].get(row.leg, row.delay) >= row.delay for row in hub.delays)
+        for _, rotation in flown.groupby("vehicle") if "vehicle" in flown else ():
+            legs = sorted((each for each in hub.legs if each.leg in rotation.index), key=lambda each: each.departure)
+            for one, other in pairwise(legs):
+                ground = (other.departure - one.arrival).total_seconds() / 60
+                ground += rotation["delay"][other.leg] - rotation["arrival_delay"][one.leg]
+                assert one.destination == other.origin
+                assert ground >= (15 if hub.activities else 30)  # a quick turnaround at a remote stand, or a usual one
+    assert cheaper_plan(hub, cost["central"]) is None
+    assert cheaper_plan(hub, cost["central"] + 1) is not None
     assert cost["central"] == min(cost.values()) == cost["alone"] == cost["negotiated"]
     assert not results.summary()["methods"]["negotiated"]["incidents"]
 
@@ -108,14 +127,33 @@ def test_a_day_rolled_from_bank_to_bank_keeps_the_rules():
     assert costs(results)["recovered"] < costs(holdover.recover(day, mode="none"))["recovered"]
 
 
-@pytest.mark.parametrize(("study", "published"), [(evler, "−70%"), (santos, "−94%")])
-def test_a_study_sets_its_results_beside_the_published_ones(study, published):
-    import pandas as pd
+def test_the_evler_study_reports_each_mode_against_doing_nothing_on_the_same_day():
+    # 10 minutes late into a turn with no slack: 10 × 1 inbound, and 10 × 10 outbound unless the aircraft swap.
+    day = two_turns({"I1": 10}, aircraft=fleet("V1", "V2"))
+    jobs = [job for job in evler.jobs() if job.labels["disruption"] == "D1"]
+    runs = pd.DataFrame([{**job.labels, **carry_out(job.function, job.arguments, day).figures} for job in jobs])
+    assert runs.set_index("mode")[["cost", "multiplier", "swap"]].T.to_dict("list") == {
+        "none": [110, 1, 0],
+        "aircraft": [10, 0, 2],
+        "turnaround": [110, 1, 0],
+        "integrated": [10, 0, 2],
+    }
+    report = evler.report(pd.concat([runs, runs.assign(disruption="D2", cost=[200, 150, 100, 50])]))
+    assert table_row(report, "D1", "integrated")[:2] == ["10", "−91%"]
+    assert table_row(report, "D2", "aircraft")[:2] == ["150", "−25%"]
 
-    jobs = study.jobs()
-    ending = carry_out(jobs[0].function, jobs[0].arguments, jobs[0].scenario)
-    assert ending.error is None and ending.figures["cost"] > 0
-    assert published in study.report(pd.DataFrame([{**job.labels, **ending.figures} for job in jobs]))
+
+def test_the_santos_study_saves_connections_and_reports_the_change():
+    first, *_ = jobs = santos.jobs()
+    found = carry_out(first.function, first.arguments, first.scenario).figures
+    assert 0 < found["cost"] < found["status_quo_cost"]
+    assert found["missed"] < found["status_quo_missed"]
+    assert found["delay"] > 0 == found["status_quo_fuel"]
+    runs = pd.DataFrame([{**job.labels, **found} for job in jobs]).assign(status_quo_cost=1000, cost=600)
+    runs.loc[runs["case"] == "separation of 3 min", "cost"] = 660
+    report = santos.report(runs)
+    assert table_row(report, "Total cost")[:3] == ["8,000", "4,800", "−40%"]
+    assert table_row(report, "Separation of 3 min")[0].startswith("+10.0% ")
 
 
 @needs_shared

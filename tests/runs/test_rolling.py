@@ -3,6 +3,7 @@ import random
 
 import numpy as np
 import pytest
+from enumeration import AllPlans
 from small import at, capacity, late_train, leg, random_scenario, scenario, trip
 
 import holdover
@@ -134,5 +135,8 @@ def test_fixed_wait_holds_for_anybody_up_to_its_limit(wait, delay):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_fixed_wait_only_adds_short_feasible_holds(seed):
-    plan = holdover.run(random_scenario(seed), "fixed-wait").plan("fixed-wait")
+    day = random_scenario(seed)
+    plan = holdover.run(day, "fixed-wait").plan("fixed-wait")
+    plans = AllPlans(day, plan["status_quo"])
+    assert plans.feasible[plans.position(plan)]
     assert (plan["delay"] - plan["status_quo"]).between(0, 10).all()

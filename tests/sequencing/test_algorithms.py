@@ -130,7 +130,7 @@ def test_the_checker_notices_a_disturbed_schedule():
         position = rng.choice([at for at, event in enumerate(events) if event.time])
         events[position] = replace(events[position], time=events[position].time - 1)
         noticed, tried = noticed + any(breaches(problem, Schedule(tuple(events)))), tried + 1
-    assert noticed == tried  # every time was the earliest that its order allows
+    assert noticed == tried > 0  # every time was the earliest that its order allows
 
 
 def test_the_compiled_loops_do_exactly_what_the_plain_ones_do(monkeypatch):

@@ -1,4 +1,5 @@
 import pandas as pd
+from small import table_row
 
 from holdover.experiments.studies import sama
 from holdover.experiments.sweeps.jobs import carry_out
@@ -16,4 +17,7 @@ def test_the_study_sets_each_algorithm_beside_first_come_first_served(monkeypatc
     assert worst["annealing"]["runway closure"] < worst["first-come"]["runway closure"] / 2
     assert (worst["branch-and-bound"] <= worst["first-come"]).all()
     assert worst["first-come"]["runway closure"] > worst["first-come"]["terminal area"]
-    assert "| annealing |" in sama.report(runs)
+    before, after = (worst[algorithm]["runway closure"] for algorithm in ("first-come", "annealing"))
+    report = sama.report(runs)
+    shown = dict(zip(table_row(report, "Algorithm"), table_row(report, "annealing"), strict=True))
+    assert shown["runway closure"].startswith(f"{after:,.0f} (−{1 - after / before:.0%})")
