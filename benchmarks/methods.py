@@ -51,7 +51,11 @@ def table(small):
     for name in ("chicago",) if small else ("paris", "chicago", "usa"):
         folder = DATA / "scenarios" / name
         day = holdover.load(folder)
-        results = holdover.run(day, METHOD_NAMES, progress=lambda step: print(step, file=sys.stderr))
+        results = holdover.run(
+            day,
+            [name for name in METHOD_NAMES if name != "recovered"],
+            progress=lambda step: print(step, file=sys.stderr),
+        )
         methods = results.summary()["methods"]
         before = methods["status-quo"]
         with TemporaryDirectory() as out:

@@ -141,7 +141,7 @@ def cheaper_plan(hub, cost):
             continue
         for quick, bus, standby, (first, second, last) in actions:
             plan = replace(
-                ops.start.timed(times),
+                day.status_quo.timed(times),
                 quick_turn=np.array([False, quick[0], False, quick[1], False]),
                 quick_transfers=np.array(["", bus[0], "", bus[1], ""]),
                 standby_crew=np.array(["", "", "", standby, ""]),

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from holdover.local_solvers import native
 from holdover.local_solvers.background import in_child, interruptibly
-from holdover.local_solvers.effort import Effort
+from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats
 
 TOLERANCE = 1e-6
@@ -49,7 +49,7 @@ class Program:
     integer: Bools
     offset: float = 0.0
 
-    def relax(self, effort: Effort) -> Relaxation | None:
+    def relax(self, budget: Budget) -> Relaxation | None:
         """The optimum without integrality; None if there is none, time ran out or the solver failed."""
         if not len(self.cost):
             empty = Relaxation(np.zeros(0), self.offset, self.offset, np.zeros(len(self.limits)), np.zeros(0))
@@ -112,8 +112,8 @@ class Program:
         return Program(self.cost[free], rows[binding], limits[binding], self.integer[free], offset)
 
 
-def _run(program: Program, effort: Effort, *, whole: bool) -> Any:
-    parameters = parameters_pb2.SolveParametersProto(random_seed=effort.seed % 2**31)
+def _run(program: Program, budget: Budget, *, whole: bool) -> Any:
+    parameters = parameters_pb2.SolveParametersProto(random_seed=budget.seed % 2**31)
     if whole:
         # These programs have tight relaxations: cuts and strong branching cost seconds and find nothing.
         parameters.cuts = parameters_pb2.EMPHASIS_OFF
@@ -122,8 +122,8 @@ def _run(program: Program, effort: Effort, *, whole: bool) -> Any:
         parameters.node_limit, parameters.absolute_gap_tolerance = budget.nodes, budget.gap
     else:
         parameters.highs.int_options["threads"] = 1
-    if effort.seconds_left < _LONGEST_SECONDS:
-        parameters.time_limit.FromMilliseconds(max(1, int(effort.seconds_left * 1000)))
+    if budget.seconds_left < _LONGEST_SECONDS:
+        parameters.time_limit.FromMilliseconds(max(1, int(budget.seconds_left * 1000)))
     solver = parameters_pb2.SOLVER_TYPE_GSCIP if whole else parameters_pb2.SOLVER_TYPE_HIGHS
     model = _proto(program, program.integer & whole)
     result = _call(program, native.solve, model.SerializeToString(), solver, parameters.SerializeToString())

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.blockwise import Report, improve_blockwise
 from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, Rule
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Turns
-from holdover.scenarios.errors import Fault, InputError
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.services import STRANDED_DELAY
 from holdover.scenarios.travellers import Travellers
@@ -38,7 +38,7 @@ class Rebooking:
             sparse.csr_array((0, len(events))),
             none,
         )
-        relaxation = _RebookingModel(fixed, self).program().relax(Effort())
+        relaxation = _RebookingModel(fixed, self).program().relax(Budget())
         if not relaxation:  # stranding everybody is always possible, so the solver has failed
             raise InputError(Fault("itineraries.csv", "the solver could not rebook them. Is a figure extremely large?"))
         return relaxation.cost

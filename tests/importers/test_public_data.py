@@ -17,7 +17,7 @@ def refereed(folder):
     scenario = holdover.load(folder)
     day = day_of(scenario)
     write_table(folder / "plan.csv", ["leg", "delay"], zip(day.timetable.names, day.status_quo.delay, strict=True))
-    assert referee(folder, folder / "plan.csv")["cost"] == pytest.approx(price(day, day.status_quo.delay).cost)
+    assert referee(folder, folder / "plan.csv")["cost"] == pytest.approx(price(day, day.status_quo).cost)
     return scenario
 
 

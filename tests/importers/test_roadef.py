@@ -45,7 +45,7 @@ def test_an_instance_by_hand(tmp_path):
         (("F5",), 40, None),
     ]
     # F1 is late, F2 waits out the closure, which does not stop the shuttle, and F4 waits for its aircraft.
-    assert day_of(scenario).status_quo.tolist()[:4] == [15, 120, 0, 60]
+    assert day_of(scenario).status_quo.delay.tolist()[:4] == [15, 120, 0, 60]
     assert day_of(scenario).status_quo.cancelled.tolist() == [False, False, False, False, True]
     assert [(row.vehicle, row.fleet) for row in scenario.aircraft] == [("A#1", "A-120"), ("B#1", "B-238")]
     assert [(row.vehicle, row.place, row.start.hour) for row in scenario.maintenance] == [("B#1", None, 20)]

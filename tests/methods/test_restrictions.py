@@ -20,12 +20,14 @@ SPAN = {"start": at("09:00"), "end": at("13:00")}
 @pytest.mark.parametrize("seed", range(20))
 def test_the_rules_and_every_method_agree_with_brute_force(seed):
     day = restricted_scenario(seed)
-    results = holdover.run(day, METHOD_NAMES)
+    results = holdover.run(day, METHOD_NAMES, operator=day.legs[0].operator)
     plans = AllPlans(day, results.plan("status-quo")["delay"])
     grid = np.column_stack(list(plans.delay.values()))
     rng = np.random.default_rng(seed)
     for position in np.r_[rng.choice(len(grid), 40), rng.choice(np.flatnonzero(plans.feasible), 20)]:
-        assert (not any(violations(day_of(day), grid[position]))) == plans.feasible[position]
+        assert (not any(violations(day_of(day), day_of(day).status_quo.retimed(grid[position])))) == plans.feasible[
+            position
+        ]
     assert all(plans.feasible[plans.position(results.plan(method))] for method in METHOD_NAMES)
     methods = results.summary()["methods"]
     assert methods["central"]["cost"] == pytest.approx(plans.planning_cost()[plans.feasible].min(), abs=0.01)

@@ -83,9 +83,9 @@ def test_shading_takes_from_the_other_side_of_a_swap_and_too_much_of_it_kills_th
     ("flags", "message"),
     [
         (["--rho", "0.1"], "Add --method gdp-pax"),
-        (["--method", "gdp-pax", "--rho", "nan"], "not a number from 0"),
+        (["--method", "gdp-pax", "--rho", "nan"], "--rho: 'nan' should be"),
         (["--misreport", "Aire=0.2"], "Did you mean 'Air'?"),
-        (["--misreport", "Air=2"], "between -1 and 1"),
+        (["--misreport", "Air=2"], "should be less than 1"),
         (["--method", "air-rail", "--predicted", "nowhere.csv"], "there is no such file"),
     ],
 )

@@ -22,6 +22,12 @@ def test_the_talks_prove_most_of_what_they_capture(seed):
     assert 0.9 < methods["negotiated"]["share_certified"] <= methods["negotiated"]["share_captured"] + 1e-6
 
 
-@pytest.mark.parametrize("options", [{"stay_out": ["Air"]}, {"misreport": {"Air": -0.5}}])
-def test_nothing_is_proven_unless_everybody_takes_part_in_earnest(options):
-    assert "bound" not in holdover.run(late_train(10), "negotiated", **options).summary()["methods"]["negotiated"]
+def test_nothing_is_proven_if_somebody_lies():
+    results = holdover.run(late_train(10), "negotiated", misreport={"Air": -0.5})
+    assert "bound" not in results.summary()["methods"]["negotiated"]
+
+
+def test_with_one_who_stays_out_the_bound_is_that_of_the_others():
+    methods = holdover.run(holdover.demo_scenario(), ["negotiated", "central"], stay_out="Cirrus").summary()["methods"]
+    everybody = holdover.run(holdover.demo_scenario(), "central").summary()["methods"]["central"]["cost"]
+    assert everybody < methods["negotiated"]["bound"] <= methods["central"]["cost"]

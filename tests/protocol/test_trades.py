@@ -49,11 +49,11 @@ def test_three_airlines_rotate_their_slots_where_no_two_can_trade():
 
 def test_after_every_round_the_plan_is_feasible_and_the_books_are_right():
     model = holdover.NegotiationModel(holdover.demo_scenario(3))
-    before = price(model.day, model.plan).by_operator
+    before = price(model.day, model.whole_plan).by_operator
     while model.running:
         model.step()
-        after = price(model.day, model.plan).by_operator
-        assert not list(violations(model.day, model.plan))
+        after = price(model.day, model.whole_plan).by_operator
+        assert not list(violations(model.day, model.whole_plan))
         assert model.negotiation.agreement.savings == pytest.approx({n: before[n] - after[n] for n in before})
     costs = model.datacollector.get_model_vars_dataframe()["cost"]
     assert costs.is_monotonic_decreasing

@@ -126,7 +126,7 @@ def test_maintenance_forbids_the_swap_that_would_take_the_aircraft_elsewhere():
 def test_a_spare_stands_in_during_an_outage():
     outage = [{"operator": "Air", "vehicle": "V1"} | span("09:05", "12:00")]
     day = two_turns({}, aircraft=[*fleet("V1"), fleet("S")[0] | {"place": "H"}], maintenance=outage)
-    assert day_of(day).status_quo.tolist() == [0, 150, 0, 0]
+    assert day_of(day).status_quo.delay.tolist() == [0, 150, 0, 0]
     assert outcome(day) == (0, ["Swap S to the rotation of V1 at H, from O1 on"])
 
 
@@ -159,15 +159,15 @@ def test_a_flight_holds_in_the_air_to_free_the_runway_for_a_dearer_one():
     day = scenario(legs, step=1).replace(
         airfields=[{"place": "H", "separation": 3}], block_times=[{"leg": "Cheap", "max_slower": 10, "slower_cost": 5}]
     )
-    assert day_of(day).status_quo.tolist() == [0, 2]
+    assert day_of(day).status_quo.delay.tolist() == [0, 2]
     assert outcome(day) == (4 * (1 + 5), ["Hold Cheap from A to H in the air for 4 min"])
 
 
 def test_an_arrival_waits_for_the_taxiway_and_for_a_bay():
     taxiway = two_turns({}, airfields=[{"place": "H", "taxi_in": 10, "taxiway": 1}])
-    assert day_of(taxiway).status_quo.tolist() == [0, 0, 10, 0]
+    assert day_of(taxiway).status_quo.delay.tolist() == [0, 0, 10, 0]
     bays = two_turns({}, bays=[HERE | span("06:00", "12:00") | {"limit": 1}])
-    assert day_of(bays).status_quo.tolist() == [0, 0, 30, 0]
+    assert day_of(bays).status_quo.delay.tolist() == [0, 0, 30, 0]
     assert outcome(bays)[0] == 30
 
 

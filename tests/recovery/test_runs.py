@@ -13,7 +13,7 @@ from small import at, scenario, table_row
 import holdover
 from holdover.experiments.studies import evler, santos
 from holdover.experiments.sweeps.jobs import carry_out
-from holdover.results.pipeline import banks
+from holdover.planning.rolling import banks
 from holdover.results.results import details
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of

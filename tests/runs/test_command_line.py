@@ -4,11 +4,11 @@ import subprocess
 import sys
 
 import pytest
-from holdover.evaluation import methods
 from shared import needs_shared, referee
 from small import late_train, leg, scenario
 
 import holdover
+from holdover.planning import methods
 
 
 def contents(folder):

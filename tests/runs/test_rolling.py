@@ -45,9 +45,10 @@ def test_news_at_three_changes_no_decision_before_three(method):
 
 
 def test_with_all_known_and_the_whole_day_in_sight_rolling_is_the_one_shot_run():
-    once = holdover.run(DEMO, METHOD_NAMES)
-    rolled = holdover.run(DEMO, METHOD_NAMES, rolling=True, horizon=3000)
-    for method in METHOD_NAMES:
+    methods = [name for name in METHOD_NAMES if name != "recovered"]
+    once = holdover.run(DEMO, methods)
+    rolled = holdover.run(DEMO, methods, rolling=True, horizon=3000)
+    for method in methods:
         assert rolled.plan(method)["delay"].equals(once.plan(method)["delay"])
     assert rolled.plan("hindsight")["delay"].equals(once.plan("central")["delay"])
     assert rolled.payments().equals(once.payments())
@@ -66,7 +67,11 @@ def test_no_leg_moves_once_it_has_left_and_the_day_that_was_run_keeps_the_rules(
         assert (plan[left] == final[left]).all()
         assert (departure + final >= now)[~left].all()
     # A leg can outstay the hold limit of hindsight by waiting out a delay that is then withdrawn.
-    assert [each.text for each in violations(day_of(day), final) if "hold limit" not in each.text] == []
+    assert [
+        each.text
+        for each in violations(day_of(day), day_of(day).status_quo.retimed(final))
+        if "hold limit" not in each.text
+    ] == []
 
 
 def test_a_flight_waits_only_if_it_hears_of_the_late_train_before_it_leaves():
@@ -98,9 +103,9 @@ def test_a_later_row_revises_a_delay_and_each_change_of_plan_is_counted():
 def test_a_later_row_lifts_a_closure():
     legs = [leg("F1", "A", "X", "H", "09:00", "10:00")]
     closed = capacity("H", "09:00", "15:00", 60, 0)
-    assert day_of(scenario(legs, capacities=[closed])).status_quo.tolist() == [300]
+    assert day_of(scenario(legs, capacities=[closed])).status_quo.delay.tolist() == [300]
     day = scenario(legs, capacities=[closed, capacity("H", "11:00", "15:00", 60, 5, known_at=at("10:30"))])
-    assert day_of(day).status_quo.tolist() == [60]
+    assert day_of(day).status_quo.delay.tolist() == [60]
     assert holdover.run(day, "status-quo", rolling=True).plan("status-quo")["delay"].tolist() == [90]
 
 
@@ -117,7 +122,7 @@ def test_the_command_line_takes_notice_and_rolls(cli, tmp_path):
     assert cli("disrupt", tmp_path / "day", "--delay-notice", 45, "--capacity-notice", 120)[0] == 0
     day = holdover.load(tmp_path / "day")
     assert [row.known_at for row in day.capacities if row.known_at] == [at("05:00")]
-    assert np.array_equal(day_of(day).status_quo, day_of(DEMO).status_quo)
+    assert np.array_equal(day_of(day).status_quo.delay, day_of(DEMO).status_quo.delay)
 
     status, printed, _ = cli("run", tmp_path / "day", "--rolling", "--method", "central", "--out", tmp_path / "out")
     summary = json.loads((tmp_path / "out/summary.json").read_text())

@@ -81,7 +81,7 @@ def test_a_link_lets_a_train_stand_in_for_a_missed_flight(folder, legs):
 @pytest.mark.parametrize(("min_turn", "knock_on"), [("40", 10), ("", 30), ("90", 30)])
 def test_a_turn_needs_its_minimum_and_never_more_than_is_scheduled(folder, legs, min_turn, knock_on):
     path = folder(legs=legs.replace(",40,", f",{min_turn},"), delays="leg,delay\nA1,27\n")
-    assert day(path).status_quo.tolist() == [30, knock_on, 0, 0]
+    assert day(path).status_quo.delay.tolist() == [30, knock_on, 0, 0]
 
 
 @pytest.mark.parametrize(("every", "openings"), [("", [0, 30]), ("20", [0, 20, 40])])
@@ -94,7 +94,7 @@ def test_windows_open_one_after_another_unless_told(folder, every, openings):
 def test_first_scheduled_is_first_served_and_a_tie_goes_by_name(folder):
     # A2 and B1 both land at 11:00. A2 takes the one slot of 09:45 to 10:15, although B1 would leave before it.
     row = "HUB,departures,2026-03-02T09:45+01:00,2026-03-02T10:45+01:00,30,,1\n"
-    assert day(folder(capacities=CAPACITY + row)).status_quo.tolist() == [0, 0, 25, 0]
+    assert day(folder(capacities=CAPACITY + row)).status_quo.delay.tolist() == [0, 0, 25, 0]
 
 
 def test_the_cost_by_hand(folder):
@@ -108,7 +108,10 @@ def test_the_cost_by_hand(folder):
 @pytest.mark.parametrize("name", SHARED)
 def test_the_status_quo_is_that_of_the_shared_scenarios(name):
     scenario = holdover.load(SCENARIOS / name)
-    assert day_of(scenario.replace(status_quo=None)).status_quo.tolist() == day_of(scenario).status_quo.tolist()
+    assert (
+        day_of(scenario.replace(status_quo=None)).status_quo.delay.tolist()
+        == day_of(scenario).status_quo.delay.tolist()
+    )
 
 
 @needs_shared
@@ -117,10 +120,12 @@ def test_check_agrees_with_the_referee(cli, tmp_path):
     holdover.save(holdover.demo_scenario(), scenario)
     compiled = day(scenario)
     write_table(
-        scenario / "status_quo.csv", ["leg", "delay"], zip(compiled.timetable.names, compiled.status_quo, strict=True)
+        scenario / "status_quo.csv",
+        ["leg", "delay"],
+        zip(compiled.timetable.names, compiled.status_quo.delay, strict=True),
     )
     for seed in range(20):
-        rng, delays = random.Random(seed), compiled.status_quo.copy()
+        rng, delays = random.Random(seed), compiled.status_quo.delay.copy()
         delays[rng.randrange(len(delays))] += rng.choice([-5, 3, 5, 10, 30, 35])
         write_table(plan, ["leg", "delay"], zip(compiled.timetable.names, delays, strict=True))
         verdict, (status, out, _) = referee(scenario, plan), cli("check", scenario, plan)

@@ -82,12 +82,12 @@ def test_delays_have_their_share_and_mean(calm, distribution):
 
 
 def arrivals_by_hour(scenario):
-    legs = zip(scenario.legs, day_of(scenario).status_quo.tolist(), strict=True)
+    legs = zip(scenario.legs, day_of(scenario).status_quo.delay.tolist(), strict=True)
     return Counter((leg.arrival + timedelta(minutes=late)).hour for leg, late in legs if leg.destination == "HUB1")
 
 
 def test_estimated_capacities_fit_the_schedule_and_a_cut_leaves_its_share(calm):
-    assert not day_of(disrupt(calm, capacities=5)).status_quo.any()
+    assert not day_of(disrupt(calm, capacities=5)).status_quo.delay.any()
     busiest = max(arrivals_by_hour(calm).values())
     cut = disrupt(calm, cut=[("HUB1", "08:00", "12:00", 0.25)])
     assert sum(arrivals_by_hour(cut)[hour] for hour in range(8, 12)) == busiest
@@ -98,7 +98,7 @@ def test_a_closure_is_in_local_time_and_ends_the_old_status_quo(cli, folder):
     path = folder(status_quo="leg,delay\nB2,5\n")
     assert cli("disrupt", path, "--close", "HUB", "09:45", "10:30")[0] == 0
     assert not (path / "status_quo.csv").exists()
-    assert day_of(holdover.load(path)).status_quo.tolist() == [0, 30, 40, 0]
+    assert day_of(holdover.load(path)).status_quo.delay.tolist() == [0, 30, 40, 0]
 
 
 @pytest.mark.parametrize(
@@ -132,12 +132,12 @@ def test_a_network_has_the_shape_asked_for():
     "shape", [{"flights": 1, "trains": 0}, {"flights": 0, "trains": 1}, {"flights": 9, "hubs": 20}]
 )
 def test_the_smallest_networks_are_valid(shape):
-    assert day_of(generate(**shape, severity=1)).status_quo.any()
+    assert day_of(generate(**shape, severity=1)).status_quo.delay.any()
 
 
 def test_severity_raises_the_cost():
     days = [day_of(generate(severity=severity)) for severity in (0, 0.3, 1)]
-    none, mild, severe = (price(day, day.status_quo.delay).cost for day in days)
+    none, mild, severe = (price(day, day.status_quo).cost for day in days)
     assert 0 == none < mild < severe
 
 
@@ -146,6 +146,4 @@ def test_the_referee_prices_a_generated_day_alike(cli, tmp_path):
     assert cli("generate", "--out", tmp_path / "day", "--flights", 200)[0] == 0
     day = day_of(holdover.load(tmp_path / "day"))
     write_table(tmp_path / "plan.csv", ["leg", "delay"], zip(day.timetable.names, day.status_quo.delay, strict=True))
-    assert referee(tmp_path / "day", tmp_path / "plan.csv")["cost"] == pytest.approx(
-        price(day, day.status_quo.delay).cost
-    )
+    assert referee(tmp_path / "day", tmp_path / "plan.csv")["cost"] == pytest.approx(price(day, day.status_quo).cost)

@@ -16,7 +16,7 @@ from holdover.io.sheets import Sheet
 from holdover.io.spellings import Reading
 from holdover.io.tables import write_table
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.folder import read_plan
+from holdover.scenarios.plan_file import read_plan
 
 PARIS = 'timezone = "Europe/Paris"\n'
 
@@ -185,7 +185,8 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(folder, tmp_path, name):
     assert (tmp_path / "plan.csv").read_text().splitlines()[1] == f"'{name},-5,-3.50"
     assert f"\n'{name},'{name}," in (tmp_path / "legs.csv").read_text()
     assert holdover.load(tmp_path) == scenario
-    assert read_plan(tmp_path / "plan.csv", day_of(scenario).timetable) == {name: -5}
+    plan, absent = read_plan(tmp_path / "plan.csv", day_of(scenario))
+    assert (plan.delay[1], absent) == (-5, ["A1"])
 
 
 def test_a_no_break_space_in_a_name_makes_no_second_operator(tmp_path):

@@ -15,7 +15,7 @@ from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import start
 from holdover.local_solvers.sequencing.solving import ALGORITHMS, solve
 from holdover.local_solvers.sequencing.workspace import Workspace
-from holdover.local_solvers.stopping import Budget
+from holdover.local_solvers.stopping import Budget, Horizon
 
 SEEDS = range(45)
 
@@ -111,7 +111,9 @@ def test_a_rolling_horizon_keeps_what_has_started_and_pays_for_its_short_sight()
     slow = chain("slow", step("block", 100, headway=0))
     urgent = chain("urgent", step("block", 10, headway=0, earliest=30))
     problem = Problem((slow, urgent), Objective((Due(0, 1, 100), Due(1, 1, 40, late=10))))
-    values = [solve(problem, "exact", Budget(work=5), rolling).value for rolling in ((10, 10), (30, 10), None)]
+    values = [
+        solve(problem, "exact", Budget(work=5), rolling).value for rolling in (Horizon(10, 10), Horizon(30, 10), None)
+    ]
     assert values == [700, 40, 40]
 
 
@@ -119,7 +121,7 @@ def test_every_rolled_schedule_keeps_the_rules():
     for seed in SEEDS[:30]:
         problem = random_problem(seed)
         if all(each.latest is None for job in problem.jobs for each in job.operations) and not problem.connections:
-            assert solve(problem, "annealing", Budget(work=0.001), (1, 1)).value >= optimum(seed)
+            assert solve(problem, "annealing", Budget(work=0.001), Horizon(1, 1)).value >= optimum(seed)
 
 
 def test_the_checker_notices_a_disturbed_schedule():

@@ -84,7 +84,7 @@ def test_the_first_package_is_refused_on_the_track_and_the_final_plan_can_be_run
     assert not verdicts[0]["confirmed"]
     assert {span["leg"] for span in verdicts[0]["exclusions"][0]["spans"]} == {"OUT", "BACK"}
     assert results.plan()["delay"].to_dict() == {"FLY": 15, "OUT": 0, "BACK": 0, "LATER": 15}
-    assert runnable(results) == {"status-quo": True, "negotiated": True, "central": False}
+    assert runnable(results) == {"status-quo": True, "negotiated": True, "central": True}
     assert [name for *_, name in stays_on(results, "block")] == ["OUT", "OUT", "BACK", "BACK"]
     refusal = results.summary()["methods"]["negotiated"]["infrastructure"]["refusals"][0]
     assert refusal.endswith("it would block the single track between A and B")
@@ -103,7 +103,7 @@ def test_a_hold_that_is_worth_less_than_its_knock_on_is_not_made():
     scenario = single_track(opposite_hold=30)
     dear = [each.model_copy(update={"cost_per_minute": 300}) if each.leg == "BACK" else each for each in scenario.legs]
     results, _ = negotiate(scenario.replace(legs=dear), "operator:Rail")
-    assert (results.plan()["delay"]["OUT"], results.plan("central")["delay"]["OUT"]) == (0, 15)
+    assert (results.plan()["delay"]["OUT"], results.plan("central")["delay"]["OUT"]) == (0, 0)
 
 
 def test_the_first_package_is_refused_on_the_runway_with_a_limit_and_the_final_plan_can_be_run():
@@ -111,7 +111,7 @@ def test_the_first_package_is_refused_on_the_runway_with_a_limit_and_the_final_p
     assert not verdicts[0]["confirmed"]
     assert {limit["limit"] for limit in verdicts[0]["limits"] if limit["end"] - limit["start"] == 1} == {2}
     assert results.plan()["delay"].to_dict() == {"T": 20, "F0": 20, "F1": 10, "F2": 5}
-    assert runnable(results) == {"status-quo": True, "negotiated": True, "central": False}
+    assert runnable(results) == {"status-quo": True, "negotiated": True, "central": True}
     assert all(one[1] <= other[0] for one, other in pairwise(stays_on(results, "09")))
 
 
@@ -165,10 +165,23 @@ def test_the_demo_refuses_a_hold_that_would_block_the_single_track(cli, tmp_path
     assert 'data-figure="time-distance"' in (tmp_path / "report.html").read_text()
 
 
+def test_recover_advises_no_hold_that_the_track_cannot_take_and_check_refuses_one(cli, tmp_path):
+    scenario = single_track(opposite_hold=0)
+    scenario = scenario.replace(itineraries=[row.model_copy(update={"payer": "Rail"}) for row in scenario.itineraries])
+    without_track = holdover.recover(scenario.replace(sections=[], stations=[]), "Rail")
+    assert without_track.plan("recovered")["delay"]["OUT"] == 15
+    assert holdover.recover(scenario, "Rail").plan("recovered")["delay"]["OUT"] == 0
+
+    holdover.save(scenario, tmp_path / "day")
+    without_track.save(tmp_path / "out")
+    status, out, _ = cli("check", tmp_path / "day", tmp_path / "out/recovered/plan.csv")
+    assert (status, "single track between A and B" in out) == (1, True)
+
+
 def test_the_rolling_horizon_heeds_the_track():
     scenario = single_track(opposite_hold=0).replace(delays=[{"leg": "FLY", "delay": 15, "known_at": at(-70)}])
     results = holdover.run(scenario, "negotiated", rolling=True)
-    assert runnable(results) == {"negotiated": True, "hindsight": False}
+    assert runnable(results) == {"negotiated": True, "hindsight": True}
     assert results.plan()["delay"]["LATER"] == 15
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from holdover.local_solvers.clearing import Care, LossLimits, Market, clear, look_ahead
+from holdover.local_solvers.clearing import LossLimits, Market, clear, estimate_prices
 from holdover.local_solvers.stopping import Budget
 
 
@@ -28,12 +28,12 @@ def test_clearing_equals_brute_force(seed, budgeted):
         return gains.sum() if fits else -np.inf
 
     best = max(worth(np.array(taken)) for taken in product([0, 1], repeat=9))
-    assert worth(clear(market, Budget(), Care(100, 100, 0)).astype(int)) == best
+    assert worth(clear(market, Budget()).astype(int)) == best
 
 
 def test_a_slot_is_priced_between_the_winning_and_the_losing_bid():
     slots = sparse.csr_array([[1.0, 1.0], [1.0, 0.0]])
     market = Market(np.array([70.0, 50.0]), slots, np.array([1, 5]), np.array([-1, -1]), np.zeros(0))
-    scarce, plentiful = look_ahead(market, np.zeros(0)).prices
+    scarce, plentiful = estimate_prices(market, np.zeros(0)).prices
     assert 50 - 1e-3 <= scarce <= 70 + 1e-3
     assert plentiful == 0

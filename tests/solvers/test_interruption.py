@@ -12,7 +12,7 @@ import pytest
 from scipy import sparse
 
 from holdover.local_solvers import linear
-from holdover.local_solvers.effort import Effort
+from holdover.local_solvers.stopping import Budget
 
 # Each of these would take minutes.
 SCRIPT = """
@@ -20,7 +20,7 @@ import numpy as np, sys, time
 from scipy import sparse
 from pathlib import Path
 from holdover.local_solvers.background import in_background
-from holdover.local_solvers.effort import Effort
+from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.linear import Program
 from holdover.local_solvers.sequencing.exact import exact
 from holdover.local_solvers.sequencing.formats.airland import read_airland
@@ -36,7 +36,7 @@ landings = Graph(read_airland(Path("landings.txt"), 1))
 
 def stubborn_agent():
     while True:
-        program.relax(Effort())
+        program.relax(Budget())
 
 try:
     print(flush=True)
@@ -52,8 +52,8 @@ except KeyboardInterrupt:
 @pytest.mark.parametrize(
     "call",
     [
-        "program.relax(Effort())",
-        "program.solve(Effort())",
+        "program.relax(Budget())",
+        "program.solve(Budget())",
         "while True: program.estimate(np.zeros(n), np.zeros(n), 10**7)",
         "in_background(stubborn_agent).result(600)",
         "exact(Search(landings, Budget()))",
@@ -87,12 +87,12 @@ def either_place(request, monkeypatch):
 @pytest.mark.usefixtures("either_place")
 def test_a_solver_that_fails_finds_nothing_and_says_why(caplog):
     broken = replace(PAIR, cost=np.array([np.nan, 1e25]))
-    assert broken.relax(Effort()) is broken.solve(Effort()) is None
+    assert broken.relax(Budget()) is broken.solve(Budget()) is None
     assert ["extremely large" in message for message in caplog.messages] == [True, True]
     assert PAIR.estimate(np.zeros(2), np.zeros(1), 500)[0] == pytest.approx([0, 1], abs=1e-3)
 
 
 @pytest.mark.usefixtures("either_place")
-@pytest.mark.parametrize("effort", [Effort(seed=-1), Effort(seed=2**40), Effort(seconds=1e30), Effort(seconds=np.inf)])
+@pytest.mark.parametrize("effort", [Budget(seed=-1), Budget(seed=2**40), Budget(seconds=1e30), Budget(seconds=np.inf)])
 def test_any_seed_and_time_limit_serve(effort):
     assert PAIR.relax(effort).cost == PAIR.solve(effort).cost == -2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from holdover.coordination.cluster import ray_session
+from holdover.coordination.cluster import ray_session, require_address
 from holdover.experiments.sweeps.jobs import Ending, Job, carry_out
 from holdover.io.options import bad_option
 from holdover.planning.options import EXECUTORS
@@ -28,7 +28,7 @@ class Executor:
             raise bad_option("executor", "the local one runs one job at a time, with no --ray-address and no --cpus")
         if ray_address and cpus:
             raise bad_option("cpus", "a cluster has the cores that it was started with. Leave this out")
-        return cls(name == "ray", ray_address, cpus)
+        return cls(name == "ray", ray_address and require_address(ray_address), cpus)
 
     def endings(self, jobs: Mapping[str, Job]) -> Generator[tuple[str, Ending], None, None]:
         """Each job's name and ending, as soon as it ends."""
