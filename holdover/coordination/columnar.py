@@ -23,6 +23,7 @@ class Columnar(Generic[PartT]):
 
     @classmethod
     def of(cls, model: type[PartT], parts: Iterable[PartT]) -> "Columnar[PartT]":
+        """The table of these parts."""
         if isinstance(parts, Columnar):
             return parts
         rows, columns = list(parts), {}
@@ -33,10 +34,12 @@ class Columnar(Generic[PartT]):
 
     @classmethod
     def joined(cls, model: type[PartT], tables: Iterable["Columnar[PartT]"]) -> "Columnar[PartT]":
+        """The tables end to end."""
         every = [cls.of(model, []), *tables]
         return cls(model, {name: np.concatenate([each.columns[name] for each in every]) for name in model.model_fields})
 
     def take(self, rows: Ints | Bools) -> "Columnar[PartT]":
+        """The table of these rows."""
         return Columnar(self.model, {name: column[rows] for name, column in self.columns.items()})
 
     def __len__(self) -> int:

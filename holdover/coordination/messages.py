@@ -63,6 +63,8 @@ __all__ = [
 
 
 class Message(Part):
+    """What every request and reply has. A reply repeats the round of its request."""
+
     version: Literal[1] = 1
     round: Count
 
@@ -212,6 +214,8 @@ class Settlement(WithPlan):
 
 
 class Receipt(Message):
+    """An operator has its settlement."""
+
     kind: Literal["receipt"] = "receipt"
 
 

@@ -29,6 +29,7 @@ class OfferTable:
 
     @classmethod
     def of(cls, offers: Iterable[Offer]) -> "OfferTable":
+        """The table of these offers."""
         if isinstance(offers, OfferTable):
             return offers
         offers = list(offers)
@@ -63,6 +64,7 @@ class OfferTable:
         return len(self)
 
     def __add__(self, more: Iterable[Offer]) -> "OfferTable":
+        """The table of these offers."""
         other = OfferTable.of(more)
         same = other.names is self.names
         return OfferTable(
@@ -77,13 +79,16 @@ class OfferTable:
 
     @property
     def offer_of_move(self) -> Ints:
+        """The offer that each move belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.move_starts))
 
     @property
     def offer_of_group(self) -> Ints:
+        """The offer that each entry of `groups` belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.group_starts))
 
     def take(self, offers: Ints | Bools) -> "OfferTable":
+        """The table of these offers, by position."""
         moves = expand(self.move_starts[:-1][offers], self.move_starts[1:][offers])[1]
         groups = expand(self.group_starts[:-1][offers], self.group_starts[1:][offers])[1]
         return replace(

@@ -72,6 +72,7 @@ class Sector(Series):
 
     @property
     def place(self) -> str:
+        """The sector, under the name that other limits use."""
         return self.sector
 
 
