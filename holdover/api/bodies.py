@@ -58,6 +58,7 @@ class Job(BaseModel):
     seed: int
     created: datetime
     progress: str | None = Field(None, description="The latest step.")
+    warnings: list[str] = Field([], description="In the answer to the order: its options that will do nothing.")
     error: str | None = Field(None, description="Why it failed.")
     summary: dict[str, Any] | None = Field(None, description="When done: `summary.json`. What is unknown is null.")
 

@@ -66,8 +66,12 @@ class Order(Options):
         """Refuses what would not act, or does not fit the scenario with outsiders in these seats."""
         if lacking := ", ".join(seat for seat in scenario.outside if seat not in seats):
             raise RefusalError(422, f"the scenario lacks the rows of {lacking}. Give them seats in a negotiation")
-        if faults := [*self.misuses(), *self.strangers(names_in(scenario.seats, "operator"))]:
+        if faults := [*self.misuses("http"), *self.strangers(names_in(scenario.seats, "operator"))]:
             raise RefusalError(422, "; ".join(map(_in_fields, faults)))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [_in_fields(fault) for fault in self.idle()]
 
 
 class RunOrder(Order):

@@ -4,12 +4,13 @@ import argparse
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from holdover.cli.options import flagged
 from holdover.io.atomic import staged
-from holdover.planning.options import Options
+from holdover.planning.options import DEFAULT_METHODS, Options
 from holdover.results.results import OUTPUTS, REPORT, TRANSCRIPT, Results, write_results
 from holdover.scenarios.folder import save
 from holdover.scenarios.models import Scenario
@@ -27,8 +28,10 @@ def run_into(
         if with_scenario:
             save(scenario, folder / "scenario")
         if getattr(arguments, "transcript", False):
-            (folder / TRANSCRIPT).parent.mkdir()
-            options["transcript"] = stack.enter_context((folder / TRANSCRIPT).open("w", encoding="utf-8"))
+            options["transcript"] = StringIO()  # which `run` warns of
+            if "negotiated" in options.get("methods", DEFAULT_METHODS):
+                (folder / TRANSCRIPT).parent.mkdir()
+                options["transcript"] = stack.enter_context((folder / TRANSCRIPT).open("w", encoding="utf-8"))
         results = run(scenario, **options, progress=lambda step: print(step, file=sys.stderr, flush=True))
         write_results(results, folder)
         write_report(results, folder / REPORT)

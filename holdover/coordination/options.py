@@ -32,16 +32,18 @@ class TalkOptions(Row):
     stay_out: Annotated[Names, Use("OPERATOR")] = Field(
         (), description="operators that keep their status quo. Their stakes still count, and they are still made whole"
     )
-    rounds: Annotated[int, Use("N", TALKS)] = Field(10, ge=0, description="the most rounds of the talks")
-    deadline: Annotated[Seconds, Use("SECONDS", TALKS)] = Field(
+    rounds: Annotated[int, Use("N", TALKS, tolerated=("python", "command", "sweep", "http"))] = Field(
+        10, ge=0, description="the most rounds of the talks"
+    )
+    deadline: Annotated[Seconds, Use("SECONDS", TALKS, tolerated=("python", "command"))] = Field(
         600.0, description="seconds that a party has for each answer"
     )
     payments: Annotated[Literal["shared", "none"], Use(None, TALKS)] = Field(
         "shared", description="shared: losers are made whole and the surplus is shared; none: nobody pays or may lose"
     )
-    misreport: Annotated[dict[str, Bias], BeforeValidator(lambda given: given or {}), Use("OPERATOR=SHARE", TALKS)] = (
-        Field({}, description="operators that inflate (above 0) or shade (below 0) their values by this share")
-    )
+    misreport: Annotated[
+        dict[str, Bias], BeforeValidator(lambda given: given or {}), Use("OPERATOR=SHARE", TALKS, tolerated=("python",))
+    ] = Field({}, description="operators that inflate (above 0) or shade (below 0) their values by this share")
 
     @property
     def solver_seed(self) -> int:

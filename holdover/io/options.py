@@ -13,7 +13,7 @@ from holdover.io.tables import causes
 
 OptionsT = TypeVar("OptionsT", bound=BaseModel)
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
-Entrance = Literal["sweep", "http", "app"]  # Python and the command line take every option
+Entrance = Literal["python", "command", "sweep", "http", "app"]
 Seed = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -26,6 +26,9 @@ class Use:
     methods: tuple[str, ...] = ()  # that heed it; all, if none is named
     needs: str | None = None  # an option without which it does nothing
     refused: Mapping[Entrance, str] = field(default_factory=dict, hash=False)  # entrances that cannot take it, and why
+    tolerated: tuple[
+        Entrance, ...
+    ] = ()  # that let it pass with a warning where it is idle, as released programs expect
     flag: str | None = None  # if that is not its name
 
     @classmethod

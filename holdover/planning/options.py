@@ -3,18 +3,22 @@
 This loads no solver, so that the command line can list the options quickly.
 """
 
+import logging
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from holdover.coordination.cluster import require_address
 from holdover.coordination.options import Names, TalkOptions, one_or_more
 from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.options import Entrance, Use, checked, flag
 from holdover.scenarios.models import Itinerary
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.scenarios.rows import Minutes
+
+logger = logging.getLogger(__name__)
 
 MethodName = Literal[
     "status-quo", "alone", "negotiated", "central", "recovered",
@@ -40,6 +44,13 @@ def known_methods(given: Any) -> tuple[str, ...]:
     return names
 
 
+def _address(address: str) -> str:
+    try:
+        return require_address(address)
+    except InputError as error:
+        raise ValueError(error.faults[0].cause) from None
+
+
 def _among(known: Collection[str], what: str) -> AfterValidator:
     def check(given: Any) -> Any:
         for name in (name for name in one_or_more(given) if name not in known):
@@ -60,23 +71,23 @@ class Options(TalkOptions):
     executor: Annotated[Literal["local", "ray"] | None, Use(refused=_OWN_RAY)] = Field(
         None, description="where the agents and the solvers run: local, or ray, which is the default with an address"
     )
-    ray_address: Annotated[str | None, Use("ADDRESS", refused=_OWN_RAY)] = Field(
+    ray_address: Annotated[Annotated[str, AfterValidator(_address)] | None, Use("ADDRESS", refused=_OWN_RAY)] = Field(
         None, description="the HOST:PORT of a Ray cluster. Without it, ray starts one on this machine"
     )
     rolling: bool = Field(False, description="step through the day, knowing only what has become known")
-    horizon: Annotated[int, Use("MINUTES", needs="rolling")] = Field(
+    horizon: Annotated[int, Use("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
         240, ge=1, le=2**31, description="minutes that a rolling run looks ahead"
     )
-    interval: Annotated[int, Use("MINUTES", needs="rolling")] = Field(
+    interval: Annotated[int, Use("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
         30, ge=1, le=2**31, description="minutes between its re-plannings"
     )
-    wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",))] = Field(
+    wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))] = Field(
         10, description="minutes that fixed-wait holds a leg at most"
     )
-    rho: Annotated[float, Use("WEIGHT", ("gdp-pax",))] = Field(
+    rho: Annotated[float, Use("WEIGHT", ("gdp-pax",), tolerated=("python", "sweep"))] = Field(
         0.01, ge=0, le=1e3, description="what a passenger's 15 minutes weigh against the flight costs of gdp-pax"
     )
-    equity: Annotated[float | None, Use("MINUTES", ("gdp", "gdp-pax"))] = Field(
+    equity: Annotated[float | None, Use("MINUTES", ("gdp", "gdp-pax"), tolerated=("python", "sweep"))] = Field(
         None, ge=0, le=1e6, description="minutes by which gdp and gdp-pax may raise an airline's mean arrival delay"
     )
     predicted: Annotated[
@@ -84,6 +95,7 @@ class Options(TalkOptions):
         Use(
             "PATH",
             ("gdp-pax", "air-rail", "threshold"),
+            tolerated=("python",),
             refused={
                 "sweep": "a prediction belongs to one scenario's legs, and a sweep's workers read no file",
                 "app": "the app reads no file but its scenario",
@@ -107,22 +119,29 @@ class Options(TalkOptions):
     def given(cls, operators: Collection[str], **values: Any) -> Self:
         """The options for a day with these operators. Raises `InputError` for any that is wrong or would not act."""
         options = checked(cls, **values)
-        if faults := [*options.misuses(), *options.strangers(operators)]:
+        if faults := [*options.misuses("python"), *options.strangers(operators)]:
             raise InputError(*faults)
+        for fault in options.idle():
+            logger.warning("%s", fault)
         return options
 
     @property
     def on_ray(self) -> bool:
         return self.executor == "ray" or bool(self.ray_address)
 
-    def misuses(self) -> Iterator[Fault]:
-        """A fault for each option that is not at its default and would do nothing, or that contradicts another."""
+    def idle(self, strictly_at: Entrance | None = None) -> Iterator[Fault]:
+        """A fault for each option that is not at its default and would do nothing, but those tolerated there."""
         for name, info in type(self).model_fields.items():
-            use = Use.of(info)
-            if getattr(self, name) != info.default and not use.acts_on(self.methods):
+            if getattr(self, name) == info.default or strictly_at in (use := Use.of(info)).tolerated:
+                continue
+            if not use.acts_on(self.methods):
                 yield Fault(flag(name), f"none of the chosen methods has a use for it. Add --method {use.methods[0]}")
-            elif getattr(self, name) != info.default and use.needs and not getattr(self, use.needs):
-                yield Fault(flag(name), f"only a {use.needs} run has one. Add {flag(use.needs)}")
+            elif use.needs and not getattr(self, use.needs):
+                yield Fault(flag(name), f"it does nothing without {flag(use.needs)}. Add that")
+
+    def misuses(self, entrance: Entrance) -> Iterator[Fault]:
+        """A fault for each option that is idle, or that contradicts another."""
+        yield from self.idle(entrance)
         if self.ray_address and self.executor == "local":
             yield Fault("--ray-address", "the local executor has no use for it. Leave out --executor local")
         if self.rolling and self.horizon < self.interval:

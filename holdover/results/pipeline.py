@@ -1,5 +1,6 @@
 """The one way through: options, then plans, then one evaluation."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
@@ -8,7 +9,7 @@ from typing import IO, Any
 
 from holdover.coordination.cluster import ray_session
 from holdover.coordination.parties import Participant
-from holdover.io.options import bad_option, taking
+from holdover.io.options import flag, taking
 from holdover.local_solvers.stopping import Horizon
 from holdover.planning.methods import METHODS
 from holdover.planning.options import DEFAULT_METHODS, HINDSIGHT, RECOVERED, Options
@@ -18,6 +19,8 @@ from holdover.results.results import Results
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.models import Scenario
+
+logger = logging.getLogger(__name__)
 
 
 @taking(Options)
@@ -46,7 +49,7 @@ def run(
     chosen = Options.given(day_of(scenario).timetable.operators, methods=methods, **options)
     if (participants or transcript) and "negotiated" not in chosen.methods:
         name = "participants" if participants else "transcript"
-        raise bad_option(name, "none of the chosen methods has a use for it. Add --method negotiated")
+        logger.warning("%s: none of the chosen methods has a use for it. Add --method negotiated", flag(name))
     return carry_out(Run.of(scenario, chosen, participants=participants, transcript=transcript, progress=progress))
 
 

@@ -8,6 +8,7 @@ from small import late_train
 
 import holdover
 from holdover.coordination.cluster import ray_session, require_address
+from holdover.scenarios.generators.fleets import add_fleets
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +87,9 @@ def test_ray_client_is_refused_with_the_reason(address, monkeypatch):
     monkeypatch.setenv("RAY_ADDRESS", "ray://127.0.0.1:10001")
     with pytest.raises(ValueError, match="not through Ray Client"):
         holdover.run(late_train(10), "negotiated", ray_address=address)
+
+
+def test_a_day_with_fleets_gets_the_same_plans_on_ray_by_every_default_method(ray):
+    day = add_fleets(holdover.demo_scenario().replace(sections=(), platforms=()))
+    here, there = (holdover.run(day, executor=executor, rounds=1) for executor in ("local", "ray"))
+    assert all(here.plan(method).equals(there.plan(method)) for method in here.methods)

@@ -5,16 +5,19 @@ import logging
 import re
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from small import capacity, late_train, leg, scenario, trip
 
 import holdover
+from holdover.api.limits import RefusalError
+from holdover.api.orders import RunOrder, options_of
 from holdover.cli.main import _parser
 from holdover.cli.options import flagged
 from holdover.experiments.sweeps.study import jobs_of, read_study
 from holdover.io.options import Use, flag, offered
-from holdover.planning.options import METHOD_NAMES, Options
+from holdover.planning.options import METHOD_NAMES, Options, acting
 
 FIELDS = Options.model_fields
 VALUES = {
@@ -113,7 +116,9 @@ def flags(options):
             yield flag(name)
         else:
             many = [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else value
-            yield from (word for each in (many if isinstance(many, list) else [many]) for word in (flag(name), str(each)))
+            yield from (
+                word for each in (many if isinstance(many, list) else [many]) for word in (flag(name), str(each))
+            )
 
 
 def test_the_command_line_gives_the_same_options_as_python():
@@ -128,14 +133,18 @@ def test_the_command_line_gives_the_same_options_as_python():
 @pytest.mark.parametrize("name", [name for name in VALUES if is_idle("central", name)])
 def test_the_command_line_refuses_an_idle_option_or_warns_of_it(cli, tmp_path, name):
     holdover.save(late_train(10), tmp_path / "day")
-    status, _, err = cli("run", tmp_path / "day", "--out", tmp_path / "out", "--method", "central", *flags({name: VALUES[name]}))
+    status, _, err = cli(
+        "run", tmp_path / "day", "--out", tmp_path / "out", "--method", "central", *flags({name: VALUES[name]})
+    )
     assert status == (0 if "command" in Use.of(FIELDS[name]).tolerated else 2)
     assert err.count(f"{flag(name)}: none of the chosen methods") == 1
 
 
 def toml(value):
-    return "{" + ", ".join(f"{k} = {toml(v)}" for k, v in value.items()) + "}" if isinstance(value, dict) else (
-        f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
+    return (
+        "{" + ", ".join(f"{k} = {toml(v)}" for k, v in value.items()) + "}"
+        if isinstance(value, dict)
+        else (f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value))
     )
 
 
@@ -143,7 +152,10 @@ def test_a_sweep_hands_each_option_to_its_runs_or_says_why_not(tmp_path, caplog)
     holdover.save(day(), tmp_path / "day")
     for method, name in CELLS:
         use, options = Use.of(FIELDS[name]), with_needs(method, name)
-        lines = [f'scenarios = ["day"]\nmethods = ["{method}"]\n[parameters]', *(f"{k} = [{toml(v)}]" for k, v in options.items())]
+        lines = [
+            f'scenarios = ["day"]\nmethods = ["{method}"]\n[parameters]',
+            *(f"{k} = [{toml(v)}]" for k, v in options.items()),
+        ]
         (tmp_path / "study.toml").write_text("\n".join(lines))
         if "sweep" in use.refused or (is_idle(method, name) and "sweep" not in use.tolerated):
             with pytest.raises(holdover.InputError, match=re.escape(use.refused.get("sweep", "has a use for it"))):
@@ -156,16 +168,20 @@ def test_a_sweep_hands_each_option_to_its_runs_or_says_why_not(tmp_path, caplog)
 
 
 def test_the_service_takes_each_option_or_says_why_not():
-    from holdover.api.orders import RunOrder
+    stored = SimpleNamespace(outside=[], seats=["operator:Air", "operator:Jet", "operator:Rail"])
 
     for method, name in CELLS:
         use, options = Use.of(FIELDS[name]), with_needs(method, name)
         body = {"scenario": "id", "methods": [method], **options}
         if "http" in use.refused or (is_idle(method, name) and "http" not in use.tolerated):
-            with pytest.raises(ValueError, match=re.escape(use.refused.get("http", "has a use for it"))):
-                RunOrder.model_validate(body).options(["Air", "Jet", "Rail"])
-        else:
-            assert RunOrder.model_validate(body).options(["Air", "Jet", "Rail"]) == Options(methods=method, **options)
+            with pytest.raises(
+                (ValueError, RefusalError), match=re.escape(use.refused.get("http", "has a use for it"))
+            ):
+                RunOrder.model_validate(body).check(stored)
+            continue
+        (order := RunOrder.model_validate(body)).check(stored)
+        assert bool(order.warnings) == is_idle(method, name)
+        assert options_of(json.loads(order.model_dump_json())) == Options(methods=method, **acting(options, [method]))
 
 
 def test_what_the_app_lacks_has_a_reason():

@@ -168,7 +168,7 @@ def test_the_demo_refuses_a_hold_that_would_block_the_single_track(cli, tmp_path
 def test_recover_advises_no_hold_that_the_track_cannot_take_and_check_refuses_one(cli, tmp_path):
     scenario = single_track(opposite_hold=0)
     scenario = scenario.replace(itineraries=[row.model_copy(update={"payer": "Rail"}) for row in scenario.itineraries])
-    without_track = holdover.recover(scenario.replace(sections=[], stations=[]), "Rail")
+    without_track = holdover.recover(scenario.replace(sections=[]), "Rail")
     assert without_track.plan("recovered")["delay"]["OUT"] == 15
     assert holdover.recover(scenario, "Rail").plan("recovered")["delay"]["OUT"] == 0
 

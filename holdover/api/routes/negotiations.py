@@ -29,7 +29,9 @@ def _open(service: Service, order: NegotiationOrder, filed: dict[str, FiledLegs]
     with service.database.transaction():
         id = service.store.add_job("negotiation", order, service.limits.queued)
         tokens = service.seats.add(id, filed)
-        return OpenedNegotiation(**service.store.job("negotiation", id), declared=[], tokens=tokens)
+        return OpenedNegotiation(
+            **service.store.job("negotiation", id), declared=[], tokens=tokens, warnings=order.warnings
+        )
 
 
 def _shown(service: Service, job: dict[str, Any]) -> Negotiation:

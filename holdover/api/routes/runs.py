@@ -33,7 +33,8 @@ async def start_run(service: Serving, order: RunOrder) -> Run:
 
 def _queue(service: Service, order: RunOrder) -> Run:
     with service.database.transaction():
-        return Run(**service.store.job("run", service.store.add_job("run", order, service.limits.queued)))
+        job = service.store.job("run", service.store.add_job("run", order, service.limits.queued))
+        return Run(**job, warnings=order.warnings)
 
 
 @router.get("")

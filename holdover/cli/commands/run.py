@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holdover.cli.options import Commands, add_flags
+from holdover.cli.options import Commands, add_flags, flagged
+from holdover.io.errors import InputError
 from holdover.io.options import bad_option, checked
 from holdover.planning.options import Options
 
@@ -31,6 +32,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from holdover.results.pipeline import run
     from holdover.scenarios.folder import load
 
+    _checked(arguments)
     return _show(run_into(run, load(arguments.scenario), arguments), arguments.out)
 
 
@@ -41,9 +43,16 @@ def _demo(arguments: argparse.Namespace) -> int:
 
     if arguments.transcript and not arguments.out:
         raise bad_option("transcript", "it is written to the folder that --out names. Add --out DIR")
-    scenario = demo_scenario(checked(Options, seed=arguments.seed or 0).solver_seed)
+    scenario = demo_scenario(_checked(arguments).solver_seed)
     print("An invented day: three airlines and a railway meet at one hub. Trains run late and arrivals are cut.")
     return _show(run_into(run, scenario, arguments, with_scenario=True), arguments.out)
+
+
+def _checked(arguments: argparse.Namespace) -> Options:
+    options = checked(Options, **flagged(arguments, Options))
+    if faults := list(options.misuses("command")):
+        raise InputError(*faults)
+    return options
 
 
 def _show(results: "Results", out: Path | None) -> int:

@@ -1,6 +1,7 @@
 """A study file: scenarios × disruption draws × parameters × methods."""
 
 import json
+import logging
 import math
 import re
 import tomllib
@@ -24,6 +25,8 @@ from holdover.scenarios.models import Scenario, Settings
 from holdover.scenarios.rows import Row
 
 MAX_RUNS = 100_000
+
+logger = logging.getLogger(__name__)
 
 
 _OWNERS: dict[str, type[BaseModel]] = {
@@ -100,10 +103,12 @@ def _mistakes(study: Study) -> Iterator[tuple[str, str]]:
             use = Use.of(Options.model_fields[key]) if owners[key] is Options else Use()
             if "sweep" in use.refused:
                 yield key, f"a study cannot vary it: {use.refused['sweep']}"
-            elif not use.acts_on(study.methods):
-                yield key, f"none of the methods has a use for it. Add {use.methods[0]!r} to them"
-            elif use.needs and not any(table.get(use.needs, ())):
-                yield key, f"only a {use.needs} run has one. Add {use.needs} = true"
+            elif not use.acts_on(study.methods) or (use.needs and not any(table.get(use.needs, ()))):
+                wanted = f"{use.needs} = true" if use.acts_on(study.methods) else f"the method {use.methods[0]!r}"
+                if "sweep" in use.tolerated:
+                    logger.warning("%s: no run has a use for it. Add %s", key, wanted)
+                else:
+                    yield key, f"no run has a use for it. Add {wanted}"
             for value in values:
                 try:
                     owners[key].model_validate({key: value})
