@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 _GLANCE_SECONDS = 0.05  # Windows delivers Ctrl-C only between waits
 _GRACE_SECONDS = 10.0
+# Or glibc hands each solve's memory back, and the next one spends a fifth of its time on page faults.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _exiting = threading.Event()
 _idle: dict[int, list[subprocess.Popen[bytes]]] = {}  # by owner, since a fork must not share its parent's pipes
 
@@ -64,7 +66,10 @@ def is_busy(running: Future[Any], seconds: float = _GLANCE_SECONDS) -> bool:
 
 def interruptibly(work: Callable[..., T], *arguments: Any) -> T:
     """Calls `work` so that Ctrl-C ends the wait at once. The call itself runs on, so it should be short."""
-    return in_background(work, *arguments).result()
+    if threading.current_thread() is threading.main_thread():
+        return in_background(work, *arguments).result()
+    _heed_abandonment()
+    return work(*arguments)
 
 
 def in_child(work: Callable[..., T], *arguments: Any) -> T:
@@ -75,7 +80,13 @@ def in_child(work: Callable[..., T], *arguments: Any) -> T:
             _end(child)
     except IndexError:
         command = [sys.executable, "-P", native.__file__, *map(str, sys.path)]
-        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        child = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            env=_KEEP_MEMORY | os.environ,
+        )
 
     def ask() -> Any:
         assert child.stdin and child.stdout
@@ -84,7 +95,7 @@ def in_child(work: Callable[..., T], *arguments: Any) -> T:
         return pickle.load(child.stdout)
 
     try:
-        answer = interruptibly(ask)
+        answer = in_background(ask).result()
     except BaseException as error:
         _end(child)
         if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
