@@ -11,7 +11,7 @@ from holdover.io.options import Use, flag
 from holdover.scenarios.rows import Row
 
 TALKS = ("negotiated",)
-Seconds = Annotated[float, Field(gt=0, le=1e7)]
+Seconds = Annotated[float, Field(gt=0, le=1e7, allow_inf_nan=False)]
 Bias = Annotated[float, Field(gt=-1, lt=1)]
 
 

@@ -1,4 +1,4 @@
-"""The last word on a plan: the checker's rules, and whether track and runways can take it."""
+"""The last word on a plan: whether track and runways can take it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,7 +14,6 @@ from holdover.local_solvers.sequencing.sites.site import Site
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
 from holdover.planning.planned import Planned
 from holdover.scenarios.arrays import Ints, ints
-from holdover.scenarios.checker import Violation, violations
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.slices import AirportSlice, OperatorSlice
@@ -36,16 +35,11 @@ def legs_at(site: Site, day: Day) -> Ints:
     return ints(day.timetable.index[leg] for leg in site.timetable.names)
 
 
-def check(day: Day, plan: Plan) -> list[Violation]:
-    """Every rule that the plan breaks. Track and runways are asked only about a plan that keeps the others."""
-    return list(violations(day, plan)) or [
-        Violation(
-            int(legs_at(site, day)[min(conflict)]),
-            f"{site.name} cannot run {' with '.join(site.timetable.names[leg] for leg in conflict)} as planned: "
-            f"{site.bottleneck(list(conflict))}",
-        )
-        for site, conflict in _conflicts(day, plan)
-    ]
+def refusals(day: Day, plan: Plan) -> Iterator[str]:
+    """Why track or runways cannot take a plan that keeps the checker's rules."""
+    for site, conflict in _conflicts(day, plan):
+        legs = " with ".join(site.timetable.names[leg] for leg in conflict)
+        yield f"{site.name} cannot run {legs} as planned: {site.bottleneck(list(conflict))}"
 
 
 def confirmed(plan: Callable[[Day], Planned], day: Day) -> Planned:

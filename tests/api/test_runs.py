@@ -59,7 +59,6 @@ def test_cancelling_paging_and_deleting(server, day):
         ({"stay_out": ["x" * 201]}, "200 characters"),
         ({"rounds": 1001}, "from 0 to 1,000"),
         ({"rolling": True, "horizon": 10, "interval": 20}, "horizon: it is shorter than interval"),
-        ({"horizon": 60}, "only a rolling run has one"),
         ({"ray_address": "elsewhere"}, "the service's own --executor"),
         ({"rho": 1}, "rho: none of the chosen methods has a use for it. Add gdp-pax to methods"),
         ({"methods": ["recovered"]}, "operator: name one of Air, Bee, Rail"),

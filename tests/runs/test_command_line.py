@@ -94,7 +94,7 @@ def test_ctrl_c_stops_a_run_cleanly(day, tmp_path):
     ("arguments", "cause"),
     [
         (["--method", "best"], "invalid choice"),
-        (["--time-limit", "nan"], "not a number of seconds"),
+        (["--time-limit", "nan"], "should be a finite number"),
         (["--seed", "-1"], "not a whole number"),
         (["--executor", "local", "--ray-address", "127.0.0.1:1"], "no use for it"),
     ],

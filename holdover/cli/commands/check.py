@@ -19,7 +19,7 @@ def register(commands: Commands) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from holdover.planning.confirmation import check
+    from holdover.scenarios.checker import violations
     from holdover.scenarios.compiler import day_of
     from holdover.scenarios.folder import load
     from holdover.scenarios.plan_file import read_plan
@@ -36,7 +36,11 @@ def _check(arguments: argparse.Namespace) -> int:
         plan, absent = read_plan(arguments.plan, day, reading_of(arguments))
         broken = [f"{name} is not in the plan" for name in absent]
         if not broken:
-            broken = [violation.text for violation in check(day, plan)]
+            broken = [violation.text for violation in violations(day, plan)]
+        if day.infrastructure and not broken:
+            from holdover.planning.confirmation import refusals
+
+            broken = list(refusals(day, plan))
         if broken:
             print(f"The plan is infeasible. Rules broken: {len(broken):,}", *broken[:MAX_FAULTS], sep="\n  ")
             return INFEASIBLE

@@ -52,6 +52,8 @@ def _checked(arguments: argparse.Namespace) -> Options:
     options = checked(Options, **flagged(arguments, Options))
     if faults := list(options.misuses("command")):
         raise InputError(*faults)
+    if options.seed != options.solver_seed:
+        raise bad_option("seed", f"{options.seed} is not a whole number from 0 to {2**31 - 1}")
     return options
 
 
