@@ -111,10 +111,11 @@ class NegotiationModel(mesa.Model):
     @property
     def bound(self) -> float | None:
         """A cost that no plan gets below, proven from the prices and one figure of each operator."""
-        ceiling = self.negotiation.agreement.ceiling
-        if ceiling is None or self.options.misreport:
+        agreement = self.negotiation.agreement
+        # The windows of bays count on the status quo's cancellations, so they can be stricter than the truth.
+        if agreement.ceiling is None or self.options.misreport or self.day.ops.airside.bays:
             return None
-        return price(self.day, self.day.status_quo).cost - ceiling
+        return price(self.day, self.whole_plan).cost - (agreement.ceiling - agreement.saving)
 
     @property
     def incidents(self) -> list[Incident]:

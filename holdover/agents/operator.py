@@ -72,8 +72,8 @@ class OperatorAgent(PartyAgent):
         return self._bidder.offers(call)
 
     def gain(self) -> float | None:
-        """The most that it could save at the last call's prices. It can tell only if it can do no more than retime."""
-        return self._bidder.gain if self.data.day.only_retimes else None
+        """The most that it could save at the last call's prices, if it looked."""
+        return self._bidder.gain
 
     def cost_of(self, moves: Moves) -> float | None:
         """What a plan of its legs costs it, without the posted stakes; None if it cannot run the plan."""

@@ -15,7 +15,7 @@ from holdover.local_solvers.offers import OfferMaker
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.parts import entangled_legs, parts_of
 from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
-from holdover.local_solvers.recovery.search import quick_reply
+from holdover.local_solvers.recovery.search import Recovered, quick_reply
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.plan import Moves, Plan
@@ -29,6 +29,7 @@ class RecoveringAgent(AirlineAgent):
     """Offers retimings of the rotations that it now flies, and the parts of whole replies with all its means."""
 
     _current: Plan | None  # how it runs the agreed plan
+    _gain: float | None
     _rotation: Ints
     _made: set[tuple[object, ...]]  # the parts that it has offered in this round
 
@@ -43,8 +44,11 @@ class RecoveringAgent(AirlineAgent):
         within = Problem(replace(day, windows=replace(windows, limit=own_and_free)), stakes=self._stakes(call))
         priced = replace(within, prices=prices, stakes=self._priced_stakes(call))
         offers = []
-        for problem in [priced] + [within] * (call.last and call.best_reply and len(windows) > 0):
-            reply = self._reply(problem, self._current, call.best_reply and not call.last)
+        for problem in [priced] + [within] * (call.last and len(windows) > 0):
+            found = self._reply(problem, self._current, call.best_reply and not call.last)
+            if problem is priced:
+                self._gain = None if call.connections is None else max(problem.cost(self._current) - found.bound, 0)
+            reply = found.plan
             for part in parts_of(within, self._current, reply):
                 moves = moves_of_plan(day.timetable.leg[part.moves].tolist(), reply.take(part.moves))
                 groups = np.r_[np.unique(self._rotation[part.legs]), len(reply) + part.idle].tolist()
@@ -53,12 +57,15 @@ class RecoveringAgent(AirlineAgent):
                     offers.append(Offer(moves=moves, value=part.saving, groups=groups))
         return self._bidder.offers(call) + offers
 
+    def gain(self) -> float | None:
+        return self._gain
+
     def cost_of(self, moves: Moves) -> float | None:
         plan = self._completed(moves)
         return None if plan is None else price(self.data.day, plan).cost
 
     def _begin_round(self, call: Call) -> None:
-        self._current, self._made = self._completed(self.agreed), set()
+        self._current, self._made, self._gain = self._completed(self.agreed), set(), None
         if self._current is not None:
             # A leg that shares a crew or the ground with others moves only in a whole reply.
             day = retiming_view(self.data.day, self._current).holding_still(entangled_legs(self.data.day))
@@ -82,7 +89,7 @@ class RecoveringAgent(AirlineAgent):
         posted = as_connections(call.postings, self.data.day.timetable.index).take(stake)
         return InterlineStakes.on(posted.feeder, posted.onward, late - 1, late - posted.slack, rates)
 
-    def _reply(self, problem: Problem, start: Plan, thorough: bool) -> Plan:
+    def _reply(self, problem: Problem, start: Plan, thorough: bool) -> Recovered:
         """Where nothing has a price, one call is like the last, and so is the reply."""
         terms = problem.day.windows.limit if problem.prices is None else problem.prices
         key = start.key + np.r_[terms, problem.day.windows.start, problem.stakes.delay, problem.stakes.stake].tobytes()
@@ -103,5 +110,5 @@ class RecoveringAgent(AirlineAgent):
         return {}
 
     @cached_property
-    def _replies(self) -> dict[bytes, Plan]:
+    def _replies(self) -> dict[bytes, Recovered]:
         return {}

@@ -52,7 +52,7 @@ class _Work(threading.Thread, Future[T]):
 
 def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
     """Starts `work`, which cannot keep the process alive. Ctrl-C in the wait for its `result` ends its solvers."""
-    _heed_abandonment()
+    heed_abandonment()
     running = _Work(lambda: work(*arguments))
     running.start()
     return running
@@ -60,7 +60,7 @@ def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
 
 def is_busy(running: Future[Any], seconds: float = _GLANCE_SECONDS) -> bool:
     """Waits a moment for `running`. Raises `KeyboardInterrupt` if Ctrl-C has ended the wait for the caller."""
-    _heed_abandonment()
+    heed_abandonment()
     return bool(wait([running], seconds).not_done)
 
 
@@ -68,7 +68,7 @@ def interruptibly(work: Callable[..., T], *arguments: Any) -> T:
     """Calls `work` so that Ctrl-C ends the wait at once. The call itself runs on, so it should be short."""
     if threading.current_thread() is threading.main_thread():
         return in_background(work, *arguments).result()
-    _heed_abandonment()
+    heed_abandonment()
     return work(*arguments)
 
 
@@ -113,7 +113,7 @@ def _end(child: subprocess.Popen[bytes]) -> None:
         pass
 
 
-def _heed_abandonment() -> None:
+def heed_abandonment() -> None:
     if getattr(threading.current_thread(), "abandoned", False):
         raise KeyboardInterrupt
     if _exiting.is_set() and threading.current_thread().daemon:

@@ -60,6 +60,11 @@ class LiveDay:
     def left(self) -> Bools:
         return self._truth.timetable.departure + self.plan.delay < self.now
 
+    @property
+    def _gone(self) -> Bools:
+        """Before the recovery period no plan can change what the status quo is about to do."""
+        return self._truth.timetable.departure + self.plan.delay < max(self.now, self._truth.ops.begins)
+
     def adopt(self, plan: Plan) -> None:
         self.changes += plan.differs(self.plan)
         self.plan = plan
@@ -82,7 +87,9 @@ class LiveDay:
 
     def served(self, floor: Ints) -> Plan:
         """First scheduled, first served, for the legs that have not left, with no delay below `floor`."""
-        day = replace(self._truth, ready=self._ready, windows=self._windows, status_quo=self.plan, ops=self._ops())
+        day = replace(
+            self._truth, ready=self._ready, windows=self._windows, status_quo=self.plan, ops=self._ops(self.left)
+        )
         try:
             return served(day, floor, self._restrictions)
         except StuckError as error:
@@ -97,23 +104,22 @@ class LiveDay:
 
     def known(self, start: Plan, latest: Ints) -> Day:
         """The day as it is known now, to be planned from `start`. It holds nothing of the news to come."""
-        truth, left = self._truth, self.left
+        truth, left = self._truth, self._gone
         # What is in the air lands, also in a window that was cut after it took off.
         under_way = self._windows.load(truth.timetable.take(left), self.plan.take(left))
         windows = replace(self._windows, limit=np.maximum(self._windows.limit, under_way))
-        ready, latest = (
-            np.where(left, self.plan.delay, each) for each in (self._ready, np.maximum(latest, start.delay))
-        )
-        day = replace(truth, ready=ready, status_quo=start, latest=latest, windows=windows, ops=self._ops())
+        ready = np.maximum(self._ready, truth.ops.begins - truth.timetable.departure)
+        ready, latest = (np.where(left, self.plan.delay, each) for each in (ready, np.maximum(latest, start.delay)))
+        day = replace(truth, ready=ready, status_quo=start, latest=latest, windows=windows, ops=self._ops(left))
         day = replace(day, ops=_forgiving(day))
         return with_airside_windows(self._restrictions.imposed_on(day, under_way=True))
 
-    def _ops(self) -> Operations:
+    def _ops(self, left: Bools) -> Operations:
         """A flight that is under way can still change its speed, and the stand that it comes to."""
-        truth, left = self._truth, self.left
+        truth = self._truth
         lands = truth.timetable.arrival + self.plan.arrival_delay
         soonest = np.minimum(lands, truth.timetable.arrival + self.plan.delay - truth.flex.faster)
-        held = left & (self.plan.cancelled | (soonest <= self.now + _APPROACH))
+        held = left & (self.plan.cancelled | (soonest <= self.now + _APPROACH) | (self.now < truth.ops.begins))
         return truth.ops.with_flights(left=left, held=held, landed=left & (lands <= self.now))
 
     @property

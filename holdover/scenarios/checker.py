@@ -64,6 +64,7 @@ class _Checker:
     def all(self) -> Broken:
         yield from self._times()
         yield from self._cancellations()
+        yield from self._history()
         yield from self._fleets()
         runs = self.day.fleet_rotations(self.plan)
         for tail, frame in self.ops.aircraft.items():
@@ -80,7 +81,12 @@ class _Checker:
         for leg in np.flatnonzero(delay < day.ready).tolist():
             yield leg, f"{names[leg]} has a delay of {delay[leg]} but is not ready before {day.ready[leg]}"
         for leg in np.flatnonzero(delay > day.latest).tolist():
-            yield leg, f"{names[leg]} has a delay of {delay[leg]}, past its hold limit of {day.latest[leg]}"
+            limit = (
+                "but it left before the recovery period with"
+                if self.ops.flights.left[leg]
+                else "past its hold limit of"
+            )
+            yield leg, f"{names[leg]} has a delay of {delay[leg]}, {limit} {day.latest[leg]}"
         least, most = np.maximum(delay - day.flex.faster, 0), delay + day.flex.slower
         for leg in np.flatnonzero(
             ((lands < least) | (lands > most) | (lands % day.step > 0)) & (lands != delay)
@@ -104,6 +110,17 @@ class _Checker:
             if count > self.ops.due.get(key, 0):
                 text = f"{key[0]} ends the day {count} {key[1]} short at {key[2]}: the cancelled legs form no cycle"
                 yield witness[key], text
+
+    def _history(self) -> Broken:
+        flights, start, plan = self.ops.flights, self.day.status_quo, self.plan
+        changed = flights.held & (plan.cancelled != start.cancelled)
+        changed |= (
+            flights.held & ~plan.cancelled & (plan.arrival_delay - plan.delay != start.arrival_delay - start.delay)
+        )
+        changed |= flights.left & ~plan.cancelled & (plan.vehicle != start.vehicle)
+        for leg in np.flatnonzero(changed).tolist():
+            why = "left before the recovery period" if flights.left[leg] else "must stay as it is"
+            yield leg, f"{self.names[leg]} is changed, and {why}"
 
     def _fleets(self) -> Broken:
         fleets, scheduled, vehicles = self.ops.flights.fleet, self.ops.flights.vehicle, self.plan.vehicle

@@ -21,7 +21,7 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.queueing import MAX_WAIT, NoSlotError
 from holdover.scenarios.recovery.airside_windows import with_airside_windows
 from holdover.scenarios.recovery.checks import recovery_contradictions
-from holdover.scenarios.recovery.compiler import allowing, as_scheduled, operations_of, with_passengers
+from holdover.scenarios.recovery.compiler import allowing, as_scheduled, operations_of, with_history, with_passengers
 from holdover.scenarios.recovery.parking import StuckError
 from holdover.scenarios.restriction_checks import restriction_faults
 from holdover.scenarios.restriction_rows import Envelope
@@ -103,7 +103,7 @@ def _compile(scenario: Scenario, origins: Origins) -> Day:
     )
     faults.add(*too_large(day))
     faults.raise_any()
-    day = with_airside_windows(restrictions.imposed_on(day))
+    day = with_airside_windows(restrictions.imposed_on(with_history(day)))
     rows = {delay.leg: row for row, delay in enumerate(scenario.status_quo or ())}
     for violation in violations(day, start):
         row = rows.get(timetable.names[violation.leg])

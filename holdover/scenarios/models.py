@@ -45,6 +45,7 @@ class Settings(Row):
     value_of_time: Money = 1.0
     delay_cost_doubling: float | None = Field(None, ge=1)
     timezone: Zone | None = None
+    recovery_start: Time | None = None  # what leaves before it in the status quo is history
     tolerance: int | None = Field(None, ge=0, le=3600)  # seconds, on the infrastructure
 
 

@@ -1,18 +1,19 @@
 """What happens with no coordination: legs queue, and wait for their vehicles, crews, stands and protected feeders.
 
-Nobody swaps an aircraft or hurries. A cycle of flights is cancelled only where waiting cannot help.
+Nobody hurries. Flights are cancelled, or aircraft swapped for a maintenance check, only where waiting cannot help.
 """
 
 from collections import defaultdict
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
-from holdover.scenarios.arrays import Ints
+from holdover.scenarios.arrays import Ints, texts
 from holdover.scenarios.day import Day, Turns
-from holdover.scenarios.plan import Plan
+from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.queueing import MAX_WAIT, Queue
+from holdover.scenarios.recovery.ferrying import swaps_towards
 from holdover.scenarios.recovery.operations import Grounding
 from holdover.scenarios.recovery.parking import StuckError, parked, waits_for_a_bay
 from holdover.scenarios.restrictions import Restrictions
@@ -37,6 +38,8 @@ class _Server:
         self.stretch = (self.start.arrival_delay - self.start.delay) * self.left
         self.runs = day.fleet_rotations(self.start)
         self.cancelled = self.start.cancelled.copy()
+        self.open = ~self.left & (self.timetable.departure + self.asked >= day.ops.begins)
+        self.rerouted: set[Grounding] = set()
         self.urgent: list[int] = []  # legs that bring an aircraft to its maintenance, and are served first
         self.origin, self.destination = self.timetable.origin.tolist(), self.timetable.destination.tolist()
         for tail, frame in day.ops.aircraft.items():
@@ -150,9 +153,36 @@ class _Server:
                     why += ", and cancellations.csv lets no cycle before that be cancelled"
                 else:
                     continue
+                if event not in self.rerouted and self._reroute(tail, event, plan):
+                    return True
                 if not self.left.any():
+                    why += ". No swap gets it there either"
                     cause = f"{tail[1]} cannot meet its maintenance at {event.place} from {clock(event.start)}: {why}"
                     raise StuckError("maintenance", event.row, "start", cause)
+        return False
+
+    def _reroute(self, tail: Tail, event: Grounding, plan: Plan) -> bool:
+        """By swaps, or else by staying at the place from the last time that it is there."""
+        self.rerouted.add(event)
+        if swapped := swaps_towards(self.day, plan, self.runs, tail, event, self.open):
+            self.runs |= swapped
+            owner = {leg: other[1] for other, run in swapped.items() for leg in run}
+            vehicles = texts(owner.get(leg, vehicle) for leg, vehicle in enumerate(self.start.vehicle.tolist()))
+            self.start = replace(self.start, vehicle=vehicles)
+            return True
+        run, lands = self.runs.get(tail, []), self.timetable.arrival + plan.arrival_delay
+        for at in reversed(range(len(run))):
+            if (
+                self.origin[run[at]] == event.place
+                and self._is_before(run[at], event)
+                and not (at and lands[run[at - 1]] > event.start)
+            ):
+                dropped = [
+                    *takewhile(lambda leg: self._is_before(leg, event) or self.origin[leg] != event.place, run[at:])
+                ]
+                if (self.ops.flights.cancellable & self.open)[dropped].all():
+                    self._cancel(dropped, plan)
+                    return True
         return False
 
     def _cancel_for_curfews(self, plan: Plan) -> bool:
@@ -174,7 +204,7 @@ class _Server:
 
     def _cycle(self, run: list[int], leg: int) -> list[int]:
         """The shortest stretch of `run` with the leg in it that ends where it begins and can be cancelled."""
-        at, free = run.index(leg), self.ops.flights.cancellable & ~self.left
+        at, free = run.index(leg), self.ops.flights.cancellable & self.open
         cycles = (
             run[first : last + 1]
             for first in range(at + 1)

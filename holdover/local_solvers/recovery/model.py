@@ -17,8 +17,8 @@ class Model:
 
     def __init__(self, problem: Problem, scope: Scope) -> None:
         builder = Builder()
-        self._timing = timing = Timing(builder, problem, scope)
-        self._routing = routing = Routing(builder, problem, scope, timing)
+        self.timing = timing = Timing(builder, problem, scope)
+        self.routing = routing = Routing(builder, problem, scope, timing)
         stand_capacity(builder, problem.ops, routing)
         quick_turnarounds(builder, problem.ops, routing)
         self._crews = Crews(builder, problem, scope, timing)
@@ -28,7 +28,7 @@ class Model:
     def plan(self, values: Floats) -> Plan:
         values = with_constants(values)
         return replace(
-            self._routing.recovery(values, self._timing.plan(values)),
+            self.routing.recovery(values, self.timing.plan(values)),
             quick_transfers=self._transfers.quick_transfers(values),
             standby_crew=self._crews.standby_crews(values),
         )

@@ -1,5 +1,6 @@
 """What the recovery model is asked, and how much of it one program decides."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -7,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, floats, ints
-from holdover.scenarios.checker import operator_violations, violations
+from holdover.scenarios.checker import Violation, operator_violations, violations
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves, Plan, Tail
 from holdover.scenarios.pricing import price
@@ -89,8 +90,11 @@ class Problem:
         tolls = 0.0 if self.prices is None else self.prices @ self.day.windows.load(self.day.timetable, plan)
         return float(price(self.day, plan).cost + tolls + self.stakes.stake[self.stakes.lost(plan)].sum())
 
+    def broken(self, plan: Plan) -> Iterator[Violation]:
+        return (violations if self.prices is None else operator_violations)(self.day, plan)
+
     def allows(self, plan: Plan) -> bool:
-        return not any((violations if self.prices is None else operator_violations)(self.day, plan))
+        return not any(self.broken(plan))
 
 
 @dataclass(frozen=True, eq=False)

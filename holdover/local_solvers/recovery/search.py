@@ -1,12 +1,18 @@
-"""Solving the recovery model: whole where that is small enough, and else, or then, a stretch of the day at a time."""
+"""Solving the recovery model, from a feasible plan that only ever gets better.
+
+A small day is relaxed by the simplex method and rounded. A large one is relaxed by a first-order method, and dived
+through. Where a gap is left, stretches of the day are solved in turn.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from holdover.local_solvers.first_order import Relaxer
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
+from holdover.local_solvers.recovery.diving import Pace, can_dive, dived
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.retiming import Retiming, retime
@@ -14,10 +20,18 @@ from holdover.local_solvers.rounding import relax_and_fix
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.plan import Plan, Tail
+from holdover.scenarios.pricing import leg_costs
 from holdover.scenarios.recovery.choices import MODES
 
 # About how many columns one program gets: a whole day, one with no stands and no aircraft followed, and a stretch.
 _WHOLE, _PLAIN, _STRETCH = 45_000, 100_000, 7_000
+_SIMPLEX = 20_000  # and one for the simplex method, where a dive could be made
+_PACES = Pace(40, 3, 2, 0.3), Pace(20, 1, 3, 1.0), Pace(24, 2, 5, 0.5)  # until the gap is narrow
+_NARROW = 0.015  # a gap below this share of the saving is not worth another dive, nor a pass over a large day
+_RELAXED = 0.006  # likewise for the relaxation
+_LEEWAY = 60  # minutes
+_PRICE = 5  # times the mean cost of a column: a first guess at the size of a price
+_HASTY_SECONDS = 1e-4  # for each column: with less time, only stretches are solved
 _SMALL, _LARGE = 2_000, 12_000  # binary columns: a small search is always made, a large one only if none gave a plan
 _CLOSE = 2e-3  # a gap below this share of the cost is not worth a search of middle size
 _PASSES, _WORTH_A_PASS = 3, 5e-3  # another pass over the day follows one that saved this share
@@ -67,11 +81,11 @@ def _retimed(
     return Recovered(start.retimed(found.plan), retiming.cost(found.plan), found.bound)
 
 
-def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -> Plan:
+def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -> Recovered:
     """A good plan for less work, in which needless changes may be left."""
     search = _Search(problem, budget, start, None, lambda _: None)
-    search.run(passes=2 if thorough else 0 if search.fits or search.fits_plainly else 1)
-    return search.plan
+    search.run(passes=2 if thorough else 0 if search.fits or search.fits_plainly or can_dive(problem.day) else 1)
+    return Recovered(search.plan, search.cost, min(search.bound, search.cost))
 
 
 def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> tuple[Solution | None, float]:
@@ -93,14 +107,16 @@ class _Search:
         self._problem, self._budget, self._say, ops = problem, budget, say, problem.ops
         self.plan = problem.day.status_quo if start is None else start
         self._legs = np.ones(len(self.plan), bool) if legs is None else legs
-        self.cost, self.bound = problem.cost(self.plan), 0.0
+        self.cost = self._start = problem.cost(self.plan)
+        self.bound = self._least_delay_costs()
         self._operators = set(problem.day.timetable.operator[self._legs].tolist())
         self._grounded = [
             tail for tail, frame in ops.aircraft.items() if frame.groundings and tail[0] in self._operators
         ]
         self._sizes = self._columns([])
-        self.fits = self._columns(self._grounded).sum() <= _WHOLE
-        self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands
+        self._dives = can_dive(problem.day) and self._sizes.sum() > _SIMPLEX
+        self.fits = self._columns(self._grounded).sum() <= _WHOLE and not self._dives
+        self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands and not self._dives
 
     @property
     def is_proven(self) -> bool:
@@ -115,13 +131,16 @@ class _Search:
             self._say(f"solving {int(self._legs.sum()):,} legs at once, but for swaps of aircraft with maintenance")
             self.bound, passes = max(self.bound, self._improve(self._legs, [], cutoff)), min(passes, 1)
             if self._grounded and "swaps" in self._problem.on:
-                self.bound = self._bound_without_groundings() if passes else 0.0
-        else:
-            self.bound = self._least_delay_costs()
+                self.bound = self._bound_without_groundings()
+        elif self._dives and self._dive(_PACES[: passes + 1]):
+            if passes and "swaps" in self._problem.on:
+                self._follow_by_fleet()
+            passes = 0
         for number in range(passes):
             before = self.cost
             for legs in self._stretches(number):
-                if min(self.cost, cutoff) - self.bound <= _CLOSE * self.cost or not self._budget.seconds_left:
+                close = _NARROW * (self._start - self.bound) if self._dives else _CLOSE * self.cost
+                if min(self.cost, cutoff) - self.bound <= close or not self._budget.seconds_left:
                     return
                 self._improve(legs, self._followed(legs))
             self._say(f"pass {number + 1} over the day, cost {self.cost:,.0f}")
@@ -144,6 +163,69 @@ class _Search:
             model = Model(self._problem, Scope(self.plan, nothing, handled, frozenset(apart), tidy=True))
             if solution := best_values(model.program, Budget(seed=self._budget.seed, nodes=50, gap=0.1))[0]:
                 self.consider(model.plan(solution.values), margin=TOLERANCE)
+
+    def _dive(self, paces: Sequence[Pace]) -> bool:
+        """Whether it found a plan. Aircraft with maintenance keep their legs, and the bound knows no maintenance."""
+        problem, budget, start = self._problem, self._budget, self.plan
+        if budget.seconds_left < _HASTY_SECONDS * self._sizes.sum():
+            return False
+        self._say(f"relaxing {int(self._legs.sum()):,} legs at once")
+        model = Model(problem, Scope(start, self._legs, self._legs))
+        relaxer, is_bound = self._relaxed(model, budget.share(0.3)), not (self._grounded and "swaps" in problem.on)
+        self.bound = max(self.bound, relaxer.bound if is_bound else 0)
+        for pace in paces:
+            self._say(f"settling the legs in the order of the day, from a cost of {self.cost:,.0f}")
+            self._mend(*dived(model, problem, start, relaxer, pace, budget.share(0.6)))
+            if (
+                self.cost - relaxer.bound <= _NARROW * (self._start - relaxer.bound)
+                or budget.seconds_left < budget.seconds / 3
+            ):
+                break
+        if not is_bound and budget.seconds_left:
+            self._say(f"working out a bound, at a cost of {self.cost:,.0f}")
+            loose = Model(problem.without_groundings(), Scope(start, self._legs, self._legs))
+            self.bound = max(self.bound, self._relaxed(loose, budget).bound)
+        return self.plan is not start
+
+    def _follow_by_fleet(self) -> None:
+        """Lets aircraft with maintenance swap too: as many at a time as fit, those that lose most first."""
+        day, waiting = self._problem.day, self._followed(self._legs, len(self._grounded))
+        self._say(f"rerouting {len(waiting)} aircraft with maintenance, from a cost of {self.cost:,.0f}")
+        while waiting and self._budget.seconds_left and self.cost - self.bound > _NARROW * (self._start - self.bound):
+            fleet = waiting[0][0], day.ops.aircraft[waiting[0]].fleet
+            legs = self._legs & (day.timetable.operator == fleet[0]) & (day.ops.flights.fleet == fleet[1])
+            # Later times than these were no use to the relaxation, and each followed aircraft multiplies them.
+            latest = np.where(self.plan.cancelled, day.ready, self.plan.delay) + _LEEWAY
+            problem = replace(self._problem, day=replace(day, latest=np.minimum(day.latest, latest)))
+            size = int(((problem.latest - day.ready) // day.step + 1)[legs].sum())
+            apart = [tail for tail in waiting if (tail[0], day.ops.aircraft[tail].fleet) == fleet]
+            apart = apart[: max(_STRETCH // size - 1, 1)]
+            waiting = [tail for tail in waiting if tail not in apart]
+            model = Model(problem, Scope(self.plan, legs, legs, frozenset(apart)))
+            if found := best_values(model.program, replace(self._budget, nodes=10, gap=_CLOSE * self.cost), self.cost)[
+                0
+            ]:
+                self.consider(model.plan(found.values))
+
+    def _relaxed(self, model: Model, budget: Budget) -> Relaxer:
+        relaxer = Relaxer(model.program, _PRICE * float(np.abs(model.program.cost).mean()) or 1)
+        relaxer.settle(self._start, _RELAXED, budget)
+        return relaxer
+
+    def _mend(self, plan: Plan, culprits: list[int]) -> None:
+        """Solves again for ever more legs of the culprits' fleets, those nearest in time first."""
+        timetable, fleet = self._problem.day.timetable, self._problem.ops.flights.fleet
+        distance = np.full(len(plan), np.inf)
+        for leg in set(culprits):
+            kin = self._legs & (timetable.operator == timetable.operator[leg]) & (fleet == fleet[leg])
+            distance[kin] = np.minimum(distance, abs(timetable.departure - timetable.departure[leg]))[kin]
+        order = np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
+        for size in (_STRETCH // 2, 2 * _STRETCH) if culprits else ():
+            legs = np.isin(np.arange(len(plan)), order[np.cumsum(self._sizes[order]) <= size])
+            model = Model(self._problem, Scope(plan, legs, legs))
+            if solution := best_values(model.program, replace(self._budget, nodes=20, relative_gap=_CLOSE))[0]:
+                return self.consider(model.plan(solution.values))
+        return None if culprits else self.consider(plan)
 
     def _improve(self, legs: Bools, apart: list[Tail], cutoff: float = math.inf) -> float:
         model = Model(self._problem, Scope(self.plan, legs, legs, frozenset(apart)))
@@ -170,16 +252,17 @@ class _Search:
         position = np.empty(len(order), np.int64)
         position[order] = np.cumsum(self._sizes[order])
         total = int(self._sizes.sum())
-        size = max(min(_STRETCH * (number + 1), total * (number + 2) // 6), 2)
+        size = _STRETCH * (number + 1) // (1 if math.isinf(self._budget.seconds) or not self._dives else 3)
+        size = max(min(size, total * (number + 2) // 6), 2)
         for first in range(-number * size // (2 * _PASSES), max(total - size // 2, 1), size // 2):
             yield self._legs & (first <= position) & (position <= first + size)
 
-    def _followed(self, legs: Bools) -> list[Tail]:
-        """The aircraft with maintenance whose legs in the stretch lose most beyond their primary delays."""
+    def _followed(self, legs: Bools, most: int = _FOLLOWED) -> list[Tail]:
+        """The aircraft with maintenance whose legs in the stretch cost most."""
         runs = self.plan.rotations(self._problem.day.timetable)
-        lost = legs * np.maximum(self.plan.delay - self._problem.day.ready, 0)
+        lost = legs * np.sum([*leg_costs(self._problem.day, self.plan).values()], axis=0)
         losses = {tail: int(lost[ints(runs.get(tail, []))].sum()) for tail in self._grounded}
-        return sorted(losses, key=lambda tail: -losses[tail])[:_FOLLOWED]
+        return sorted(losses, key=lambda tail: -losses[tail])[:most]
 
     def _bound_without_groundings(self) -> float:
         model = Model(self._problem.without_groundings(), Scope(self.plan, self._legs, self._legs))

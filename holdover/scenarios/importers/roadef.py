@@ -54,9 +54,9 @@ def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str]
         f"{read.bookings.total():,} passengers, {len(read.delays):,} primary delays, {read.cuts:,} changes of capacity"
     )
     report.skipped.append(
-        "the recovery period, cabins and fares, aircraft ranges, hourly costs and end positions, flying time left "
-        "before maintenance, flight times for new routes, and the challenge's costs of delay, cancellation and "
-        "downgrading"
+        "the end of the recovery period, cabins and fares, aircraft ranges, hourly costs and end positions, flying "
+        "time left before maintenance, flight times for new routes, and the challenge's costs of delay, "
+        "cancellation and downgrading"
     )
     report.assumed.append(f"times are GMT, and a connection needs {_MIN_CONNECTION} min")
     addition = Addition(draft, name, report)
@@ -74,6 +74,9 @@ def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str]
         "capacities", (row for row in read.capacities if row.place in places), "hourly capacities and their cuts"
     )
     addition.set_delays({named[leg]: delay for leg, delay in read.delays.items()}, "late flights")
+    if read.recovery_start and not addition.scenario.settings.recovery_start:
+        addition.scenario = addition.scenario.replace(recovery_start=read.recovery_start)
+        report.read.append(f"what leaves before {read.recovery_start:%Y-%m-%dT%H:%MZ} is history")
     tails = {named[leg.leg]: leg.vehicle or "" for leg in legs}
     add_fleet(addition, tails, read.fleet, read.outages, {named[leg] for leg in read.cancelled})
     return addition.finish()
@@ -100,7 +103,8 @@ class _Reader:
         self.outages = instance.rows("alt_aircraft", self._outage)
         self.bookings: Counter[tuple[str, ...]] = Counter()
         instance.rows("itineraries", self._book)
-        ends = [end for _, end in instance.rows("config", words.period, most=1)]
+        periods = instance.rows("config", words.period, most=1)
+        self.recovery_start, ends = periods[0][0] if periods else None, [end for _, end in periods]
         self._start = min(day for _, day in self.legs)
         self._end = max(ends, default=days[-1] + _DAY)
         if self._end - self._start > _MAX_DAYS * _DAY:

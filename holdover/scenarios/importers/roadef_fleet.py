@@ -60,7 +60,9 @@ def add_fleet(
     addition.add("cancellations", (row for row in cancellations if row.leg not in priced), "their costs are assumed")
     addition.add("maintenance", events, "maintenance visits and outages")
     if dropped := _drop_what_cannot_be_met(addition, events):
-        report.skipped.append(f"maintenance visits that the status quo cannot meet: {len(dropped):,}{listed(dropped)}")
+        report.skipped.append(
+            f"maintenance visits that no swap or cancellation can meet: {len(dropped):,}{listed(dropped)}"
+        )
 
 
 def _drop_what_cannot_be_met(addition: Addition, events: Collection[Maintenance]) -> list[str]:

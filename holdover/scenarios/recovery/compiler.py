@@ -40,6 +40,7 @@ def operations_of(scenario: Scenario, timetable: Timetable) -> tuple[Operations,
         resources=_by_base(scenario.resources, lambda row: (row.resource, row)),
         curfews=scenario.curfews,
         airside=_airside(scenario),
+        begins=minute(start) if (start := scenario.settings.recovery_start) else DAWN,
     )
     kept = ([leg for leg in run if not flights.called_off[leg]] for tail, run in runs.items() if tail not in aircraft)
     turns = Turns.needing(timetable, ((one, leg, flights.turn[leg]) for run in kept for one, leg in pairwise(run)))
@@ -60,6 +61,14 @@ def allowing(ops: Operations, timetable: Timetable, cancelled: Bools) -> Operati
         for places, change in ((timetable.destination, 1), (timetable.origin, -1)):
             due[str(timetable.operator[leg]), str(ops.flights.fleet[leg]), str(places[leg])] += change
     return replace(ops.with_flights(cancellable=ops.flights.cancellable | cancelled), due=dict(+due))
+
+
+def with_history(day: Day) -> Day:
+    """What the status quo has done before the recovery period stays done, and nothing else can leave before it."""
+    timetable, start, begins = day.timetable, day.status_quo, day.ops.begins
+    left = timetable.departure + start.delay < begins
+    ops = day.ops.with_flights(left=left, landed=left & (timetable.arrival + start.arrival_delay <= begins))
+    return replace(day, ready=np.maximum(day.ready, begins - timetable.departure), ops=ops).holding_still(left)
 
 
 def _grouped(rows: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:

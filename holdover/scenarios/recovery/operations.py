@@ -95,6 +95,7 @@ class Operations:
     resources: Mapping[Base, Mapping[str, Resource]] = field(default_factory=dict)
     duties: tuple[Duty, ...] = ()
     curfews: tuple[Curfew, ...] = ()
+    begins: int = DAWN  # the recovery period
     ground_until: int = DUSK  # no new action on the ground is planned for a leg that is due out later
 
     def __bool__(self) -> bool:

@@ -1,0 +1,155 @@
+"""From the relaxation to whole legs, in the order of the day.
+
+Each step settles some of the earliest open legs as the relaxation would have them, where an aircraft and the slots are
+really there, and lets the relaxation adapt the rest of the day to that.
+"""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from collections.abc import Hashable
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+
+from holdover.local_solvers.first_order import Relaxer
+from holdover.local_solvers.recovery.builder import ONE, ZERO, with_constants
+from holdover.local_solvers.recovery.model import Model
+from holdover.local_solvers.recovery.problem import Problem
+from holdover.local_solvers.stopping import Budget
+from holdover.scenarios.arrays import Floats, Ints, ints
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.slots import Slots
+
+SURE = 0.8  # the share of a leg that the relaxation gives one choice, from which it is settled without more ado
+CANCEL = -1
+_DEAREST = 10  # times the highest price of the relaxation: at this a rule that can no longer be kept gives way
+
+
+def can_dive(day: Day) -> bool:
+    """Whether slots and aircraft are all that a leg needs."""
+    ops = day.ops
+    return not (ops.stands or ops.turnarounds or ops.resources or ops.airside.bays or day.flex.exists)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A step looks at the `count` earliest legs, settles up to `risks` unsure ones, and then runs `batches`."""
+
+    count: int
+    risks: int
+    batches: int
+    weight: float  # times that with which the relaxation was solved
+
+
+def dived(
+    model: Model, problem: Problem, start: Plan, relaxer: Relaxer, pace: Pace, budget: Budget
+) -> tuple[Plan, list[int]]:
+    """A whole plan, and legs that take part in any rules that it breaks. Out of time, it ends without adapting."""
+    relaxer, dive = deepcopy(relaxer, {id(relaxer.program): relaxer.program}), _Dive(model, problem, start)
+    relaxer.weight, relaxer.dearest = relaxer.weight * pace.weight, _DEAREST * float(relaxer.prices.max(initial=1))
+    while dive.open.any():
+        relaxer.fix(*dive.step(relaxer.values, pace.count, pace.risks))
+        relaxer.run(pace.batches if budget.seconds_left else 0, adapting=False)
+    if dive.forced:
+        return start.timed(Moves(dive.delay, dive.delay, dive.cancelled)), dive.forced
+    plan = model.plan(relaxer.values.round())
+    return plan, [each.leg for each in problem.broken(plan)]
+
+
+class _Dive:
+    def __init__(self, model: Model, problem: Problem, start: Plan) -> None:
+        day = problem.day
+        slots = Slots(day.timetable, day.windows if problem.prices is None else day.windows.take(ints([])))
+        self._day, self._slots, self._timing = day, slots, model.timing
+        self._times, self._events = model.timing.leaving.times, model.timing.leaving.events
+        routing, size = model.routing, len(day.timetable)
+        self._out = {way.leg: way for way in routing.departures.ways}
+        self._in = {way.leg: way[:3] for way in routing.arrivals.ways}
+        self._ground: dict[Hashable, list[int]] = defaultdict(list)  # by lane: since when each aircraft stands there
+        for way, time in zip(routing.mornings.ways, routing.mornings.time.tolist(), strict=True):
+            insort(self._ground[way[:3]], time)
+        self._before = {
+            later: (one, slack)
+            for one, later, slack in np.c_[day.turns.earlier, day.turns.later, day.turns.slack].tolist()
+        }
+        self.delay, self.cancelled, self.forced = start.delay.copy(), model.timing.cancelled == ONE, list[int]()
+        self._reserved = (self._times.low == self._times.high) & (model.timing.cancelled == ZERO)
+        for leg in np.flatnonzero(self._reserved).tolist():
+            slots.take(leg, int(self._times.low[leg]) * day.step)
+        flows = dict[Hashable, int]()
+        self._flow = ints(
+            flows.setdefault(self._out[leg].flow if leg in self._out else day.timetable.operator[leg], len(flows))
+            for leg in range(size)
+        )
+        self.open = ~self.cancelled & np.isin(self._flow, self._flow[~self._reserved & ~self.cancelled])
+
+    def step(self, values: Floats, count: int, risks: int) -> tuple[Ints, Floats]:
+        """Gives the columns that it fixes, and their values."""
+        values, events, times, day = with_constants(values), self._events, self._times, self._day
+        share, gone = np.maximum(values[events.plus] - values[events.minus], 0), values[self._timing.cancelled]
+        surest = np.maximum(np.maximum.reduceat(share, times.first), gone)
+        late = np.bincount(events.leg, share * events.delay) / np.maximum(np.bincount(events.leg, share), 1e-9)
+        when = day.timetable.departure + np.where(gone > 0.98, day.latest, late)
+        legs = np.flatnonzero(self.open)
+        legs = legs[np.argsort(when[legs], kind="stable")]
+        legs = legs[np.cumsum(~self._reserved[legs]) <= count]
+        settled = [leg for leg in legs.tolist() if surest[leg] >= SURE and self._settle(leg, share, gone, SURE)]
+        rest, flows = legs[self.open[legs]], set[int]()
+        rest = rest[: 3 * risks]
+        for leg in rest[np.argsort(-surest[rest], kind="stable")].tolist():
+            if (
+                len(flows) < risks
+                and self._flow[leg] not in flows
+                and self._settle(leg, share, gone, surest[leg] * 0.7)
+            ):
+                settled.append(leg)
+                flows.add(self._flow[leg])
+        if not settled:  # some leg's aircraft must be there, or none that the relaxation uses is
+            leg = next((leg for leg in legs.tolist() if self._settle(leg, share, gone, 0.05)), int(legs[0]))
+            if self.open[leg]:
+                self._force(leg, share, gone)
+            settled.append(leg)
+        return self._columns(ints(settled))
+
+    def _choices(self, leg: int, share: Floats, gone: Floats) -> list[tuple[float, int]]:
+        first, count = self._times.first[leg], self._times.high[leg] - self._times.low[leg] + 1
+        choices = list(
+            zip(share[first : first + count].tolist(), self._events.delay[first : first + count].tolist(), strict=True)
+        )
+        choices += [(float(gone[leg]), CANCEL)] * bool(self._timing.cancelled[leg] != ZERO)
+        return sorted(choices, key=lambda choice: -choice[0])
+
+    def _settle(self, leg: int, share: Floats, gone: Floats, least: float) -> bool:
+        return any(self._take(leg, delay) for part, delay in self._choices(leg, share, gone) if part >= least)
+
+    def _force(self, leg: int, share: Floats, gone: Floats) -> None:
+        """The best that is possible; or else what is not, for the repair to mend."""
+        if not self._settle(leg, share, gone, 0):
+            self._take(leg, self._choices(leg, share, gone)[0][1], anyhow=True)
+            self.forced.append(leg)
+
+    def _take(self, leg: int, delay: int, anyhow: bool = False) -> bool:
+        timetable, way = self._day.timetable, self._out.get(leg)
+        if delay != CANCEL:
+            there = self._ground[way[:3]] if way else [0]
+            at = bisect_right(there, timetable.departure[leg] + delay - way.turn) if way else 1
+            one, slack = self._before.get(leg, (None, 0))
+            has_turned = one is None or (not self.open[one] and self.delay[one] - slack <= delay)
+            if not (anyhow or (at and has_turned and (self._reserved[leg] or not self._slots.full(leg, delay)))):
+                return False
+            del there[at - 1 : at]
+            if way:
+                insort(self._ground[self._in[leg]], int(timetable.arrival[leg]) + delay)
+            if not self._reserved[leg]:
+                self._slots.take(leg, delay)
+            self.delay[leg] = delay
+        self.open[leg], self.cancelled[leg] = False, delay == CANCEL
+        return True
+
+    def _columns(self, legs: Ints) -> tuple[Ints, Floats]:
+        events = self._events.take(np.isin(self._events.leg, legs))
+        columns = np.r_[events.plus, self._timing.cancelled[legs]]
+        values = np.r_[self.cancelled[events.leg] | (events.delay <= self.delay[events.leg]), self.cancelled[legs]]
+        return columns[columns > ONE] - 2, values[columns > ONE].astype(np.float64)
