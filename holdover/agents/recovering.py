@@ -22,6 +22,7 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.retiming_view import retiming_view
 
+_SWEEPING = 200  # moves. Beside replies with more, only as many retimings of single rotations are offered
 _REMEMBERED = 8  # plans whose vehicles and actions need not be worked out again
 
 
@@ -55,7 +56,10 @@ class RecoveringAgent(AirlineAgent):
                 if (key := (*moves, *groups)) not in self._made:
                     self._made.add(key)
                     offers.append(Offer(moves=moves, value=part.saving, groups=groups))
-        return self._bidder.offers(call) + offers
+        small = self._bidder.offers(call)
+        if sum(len(offer.moves) for offer in offers) > _SWEEPING:
+            small = small.take(np.sort(np.argsort(-small.values, kind="stable")[:_SWEEPING]))
+        return small + offers
 
     def gain(self) -> float | None:
         return self._gain

@@ -36,7 +36,17 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import names_in
 
 # Figures that take every operator's costs or bookings.
-_SECRET = "cost", "status_quo_cost", "costs", "bound", "missed_passengers", "outcome", "actions"
+_SECRET = (
+    "cost",
+    "status_quo_cost",
+    "costs",
+    "bound",
+    "missed_passengers",
+    "outcome",
+    "actions",
+    "real_cost",
+    "real_saving",
+)
 
 
 class Checkpoint(BaseModel):

@@ -89,7 +89,8 @@ class NegotiationOrder(Order):
     @classmethod
     def refused(cls) -> dict[str, str]:
         idle = [name for name, info in Options.model_fields.items() if not Use.of(info).acts_on(TALKS)]
-        return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | super().refused()
+        seats = {"count_seats": "the seat market needs each seller's own bookings, and an outsider keeps them"}
+        return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | seats | super().refused()
 
     def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:
         for seat in (seat for seat in seats if seat not in scenario.seats):

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
 from holdover.coordination.parties import Incident
-from holdover.results.results import Results
+from holdover.results.results import Results, cut_short
 
 _DEALS_SHOWN = 3  # of each kind
 
@@ -39,12 +39,17 @@ def show(results: Results) -> None:
     if "bound" in methods.get("negotiated", {}):
         share = methods["negotiated"]["share_certified"]
         print(f"With no pooled data, the talks prove that they captured at least {share:.2%} of the best saving.")
+    for line in cut_short(methods):
+        print(line)
     show_infrastructure(methods)
     keys = "missed", "rebooked", "stranded", "total_delay", "p95_delay"
     print_table(
         "Passengers (delays in minutes)",
-        ["Method", "Missed", "Rebooked", "Stranded", "Total delay", "95th percentile"],
-        ([name, *(f"{entry['outcome'][key]:,}" for key in keys)] for name, entry in methods.items()),
+        ["Method", "Missed", "Rebooked", "Stranded", "Total delay", "95th percentile", "Real cost"],
+        (
+            [name, *(f"{entry['outcome'][key]:,}" for key in keys), f"{entry['real_cost']:,.0f}"]
+            for name, entry in methods.items()
+        ),
     )
     if "negotiated" in methods:
         _show_talks(results, methods["negotiated"])
@@ -68,7 +73,5 @@ def _show_talks(results: Results, entry: dict[str, Any]) -> None:
         print(f"\nThe largest holds and swaps, of {len(deals):,}")
         for text in deals.groupby("kind").head(_DEALS_SHOWN)["text"]:
             print(f"  {text}")
-    if entry["out_of_time"]:
-        print("\nThe time limit ended the talks early.")
     if entry["incidents"]:
         print("\nIncidents", *(Incident(**incident) for incident in entry["incidents"]), sep="\n  ")

@@ -12,6 +12,7 @@ from holdover.scenarios.arrays import Bools, Floats, Ints
 
 _ITERATIONS, _MOST_ITERATIONS = 256, 2_048  # of the search for prices
 _WORK = 2e7  # iterations times matrix entries: a small market can afford more of them
+_GREAT = 30  # times the mean size of an offer's value
 _PROMISING = 1_000  # offers that go into a clearing at least
 
 
@@ -73,7 +74,13 @@ def estimate_prices(market: Market, prices: Floats) -> PriceEstimate:
     values, prices = program.estimate(market.unchanged, start, iterations)
     used = values[:offers] > 1e-3
     doubt = np.where(used, -np.inf, (program.cost + program.rows.T @ prices)[:offers])
-    return PriceEstimate(prices, np.sort(np.argsort(doubt, kind="stable")[: max(2 * int(used.sum()), _PROMISING)]))
+    likely = np.argsort(doubt, kind="stable")[: max(2 * int(used.sum()), _PROMISING)]
+    return PriceEstimate(prices, np.union1d(likely, _greatest(market.savings)))
+
+
+def _greatest(savings: Floats) -> Ints:
+    """Offers that each save more than a whole market of single rotations tends to: the replies of whole fleets."""
+    return np.flatnonzero(savings > _GREAT * np.abs(savings).mean()) if len(savings) else np.zeros(0, np.int64)
 
 
 def clear(market: Market, budget: Budget, shortlist: int = 500) -> Bools:
@@ -86,7 +93,17 @@ def clear(market: Market, budget: Budget, shortlist: int = 500) -> Bools:
         return near, near | (relaxation.values > TOLERANCE)
 
     taken = np.zeros(len(columns), bool)
-    best, _ = relax_and_fix(program, budget, neighbourhoods, lambda bound: -bound - TOLERANCE, (0, np.inf), cutoff=0)
+    best, bound = relax_and_fix(
+        program, budget, neighbourhoods, lambda bound: -bound - TOLERANCE, (0, np.inf), cutoff=0
+    )
+    if len(great := _greatest(-program.cost[program.integer])) and (not best or best.cost > 0.8 * bound):
+        # Such offers overlap, and rounding a blend of them can leave none. So they are also tried by themselves.
+        free = np.isin(np.arange(len(program.cost)), great) | ~program.integer
+        best = min(
+            filter(None, [best, program.solve(budget, free, 0 * program.cost)]),
+            key=lambda each: each.cost,
+            default=None,
+        )
     if best and best.cost < -TOLERANCE:
         taken[columns] = best.values > 0.5
     return taken[: len(market.savings)]

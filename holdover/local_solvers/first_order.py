@@ -111,12 +111,12 @@ class Relaxer:
                 return
 
     def _adapt(self) -> None:
-        error = math.hypot(_moved(self._primal, REFLECTED) * self.weight, _moved(self._dual, REFLECTED))
+        error = math.hypot(moved(self._primal, REFLECTED) * self.weight, moved(self._dual, REFLECTED))
         self._first = error if math.isinf(self._first) else self._first
         stalls, self._last = self._last < error <= 0.8 * self._first, error
         if error <= 0.2 * self._first or stalls or self._since >= 0.36 * self.iterations:
-            if min(moved := (_moved(self._primal, ANCHOR), _moved(self._dual, ANCHOR))) > 1e-6:
-                self.weight = math.sqrt(self.weight * moved[1] / moved[0])
+            if min(way := (moved(self._primal, ANCHOR), moved(self._dual, ANCHOR))) > 1e-6:
+                self.weight = math.sqrt(self.weight * way[1] / way[0])
             self._restart()
 
     def _restart(self) -> None:
@@ -130,20 +130,19 @@ class Relaxer:
         rows, limits = program.rows[:, self._free], program.limits - program.rows @ (self._values * ~self._free)
         self._rows = np.flatnonzero((rows.maximum(0).sum(axis=1) > limits + TOLERANCE) & (np.diff(rows.indptr) > 0))
         rows = rows[self._rows]
-        primal, dual = strides(rows)
+        unit, size = units(rows), abs(rows)
+        primal, dual = unit / np.maximum(size.sum(axis=0), 1e-3), 1 / np.maximum(size @ unit, 1e-3)
         self._primal = side_of(program.cost[self._columns], primal, self._values[self._columns])
         self._dual = side_of(limits[self._rows], dual, self._prices[self._rows])
         self._down, self._across = packed(-rows), packed(rows.T.tocsr())
         self._restart()
 
 
-def strides(rows: sparse.csr_array) -> tuple[Floats, Floats]:
-    """Of the columns and of the rows, by Pock and Chambolle's rule, with each column scaled to entries up to 1."""
-    size = abs(rows)
-    unit = 1 / np.maximum(size.max(axis=0).toarray().ravel(), 1) if rows.nnz else np.ones(rows.shape[1])
-    return unit / np.maximum(size.sum(axis=0), 1e-3), 1 / np.maximum(size @ unit, 1e-3)
+def units(rows: sparse.csr_array) -> Floats:
+    """What scales each column to entries of up to 1. The strides then follow Pock and Chambolle's rule."""
+    return 1 / np.maximum(abs(rows).max(axis=0).toarray().ravel(), 1) if rows.nnz else np.ones(rows.shape[1])
 
 
-def _moved(side: Singles, other: int) -> float:
+def moved(side: Singles, other: int) -> float:
     squares = np.square(side[STEPPED] - side[other], dtype=np.float64)
     return math.sqrt(float((squares / np.maximum(side[STRIDE], 1e-12)).sum()))

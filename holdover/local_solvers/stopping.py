@@ -21,12 +21,15 @@ class Budget:
     relative_gap: float = 0.0  # the same as a share of the bound
     spent: float = 0.0
     halt: Ints = field(default_factory=lambda: np.zeros(1, np.int64))  # compiled loops watch it
+    expired: list[bool] = field(default_factory=lambda: [False])  # whether the clock has cut it, or a share, short
     began: float = field(default_factory=time.monotonic)
     within: "Budget | None" = None
 
     @property
     def seconds_left(self) -> float:
-        return max(0.0, self.began + self.seconds - time.monotonic())
+        left = max(0.0, self.began + self.seconds - time.monotonic())
+        self.expired[0] |= not left
+        return left
 
     @property
     def work_left(self) -> float:

@@ -1,7 +1,7 @@
 """The bookings that a method is told, which need not be the true ones."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from holdover.io.errors import Fault, Faults, InputError
@@ -9,6 +9,7 @@ from holdover.io.tables import read_table
 from holdover.scenarios.checks import Origins
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.models import Itinerary, Scenario
+from holdover.scenarios.trips import Trips
 
 Predicted = str | os.PathLike[str] | Iterable[Itinerary]
 
@@ -29,3 +30,12 @@ def with_bookings(scenario: Scenario, predicted: Predicted | None) -> Scenario:
     told = scenario.replace(itineraries=tuple(predicted))
     day_of(told, origins)
     return told
+
+
+def with_some_bookings(scenario: Scenario, told: Scenario, operators: Collection[str]) -> Scenario:
+    """These operators have the itineraries of `told`, and the others their own. With none named, all have those."""
+    if not operators:
+        return told
+    truth, guess = (zip(each.itineraries, Trips.of(each).seller.tolist(), strict=True) for each in (scenario, told))
+    rows = [row for row, seller in truth if seller not in operators]
+    return scenario.replace(itineraries=rows + [row for row, seller in guess if seller in operators])

@@ -6,19 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holdover.coordination.options import TalkOptions
+from holdover.io.options import Use
 from holdover.local_solvers.recovery.parts import entangled_legs
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.recovery.search import recover
 from holdover.planning import baselines
 from holdover.planning.confirmation import confirmed
-from holdover.planning.options import RECOVERED
+from holdover.planning.options import RECOVERED, Options
 from holdover.planning.planned import Planned, Progress, Run, Talks
+from holdover.planning.seats import ROUNDS, counting_seats
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day, Flex
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.scenarios.retiming_view import retiming_view
+from holdover.scenarios.trips import Trips
 
 
 def alone(day: Day, run: Run) -> Planned:
@@ -58,6 +61,7 @@ def negotiated(day: Day, run: Run) -> Planned:
     if run.host:
         return run.host(day, run)
     options = {name: getattr(run.options, name) for name in TalkOptions.model_fields}
+    options["time_limit"] = run.options.time_limit and max(run.budget().seconds_left, 1e-9)
     with NegotiationModel(
         day, participants=run.participants, transcript=run.transcript, _transport=run.transport, **options
     ) as model:
@@ -81,9 +85,24 @@ class Method:
     def plan(self, day: Day, run: Run) -> Planned:
         """Those who stay out keep their times, and track and runways can take the plan."""
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
+        run = replace(run, clock=(clock := run.budget()))
+        if run.options.count_seats and Use.of(Options.model_fields["count_seats"]).acts_on([self.name]):
+            run = replace(run, options=run.options.model_copy(update={"rounds": min(run.options.rounds, ROUNDS)}))
+            bearer = recovering_operator(day, run) if self.name == RECOVERED else None
+            planned = counting_seats(
+                lambda each: self._confirmed(each, run), day, Trips.of(run.scenario), bearer, self.name == "negotiated"
+            )
+        else:
+            planned = self._confirmed(day, run)
+        return replace(planned, figures={**planned.figures, "out_of_time": True}) if clock.expired[0] else planned
+
+    @property
+    def name(self) -> str:
+        return next(name for name, method in METHODS.items() if method is self)
+
+    def _confirmed(self, day: Day, run: Run) -> Planned:
         if self.confirms_itself:
             return self.solve(day, run)
-        run = replace(run, clock=run.budget())
         return confirmed(lambda each: self._retime(each, run) if self.only_retimes else self.solve(each, run), day)
 
     def _retime(self, day: Day, run: Run) -> Planned:

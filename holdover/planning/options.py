@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from holdover.coordination.cluster import require_address
-from holdover.coordination.options import Names, TalkOptions, one_or_more
+from holdover.coordination.options import TALKS, Names, TalkOptions, one_or_more
 from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.options import Entrance, Use, checked, flag
 from holdover.scenarios.models import Itinerary
@@ -34,6 +34,10 @@ _OWN_RAY: dict[Entrance, str] = {
     "sweep": "a sweep's runs are spread by its own --executor, and each takes one core",
     "http": "the service's own --executor and --ray-address say where its work is done",
     "app": "the app plays the talks round by round in its own process",
+}
+_NO_FILE: dict[Entrance, str] = {
+    "sweep": "a prediction belongs to one scenario's legs, and a sweep's workers read no file",
+    "app": "the app reads no file but its scenario",
 }
 
 
@@ -81,6 +85,10 @@ class Options(TalkOptions):
     interval: Annotated[int, Use("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
         30, ge=1, le=2**31, description="minutes between its re-plannings"
     )
+    count_seats: Annotated[bool, Use(None, ("negotiated", "alone", "central", RECOVERED, "udpp"))] = Field(
+        False,
+        description="minimise the real cost, in which passengers who miss a connection compete for the free seats",
+    )
     wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))] = Field(
         10, description="minutes that fixed-wait holds a leg at most"
     )
@@ -94,14 +102,14 @@ class Options(TalkOptions):
         Path | tuple[Itinerary, ...] | None,
         Use(
             "PATH",
-            ("gdp-pax", "air-rail", "threshold"),
+            ("gdp-pax", "air-rail", "threshold", "negotiated"),
             tolerated=("python",),
-            refused={
-                "sweep": "a prediction belongs to one scenario's legs, and a sweep's workers read no file",
-                "app": "the app reads no file but its scenario",
-            },
+            refused=_NO_FILE,
         ),
     ] = Field(None, description="itineraries, or their file, that are taken for the true ones in planning")
+    predicted_for: Annotated[Names, Use("OPERATOR", TALKS, needs="predicted", refused=_NO_FILE)] = Field(
+        (), description="the operators that have no bookings, and bargain on the prediction; all, if none is named"
+    )
     operator: Annotated[str | None, Use("NAME", (RECOVERED,))] = Field(
         None, description="the operator that recovers. It can be left out if the scenario has only one"
     )
@@ -148,11 +156,15 @@ class Options(TalkOptions):
             yield Fault("--horizon", "it is shorter than --interval, so some legs would leave unseen")
         if self.rolling and self.by_bank:
             yield Fault("--horizon", "a run from bank to bank has none. Leave out one of the two")
+        if self.count_seats and self.payments == "none":
+            yield Fault("--count-seats", "what seats will cost an operator shows only at the end, so it takes payments")
         if self.operator in self.stay_out:
             yield Fault("--stay-out", f"{self.operator} cannot both recover and keep its status quo")
 
     def strangers(self, operators: Collection[str]) -> Iterator[Fault]:
         yield from super().strangers(operators)
+        for name in sorted(set(self.predicted_for).difference(operators)):
+            yield Fault("--predicted-for", f"there is no operator {name!r}.{did_you_mean(name, operators)}")
         if self.operator is not None and self.operator not in operators:
             yield Fault(
                 "--operator", f"there is no operator {self.operator!r}.{did_you_mean(self.operator, operators)}"

@@ -70,6 +70,7 @@ class RollingModel(mesa.Model):
         self._live = self._status_quo if method == "status-quo" else LiveDay(scenario, start)
         self._planned_for: tuple[int, Bools] = 0, np.zeros(len(self._truth.timetable), bool)
         self._offers, self._figures = 0, dict[str, Any]()
+        self._certified: float | None = None  # the share of what the step could save that it is proven to
         self.prices: list[PricedWindow] = []  # the last that each window had
         self.incidents: list[Incident] = []  # their `round` is the step
         self.out_of_time = False
@@ -82,6 +83,7 @@ class RollingModel(mesa.Model):
                 "status_quo_cost": lambda model: price(model._truth, model.status_quo).cost,
                 "missed_passengers": lambda model: price(model._truth, model.whole_plan).missed_passengers,
                 "offers": "_offers",
+                "certified": "_certified",
             }
         )
         self.datacollector.collect(self)
@@ -131,7 +133,7 @@ class RollingModel(mesa.Model):
             until = self._end_of_bank() or self.now + self.interval
             self._status_quo.advance(until)
             self._live.advance(until)
-        self._offers = 0
+        self._offers, self._certified = 0, None
         if self._live is not self._status_quo:
             self._replan()
         self.datacollector.collect(self)
@@ -168,6 +170,12 @@ class RollingModel(mesa.Model):
         planned = method.plan(day.holding_still(~in_sight), replace(self._run, now=self.now))
         live.adopt(planned.plan)
         self._figures = {name: planned.figures[name] for name in ("operator", "means") if name in planned.figures}
+        if planned.bound is not None:
+            before, after = (price(day, plan).cost for plan in (day.status_quo, planned.plan))
+            self._certified = (
+                min((before - after) / (before - planned.bound), 1) if before - planned.bound > 0.005 else 1
+            )
+        self.out_of_time |= bool(planned.figures.get("out_of_time"))
         if talks := planned.talks:
             self._offers = int(sum(record["offers"] for record in talks.rounds))
             self.incidents += [replace(incident, round=self.steps) for incident in talks.incidents]
@@ -177,11 +185,17 @@ class RollingModel(mesa.Model):
 
     def planned(self) -> Planned:
         """What has been run and agreed so far."""
-        steps = self.datacollector.get_model_vars_dataframe().to_dict("records")
+        records = self.datacollector.model_vars
+        steps = [dict(zip(records, row, strict=True)) for row in zip(*records.values(), strict=True)]
         paid = self._run.options.payments != "none"
         talks = Talks(self.payments, steps, self.incidents, self.out_of_time, self.prices, paid=paid)
         return Planned(
-            self.whole_plan, None, talks if self.method == "negotiated" else None, self.changes, {}, self._figures
+            self.whole_plan,
+            None,
+            talks if self.method == "negotiated" else None,
+            self.changes,
+            {},
+            self._figures | {"out_of_time": True} if self.out_of_time else self._figures,
         )
 
 

@@ -3,16 +3,18 @@
 from collections import Counter
 from dataclasses import astuple, dataclass, fields, replace
 
+from holdover.local_solvers.journeys import Journeys
 from holdover.planning.methods import recovering_operator
 from holdover.planning.options import RECOVERED
 from holdover.planning.planned import Planned, Run, Table
 from holdover.results.actions import Action, actions
 from holdover.results.cost_curves import HEADER, cost_curves
 from holdover.results.infrastructure import with_schedule
-from holdover.results.passengers import Outcome, Passengers
+from holdover.results.passengers import JOURNEY_COLUMNS, Outcome, journey_rows
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
 from holdover.scenarios.pricing import Price, price
+from holdover.scenarios.trips import Trips
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +23,16 @@ class Evaluated:
     price: Price
     outcome: Outcome
     seconds: float
+    savings: dict[str, float]  # of each operator, by the cost that the run is judged on
 
 
 class Evaluator:
     """Actions are told against the status quo of `day`."""
 
     def __init__(self, run: Run, day: Day) -> None:
-        self._run, self._day, self._passengers = run, day, Passengers(run.scenario)
+        self._run, self._day, self._trips = run, day, Trips.of(run.scenario)
+        self._journeys, self._before = Journeys.of(self._trips, day.status_quo), price(day, day.status_quo).by_operator
+        self._really_before = self._journeys.real_costs(day.status_quo)
 
     def of(self, method: str, planned: Planned, seconds: float) -> Evaluated:
         run, day, plan = self._run, self._day, planned.plan
@@ -36,13 +41,19 @@ class Evaluator:
             planned = with_schedule(day_of(run.scenario), planned)
         taken, priced = actions(day, plan), price(day, plan)
         if planned.talks and (confirmed := planned.talks.confirmed):
-            before = price(day, day.status_quo).by_operator
-            by_operator = priced.by_operator | {name: before[name] - saving for name, saving in confirmed.items()}
+            by_operator = priced.by_operator | {name: self._before[name] - saving for name, saving in confirmed.items()}
             priced = replace(priced, cost=sum(by_operator.values()), by_operator=by_operator)
         tables = {"actions": Table([field.name for field in fields(Action)], [*map(astuple, taken)])}
+        journeys = self._journeys if plan is day.status_quo else Journeys.of(self._trips, plan)
+        tables["journeys"], real = Table(JOURNEY_COLUMNS, sorted(journey_rows(journeys))), journeys.real_costs(plan)
         if method == RECOVERED:
             tables["cost_curves"] = Table(HEADER, list(cost_curves(run.scenario, recovering_operator(day, run))))
         costs = {kind: round(cost, 2) for kind, cost in priced.by_kind.items()}
-        figures = {"costs": costs, "actions": dict(Counter(action.kind for action in taken))}
+        figures: dict[str, object] = {"costs": costs, "actions": dict(Counter(action.kind for action in taken))}
+        figures |= {"real_cost": round(sum(real.values()), 2)}
+        figures |= {"real_saving": round(sum(self._really_before.values()) - sum(real.values()), 2)}
+        before, after = (self._really_before, real) if run.options.count_seats else (self._before, priced.by_operator)
         planned = replace(planned, tables={**planned.tables, **tables}, figures={**planned.figures, **figures})
-        return Evaluated(planned, priced, self._passengers.outcome(plan), seconds)
+        return Evaluated(
+            planned, priced, Outcome.of(plan, journeys), seconds, {name: before[name] - after[name] for name in before}
+        )

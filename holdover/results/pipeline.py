@@ -9,8 +9,9 @@ from typing import IO, Any
 
 from holdover.coordination.cluster import ray_session
 from holdover.coordination.parties import Participant
-from holdover.io.options import flag, taking
+from holdover.io.options import bad_option, flag, taking
 from holdover.local_solvers.stopping import Horizon
+from holdover.planning.bookings import with_some_bookings
 from holdover.planning.methods import METHODS
 from holdover.planning.options import DEFAULT_METHODS, HINDSIGHT, RECOVERED, Options
 from holdover.planning.planned import Planned, Progress, Run
@@ -50,10 +51,14 @@ def run(
     if (participants or transcript) and "negotiated" not in chosen.methods:
         name = "participants" if participants else "transcript"
         logger.warning("%s: none of the chosen methods has a use for it. Add --method negotiated", flag(name))
+    if participants and chosen.count_seats:
+        raise bad_option(
+            "count_seats", "the seat market needs each seller's own bookings, and a participant keeps them"
+        )
     return carry_out(Run.of(scenario, chosen, participants=participants, transcript=transcript, progress=progress))
 
 
-@taking(Options, "mode", "without", "by_bank", "seed", "time_limit", "executor", "ray_address")
+@taking(Options, "mode", "without", "by_bank", "count_seats", "seed", "time_limit", "executor", "ray_address")
 def recover(
     scenario: Scenario,
     operator: str | None = None,
@@ -98,6 +103,9 @@ def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
 
 def _timed(method: str, run: Run) -> tuple[Planned, float]:
     began, options = time.perf_counter(), run.options
+    is_blind = method == "negotiated" and options.predicted is not None
+    if is_blind:
+        run = replace(run, scenario=with_some_bookings(run.scenario, run.bookings, options.predicted_for))
     if (options.rolling and method != HINDSIGHT) or (options.by_bank and method == RECOVERED):
         from holdover.planning.rolling import roll
 
@@ -106,7 +114,7 @@ def _timed(method: str, run: Run) -> tuple[Planned, float]:
     planned = METHODS["central" if method == HINDSIGHT else method].plan(day, run)
     if broken := next(violations(day, planned.plan), None):
         raise RuntimeError(f"{method} made an infeasible plan, which is a fault in Holdover: {broken.text}")
-    return planned, time.perf_counter() - began
+    return replace(planned, bound=None) if is_blind else planned, time.perf_counter() - began
 
 
 def _on_ray(method: str, run: Run) -> tuple[Planned, float]:

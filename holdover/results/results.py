@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 TRANSCRIPT = "negotiated/transcript.jsonl"
 REPORT = "report.html"
-_TABLES = "plan", "equity", "actions", "cost_curves", "schedule"  # that a method's folder may hold
+_TABLES = "plan", "equity", "actions", "journeys", "cost_curves", "schedule"  # that a method's folder may hold
 # An output folder describes one run, so these go when a later run does not write them again.
 OUTPUTS = (
     *(f"{name}/{table}.csv" for name in (*METHOD_NAMES, HINDSIGHT) for table in _TABLES),
@@ -63,7 +63,7 @@ class Results:
 
     def comparison(self) -> "pd.DataFrame":
         """A row for each method: its cost, its share of the best saving, and what passengers get."""
-        columns = ["cost", "saving", "share_captured", "missed_passengers"]
+        columns = ["cost", "saving", "share_captured", "missed_passengers", "real_cost", "real_saving"]
         outcome = ["rebooked", "stranded", "total_delay", "p95_delay"]
         columns += ["changes_per_leg"] * bool(self._rolling)
         rows = [
@@ -125,11 +125,10 @@ class Results:
     def _deals(self) -> list[Deal]:
         return deals(self._day, self._result("negotiated").planned.plan, self._talks.paid)
 
-    def _share(self, cost: float) -> float | None:
+    def _share(self, result: Evaluated) -> float | None:
         """Of the best saving found under the same news. Without `central` there is no telling what is possible."""
-        costs = [result.price.cost for name, result in self._methods.items() if name != HINDSIGHT]
-        best = self._before.cost - min(costs, default=0)
-        return round((self._before.cost - cost) / best, 6) if "central" in self._methods and best > 0.005 else None
+        best = max((sum(each.savings.values()) for name, each in self._methods.items() if name != HINDSIGHT), default=0)
+        return round(sum(result.savings.values()) / best, 6) if "central" in self._methods and best > 0.005 else None
 
     def _entry(self, result: Evaluated) -> dict[str, Any]:
         entry: dict[str, Any] = {
@@ -138,7 +137,7 @@ class Results:
             "by_operator": {name: round(cost, 2) for name, cost in result.price.by_operator.items()},
             "seconds": round(result.seconds, 3),
             "saving": round(self._before.cost - result.price.cost, 2),
-            "share_captured": self._share(result.price.cost),
+            "share_captured": self._share(result),
             "outcome": asdict(result.outcome),
         }
         if result.planned.bound is not None:
@@ -164,8 +163,7 @@ class Results:
         return list(cells), list(zip(*cells.values(), strict=True))
 
     def _payment_rows(self) -> list[tuple[Any, ...]]:
-        after = self._result("negotiated").price.by_operator
-        savings = {name: round(cost - after[name], 2) for name, cost in self._before.by_operator.items()}
+        savings = {name: round(saving, 2) for name, saving in self._result("negotiated").savings.items()}
         return [
             (name, paid, savings[name], round(paid + savings[name], 2)) for name, paid in self._talks.payments.items()
         ]
@@ -201,3 +199,17 @@ def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
+
+
+def cut_short(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """A sentence for each entry of a summary that the time limit ended with its gap open."""
+    return [
+        f"The time limit ended {'the talks' if name == 'negotiated' else name} early. "
+        + (
+            f"The plan is proven to capture only {share:.1%} of the best saving."
+            if share is not None
+            else "A better plan may exist."
+        )
+        for name, entry in methods.items()
+        if entry.get("out_of_time") and ((share := entry.get("share_certified")) is None or share < 1)
+    ]

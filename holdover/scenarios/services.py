@@ -2,7 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Turns
 from holdover.scenarios.rows import DAY_MINUTES
 from holdover.scenarios.timetable import Timetable
@@ -11,6 +16,18 @@ MIN_CONNECTION = {("air", "air"): 45, ("rail", "air"): 60, ("air", "rail"): 45, 
 STRANDED_DELAY = DAY_MINUTES
 
 Service = tuple[int, ...]  # one flight, or consecutive legs of one train
+
+
+@dataclass(frozen=True, eq=False)
+class Rides:
+    """All direct services. Ride i takes `legs[start[i]:end[i]]`, and places are numbers."""
+
+    legs: Ints
+    start: Ints
+    end: Ints
+    origin: Ints  # of each leg
+    destination: Ints
+    serving: Ints  # three rows: a ride, a place from which it can be taken, and one that it reaches
 
 
 class Services:
@@ -41,6 +58,18 @@ class Services:
             for end in sorted({destination, *self._near[destination]})
             for service in self._reach(start).get(end, ())
         ]
+
+    @cached_property
+    def rides(self) -> "Rides":
+        found = [ride for place in list(self._leaving) for some in self._reach(place).values() for ride in some]
+        number = {place: at for at, place in enumerate(sorted({*self._origin, *self._destination}))}
+        near = {place: [number[other] for other in {place, *self._near[place]} if other in number] for place in number}
+        ends = [(near[self._origin[ride[0]]], near[self._destination[ride[-1]]]) for ride in found]
+        rows = [(ride, one, other) for ride, (starts, goals) in enumerate(ends) for one in starts for other in goals]
+        sizes, legs = ints(map(len, found)), ints(leg for ride in found for leg in ride)
+        origin, destination = (ints(map(number.__getitem__, each)) for each in (self._origin, self._destination))
+        serving = np.array(rows, np.int64).reshape(-1, 3).T
+        return Rides(legs, np.cumsum(sizes) - sizes, np.cumsum(sizes), origin, destination, serving)
 
     def missed_delay(self, onward: int, last: int) -> int:
         """Minutes lost, by the timetable, by one who misses `onward` on a trip that ends with the leg `last`."""

@@ -7,6 +7,7 @@ from typing import Any
 from markupsafe import Markup
 
 from holdover.coordination.parties import Incident
+from holdover.results.results import cut_short
 from holdover.visual.actions import all_actions
 from holdover.visual.assumptions import assumptions
 from holdover.visual.charts.bars import Bar, bars
@@ -87,7 +88,7 @@ def _comparison(run: Run) -> Markup:
 
 def _troubles(run: Run) -> Markup:
     entry = run.methods.get("negotiated", {})
-    lines = ["The time limit ended the talks early."] * bool(entry.get("out_of_time"))
+    lines = cut_short(run.methods)
     incidents = entry.get("incidents", [])
     lines += [str(Incident(**incident)) for incident in incidents[:_MOST_INCIDENTS]]
     lines += [f"summary.json lists all {len(incidents):,} incidents."] * (len(incidents) > _MOST_INCIDENTS)

@@ -33,6 +33,8 @@ VALUES = {
     "rolling": True,
     "horizon": 30,
     "interval": 200,
+    "count_seats": True,
+    "predicted_for": ["Air"],
     "wait": 5,
     "rho": 0.0,
     "equity": 0.0,
@@ -48,7 +50,7 @@ ON_RAY = "executor", "ray_address"
 
 def with_needs(method, name):
     needed = {"operator": "Rail"} if method == "recovered" else {}
-    return needed | ({needs: True} if (needs := Use.of(FIELDS[name]).needs) else {}) | {name: VALUES[name]}
+    return needed | ({needs: VALUES[needs]} if (needs := Use.of(FIELDS[name]).needs) else {}) | {name: VALUES[name]}
 
 
 def is_idle(method, name):
@@ -66,7 +68,7 @@ def day():
         leg("T1", "Rail", "Town", "Station", "07:00", "08:00"),
         leg("T2", "Rail", "Station", "Coast", "08:10", "09:10", cost_per_minute=1),
         leg("F1", "Air", "HUB", "FAR", "09:00", "10:00", cost_per_minute=1),
-        leg("F2", "Air", "HUB", "FAR", "12:00", "13:00"),
+        leg("F2", "Air", "HUB", "FAR", "12:00", "13:00", seats=1),
         leg("F3", "Air", "HUB", "FAR", "09:00", "10:01", cost_per_minute=50),
         leg("F4", "Jet", "HUB", "NEAR", "09:05", "10:05", cost_per_minute=1),
     ]
@@ -126,7 +128,7 @@ def test_the_command_line_gives_the_same_options_as_python():
     for method, name in CELLS:
         options = with_needs(method, name)
         arguments = parser.parse_args(["run", "day", "--out", "out", "--method", method, *flags(options)])
-        options |= {"predicted": Path("itineraries.csv")} if name == "predicted" else {}
+        options |= {"predicted": Path("itineraries.csv")} if "predicted" in options else {}
         assert Options(**flagged(arguments, Options)) == Options(methods=method, **options)
 
 

@@ -55,6 +55,7 @@ def _show(results: "Results") -> None:
     from holdover.cli.display import print_table
     from holdover.cli.infrastructure import show_infrastructure
     from holdover.results.actions import ROUTINE
+    from holdover.results.results import cut_short
 
     entries = results.summary()["methods"]
     before, after = entries["status-quo"], entries[RECOVERED]
@@ -64,10 +65,13 @@ def _show(results: "Results") -> None:
     if len(after["by_operator"]) > 1:
         rows[f"Of which {name}"] = before["by_operator"][name], after["by_operator"][name]
     rows["Passengers who miss a connection"] = before["missed_passengers"], after["missed_passengers"]
+    rows["Real cost, with seats counted"] = before["real_cost"], after["real_cost"]
     rows["Passengers stranded"] = before["outcome"]["stranded"], after["outcome"]["stranded"]
     cells = ([label, *(f"{figure:,.0f}" for figure in figures)] for label, figures in rows.items())
     print_table(f"{results.scenario.settings.name}: {name} recovers", ["Cost", "Status quo", "Recovered"], cells)
     show_infrastructure(entries)
+    for line in cut_short(entries):
+        print(line)
     if "own_bound" in after:
         own, bound = after["by_operator"][name], after["own_bound"]
         gap = max(own - bound, 0) / (own or 1)

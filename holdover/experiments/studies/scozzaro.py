@@ -4,7 +4,6 @@ import pandas as pd
 
 from holdover.experiments.studies._markdown import change, table
 from holdover.experiments.sweeps.jobs import Cell, Job
-from holdover.results.passengers import Passengers
 from holdover.results.pipeline import run
 from holdover.results.results import details
 from holdover.scenarios.compiler import day_of
@@ -29,13 +28,13 @@ def jobs(flights: int = 10_400, trains: int = 162, draws: int = 3) -> list[Job]:
 
 def strike(flights: int, trains: int, seed: int) -> dict[str, Cell]:
     scenario = air_rail_day(flights, trains, seed)
-    day, results, passengers = day_of(scenario), run(scenario, METHODS), Passengers(scenario)
+    day, results = day_of(scenario), run(scenario, METHODS)
     flying, index = day.timetable.mode == "air", day.timetable.index
     by_train = [row for row in scenario.itineraries if not any(flying[index[leg]] for leg in row.legs)]
     figures: dict[str, Cell] = {"connecting": int(day.connections.passengers.sum())}
     for method in METHODS:
         plan = details(results, method).planned.plan
-        outcome, holds = passengers.outcome(plan), (plan.delay - day.status_quo.delay)[flying].clip(0)
+        outcome, holds = details(results, method).outcome, (plan.delay - day.status_quo.delay)[flying].clip(0)
         on_trains = sum(row.passengers * int(plan.delay[index[row.legs[-1]]]) for row in by_train)
         values = outcome.missed, outcome.stranded, outcome.total_delay, outcome.total_delay - on_trains
         named = zip(FIGURES, (*values, (holds > 0).sum(), holds.sum()), strict=True)

@@ -149,7 +149,7 @@ def _airside(scenario: Scenario) -> Airside:
     )
 
 
-def _cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float, float]]]:
+def cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float, float]]]:
     """Each cabin's curve as (delay, step, change of slope)."""
     curves = {}
     for cabin, rows in _grouped(scenario.passenger_costs, lambda row: row.cabin).items():
@@ -165,7 +165,7 @@ def _cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float,
 def with_passengers(day: Day, scenario: Scenario, services: Callable[[], Services]) -> Day:
     """Prices delays by cabin, and what passengers lose by a cancellation, or by a swap that splits their legs."""
     legs, timetable, worth = scenario.legs, day.timetable, scenario.settings.value_of_time
-    ops, curves, missed_delay = day.ops, _cabin_curves(scenario), cache(lambda *legs: services().missed_delay(*legs))
+    ops, curves, missed_delay = day.ops, cabin_curves(scenario), cache(lambda *legs: services().missed_delay(*legs))
     is_priced = curves or ops.aircraft or ops.flights.cancellable.any()
 
     def loss(row: int, minutes: float) -> float:

@@ -1,0 +1,198 @@
+"""Rebooking: the ways on for passengers whose trips break, and who takes which when they compete for the seats."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from holdover.local_solvers.linear import TOLERANCE, Program
+from holdover.local_solvers.stopping import Budget
+from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, expand
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.services import MIN_CONNECTION, STRANDED_DELAY
+from holdover.scenarios.trips import Breaks, Trips
+
+_DIRECT, _CHANGING = 24, 12  # ways of each kind for one break, the soonest first
+_CHUNK = 1_000  # breaks whose changes are looked for at once
+_CHANGE = np.array([[MIN_CONNECTION[one, other] for other in ("air", "rail")] for one in ("air", "rail")])
+
+
+@dataclass(frozen=True, eq=False)
+class Ways(Columns):
+    """Those of break `entry` can take a ride and `then` another (−1: none), and arrive `late`."""
+
+    entry: Ints
+    ride: Ints
+    then: Ints
+    late: Ints
+
+    def soonest(self, most: int) -> "Ways":
+        ways = self.take(np.lexsort((self.then, self.ride, self.late, self.entry)))
+        return ways.take(np.arange(len(ways)) - np.searchsorted(ways.entry, ways.entry) < most)
+
+
+class Network:
+    """The rides that a plan offers on the legs that are `open`."""
+
+    def __init__(self, trips: Trips, plan: Plan, is_open: Bools) -> None:
+        self._trips, self._plan, self._rides = trips, plan, (rides := trips.services.rides)
+        self._timetable = timetable = trips.day.timetable
+        self._first, self._last = rides.legs[rides.start], rides.legs[rides.end - 1]
+        self._leaves = (timetable.departure + plan.delay)[self._first]
+        self._lands, self._rail = (timetable.arrival + plan.arrival_delay)[self._last], 1 * (timetable.mode == "rail")
+        shut = np.r_[0, np.cumsum((plan.cancelled | ~is_open)[rides.legs])]
+        ride, start, goal = rides.serving[:, (shut[rides.end] == shut[rides.start])[rides.serving[0]]]
+        self._places, self._dawn = int(rides.serving[1:].max(initial=0)) + 2, int(timetable.departure.min())
+        # Each ride stands under its two ends, and once more under its start alone.
+        anywhere = np.unique(np.c_[ride, start], axis=0).T
+        ride, start, goal = np.r_[ride, anywhere[0]], np.r_[start, anywhere[1]], np.r_[goal, anywhere[0] * 0 - 1]
+        order = np.argsort(keys := self._key(start, goal, self._leaves[ride]), kind="stable")
+        self._keys, self._ride = keys[order], ride[order]
+
+    def ways(self, breaks: Breaks, changing: Bools | None = None) -> Ways:
+        """In the order of the breaks. Only those that are `changing` get ways with a change."""
+        goal = self._rides.destination[self._trips.last[breaks.trip]]
+        entry, ride = self._boarding(breaks, goal)
+        found = self._arriving(breaks, entry, ride, ride * 0 - 1).soonest(_DIRECT)
+        some = np.flatnonzero(False if changing is None else changing)
+        for part in np.split(some, np.arange(_CHUNK, len(some), _CHUNK)):
+            entry, ride = self._boarding(breaks.take(part), part * 0 - 1)
+            entry, there = part[entry], self._rides.destination[self._last[ride]]
+            ready = self._lands[ride] + _CHANGE[self._rail[self._last[ride]]].min(axis=1)
+            at, then = self._leaving(there, goal[entry], ready, most=3)
+            needed = _CHANGE[self._rail[self._last[ride[at]]], self._rail[self._first[then]]]
+            works = (self._leaves[then] - self._lands[ride[at]] >= needed) & (there != goal[entry])[at]
+            found = found.joined(
+                self._arriving(breaks, entry[at][works], ride[at][works], then[works]).soonest(_CHANGING)
+            )
+        return found.soonest(_DIRECT + _CHANGING)
+
+    def legs(self, ways: Ways) -> sparse.csr_array:
+        """For each way (row), its legs."""
+        rides, second = self._rides, np.flatnonzero(ways.then >= 0)
+        taken = np.r_[ways.ride, ways.then[second]]
+        entry, at = expand(rides.start[taken], rides.end[taken])
+        where = np.r_[np.arange(len(ways)), second][entry], rides.legs[at]
+        return sparse.csr_array((np.ones(len(at)), where), shape=(len(ways), len(self._plan)))
+
+    def _key(self, start: Ints, goal: Ints, time: Ints) -> Ints:
+        return ((start * self._places + goal + 1) << 24) + np.clip(time - self._dawn, 0, 2**24 - 1)
+
+    def _leaving(self, start: Ints, goal: Ints, ready: Ints, most: int = 2**30) -> tuple[Ints, Ints]:
+        first, past = (
+            np.searchsorted(self._keys, self._key(start, goal, ready + more)) for more in (0, STRANDED_DELAY * 2)
+        )
+        entry, at = expand(first, np.minimum(past, first + most))
+        return entry, self._ride[at]
+
+    def _boarding(self, breaks: Breaks, goal: Ints) -> tuple[Ints, Ints]:
+        """The booked connection's minimum holds for any ride that leaves from the same place."""
+        rides, plan, operator, has_come = self._rides, self._plan, self._timetable.operator, breaks.feeder >= 0
+        entry, ride = self._leaving(
+            np.where(has_come, rides.destination[breaks.feeder], rides.origin[breaks.onward]), goal, breaks.time
+        )
+        leg, came = self._first[ride], np.where(has_come, breaks.feeder, breaks.onward)[entry]
+        same_place = rides.origin[leg] == rides.origin[breaks.onward[entry]]
+        needed = np.where(same_place, breaks.minutes[entry], _CHANGE[self._rail[came], self._rail[leg]])
+        soon = np.flatnonzero((self._leaves[ride] - breaks.time[entry] < needed) & has_come[entry])
+        one, other = came[soon], leg[soon]
+        needed[soon] *= (
+            (plan.vehicle[one] == "") | (plan.vehicle[one] != plan.vehicle[other]) | (operator[one] != operator[other])
+        )
+        works = (self._leaves[ride] - breaks.time[entry] >= needed) & (leg != breaks.onward[entry])
+        return entry[works], ride[works]
+
+    def _arriving(self, breaks: Breaks, entry: Ints, ride: Ints, then: Ints) -> Ways:
+        due = self._timetable.arrival[self._trips.last[breaks.trip[entry]]]
+        ways = Ways(entry, ride, then, np.maximum(self._lands[np.where(then < 0, ride, then)] - due, 0))
+        return ways.take(ways.late < STRANDED_DELAY)
+
+
+@dataclass(frozen=True, eq=False)
+class Rebooking:
+    """Column i of the program is the share of a break's passengers that takes way i."""
+
+    trips: Trips
+    breaks: Breaks
+    ways: Ways
+    legs: sparse.csr_array
+
+    @property
+    def sizes(self) -> Ints:
+        return self.trips.sizes[self.breaks.trip]
+
+    @property
+    def stranding(self) -> Floats:
+        """What it costs to strand one passenger of each break."""
+        return self.trips.worth(self.breaks.trip, np.full(len(self.breaks), STRANDED_DELAY))
+
+    @property
+    def gains(self) -> Floats:
+        """Of one passenger on each way, on being stranded."""
+        return self.stranding[self.ways.entry] - self.trips.worth(self.breaks.trip[self.ways.entry], self.ways.late)
+
+    def program(self) -> tuple[Program, sparse.csr_array]:
+        """Without the seats, and the seats that each column takes on each leg."""
+        count, sizes = len(self.ways), self.sizes[self.ways.entry]
+        rows = sparse.csr_array((np.ones(count), (self.ways.entry, np.arange(count))), shape=(len(self.breaks), count))
+        # Where minutes cost nothing, the sooner way is still the better one.
+        gains = self.gains + 1e-6 * (STRANDED_DELAY - self.ways.late - (self.ways.then >= 0))
+        load = sparse.csr_array(self.legs.T * sizes)
+        return Program(-gains * sizes, rows, np.ones(len(self.breaks)), np.zeros(count, bool)), load
+
+    def solve(self, free: Floats) -> tuple[Ints, Floats]:
+        """The passengers on each way at the least cost, and the price of a seat on each leg."""
+        program, load = self.program()
+        shares, prices = np.diff(self.ways.entry, prepend=-1) > 0, np.zeros(len(free))
+        if (load @ shares <= free).all():
+            return shares * self.sizes[self.ways.entry], prices
+        tight = load.sum(axis=1) > free
+        rows, limits = sparse.vstack([program.rows, load[tight]], format="csr"), np.r_[program.limits, free[tight]]
+        if relaxed := replace(program, rows=rows, limits=limits).relax(Budget()):
+            prices[tight] = relaxed.prices[len(self.breaks) :]
+        return self._filled(
+            np.floor((relaxed.values if relaxed else 0) * self.sizes[self.ways.entry] + 10 * TOLERANCE), free
+        ), prices
+
+    def _filled(self, whole: Floats, free: Floats) -> Ints:
+        """Those whom rounding has left behind take what is still free."""
+        taken, ways, legs = whole.astype(np.int64), self.ways, self.legs
+        left, waiting = free - legs.T @ taken, self.sizes - np.bincount(ways.entry, taken, len(self.breaks))
+        for way in np.flatnonzero((waiting[ways.entry] > 0) & (legs @ (left < 1) == 0)).tolist():
+            own = legs.indices[legs.indptr[way] : legs.indptr[way + 1]]
+            more = max(int(min(waiting[ways.entry[way]], left[own].min())), 0)
+            taken[way], left[own], waiting[ways.entry[way]] = (
+                taken[way] + more,
+                left[own] - more,
+                waiting[ways.entry[way]] - more,
+            )
+        return taken
+
+
+@dataclass(frozen=True, eq=False)
+class Journeys:
+    """Who travels on what, once a plan's broken trips have been rebooked at the least cost."""
+
+    rebooking: Rebooking
+    taken: Ints  # passengers on each way
+    prices: Floats  # of a seat on each leg
+
+    @classmethod
+    def of(cls, trips: Trips, plan: Plan, with_changes: bool = True) -> "Journeys":
+        breaks = trips.breaks(plan)
+        free = np.maximum(trips.seats - trips.on_board(breaks), 0)
+        network = Network(trips, plan, free >= 1)
+        ways = network.ways(breaks, np.full(len(breaks), with_changes))
+        rebooking = Rebooking(trips, breaks, ways, network.legs(ways))
+        return cls(rebooking, *rebooking.solve(free))
+
+    @property
+    def stranded(self) -> Ints:
+        """Of each break."""
+        sizes = self.rebooking.sizes
+        return sizes - np.bincount(self.rebooking.ways.entry, self.taken, len(sizes)).astype(np.int64)
+
+    def real_costs(self, plan: Plan) -> dict[str, float]:
+        each = self.rebooking
+        losses = each.sizes * each.stranding - np.bincount(each.ways.entry, self.taken * each.gains, len(each.breaks))
+        return each.trips.real_costs(plan, each.breaks, losses)

@@ -1,0 +1,121 @@
+"""Bookings as arrays: where each trip breaks under a plan, and what its passengers' lateness costs."""
+
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+
+from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, expand, floats, ints, texts
+from holdover.scenarios.compiler import day_of, services_of
+from holdover.scenarios.day import Connections, Day
+from holdover.scenarios.models import Scenario
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.pricing import connections_under, price
+from holdover.scenarios.recovery.compiler import cabin_curves
+
+_known: dict[int, "Trips"] = {}  # by the identity of the scenario, for as long as it lives
+
+
+@dataclass(frozen=True, eq=False)
+class Breaks(Columns):
+    """From `time`, the passengers of `trip` are without the leg `onward`. A `feeder` of −1 is none.
+
+    They need `minutes` to change to any other leg that leaves from the same place.
+    """
+
+    trip: Ints
+    feeder: Ints
+    onward: Ints
+    time: Ints
+    minutes: Ints
+
+
+class Trips:
+    def __init__(self, scenario: Scenario) -> None:
+        self.day = day = day_of(scenario)
+        self.services, rows, index = services_of(scenario, day.timetable), scenario.itineraries, day.timetable.index
+        self.sizes, lengths = ints(row.passengers for row in rows), ints(len(row.legs) for row in rows)
+        self.leg, self.trip = ints(index[leg] for row in rows for leg in row.legs), np.arange(len(rows)).repeat(lengths)
+        self.first, self.end = np.cumsum(lengths) - lengths, np.cumsum(lengths)  # among `leg` and `trip`
+        self.last = self.leg[self.end - 1]
+        self.seats = floats(np.inf if leg.seats is None else leg.seats for leg in scenario.legs)
+        self.seller = texts(row.payer or scenario.legs[index[row.legs[0]]].operator for row in rows)
+        self.fees = np.zeros(len(index))  # of a cancellation, without its passengers
+        self.fees[ints(index[row.leg] for row in scenario.cancellations)] = [row.cost for row in scenario.cancellations]
+        curves = cabin_curves(scenario)
+        self._curves = [*curves.values(), [(0, 0.0, scenario.settings.value_of_time)]]
+        self._cabin = ints(list(curves).index(row.cabin) if row.cabin in curves else len(curves) for row in rows)
+        self._order = np.argsort(key := (self.trip << 32) + self.leg, kind="stable")
+        self._keys = key[self._order]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Trips":
+        if id(scenario) not in _known:
+            _known[id(scenario)] = cls(scenario)
+            weakref.finalize(scenario, _known.pop, id(scenario))
+        return _known[id(scenario)]
+
+    def worth(self, trips: Ints, minutes: Ints) -> Floats:
+        """What it costs that one passenger of each trip is so late."""
+        costs = np.zeros(len(trips))
+        for cabin, curve in enumerate(self._curves):
+            for at, step, slope in curve:
+                costs += (self._cabin[trips] == cabin) * (minutes > at) * (step + slope * (minutes - at))
+        return costs
+
+    def position(self, trips: Ints, legs: Ints) -> Ints:
+        return self._order[np.searchsorted(self._keys, (trips << 32) + legs)]
+
+    def given_up(self, breaks: Breaks) -> tuple[Ints, Ints]:
+        """Each pair (i, leg) such that break i frees its seats on the leg."""
+        entry, at = expand(self.position(breaks.trip, breaks.onward), self.end[breaks.trip])
+        return entry, self.leg[at]
+
+    def on_board(self, breaks: Breaks, trips: Bools | bool = True) -> Floats:
+        """Passengers of these trips who travel on each leg as booked."""
+        (entry, leg), sizes, legs = self.given_up(breaks), self.sizes * trips, len(self.seats)
+        return 1.0 * np.bincount(self.leg, sizes[self.trip], legs) - np.bincount(leg, sizes[breaks.trip[entry]], legs)
+
+    def missing(self, links: Connections, plan: Plan) -> Breaks:
+        """As if each connection were missed: if it is not, its feeder lands just too late."""
+        timetable = self.day.timetable
+        needed = timetable.departure[links.onward] - timetable.arrival[links.feeder] - links.slack
+        too_late = (plan.delay[links.onward] + links.slack + 1) * ~plan.cancelled[links.onward]
+        lands = timetable.arrival[links.feeder] + np.maximum(plan.arrival_delay[links.feeder], too_late)
+        return Breaks(links.itinerary, links.feeder, links.onward, lands, needed)
+
+    def losing(self, positions: Ints, plan: Plan) -> Breaks:
+        """As if the leg at each of these positions of a trip were cancelled."""
+        timetable, trip, leg = self.day.timetable, self.trip[positions], self.leg[positions]
+        feeder = np.where(positions > self.first[trip], self.leg[positions - 1], -1)
+        time = np.where(feeder < 0, timetable.departure[leg], (timetable.arrival + plan.arrival_delay)[feeder])
+        return Breaks(trip, feeder, leg, time, np.zeros_like(leg))
+
+    def breaks(self, plan: Plan) -> Breaks:
+        """Where each trip that cannot be made as booked first breaks, in the order of the trips."""
+        links = connections_under(self.day, plan)
+        found = self.missing(links.take(links.missed(plan) & ~plan.cancelled[links.feeder]), plan)
+        found = found.joined(self.losing(np.flatnonzero(plan.cancelled[self.leg]), plan))
+        found = found.take(np.argsort(self.position(found.trip, found.onward), kind="stable"))
+        found = found.take(np.unique(found.trip, return_index=True)[1])
+        return found.take(self.sizes[found.trip] > 0)
+
+    def real_costs(self, plan: Plan, breaks: Breaks, losses: Floats) -> dict[str, float]:
+        """Each operator's cost with the `losses` of the broken trips in place of what planning takes them to be.
+
+        A broken trip falls on the payer of the connection, or else on the operator of the cancelled leg.
+        """
+        day: Day = self.day
+        timetable, links, last = day.timetable, connections_under(day, plan), self.last[breaks.trip]
+        missed, bearer = links.take(links.missed(plan)), timetable.operator[breaks.onward]
+        payers = dict(zip(((missed.itinerary << 32) + missed.onward).tolist(), missed.payer.tolist(), strict=True))
+        keys = ((breaks.trip << 32) + breaks.onward).tolist()
+        bearers = np.r_[
+            texts(map(payers.get, keys, bearer.tolist())), missed.payer, timetable.operator[last], timetable.operator
+        ]
+        counted = self.sizes[breaks.trip] * self.worth(breaks.trip, plan.arrival_delay[last]) * ~plan.cancelled[last]
+        amounts = np.r_[losses, -missed.stake, -counted, plan.cancelled * (self.fees - day.ops.flights.cancel_cost)]
+        changes = np.bincount(np.searchsorted(timetable.operators, bearers), amounts, len(timetable.operators)).tolist()
+        return {
+            name: cost + more for (name, cost), more in zip(price(day, plan).by_operator.items(), changes, strict=True)
+        }

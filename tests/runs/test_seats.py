@@ -1,0 +1,98 @@
+"""Counting seats: journeys, the real cost, and the plans that minimise it."""
+
+import json
+import subprocess
+import sys
+from itertools import product
+
+import pytest
+from independent import Flown
+from shared import SCENARIOS, SHARED, needs_shared
+from small import late_train, leg, scenario, trip
+
+import holdover
+from holdover.scenarios.generators import generate
+
+FEEDER = leg("F0", "A", "X", "H", "08:00", "09:00")
+
+
+def entry(day, method="status-quo", **options):
+    return holdover.run(day, method, **options).summary()["methods"][method]
+
+
+def full_next_flight(seats):
+    """Waiting costs 20 × 100. Going costs 10 × 60 by the timetable, if the next flight has room."""
+    legs = [
+        FEEDER,
+        leg("F1", "B", "H", "Y", "09:45", "11:00", seats=100, cost_per_minute=100),
+        leg("F2", "B", "H", "Y", "10:45", "12:00", seats=seats),
+    ]
+    return scenario(legs, [trip("F0 F1", 10, min_connection=45)], delays={"F0": 20})
+
+
+@pytest.mark.parametrize("method", ["central", "negotiated"])
+def test_a_flight_waits_only_if_the_next_one_is_full(method):
+    assert entry(full_next_flight(0), method)["real_cost"] == 10 * 1440
+    assert entry(full_next_flight(0), method, count_seats=True)["real_cost"] == 20 * 100 + 10 * 20
+    assert entry(full_next_flight(10), method, count_seats=True)["real_cost"] == 10 * 60
+
+
+def test_the_talks_settle_the_real_savings():
+    payments = holdover.run(full_next_flight(0), "negotiated", count_seats=True).payments()
+    assert payments["saving"].to_dict() == {"A": 14_400, "B": -2_200}
+    assert payments["amount"].sum() == 0
+    assert (payments["net_gain"] > 0).all()
+
+
+def test_rolling_and_recovering_count_seats_too():
+    assert entry(full_next_flight(0), "negotiated", count_seats=True, rolling=True)["real_cost"] == 2_200
+    day = full_next_flight(0).replace(itineraries=[trip("F0 F1", 10, min_connection=45, payer="B")])
+    assert holdover.recover(day, "B", count_seats=True).plan("recovered").loc["F1", "delay"] == 20
+
+
+def test_a_way_with_a_change_and_a_train_is_taken():
+    legs = [*full_next_flight(3).legs, leg("F3", "C", "H", "M", "10:30", "11:00", seats=4)]
+    legs.append(leg("T1", "R", "M", "Y", "11:45", "13:00"))
+    results = holdover.run(full_next_flight(3).replace(legs=legs), "status-quo")
+    assert results.table("journeys", "status-quo").to_numpy().tolist() == [[1, 3, ""], [1, 3, "F2"], [1, 4, "F3 T1"]]
+    assert results.summary()["methods"]["status-quo"]["real_cost"] == 3 * 60 + 4 * 120 + 3 * 1440
+
+
+@pytest.mark.parametrize(("early", "late"), product([0, 2, 5], [0, 3, 6]))
+def test_rebooking_is_the_best_by_brute_force(early, late):
+    """Those from F0 can take either flight, and those from F5 only the later one."""
+    legs = [*full_next_flight(early).legs, leg("F3", "B", "H", "Y", "12:45", "14:00", seats=late)]
+    legs.append(leg("F5", "A", "Z", "H", "08:00", "09:00"))
+    day = scenario(legs, [trip("F0 F1", 4), trip("F5 F1", 4)], delays={"F0": 20, "F5": 90})
+    ways = [(a, b, c) for a, b, c in product(range(5), repeat=3) if a + b <= 4 and a <= early and b + c <= late]
+    assert entry(day)["real_cost"] == min(60 * a + 180 * (b + c) + 1440 * (8 - a - b - c) for a, b, c in ways)
+
+
+def test_on_a_generated_day_the_journeys_pass_an_independent_check(tmp_path):
+    day = generate(flights=120, trains=12, severity=1, seed=2)
+    plain, counted = (holdover.run(day, ["status-quo", "central"], count_seats=on) for on in (False, True))
+    counted.save(tmp_path)
+    assert [fault for method in counted.methods for fault in Flown(day, tmp_path / method).faults()] == []
+    assert counted.comparison().loc["central", "real_cost"] < plain.comparison().loc["central", "real_cost"]
+
+
+@needs_shared
+def test_the_shared_referee_accepts_the_journeys_at_the_same_cost(tmp_path):
+    results = holdover.run(holdover.load(SCENARIOS / "paris"), "status-quo")
+    results.save(tmp_path)
+    files = [SCENARIOS / "paris", tmp_path / "status-quo/plan.csv", tmp_path / "status-quo/journeys.csv"]
+    verdict = json.loads(subprocess.check_output([sys.executable, SHARED / "tools/seats.py", *files]))
+    found = results.summary()["methods"]["status-quo"]
+    assert (found["real_cost"], found["outcome"]["stranded"]) == (
+        pytest.approx(verdict["real_cost"]),
+        verdict["stranded"],
+    )
+
+
+def test_a_party_without_bookings_bargains_on_the_prediction_and_is_judged_on_the_truth():
+    nobody_changes = [trip("F1", 100)]
+    assert entry(late_train(10), "negotiated", predicted=nobody_changes)["missed_passengers"] == 10
+    assert (
+        entry(late_train(10), "negotiated", predicted=nobody_changes, predicted_for="Rail")["missed_passengers"] == 10
+    )
+    assert entry(late_train(10), "negotiated", predicted=nobody_changes, predicted_for="Air")["missed_passengers"] == 0
