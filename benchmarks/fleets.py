@@ -1,6 +1,6 @@
 """Full airline days: fleets, cancellations and seats. Prints Markdown.
 
-python benchmarks/fleets.py [central] [talks] [chicago] [seats] [DAY]...
+python benchmarks/fleets.py [central] [talks] [chicago] [seats] [offers] [DAY]...
 """
 
 import json
@@ -21,6 +21,7 @@ from holdover.scenarios.importers import import_roadef
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from independent import Flown
 
+PROTOCOL = "offers" if "offers" in sys.argv else "sealed"
 DAYS = [f"{kind}0{number}" for kind in "AB" for number in range(1, 6)]
 
 
@@ -52,7 +53,7 @@ def roadef(with_talks: bool) -> Iterator[list[str]]:
 
 
 def beside(day: holdover.Scenario, central: dict) -> list[str]:
-    talks, passes = checked(day, "negotiated")
+    talks, passes = checked(day, "negotiated", protocol=PROTOCOL)
     shares = talks["saving"] / central["saving"], talks.get("share_certified", 0)
     return [*(f"{share:.1%}" for share in shares), passes, f"{talks['seconds'] / central['seconds']:.1f}"]
 
@@ -62,7 +63,9 @@ def chicago() -> Iterator[list[str]]:
     day = add_fleets(holdover.load(DATA / "scenarios" / "chicago"))
     found, _ = checked(day, "central")
     yield ["with fleets", f"{found['saving']:,.0f}", f"{found['seconds']:.1f}", *beside(day, found)]
-    methods = holdover.run(day, ["alone", "negotiated", "central"], count_seats=True).summary()["methods"]
+    methods = holdover.run(day, ["alone", "negotiated", "central"], count_seats=True, protocol=PROTOCOL).summary()[
+        "methods"
+    ]
     shares = f"{methods['negotiated']['share_captured']:.1%} (`alone`: {methods['alone']['share_captured']:.1%})"
     ratio = methods["negotiated"]["seconds"] / methods["central"]["seconds"]
     yield [
@@ -84,7 +87,9 @@ def seats() -> Iterator[list[str]]:
     for name in ("chicago", "usa"):
         day, costs = holdover.load(source := DATA / "scenarios" / name), []
         for label, (method, counting) in runs.items():
-            results = holdover.run(day, method, count_seats=counting)
+            results = holdover.run(
+                day, method, count_seats=counting, protocol=PROTOCOL if method == "negotiated" else None
+            )
             with tempfile.TemporaryDirectory() as folder:
                 results.save(folder)
                 command = [sys.executable, DATA.parent / "tools/seats.py", source, Path(folder, method, "plan.csv")]

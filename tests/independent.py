@@ -120,4 +120,7 @@ class Flown:
         through = (
             booked and first.vehicle and (first.operator, first.vehicle) == (second.operator, self.legs[booked].vehicle)
         )
-        return self.leaves[two] - self.lands[one] >= MINUTE * (0 if aboard or through else needed)
+        if through:  # booked to stay on board, so a change of aircraft takes no more than a turn
+            needed = 0 if self.tail[one] == self.tail[two] or two != booked else min(second.min_turn or 0, 45)
+        needed = 0 if aboard else needed
+        return self.leaves[two] - self.lands[one] >= MINUTE * needed

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 import mesa
 import numpy as np
@@ -32,6 +32,9 @@ from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.slices import AirportSlice, Filing, OperatorSlice
+
+if TYPE_CHECKING:
+    from holdover.coordination.sealed.negotiation import SealedNegotiation
 
 
 class NegotiationModel(mesa.Model):
@@ -65,16 +68,25 @@ class NegotiationModel(mesa.Model):
         super().__init__(rng=chosen.solver_seed)
         if not isinstance(scenario, Day):
             scenario = day_of(scenario if isinstance(scenario, Scenario) else load(scenario))
-        if faults := list(chosen.strangers(scenario.timetable.operators)):
+        if faults := [*chosen.contradictions(), *chosen.strangers(scenario.timetable.operators)]:
             raise InputError(*faults)
         self.day = scenario.holding_still(np.isin(scenario.timetable.operator, chosen.stay_out))
         self._biases = {operator_party(name): bias for name, bias in chosen.misreport.items()}
         filing, self._completions = Filing.of(self.day), Completions(self.day)
         self._solver_seed, self._guests = chosen.solver_seed, dict(participants or {})
-        self._messenger = Messenger(_transport or LocalTransport(), filing, chosen.deadline, transcript)
+        self._messenger = Messenger(_transport or LocalTransport(self._guests), filing, chosen.deadline, transcript)
         operators = [self._operator(name) for name in self.day.timetable.operators]
-        self._seat([*operators, AtfmAgent(self, ATFM, filing, self._solver_seed)])
-        self.negotiation = Negotiation(self._messenger, filing, self._seat_airports, self._audit, chosen)
+        self.negotiation: Negotiation | SealedNegotiation
+        if chosen.is_sealed:
+            from holdover.coordination.sealed import negotiation as sealed
+
+            self._seat([*operators])
+            self.negotiation = sealed.SealedNegotiation(
+                self._messenger, filing, self._seat_airports, self._audit, chosen
+            )
+        else:
+            self._seat([*operators, AtfmAgent(self, ATFM, filing, self._solver_seed)])
+            self.negotiation = Negotiation(self._messenger, filing, self._seat_airports, self._audit, chosen)
         if _resume:
             self.negotiation.agreement = _resume
         parties = [agent.party for agent in self.agents]
@@ -164,7 +176,13 @@ class NegotiationModel(mesa.Model):
     def _seat(self, agents: list[PartyAgent]) -> None:
         transport = self._messenger.transport
         seats: dict[str, Participant] = {a.party: a if transport.in_process else a.detached() for a in agents}
-        seats |= {party: Misreporting(seats[party], bias) for party, bias in self._biases.items() if party in seats}
+        if self.options.is_sealed:
+            from holdover.agents.sealed import SealedOperator
+
+            own = {party: agent for party, agent in seats.items() if isinstance(agent, OperatorAgent)}
+            seats |= {party: SealedOperator(agent, self._biases.get(party, 0)) for party, agent in own.items()}
+        else:
+            seats |= {party: Misreporting(seats[party], bias) for party, bias in self._biases.items() if party in seats}
         transport.seat({party: self._guests.get(party, agent) for party, agent in seats.items()})
 
     def _audit(self, delays: Mapping[str, int], altered: list[Move]) -> dict[str, str]:
@@ -181,7 +199,7 @@ def _keeper(day: Day, broken: Violation) -> str:
 
 
 def _saving(agent: PartyAgent) -> float | None:
-    return agent.model.negotiation.agreement.savings[agent.data.name] if isinstance(agent, OperatorAgent) else None
+    return agent.model.negotiation.agreement.savings.get(agent.data.name) if isinstance(agent, OperatorAgent) else None
 
 
 def _payment(agent: PartyAgent) -> float | None:

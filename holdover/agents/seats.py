@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from holdover.local_solvers.exchange import Auctioneer, Block
+from holdover.local_solvers.first_order import Auctioneer, Block
 from holdover.local_solvers.journeys import Network, Rebooking
 from holdover.scenarios.arrays import Floats
 from holdover.scenarios.plan import Plan

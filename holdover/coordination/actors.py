@@ -1,6 +1,8 @@
 """The transport for parties that are Ray actors."""
 
+import pickle
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
@@ -31,6 +33,10 @@ class Seat:
     def answer(self, party: str, request: Request) -> object:
         return answer_of(self._parties[party], request)
 
+    def answer_all(self, pickled: bytes) -> bytes:
+        """Ray's own way with a batch of small arrays takes longer than the work on them."""
+        return pickle.dumps({party: self.answer(party, request) for party, request in pickle.loads(pickled).items()}, 5)
+
 
 class RayTransport:
     """Asks all parties at once. An actor that dies is started again and hears the round's requests anew.
@@ -57,12 +63,7 @@ class RayTransport:
         for party, participant in participants.items():
             self._pickled[party], self._heard[party] = cloudpickle.dumps(participant), []
         taking = {party: self._take(party, self.actors[party]) for party in participants}
-        seating = [taken for party, taken in taking.items() if not self._is_busy(party)]
-        try:
-            ray.get(seating, timeout=_START_SECONDS)
-        except ray.exceptions.RayError as error:
-            cause = str(error).strip().splitlines()[-1]
-            raise OSError(f"Ray could not start the agents. Is this Holdover on every node? ({cause})") from None
+        _seated([taken for party, taken in taking.items() if not self._is_busy(party)])
 
     def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
         seconds, began = patience(), time.monotonic()
@@ -119,6 +120,81 @@ class RayTransport:
         for tenant in [tenant for tenant, actor in self.actors.items() if actor is dead]:
             self._take(tenant, fresh)
             self.incidents.append(Incident(round, tenant, "restarted", "its actor died"))
+
+
+class PackedTransport:
+    """For sealed talks: an actor a core, each with several parties, and one call to each in an exchange.
+
+    The parties of an actor that dies are started again, and answer that they were. The round then begins again.
+    """
+
+    in_process = False
+
+    def __init__(self, actors: int | None = None) -> None:
+        self.incidents: list[Incident] = []
+        self.actors = [_new_actor() for _ in range(actors or min(int(ray.cluster_resources()["CPU"]), MAX_ACTORS))]
+        self._pickled: dict[str, bytes] = {}
+        self._home: dict[str, int] = {}
+        self._failed: set[str] = set()
+
+    def seat(self, participants: Mapping[str, Participant]) -> None:
+        """The largest go first, each to the actor that has least."""
+        self._pickled |= (pickled := {party: cloudpickle.dumps(each) for party, each in participants.items()})
+        loads = [0] * len(self.actors)
+        for party in sorted(pickled, key=lambda party: -len(pickled[party])):
+            self._home[party] = loads.index(min(loads))
+            loads[self._home[party]] += len(pickled[party])
+        self._take(list(pickled))
+
+    def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
+        seconds, began, batches = patience(), time.monotonic(), defaultdict[int, dict[str, Request]](dict)
+        for party, request in requests.items():
+            batches[self._home[party]][party] = request
+        asked = {home: self.actors[home].answer_all.remote(pickle.dumps(batch, 5)) for home, batch in batches.items()}
+        answers: dict[str, object] = {}
+        for home, batch in batches.items():
+            try:
+                answers |= pickle.loads(ray.get(asked[home], timeout=max(1e-3, began + seconds - time.monotonic())))
+            except ray.exceptions.GetTimeoutError:
+                answers |= self._part(home, batch, silence(seconds))
+            except ray.exceptions.RayError as error:
+                answers |= self._part(
+                    home, batch, Failure("crashed", f"its actor keeps failing with {type(error).__name__}")
+                )
+        return answers
+
+    def close(self) -> None:
+        """The actors stay for the next negotiation, until `shut_down`."""
+
+    def shut_down(self) -> None:
+        for actor in self.actors if ray.is_initialized() else ():
+            ray.kill(actor)
+
+    def _part(self, home: int, batch: Mapping[str, Request], failure: Failure) -> dict[str, Failure]:
+        """An actor has failed. If it did so before, each of its parties gets its own, so that the culprit shows."""
+        ray.kill(self.actors[home])
+        self.actors[home], tenants = _new_actor(), [party for party, at in self._home.items() if at == home]
+        failed_before, round = self._failed.issuperset(batch), next(iter(batch.values())).round
+        for party in tenants[1:] if failed_before else ():
+            self._home[party] = len(self.actors)
+            self.actors.append(_new_actor())
+        self._failed.update(batch)
+        self._take(tenants)
+        if failed_before and len(tenants) == 1:
+            return dict.fromkeys(batch, failure)
+        self.incidents += [Incident(round, party, "restarted", "its actor died or hung") for party in batch]
+        return dict.fromkeys(batch, Failure("restarted", "its actor died or hung"))
+
+    def _take(self, parties: list[str]) -> None:
+        _seated([self.actors[self._home[party]].take.remote(party, self._pickled[party], []) for party in parties])
+
+
+def _seated(seating: list[Any]) -> None:
+    try:
+        ray.get(seating, timeout=_START_SECONDS)
+    except ray.exceptions.RayError as error:
+        cause = str(error).strip().splitlines()[-1]
+        raise OSError(f"Ray could not start the agents. Is this Holdover on every node? ({cause})") from None
 
 
 def _new_actor() -> Any:

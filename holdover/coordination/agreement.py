@@ -5,6 +5,7 @@ from typing import Any
 
 from holdover.coordination.columnar import Columnar
 from holdover.coordination.parts import ConnectionPrice, Exclusion, Move, PricedWindow, Window
+from holdover.coordination.settlement import Charge
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Agreement:
     exclusions: list[Exclusion] = field(default_factory=list)  # likewise
     ceiling: float | None = None  # no plan saves more on the status quo
     offers: int = 0  # made in this round
+    charges: list[Charge] = field(default_factory=list)  # of sealed talks
+    refusing: list[str] = field(default_factory=list)  # operators that would lose by those, and so keep still
+    settled: bool = True  # whether their prices were
     slow: bool = False
     final: bool = False
 

@@ -13,8 +13,7 @@ from holdover.coordination.messenger import Messenger
 from holdover.coordination.parties import Failure, airport_party, operator_party
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays
-from holdover.scenarios.arrays import Bools, Ints
-from holdover.scenarios.day import Connections
+from holdover.scenarios.arrays import Ints
 from holdover.scenarios.slices import Filing
 
 
@@ -47,7 +46,7 @@ def collect_declarations(
     stakes = Columnar.joined(Stake, (Columnar.of(Stake, reply.stakes) for reply in replies))
     links = as_connections(stakes, timetable.index)
     places = sorted(seat_airports(np.unique(timetable.origin[links.onward]).tolist()))
-    open_ones = np.flatnonzero(_undecided(links, filing))
+    open_ones = np.flatnonzero(filing.undecided(links))
     open_ones = open_ones[np.argsort(timetable.origin[links.onward[open_ones]], kind="stable")]
     stakes, links = stakes.take(open_ones), links.take(open_ones)
 
@@ -71,11 +70,3 @@ def collect_declarations(
         {party: frozenset(timetable.leg[legs].tolist()) for party, legs in concerns.items()},
         frozenset(messenger.absent(0)),
     )
-
-
-def _undecided(links: Connections, filing: Filing) -> Bools:
-    """The connections that the filed times neither keep for sure nor miss for sure."""
-    feeder, onward = links.feeder, links.onward
-    can_miss = (filing.latest + filing.slower)[feeder] - filing.ready[onward] > links.slack
-    can_keep = (filing.ready - filing.faster)[feeder] - filing.latest[onward] <= links.slack
-    return can_keep & (can_miss | filing.cancellable[feeder] | filing.cancellable[onward])

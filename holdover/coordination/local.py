@@ -1,11 +1,13 @@
 """The transport for parties that live in this process."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Future
 
 from holdover.coordination.messages import Request
 from holdover.coordination.parties import STILL_BUSY, Incident, Participant, Patience, answer_of, silence
 from holdover.local_solvers.background import in_background
+
+_BRIEF = {"tick"}  # requests that a built-in agent answers sooner than a thread could be started to watch it
 
 
 class LocalTransport:
@@ -13,7 +15,8 @@ class LocalTransport:
 
     in_process = True
 
-    def __init__(self) -> None:
+    def __init__(self, guests: Collection[str] = ()) -> None:
+        self._guests = guests
         self.incidents: list[Incident] = []
         self._seats: dict[str, Participant] = {}
         self._pending: dict[str, Future[object]] = {}
@@ -30,6 +33,8 @@ class LocalTransport:
     def _ask(self, party: str, request: Request, seconds: float) -> object:
         if party in self._pending and not self._pending[party].done():
             return STILL_BUSY
+        if request.kind in _BRIEF and party not in self._guests:
+            return answer_of(self._seats[party], request)
         if not seconds:
             return silence(seconds)
         self._pending[party] = in_background(answer_of, self._seats[party], request)

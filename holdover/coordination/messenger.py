@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from typing import IO, TypeVar, cast
+from contextlib import suppress
+from typing import IO, Any, TypeVar, cast
 
 from holdover.coordination.messages import Message, Request
 from holdover.coordination.parties import Failure, Incident, Transport
@@ -26,7 +27,7 @@ class Messenger:
     ) -> None:
         self.transport, self.deadline, self.transcript = transport, deadline, transcript
         self.clock = Budget()
-        self._vetting = Vetting(filing)
+        self.vetting = Vetting(filing)
         self._incidents: list[Incident] = []
 
     @property
@@ -42,26 +43,34 @@ class Messenger:
     def ask(self, requests: Mapping[str, Request], _expected: type[ReplyT]) -> dict[str, ReplyT]:
         """The replies that came in time and make sense, by party."""
         requests = {party: request for party, request in requests.items() if party not in self.absent(request.round)}
+        answers = self.exchange(requests)
+        replies = {}
+        for party, request in requests.items():
+            answer = answers[party]
+            if not isinstance(answer, Failure) and (objection := self.vetting.objection(party, request, answer)):
+                answer = Failure("nonsense", objection)
+            if isinstance(answer, Failure):
+                if answer.trouble != "restarted":
+                    self.dismiss(request.round, party, answer)
+            else:
+                replies[party] = cast(ReplyT, answer)
+        return replies
+
+    def exchange(self, requests: Mapping[str, Any]) -> dict[str, object]:
+        """Whatever each party answers, not yet vetted, or a `Failure`."""
         if not self.clock.seconds_left:
             raise OutOfTimeError
-        for party, request in requests.items():
+        for party, request in requests.items() if self.transcript else ():
             self._record("to", party, request)
         answers = self.transport.exchange(requests, lambda: min(self.deadline, self.clock.seconds_left))
         if not self.clock.seconds_left:
             raise OutOfTimeError
-        replies = {}
-        for party, request in requests.items():
-            answer = answers[party]
-            if not isinstance(answer, Failure) and (objection := self._vetting.objection(party, request, answer)):
-                answer = Failure("nonsense", objection)
-            if isinstance(answer, Failure):
-                self.dismiss(request.round, party, answer)
-            else:
-                replies[party] = cast(ReplyT, answer)
-                self._record("from", party, replies[party])
-        return replies
+        for party, answer in answers.items() if self.transcript else ():
+            with suppress(ValueError, TypeError, AttributeError):  # what is no message is told as an incident
+                self._record("from", party, cast(Message, answer))
+        return answers
 
-    def tell(self, notices: Mapping[str, Request]) -> None:
+    def tell(self, notices: Mapping[str, Any]) -> None:
         """Sends what needs no answer."""
         for party, notice in notices.items():
             self._record("to", party, notice)

@@ -38,8 +38,12 @@ class TalkOptions(Row):
     deadline: Annotated[Seconds, Use("SECONDS", TALKS, tolerated=("python", "command"))] = Field(
         600.0, description="seconds that a party has for each answer"
     )
-    payments: Annotated[Literal["shared", "none"], Use(None, TALKS)] = Field(
-        "shared", description="shared: losers are made whole and the surplus is shared; none: nobody pays or may lose"
+    protocol: Annotated[Literal["offers", "sealed"] | None, Use(None, TALKS)] = Field(
+        None, description="offers: ATFM clears valued offers; sealed: it only posts prices, and is told no cost"
+    )
+    payments: Annotated[Literal["shared", "prices", "none"] | None, Use(None, TALKS, usual="shared")] = Field(
+        None,
+        description="shared: the surplus is shared (offers); prices: as posted (sealed); none: nobody pays or may lose",
     )
     misreport: Annotated[
         dict[str, Bias], BeforeValidator(lambda given: given or {}), Use("OPERATOR=SHARE", TALKS, tolerated=("python",))
@@ -52,6 +56,21 @@ class TalkOptions(Row):
     @property
     def seconds(self) -> float:
         return self.time_limit or math.inf
+
+    @property
+    def is_sealed(self) -> bool:
+        return self.protocol == "sealed" or (self.protocol is None and self.payments == "prices")
+
+    def contradictions(self) -> Iterator[Fault]:
+        if self.is_sealed and self.payments == "shared":
+            yield Fault(
+                "--payments",
+                "sharing needs each operator's saving, which sealed talks never tell. Use --protocol offers",
+            )
+        if self.is_sealed and self.payments == "none":
+            yield Fault("--payments", "in sealed talks only a price makes anybody give way. Use --protocol offers")
+        if not self.is_sealed and self.payments == "prices":
+            yield Fault("--payments", "the prices on offers are only a guide to clearing. Use --protocol sealed")
 
     def strangers(self, operators: Collection[str]) -> Iterator[Fault]:
         """A fault for each operator that an option names and the day does not have."""

@@ -1,7 +1,27 @@
 """Who pays whom."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Charge:
+    """`operator` adds `change` to its load on a window or a connection, and receives `amount` (negative: pays)."""
+
+    operator: str
+    kind: str
+    item: str
+    change: int
+    amount: float
+
+
+def added_up(charges: Iterable[Charge], operators: Iterable[str]) -> dict[str, float]:
+    """What each operator receives at posted prices."""
+    amounts = dict.fromkeys(operators, 0.0)
+    for charge in charges:
+        amounts[charge.operator] += charge.amount
+    return in_cents(amounts)
 
 
 def settle(savings: Mapping[str, float]) -> dict[str, float]:
@@ -13,7 +33,12 @@ def settle(savings: Mapping[str, float]) -> dict[str, float]:
     """
     surplus, involved = sum(savings.values()), sum(map(abs, savings.values()))
     share = surplus / involved if involved else 0.0
-    exact = {name: 100 * (share * abs(saving) - saving) for name, saving in savings.items()}
+    return in_cents({name: share * abs(saving) - saving for name, saving in savings.items()})
+
+
+def in_cents(amounts: Mapping[str, float]) -> dict[str, float]:
+    """Amounts that sum to zero, rounded so that they still do."""
+    exact = {name: 100 * amount for name, amount in amounts.items()}
     cents = {name: math.floor(amount + 1e-6) for name, amount in exact.items()}
     for name in sorted(cents, key=lambda name: cents[name] - exact[name])[: -sum(cents.values())]:
         cents[name] += 1

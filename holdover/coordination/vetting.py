@@ -12,6 +12,8 @@ from holdover.coordination.messages import (
     Columnar,
     Declaration,
     Message,
+    Move,
+    Offer,
     Offers,
     OfferTable,
     Package,
@@ -42,6 +44,10 @@ class Vetting:
         except (AttributeError, TypeError, ValueError, IndexError, OverflowError):
             # A Python object can be filled behind pydantic's back.
             return "the answer is malformed"
+
+    def of_moves(self, party: str, moves: list[Move]) -> str | None:
+        """Why the party cannot make these moves, if it cannot."""
+        return next(self._offers(party, OfferTable.of([Offer(moves=moves, value=0)])), None) if moves else None
 
     def _objections(self, party: str, request: Request, reply: object) -> Iterator[str]:
         expected = REPLY_TO[type(request)]

@@ -29,6 +29,7 @@ class Use:
     tolerated: tuple[
         Entrance, ...
     ] = ()  # that let it pass with a warning where it is idle, as released programs expect
+    usual: str | None = None  # what its default of None mostly comes to
     flag: str | None = None  # if that is not its name
 
     @classmethod

@@ -1,7 +1,8 @@
-"""A relaxation by a first-order method that can be stopped, narrowed and taken up again, which PDLP cannot.
+"""Relaxations by a first-order method that can be narrowed, taken up again and shared out, none of which PDLP can.
 
 It is the primal-dual hybrid gradient method with diagonal steps, reflection, Halpern's anchor and restarts (Lu and
-Yang, "Restarted Halpern PDHG for linear programming", 2024).
+Yang, "Restarted Halpern PDHG for linear programming", 2024). A `Block` is one party's part of a program. In an
+exchange each takes a step at the posted prices, and the `Auctioneer` needs only the sum of their loads to move those.
 """
 
 import math
@@ -16,23 +17,168 @@ from holdover.local_solvers.linear import TOLERANCE, Program
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints
 
-BATCH = 100  # iterations between two looks at the progress
-_COMPACT = 0.9  # the share of free columns below which the matrix is made anew
-_LOOK, _MOST_ITERATIONS = 5, 12_000  # batches between two looks at the gap
+BATCH = 100  # steps between two looks at the progress
+LONG = 0.36  # a restart is due once this share of all steps has passed since the last
+_COMPACT = 0.9  # the share of free columns below which the matrices are made anew
+_LOOK, _MOST_STEPS = 5, 12_000  # batches between two looks at the gap
+_CONSTANT, _STRIDE, _ANCHOR, _POINT, _STEPPED, _REFLECTED = range(6)  # the rows of a side, primal or dual
+
 Singles = NDArray[np.float32]
 Matrix = tuple[NDArray[np.uint32], NDArray[np.uint32], Singles]
 
 
-def packed(matrix: sparse.csr_array) -> Matrix:
+class Block:
+    """A party's own program, and the `load` of its columns on shared rows, whose prices move `haste` times as fast."""
+
+    def __init__(self, program: Program, load: sparse.csr_array, haste: Floats, start: Floats) -> None:
+        self.program, self.load, self._haste = program, load, haste
+        self.dearest = 1e30  # a row of its own gives way at this price
+        self._values, self._own, self._free = start.copy(), np.zeros(len(program.limits)), np.ones(len(start), bool)
+        # Scaled so, the strides follow Pock and Chambolle's rule.
+        greatest = abs(program.rows).max(axis=0).toarray().ravel() if program.rows.nnz else np.ones(len(start))
+        self._unit = 1 / np.maximum(greatest, 1)
+        self.reach: Floats = abs(load) @ self._unit  # how far its load on each shared row can move
+        self._compact()
+
+    @property
+    def values(self) -> Floats:
+        self._values[self._columns] = self._primal[_STEPPED]
+        return self._values
+
+    @property
+    def own_prices(self) -> Floats:
+        self._own[self._rows] = self._dual[_STEPPED]
+        return self._own
+
+    @property
+    def cost(self) -> float:
+        return float(self.program.offset + self.program.cost @ self.values)
+
+    @property
+    def owed(self) -> float:
+        """What its values still break its own rows by, at their prices."""
+        return float(self.own_prices @ np.maximum(self.program.rows @ self.values - self.program.limits, 0))
+
+    def least(self, prices: Floats) -> float:
+        """No solution of its program costs less, with its load paid for at these prices, however far it has come."""
+        program, own = self.program, self.own_prices
+        reduced = program.cost + program.rows.T @ own + self.load.T @ prices
+        return float(program.offset - own @ program.limits + np.minimum(reduced, 0).sum())
+
+    def step(self, prices: Singles, weight: float, since: int) -> Singles:
+        """Its load. `since` counts the steps since the last restart, and `weight` is the size of a price."""
+        return _advance(*self._matrices, self._primal, self._dual, self._fixed, prices, weight, since, self.dearest)
+
+    def movement(self) -> tuple[float, float]:
+        """The squares of how far its values and its own prices have come since the restart."""
+        return _moved(self._primal), _moved(self._dual)
+
+    def lean(self, strength: float) -> None:
+        """Makes each whole column cheaper at the end that it is nearer to. The next step must be a restart."""
+        values, whole = self._primal[_STEPPED], self.program.integer[self._columns]
+        self._primal[_CONSTANT] += strength * whole * (1 - 2 * values) * (np.minimum(values, 1 - values) > 0.01)
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        """The next step must be a restart."""
+        self.values[columns], self._free[columns] = values, False
+        self._primal[_STEPPED], free = self._values[self._columns], self._free[self._columns]
+        self._primal[_STRIDE] *= free
+        if free.sum() < _COMPACT * len(free):
+            self._own = self.own_prices
+            self._compact()
+
+    def _compact(self) -> None:
+        """Leaves out the fixed columns, and the rows that can no longer bind."""
+        program, self._columns, settled = self.program, np.flatnonzero(self._free), self._values * ~self._free
+        rows, limits = program.rows[:, self._free], program.limits - program.rows @ settled
+        self._rows = np.flatnonzero((rows.maximum(0).sum(axis=1) > limits + TOLERANCE) & (np.diff(rows.indptr) > 0))
+        rows, load, unit = rows[self._rows], self.load[:, self._free], self._unit[self._free]
+        strides = unit / np.maximum(abs(rows).sum(axis=0) + self._haste @ abs(load), 1e-3)
+        self._primal = _side(program.cost[self._free], strides, self._values[self._free])
+        self._dual = _side(limits[self._rows], 1 / np.maximum(abs(rows) @ unit, 1e-3), self._own[self._rows])
+        self._matrices = _packed(sparse.vstack([rows, load]).T.tocsr()), _packed(-rows), _packed(load)
+        self._fixed = (self.load @ settled).astype(np.float32)
+
+
+class Auctioneer:
+    """Raises the price of a row whose total load is over its limit, and lowers that of one with room."""
+
+    def __init__(self, limits: Floats, reach: Floats, haste: Floats, prices: Floats, weight: float) -> None:
+        self._side, self._each = (
+            _side(limits, haste / np.maximum(reach, 1), prices),
+            _packed(-sparse.eye_array(len(limits), format="csr")),
+        )
+        self.weight, self.dearest, self.since, self.steps = weight, 1e30, 0, 0
+
+    @property
+    def posted(self) -> Singles:
+        """For the next exchange. They overshoot on purpose, and can be below zero."""
+        return self._side[_POINT]
+
+    @property
+    def prices(self) -> Floats:
+        return self._side[_STEPPED].astype(np.float64)
+
+    def step(self, load: Singles) -> None:
+        _sweep(self._each, load, self._side, self.dearest, self.weight, self.since)
+        self.since, self.steps = self.since + 1, self.steps + 1
+
+    def restart(self, values: float = 0, prices: float = 0) -> None:
+        """Given the sums of the parties' `movement`, it sets the weight so that both sides move alike."""
+        if min(values, prices := prices + _moved(self._side)) > 1e-12:
+            self.weight = math.sqrt(self.weight * math.sqrt(prices / values))
+        self._side[_ANCHOR] = self._side[_POINT] = self._side[_STEPPED]
+        self.since = 0
+
+
+class Relaxer(Block):
+    """A block that shares nothing, and so is its own auctioneer."""
+
+    def __init__(self, program: Program, weight: float) -> None:
+        none = np.zeros(0)
+        super().__init__(program, sparse.csr_array((0, len(program.cost))), none, np.zeros(len(program.cost)))
+        self.pace = Auctioneer(none, none, none, none, weight)
+
+    @property
+    def bound(self) -> float:
+        return self.least(np.zeros(0))
+
+    def run(self, batches: int) -> None:
+        for _ in range(batches):
+            heed_abandonment()
+            for _ in range(BATCH):
+                self.pace.step(self.step(self.pace.posted, self.pace.weight, self.pace.since))
+
+    def settle(self, start: float, closeness: float, budget: Budget) -> None:
+        """Runs until cost and bound differ by the share `closeness` of the greatest saving on `start`."""
+        while budget.seconds_left and self.pace.steps < _MOST_STEPS:
+            self.run(1)
+            if self.pace.since >= LONG * self.pace.steps:
+                self.pace.restart(*self.movement())
+            if self.pace.steps % (_LOOK * BATCH) == 0 and abs(
+                self.cost - (bound := self.bound)
+            ) + self.owed <= closeness * (start - bound):
+                return
+
+
+def _side(constant: Floats, stride: Floats, start: Floats) -> Singles:
+    return np.array([constant, stride, start, start, start, start], np.float32)
+
+
+def _packed(matrix: sparse.csr_array) -> Matrix:
     return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(np.float32)
 
 
+def _moved(side: Singles) -> float:
+    return float((np.square(side[_STEPPED] - side[_ANCHOR], dtype=np.float64) / np.maximum(side[_STRIDE], 1e-12)).sum())
+
+
 @njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
-def sweep(matrix: Matrix, other: Singles, side: Singles, most: float, weight: float, pull: float) -> None:
-    """One step of the primal or the dual side, whose rows are named below."""
+def _sweep(matrix: Matrix, other: Singles, side: Singles, most: float, weight: float, since: int) -> None:
+    """One step of one side."""
     starts, columns, entries = matrix
     constant, stride, anchor, point, stepped, reflected = side[0], side[1], side[2], side[3], side[4], side[5]
-    scale, kept, top = np.float32(weight), np.float32(1 - pull), np.float32(most)
+    scale, kept, top = np.float32(weight), np.float32(1 - 1 / (since + 2)), np.float32(most)
     for at in range(len(constant)):
         slope = constant[at]
         for entry in range(starts[at], starts[at + 1]):
@@ -42,107 +188,33 @@ def sweep(matrix: Matrix, other: Singles, side: Singles, most: float, weight: fl
         stepped[at], reflected[at], point[at] = new, mirrored, anchor[at] + kept * (mirrored - anchor[at])
 
 
-CONSTANT, STRIDE, ANCHOR, POINT, STEPPED, REFLECTED = range(6)
-
-
-def side_of(constant: Floats, stride: Floats, start: Floats) -> Singles:
-    return np.array([constant, stride, start, start, start, start], np.float32)
-
-
-class Relaxer:
-    """`values` and `prices` near the optimum of a program without integrality. `weight` is the size of a price."""
-
-    def __init__(self, program: Program, weight: float, values: Floats | None = None) -> None:
-        self.program, self.weight, self.dearest = program, weight, 1e30  # a row gives way at the dearest price
-        self._values = np.zeros(len(program.cost)) if values is None else values.copy()
-        self._prices, self._free = np.zeros(len(program.limits)), np.ones(len(program.cost), bool)
-        self.iterations, self._since, self._first, self._last = 0, 0, math.inf, math.inf
-        self._compact()
-
-    @property
-    def values(self) -> Floats:
-        self._values[self._columns] = self._primal[STEPPED]
-        return self._values
-
-    @property
-    def prices(self) -> Floats:
-        self._prices[self._rows] = self._dual[STEPPED]
-        return self._prices
-
-    @property
-    def bound(self) -> float:
-        """Of the program with nothing fixed. It holds however far the method has come."""
-        program, prices = self.program, self.prices
-        reduced = program.cost + program.rows.T @ prices
-        return float(program.offset - prices @ program.limits + np.minimum(reduced, 0).sum())
-
-    @property
-    def size(self) -> int:
-        """The entries that an iteration goes through."""
-        return len(self._down[2])
-
-    def fix(self, columns: Ints, values: Floats) -> None:
-        self.values[columns], self._free[columns] = values, False
-        self._primal[STEPPED], free = self._values[self._columns], self._free[self._columns]
-        self._primal[STRIDE] *= free
-        self._restart()
-        if free.sum() < _COMPACT * len(free):
-            self._prices[self._rows] = self._dual[STEPPED]
-            self._compact()
-
-    def run(self, batches: int, adapting: bool = True) -> None:
-        primal, dual = self._primal, self._dual
-        for _ in range(batches):
-            heed_abandonment()
-            for since in range(self._since, self._since + BATCH):
-                sweep(self._across, dual[POINT], primal, 1.0, 1 / self.weight, 1 / (since + 2))
-                sweep(self._down, primal[REFLECTED], dual, self.dearest, self.weight, 1 / (since + 2))
-            self.iterations, self._since = self.iterations + BATCH, self._since + BATCH
-            if adapting:
-                self._adapt()
-
-    def settle(self, start: float, closeness: float, budget: Budget) -> None:
-        """Runs until cost and bound differ by the share `closeness` of the greatest saving on `start`."""
-        while budget.seconds_left and self.iterations < _MOST_ITERATIONS:
-            self.run(_LOOK if budget.seconds_left > 1e-8 * self.size * BATCH * _LOOK else 1)
-            program, values, bound = self.program, self.values, self.bound
-            owed = self.prices @ np.maximum(program.rows @ values - program.limits, 0)
-            if abs(program.offset + program.cost @ values - bound) + owed <= closeness * (start - bound):
-                return
-
-    def _adapt(self) -> None:
-        error = math.hypot(moved(self._primal, REFLECTED) * self.weight, moved(self._dual, REFLECTED))
-        self._first = error if math.isinf(self._first) else self._first
-        stalls, self._last = self._last < error <= 0.8 * self._first, error
-        if error <= 0.2 * self._first or stalls or self._since >= 0.36 * self.iterations:
-            if min(way := (moved(self._primal, ANCHOR), moved(self._dual, ANCHOR))) > 1e-6:
-                self.weight = math.sqrt(self.weight * way[1] / way[0])
-            self._restart()
-
-    def _restart(self) -> None:
-        for side in (self._primal, self._dual):
-            side[ANCHOR] = side[POINT] = side[STEPPED]
-        self._since, self._first, self._last = 0, math.inf, math.inf
-
-    def _compact(self) -> None:
-        """Leaves out the fixed columns, and the rows that can no longer bind."""
-        program, self._columns = self.program, np.flatnonzero(self._free)
-        rows, limits = program.rows[:, self._free], program.limits - program.rows @ (self._values * ~self._free)
-        self._rows = np.flatnonzero((rows.maximum(0).sum(axis=1) > limits + TOLERANCE) & (np.diff(rows.indptr) > 0))
-        rows = rows[self._rows]
-        unit, size = units(rows), abs(rows)
-        primal, dual = unit / np.maximum(size.sum(axis=0), 1e-3), 1 / np.maximum(size @ unit, 1e-3)
-        self._primal = side_of(program.cost[self._columns], primal, self._values[self._columns])
-        self._dual = side_of(limits[self._rows], dual, self._prices[self._rows])
-        self._down, self._across = packed(-rows), packed(rows.T.tocsr())
-        self._restart()
-
-
-def units(rows: sparse.csr_array) -> Floats:
-    """What scales each column to entries of up to 1. The strides then follow Pock and Chambolle's rule."""
-    return 1 / np.maximum(abs(rows).max(axis=0).toarray().ravel(), 1) if rows.nnz else np.ones(rows.shape[1])
-
-
-def moved(side: Singles, other: int) -> float:
-    squares = np.square(side[STEPPED] - side[other], dtype=np.float64)
-    return math.sqrt(float((squares / np.maximum(side[STRIDE], 1e-12)).sum()))
+@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _advance(
+    across: Matrix,
+    down: Matrix,
+    load: Matrix,
+    primal: Singles,
+    dual: Singles,
+    fixed: Singles,
+    posted: Singles,
+    weight: float,
+    since: int,
+    dearest: float,
+) -> Singles:
+    for side in (primal, dual):
+        for at in range(side.shape[1] if since == 0 else 0):
+            side[_ANCHOR, at] = side[_POINT, at] = side[_STEPPED, at]
+    own, prices = dual[_POINT], np.empty(dual.shape[1] + len(posted), np.float32)
+    for at in range(len(own)):
+        prices[at] = own[at]
+    for at in range(len(posted)):
+        prices[len(own) + at] = posted[at]
+    _sweep(across, prices, primal, 1.0, 1 / weight, since)
+    _sweep(down, primal[_REFLECTED], dual, dearest, weight, since)
+    (starts, columns, entries), values, loads = load, primal[_REFLECTED], np.empty(len(fixed), np.float32)
+    for at in range(len(loads)):
+        total = fixed[at]
+        for entry in range(starts[at], starts[at + 1]):
+            total += entries[entry] * values[columns[entry]]
+        loads[at] = total
+    return loads

@@ -69,7 +69,8 @@ def negotiated(day: Day, run: Run) -> Planned:
         while model.running:
             model.step()
             agreement = model.negotiation.agreement
-            text = f"round {agreement.round}, {agreement.offers:,} offers, {costs[0] - costs[-1]:,.0f} saved"
+            offers = "" if model.options.is_sealed else f"{agreement.offers:,} offers, "
+            text = f"round {agreement.round}, {offers}{costs[0] - costs[-1]:,.0f} saved"
             if not model.negotiation.out_of_time:
                 run.progress(Progress("negotiated", text, agreement.round, costs[-1]))
         return Planned(model.whole_plan, model.bound, Talks.of(model))

@@ -140,7 +140,10 @@ class Options(TalkOptions):
     def idle(self, strictly_at: Entrance | None = None) -> Iterator[Fault]:
         """A fault for each option that is not at its default and would do nothing, but those tolerated there."""
         for name, info in type(self).model_fields.items():
-            if getattr(self, name) == info.default or strictly_at in (use := Use.of(info)).tolerated:
+            if (
+                getattr(self, name) in (info.default, Use.of(info).usual or info.default)
+                or strictly_at in (use := Use.of(info)).tolerated
+            ):
                 continue
             if not use.acts_on(self.methods):
                 yield Fault(flag(name), f"none of the chosen methods has a use for it. Add --method {use.methods[0]}")
@@ -150,6 +153,7 @@ class Options(TalkOptions):
     def misuses(self, entrance: Entrance) -> Iterator[Fault]:
         """A fault for each option that is idle, or that contradicts another."""
         yield from self.idle(entrance)
+        yield from self.contradictions()
         if self.ray_address and self.executor == "local":
             yield Fault("--ray-address", "the local executor has no use for it. Leave out --executor local")
         if self.rolling and self.horizon < self.interval:

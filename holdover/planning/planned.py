@@ -1,11 +1,12 @@
 """What every method is given besides the day, and what it gives back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, TYPE_CHECKING, Any
 
 from holdover.coordination.messages import Exclusion, PricedWindow, Window
 from holdover.coordination.parties import Incident, Participant, Transport
+from holdover.coordination.settlement import Charge
 from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
 from holdover.planning.options import Options
@@ -70,6 +71,8 @@ class Talks:
     limits: list[Window] = field(default_factory=list)  # with which packages were refused
     exclusions: list[Exclusion] = field(default_factory=list)
     paid: bool = True  # whether money may change hands
+    charges: Sequence[Charge] | None = None  # that the payments add up from, if they are at posted prices
+    settled: bool = True  # whether the prices were
     confirmed: Mapping[str, float] = field(default_factory=dict)  # the savings of operators who keep their costs secret
 
     @classmethod
@@ -77,7 +80,8 @@ class Talks:
         rounds, negotiation = model.datacollector.get_model_vars_dataframe().to_dict("records"), model.negotiation
         last = negotiation.agreement
         objections, paid = (last.limits, last.exclusions), model.options.payments != "none"
-        return cls(model.payments, rounds, model.incidents, negotiation.out_of_time, last.prices, *objections, paid)
+        talks = cls(model.payments, rounds, model.incidents, negotiation.out_of_time, last.prices, *objections, paid)
+        return replace(talks, charges=last.charges, settled=last.settled) if model.options.is_sealed else talks
 
 
 @dataclass(frozen=True)

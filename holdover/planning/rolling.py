@@ -11,7 +11,7 @@ import numpy as np
 from holdover.agents.batch import seed_of, seeded_by_rng, show_last_record
 from holdover.coordination.messages import PricedWindow
 from holdover.coordination.parties import Incident
-from holdover.coordination.settlement import settle
+from holdover.coordination.settlement import Charge, added_up, settle
 from holdover.io.options import bad_option, taking
 from holdover.local_solvers.stopping import Horizon
 from holdover.planning.live_day import LiveDay
@@ -73,7 +73,7 @@ class RollingModel(mesa.Model):
         self._certified: float | None = None  # the share of what the step could save that it is proven to
         self.prices: list[PricedWindow] = []  # the last that each window had
         self.incidents: list[Incident] = []  # their `round` is the step
-        self.out_of_time = False
+        self.out_of_time, self._charges = False, list[Charge]()
         self.running = True
         self.datacollector = mesa.DataCollector(
             model_reporters={
@@ -120,7 +120,9 @@ class RollingModel(mesa.Model):
 
     @property
     def payments(self) -> dict[str, float]:
-        """The settlement of the standing plan against the status quo."""
+        """The settlement of the standing plan against the status quo; in sealed talks, the sum of the steps' payments."""
+        if self._run.options.is_sealed:
+            return added_up(self._charges, self._truth.timetable.operators)
         before, after = (price(self._truth, plan).by_operator for plan in (self.status_quo, self.whole_plan))
         paid = self._run.options.payments != "none"
         return settle({name: paid * (before[name] - after[name]) for name in before})
@@ -180,6 +182,7 @@ class RollingModel(mesa.Model):
             self._offers = int(sum(record["offers"] for record in talks.rounds))
             self.incidents += [replace(incident, round=self.steps) for incident in talks.incidents]
             self.out_of_time |= talks.out_of_time
+            self._charges += talks.charges or ()
             priced = [window for window in self.prices + talks.prices if window.price]
             self.prices = list({(w.place, w.movement, w.start, w.end): w for w in priced}.values())
 
@@ -189,6 +192,7 @@ class RollingModel(mesa.Model):
         steps = [dict(zip(records, row, strict=True)) for row in zip(*records.values(), strict=True)]
         paid = self._run.options.payments != "none"
         talks = Talks(self.payments, steps, self.incidents, self.out_of_time, self.prices, paid=paid)
+        talks = replace(talks, charges=self._charges) if self._run.options.is_sealed else talks
         return Planned(
             self.whole_plan,
             None,

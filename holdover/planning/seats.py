@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from holdover.coordination.settlement import settle
+from holdover.coordination.settlement import added_up, settle
 from holdover.local_solvers.journeys import Journeys
 from holdover.local_solvers.seat_values import Valuer, Values
 from holdover.planning.planned import Planned, Talks
@@ -60,7 +61,7 @@ def counting_seats(solve: Callable[[Day], Planned], day: Day, trips: Trips, bear
 
 
 def _joined(sittings: list[Talks], day: Day, plans: list[Plan], savings: dict[str, float]) -> Talks:
-    """One record for each sitting, and one settlement, of the real savings."""
+    """One record for each sitting, and one settlement: of the real savings, or of all the charges."""
     offers = [0, *(sum(record["offers"] for record in each.rounds) for each in sittings)]
     rounds = [
         {"round": at, "cost": priced.cost, "missed_passengers": priced.missed_passengers, "offers": offers[at]}
@@ -71,4 +72,10 @@ def _joined(sittings: list[Talks], day: Day, plans: list[Plan], savings: dict[st
         any(each.out_of_time for each in sittings),
     )
     last = sittings[max(len(plans) - 2, 0)]
-    return replace(last, payments=settle(savings), rounds=rounds, incidents=incidents, out_of_time=out_of_time)
+    charges = [each for talks in sittings[: len(plans) - 1] for each in talks.charges or ()]
+    paid: dict[str, Any] = (
+        {"payments": settle(savings)}
+        if last.charges is None
+        else {"payments": added_up(charges, savings), "charges": charges}
+    )
+    return replace(last, **paid, rounds=rounds, incidents=incidents, out_of_time=out_of_time)

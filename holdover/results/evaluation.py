@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import astuple, dataclass, fields, replace
 
+from holdover.coordination.settlement import Charge
 from holdover.local_solvers.journeys import Journeys
 from holdover.planning.methods import recovering_operator
 from holdover.planning.options import RECOVERED
@@ -46,6 +47,9 @@ class Evaluator:
         tables = {"actions": Table([field.name for field in fields(Action)], [*map(astuple, taken)])}
         journeys = self._journeys if plan is day.status_quo else Journeys.of(self._trips, plan)
         tables["journeys"], real = Table(JOURNEY_COLUMNS, sorted(journey_rows(journeys))), journeys.real_costs(plan)
+        if planned.talks and (charges := planned.talks.charges) is not None:
+            rows = [(*astuple(each)[:-1], round(each.amount, 2)) for each in charges]
+            tables["charges"] = Table([field.name for field in fields(Charge)], rows)
         if method == RECOVERED:
             tables["cost_curves"] = Table(HEADER, list(cost_curves(run.scenario, recovering_operator(day, run))))
         costs = {kind: round(cost, 2) for kind, cost in priced.by_kind.items()}

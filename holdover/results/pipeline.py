@@ -121,10 +121,10 @@ def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
     """The talks have an actor for each agent. Any other method is one task."""
     import ray
 
-    from holdover.coordination.actors import RayTransport
+    from holdover.coordination.actors import PackedTransport, RayTransport
 
     if method == "negotiated":
-        transport = RayTransport()
+        transport = PackedTransport() if run.options.is_sealed else RayTransport()
         try:
             return _timed(method, replace(run, transport=transport))
         finally:

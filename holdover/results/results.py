@@ -29,7 +29,15 @@ if TYPE_CHECKING:
 FORMAT = 1
 TRANSCRIPT = "negotiated/transcript.jsonl"
 REPORT = "report.html"
-_TABLES = "plan", "equity", "actions", "journeys", "cost_curves", "schedule"  # that a method's folder may hold
+_TABLES = (
+    "plan",
+    "equity",
+    "actions",
+    "journeys",
+    "charges",
+    "cost_curves",
+    "schedule",
+)  # that a method's folder may hold
 # An output folder describes one run, so these go when a later run does not write them again.
 OUTPUTS = (
     *(f"{name}/{table}.csv" for name in (*METHOD_NAMES, HINDSIGHT) for table in _TABLES),
@@ -151,6 +159,7 @@ class Results:
             incidents = [asdict(incident) for incident in talks.incidents]
             entry |= {"payments": talks.payments, "rounds": talks.rounds, "incidents": incidents}
             entry["out_of_time"] = talks.out_of_time
+            entry |= {} if talks.charges is None else {"protocol": "sealed", "prices_settled": talks.settled}
         return entry | dict(result.planned.figures)
 
     def _plan_table(self, method: str) -> tuple[list[str], list[tuple[Any, ...]]]:
@@ -202,8 +211,9 @@ def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
 
 
 def cut_short(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """A sentence for each entry of a summary that the time limit ended with its gap open."""
-    return [
+    """A sentence for each entry of a summary that ended with its gap open."""
+    unsettled = not methods.get("negotiated", {}).get("prices_settled", True)
+    return ["The prices did not settle. The plan is the best that everybody confirmed."] * unsettled + [
         f"The time limit ended {'the talks' if name == 'negotiated' else name} early. "
         + (
             f"The plan is proven to capture only {share:.1%} of the best saving."

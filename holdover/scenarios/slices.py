@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
-from holdover.scenarios.day import Day
+from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.infrastructure.layout import Terminal
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.airside import Airside
@@ -25,6 +25,19 @@ class Filing:
     slower: Ints
     cancellable: Bools
     sectors: Windows  # which are ATFM's own
+
+    def holding_still(self, legs: Bools) -> "Filing":
+        ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
+        faster, slower = (each * (~legs | self.status_quo.altered) for each in (self.faster, self.slower))
+        cancellable = np.where(legs, self.status_quo.cancelled, self.cancellable)
+        return replace(self, ready=ready, latest=latest, faster=faster, slower=slower, cancellable=cancellable)
+
+    def undecided(self, links: Connections) -> Bools:
+        """The connections that the filed times neither keep for sure nor miss for sure."""
+        feeder, onward = links.feeder, links.onward
+        can_miss = (self.latest + self.slower)[feeder] - self.ready[onward] > links.slack
+        can_keep = (self.ready - self.faster)[feeder] - self.latest[onward] <= links.slack
+        return can_keep & (can_miss | self.cancellable[feeder] | self.cancellable[onward])
 
     @classmethod
     def of(cls, day: Day) -> "Filing":

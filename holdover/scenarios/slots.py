@@ -5,6 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.timetable import Timetable, Windows
 
 
@@ -45,6 +46,14 @@ class Slots:
     def give_back(self, leg: int, delay: int) -> None:
         for window in self._needed(leg, delay):
             self._left[window] += 1
+
+    def widen(self, more: Ints) -> None:
+        """Adds to the limit of each window."""
+        self._left = (self._left + more).tolist()
+
+    @property
+    def left(self) -> Ints:
+        return ints(self._left)
 
     def _needed(self, leg: int, delay: int) -> list[int]:
         leaving = self._covering(self._origin[leg], "departures", self._departure[leg] + delay)

@@ -20,11 +20,13 @@ from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.recovery.operations import DUSK
 from holdover.scenarios.slots import Slots
 
 SURE = 0.8  # the share of a leg that the relaxation gives one choice, from which it is settled without more ado
 CANCEL = -1
-_DEAREST = 10  # times the highest price of the relaxation: at this a rule that can no longer be kept gives way
+_PATIENCE = 4  # steps in which the relaxation may find a way for legs that are stuck, before one is forced
+DEAREST = 10  # times the highest price of the relaxation: at this a rule that can no longer be kept gives way
 
 
 def can_dive(day: Day) -> bool:
@@ -47,22 +49,22 @@ def dived(
     model: Model, problem: Problem, start: Plan, relaxer: Relaxer, pace: Pace, budget: Budget
 ) -> tuple[Plan, list[int]]:
     """A whole plan, and legs that take part in any rules that it breaks. Out of time, it ends without adapting."""
-    relaxer, dive = deepcopy(relaxer, {id(relaxer.program): relaxer.program}), _Dive(model, problem, start)
-    relaxer.weight, relaxer.dearest = relaxer.weight * pace.weight, _DEAREST * float(relaxer.prices.max(initial=1))
+    relaxer, dive = deepcopy(relaxer, {id(relaxer.program): relaxer.program}), Dive(model, problem, start)
+    relaxer.pace.weight *= pace.weight
+    relaxer.dearest = DEAREST * float(relaxer.own_prices.max(initial=1))
     while dive.open.any():
         relaxer.fix(*dive.step(relaxer.values, pace.count, pace.risks))
-        relaxer.run(pace.batches if budget.seconds_left else 0, adapting=False)
-    if dive.forced:
-        return start.timed(Moves(dive.delay, dive.delay, dive.cancelled)), dive.forced
-    plan = model.plan(relaxer.values.round())
-    return plan, [each.leg for each in problem.broken(plan)]
+        relaxer.pace.restart()
+        relaxer.run(pace.batches if budget.seconds_left else 0)
+    return dive.result(relaxer.values)
 
 
-class _Dive:
+class Dive:
     def __init__(self, model: Model, problem: Problem, start: Plan) -> None:
         day = problem.day
         slots = Slots(day.timetable, day.windows if problem.prices is None else day.windows.take(ints([])))
-        self._day, self._slots, self._timing = day, slots, model.timing
+        self._day, self.slots, self._timing = day, slots, model.timing
+        self._model, self._problem, self._start, self.next, self._stuck = model, problem, start, 0, 0
         self._times, self._events = model.timing.leaving.times, model.timing.leaving.events
         routing, size = model.routing, len(day.timetable)
         self._out = {way.leg: way for way in routing.departures.ways}
@@ -85,8 +87,15 @@ class _Dive:
         )
         self.open = ~self.cancelled & np.isin(self._flow, self._flow[~self._reserved & ~self.cancelled])
 
-    def step(self, values: Floats, count: int, risks: int) -> tuple[Ints, Floats]:
-        """Gives the columns that it fixes, and their values."""
+    def result(self, values: Floats) -> tuple[Plan, list[int]]:
+        """The plan, and legs that take part in any rules that it breaks."""
+        if self.forced:
+            return self._start.timed(Moves(self.delay, self.delay, self.cancelled)), self.forced
+        plan = self._model.plan(values.round())
+        return plan, [each.leg for each in self._problem.broken(plan)]
+
+    def step(self, values: Floats, count: int, risks: int, until: float = np.inf) -> tuple[Ints, Floats]:
+        """Settles legs that leave by `until`, and notes when the `next` does. Gives the columns to fix, and values."""
         values, events, times, day = with_constants(values), self._events, self._times, self._day
         share, gone = np.maximum(values[events.plus] - values[events.minus], 0), values[self._timing.cancelled]
         surest = np.maximum(np.maximum.reduceat(share, times.first), gone)
@@ -94,7 +103,7 @@ class _Dive:
         when = day.timetable.departure + np.where(gone > 0.98, day.latest, late)
         legs = np.flatnonzero(self.open)
         legs = legs[np.argsort(when[legs], kind="stable")]
-        legs = legs[np.cumsum(~self._reserved[legs]) <= count]
+        legs = legs[(np.cumsum(~self._reserved[legs]) <= count) & (when[legs] <= until)]
         settled = [leg for leg in legs.tolist() if surest[leg] >= SURE and self._settle(leg, share, gone, SURE)]
         rest, flows = legs[self.open[legs]], set[int]()
         rest = rest[: 3 * risks]
@@ -106,12 +115,16 @@ class _Dive:
             ):
                 settled.append(leg)
                 flows.add(self._flow[leg])
-        if not settled:  # some leg's aircraft must be there, or none that the relaxation uses is
+        self._stuck = self._stuck + 1 if len(legs) and not settled else 0
+        if self._stuck >= _PATIENCE:
             leg = next((leg for leg in legs.tolist() if self._settle(leg, share, gone, 0.05)), int(legs[0]))
             if self.open[leg]:
                 self._force(leg, share, gone)
             settled.append(leg)
-        return self._columns(ints(settled))
+        self.next = int(when[self.open].min(initial=DUSK))
+        return self._timing.columns_of(
+            Moves(self.delay, self.delay, self.cancelled), np.isin(np.arange(len(when)), settled)
+        )
 
     def _choices(self, leg: int, share: Floats, gone: Floats) -> list[tuple[float, int]]:
         first, count = self._times.first[leg], self._times.high[leg] - self._times.low[leg] + 1
@@ -137,19 +150,13 @@ class _Dive:
             at = bisect_right(there, timetable.departure[leg] + delay - way.turn) if way else 1
             one, slack = self._before.get(leg, (None, 0))
             has_turned = one is None or (not self.open[one] and self.delay[one] - slack <= delay)
-            if not (anyhow or (at and has_turned and (self._reserved[leg] or not self._slots.full(leg, delay)))):
+            if not (anyhow or (at and has_turned and (self._reserved[leg] or not self.slots.full(leg, delay)))):
                 return False
             del there[at - 1 : at]
             if way:
                 insort(self._ground[self._in[leg]], int(timetable.arrival[leg]) + delay)
             if not self._reserved[leg]:
-                self._slots.take(leg, delay)
+                self.slots.take(leg, delay)
             self.delay[leg] = delay
         self.open[leg], self.cancelled[leg] = False, delay == CANCEL
         return True
-
-    def _columns(self, legs: Ints) -> tuple[Ints, Floats]:
-        events = self._events.take(np.isin(self._events.leg, legs))
-        columns = np.r_[events.plus, self._timing.cancelled[legs]]
-        values = np.r_[self.cancelled[events.leg] | (events.delay <= self.delay[events.leg]), self.cancelled[legs]]
-        return columns[columns > ONE] - 2, values[columns > ONE].astype(np.float64)

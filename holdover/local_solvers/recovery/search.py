@@ -88,6 +88,14 @@ def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -
     return Recovered(search.plan, search.cost, min(search.bound, search.cost))
 
 
+def mended(problem: Problem, budget: Budget, plan: Plan, culprits: list[int]) -> Plan | None:
+    """A feasible plan near one in which these legs break rules, if one is found."""
+    search = _Search(problem, budget, plan, None, lambda _: None)
+    search.cost = math.inf
+    search.mend(plan, culprits)
+    return search.plan if math.isfinite(search.cost) else None
+
+
 def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> tuple[Solution | None, float]:
     """The best solution found, and a bound. Branches on what the relaxation splits, then on more while that may pay."""
 
@@ -175,7 +183,7 @@ class _Search:
         self.bound = max(self.bound, relaxer.bound if is_bound else 0)
         for pace in paces:
             self._say(f"settling the legs in the order of the day, from a cost of {self.cost:,.0f}")
-            self._mend(*dived(model, problem, start, relaxer, pace, budget.share(0.6)))
+            self.mend(*dived(model, problem, start, relaxer, pace, budget.share(0.6)))
             if (
                 self.cost - relaxer.bound <= _NARROW * (self._start - relaxer.bound)
                 or budget.seconds_left < budget.seconds / 3
@@ -212,7 +220,7 @@ class _Search:
         relaxer.settle(self._start, _RELAXED, budget)
         return relaxer
 
-    def _mend(self, plan: Plan, culprits: list[int]) -> None:
+    def mend(self, plan: Plan, culprits: list[int]) -> None:
         """Solves again for ever more legs of the culprits' fleets, those nearest in time first."""
         timetable, fleet = self._problem.day.timetable, self._problem.ops.flights.fleet
         distance = np.full(len(plan), np.inf)

@@ -1,5 +1,6 @@
 """When legs leave and land, and whether they run: the columns that all other rules speak of."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Floats, Ints, expand, ints
 from holdover.scenarios.plan import Moves
+from holdover.scenarios.timetable import Windows
 
 _ELSEWHEN = -(10**8)  # a delay at which a movement is in no window
 
@@ -90,6 +92,24 @@ class Timing:
             delays[happening.leg] = happening.delay
         return Moves(delay, arrival_delay, values[self.cancelled] > 0.5)
 
+    def columns_of(self, plan: Moves, legs: Bools) -> tuple[Ints, Floats]:
+        """The program's columns that say how these legs run, and their values in the plan."""
+        columns, values = [self.cancelled[legs]], [plan.cancelled[legs]]
+        for ladder, delays in ((self.leaving, plan.delay), (self.landing, plan.arrival_delay)):
+            events = ladder.events.take(legs[ladder.events.leg])
+            columns.append(events.plus)
+            values.append(plan.cancelled[events.leg] | (events.delay <= delays[events.leg]))
+        real = (every := np.concatenate(columns)) > ONE
+        return every[real] - 2, np.concatenate(values)[real].astype(np.float64)
+
+    def counted_in(self, windows: Windows) -> Iterator[tuple[Events, Ints]]:
+        """The departures and then the arrivals that count in a window, each with the window."""
+        for events, leaves in ((self.leaving.events, True), (self.landing.events, False)):
+            never, running = np.full(len(events), _ELSEWHEN), np.zeros(len(events), bool)
+            delays = Moves(events.delay, never, running) if leaves else Moves(never, events.delay, running)
+            event, window = windows.hits(self._problem.day.timetable, events.leg, delays)
+            yield events.take(event), window
+
     def _ladder(self, times: Times, twin: Ladder | None = None) -> Ladder:
         """A leg that is not flexible shares its columns with `twin`."""
         own = self.flexible[times.leg] | (twin is None)
@@ -138,14 +158,11 @@ class Timing:
         day, prices, terms = self._problem.day, self._problem.prices, []
         # Where the airport's own rows are known, `_bays` counts exactly.
         windows = day.windows.take((day.windows.movement != "bays") | (not self._problem.ops.airside.bays))
-        for events, leaves in ((self.leaving.events, True), (self.landing.events, False)):
-            never, running = np.full(len(events), _ELSEWHEN), np.zeros(len(events), bool)
-            delays = Moves(events.delay, never, running) if leaves else Moves(never, events.delay, running)
-            event, window = windows.hits(day.timetable, events.leg, delays)
+        for events, window in self.counted_in(windows):
             if prices is None:
-                terms += events.take(event).terms(window)
+                terms += events.terms(window)
             else:
-                self._builder.charge_events(events.take(event), prices[window])
+                self._builder.charge_events(events, prices[window])
         if prices is None:
             self._builder.rows(windows.limit, *terms)
         self._bays()

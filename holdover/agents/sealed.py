@@ -1,0 +1,187 @@
+"""An operator in the sealed talks. It does the optimising, and tells no cost."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from holdover.agents.operator import OperatorAgent
+from holdover.coordination.messages import Proposal, Receipt
+from holdover.coordination.offer_table import moves_of_plan
+from holdover.coordination.parts import Move
+from holdover.coordination.sealed import messages as said
+from holdover.coordination.sealed.masks import Keys, Masks
+from holdover.coordination.windows import as_arrays
+from holdover.local_solvers.first_order import Block, Relaxer
+from holdover.local_solvers.priced import PricedProgram, Shared
+from holdover.local_solvers.recovery.builder import with_constants
+from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
+from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
+from holdover.local_solvers.recovery.search import best_values, mended
+from holdover.local_solvers.replying import best_retiming, within
+from holdover.local_solvers.stopping import Budget
+from holdover.scenarios.arrays import ints, texts
+from holdover.scenarios.day import Connections
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.recovery.operations import DAWN
+
+_SURE = 0.03  # a column that is fixed this near to its value leaves the relaxation as it was
+_CENT = 0.011
+_LEGS_A_RISK = 300  # an operator settles one unsure leg in a step, and one more for each so many that it has
+
+
+class SealedOperator:
+    """`agent` has its data, and judges what it can run. With a `bias`, it bargains as if all cost that much more."""
+
+    def __init__(self, agent: OperatorAgent, bias: float = 0) -> None:
+        self._agent, self._day, self._factor = agent, agent.data.day, 1 + bias
+
+    def handle(self, request: Any) -> Any:
+        return getattr(self, f"on_{request.kind}")(request)
+
+    def on_invitation(self, request: said.Invitation) -> said.Entry:
+        shared, self._keys = self._agent.data.shared, Keys()
+        self._stakes: dict[tuple[str, str, int], float] = defaultdict(float)
+        for feeder, onward, slack, stake in zip(*(column.tolist() for column in vars(shared).values()), strict=True):
+            self._stakes[feeder, onward, slack] += stake
+        links = [
+            said.Link(feeder=one, onward=other, slack=slack, payer=self._agent.data.name)
+            for one, other, slack in sorted(self._stakes)
+        ]
+        return said.Entry(round=request.round, key=self._keys.public, links=links, only_retimes=self._day.only_retimes)
+
+    def on_layout(self, request: said.Layout) -> said.Load:
+        day, parts, secrets = self._day, request.links, self._keys.secrets(request.keys)
+        self._masks = Masks(secrets, request.me, request.before, request.after, np.uint32)
+        around = (np.full(said.TOTALS, (request.me + side) % len(secrets)) for side in (-1, 1))
+        self._total_masks = Masks(secrets, request.me, next(around), next(around), np.uint64)
+        pays, none = np.array([link.payer == self._agent.data.name for link in parts], bool), ints([0] * len(parts))
+        ends = (ints(day.timetable.index.get(getattr(link, end), -1) for link in parts) for end in ("feeder", "onward"))
+        stakes = pays * np.array([self._stakes.get((link.feeder, link.onward, link.slack), 0) for link in parts], float)
+        links = Connections(
+            next(ends), next(ends), ints(link.slack for link in parts), none, stakes, texts([""] * len(parts)), none
+        )
+        self._own = own = PricedProgram(
+            day, Shared(as_arrays(request.windows), links, pays, request.link, request.late)
+        )
+        self._agent.agreed, self._missed = day.status_quo, request.missed
+        self._dive: Dive | None = None
+        self._start = (self._agent.cost_of(day.status_quo) or 0) + float(stakes @ request.missed)
+        program = replace(own.program, cost=self._factor * own.program.cost, offset=self._factor * own.program.offset)
+        self._block = Block(
+            program, own.load, request.haste.astype(np.float64), own.values(day.status_quo, request.missed > 0)
+        )
+        self._base = own.base.astype(np.float32)
+        return said.Load(round=request.round, load=self._masks.hide(self._block.reach))
+
+    def on_tick(self, request: said.Tick) -> said.Load:
+        if request.lean:
+            self._block.lean(request.lean)
+        load = self._block.step(request.prices, request.weight, request.since)
+        return said.Load(round=request.round, load=self._masks.hide(load + self._base))
+
+    def on_tally(self, request: said.Tally) -> said.Totals:
+        block, own, prices, start = (
+            self._block,
+            self._own,
+            request.prices.astype(np.float64),
+            self._factor * self._start,
+        )
+        most, (values, own_prices) = start - block.least(prices) - float(prices @ own.base), block.movement()
+        if request.proving and not own.is_exact:
+            loose = PricedProgram(self._day, own.shared, relaxed=True)
+            relaxer = Relaxer(replace(loose.program, cost=loose.program.cost + loose.load.T @ prices), request.weight)
+            relaxer.settle(start + float(prices @ (own.load @ block.values)), 0.01, Budget())
+            most = self._start - relaxer.bound - float(prices @ loose.base)
+        figures = [
+            start - block.cost,
+            most,
+            block.owed,
+            values,
+            own_prices / request.weight**2,
+            not (own.is_exact or request.proving),
+        ]
+        load = self._masks.hide(own.load @ block.values + own.base)
+        return said.Totals(round=request.round, load=load, totals=self._total_masks.hide(np.array(figures, float)))
+
+    def on_wish(self, request: said.Wish) -> said.Wanted:
+        events, values, turns = (
+            self._own.model.timing.leaving.events,
+            with_constants(self._block.values),
+            self._day.turns,
+        )
+        share = (values[events.plus] - values[events.minus]).clip(0, 1).round(2)
+        some = share > 0.01
+        return said.Wanted(
+            round=request.round, leg=events.leg[some], delay=events.delay[some], share=share[some], **vars(turns)
+        )
+
+    def on_claim(self, request: said.Claim) -> said.Claimed:
+        own, block, windows = self._own, self._block, self._own.shared.windows
+        if not can_dive(self._day):
+            return self._claim_all(request)
+        if self._dive is None:
+            self._dive = Dive(own.model, Problem(replace(own.day, windows=windows)), self._day.status_quo)
+            self._room, block.dearest = windows.limit, DEAREST * float(np.r_[block.own_prices, request.prices, 1].max())
+        self._dive.slots.widen(request.room - self._room)
+        self._room, risks = request.room, 1 + len(self._day.timetable) // (_LEGS_A_RISK * (1 + request.care))
+        columns, values = self._dive.step(block.values[: own.width], len(self._day.timetable), risks, request.until)
+        unsure = bool((abs(block.values[columns] - values) > _SURE).any()) or self._dive.next <= request.until
+        block.fix(columns, values)
+        next = self._dive.next if self._dive.open.any() else None
+        return said.Claimed(round=request.round, taken=self._room - self._dive.slots.left, next=next, unsure=unsure)
+
+    def _claim_all(self, request: said.Claim) -> said.Claimed:
+        """With more than slots and aircraft to heed, it settles all at once, and leaves others what they want."""
+        own, block, day, count = self._own, self._block, self._day, len(request.room)
+        self._claimed: Plan = day.status_quo
+        if request.until > DAWN:
+            others = (request.wanted - (own.load @ block.values + own.base)[:count]).round().clip(0)
+            priced = replace(block.program, cost=block.program.cost + own.load.T @ request.prices)
+            for room in (np.minimum(request.room, own.shared.windows.limit - others), request.room):
+                if found := best_values(within(priced, own.load[:count], room - own.base[:count]), self._budget)[0]:
+                    self._claimed = own.model.plan(found.values[: own.width])
+                    break
+            block.fix(*own.model.timing.columns_of(self._claimed, np.ones(len(day.timetable), bool)))
+        taken = own.shared.windows.load(day.timetable, self._claimed) * (request.until > DAWN)
+        return said.Claimed(round=request.round, taken=taken, next=None if request.until > DAWN else DAWN + 1)
+
+    def on_revise(self, request: said.Revise) -> said.Revised:
+        own, links, start = self._own, self._own.shared.links, self._day.status_quo
+        stakes = np.where(own.shared.pays, links.stake, request.prices / self._factor)
+        bets = InterlineStakes.on(
+            links.feeder, links.onward, request.onwards + links.slack, request.feeders - links.slack, stakes
+        )
+        day, plan = replace(self._day, windows=replace(own.shared.windows, limit=request.room)), None
+        if request.moves is not None:
+            plan = best_retiming(
+                day, bets, start.timed(self._agent.plan_with(Proposal(round=0, awards=[request.moves]))), self._budget
+            )
+        else:
+            claimed = self._dive.result(self._block.values[: own.width])[0] if self._dive else self._claimed
+            culprits = (self._dive and self._dive.forced) or [each.leg for each in Problem(day).broken(claimed)]
+            plan = mended(Problem(day), self._budget, claimed, culprits)
+        return said.Revised(round=request.round, moves=None if plan is None else self._moves(plan))
+
+    def on_terms(self, request: said.Terms) -> said.Consent:
+        verdict = self._agent.on_proposal(Proposal(round=request.round, awards=[request.moves]))
+        saving = sum(verdict.savings.values()) + float(self._own.shared.links.stake @ (self._missed - request.missed))
+        return said.Consent(
+            round=request.round,
+            can_run=verdict.confirmed,
+            accepts=saving + request.amount >= -_CENT,
+            exclusions=verdict.exclusions,
+            totals=self._total_masks.hide(np.r_[self._factor * saving, np.zeros(said.TOTALS - 1)]),
+        )
+
+    def on_deal(self, request: said.Deal) -> Receipt:
+        return Receipt(round=request.round)
+
+    @property
+    def _budget(self) -> Budget:
+        return Budget(seed=self._agent.seed, nodes=20, gap=1)
+
+    def _moves(self, plan: Moves) -> list[Move]:
+        changed = plan.differs(self._day.status_quo)
+        return moves_of_plan(self._day.timetable.leg[changed].tolist(), plan.take(changed))

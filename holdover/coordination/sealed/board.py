@@ -1,0 +1,128 @@
+"""The shared rows of one round, all of which follow from what is filed and declared."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from holdover.coordination.messages import Exclusion, Window
+from holdover.coordination.sealed.messages import Link
+from holdover.coordination.settlement import Charge
+from holdover.coordination.windows import as_arrays
+from holdover.local_solvers.times import Times
+from holdover.scenarios.arrays import Bools, Floats, Ints, expand, ints, texts
+from holdover.scenarios.day import Connections
+from holdover.scenarios.plan import NEVER, Moves
+from holdover.scenarios.slices import Filing
+
+_HASTE = 8  # a window's row is long and its price high, so it needs longer strides
+
+
+def as_window(exclusion: Exclusion) -> Window:
+    """One that takes all but one of its legs."""
+    presences = tuple((span.leg, False, span.least, min(span.most, NEVER - 1)) for span in exclusion.spans)
+    return Window(place="exclusion", movement="sector", start=0, end=1, limit=len(presences) - 1, presences=presences)
+
+
+class Board:
+    """Those who are not among the `parties` keep their status quo, and so do the connections that they pay for."""
+
+    def __init__(self, filing: Filing, windows: list[Window], links: Sequence[Link], parties: list[str]) -> None:
+        self.parties, timetable, start = parties, filing.timetable, filing.status_quo
+        self.still = ~np.isin(timetable.operator, parties)
+        self.filing = filing = filing.holding_still(self.still)
+        step, self.owner = filing.step, np.where(self.still, -1, np.searchsorted(parties, timetable.operator))
+        times = Times(step, -(-(filing.ready - filing.faster) // step), (filing.latest + filing.slower) // step)
+        usage = times.usage(timetable, arrays := as_arrays(windows))
+        contested = times.greatest_load(usage) > arrays.limit
+        self.window_parts, self.windows = [windows[at] for at in np.flatnonzero(contested)], arrays.take(contested)
+
+        self._declare(links)
+        feeder, onward, slack = self.links.feeder, self.links.onward, self.links.slack // step
+        first_landing = np.maximum(times.low, 0)[feeder]
+        last_landing = np.where(filing.cancellable, NEVER, times.high)[feeder]
+        first_leaving = np.where(filing.cancellable, -NEVER, -(-filing.ready // step))[onward]
+        most = np.minimum(last_landing, np.maximum(first_landing, filing.latest[onward] // step + slack + 1))
+        self.link, steps = expand(np.maximum(first_landing, first_leaving + slack + 1), most + 1)
+        self.late, self.size = steps * step, len(self.windows) + len(self.link)
+        self.haste = np.r_[np.full(len(self.windows), float(_HASTE)), np.ones(len(self.link))]
+        self.limits: Floats = np.r_[self.windows.limit, 0 * self.link] - self.load(-1, start)
+
+        hits, ends = usage[contested].tocoo(), np.stack([self.owner[feeder], self.owner[onward], self.payer])
+        self.windows_of = [
+            np.unique(hits.row[self.owner[times.leg[hits.col]] == at]).astype(np.int64) for at in range(len(parties))
+        ]
+        self.links_of = [np.flatnonzero((ends == at).any(axis=0)) for at in range(len(parties))]
+        self.rows = [
+            np.r_[own, len(self.windows) + np.flatnonzero(np.isin(self.link, some))]
+            for own, some in zip(self.windows_of, self.links_of, strict=True)
+        ]
+
+    def _declare(self, links: Sequence[Link]) -> None:
+        """Keeps those that the filed times neither keep for sure nor miss for sure."""
+        filing, index, none = self.filing, self.filing.timetable.index, np.zeros(len(links), np.int64)
+        ends = ints(index[each.feeder] for each in links), ints(index[each.onward] for each in links)
+        every = Connections(
+            *ends,
+            ints(each.slack for each in links),
+            none,
+            np.zeros(len(links)),
+            texts(each.payer for each in links),
+            none,
+        )
+        # One that is lost already needs no protection.
+        kept = filing.undecided(every) & (np.isin(every.payer, self.parties) | ~every.missed(filing.status_quo))
+        self.links, self.link_parts = every.take(kept), [links[at] for at in np.flatnonzero(kept).tolist()]
+        self.payer = np.where(
+            np.isin(self.links.payer, self.parties), np.searchsorted(self.parties, self.links.payer), -1
+        )
+
+    def slots(self, party: int, plan: Moves) -> Ints:
+        """What party number `party`, or with −1 all who keep still, put in each window."""
+        legs = np.flatnonzero(self.owner == party)
+        return np.bincount(
+            self.windows.hits(self.filing.timetable, legs, plan.take(legs))[1], minlength=len(self.windows)
+        )
+
+    def load(self, party: int, plan: Moves) -> Floats:
+        """And on every row."""
+        links = self.links.take(self.link)
+        load = 1.0 * (self.owner[links.feeder] == party) * (plan.as_feeder[links.feeder] >= self.late)
+        load -= (self.owner[links.onward] == party) * (plan.as_onward[links.onward] >= self.late - links.slack)
+        return np.r_[
+            self.slots(party, plan), load - (self.payer[self.link] == party) * (party >= 0) * links.missed(plan)
+        ]
+
+    def protected(self) -> Bools:
+        """The links of payers who keep still."""
+        return self.payer < 0
+
+    def link_prices(self, prices: Floats) -> Floats:
+        return np.bincount(self.link, prices[len(self.windows) :], len(self.links)).astype(np.float64)
+
+    def charges(self, plan: Moves, prices: Floats, refusing: Collection[str] = ()) -> list[Charge]:
+        """Each pays for the load that it adds and earns for what it gives up. The till is shared by scheduled legs."""
+        found, count = [], len(self.windows)
+        for party, name in enumerate(self.parties):
+            if name in refusing:
+                continue
+            change = self.load(party, plan) - self.load(party, self.filing.status_quo)
+            amounts, on_links = -prices * change, self.link_prices(-prices * change)
+            for window in np.flatnonzero(abs(amounts[:count]) > 1e-4).tolist():
+                found.append(
+                    Charge(name, "window", self.windows.describe(window), int(change[window]), float(amounts[window]))
+                )
+            for link in np.flatnonzero(abs(on_links) > 1e-4).tolist():
+                part, amount = self.link_parts[link], float(on_links[link])
+                found.append(
+                    Charge(name, "connection", f"{part.feeder} to {part.onward}", -int(np.sign(amount)), amount)
+                )
+        till, legs = (
+            -sum(each.amount for each in found),
+            np.bincount(self.owner[~self.still], minlength=len(self.parties)),
+        )
+        legs[np.isin(self.parties, list(refusing))] = 0
+        shares = zip(self.parties, (legs / max(legs.sum(), 1)).tolist(), strict=True)
+        found += [
+            Charge(name, "till", f"{share:.1%} of the legs", 0, till * share) for name, share in shares if till * share
+        ]
+        return found

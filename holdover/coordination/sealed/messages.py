@@ -1,0 +1,223 @@
+"""What ATFM and the operators say in the sealed talks. Airports are asked in the messages of the other protocol.
+
+An answer may depend on the party's own data and on the requests of the same round, and on nothing earlier. An array
+travels as Base64 of its little-endian bytes. Whatever is `Masked` means nothing until all parties' are added.
+"""
+
+from base64 import b64decode, b64encode
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+from holdover.coordination.messages import Exclusion, Message, Move, Window
+from holdover.coordination.parts import Count, Int32, Money, Name, Part
+
+
+def _array(kind: str) -> tuple[Any, ...]:
+    def read(given: Any) -> NDArray[Any]:
+        return (
+            np.frombuffer(b64decode(given, validate=True), kind).copy()
+            if isinstance(given, str)
+            else np.asarray(given, kind)
+        )
+
+    schema = {"type": "string", "contentEncoding": "base64", "description": f"An array of {np.dtype(kind).name}."}
+    return (
+        PlainValidator(read),
+        PlainSerializer(lambda array: b64encode(array.tobytes()).decode(), when_used="json"),
+        WithJsonSchema(schema),
+    )
+
+
+Numbers = Annotated[NDArray[np.float32], *_array("<f4")]
+Integers = Annotated[NDArray[np.int64], *_array("<i8")]
+Masked = Annotated[NDArray[Any], *_array("<u4")]
+MaskedTotals = Annotated[NDArray[Any], *_array("<u8")]
+
+
+class Link(Part):
+    """A connection that not just `payer` runs. It is missed if `feeder` is over `slack` more late than `onward`."""
+
+    feeder: Name
+    onward: Name
+    slack: Int32
+    payer: Name
+
+
+class Invitation(Message):
+    """Begins a round, or begins it again."""
+
+    kind: Literal["invitation"] = "invitation"
+
+
+class Entry(Message):
+    """A fresh X25519 public key in hex, and the connections that the operator pays for."""
+
+    kind: Literal["entry"] = "entry"
+    key: str
+    links: list[Link]
+    only_retimes: bool
+
+
+class Layout(Message):
+    """The rows that the operator has a part in: `windows`, then one for each `link` and `late`.
+
+    `keys` are those of all parties, of whom it is number `me`. `before` and `after` are its neighbours on each row.
+    """
+
+    kind: Literal["layout"] = "layout"
+    windows: list[Window]
+    links: list[Link]
+    missed: Integers  # 1 for each link that the status quo misses
+    link: Integers
+    late: Integers
+    haste: Numbers
+    keys: list[str]
+    me: Count
+    before: Integers
+    after: Integers
+
+
+class Tick(Message):
+    """Take one step at these prices. `since` counts the steps since the last restart.
+
+    With `lean`, first make each undecided choice that much cheaper at the end that it is nearer to.
+    """
+
+    kind: Literal["tick"] = "tick"
+    prices: Numbers
+    weight: float
+    since: Count
+    lean: float = 0
+
+
+class Load(Message):
+    """On each of its rows. To a layout: how far that load can move."""
+
+    kind: Literal["load"] = "load"
+    load: Masked
+
+
+class Tally(Message):
+    """How far have the prices come? With `proving`, the bound must be a true one, whatever that takes."""
+
+    kind: Literal["tally"] = "tally"
+    prices: Numbers
+    weight: float
+    proving: bool = False
+
+
+class Totals(Message):
+    """Its load, and its parts of five totals.
+
+    They are what its relaxation saves, the most that it could save at the prices, what it still owes its own rules,
+    and how far its values and its own prices have moved. A sixth is 1 if the second is no true bound.
+    """
+
+    kind: Literal["totals"] = "totals"
+    load: Masked
+    totals: MaskedTotals
+
+
+class Wish(Message):
+    """Where all only retime: which times does the operator want?"""
+
+    kind: Literal["wish"] = "wish"
+
+
+class Wanted(Message):
+    """The `share` of each `leg` that it wants at each `delay`, and its turns. Legs are positions among its own."""
+
+    kind: Literal["wanted"] = "wanted"
+    leg: Integers
+    delay: Integers
+    share: Numbers
+    earlier: Integers
+    later: Integers
+    slack: Integers
+
+
+class Claim(Message):
+    """Otherwise: settle legs that leave by `until`, within this `room` in each window, of which all want `wanted`."""
+
+    kind: Literal["claim"] = "claim"
+    until: int
+    room: Integers
+    wanted: Numbers
+    prices: Numbers
+    care: Count = 0  # rises with each attempt
+
+
+class Claimed(Message):
+    """The slots that it has taken so far in each window, and when its next open leg leaves, if it has one."""
+
+    kind: Literal["claimed"] = "claimed"
+    taken: Integers
+    next: int | None
+    unsure: bool = True  # whether it has settled anything otherwise than the relaxation had it
+
+
+class Revise(Message):
+    """Make the best reply within `room`, from `moves` or else from the claims.
+
+    For each link there is how late its feeder lands and its onward leg leaves, and a price for giving it up.
+    """
+
+    kind: Literal["revise"] = "revise"
+    moves: list[Move] | None
+    room: Integers
+    feeders: Integers
+    onwards: Integers
+    prices: Numbers
+
+
+class Revised(Message):
+    """How all its legs differ from the status quo. Null if it has found no plan that it can run."""
+
+    kind: Literal["revised"] = "revised"
+    moves: list[Move] | None
+
+
+class Terms(Message):
+    """Will it run these moves, with these links missed, and receive `amount` (negative: pay)?"""
+
+    kind: Literal["terms"] = "terms"
+    moves: list[Move]
+    missed: Integers
+    amount: Money
+
+
+class Consent(Message):
+    """Whether it can run them, and if not the `exclusions` that they break; and whether it gains. With its saving."""
+
+    kind: Literal["consent"] = "consent"
+    can_run: bool
+    accepts: bool
+    exclusions: list[Exclusion] = []
+    totals: MaskedTotals
+
+
+class Deal(Message):
+    """At the end: its moves, and what it receives (negative: pays). It needs only a receipt."""
+
+    kind: Literal["deal"] = "deal"
+    moves: list[Move]
+    amount: Money
+
+
+SealedRequest = Invitation | Layout | Tick | Tally | Wish | Claim | Revise | Terms | Deal
+SealedReply = Entry | Load | Totals | Wanted | Claimed | Revised | Consent
+
+ANSWER_TO: dict[type[Message], type[Message]] = {
+    Invitation: Entry,
+    Layout: Load,
+    Tick: Load,
+    Tally: Totals,
+    Wish: Wanted,
+    Claim: Claimed,
+    Revise: Revised,
+    Terms: Consent,
+}
+TOTALS = 6

@@ -1,0 +1,93 @@
+"""An operator's own program, with its load on the rows that it shares with others: windows and connections."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from holdover.local_solvers.linear import Program
+from holdover.local_solvers.recovery.builder import ONE
+from holdover.local_solvers.recovery.diving import can_dive
+from holdover.local_solvers.recovery.model import Model
+from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.retiming import Retiming, without_idle_holds
+from holdover.scenarios.arrays import Bools, Floats, Ints
+from holdover.scenarios.day import Connections, Day
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.timetable import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """The windows' rows, and then one for each `link` and each delay `late` that its feeder could reach.
+
+    Such a row counts 1 for a feeder that lands that late, −1 for an onward leg that waits for it, and −1 for a payer
+    that gives the connection up. Its limit is 0. In `links`, another operator's leg is −1.
+    """
+
+    windows: Windows
+    links: Connections  # with a stake where this operator `pays`
+    pays: Bools
+    link: Ints
+    late: Ints
+
+
+class PricedProgram:
+    """The recovery model of the operator's day, and a column for giving up each connection that it pays for."""
+
+    def __init__(self, day: Day, shared: Shared, relaxed: bool = False) -> None:
+        """With `relaxed` it knows no maintenance, so its least cost is a bound."""
+        self.day, self.shared, everything = _narrowed(day, shared), shared, np.ones(len(day.timetable), bool)
+        grounded = frozenset(tail for tail, frame in day.ops.aircraft.items() if frame.groundings)
+        apart = frozenset() if relaxed or can_dive(day) else grounded
+        # In a dive an aircraft with maintenance keeps its legs, which a plan need not.
+        self.is_exact = relaxed or apart == grounded
+        problem = Problem(self.day).without_groundings() if relaxed else Problem(self.day)
+        self.model = Model(problem, Scope(day.status_quo, everything, everything, apart))
+        own, stakes = self.model.program, shared.links.stake[shared.pays]
+        self.width, rows = len(own.cost), own.rows.copy()
+        rows.resize((rows.shape[0], self.width + len(stakes)))
+        self.program = Program(np.r_[own.cost, stakes], rows, own.limits, np.r_[own.integer, stakes < 0], own.offset)
+        self.load, self.base = self._load()
+
+    def values(self, plan: Moves, missed: Bools) -> Floats:
+        """Where to start from: the plan's times, in which these links are missed."""
+        values = np.r_[np.zeros(self.width), missed[self.shared.pays]]
+        columns, ladders = self.model.timing.columns_of(plan, np.ones(len(plan), bool))
+        values[columns] = ladders
+        return values
+
+    def _load(self) -> tuple[sparse.csr_array, Floats]:
+        """Of its columns, and of what is constant."""
+        shared, timing, step = self.shared, self.model.timing, self.day.step
+        terms = [term for events, window in timing.counted_in(shared.windows) for term in events.terms(window)]
+        links, row = shared.links.take(shared.link), len(shared.windows) + np.arange(len(shared.link))
+        feeds, waits, pays = links.feeder >= 0, links.onward >= 0, shared.pays[shared.link]
+        terms += [
+            (row[feeds], timing.landing.at_least(links.feeder[feeds], shared.late[feeds] // step), 1),
+            (
+                row[waits],
+                timing.leaving.at_least(links.onward[waits], -((links.slack - shared.late)[waits] // step)),
+                -1,
+            ),
+            (row[waits], timing.cancelled[links.onward[waits]], 1),
+            (row[pays], self.width + 1 + np.cumsum(shared.pays)[shared.link[pays]], -1),
+        ]
+        rows, columns, weights = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True))
+        shape = len(shared.windows) + len(row), len(self.program.cost) + 2
+        matrix = sparse.csr_array((1.0 * weights, (rows, columns)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix[:, 2:], matrix[:, [ONE]].toarray().ravel()
+
+
+def _narrowed(day: Day, shared: Shared) -> Day:
+    """Without the times that no turn allows, and those that no price could call for."""
+    if not day.only_retimes:
+        return day
+    problem = Retiming.of(replace(day, windows=replace(shared.windows, limit=0 * shared.windows.limit)))
+    times, links = problem.times, shared.links.take(shared.link)
+    awaited = np.zeros(len(day.timetable), np.int64)
+    np.maximum.at(awaited, links.onward[links.onward >= 0], (shared.late - links.slack)[links.onward >= 0])
+    costs = problem.costs + 1e12 * (times.delay < np.minimum(awaited, times.high * day.step)[times.leg])
+    kept = without_idle_holds(replace(problem, costs=costs)).times
+    return replace(day, ready=kept.low * day.step, latest=np.maximum(kept.high * day.step, day.status_quo.delay))
