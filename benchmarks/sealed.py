@@ -67,7 +67,7 @@ def quality() -> Iterator[list[str]]:
 
 def ray() -> Iterator[list[str]]:
     yield ["30,000 legs", "Seconds", "Speed-up"]
-    day, watched = generate(flights=30_000, hubs=20, operators=40, trains=0), Watched()
+    day, watched = generate(flights=30_000, trains=0, connections=130_000, airlines=45), Watched()
     here, seconds = talk(day, watched)
     yield ["One process", f"{seconds:.1f}", ""]
     with ray_session():

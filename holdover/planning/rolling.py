@@ -120,7 +120,7 @@ class RollingModel(mesa.Model):
 
     @property
     def payments(self) -> dict[str, float]:
-        """The settlement of the standing plan against the status quo; in sealed talks, the sum of the steps' payments."""
+        """The settlement of the standing plan against the status quo, or the sum of the sealed steps' payments."""
         if self._run.options.is_sealed:
             return added_up(self._charges, self._truth.timetable.operators)
         before, after = (price(self._truth, plan).by_operator for plan in (self.status_quo, self.whole_plan))

@@ -93,3 +93,23 @@ def test_a_day_with_fleets_gets_the_same_plans_on_ray_by_every_default_method(ra
     day = add_fleets(holdover.demo_scenario().replace(sections=(), platforms=()))
     here, there = (holdover.run(day, executor=executor, rounds=1) for executor in ("local", "ray"))
     assert all(here.plan(method).equals(there.plan(method)) for method in here.methods)
+
+
+def test_sealed_talks_give_one_plan_in_process_and_on_ray_even_when_an_actor_is_killed_in_mid_exchange(ray):
+    from holdover.coordination.actors import PackedTransport
+
+    class Killing(PackedTransport):
+        def exchange(self, requests, patience):
+            if not self.incidents and getattr(next(iter(requests.values()), None), "since", 0) == 40:
+                ray.kill(self.actors[0])
+            return super().exchange(requests, patience)
+
+    scenario = holdover.demo_scenario().replace(sections=(), platforms=())
+    local = holdover.run(scenario, "negotiated", protocol="sealed")
+    with holdover.NegotiationModel(scenario, protocol="sealed", _transport=(transport := Killing())) as model:
+        model.run_model()
+    transport.shut_down()
+
+    assert model.plan.tolist() == local.plan()["delay"].tolist()
+    assert model.payments == local.payments()["amount"].to_dict()
+    assert {each.trouble for each in model.incidents} == {"restarted"}

@@ -26,6 +26,7 @@ VALUES = {
     "stay_out": ["Air"],
     "rounds": 0,
     "deadline": 1e-9,
+    "protocol": "sealed",
     "payments": "none",
     "misreport": {"Air": -0.5},
     "executor": "ray",

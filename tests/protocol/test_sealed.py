@@ -1,0 +1,167 @@
+"""The sealed talks: what they reach, what they keep secret, and who can upset them."""
+
+import io
+import json
+import time
+from base64 import b64decode
+
+import numpy as np
+import pytest
+from independent import Flown
+from small import brute_force, late_train, random_scenario
+
+import holdover
+from holdover.agents.sealed import SealedOperator
+from holdover.coordination.sealed import pricing
+from holdover.coordination.sealed.masks import Keys, Masks, opened, rings
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.generators import disrupt, generate
+from holdover.scenarios.generators.fleets import add_fleets
+
+DEMO = holdover.demo_scenario()
+PLAIN = DEMO.replace(sections=(), platforms=())
+
+
+def sealed(day, methods="negotiated", **options):
+    return holdover.run(day, methods, protocol="sealed", **options)
+
+
+def entry(results):
+    return results.summary()["methods"]["negotiated"]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_bound_is_never_above_the_optimum_by_brute_force_and_nobody_loses(seed):
+    results = sealed(day := random_scenario(seed))
+    best = brute_force(day, results.plan()["status_quo"])
+    assert entry(results).get("bound", 0) - 0.02 <= best <= entry(results)["cost"] + 0.01
+    assert results.payments()["net_gain"].min() >= -0.02
+    assert entry(results)["incidents"] == []
+
+
+def test_the_demo_is_all_but_optimal_its_track_confirms_and_the_charges_add_up_to_the_payments():
+    results = sealed(DEMO, ["negotiated", "central"])
+    assert entry(results)["share_captured"] > 0.99
+    assert entry(results)["infrastructure"]["runnable"]
+    payments, charges = results.payments(), results.table("charges")
+    assert payments["amount"].sum() == pytest.approx(0, abs=1e-6)
+    assert payments["net_gain"].min() > 0
+    assert charges.groupby("operator")["amount"].sum().to_dict() == pytest.approx(payments["amount"].to_dict(), abs=0.3)
+    assert set(charges["kind"]) == {"window", "connection", "till"}
+
+
+def test_masks_hide_each_part_and_cancel_in_the_sum():
+    rows, keys = [np.array(each) for each in ([0, 1, 2], [0, 2], [0, 2, 3])], [Keys() for _ in range(3)]
+    publics, loads = [key.public for key in keys], [np.array(each) for each in ([1, -2.5, 0], [4, 0.25], [1, 1, 7])]
+    masks = [Masks(keys[at].secrets(publics), at, *ends, np.uint32) for at, ends in enumerate(rings(rows))]
+    seen = set()
+    for _ in range(250):
+        total = np.zeros(4, np.uint32)
+        for own, mask, load in zip(rows, masks, loads, strict=True):
+            total[own] += (words := mask.hide(load))
+            seen.add(int(words[0]))
+        assert opened(total).tolist() == [6, -2.5, 1.25, 7]
+    assert len(seen) > 740
+
+
+def test_a_whole_transcript_has_no_cost_in_it():
+    """No figure that an operator sends depends on the unit of money, but for what is masked, and that looks random."""
+    sealed(PLAIN, transcript=(transcript := io.StringIO()))
+    lines = [json.loads(line) for line in transcript.getvalue().splitlines()]
+    said = [line["message"] for line in lines if line.get("from", "").startswith("operator:")]
+    fields = {
+        (message["kind"], name) for message in said for name in message if name not in ("kind", "version", "round")
+    }
+    assert fields == {
+        *[("entry", name) for name in ("key", "links", "only_retimes")],
+        *[("wanted", name) for name in ("leg", "delay", "share", "earlier", "later", "slack")],
+        *[("consent", name) for name in ("can_run", "accepts", "exclusions", "totals")],
+        *[("load", "load"), ("totals", "load"), ("totals", "totals"), ("revised", "moves")],
+    }
+    assert {name for message in said for link in message.get("links", ()) for name in link} == {
+        "feeder",
+        "onward",
+        "slack",
+        "payer",
+    }
+    totals = np.frombuffer(b"".join(b64decode(message["totals"]) for message in said if "totals" in message), "<i8")
+    assert abs(totals).min() > 2**44  # far more than any amount, in units of 2 ** -16
+    loads = np.frombuffer(b"".join(b64decode(message["load"]) for message in said if "load" in message), "<i4")
+    assert abs(loads / 2**31).mean() > 0.3
+    others = [line["message"] for line in lines if line.get("from", "").startswith("airport:")]
+    assert not any(message.get(name) for message in others for name in ("savings", "stakes", "postings"))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "trouble", "why"),
+    [
+        (lambda load: np.full(len(load), np.nan), "nonsense", "not made of finite whole numbers"),
+        (lambda load: load[1:], "nonsense", "figures, not"),
+        (lambda load: time.sleep(2.5), "silent", "no answer in 2 s"),
+    ],
+)
+def test_a_bad_load_is_refused_and_the_others_finish(spoil, trouble, why):
+    class Failing(SealedOperator):
+        def on_tick(self, request):
+            answer = super().on_tick(request)
+            return answer.model_copy(update={"load": spoil(answer.load)}) if request.since == 50 else answer
+
+    sealed(late_train(10))  # compiles, which takes longer than the deadline
+    agent = next(each for each in holdover.NegotiationModel(PLAIN).agents if each.party == "operator:Boreal")
+    results = sealed(PLAIN, participants={"operator:Boreal": Failing(agent)}, deadline=2, rounds=1)
+    (incident,) = entry(results)["incidents"]
+    assert (incident["party"], incident["trouble"], why in incident["detail"]) == ("operator:Boreal", trouble, True)
+    own = results.plan().query("operator == 'Boreal'")
+    assert own["delay"].equals(own["status_quo"])
+    assert results.payments().loc["Boreal", "amount"] == 0 <= results.payments()["net_gain"].min()
+    assert entry(results)["saving"] > 10_000
+    assert "bound" not in entry(results)
+
+
+def test_one_that_refuses_keeps_its_slots_and_pays_nothing():
+    class Unwilling(SealedOperator):
+        def on_terms(self, request):
+            return super().on_terms(request).model_copy(update={"accepts": not (request.moves or request.amount)})
+
+    agent = next(each for each in holdover.NegotiationModel(PLAIN).agents if each.party == "operator:Cirrus")
+    results = sealed(PLAIN, participants={"operator:Cirrus": Unwilling(agent)})
+    assert results.payments().loc["Cirrus", "amount"] == 0 <= results.payments()["net_gain"].min()
+    assert entry(results)["saving"] > 10_000
+
+
+def test_prices_that_do_not_settle_are_told_of(cli, monkeypatch):
+    monkeypatch.setattr(pricing, "_MOST_EXCHANGES", 100)
+    status, out, _ = cli("demo", "--protocol", "sealed", "--method", "negotiated")
+    assert (status, "The prices did not settle" in out) == (0, True)
+
+
+def test_fleets_seats_and_a_rolling_day_work_under_it(tmp_path):
+    day = add_fleets(generate(flights=60, trains=6, severity=1, seed=1), cancel_cost=4000)
+    results = sealed(day, ["negotiated", "central"])
+    results.save(tmp_path)
+    assert Flown(day, tmp_path / "negotiated").faults() == []
+    assert entry(results)["share_captured"] > 0.9
+    assert entry(results)["bound"] <= results.summary()["methods"]["central"]["cost"]
+    assert entry(sealed(PLAIN, count_seats=True))["real_saving"] >= entry(sealed(PLAIN))["real_saving"] > 0
+    rolled = sealed(disrupt(PLAIN, delay_notice=60), rolling=True, interval=240)
+    assert entry(rolled)["saving"] > 10_000
+    assert rolled.payments()["amount"].sum() == pytest.approx(0, abs=1e-6)
+
+
+def test_an_airline_with_stands_and_crews_takes_part():
+    from hubs import random_hub
+
+    for seed in range(6):
+        results = sealed(day := random_hub(seed), ["negotiated", "central"])
+        central = results.summary()["methods"]["central"]
+        assert entry(results)["incidents"] == []
+        assert entry(results)["cost"] == pytest.approx(central["cost"], rel=0.05)
+        assert len(results.plan()) == len(day_of(day).timetable)
+
+
+@pytest.mark.parametrize(
+    "options", [{"protocol": "sealed", "payments": "shared"}, {"protocol": "offers", "payments": "prices"}]
+)
+def test_payments_that_the_protocol_cannot_make_are_refused(options):
+    with pytest.raises(holdover.InputError, match="Use --protocol"):
+        holdover.run(PLAIN, "negotiated", **options)
