@@ -77,7 +77,7 @@ async def _refuse(_: Request, error: Exception) -> Response:
 
 def _with_unparsed_bodies(schema: dict[str, Any]) -> dict[str, Any]:
     """Adds the models that FastAPI does not see, because the web process passes them on as text."""
-    models = [(model, "validation") for model in (*get_args(Reply), Event)]
+    models = [(model, "validation") for model in (*get_args(Reply), *get_args(seat.SealedAnswer), Event)]
     found = models_json_schema(models, ref_template="#/components/schemas/{model}")[1]  # type: ignore[arg-type]
     schema["components"]["schemas"] = dict(sorted((found["$defs"] | schema["components"]["schemas"]).items()))
     return schema

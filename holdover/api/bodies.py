@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from holdover.coordination.messages import Move, PricedWindow, Request
 from holdover.coordination.parties import Incident
+from holdover.coordination.sealed.messages import SealedRequest
+from holdover.coordination.settlement import Charge
 
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
 ENDED = ("done", "failed", "cancelled")
@@ -120,8 +122,11 @@ class Account(BaseModel):
     plan: dict[str, int] = Field(description="The agreed delays of its own legs, or of those that call there.")
     altered: list[Move] = Field([], description="Those of them that are also cancelled, sped up or slowed down.")
     awards: list[Award] = []
-    saving: float = Field(0, description="On the status quo, before payments, by its own verdicts and stakes.")
+    saving: float | None = Field(
+        0, description="On the status quo, before payments, by its own verdicts and stakes. Null if it is sealed."
+    )
     balance: float = Field(0, description="What it receives (negative: pays) if the talks end here.")
+    charges: list[Charge] = Field([], description="In sealed talks: its own, which add up to the balance.")
     prices: list[PricedWindow] = []
     incidents: list[Incident] = Field([], description="Its own.")
 
@@ -134,6 +139,7 @@ class Seat(Account):
     seed: int
     deadline: float
     rolling: bool = Field(False, description="If so, its legs are filed anew before each `declare`.")
+    sealed: bool = Field(False, description="An operator's in sealed talks. It is played at `/v1/seat/exchange`.")
 
 
 class Asked(BaseModel):
@@ -148,6 +154,23 @@ class Asked(BaseModel):
 class Inbox(BaseModel):
     status: Status
     requests: list[Asked]
+
+
+class SealedAsked(BaseModel):
+    id: int
+    deadline: datetime | None = Field(description="Null for the deal, which takes no reply.")
+    message: Annotated[SealedRequest, Field(discriminator="kind")]
+
+
+class Exchange(BaseModel):
+    status: Status
+    request: SealedAsked | None = Field(description="Null if none came in the time. When done: the deal.")
+
+
+class Restarted(BaseModel):
+    """The reply of a program that has not heard the round's invitation. The round begins again."""
+
+    kind: Literal["restarted"] = "restarted"
 
 
 class Acknowledgement(BaseModel):

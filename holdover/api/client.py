@@ -1,20 +1,22 @@
 """The Python client: `Client` for the host, and `SeatClient` for the holder of a seat."""
 
 import io
+import json
 import os
 import tempfile
 import time
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 from urllib.parse import quote
 
 import httpx
+import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from holdover.api import bodies
-from holdover.api.bodies import ENDED, Asked, Event, FiledLegs, Inbox, Negotiation, Run, Seat, StoredScenario
+from holdover.api.bodies import ENDED, Asked, Event, Exchange, FiledLegs, Inbox, Negotiation, Run, Seat, StoredScenario
 from holdover.api.problems import in_words
 from holdover.api.tokens import is_token
 from holdover.coordination.messages import Reply
@@ -29,6 +31,7 @@ BodyT = TypeVar("BodyT", bound=BaseModel)
 JobT = TypeVar("JobT", Run, Negotiation)
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _POLL_SECONDS = 20
+_REPEATED = ("tick", "tally", "claim")  # too many to tell of each
 _PASSING = (None, 429, 502, 503, 504)
 
 
@@ -227,6 +230,16 @@ class SeatClient(_Connection):
         options: dict[str, Any] = {"content": reply.model_dump_json(), "headers": {"Content-Type": "application/json"}}
         self._send("POST", f"/v1/seat/requests/{request:d}/reply", again=True, **options)
 
+    def exchange(self, request: int | None = None, reply: BaseModel | None = None, wait: float = 0) -> Exchange:
+        """For a sealed seat: answers the request with this id, if any, and waits up to `wait` seconds for the next.
+
+        `ServiceError` has status 409 if the reply is too late.
+        """
+        options: dict[str, Any] = {"params": {"wait": wait} | ({} if request is None else {"answers": request})}
+        if reply is not None:
+            options |= {"content": _sealed_json(reply), "headers": {"Content-Type": "application/json"}}
+        return self._call(Exchange, "POST", "/v1/seat/exchange", again=True, **options)
+
     def events(self) -> Iterator[Event]:
         """The public events and the seat's own, from the opening to the end."""
         return self._events("/v1/seat/events")
@@ -234,8 +247,12 @@ class SeatClient(_Connection):
     def play(self, participant: Participant, progress: Callable[[str], object] = lambda _: None) -> Seat:
         """Lets `participant.handle` answer every request until the talks end, and gives the seat as it then stands.
 
-        After a restart in mid-round, the participant first hears the round's earlier requests again.
+        After a restart in mid-round, the participant first hears the round's earlier requests again. In a sealed seat
+        the round begins again instead.
         """
+        if self.seat().sealed:
+            self._play_sealed(cast(Any, participant).handle, progress)
+            return self.seat()
         after = 0
         while True:
             inbox = self.requests(after, _POLL_SECONDS)
@@ -244,6 +261,30 @@ class SeatClient(_Connection):
                 progress(f"round {asked.message.round}, {asked.message.kind}: {self._answer(participant, asked)}")
             if inbox.status in ENDED:
                 return self.seat()
+
+    def _play_sealed(self, handle: Callable[[Any], BaseModel], progress: Callable[[str], object]) -> None:
+        turn, is_invited = self.exchange(wait=_POLL_SECONDS), False
+        while turn.status not in ENDED:
+            if not turn.request:
+                turn = self.exchange(wait=_POLL_SECONDS)
+                continue
+            message = turn.request.message
+            is_invited |= message.kind == "invitation"
+            reply, step = (
+                handle(message) if is_invited else bodies.Restarted(),
+                f"round {message.round}, {message.kind}",
+            )
+            if not is_invited or message.kind not in _REPEATED:
+                progress(f"{step}: {'answered' if is_invited else 'the round begins again'}")
+            try:
+                turn = self.exchange(turn.request.id, reply, _POLL_SECONDS)
+            except ServiceError as error:
+                if error.status != 409:
+                    raise
+                progress(f"{step}: {error}")
+                turn, is_invited = self.exchange(), False
+        if turn.request:
+            handle(turn.request.message)
 
     def _answer(self, participant: Participant, asked: Asked) -> str:
         if asked.state == "missed":
@@ -258,6 +299,14 @@ class SeatClient(_Connection):
                 raise
             return str(error)
         return "answered"
+
+
+def _sealed_json(reply: BaseModel) -> str:
+    """Figures that are no masked words go as a list, which the host refuses. As bytes they might pass for words."""
+    masked = {name: np.asarray(value) for name, value in vars(reply).items() if name in ("load", "totals")}
+    if odd := {name: array.tolist() for name, array in masked.items() if array.dtype.kind != "u"}:
+        return json.dumps(reply.model_dump(mode="json", exclude=set(odd)) | odd)
+    return reply.model_dump_json()
 
 
 def _id(scenario: StoredScenario | str) -> str:

@@ -4,6 +4,8 @@ The store numbers the rounds through. In rolling talks each re-planning has a ro
 that count. After a restart the day rolls again, and the re-plannings that had ended are read from their checkpoints.
 """
 
+import csv
+import io
 import json
 import time
 from collections.abc import Collection
@@ -17,6 +19,7 @@ from holdover.api.bodies import Account, Award, Event
 from holdover.api.filing import filed_legs
 from holdover.api.inspection import read_archive
 from holdover.api.orders import options_of
+from holdover.api.relay import Line
 from holdover.api.running import result_files
 from holdover.api.seats import Seats
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
@@ -28,10 +31,11 @@ from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import Incident, operator_party
 from holdover.coordination.plans import altered_after, as_plan
+from holdover.coordination.sealed.messages import Deal
 from holdover.local_solvers.recovery.completion import Completions
 from holdover.planning.planned import Planned, Run, Talks
 from holdover.results.pipeline import carry_out
-from holdover.results.results import Results, details
+from holdover.results.results import Results, day_behind, details
 from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import names_in
 
@@ -58,6 +62,7 @@ class Checkpoint(BaseModel):
     rounds: list[dict[str, int | float]]  # each one's number, its offers, and the saving so far
     incidents: list[Incident]
     bound: float | None = None
+    certified: float | None = None  # in sealed talks, the share of the best saving that is proven
     seconds: float = 0  # of the time limit that are used up
     out_of_time: bool = False
     ended: bool = False
@@ -77,7 +82,7 @@ class _HostedModel(NegotiationModel):
 class Host:
     """Takes the place of the method `negotiated` in a run."""
 
-    def __init__(self, store: Store, attempt: Attempt, ray_address: str | None) -> None:
+    def __init__(self, store: Store, attempt: Attempt, line: Line, ray_address: str | None) -> None:
         self._store, self._seats, self._attempt, self._id = store, Seats(store), attempt, attempt.job
         job = store.job("negotiation", self._id)
         self._options, self._outside = options_of(job, ray_address=ray_address), list(dict.fromkeys(job["seats"]))
@@ -85,7 +90,8 @@ class Host:
             read_archive(store.archive(job["scenario"])).compiled,
             job["round"] is not None,
         )
-        self._secretive = names_in(self._outside, "operator")
+        self._secretive, self._line = names_in(self._outside, "operator"), line
+        self._sealed = self._secretive if self._options.is_sealed else set()  # who tell not even their saving
         self._first = int(self._options.rolling)  # the store's number for round 0 of the talks under way
 
     def play(self) -> None:
@@ -95,15 +101,30 @@ class Host:
             wait_until(lambda: len(self._declared()) == len(self._outside), self._options.deadline)
         results = carry_out(Run.of(self._scenario, self._options, host=self._negotiate))
         summary = results.summary()
-        summary["methods"]["negotiated"] = _as_known(summary["methods"]["negotiated"], self._secretive)
-        written = result_files(results)
-        files = {name: written[f"negotiated/{name}"] for name in ("plan.csv", "payments.csv")}
+        entry = summary["methods"]["negotiated"] = _as_known(summary["methods"]["negotiated"], self._secretive)
+        written, names = result_files(results), ["plan.csv", "payments.csv", *["charges.csv"] * self._options.is_sealed]
+        files = {name: written[f"negotiated/{name}"] for name in names}
+        if self._sealed:
+            entry |= self._totals(entry["rounds"])
+            files["payments.csv"] = _without_savings(files["payments.csv"], self._sealed)
         with self._store.working(self._attempt):
             self._store.finish(self._attempt, files | {"summary.json": json.dumps(summary).encode()})
             self._settle(results)
 
     def _declared(self) -> list[str]:
         return self._seats.declared(self._id)
+
+    def _hides_total(self) -> bool:
+        """Whether the total, less the savings of the host's own operators, would be one outsider's."""
+        return bool(self._sealed) and len(names_in(self._declared(), "operator") - {*self._options.stay_out}) < 2
+
+    def _totals(self, rounds: list[dict[str, Any]]) -> dict[str, Any]:
+        """As the sealed talks added them up: the host's scenario cannot price the plan."""
+        last = self._last
+        known = {"saving": round(last.agreement.saving, 2), "share_certified": last.certified}
+        if last.agreement.savings:
+            return known
+        return known | {"saving": None, "rounds": [each | {"saving": None} for each in rounds]}
 
     def _negotiate(self, day: Day, run: Run) -> Planned:
         stored = self._store.file(self._id, self._checkpoint_name())
@@ -114,7 +135,7 @@ class Host:
                     self._seats.set_filed(self._id, seat, filed_legs(day, seat, run.now))
         while not (last and last.ended):
             last = self._play_rounds(day, run, last)
-        agreed = self._agreed = last.agreement
+        self._last, agreed = last, last.agreement
         self._first += agreed.round + 1 + last.out_of_time
         talks = Talks(
             last.payments,
@@ -125,7 +146,9 @@ class Host:
             agreed.limits,
             agreed.exclusions,
             paid=run.options.payments != "none",
-            confirmed={name: agreed.savings[name] for name in self._secretive},
+            charges=agreed.charges if run.options.is_sealed else None,
+            settled=agreed.settled,
+            confirmed={name: agreed.savings[name] for name in self._secretive - self._sealed},
         )
         return Planned(
             Completions(day).of(as_plan(day.timetable.names, agreed.plan, agreed.altered)), last.bound, talks
@@ -136,7 +159,9 @@ class Host:
         declared, options = self._declared(), {name: getattr(run.options, name) for name in TalkOptions.model_fields}
         inner, spent = run.transport or LocalTransport(), last.seconds if last else 0
         seats = {seat: seat in declared for seat in self._outside}
-        transport = SeatTransport(inner, self._store, self._attempt, seats, run.options.deadline, self._first)
+        transport = SeatTransport(
+            inner, self._store, self._attempt, self._line, seats, run.options.deadline, self._first
+        )
         # A short deadline is meant for outsiders, and not for the host's own agents.
         options["deadline"] = max(run.options.deadline, TalkOptions().deadline)
         options["time_limit"] = run.options.time_limit and max(run.options.time_limit - spent, 1e-6)
@@ -168,7 +193,12 @@ class Host:
             out_of_time=model.negotiation.out_of_time,
             ended=not model.running,
         )
-        number = self._first + agreement.round
+        if self._sealed and last.bound is not None and (most := agreement.ceiling) is not None:
+            last.certified = round(min(1, agreement.saving / most), 6) if most > 0.005 else 1
+        number, hides_total = self._first + agreement.round, self._hides_total()
+        if hides_total and last.ended:  # only talks that go on need it
+            last.agreement, last.bound = replace(last.agreement, savings={}, ceiling=None), None
+            last.rounds = [each | {"saving": 0} for each in last.rounds]
         with self._store.working(self._attempt):
             self._store.put_files(self._id, {self._checkpoint_name(): last.model_dump_json().encode()})
             self._seats.close_round(self._id, self._first, number)
@@ -180,7 +210,8 @@ class Host:
             if is_new:
                 text = f"round {number} is agreed" if agreement.round else "the talks begin"
                 self._store.tell(self._id, EVERYBODY, Event(kind="round", text=text, round=number))
-                text = f"round {number}, {agreement.offers:,} offers, {agreement.saving:,.0f} saved"
+                text = f"round {number}" + f", {agreement.offers:,} offers" * (not self._options.is_sealed)
+                text += f", {agreement.saving:,.0f} saved" * (not hides_total)
                 self._store.report(self._attempt, Event(kind="progress", text=text, round=number))
         return last
 
@@ -195,7 +226,8 @@ class Host:
         account = Account(
             **agreed.of_legs(frozenset(legs)),
             awards=before.awards + moved,
-            saving=round(agreed.savings[name], 2) if name else 0,
+            saving=None if name in self._sealed else round(agreed.savings[name], 2) if name else 0,
+            charges=[charge for charge in agreed.charges if charge.operator == name],
             balance=payments[name] if name else 0,
             prices=agreed.prices,
             incidents=before.incidents + [incident for incident in fresh if incident.party == seat],
@@ -209,13 +241,28 @@ class Host:
         moves = moves_of_plan([leg.leg for leg in self._scenario.legs], plan)
         savings, amounts = (dict(zip(paid.index, paid[key].tolist(), strict=True)) for key in ("saving", "amount"))
         delays = {move.leg: move.delay for move in moves}
-        final = replace(self._agreed, plan=delays, altered=altered_after([], moves), savings=savings)
+        final = replace(self._last.agreement, plan=delays, altered=altered_after([], moves), savings=savings)
+        number = final.round + 1
         for seat in self._outside:
             account = self._book(seat, final, amounts, [], None)
-            if seat in map(operator_party, self._secretive) and seat in self._declared():
+            if seat not in map(operator_party, self._secretive) or seat not in self._declared():
+                continue
+            if account.saving is None:
+                changed = plan.differs(day_behind(results).status_quo)
+                own = [move for move, is_new in zip(moves, changed, strict=True) if is_new and move.leg in account.plan]
+                self._seats.post(self._id, seat, Deal(round=number, moves=own, amount=account.balance), number, 0, None)
+            else:
                 terms = {"plan": account.plan, "altered": account.altered, "saving": account.saving}
-                settlement = Settlement(round=final.round + 1, amount=account.balance, **terms)
+                settlement = Settlement(round=number, amount=account.balance, **terms)
                 self._seats.post(self._id, seat, settlement, self._first, 0, None)
+
+
+def _without_savings(payments: bytes, sealed: Collection[str]) -> bytes:
+    """The table of payments, with only the amount for these operators."""
+    header, *rows = csv.reader(io.StringIO(payments.decode(), newline=""))
+    rows = [[*row[:2], *[""] * len(row[2:])] if row[0] in sealed else row for row in rows]
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
+    return text.getvalue().encode()
 
 
 def _as_known(entry: dict[str, Any], secretive: set[str]) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import mesa
 import numpy as np
 
 from holdover.agents.kinds import airport_kind, operator_kind
+from holdover.agents.operator import OperatorAgent
 from holdover.agents.party import PartyAgent, release
 from holdover.api.bodies import FiledLeg, FiledLegs, Seat
 from holdover.api.client import SeatClient
@@ -36,6 +38,10 @@ def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Part
         raise InputError(Fault(MANIFEST, cause, column="seat"))
     if seat.seat not in (seats := seats_of(part.day.timetable)):
         raise InputError(Fault(os.fspath(scenario), unknown_seat(seat.seat, seats)))
+    if seat.sealed:
+        from holdover.agents.sealed import SealedOperator
+
+        return SealedOperator(cast(OperatorAgent, _agent(part, seat, client.legs())))
     return _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
 
 

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from holdover.api.bodies import StoredScenario, Text
 from holdover.api.limits import RefusalError
-from holdover.coordination.options import TALKS
+from holdover.coordination.options import TALKS, TalkOptions
 from holdover.io.errors import Fault
 from holdover.io.options import Use, flag
 from holdover.planning.options import Options, acting
@@ -98,11 +98,18 @@ class NegotiationOrder(Order):
         super().check(scenario, seats)
         for name in sorted(names_in(seats, "operator") & self.misreport.keys()):
             raise RefusalError(422, f"misreport: {name} has an outside seat, and chooses for itself what it reports")
+        if self.rolling and self.is_sealed and names_in(seats, "operator"):
+            cause = "the host repairs the plan from the whole scenario, whose costs sealed talks are to keep from it"
+            raise RefusalError(422, f"rolling: {cause}. Use protocol offers, or give outside seats only to airports")
         if self.rolling and scenario.outside:
             cause = (
                 "the host must repair the plan when news comes, and its slice lacks the outsiders' turns and windows"
             )
             raise RefusalError(422, f"rolling: {cause}. Upload the whole scenario")
+
+
+def is_sealed(job: Mapping[str, Any]) -> bool:
+    return TalkOptions(protocol=job.get("protocol"), payments=job.get("payments")).is_sealed
 
 
 def options_of(job: Mapping[str, Any], **more: Any) -> Options:

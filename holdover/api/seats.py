@@ -9,12 +9,16 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 from holdover.api.bodies import Account, Event, FiledLegs, Seat
 from holdover.api.limits import RefusalError
+from holdover.api.orders import is_sealed
 from holdover.api.store import Store
 from holdover.api.tokens import Holder, hashed, new_token
 from holdover.coordination.messages import Declare, Request
+from holdover.coordination.parties import operator_party
+from holdover.coordination.sealed.messages import Deal
 
 
 @dataclass(frozen=True)
@@ -31,14 +35,27 @@ class Seats:
         self._store, self._database = store, store.database
 
     def add(self, job: str, filed: Mapping[str, FiledLegs]) -> dict[str, str]:
-        """Makes the seats and gives their tokens. Each is asked to declare, with no deadline: it may come late."""
-        tokens = {seat: new_token() for seat in filed}
+        """Makes the seats and gives their tokens. Each is asked to declare, with no deadline: it may come late.
+
+        A sealed seat is not, for a declaration tells stakes.
+        """
+        tokens, terms = {seat: new_token() for seat in filed}, self._store.job("negotiation", job)
         for seat, legs in filed.items():
-            account = Account(plan={leg.leg: leg.status_quo for leg in legs.legs})
+            sealed = is_sealed_seat(terms, seat)
+            account = Account(plan={leg.leg: leg.status_quo for leg in legs.legs}, saving=None if sealed else 0)
             values = job, seat, hashed(tokens[seat]), account.model_dump_json(), legs.model_dump_json()
             self._database.change("INSERT INTO seats VALUES (?, ?, ?, ?, ?)", *values)
-            self.post(job, seat, Declare(round=0), 0, 0, None)
+            if not sealed:
+                self.post(job, seat, Declare(round=0), 0, 0, None)
         return tokens
+
+    def take(self, holder: Holder) -> None:
+        """A sealed seat counts as declared from its holder's first call."""
+        with self._database.transaction():
+            if self._store.status(holder.negotiation) and holder.seat not in self.declared(holder.negotiation):
+                columns = "job, seat, round, position, state, message"
+                statement = f"INSERT INTO requests ({columns}) VALUES (?, ?, 0, 0, 'answered', '')"
+                self._database.change(statement, holder.negotiation, holder.seat)
 
     def renew_token(self, job: str, seat: str) -> str:
         token, statement = new_token(), "UPDATE seats SET token_hash = ? WHERE job = ? AND seat = ?"
@@ -55,7 +72,8 @@ class Seats:
             job = self._store.job("negotiation", holder.negotiation)
             account = self.account(holder.negotiation, holder.seat)
         public = {key: job[key] for key in ("status", "round", "seed", "deadline", "rolling") if key in job}
-        return Seat(seat=holder.seat, negotiation=holder.negotiation, **public, **dict(account))
+        sealed = is_sealed_seat(job, holder.seat)
+        return Seat(seat=holder.seat, negotiation=holder.negotiation, sealed=sealed, **public, **dict(account))
 
     def account(self, job: str, seat: str) -> Account:
         return Account.model_validate_json(self._column("account", job, seat))
@@ -105,7 +123,9 @@ class Seats:
             self._database.change(statement, vetted.reply, vetted.reply_hash, vetted.offers, id)
             return False
 
-    def post(self, job: str, seat: str, request: Request, round: int, position: int, seconds: float | None) -> int:
+    def post(
+        self, job: str, seat: str, request: Request | Deal, round: int, position: int, seconds: float | None
+    ) -> int:
         """Asks the seat its `position`th request of `round`, as the store counts, and gives the request's id.
 
         A round that is played again after a restart asks the same things, so what was answered stands.
@@ -151,6 +171,11 @@ class Seats:
         if row := self._database.one(f"SELECT {column} FROM seats WHERE job = ? AND seat = ?", job, seat):
             return row[0]
         raise RefusalError(404, "the negotiation was deleted")
+
+
+def is_sealed_seat(job: Mapping[str, Any], seat: str) -> bool:
+    """An airport hears the same messages in either protocol."""
+    return seat.startswith(operator_party("")) and is_sealed(job)
 
 
 def closed(request: sqlite3.Row) -> str | None:

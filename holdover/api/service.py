@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from holdover.api.database import Database
 from holdover.api.limits import Limits
 from holdover.api.processes import Inspector
+from holdover.api.relay import Relay
 from holdover.api.seats import Seats
 from holdover.api.store import Store
 from holdover.api.supervisor import Supervisor
@@ -22,12 +23,13 @@ class Service:
         self.store = Store(database)
         self.seats = Seats(self.store)
         self.uploads, self.replies = Inspector(), Inspector()  # apart, so that no upload costs a seat its deadline
-        self.closing = False
-        self._supervisor = Supervisor(self.store, limits, ray_address)
+        self.relay, self.closing = Relay(), False
+        self._supervisor = Supervisor(self.store, self.relay, limits, ray_address)
         self._change = asyncio.Event()
 
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
+        self.relay.start()
         self._supervisor.start()
         watching = asyncio.create_task(self._watch())
         try:
@@ -48,6 +50,7 @@ class Service:
         while True:
             if (version := self.database.version()) != seen or self.closing:
                 self._change.set()
+                self.relay.wake_all()
                 seen, self._change = version, asyncio.Event()
             await asyncio.sleep(_LOOK_SECONDS)
 

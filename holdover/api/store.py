@@ -20,7 +20,7 @@ _SCENARIO = "SELECT number, id, created, facts FROM scenarios"
 
 
 class SupersededError(Exception):
-    """The job was cancelled, deleted or handed to another worker."""
+    """The job was cancelled, deleted or handed to another worker, or the service has gone."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from multiprocessing.process import BaseProcess
 
 from holdover.api.limits import Limits
 from holdover.api.processes import SPAWN
+from holdover.api.relay import Relay
 from holdover.api.store import Attempt, Kind, Store, SupersededError
 from holdover.api.worker import work
 
@@ -32,8 +33,8 @@ class _Worker:
 class Supervisor:
     """Runs and negotiations have separate room, because a negotiation spends most of its time waiting for people."""
 
-    def __init__(self, store: Store, limits: Limits, ray_address: str | None) -> None:
-        self._store, self._ray_address = store, ray_address
+    def __init__(self, store: Store, relay: Relay, limits: Limits, ray_address: str | None) -> None:
+        self._store, self._relay, self._ray_address = store, relay, ray_address
         self._room = {"run": limits.runs, "negotiation": limits.negotiations}
         self._workers: dict[Attempt, _Worker] = {}
         self._stopping = threading.Event()
@@ -73,9 +74,11 @@ class Supervisor:
         busy = Counter(worker.kind for worker in self._workers.values())
         for id, kind in self._store.queued():
             if busy[kind] < self._room[kind] and (attempt := self._store.claim(id)):
-                process = SPAWN.Process(target=work, args=(self._store.database.path, kind, attempt, self._ray_address))
                 try:
-                    process.start()
+                    with self._relay.connect(id) as end:
+                        given = self._store.database.path, kind, attempt, end, self._ray_address
+                        process = SPAWN.Process(target=work, args=given)
+                        process.start()
                 except OSError as error:
                     self._store.note_death(attempt, f"its worker could not start: {error}", _TRIES)
                     raise

@@ -1,6 +1,7 @@
 """The process that carries out one job."""
 
 import os
+import socket
 import traceback
 from contextlib import suppress
 from pathlib import Path
@@ -8,26 +9,29 @@ from pathlib import Path
 from holdover.api.database import Database
 from holdover.api.limits import RefusalError
 from holdover.api.processes import follow_server
+from holdover.api.relay import Line
 from holdover.api.store import Attempt, Kind, Store, SupersededError
 from holdover.io.errors import InputError
 
 _NICENESS = 10
 
 
-def work(database: Path, kind: Kind, attempt: Attempt, ray_address: str | None) -> None:
+def work(database: Path, kind: Kind, attempt: Attempt, end: socket.socket, ray_address: str | None) -> None:
     follow_server()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)  # on a busy machine, answering comes before solving
     store = Store(Database(database))
     with suppress(SupersededError):
         try:
-            _carry_out(store, kind, attempt, ray_address)
+            _carry_out(store, kind, attempt, Line(end, attempt), ray_address)
+        except SupersededError:
+            raise
         except Exception as error:
             with store.working(attempt):
                 store.set_status(attempt.job, "failed", _cause(error))
 
 
-def _carry_out(store: Store, kind: Kind, attempt: Attempt, ray_address: str | None) -> None:
+def _carry_out(store: Store, kind: Kind, attempt: Attempt, line: Line, ray_address: str | None) -> None:
     """Only here are the solvers loaded, so the web process never holds them."""
     if kind == "run":
         from holdover.api.running import carry_out_run
@@ -36,7 +40,7 @@ def _carry_out(store: Store, kind: Kind, attempt: Attempt, ray_address: str | No
     else:
         from holdover.api.hosting import Host
 
-        Host(store, attempt, ray_address).play()
+        Host(store, attempt, line, ray_address).play()
 
 
 def _cause(error: Exception) -> str:

@@ -77,5 +77,6 @@ async def follow_negotiation(service: Serving, id: str, last_event_id: LastEvent
 
 
 @router.get("/{id}/{table}.csv", **answers_with("text/csv", 409))
-def get_negotiation_table(service: Serving, id: str, table: Literal["plan", "payments"]) -> Response:
+def get_negotiation_table(service: Serving, id: str, table: Literal["plan", "payments", "charges"]) -> Response:
+    """Only sealed talks have `charges`."""
     return common.result_file(service, "negotiation", id, f"{table}.csv")

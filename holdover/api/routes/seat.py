@@ -1,24 +1,38 @@
 """A seat, as its holder sees it. The token alone says which seat, so no route here can name another's."""
 
 import time
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from holdover.api.bodies import ENDED, Acknowledgement, FiledLegs, Inbox, Seat
+from holdover.api.bodies import ENDED, Acknowledgement, Exchange, FiledLegs, Inbox, Restarted, Seat
 from holdover.api.gate import SEAT
 from holdover.api.inspection import vet_reply
 from holdover.api.limits import RefusalError
 from holdover.api.routes.common import LARGEST, LastEvent, Serving, answers_with, event_stream, refusals
-from holdover.api.seats import closed
-from holdover.api.service import happens
+from holdover.api.seats import closed, is_sealed_seat
+from holdover.api.service import Service, happens
 from holdover.api.tokens import Holder, holder_of
 from holdover.coordination.messages import Reply
+from holdover.coordination.sealed.messages import SealedReply
 
 router = APIRouter(prefix=SEAT, tags=["seat"])
-_REPLIES = {"anyOf": [{"$ref": f"#/components/schemas/{model.__name__}"} for model in get_args(Reply)]}
-_REPLY = {"required": True, "content": {"application/json": {"schema": _REPLIES}}}
+SealedAnswer = SealedReply | Restarted
+Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for a request, if there is none.")]
+_GONE = "the token was replaced, or the negotiation deleted"
+
+
+def _body(models: Any, required: bool) -> dict[str, Any]:
+    schema = {"anyOf": [{"$ref": f"#/components/schemas/{model.__name__}"} for model in get_args(models)]}
+    return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
+
+
+def _require(service: Service, holder: Holder, sealed: bool) -> None:
+    """Each route carries the messages of one protocol only."""
+    if is_sealed_seat(service.store.job("negotiation", holder.negotiation), holder.seat) != sealed:
+        kind, route = ("not sealed", "requests") if sealed else ("sealed", "exchange")
+        raise RefusalError(409, f"this seat is {kind}. It is played at {SEAT}/{route}, by a client that knows that")
 
 
 async def _holder(request: Request) -> Holder:
@@ -40,15 +54,16 @@ async def get_legs(service: Serving, holder: Holding) -> Response:
     return Response(service.seats.filed(holder), media_type="application/json")
 
 
-@router.get("/requests", response_model=Inbox)
+@router.get("/requests", response_model=Inbox, responses=refusals(409))
 async def get_requests(
     service: Serving,
     holder: Holding,
     after: Annotated[int, Query(ge=0, le=LARGEST, description="Only requests with a greater id.")] = 0,
     open: Annotated[bool, Query(description="Only requests that still take a reply.")] = False,
-    wait: Annotated[float, Query(ge=0, le=60, description="Seconds to wait for one, if there is none.")] = 0,
+    wait: Wait = 0,
 ) -> Response:
     """What the seat is asked in the round under way, in order."""
+    _require(service, holder, sealed=False)
     end = time.monotonic() + wait
     while holder_of(service.database, holder.token_hash):
         change = service.next_change()
@@ -58,14 +73,15 @@ async def get_requests(
             content = f'{{"status": "{status}", "requests": [{", ".join(requests)}]}}'
             return Response(content, media_type="application/json")
         await happens(change, end - time.monotonic())
-    raise RefusalError(401, "the token was replaced, or the negotiation deleted")
+    raise RefusalError(401, _GONE)
 
 
-@router.post("/requests/{id}/reply", responses=refusals(409), openapi_extra={"requestBody": _REPLY})
+@router.post("/requests/{id}/reply", responses=refusals(409), openapi_extra=_body(Reply, True))
 async def reply(
     service: Serving, holder: Holding, id: Annotated[int, Path(ge=0, le=LARGEST)], request: Request
 ) -> Acknowledgement:
     """A reply that is refused with 422 can be mended and sent again until the deadline."""
+    _require(service, holder, sealed=False)
     asked = service.seats.request(holder, id)
     if asked["state"] != "answered" and (why := closed(asked)):
         raise RefusalError(409, why)
@@ -74,6 +90,37 @@ async def reply(
     vetted = await service.replies.call(vet_reply, service.database.path, *given)
     repeated = await run_in_threadpool(service.seats.accept, holder, id, vetted, service.limits.offers)
     return Acknowledgement(repeated=repeated)
+
+
+@router.post("/exchange", response_model=Exchange, responses=refusals(409), openapi_extra=_body(SealedAnswer, False))
+async def exchange(
+    service: Serving,
+    holder: Holding,
+    request: Request,
+    answers: Annotated[int | None, Query(ge=0, le=LARGEST, description="The request that the body replies to.")] = None,
+    wait: Wait = 0,
+) -> Response:
+    """For a sealed seat: takes a reply, and gives the next request. The first call takes the seat.
+
+    A reply that makes no sense puts the seat out of the round, and its `incidents` say why.
+    """
+    _require(service, holder, sealed=True)
+    body, end = await request.body(), time.monotonic() + wait
+    if bool(body) != (answers is not None):
+        raise RefusalError(422, "a reply takes both a body and `answers`, the id of its request")
+    if answers is not None:
+        service.relay.answer(holder, answers, body)
+    elif holder.seat not in service.seats.declared(holder.negotiation):
+        await run_in_threadpool(service.seats.take, holder)
+    while holder_of(service.database, holder.token_hash) and (status := service.store.status(holder.negotiation)):
+        asked = service.relay.asked(holder)
+        if status in ENDED:
+            asked = next(map(str.encode, service.seats.inbox(holder, 0, only_open=True)), None)
+        if asked or status in ENDED or service.closing or time.monotonic() >= end:
+            content = b'{"status": "%b", "request": %b}' % (status.encode(), asked or b"null")
+            return Response(content, media_type="application/json")
+        await happens(service.relay.next_change(holder), end - time.monotonic())
+    raise RefusalError(401, _GONE)
 
 
 @router.get("/events", **answers_with("text/event-stream"))

@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
     add("--scenario", metavar="MY_SLICE", type=Path, required=True, help="the seat's slice. It is never uploaded")
     add("--token", help="the seat's (default: HOLDOVER_TOKEN, which other users of this machine cannot see)")
     add("--patience", metavar="SECONDS", type=seconds, default=300, help="with a lost service (default: %(default)s)")
-    add("--out", metavar="DIR", type=Path, help="a folder for the seat's plan.csv and seat.json")
+    add("--out", metavar="DIR", type=Path, help="a folder for the seat's plan.csv, seat.json and any charges.csv")
     parser.set_defaults(handler=_join)
 
 
@@ -52,11 +52,16 @@ def _join(arguments: argparse.Namespace) -> int:
 
 def _save(seat: "Seat", out: Path) -> None:
     import json
+    from dataclasses import astuple, fields
 
+    from holdover.coordination.settlement import Charge
     from holdover.io.atomic import staged
     from holdover.io.tables import write_table
 
-    with staged(out) as folder:
+    with staged(out, retire=("charges.csv",)) as folder:
+        if seat.sealed:
+            rows = [(*astuple(each)[:-1], round(each.amount, 2)) for each in seat.charges]
+            write_table(folder / "charges.csv", [field.name for field in fields(Charge)], rows)
         write_table(folder / "plan.csv", ["leg", "delay"], seat.plan.items())
         account = json.dumps({"format": 1} | seat.model_dump(mode="json"), indent=1)
         (folder / "seat.json").write_text(f"{account}\n", encoding="utf-8")
@@ -65,7 +70,9 @@ def _save(seat: "Seat", out: Path) -> None:
 def _show(seat: "Seat") -> None:
     moved = len({award.leg for award in seat.awards})
     print(f"{seat.seat}: the talks ended with round {seat.round}, and moved {moved:,} of {len(seat.plan):,} legs.")
-    if seat.seat.startswith("operator:"):
+    if seat.saving is None:
+        print(f"Receives {seat.balance:z,.2f} at the posted prices")
+    elif seat.seat.startswith("operator:"):
         gain = seat.saving + seat.balance
         print(f"Own saving {seat.saving:z,.2f}, receives {seat.balance:z,.2f}, net gain {gain:z,.2f}")
     for incident in seat.incidents:
