@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from holdover.agents.model import NegotiationModel
+    from holdover.experiments.backtests import backtest
     from holdover.experiments.sweeps.published import study
     from holdover.experiments.sweeps.sweeping import sweep
     from holdover.io.errors import InputError
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from holdover.prediction.predictor import Predictor
     from holdover.results.infrastructure import add_infrastructure
     from holdover.results.pipeline import recover, run
+    from holdover.results.replay import replay
     from holdover.results.results import Results
     from holdover.scenarios.folder import load, save
     from holdover.scenarios.generators.demo import demo_scenario
@@ -51,10 +53,12 @@ __all__ = [
     "SlotTolerance",
     "Tracks",
     "add_infrastructure",
+    "backtest",
     "demo_scenario",
     "dispatch",
     "load",
     "recover",
+    "replay",
     "run",
     "save",
     "sequence",
@@ -68,6 +72,8 @@ _HOMES = {
     "agents.model": ["NegotiationModel"],
     "results.infrastructure": ["add_infrastructure"],
     "planning.dispatching": ["dispatch", "sequence", "trade_off"],
+    "results.replay": ["replay"],
+    "experiments.backtests": ["backtest"],
     "results.results": ["Results"],
     "planning.rolling": ["RollingModel"],
     "results.pipeline": ["recover", "run"],

@@ -54,6 +54,7 @@ class NegotiationModel(mesa.Model):
         rng: Any = None,
         _transport: Transport | None = None,
         _resume: Agreement | None = None,
+        _memory: dict[object, Any] | None = None,
         **options: Any,
     ) -> None:
         """Seats the parties and collects their declarations.
@@ -87,6 +88,7 @@ class NegotiationModel(mesa.Model):
         else:
             self._seat([*operators, AtfmAgent(self, ATFM, filing, self._solver_seed)])
             self.negotiation = Negotiation(self._messenger, filing, self._seat_airports, self._audit, chosen)
+        self.negotiation.remember({} if _memory is None else _memory)
         if _resume:
             self.negotiation.agreement = _resume
         parties = [agent.party for agent in self.agents]

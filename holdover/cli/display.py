@@ -1,6 +1,6 @@
 """A run's results on the terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -42,6 +42,16 @@ def show(results: Results) -> None:
     for line in cut_short(methods):
         print(line)
     show_infrastructure(methods)
+    show_replays(
+        {
+            name: entry["replay"] | {"nominal_saving": entry["saving"]}
+            for name, entry in methods.items()
+            if "replay" in entry
+        }
+    )
+    for name, entry in methods.items():
+        if "expected_cost" in entry:
+            print(f"Over the cut's possible ends, {name} expects a cost of {entry['expected_cost']:,.0f}.")
     keys = "missed", "rebooked", "stranded", "total_delay", "p95_delay"
     print_table(
         "Passengers (delays in minutes)",
@@ -53,6 +63,28 @@ def show(results: Results) -> None:
     )
     if "negotiated" in methods:
         _show_talks(results, methods["negotiated"])
+
+
+def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
+    if not replays:
+        return
+    keys, first = (
+        ("nominal_saving", "saving", "saving_low", "saving_high", "worst_tenth", "passengers_saved"),
+        next(iter(replays.values())),
+    )
+    print_table(
+        f"Saving on {first['days']:,} days with scattered block times",
+        ["Plan", "As scheduled", "Mean", "95% from", "to", "Worst tenth", "Passengers saved"],
+        ([name, *(f"{each[key]:z,.0f}" for key in keys)] for name, each in replays.items()),
+    )
+    print_table(
+        "Chance of losing, after payments",
+        ["Operator", *replays],
+        (
+            [name, *(f"{each['chance_of_losing'][name]:.0%}" for each in replays.values())]
+            for name in first["chance_of_losing"]
+        ),
+    )
 
 
 def _cost_row(name: str, entry: dict[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any
 
 from holdover.coordination.agreement import Agreement
 from holdover.coordination.declarations import collect_declarations
@@ -52,6 +53,10 @@ class Negotiation:
         savings = self.agreement.savings
         return settle(savings) if self._payments else dict.fromkeys(savings, 0.0)
 
+    def remember(self, memory: dict[object, Any]) -> None:
+        """Starts from the prices that earlier talks have left in `memory`, and leaves its own there."""
+        self._memory, self.agreement = memory, replace(self.agreement, prices=memory.get("windows", []))
+
     @collector_paused()
     def play_round(self) -> None:
         last = self.agreement
@@ -65,6 +70,7 @@ class Negotiation:
         proven = new.ceiling is not None and new.ceiling - new.saving <= little + 1e-6
         final = gained <= little and (proven or (last.slow and not learnt))
         self.agreement = replace(new, slow=gained <= _SLOW * new.saving, final=final)
+        self._memory["windows"] = new.prices
 
     def announce_settlement(self) -> None:
         """Tells each operator its final plan and its payment."""

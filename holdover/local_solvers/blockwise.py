@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
-from holdover.local_solvers.retiming import Retimed, RetimingModel, improve, retime
+from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, improve, retime, without_idle_holds
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
@@ -21,6 +21,7 @@ _BLOCK = 300  # columns
 _DOUBT = 0.02  # a column that is this close to the relaxation is left alone
 _NODES = 5
 _PASSES = 6
+_PRICE, _RELAXED, _POLISHES = 2_000, 0.005, 1  # of a dense model: the first weight, and the gap of its relaxation
 _ITERATIONS = 2_000  # of an estimate
 _ENTRIES_A_SECOND = 1e8  # of the matrix, that its iterations get through
 
@@ -61,6 +62,35 @@ def improve_blockwise(
                 break
             search.polish(block)
     return Retimed(model.plan(search.values) if search.cost < before - TOLERANCE else start, bound)
+
+
+def retime_dense(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
+    """As `retime`, for so many connections a leg that the simplex method crawls."""
+    from holdover.local_solvers.first_order import Relaxer
+
+    model, before = RetimingModel(without_idle_holds(problem)), problem.cost(start)
+    relaxer = Relaxer(program := model.program(), _PRICE)
+    relaxer.settle(before, _RELAXED, budget.share(0.6))
+    bound, none = relaxer.bound, np.zeros(0)
+    plan = _nearest(model, Relaxation(relaxer.rounded(budget), 0, bound, none, program.cost), start, budget)
+    for _ in range(_POLISHES):
+        plan = _nearby(problem, plan, budget)
+    return Retimed(plan if problem.cost(plan) < before else start, bound)
+
+
+def _nearby(problem: Retiming, plan: Ints, budget: Budget) -> Ints:
+    """The best plan within a step of this one, for which most connections are decided."""
+    times = problem.times
+    near = replace(
+        times, low=np.maximum(times.low, plan // times.step - 1), high=np.minimum(times.high, plan // times.step + 1)
+    )
+    part = replace(problem, times=near.within(problem.turns))
+    kept = times.at(part.times.leg, part.times.steps)
+    return retime(
+        replace(part, costs=problem.costs[kept], usage=problem.usage[:, kept]),
+        plan,
+        replace(budget, nodes=_NODES, relative_gap=1e-4),
+    ).plan
 
 
 def _estimate(program: Program, last: Relaxation | None, budget: Budget) -> Relaxation:

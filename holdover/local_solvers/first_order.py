@@ -19,6 +19,8 @@ from holdover.scenarios.arrays import Floats, Ints
 
 BATCH = 100  # steps between two looks at the progress
 LONG = 0.36  # a restart is due once this share of all steps has passed since the last
+# Times the weight. The relaxation ends between equally good solutions, and these make it lean to one.
+LEANS = 0.01, 0.03, 0.1, 0.2, 0.5, 1.0
 _COMPACT = 0.9  # the share of free columns below which the matrices are made anew
 _LOOK, _MOST_STEPS = 5, 12_000  # batches between two looks at the gap
 _CONSTANT, _STRIDE, _ANCHOR, _POINT, _STEPPED, _REFLECTED = range(6)  # the rows of a side, primal or dual
@@ -148,6 +150,14 @@ class Relaxer(Block):
             heed_abandonment()
             for _ in range(BATCH):
                 self.pace.step(self.step(self.pace.posted, self.pace.weight, self.pace.since))
+
+    def rounded(self, budget: Budget) -> Floats:
+        """Values that have been leant towards whole ones, of which few are still split."""
+        for lean in LEANS if budget.seconds_left else ():
+            self.lean(lean * self.pace.weight)
+            self.pace.restart()
+            self.run(2)
+        return self.values
 
     def settle(self, start: float, closeness: float, budget: Budget) -> None:
         """Runs until cost and bound differ by the share `closeness` of the greatest saving on `start`."""

@@ -11,12 +11,14 @@ from holdover.local_solvers.recovery.parts import entangled_legs
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.recovery.search import recover
 from holdover.planning import baselines
+from holdover.planning.branches import for_each_end
 from holdover.planning.confirmation import confirmed
 from holdover.planning.options import RECOVERED, Options
 from holdover.planning.planned import Planned, Progress, Run, Talks
 from holdover.planning.seats import ROUNDS, counting_seats
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day, Flex
+from holdover.scenarios.hedging import Scatter, hedged
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.choices import MEANS, MODES
@@ -63,7 +65,12 @@ def negotiated(day: Day, run: Run) -> Planned:
     options = {name: getattr(run.options, name) for name in TalkOptions.model_fields}
     options["time_limit"] = run.options.time_limit and max(run.budget().seconds_left, 1e-9)
     with NegotiationModel(
-        day, participants=run.participants, transcript=run.transcript, _transport=run.transport, **options
+        day,
+        participants=run.participants,
+        transcript=run.transcript,
+        _transport=run.transport,
+        _memory=run.memory,
+        **options,
     ) as model:
         costs = model.datacollector.model_vars["cost"]
         while model.running:
@@ -87,19 +94,37 @@ class Method:
         """Those who stay out keep their times, and track and runways can take the plan."""
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
         run = replace(run, clock=(clock := run.budget()))
-        if run.options.count_seats and Use.of(Options.model_fields["count_seats"]).acts_on([self.name]):
+        run = replace(run, memory=run.memory if run.now is not None else {})
+        if run.options.count_seats and self._heeds("count_seats"):
             run = replace(run, options=run.options.model_copy(update={"rounds": min(run.options.rounds, ROUNDS)}))
             bearer = recovering_operator(day, run) if self.name == RECOVERED else None
             planned = counting_seats(
-                lambda each: self._confirmed(each, run), day, Trips.of(run.scenario), bearer, self.name == "negotiated"
+                lambda each: self._hedged(each, run), day, Trips.of(run.scenario), bearer, self.name == "negotiated"
             )
         else:
-            planned = self._confirmed(day, run)
+            planned = self._hedged(day, run)
         return replace(planned, figures={**planned.figures, "out_of_time": True}) if clock.expired[0] else planned
 
     @property
     def name(self) -> str:
         return next(name for name, method in METHODS.items() if method is self)
+
+    def _heeds(self, option: str) -> bool:
+        return Use.of(Options.model_fields[option]).acts_on([self.name])
+
+    def _hedged(self, day: Day, run: Run) -> Planned:
+        """A bound on the mean cost is none on the planning cost."""
+        is_hedged = bool(run.scatter) and self._heeds("count_seats")
+        day = hedged(day, Scatter(run.scatter)) if is_hedged else day
+        if run.cut_ends and self._heeds("cut_ends"):
+            planned = for_each_end(lambda each: self._confirmed(each, run), day, run.cut_ends)
+        elif not is_hedged:
+            return self._confirmed(day, run)
+        else:
+            planned = self._confirmed(day, run)
+        return replace(
+            planned, bound=None, figures={name: each for name, each in planned.figures.items() if name != "own_bound"}
+        )
 
     def _confirmed(self, day: Day, run: Run) -> Planned:
         if self.confirms_itself:

@@ -17,6 +17,7 @@ from holdover.io.options import Entrance, Use, checked, flag
 from holdover.scenarios.models import Itinerary
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.scenarios.rows import Minutes
+from holdover.scenarios.uncertainty import BlockError, CutEnd
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +35,10 @@ _OWN_RAY: dict[Entrance, str] = {
     "sweep": "a sweep's runs are spread by its own --executor, and each takes one core",
     "http": "the service's own --executor and --ray-address say where its work is done",
     "app": "the app plays the talks round by round in its own process",
+}
+_NO_TABLE: dict[Entrance, str] = {
+    "sweep": "a sweep's workers read no file. Run it for each setting",
+    "app": "the app reads no file but its scenario",
 }
 _NO_FILE: dict[Entrance, str] = {
     "sweep": "a prediction belongs to one scenario's legs, and a sweep's workers read no file",
@@ -89,6 +94,12 @@ class Options(TalkOptions):
         False,
         description="minimise the real cost, in which passengers who miss a connection compete for the free seats",
     )
+    scatter: Annotated[Path | tuple[BlockError, ...] | None, Use("FILE", refused=_NO_TABLE)] = Field(
+        None, description="block-time errors. Methods that minimise the cost plan for its mean, and all are replayed"
+    )
+    cut_ends: Annotated[
+        Path | tuple[CutEnd, ...] | None, Use("FILE", ("negotiated", "alone", "central", RECOVERED), refused=_NO_TABLE)
+    ] = Field(None, description="the times at which a capacity cut may end, with their probabilities")
     wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))] = Field(
         10, description="minutes that fixed-wait holds a leg at most"
     )
@@ -108,7 +119,7 @@ class Options(TalkOptions):
         ),
     ] = Field(None, description="itineraries, or their file, that are taken for the true ones in planning")
     predicted_for: Annotated[Names, Use("OPERATOR", TALKS, needs="predicted", refused=_NO_FILE)] = Field(
-        (), description="the operators that have no bookings, and bargain on the prediction; all, if none is named"
+        (), description="operators that bargain on the prediction; by default all, unless another method takes it"
     )
     operator: Annotated[str | None, Use("NAME", (RECOVERED,))] = Field(
         None, description="the operator that recovers. It can be left out if the scenario has only one"
@@ -137,6 +148,12 @@ class Options(TalkOptions):
     def on_ray(self) -> bool:
         return self.executor == "ray" or bool(self.ray_address)
 
+    @property
+    def bargains_on_prediction(self) -> bool:
+        """Beside a planner that the prediction is meant for, the talks take it only for the operators named."""
+        planners = set(Use.of(type(self).model_fields["predicted"]).methods).difference(TALKS)
+        return self.predicted is not None and bool(self.predicted_for or planners.isdisjoint(self.methods))
+
     def idle(self, strictly_at: Entrance | None = None) -> Iterator[Fault]:
         """A fault for each option that is not at its default and would do nothing, but those tolerated there."""
         for name, info in type(self).model_fields.items():
@@ -162,6 +179,15 @@ class Options(TalkOptions):
             yield Fault("--horizon", "a run from bank to bank has none. Leave out one of the two")
         if self.count_seats and self.payments == "none":
             yield Fault("--count-seats", "what seats will cost an operator shows only at the end, so it takes payments")
+        if self.cut_ends is not None:
+            if self.rolling or self.by_bank:
+                yield Fault("--cut-ends", "a rolling run learns the end from known_at in capacities.csv. Leave out one")
+            if self.count_seats:
+                yield Fault(
+                    "--cut-ends", "seats are priced under one plan, and this makes several. Leave out --count-seats"
+                )
+            if "negotiated" in self.methods and not self.is_sealed:
+                yield Fault("--cut-ends", "an offer retimes one chain of legs, and these branch. Add --protocol sealed")
         if self.operator in self.stay_out:
             yield Fault("--stay-out", f"{self.operator} cannot both recover and keep its status quo")
 

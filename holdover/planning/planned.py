@@ -11,9 +11,11 @@ from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
 from holdover.planning.options import Options
 from holdover.scenarios.arrays import Ints
+from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
+from holdover.scenarios.uncertainty import BlockError, CutEnd, cut_ends_of, scatter_of
 
 if TYPE_CHECKING:
     from holdover.agents.model import NegotiationModel
@@ -45,11 +47,18 @@ class Run:
     transport: Transport | None = None  # of the talks; in process if there is none
     clock: Budget | None = None  # that several solves share
     host: Callable[[Day, "Run"], "Planned"] | None = None  # holds the talks, if outsiders have seats in them
+    scatter: Sequence[BlockError] = ()
+    cut_ends: Sequence[CutEnd] = ()
+    memory: dict[object, Any] = field(default_factory=dict)  # the last prices, from which further talks start
     now: int | None = None  # in a rolling run, the minute of the re-planning
 
     @classmethod
     def of(cls, scenario: Scenario, options: Options, **hooks: Any) -> "Run":
         given = {name: hook for name, hook in hooks.items() if hook is not None}
+        if options.scatter is not None:
+            given["scatter"] = scatter_of(options.scatter)
+        if options.cut_ends is not None:
+            given["cut_ends"] = cut_ends_of(options.cut_ends, day_of(scenario).windows.place.tolist())
         return cls(options, scenario, with_bookings(scenario, options.predicted), **given)
 
     def budget(self) -> Budget:

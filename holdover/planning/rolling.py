@@ -22,20 +22,25 @@ from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
+from holdover.scenarios.hedging import ExpectedCosts
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
+from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import clock
 
+_FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
 _LULL = 45  # minutes without a departure from the hub that part two banks
 _OPTIONS = [name for name in Options.model_fields if name not in ("methods", "rolling", "executor", "ray_address")]
 
 
 class RollingModel(mesa.Model):
-    """Each step lets `interval` minutes pass, then re-plans the legs that could leave within `horizon` minutes.
+    """Each step lets `interval` minutes pass, then re-plans if there is news. Only what has left is fixed.
 
     A method knows only what has become known, starts from the standing plan, and never moves a leg that has left.
-    The status quo runs beside it under the same news: it sets the hold limits, and the savings are counted from it.
+    The first step plans the whole day. Later ones reopen what could leave within `horizon` minutes, and what the news
+    touches beyond that, while all else counts as it stands. The status quo runs beside it under the same news: it
+    sets the hold limits, and the savings are counted from it.
     """
 
     @seeded_by_rng
@@ -59,7 +64,7 @@ class RollingModel(mesa.Model):
                 raise bad_option("executor", "a Mesa model steps in this process. Use holdover.run for Ray")
             _run = Run.of(scenario, chosen)
         super().__init__(rng=_run.options.solver_seed)
-        self._run, self._method = replace(_run, progress=lambda _: None), METHODS[method]
+        self._run, self._method = replace(_run, progress=lambda _: None, memory={}), METHODS[method]
         self.method, self.horizon, self.interval = method, _run.options.horizon, _run.options.interval
         # With the minute at which each bank ends, a step is a bank, and the whole day is in sight.
         by_bank = _run.options.by_bank and method == RECOVERED
@@ -68,7 +73,7 @@ class RollingModel(mesa.Model):
         start = int(self._truth.timetable.departure.min()) // interval * interval
         self._status_quo = LiveDay(scenario, start, afresh=True)
         self._live = self._status_quo if method == "status-quo" else LiveDay(scenario, start)
-        self._planned_for: tuple[int, Bools] = 0, np.zeros(len(self._truth.timetable), bool)
+        self._planned_for: tuple[int, Day] | None = None  # the last re-planning's news, and its day with its plan
         self._offers, self._figures = 0, dict[str, Any]()
         self._certified: float | None = None  # the share of what the step could save that it is proven to
         self.prices: list[PricedWindow] = []  # the last that each window had
@@ -152,16 +157,33 @@ class RollingModel(mesa.Model):
             np.minimum(holds, self._run.options.wait) if self.method == "fixed-wait" else holds
         )
 
+    def _reopened(self, day: Day, last: Day) -> Bools:
+        """The legs in sight or touched by news, with the next legs of their vehicles and those that they feed."""
+        timetable, links, turns = day.timetable, day.connections, retiming_view(day, day.status_quo).turns
+        legs = self._sight.sees(self.now, timetable.departure + day.ready) | day.status_quo.differs(last.status_quo)
+        legs |= (day.latest != last.latest) | (day.ready < last.ready)
+        old, new = (
+            {*zip(*(c.tolist() for c in (w.place, w.movement, w.start, w.end, w.limit)), strict=True)}
+            for w in (last.windows, day.windows)
+        )
+        for place in {window[0] for window in old ^ new if window[3] > self.now + self.horizon}:
+            legs |= timetable.calls_at(place)
+        legs &= ~self._live.left
+        legs[np.r_[turns.later[legs[turns.earlier]], links.onward[legs[links.feeder]]]] = True
+        legs[turns.later[legs[turns.earlier]]] = True
+        return legs
+
     def _replan(self) -> None:
         live, method, bank = self._live, self._method, self._end_of_bank()
         day = live.known(live.plan, self._latest())
-        in_sight = ~live.left & self._sight.sees(self.now, day.timetable.departure + day.ready)
+        if self._planned_for and self._planned_for[0] == live.revisions and not bank:
+            return
+        in_sight = ~live.left & (self._reopened(day, self._planned_for[1]) if self._planned_for else True)
         if day.flex.exists and not method.only_retimes:
             in_sight |= live.left & ~day.ops.flights.held
-        revisions, seen = self._planned_for
-        if not in_sight.any() or (revisions == live.revisions and not (in_sight & ~seen).any() and not bank):
+        if not in_sight.any():
             return
-        self._planned_for = live.revisions, in_sight
+        known = day
         if method.is_rule:
             day = live.known(live.served(self.status_quo.delay), self._latest())
         elif method.only_retimes and (live.plan.altered & ~live.plan.cancelled & ~live.left).any():
@@ -169,8 +191,14 @@ class RollingModel(mesa.Model):
         links = day.connections  # of legs out of sight, only what is done with their aircraft can touch one
         links = links.take(in_sight[links.feeder] | in_sight[links.onward] | bool(day.ops))
         day = replace(day, connections=links, ops=replace(day.ops, ground_until=bank or day.ops.ground_until))
+        if self._planned_for:
+            costs = ExpectedCosts.of(day.costs)
+            day = replace(
+                day, costs=replace(costs, anchor=day.status_quo.arrival_delay, friction=_FRICTION * costs.linear)
+            )
         planned = method.plan(day.holding_still(~in_sight), replace(self._run, now=self.now))
         live.adopt(planned.plan)
+        self._planned_for = live.revisions, replace(known, status_quo=planned.plan)
         self._figures = {name: planned.figures[name] for name in ("operator", "means") if name in planned.figures}
         if planned.bound is not None:
             before, after = (price(day, plan).cost for plan in (day.status_quo, planned.plan))

@@ -12,6 +12,7 @@ from holdover.results.actions import Action, actions
 from holdover.results.cost_curves import HEADER, cost_curves
 from holdover.results.infrastructure import with_schedule
 from holdover.results.passengers import JOURNEY_COLUMNS, Outcome, journey_rows
+from holdover.results.replay import Replayer
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
 from holdover.scenarios.pricing import Price, price
@@ -33,6 +34,7 @@ class Evaluator:
     def __init__(self, run: Run, day: Day) -> None:
         self._run, self._day, self._trips = run, day, Trips.of(run.scenario)
         self._journeys, self._before = Journeys.of(self._trips, day.status_quo), price(day, day.status_quo).by_operator
+        self._replayer = Replayer(day, run.scatter, seed=run.options.solver_seed) if run.scatter else None
         self._really_before = self._journeys.real_costs(day.status_quo)
 
     def of(self, method: str, planned: Planned, seconds: float) -> Evaluated:
@@ -57,7 +59,11 @@ class Evaluator:
         figures |= {"real_cost": round(sum(real.values()), 2)}
         figures |= {"real_saving": round(sum(self._really_before.values()) - sum(real.values()), 2)}
         before, after = (self._really_before, real) if run.options.count_seats else (self._before, priced.by_operator)
+        savings = {name: before[name] - after[name] for name in before}
+        if self._replayer:
+            daily, flown = self._replayer.savings(plan)
+            figures["replay"] = self._replayer.figures(daily, flown, planned.talks.payments if planned.talks else {})
+            if not run.options.count_seats:
+                savings = dict(zip(before, daily.mean(axis=0).tolist(), strict=True))
         planned = replace(planned, tables={**planned.tables, **tables}, figures={**planned.figures, **figures})
-        return Evaluated(
-            planned, priced, Outcome.of(plan, journeys), seconds, {name: before[name] - after[name] for name in before}
-        )
+        return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, savings)

@@ -51,14 +51,29 @@ def run(
     if (participants or transcript) and "negotiated" not in chosen.methods:
         name = "participants" if participants else "transcript"
         logger.warning("%s: none of the chosen methods has a use for it. Add --method negotiated", flag(name))
+    if participants and (chosen.scatter, chosen.cut_ends) != (None, None):
+        raise bad_option("participants", "they would not be told of --scatter or --cut-ends, and plan for another day")
     if participants and chosen.count_seats:
         raise bad_option(
-            "count_seats", "the seat market needs each seller's own bookings, and a participant keeps them"
+            "count_seats",
+            "the seat market needs each seller's own bookings, and a participant keeps them",
         )
     return carry_out(Run.of(scenario, chosen, participants=participants, transcript=transcript, progress=progress))
 
 
-@taking(Options, "mode", "without", "by_bank", "count_seats", "seed", "time_limit", "executor", "ray_address")
+@taking(
+    Options,
+    "mode",
+    "without",
+    "by_bank",
+    "count_seats",
+    "scatter",
+    "cut_ends",
+    "seed",
+    "time_limit",
+    "executor",
+    "ray_address",
+)
 def recover(
     scenario: Scenario,
     operator: str | None = None,
@@ -103,7 +118,7 @@ def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
 
 def _timed(method: str, run: Run) -> tuple[Planned, float]:
     began, options = time.perf_counter(), run.options
-    is_blind = method == "negotiated" and options.predicted is not None
+    is_blind = method == "negotiated" and options.bargains_on_prediction
     if is_blind:
         run = replace(run, scenario=with_some_bookings(run.scenario, run.bookings, options.predicted_for))
     if (options.rolling and method != HINDSIGHT) or (options.by_bank and method == RECOVERED):
@@ -131,6 +146,10 @@ def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
             transport.shut_down()
     run.saying(method)("solving in a Ray task")
     try:
-        return ray.get(ray.remote(_timed).remote(method, Run(run.options, run.scenario, run.bookings)))
+        return ray.get(
+            ray.remote(_timed).remote(
+                method, Run(run.options, run.scenario, run.bookings, scatter=run.scatter, cut_ends=run.cut_ends)
+            )
+        )
     except ray.exceptions.RayTaskError as error:
         raise error.cause from None

@@ -35,6 +35,7 @@ _TABLES = (
     "actions",
     "journeys",
     "charges",
+    "branches",
     "cost_curves",
     "schedule",
 )  # that a method's folder may hold

@@ -120,6 +120,29 @@ def _unfolding(run: Run) -> Markup:
     return join(el("p", "", text), table(header, rows), note(meaning))
 
 
+def _replayed(run: Run) -> Markup:
+    replays = {name: entry["replay"] for name, entry in run.methods.items() if "replay" in entry}
+    if not replays:
+        return NOTHING
+    rows = (
+        [
+            el("b", "", label(name)),
+            *map(integer, (run.methods[name]["saving"], each["saving"])),
+            f"{integer(each['saving_low'])} to {integer(each['saving_high'])}",
+            *map(integer, (each["worst_tenth"], each["passengers_saved"])),
+        ]
+        for name, each in replays.items()
+    )
+    header = ["Method", "As scheduled", "Mean saving", "95% interval", "Worst tenth of days", "Passengers saved"]
+    shown = replays[run.view.method]
+    text = f"Each plan was flown on the same {shown['days']:,} days, with block times drawn from the scatter."
+    chances = (
+        [name, *(percent(each["chance_of_losing"][name]) for each in replays.values())] for name in run.view.operators
+    )
+    losing = table(["Chance of losing, after payments", *map(label, replays)], chances)
+    return join(el("p", "", text), table(header, rows), losing)
+
+
 def _passengers(run: Run) -> Markup:
     outcomes = {name: entry["outcome"] for name, entry in run.methods.items()}
     if not (people := outcomes[run.view.method]["passengers"]):
@@ -242,6 +265,7 @@ def _folded(panels: Sequence[tuple[str, Markup]], total: int, what: str) -> Mark
 SECTIONS: dict[str, Callable[[Run], Markup]] = {
     "Comparison": _comparison,
     "Re-planning": _unfolding,
+    "Under scatter": _replayed,
     "The day": lambda run: overview(run.view),
     "Passengers": _passengers,
     "Gains and fairness": _gains,

@@ -36,6 +36,8 @@ VALUES = {
     "interval": 200,
     "count_seats": True,
     "predicted_for": ["Air"],
+    "scatter": [{"minutes": 10, "flights": 1}],
+    "cut_ends": [{"place": "FAR", "probability": 1, "known_at": "2026-03-02T08:00Z"}],
     "wait": 5,
     "rho": 0.0,
     "equity": 0.0,
@@ -46,11 +48,13 @@ VALUES = {
     "by_bank": True,
 }
 CELLS = [(method, name) for method in METHOD_NAMES for name in VALUES]
+TABLES = "predicted", "scatter", "cut_ends"
 ON_RAY = "executor", "ray_address"
 
 
 def with_needs(method, name):
     needed = {"operator": "Rail"} if method == "recovered" else {}
+    needed |= {"protocol": "sealed"} if (method, name) == ("negotiated", "cut_ends") else {}
     return needed | ({needs: VALUES[needs]} if (needs := Use.of(FIELDS[name]).needs) else {}) | {name: VALUES[name]}
 
 
@@ -113,8 +117,8 @@ def test_who_stays_out_keeps_the_status_quo_in_every_method(method):
 
 def flags(options):
     for name, value in options.items():
-        if name == "predicted":
-            yield from (flag(name), "itineraries.csv")
+        if name in TABLES:
+            yield from (flag(name), "table.csv")
         elif value is True:
             yield flag(name)
         else:
@@ -129,7 +133,7 @@ def test_the_command_line_gives_the_same_options_as_python():
     for method, name in CELLS:
         options = with_needs(method, name)
         arguments = parser.parse_args(["run", "day", "--out", "out", "--method", method, *flags(options)])
-        options |= {"predicted": Path("itineraries.csv")} if "predicted" in options else {}
+        options |= {name: Path("table.csv") for name in TABLES if name in options}
         assert Options(**flagged(arguments, Options)) == Options(methods=method, **options)
 
 

@@ -2,8 +2,10 @@
 
 import argparse
 import re
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from holdover.cli.options import Commands, whole_number
 from holdover.cli.preparing import add_reading_flags, given, pair, working
@@ -12,7 +14,7 @@ from holdover.cli.preparing import add_reading_flags, given, pair, working
 def register(commands: Commands) -> None:
     parser = commands.add_parser("import", help="make a scenario folder from a timetable, or add to one")
     formats = parser.add_subparsers(title="formats", metavar="FORMAT", required=True)
-    _register_flights(_format(formats, "flights", "FILE", "a flight table: US BTS, Eurocontrol, or your own"))
+    add_flight_flags(_format(formats, "flights", "FILE", "a flight table: US BTS, Eurocontrol, or your own"))
     _register_gtfs(_format(formats, "gtfs", "FEED", "the trains of a GTFS feed, a zip or a folder"))
     _format(formats, "gtfs-rt", "FILE", "GTFS Realtime trip updates, as delays of trains already imported")
     _register_roadef(_format(formats, "roadef", "INSTANCE", "an instance of the ROADEF 2009 challenge"))
@@ -26,7 +28,7 @@ def _format(formats: Commands, name: str, metavar: str, summary: str) -> argpars
     return parser
 
 
-def _register_flights(parser: argparse.ArgumentParser) -> None:
+def add_flight_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--date", type=_date, help="the day to take, where the table holds several")
     _add_pairs(parser, "column", "OURS=THEIRS", "names a column that is not recognised, such as departure=STD")
@@ -81,11 +83,14 @@ def _route_types(text: str) -> frozenset[int]:
     return frozenset(kind for span in spans if span for kind in range(int(span[1]), int(span[2] or span[1]) + 1))
 
 
+def import_options(arguments: argparse.Namespace, but: Collection[str]) -> dict[str, Any]:
+    return {name: dict(value) if isinstance(value, list) else value for name, value in given(arguments, but).items()}
+
+
 def _import(arguments: argparse.Namespace) -> int:
     from holdover.scenarios import importers
 
-    flags = given(arguments, but=("source", "into", "importer"))
-    options = {name: dict(value) if isinstance(value, list) else value for name, value in flags.items()}
+    options = import_options(arguments, but=("source", "into", "importer"))
     with working(f"Importing {arguments.source.name}"):
         report = getattr(importers, arguments.importer)(arguments.source, arguments.into, **options)
     print(report)

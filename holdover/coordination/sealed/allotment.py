@@ -12,7 +12,7 @@ from holdover.coordination.sealed.messages import Claim, Revise, Wish
 from holdover.coordination.sealed.pricing import Priced, exchange
 from holdover.coordination.sealed.table import Table
 from holdover.local_solvers.allotting import Wishes, allot
-from holdover.local_solvers.first_order import Auctioneer
+from holdover.local_solvers.first_order import LEANS, Auctioneer
 from holdover.local_solvers.recovery.diving import DEAREST
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
@@ -23,8 +23,6 @@ from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.timetable import Windows
 
 _REACH = 45  # minutes past the earliest open leg, up to which legs are claimed in one step
-# Times the weight. The relaxation ends between equally good plans, and wishes are asked once it leans to one.
-_LEANS = 0.01, 0.03, 0.1, 0.2, 0.5, 1.0
 _SLOWER = 0.3  # times the weight, while claims are made
 _DEAR = 1e7  # the price of giving up a connection that must be kept
 
@@ -34,7 +32,7 @@ class Wishing:
 
     def __init__(self, table: Table, auctioneer: Auctioneer, priced: Priced) -> None:
         self._board, self._priced, self._weight = table.board, priced, auctioneer.weight
-        for lean in _LEANS:
+        for lean in LEANS:
             auctioneer.restart()
             exchange(table, auctioneer, 1, lean * auctioneer.weight)
         none = np.zeros(0, np.int64)

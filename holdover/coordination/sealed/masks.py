@@ -54,6 +54,8 @@ class Masks:
 
     def hide(self, figures: NDArray[np.floating]) -> Words:
         """Each call uses fresh masks, so all parties must make the same calls."""
+        if not np.isfinite(figures.sum()):  # masked, nobody could tell
+            raise ValueError("its figures are not finite")
         if not self._drawn:
             added, taken = (self._draw(*side) for side in self._sides)
             self._drawn = list(added - taken)[::-1]

@@ -58,7 +58,6 @@ class SealedNegotiation:
             False,
         )
         self._links: dict[str, list[Link]] = {}
-        self._last: dict[object, float] = {}  # the price of each row
         places = {airport_party(place): place for place in seat_airports(())}
         declared = messenger.ask(dict.fromkeys(places, open_talks.Declare(round=0)), open_talks.Declaration)
         self._calling = {party: filing.timetable.calls_at(place) for party, place in places.items()}
@@ -78,6 +77,10 @@ class SealedNegotiation:
     @property
     def payments(self) -> dict[str, float]:
         return added_up(self.agreement.charges, self._filing.timetable.operators)
+
+    def remember(self, memory: dict[object, Any]) -> None:
+        """Starts from the prices that earlier talks have left in `memory`, and leaves its own there."""
+        self._memory = memory
 
     @collector_paused()
     def play_round(self) -> None:
@@ -118,7 +121,7 @@ class SealedNegotiation:
             *board.window_parts,
             *zip((board.link_parts[link] for link in board.link), board.late.tolist(), strict=True),
         ]
-        auctioneer = auctioneer_of(table, np.array([self._last.get(row, 0) for row in rows], float))
+        auctioneer = auctioneer_of(table, np.array([self._memory.get(row, 0) for row in rows], float))
         only_retimes = (
             all(entry.only_retimes for entry in entries.values()) and not board.filing.status_quo.altered.any()
         )
@@ -133,7 +136,7 @@ class SealedNegotiation:
             taken = claim(table, auctioneer, priced, number - 1)
             plan = revised(table, board.filing.status_quo, priced, none, board.protected(), nobody, taken)
             found = self._confirmed(table, plan, priced) if plan else None
-        self._last = dict(zip(rows, priced.prices.tolist(), strict=True))
+        self._memory.update(zip(rows, priced.prices.tolist(), strict=True))
         if found and found.saving > self.agreement.saving + 1e-6:
             self.agreement = replace(
                 self.agreement, **self._as_agreed(found.plan), savings={EVERYBODY: found.saving}, charges=found.charges

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from holdover.local_solvers.blockwise import retime_dense
 from holdover.local_solvers.first_order import Relaxer
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
 from holdover.local_solvers.recovery.diving import Pace, can_dive, dived
@@ -29,6 +30,7 @@ _SIMPLEX = 20_000  # and one for the simplex method, where a dive could be made
 _PACES = Pace(40, 3, 2, 0.3), Pace(20, 1, 3, 1.0), Pace(24, 2, 5, 0.5)  # until the gap is narrow
 _NARROW = 0.015  # a gap below this share of the saving is not worth another dive, nor a pass over a large day
 _RELAXED = 0.006  # likewise for the relaxation
+_DENSE = 6  # connections a leg
 _LEEWAY = 60  # minutes
 _PRICE = 5  # times the mean cost of a column: a first guess at the size of a price
 _HASTY_SECONDS = 1e-4  # for each column: with less time, only stretches are solved
@@ -77,7 +79,10 @@ def _retimed(
     day = replace(problem.day, status_quo=start, latest=problem.latest)
     say(f"solving {len(start) if legs is None else int(legs.sum()):,} legs at once")
     retiming = Retiming.of(day if legs is None else day.holding_still(~legs))
-    found = retime(retiming, start.delay, budget)
+    is_dense = (
+        len(day.connections) > _DENSE * len(start) and (retiming.times.high > retiming.times.low).sum() > _SMALL // 4
+    )
+    found = (retime_dense if is_dense else retime)(retiming, start.delay, budget)
     return Recovered(start.retimed(found.plan), retiming.cost(found.plan), found.bound)
 
 

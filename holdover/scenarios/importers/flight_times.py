@@ -36,16 +36,16 @@ def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[dat
     return (*pairs[0], False) if pairs else (leaving[0], None, False)
 
 
-def lateness(record: Record, departure: datetime, zone: tzinfo) -> int:
-    """Minutes by which the flight left late, or 0."""
+def late_by(record: Record, end: str, due: datetime, zone: tzinfo) -> int | None:
+    """Minutes by which the flight's `departure` or `arrival` was late, if the row tells."""
     values = record.values
-    if "departure_delay" in values:
-        return max(0, round(values["departure_delay"]))
-    if "actual_departure" not in values:
-        return 0
-    late = [each - departure for each in _moments(values["actual_departure"], record.day, [-1, 0, 1], zone)]
+    if f"{end}_delay" in values:
+        return round(values[f"{end}_delay"])
+    if f"actual_{end}" not in values:
+        return None
+    late = [each - due for each in _moments(values[f"actual_{end}"], record.day, [-1, 0, 1, 2], zone)]
     # A clock time well before the scheduled one is on the next day.
-    return max(0, next((each // timedelta(minutes=1) for each in late if each > -timedelta(hours=3)), 0))
+    return next((each // timedelta(minutes=1) for each in late if each > -timedelta(hours=3)), 0)
 
 
 def _before_delay(record: Record, end: str, zone: tzinfo) -> list[datetime]:

@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +12,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationError
 
+from holdover.io.atomic import staged
 from holdover.io.errors import Faults, InputError
 from holdover.io.options import checked
 from holdover.io.spellings import Zone, fixed
-from holdover.io.tables import causes
+from holdover.io.tables import causes, write_table
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
@@ -26,8 +27,9 @@ from holdover.scenarios.importers.knock_on import primary_delays
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.report import Report, Tally, listed
 from holdover.scenarios.models import Leg, Place
-from holdover.scenarios.rows import MAX_MINUTES, Minutes
+from holdover.scenarios.rows import DAY_MINUTES, MAX_MINUTES, Minutes
 
+SCATTER = "scatter.csv"
 _NO_TAIL = {"UNKNOW", "UNKNOWN", "0", "000000"}
 _NO_AIRPORT = {"ZZZZ", "AFIL"}  # a flight plan's words for "no code" and "filed in the air"
 _TAXI_MINUTES, _KM_PER_MINUTE = 35, 13
@@ -50,6 +52,19 @@ class _Flight:
     departure: dt.datetime
     arrival: dt.datetime | None
     lateness: int
+    overrun: int | None  # minutes that it took longer than scheduled
+
+
+@dataclass(frozen=True)
+class Actuals:
+    """What really happened, by leg: how late it left, and by how much it overran its block time."""
+
+    lateness: dict[str, int]
+    overrun: dict[str, int]
+
+    @property
+    def scatter(self) -> list[tuple[int, int]]:
+        return sorted(Counter(self.overrun.values()).items())
 
 
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
@@ -58,6 +73,10 @@ def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], *
     Options, as the command's flags: `date`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `link_km`,
     `links`, `encoding`, `date_order`, `decimal`.
     """
+    return imported(file, into, **options)[0]
+
+
+def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> tuple[Report, Actuals]:
     chosen, draft = checked(FlightOptions, **options), Draft(into)
     reader = _Reader(Path(file), chosen)
     flights = reader.flights()
@@ -80,7 +99,21 @@ def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], *
     addition.set_delays({named[leg]: delay for leg, delay in delays.items()}, how)
     addition.add_places(places, "airports; positions from the table or the airportsdata library")
     addition.link(chosen)
-    return addition.finish()
+    report, pairs = addition.finish(), [(named[leg.leg], flight) for leg, flight in zip(legs, flights, strict=True)]
+    timed = [
+        (name, each) for name, each in pairs if each.record.values.keys() & {"departure_delay", "actual_departure"}
+    ]
+    actuals = Actuals(
+        {name: each.lateness for name, each in timed},
+        {name: each.overrun for name, each in timed if each.overrun is not None},
+    )
+    if actuals.overrun:
+        with staged(Path(into)) as folder:
+            write_table(folder / SCATTER, ["minutes", "flights"], actuals.scatter)
+        report.written.append(
+            f"{Path(into, SCATTER)}: the block-time errors of {len(actuals.overrun):,} flights, for --scatter"
+        )
+    return report, actuals
 
 
 class _Reader:
@@ -158,8 +191,20 @@ class _Reader:
         departure, arrival, overruled = flight_times.schedule(record, leaving, self._zone or destination.zone)
         if overruled:
             self.assumed.add("arrivals set by the duration, which their clock time contradicts", f"line {record.line}")
-        lateness = flight_times.lateness(record, departure, self._zone or origin.zone)
-        return _Flight(record, origin.place, destination, fixed(departure.astimezone(origin.zone)), arrival, lateness)
+        left, landed = (
+            flight_times.late_by(record, end, due, self._zone or airport.zone) if due else None
+            for end, due, airport in (("departure", departure, origin), ("arrival", arrival, destination))
+        )
+        overrun = None if left is None or landed is None or abs(landed - left) > DAY_MINUTES else landed - left
+        return _Flight(
+            record,
+            origin.place,
+            destination,
+            fixed(departure.astimezone(origin.zone)),
+            arrival,
+            max(left or 0, 0),
+            overrun,
+        )
 
     def _airport(self, record: Record, end: str) -> Airport | None:
         code = record.values.get(end)
