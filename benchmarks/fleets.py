@@ -1,6 +1,6 @@
 """Full airline days: fleets, cancellations and seats. Prints Markdown.
 
-python benchmarks/fleets.py [central] [talks] [chicago] [seats] [offers] [DAY]...
+python benchmarks/fleets.py [central] [talks] [chicago] [seats] [offers|sealed] [DAY]...
 """
 
 import json
@@ -21,7 +21,7 @@ from holdover.scenarios.importers import import_roadef
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from independent import Flown
 
-PROTOCOL = "offers" if "offers" in sys.argv else "sealed"
+PROTOCOL = next((name for name in ("offers", "sealed") if name in sys.argv), None)
 DAYS = [f"{kind}0{number}" for kind in "AB" for number in range(1, 6)]
 
 
@@ -35,7 +35,7 @@ def checked(day: holdover.Scenario, method: str, **options: object) -> tuple[dic
 
 
 def roadef(with_talks: bool) -> Iterator[list[str]]:
-    talks = ["Talks' share", "Certified", "Checked", "Times as long"] * with_talks
+    talks = ["Protocol", "Talks' share", "Certified", "Checked", "Times as long"] * with_talks
     yield ["Day", "Legs", "Status quo", "`central`", "Gap", "Checked", "Seconds", "Peak MiB", *talks]
     for name in [name for name in sys.argv if name[1:].isdigit()] or DAYS:
         with tempfile.TemporaryDirectory() as folder:
@@ -55,11 +55,25 @@ def roadef(with_talks: bool) -> Iterator[list[str]]:
 def beside(day: holdover.Scenario, central: dict) -> list[str]:
     talks, passes = checked(day, "negotiated", protocol=PROTOCOL)
     shares = talks["saving"] / central["saving"], talks.get("share_certified", 0)
-    return [*(f"{share:.1%}" for share in shares), passes, f"{talks['seconds'] / central['seconds']:.1f}"]
+    return [
+        talks.get("protocol", "offers"),
+        *(f"{share:.1%}" for share in shares),
+        passes,
+        f"{talks['seconds'] / central['seconds']:.1f}",
+    ]
 
 
 def chicago() -> Iterator[list[str]]:
-    yield ["`chicago`", "`central`'s saving", "Seconds", "Talks' share", "Certified", "Checked", "Times as long"]
+    yield [
+        "`chicago`",
+        "`central`'s saving",
+        "Seconds",
+        "Protocol",
+        "Talks' share",
+        "Certified",
+        "Checked",
+        "Times as long",
+    ]
     day = add_fleets(holdover.load(DATA / "scenarios" / "chicago"))
     found, _ = checked(day, "central")
     yield ["with fleets", f"{found['saving']:,.0f}", f"{found['seconds']:.1f}", *beside(day, found)]
@@ -72,6 +86,7 @@ def chicago() -> Iterator[list[str]]:
         "and seats",
         f"{methods['central']['real_saving']:,.0f}",
         f"{methods['central']['seconds']:.1f}",
+        methods["negotiated"].get("protocol", "offers"),
         shares,
         "",
         "",

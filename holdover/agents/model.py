@@ -74,6 +74,7 @@ class NegotiationModel(mesa.Model):
         self.day = scenario.holding_still(np.isin(scenario.timetable.operator, chosen.stay_out))
         self._biases = {operator_party(name): bias for name, bias in chosen.misreport.items()}
         filing, self._completions = Filing.of(self.day), Completions(self.day)
+        self._start_cost = price(self.day, self._completions.of(self.day.status_quo)).cost  # with what each does alone
         self._solver_seed, self._guests = chosen.solver_seed, dict(participants or {})
         self._messenger = Messenger(_transport or LocalTransport(self._guests), filing, chosen.deadline, transcript)
         operators = [self._operator(name) for name in self.day.timetable.operators]
@@ -129,7 +130,7 @@ class NegotiationModel(mesa.Model):
         # The windows of bays count on the status quo's cancellations, so they can be stricter than the truth.
         if agreement.ceiling is None or self.options.misreport or self.day.ops.airside.bays:
             return None
-        return price(self.day, self.whole_plan).cost - (agreement.ceiling - agreement.saving)
+        return self._start_cost - agreement.ceiling
 
     @property
     def incidents(self) -> list[Incident]:

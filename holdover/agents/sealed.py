@@ -16,9 +16,10 @@ from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.first_order import Block, Relaxer
 from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery.builder import with_constants
+from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
 from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
-from holdover.local_solvers.recovery.search import best_values, mended
+from holdover.local_solvers.recovery.search import best_values, is_large, mended, quick_reply
 from holdover.local_solvers.replying import best_retiming, within
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import ints, texts
@@ -154,7 +155,14 @@ class SealedOperator:
             links.feeder, links.onward, request.onwards + links.slack, request.feeders - links.slack, stakes
         )
         day, plan = replace(self._day, windows=replace(own.shared.windows, limit=request.room)), None
-        if request.moves is not None:
+        if request.moves is not None and not day.only_retimes:
+            plan = (
+                None
+                if is_large(day)
+                else completed(day, self._agent.plan_with(Proposal(round=0, awards=[request.moves])))
+            )
+            plan = quick_reply(Problem(day, stakes=bets), self._budget, plan, thorough=False).plan if plan else None
+        elif request.moves is not None:
             plan = best_retiming(
                 day, bets, start.timed(self._agent.plan_with(Proposal(round=0, awards=[request.moves]))), self._budget
             )

@@ -39,7 +39,8 @@ class TalkOptions(Row):
         600.0, description="seconds that a party has for each answer"
     )
     protocol: Annotated[Literal["offers", "sealed"] | None, Use(None, TALKS)] = Field(
-        None, description="offers: ATFM clears valued offers; sealed: it only posts prices, and is told no cost"
+        None,
+        description="offers, or sealed, in which ATFM is told no cost. Default: sealed on a large day with fleets",
     )
     payments: Annotated[Literal["shared", "prices", "none"] | None, Use(None, TALKS, usual="shared")] = Field(
         None,

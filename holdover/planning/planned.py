@@ -7,6 +7,7 @@ from typing import IO, TYPE_CHECKING, Any
 from holdover.coordination.messages import Exclusion, PricedWindow, Window
 from holdover.coordination.parties import Incident, Participant, Transport
 from holdover.coordination.settlement import Charge
+from holdover.local_solvers.recovery.search import is_large
 from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
 from holdover.planning.options import Options
@@ -55,6 +56,11 @@ class Run:
     @classmethod
     def of(cls, scenario: Scenario, options: Options, **hooks: Any) -> "Run":
         given = {name: hook for name, hook in hooks.items() if hook is not None}
+        is_open = (options.protocol, options.payments) == (None, None) and not given.keys() & {"participants", "host"}
+        if (
+            is_open and "negotiated" in options.methods and is_large(day_of(scenario))
+        ):  # too much for a market of offers
+            options = options.model_copy(update={"protocol": "sealed"})
         if options.scatter is not None:
             given["scatter"] = scatter_of(options.scatter)
         if options.cut_ends is not None:

@@ -40,7 +40,9 @@ def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(server, store
             real = {"id": ids.get(group), "method": "negotiated", "table": "payments"}
             case.path_parameters = {name: real[name] for name in case.path_parameters or {}}
             if isinstance(case.body, dict) and "scenario" in case.body:
-                case.body |= {"scenario": stored.id} | ({"seats": ["operator:Bee"]} if "seats" in case.body else {})
+                seats = {"seats": ["operator:Bee"]} if "seats" in case.body else {}
+                # Many random options at once nearly always hold one that is refused.
+                case.body = dict(list(case.body.items())[: len(case.body) % 3]) | {"scenario": stored.id} | seats
         if isinstance(wait := (case.query or {}).get("wait"), int | float) and 0 < wait <= 60:
             case.query["wait"] = 0.001
         token = seat_tokens.get(case.path, waiting.tokens["operator:Air"]) if group == "seat" else server.token

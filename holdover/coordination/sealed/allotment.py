@@ -1,6 +1,7 @@
 """From the priced relaxation to a whole plan: by wishes or by claims, and then by best replies in turn."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class Wishing:
 
     def __init__(self, table: Table, auctioneer: Auctioneer, priced: Priced) -> None:
         self._board, self._priced, self._weight = table.board, priced, auctioneer.weight
-        for lean in LEANS:
+        time = table.clock.share(0.5)
+        for lean in takewhile(lambda _: time.seconds_left, LEANS):
             auctioneer.restart()
             exchange(table, auctioneer, 1, lean * auctioneer.weight)
         none = np.zeros(0, np.int64)
@@ -62,7 +64,7 @@ class Wishing:
 
 def claim(table: Table, auctioneer: Auctioneer, priced: Priced, care: int) -> list[Ints]:
     """Operators take slots in the order of the day, and the prices adapt after each step. Gives what each has taken."""
-    board, until = table.board, DAWN
+    board, until, time = table.board, DAWN, table.clock.share(0.7)
     taken = [np.zeros(len(board.windows), np.int64) for _ in board.parties]
     nexts: list[int | None] = [DAWN] * len(taken)
     auctioneer.weight, auctioneer.dearest = (
@@ -88,7 +90,7 @@ def claim(table: Table, auctioneer: Auctioneer, priced: Priced, care: int) -> li
         if not (waiting := [due for due in nexts if due is not None]):
             break
         auctioneer.restart()
-        exchange(table, auctioneer, (2 + care) * (unsure and until > DAWN))
+        exchange(table, auctioneer, (2 + care) * (unsure and until > DAWN and time.seconds_left > 0))
         until = min(waiting) + _REACH
     return taken
 

@@ -135,6 +135,7 @@ class SealedNegotiation:
             nobody, none = np.zeros(len(entries), bool), as_arrays([])
             taken = claim(table, auctioneer, priced, number - 1)
             plan = revised(table, board.filing.status_quo, priced, none, board.protected(), nobody, taken)
+            plan = revised(table, plan, priced, none, board.protected(), nobody) if plan else None
             found = self._confirmed(table, plan, priced) if plan else None
         self._memory.update(zip(rows, priced.prices.tolist(), strict=True))
         if found and found.saving > self.agreement.saving + 1e-6:

@@ -11,6 +11,7 @@ from holdover.scenarios.arrays import Floats
 
 _WEIGHT = 2_000.0  # a first guess at the size of a price
 _MOST_EXCHANGES = 12_000
+_TIME = 0.4  # of a time limit. The rest is for the slots and the confirmation
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ def exchange(table: Table, auctioneer: Auctioneer, batches: int, lean: float = 0
 
 def find_prices(table: Table, auctioneer: Auctioneer, closeness: float) -> Priced:
     """Until the relaxation's saving and the ceiling differ by the share `closeness`."""
-    board = table.board
+    board, time = table.board, table.clock.share(_TIME)
 
     def tally(proving: bool) -> tuple[Priced, list[float]]:
         prices, weight = auctioneer.prices, auctioneer.weight
@@ -50,14 +51,14 @@ def find_prices(table: Table, auctioneer: Auctioneer, closeness: float) -> Price
     while True:
         exchange(table, auctioneer, 1)
         is_due = auctioneer.since >= LONG * auctioneer.steps
-        if is_due or auctioneer.steps % (2 * BATCH) == 0:
+        if is_due or not time.seconds_left or auctioneer.steps % (2 * BATCH) == 0:
             priced, movement = tally(False)
-            if priced.settled or auctioneer.steps >= _MOST_EXCHANGES:
+            if priced.settled or auctioneer.steps >= _MOST_EXCHANGES or not time.seconds_left:
                 break
             if is_due:
                 auctioneer.restart(*movement)
     return (
         priced
-        if priced.ceiling is not None
+        if priced.ceiling is not None or not time.seconds_left
         else Priced(priced.prices, priced.load, tally(True)[0].ceiling, priced.settled)
     )

@@ -24,6 +24,7 @@ class Table:
     def __init__(self, messenger: Messenger, round: int, board: Board, keys: list[str]) -> None:
         self.board, self.round, self._messenger = board, round, messenger
         self._seats = [operator_party(name) for name in board.parties]
+        self.clock = messenger.clock
         neighbours, missed = rings(board.rows), 1 * board.links.missed(board.filing.status_quo)
 
         def layout(at: int) -> said.Layout:

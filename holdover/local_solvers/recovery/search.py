@@ -20,6 +20,7 @@ from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.rounding import relax_and_fix
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Ints, ints
+from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.pricing import leg_costs
 from holdover.scenarios.recovery.choices import MODES
@@ -93,6 +94,11 @@ def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -
     return Recovered(search.plan, search.cost, min(search.bound, search.cost))
 
 
+def is_large(day: Day) -> bool:
+    """Whether it has fleets, and so many choices that it takes a dive."""
+    return bool(day.ops.aircraft) and _Search(Problem(day), Budget(), None, None, lambda _: None).dives
+
+
 def mended(problem: Problem, budget: Budget, plan: Plan, culprits: list[int]) -> Plan | None:
     """A feasible plan near one in which these legs break rules, if one is found."""
     search = _Search(problem, budget, plan, None, lambda _: None)
@@ -127,9 +133,9 @@ class _Search:
             tail for tail, frame in ops.aircraft.items() if frame.groundings and tail[0] in self._operators
         ]
         self._sizes = self._columns([])
-        self._dives = can_dive(problem.day) and self._sizes.sum() > _SIMPLEX
-        self.fits = self._columns(self._grounded).sum() <= _WHOLE and not self._dives
-        self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands and not self._dives
+        self.dives = can_dive(problem.day) and self._sizes.sum() > _SIMPLEX
+        self.fits = self._columns(self._grounded).sum() <= _WHOLE and not self.dives
+        self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands and not self.dives
 
     @property
     def is_proven(self) -> bool:
@@ -145,14 +151,14 @@ class _Search:
             self.bound, passes = max(self.bound, self._improve(self._legs, [], cutoff)), min(passes, 1)
             if self._grounded and "swaps" in self._problem.on:
                 self.bound = self._bound_without_groundings()
-        elif self._dives and self._dive(_PACES[: passes + 1]):
+        elif self.dives and self._dive(_PACES[: passes + 1]):
             if passes and "swaps" in self._problem.on:
                 self._follow_by_fleet()
             passes = 0
         for number in range(passes):
             before = self.cost
             for legs in self._stretches(number):
-                close = _NARROW * (self._start - self.bound) if self._dives else _CLOSE * self.cost
+                close = _NARROW * (self._start - self.bound) if self.dives else _CLOSE * self.cost
                 if min(self.cost, cutoff) - self.bound <= close or not self._budget.seconds_left:
                     return
                 self._improve(legs, self._followed(legs))
@@ -265,7 +271,7 @@ class _Search:
         position = np.empty(len(order), np.int64)
         position[order] = np.cumsum(self._sizes[order])
         total = int(self._sizes.sum())
-        size = _STRETCH * (number + 1) // (1 if math.isinf(self._budget.seconds) or not self._dives else 3)
+        size = _STRETCH * (number + 1) // (1 if math.isinf(self._budget.seconds) or not self.dives else 3)
         size = max(min(size, total * (number + 2) // 6), 2)
         for first in range(-number * size // (2 * _PASSES), max(total - size // 2, 1), size // 2):
             yield self._legs & (first <= position) & (position <= first + size)

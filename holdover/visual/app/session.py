@@ -46,7 +46,9 @@ class Session:
         if options.rolling or options.by_bank:
             self._model = RollingModel(variant.scenario, self.method, _run=self._run)
         elif self.method == "negotiated" and not options.count_seats:
-            self._model = NegotiationModel(variant.day, **{n: getattr(options, n) for n in TalkOptions.model_fields})
+            self._model = NegotiationModel(
+                variant.day, **{n: getattr(self._run.options, n) for n in TalkOptions.model_fields}
+            )
             release(self._model)  # so that talks which are left unfinished need no closing
         self._publish()
 
