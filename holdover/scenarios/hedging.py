@@ -16,6 +16,7 @@ from holdover.scenarios.uncertainty import BlockError
 _POINTS = 20  # equally likely errors, over which a leg's delay cost is averaged
 _BANDS = np.array([0, 0.3, 0.55, 0.75, 0.88, 0.96, 1])  # of probability. Each is a connection with a slack of its own
 _TURN_BANDS = np.array([0.5, 0.8, 0.95, 1])
+_NET = 0.5  # of what a delay that is passed on costs. The leg that gets it also waits for its own feeders meanwhile
 
 
 class Scatter:
@@ -75,14 +76,14 @@ def hedged(day: Day, scatter: Scatter) -> Day:
         )
         for band, share in enumerate(np.diff(_BANDS))
     ]
-    return replace(day, costs=costs, connections=_merged([*bands, *_turns(day, scatter)], day))
+    return replace(day, costs=costs, connections=_merged([*bands, *_turns(replace(day, costs=costs), scatter)], day))
 
 
 def _turns(day: Day, scatter: Scatter) -> list[Connections]:
     """Each band of the error is a connection, whose stake is the cost of the mean delay that it passes on."""
     turns, timetable = retiming_view(day, day.status_quo).turns, day.timetable
     edges = scatter.at(timetable.mode, np.minimum(_TURN_BANDS, 0.995))[turns.earlier].clip(0)
-    rate = (day.costs.at(day.status_quo.delay + 10) - day.costs.at(day.status_quo.delay))[turns.later] / 10
+    rate = (day.costs.at(day.ready + 10) - day.costs.at(day.ready))[turns.later] / 10
     none, exceeding = np.zeros(len(turns), np.int64), 1 - (_TURN_BANDS[1:] + _TURN_BANDS[:-1]) / 2
     return [
         Connections(
@@ -90,7 +91,7 @@ def _turns(day: Day, scatter: Scatter) -> list[Connections]:
             turns.later,
             turns.slack - (low + high) // 2,
             none,
-            rate * (high - low) * share,
+            _NET * rate * (high - low) * share,
             timetable.operator[turns.later],
             none - 1,
         )
