@@ -15,6 +15,7 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.trips import Trips
 
+# Talks make only two plans: a third gains about a hundredth, and takes as long again.
 # How far each plan's values go towards the latest prices. Undamped, all would turn to the same few seats.
 _SHARES = 0.8, 0.5, 0.4
 ROUNDS = 3  # of the talks in one sitting, at most: the next sitting goes on from there
@@ -33,7 +34,7 @@ def counting_seats(solve: Callable[[Day], Planned], day: Day, trips: Trips, bear
         return costs[bearer] if bearer else sum(costs.values())
 
     values, plan, sittings = Values.of(day), day.status_quo, []
-    for share in _SHARES:
+    for share in _SHARES[: 2 if talks else None]:
         free = np.maximum(trips.seats - trips.on_board(breaks := trips.breaks(plan)), 0)
         if talks:
             from holdover.agents.seats import seat_prices
