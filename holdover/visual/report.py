@@ -56,7 +56,7 @@ def _run_of(results: Results) -> Run:
     method = min(entries, key=lambda name: (_RANKS.get(name, 1), entries[name]["cost"]))
     scenario, day = results.scenario, day_behind(results)
     view = Snapshot.of(scenario, day, layout_of(scenario, day), method, details(results, method).planned)
-    return Run(summary, replace(view, yardsticks=yardsticks_of(entries)))
+    return Run(summary, replace(view, yardsticks=yardsticks_of(entries), savings=details(results, method).savings))
 
 
 def _extent(view: Snapshot) -> str:

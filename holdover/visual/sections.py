@@ -201,7 +201,11 @@ def _gains(run: Run) -> Markup:
 def _fairness(view: Snapshot) -> str:
     losers = sum(view.saving(name) < -0.005 for name in view.operators)
     text = f"The plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
-    if moved := sum(amount for amount in view.payments.values() if amount > 0):
+    if abs(sum(map(view.saving, view.operators)) - (view.before.cost - view.after.cost)) > 1:
+        text += " Own savings are those that the run was planned for: with seats counted, or the mean under scatter."
+    if (moved := sum(amount for amount in view.payments.values() if amount > 0)) and view.at_prices:
+        text += f" Payments of {integer(moved)} in all are made at the posted prices: charges.csv has each item."
+    elif moved:
         text += (
             f" Payments of {integer(moved)} in all make up every loss, and share the surplus in proportion to how much"
             " each operator's own cost changed."

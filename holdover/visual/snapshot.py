@@ -81,13 +81,24 @@ class Snapshot:
     yardsticks: Mapping[str, float] = field(default_factory=dict)  # costs by method, and the "bound"
     now: int | None = None  # while the day unfolds
     paid: bool = True
+    at_prices: bool = False  # whether the payments are
+    savings: Mapping[str, float] = field(
+        default_factory=dict
+    )  # if a run is judged by another cost than the planning one
 
     @classmethod
     def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
         view = cls(scenario, day, layout, method, planned.plan)
         if talks := planned.talks:
             trail = Trail.of(talks.rounds)
-            return replace(view, payments=talks.payments, prices=talks.prices, trail=trail, paid=talks.paid)
+            return replace(
+                view,
+                payments=talks.payments,
+                prices=talks.prices,
+                trail=trail,
+                paid=talks.paid,
+                at_prices=talks.charges is not None,
+            )
         return view
 
     @cached_property
@@ -135,7 +146,7 @@ class Snapshot:
         return [timetable.operators[position] for position in np.argsort(-moved, kind="stable")]
 
     def saving(self, operator: str) -> float:
-        return self.before.by_operator[operator] - self.after.by_operator[operator]
+        return self.savings.get(operator, self.before.by_operator[operator] - self.after.by_operator[operator])
 
     def gain(self, operator: str) -> float:
         return self.saving(operator) + self.payments.get(operator, 0)
