@@ -98,8 +98,10 @@ class Method:
         if run.options.count_seats and self._heeds("count_seats"):
             run = replace(run, options=run.options.model_copy(update={"rounds": min(run.options.rounds, ROUNDS)}))
             bearer = recovering_operator(day, run) if self.name == RECOVERED else None
+            talks = self.name == "negotiated"
+            most = 2 if talks and run.options.is_sealed else 3  # a later sealed sitting takes as long as the first
             planned = counting_seats(
-                lambda each: self._hedged(each, run), day, Trips.of(run.scenario), bearer, self.name == "negotiated"
+                lambda each: self._hedged(each, run), day, Trips.of(run.scenario), bearer, talks, most
             )
         else:
             planned = self._hedged(day, run)

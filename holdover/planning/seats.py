@@ -15,13 +15,14 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.trips import Trips
 
-# Talks make only two plans: a third gains about a hundredth, and takes as long again.
 # How far each plan's values go towards the latest prices. Undamped, all would turn to the same few seats.
 _SHARES = 0.8, 0.5, 0.4
 ROUNDS = 3  # of the talks in one sitting, at most: the next sitting goes on from there
 
 
-def counting_seats(solve: Callable[[Day], Planned], day: Day, trips: Trips, bearer: str | None, talks: bool) -> Planned:
+def counting_seats(
+    solve: Callable[[Day], Planned], day: Day, trips: Trips, bearer: str | None, talks: bool, most: int = 3
+) -> Planned:
     """The plan of least real cost, to the `bearer` or to all. `talks` go on from their last plan, with a seat market.
 
     Values count on direct ways only. A way with a change is a gain that a plan should not rely on.
@@ -34,7 +35,7 @@ def counting_seats(solve: Callable[[Day], Planned], day: Day, trips: Trips, bear
         return costs[bearer] if bearer else sum(costs.values())
 
     values, plan, sittings = Values.of(day), day.status_quo, []
-    for share in _SHARES[: 2 if talks else None]:
+    for share in _SHARES[:most]:
         free = np.maximum(trips.seats - trips.on_board(breaks := trips.breaks(plan)), 0)
         if talks:
             from holdover.agents.seats import seat_prices

@@ -30,7 +30,6 @@ from holdover.scenarios.slices import Filing
 
 EVERYBODY = ""  # the one entry of an agreement's savings, since ATFM learns only their sum
 _CLOSE, _CLOSE_WITH_FLEETS = 1.2e-2, 8e-3  # the gap at which prices have settled, as a share of the saving
-_FAR = 0.99  # of the ceiling. A deal that saves less gets a second pass of best replies
 _TRIES = 8  # at allotting by wishes, on one round's prices
 _RESTARTS = 3  # of one round, for actors that died
 

@@ -43,6 +43,7 @@ class Table:
                 after=neighbours[at][1],
             )
 
+        self._sound = [(round, np.dtype("<u4"), rows.shape) for rows in board.rows]
         self._rows = np.concatenate(board.rows)
         self._ends = np.cumsum([0, *map(len, board.rows)]).tolist()
         self.reach = self.load(self.ask_all(layout))
@@ -88,6 +89,9 @@ class Table:
 
     def _objection(self, at: int, request: Message, answer: Any) -> str | None:
         board, expected = self.board, said.ANSWER_TO[type(request)]
+        is_load = type(answer) is expected is said.Load and type(answer.load) is np.ndarray
+        if is_load and (answer.round, answer.load.dtype, answer.load.shape) == self._sound[at]:
+            return None  # as thousands are in each round
         if not isinstance(answer, expected):
             return f"the answer to {type(request).__name__} is {expected.__name__}, not {type(answer).__name__}".lower()
         if answer.round != request.round:
