@@ -1,6 +1,11 @@
+import signal
+
 import pytest
 
 from holdover.cli.main import main
+
+# A shell's background job ignores Ctrl-C, and the processes that the tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -46,12 +46,12 @@ def test_an_instance_by_hand(tmp_path):
     ]
     # F1 is late, F2 waits out the closure, which does not stop the shuttle, and F4 waits for its aircraft.
     assert day_of(scenario).status_quo.delay.tolist()[:4] == [15, 120, 0, 60]
-    assert day_of(scenario).status_quo.cancelled.tolist() == [False, False, False, False, True]
+    # F5 would have brought A#1 back for its check, so it stays at ORY.
+    assert day_of(scenario).status_quo.cancelled.tolist() == [False, True, False, False, True]
     assert [(row.vehicle, row.fleet) for row in scenario.aircraft] == [("A#1", "A-120"), ("B#1", "B-238")]
-    assert [(row.vehicle, row.place, row.start.hour) for row in scenario.maintenance] == [("B#1", None, 20)]
+    assert [(row.vehicle, row.place, row.start.hour) for row in scenario.maintenance] == [("A#1", "ORY", 22), ("B#1", None, 20)]
     assert [row.limit for row in scenario.capacities if row.movement == "arrivals" and row.start.hour == 9] == [5]
-    for line in ("1 maintenance visits, 1 outages, 1 cancelled flights", "cannot meet: 1 (A#1)"):
-        assert line in report
+    assert "1 maintenance visits, 1 outages, 1 cancelled flights" in report
     import_roadef(tmp_path, tmp_path / "day")
     assert holdover.load(tmp_path / "day") == scenario
 

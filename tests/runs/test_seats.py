@@ -58,7 +58,7 @@ def test_a_way_with_a_change_and_a_train_is_taken():
     assert results.summary()["methods"]["status-quo"]["real_cost"] == 3 * 60 + 4 * 120 + 3 * 1440
 
 
-@pytest.mark.parametrize(("early", "late"), product([0, 2, 5], [0, 3, 6]))
+@pytest.mark.parametrize(("early", "late"), [*product([0, 2, 5], [0, 3, 6])])
 def test_rebooking_is_the_best_by_brute_force(early, late):
     """Those from F0 can take either flight, and those from F5 only the later one."""
     legs = [*full_next_flight(early).legs, leg("F3", "B", "H", "Y", "12:45", "14:00", seats=late)]
