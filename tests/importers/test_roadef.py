@@ -49,7 +49,10 @@ def test_an_instance_by_hand(tmp_path):
     # F5 would have brought A#1 back for its check, so it stays at ORY.
     assert day_of(scenario).status_quo.cancelled.tolist() == [False, True, False, False, True]
     assert [(row.vehicle, row.fleet) for row in scenario.aircraft] == [("A#1", "A-120"), ("B#1", "B-238")]
-    assert [(row.vehicle, row.place, row.start.hour) for row in scenario.maintenance] == [("A#1", "ORY", 22), ("B#1", None, 20)]
+    assert [(row.vehicle, row.place, row.start.hour) for row in scenario.maintenance] == [
+        ("A#1", "ORY", 22),
+        ("B#1", None, 20),
+    ]
     assert [row.limit for row in scenario.capacities if row.movement == "arrivals" and row.start.hour == 9] == [5]
     assert "1 maintenance visits, 1 outages, 1 cancelled flights" in report
     import_roadef(tmp_path, tmp_path / "day")
