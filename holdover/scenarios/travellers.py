@@ -1,6 +1,5 @@
 """Bookings as a planner who counts passengers needs them: heads and minutes, and the seats left for rebooking."""
 
-import weakref
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -9,10 +8,9 @@ import numpy as np
 
 from holdover.scenarios.arrays import Columns, Floats, Ints, expand, floats, ints
 from holdover.scenarios.compiler import day_of, services_of
+from holdover.scenarios.derived import Derived
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.services import STRANDED_DELAY, Service
-
-_known: dict[int, "Travellers"] = {}  # by the identity of the scenario, for as long as it lives
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +24,7 @@ class Alternatives(Columns):
     delay: Ints  # minutes that it arrives after the booked trip, by the timetable
 
 
-class Travellers:
+class Travellers(Derived):
     """The stake of each of `connections` is in passenger-minutes, whatever the scenario's value of time."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -44,13 +42,6 @@ class Travellers:
         self.booked = np.bincount(ridden, size.repeat(ints(len(row.legs) for row in rows)), len(index))
         self._seats = floats(np.inf if leg.seats is None else leg.seats for leg in scenario.legs)
         self.services: list[Service] = []
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Travellers":
-        if id(scenario) not in _known:
-            _known[id(scenario)] = cls(scenario)
-            weakref.finalize(scenario, _known.pop, id(scenario))
-        return _known[id(scenario)]
 
     @property
     def free_seats(self) -> Floats:

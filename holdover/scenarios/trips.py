@@ -1,6 +1,5 @@
 """Bookings as arrays: where each trip breaks under a plan, and what its passengers' lateness costs."""
 
-import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +7,11 @@ import numpy as np
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, expand, floats, ints, texts
 from holdover.scenarios.compiler import day_of, services_of
 from holdover.scenarios.day import Connections, Day
+from holdover.scenarios.derived import Derived
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import connections_under, price
 from holdover.scenarios.recovery.compiler import cabin_curves
-
-_known: dict[int, "Trips"] = {}  # by the identity of the scenario, for as long as it lives
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class Breaks(Columns):
     minutes: Ints
 
 
-class Trips:
+class Trips(Derived):
     def __init__(self, scenario: Scenario) -> None:
         self.day = day = day_of(scenario)
         self.services, rows, index = services_of(scenario, day.timetable), scenario.itineraries, day.timetable.index
@@ -47,13 +45,6 @@ class Trips:
         self._cabin = ints(list(curves).index(row.cabin) if row.cabin in curves else len(curves) for row in rows)
         self._order = np.argsort(key := (self.trip << 32) + self.leg, kind="stable")
         self._keys = key[self._order]
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Trips":
-        if id(scenario) not in _known:
-            _known[id(scenario)] = cls(scenario)
-            weakref.finalize(scenario, _known.pop, id(scenario))
-        return _known[id(scenario)]
 
     def worth(self, trips: Ints, minutes: Ints) -> Floats:
         """What it costs that one passenger of each trip is so late."""
