@@ -9,6 +9,7 @@ from sequencing.cases import brute_force, chain, random_problem, step
 
 from holdover.local_solvers.sequencing.choices import ALGORITHM_NAMES
 from holdover.local_solvers.sequencing.graph import Graph
+from holdover.local_solvers.sequencing.kernel import loops
 from holdover.local_solvers.sequencing.problem import Due, Objective, Problem, Schedule, UnschedulableError
 from holdover.local_solvers.sequencing.rules import breaches, faults
 from holdover.local_solvers.sequencing.search import Search
@@ -136,11 +137,14 @@ def test_the_checker_notices_a_disturbed_schedule():
 
 
 def test_the_compiled_loops_do_exactly_what_the_plain_ones_do(monkeypatch):
+    kept = loops._compilers
+
     def annealed(seed, compiled):
-        monkeypatch.setattr(Workspace, "_is_compiled", compiled)
-        monkeypatch.setattr(Workspace, "_plain_steps", 0)
+        monkeypatch.setattr(loops, "_compilers", kept if compiled else {})
         search = Search(Graph(random_problem(seed)), Budget(seed=seed))
         space = Workspace(search.graph, search.budget)
+        space._loops.expect(compiled)
+        assert space._loops.is_plain != compiled
         start(space, search)
         return space.anneal(3, 0.0002), space.best(), search.budget.spent
 

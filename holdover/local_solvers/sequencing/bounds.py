@@ -31,7 +31,7 @@ def lower_and_upper_bound(search: Search) -> None:
 def _take_real_routes(space: Workspace, real: Graph, original: dict[Spot, int]) -> bool:
     rng = random.Random(space.budget.seed)
     node = {real.node(job, old): space.graph.node(job, new) for (job, new), old in original.items()}
-    for job in by_release(space):
+    for job in by_release(space.graph):
         default, here, best, chosen = tuple(real.default_route(job)), space.save(), NEVER, None
         for keep in (True, False):  # the bound's order on the shared operations may leave the job no way
             for route in (default, *other_routes(real, default, rng)):

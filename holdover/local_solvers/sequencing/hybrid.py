@@ -8,6 +8,8 @@ from itertools import count
 from holdover.local_solvers.background import in_background
 from holdover.local_solvers.sequencing.exact import exact, improve_by_parts
 from holdover.local_solvers.sequencing.graph import NEVER
+from holdover.local_solvers.sequencing.lanes.dispatcher import Dispatcher
+from holdover.local_solvers.sequencing.lanes.state import suits
 from holdover.local_solvers.sequencing.regular import by_earliest_times
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import start
@@ -19,6 +21,7 @@ _FIRST_HEAT = 0.5  # of a job's mean cost
 _SWEEPS = 30  # of the graph, for each job and stage, in the shortest descent
 _LONGEST_STAGE = 0.5  # work
 _FEW_PAIRS, _GLANCE = 400, 1.0  # so small a problem first goes to the exact model, for this much work
+_PROVABLE = 3000  # nodes. In the lanes, a larger problem gets both cores
 _PROVING = 0.4  # the share of one core's time that goes to the exact model
 
 
@@ -27,35 +30,57 @@ def quick_start(search: Search) -> None:
 
 
 def annealing(search: Search) -> None:
-    space = Workspace(search.graph, search.budget)
-    if start(space, search) < NEVER:
+    if _start_in_lanes(search):
+        _in_lanes(search, search.budget)
+    elif start(Workspace(search.graph, search.budget), search) < NEVER:
         _descents(search, search.budget)
 
 
 def hybrid(search: Search) -> None:
     """Under a time limit it uses two cores. Where an early start can cost, the exact model takes annealing's place."""
     budget, graph = search.budget, search.graph
-    quick_start(search)
-    if len(graph.pairs.one) <= _FEW_PAIRS:
+    if not (in_lanes := _start_in_lanes(search)):
+        quick_start(search)
+    can_prove = not in_lanes or len(graph) <= _PROVABLE
+    if can_prove and len(graph.pairs.one) <= _FEW_PAIRS:
         exact(search, budget.share(0.2, _GLANCE))
     while not search.schedule and not search.is_over:
         exact(search, budget.share(1, max(budget.spent, _GLANCE)))
     if search.is_over:
         return
-    improve = _descents if graph.problem.objective.is_regular else improve_by_parts
+    improve = _in_lanes if in_lanes else _descents if graph.problem.objective.is_regular else improve_by_parts
     if math.isinf(budget.seconds):
-        improve(search, budget.share(1 - _PROVING))
-        exact(search)
+        improve(search, budget.share(1 - _PROVING * can_prove))
+        if can_prove:
+            exact(search)
         return
 
     def prove_then_improve() -> None:
         time.sleep(min(1.5, budget.seconds_left / 20))  # a good schedule makes the exact model much smaller
-        exact(search, budget.share(_PROVING if improve is _descents else 1))
-        improve(search, replace(budget.share(1), seed=budget.seed + 1))
+        if can_prove:
+            exact(search, budget.share(1 if improve is improve_by_parts else _PROVING))
+        # On small problems the moves that branch find what those in the lanes miss.
+        (_descents if in_lanes and can_prove else improve)(search, replace(budget.share(1), seed=budget.seed + 1))
 
     second = in_background(prove_then_improve)
     improve(search, budget)
     second.result()
+
+
+def _start_in_lanes(search: Search) -> bool:
+    """Whether the problem suits the lanes, and has a schedule by now."""
+    if not suits(search.graph):
+        return False
+    dispatcher = Dispatcher(search.graph, search.budget)
+    search.prove(dispatcher.floor)
+    search.offer(dispatcher.first_schedule())
+    if not search.schedule:
+        quick_start(search)
+    return bool(search.schedule)
+
+
+def _in_lanes(search: Search, budget: Budget) -> None:
+    Dispatcher(search.graph, budget).improve(search)
 
 
 def _descents(search: Search, budget: Budget) -> None:

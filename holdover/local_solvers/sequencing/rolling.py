@@ -41,7 +41,7 @@ def roll(search: Search, algorithm: Algorithm, rolling: Horizon, *, afresh: bool
 def _continued(search: Search, schedule: Schedule) -> Schedule | None:
     space, known = Workspace(search.graph, Budget()), {event.job for event in schedule.events}
     space.adopt(schedule)
-    is_whole = all(fit_in(space, job) for job in by_release(space) if job not in known)
+    is_whole = all(fit_in(space, job) for job in by_release(space.graph) if job not in known)
     return space.schedule() if is_whole and space.settle() < NEVER else None
 
 

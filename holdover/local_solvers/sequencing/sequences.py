@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable
 
-from holdover.local_solvers.sequencing.graph import NEVER
+from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.problem import Schedule
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.workspace import Workspace
@@ -50,10 +50,8 @@ def serve_in_order(space: Workspace, work: float = math.inf) -> int:
     return space.branch(min(patience(space), work), first_come=True)
 
 
-def by_release(space: Workspace) -> list[int]:
+def by_release(graph: Graph) -> list[int]:
     """The jobs in the order in which they can first hold a resource, after those that cannot move at all."""
-    graph = space.graph
-
     earliest, latest = graph.bounds.earliest, graph.bounds.latest
 
     def release(job: int) -> int:
@@ -75,7 +73,7 @@ def first_stuck(
     Before it gives up, that job and more and more of the last ones try other orders. With `insist` they do so
     whenever a job adds to the cost. If that fails, `rescue` gets the schedule so far and the jobs up to this one.
     """
-    order, rng, cost = by_release(space), random.Random(space.budget.seed), 0
+    order, rng, cost = by_release(space.graph), random.Random(space.budget.seed), 0
     space.withdraw(order)
     for count, job in enumerate(order, 1):
         again, least, best, before = [job], NEVER, None, None

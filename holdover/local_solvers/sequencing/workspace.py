@@ -1,13 +1,12 @@
 """A solution in the making: routes and decided pairs, changed by the inner loops."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from statistics import median
-from typing import Any
 
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.kernel import entry
+from holdover.local_solvers.sequencing.kernel.loops import STEPS, WORTH_COMPILING, Loops, listed
 from holdover.local_solvers.sequencing.kernel.state import (
     BEST,
     BOUND,
@@ -16,7 +15,6 @@ from holdover.local_solvers.sequencing.kernel.state import (
     OFF,
     OPEN,
     WORK,
-    Arcs,
     State,
     arcs_of,
     state_for,
@@ -24,41 +22,29 @@ from holdover.local_solvers.sequencing.kernel.state import (
 from holdover.local_solvers.sequencing.problem import Schedule
 from holdover.local_solvers.stopping import Budget
 
-STEPS = 200_000_000  # of the inner loops, to a unit of work
-_WORTH_COMPILING = 5_000_000  # steps: about a second as plain Python
-
 Saved = list[int]
 
 
 class Workspace:
-    """The loops run as plain Python until there is enough to do, so small problems never wait for the compiler."""
-
-    _is_compiled = False
-    _plain_steps = 0  # in this process
-
     def __init__(self, graph: Graph, budget: Budget) -> None:
         self.graph, self.budget = graph, budget
-        self._arcs = arcs_of(graph)
-        self._state = state_for(self._arcs, budget.seed, budget.halt)
-        self.sweep = (8 * len(graph) + len(self._arcs.other)) / STEPS  # the work of timing the graph once
+        arcs = arcs_of(graph)
+        self._loops = Loops(entry.perform, arcs, state_for(arcs, budget.seed, budget.halt), budget)
+        self.sweep = (8 * len(graph) + len(arcs.other)) / STEPS  # the work of timing the graph once
         self.span = int(median([least for least in graph.least if least] or [1]))  # a typical duration
-        self._is_plain = True
-        self._perform: Callable[[int, int, int, int], int]
-        if Workspace._is_compiled:
-            self.hurry()
-        else:
-            self._arcs = Arcs._make(cells.tolist() for cells in self._arcs)
-            self._state = State._make(cells.tolist() for cells in self._state)._replace(halt=budget.halt)
-            self._perform = partial(entry.perform, self._arcs, self._state)
+
+    @property
+    def _state(self) -> State:
+        return self._loops.state
 
     @property
     def times(self) -> list[int]:
-        return _listed(self._state.time)
+        return listed(self._state.time)
 
     @property
     def causes(self) -> list[int]:
         """For each node, the one that it waits for, or -1."""
-        return _listed(self._state.cause)
+        return listed(self._state.cause)
 
     @property
     def bound(self) -> int:
@@ -73,7 +59,7 @@ class Workspace:
 
     def reroute(self, route: Sequence[int], *, keep: bool = False) -> None:
         """Puts a job on a route with all its pairs undecided or, with `keep`, those of its new operations only."""
-        job, arcs, state = self.graph.job[route[0]], self._arcs, self._state
+        job, arcs, state = self.graph.job[route[0]], self._loops.graph, self._state
         new = [node for node in route if state.after[node] == OFF] if keep else []
         self.withdraw([job])
         state.before[route[0]], state.after[route[-1]] = END, END
@@ -100,10 +86,10 @@ class Workspace:
 
     def branch(self, work: float, cutoff: int = NEVER, *, first_come: bool = False) -> int:
         steps = int(min(work, 1e9) * STEPS)
-        if self._is_plain and steps > _WORTH_COMPILING:
+        if self._loops.is_plain and steps > WORTH_COMPILING:
             ahead, spent = list(self._state.ahead), self._state.tally[WORK]
-            cost = self._call(entry.BRANCH, cutoff, _WORTH_COMPILING, first_come)
-            if (spent := self._state.tally[WORK] - spent) < _WORTH_COMPILING:
+            cost = self._call(entry.BRANCH, cutoff, WORTH_COMPILING, first_come)
+            if (spent := self._state.tally[WORK] - spent) < WORTH_COMPILING:
                 return cost
             # It is done again, compiled, and counted once, so that the result is the same either way.
             self._state.ahead[:] = ahead
@@ -112,8 +98,7 @@ class Workspace:
 
     def anneal(self, heat: float, work: float) -> int:
         """Walks on from the present solution, and gives the cost of the best on the way, which `best` then has."""
-        if Workspace._plain_steps + work * STEPS > _WORTH_COMPILING:
-            self.hurry()
+        self._loops.expect(work)
         cost, state = self.settle(), self._state
         state.tally[COST] = state.tally[BEST] = cost
         state.kept[:] = state.best[:] = self.save()
@@ -121,7 +106,7 @@ class Workspace:
         return int(self._state.tally[BEST])
 
     def best(self) -> Schedule:
-        return self._schedule(_listed(self._state.best))
+        return self._schedule(listed(self._state.best))
 
     def schedule(self) -> Schedule:
         return self._schedule(self.save())
@@ -129,7 +114,7 @@ class Workspace:
     def save(self) -> Saved:
         """A solution whose pairs are all decided."""
         size, state = len(self.graph), self._state
-        return _listed(state.after[:size]) + _listed(state.time[:size]) + _listed(state.rank[:size])
+        return listed(state.after[:size]) + listed(state.time[:size]) + listed(state.rank[:size])
 
     def restore(self, saved: Saved) -> None:
         self._state.kept[:] = saved
@@ -146,29 +131,12 @@ class Workspace:
         self.restore(saved)
         return self.settle()
 
-    def hurry(self) -> None:
-        """Goes over to the compiled loops, and waits for them if need be."""
-        if self._is_plain:
-            from holdover.local_solvers.sequencing.kernel.machine import bind
-
-            self._arcs, self._state, self._perform = bind(self._arcs, self._state)
-            self._is_plain, Workspace._is_compiled = False, True
-
     def _call(self, task: int, a: int = 0, b: int = 0, c: int = 0) -> int:
-        if Workspace._plain_steps >= _WORTH_COMPILING and task in (entry.BRANCH, entry.INSERT):
-            self.hurry()
-        before = self._state.tally[WORK]
-        result = self._perform(task, a, b, int(c))
-        steps = int(self._state.tally[WORK] - before)
-        Workspace._plain_steps += steps * self._is_plain
-        self.budget.spend(steps / STEPS)
-        return result
+        if task in (entry.BRANCH, entry.INSERT):
+            self._loops.expect()
+        return self._loops.call(task, a, b, c)
 
     def _schedule(self, saved: Saved) -> Schedule:
         size = len(self.graph)
         nodes = sorted((node for node in range(size) if saved[node] != OFF), key=lambda node: saved[2 * size + node])
         return self.graph.schedule(nodes, saved[size : 2 * size])
-
-
-def _listed(cells: Any) -> list[int]:
-    return list(cells) if isinstance(cells, list) else cells.tolist()

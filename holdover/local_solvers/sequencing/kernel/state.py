@@ -124,5 +124,9 @@ def state_for(arcs: Arcs, seed: int, halt: Cells) -> State:
     sizes |= {"tally": BEST + 1, "kept": 3 * nodes, "best": 3 * nodes, "trail": min(nodes, 1000) * (nodes + 200)}
     state = State(**{name: np.zeros(size, np.int64) for name, size in sizes.items()})._replace(halt=halt)
     state.after[:] = OFF
-    state.tally[SEED] = (seed * 7919 + 104_729) % (2**31 - 2) + 1
+    state.tally[SEED] = seed_of(seed)
     return state
+
+
+def seed_of(seed: int) -> int:
+    return (seed * 7919 + 104_729) % (2**31 - 2) + 1

@@ -1,0 +1,107 @@
+"""Running inner loops: as plain Python at first, and compiled once that is worth while and ready."""
+
+import math
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from holdover.local_solvers.sequencing.kernel.state import WORK
+from holdover.local_solvers.stopping import Budget
+
+G = TypeVar("G", bound=Any)
+S = TypeVar("S", bound=Any)
+Perform = Callable[..., int]
+
+STEPS = 200_000_000  # of the inner loops, to a unit of work
+WORTH_COMPILING = 5_000_000  # steps: about a second as plain Python
+_PLAIN_STRIDE, _STRIDE = 0.002, 0.5  # work, between two looks at the clock
+
+
+class _Compiler:
+    """Gets the machine code of one set of loops. Under a time limit another process makes it, and nobody waits."""
+
+    def __init__(self, perform: Perform) -> None:
+        self.plain_steps = 0
+        self.code: Any = None
+        self._perform, self._lock = perform, threading.Lock()
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def get(self, *, wait: bool) -> Any:
+        if self.code or not self._lock.acquire(blocking=wait):
+            return self.code
+        try:
+            from holdover.local_solvers.sequencing.kernel import machine
+
+            if wait or not self._child:
+                self.code = self.code or machine.load(self._perform, compile=wait or not machine.can_keep())
+            elif self._child.poll() is not None:
+                self.code = machine.load(self._perform, compile=True)
+            if not (self.code or self._child):
+                # It outlives a short run, so that the next one finds the code.
+                script = (
+                    "import sys; sys.path[:] = sys.argv[3:]; __import__(sys.argv[1], fromlist='*').keep(sys.argv[2])"
+                )
+                command = [
+                    sys.executable,
+                    "-c",
+                    script,
+                    machine.__name__,
+                    self._perform.__module__,
+                    *map(str, sys.path),
+                ]
+                quiet = subprocess.DEVNULL
+                self._child = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            return self.code
+        finally:
+            self._lock.release()
+
+
+_compilers: dict[Perform, _Compiler] = {}
+
+
+class Loops(Generic[G, S]):
+    """`perform` on a graph and a state. Both ways give the same results, so small problems never need the compiler."""
+
+    def __init__(self, perform: Perform, graph: G, state: S, budget: Budget) -> None:
+        self._budget, self._compiler = budget, _compilers.setdefault(perform, _Compiler(perform))
+        self.graph, self.state, self.is_plain = graph, state, True
+        if self._compiler.code:
+            self.hurry()
+        else:
+            self.graph = graph._make(cells.tolist() for cells in graph)
+            self.state = state._make(cells.tolist() for cells in state)._replace(halt=budget.halt)
+            self._perform: Perform = partial(perform, self.graph, self.state)
+
+    def expect(self, work: float = 0) -> None:
+        """Goes over to the compiled loops if, with this much more, there is enough to do."""
+        if self._compiler.plain_steps + work * STEPS > WORTH_COMPILING:
+            self.hurry()
+
+    def hurry(self) -> None:
+        if self.is_plain and (code := self._compiler.get(wait=math.isinf(self._budget.seconds))):
+            self.graph, self.state, self._perform = code(self.graph, self.state)
+            self.is_plain = False
+
+    def stride(self, budget: Budget) -> float:
+        """The work of one call, after which the clock should be looked at."""
+        self.expect(min(budget.left, 1e9))
+        if math.isinf(budget.seconds):
+            return min(budget.left, _STRIDE)
+        return min(
+            budget.work_left, budget.seconds_left / 2 + _PLAIN_STRIDE, _PLAIN_STRIDE if self.is_plain else _STRIDE
+        )
+
+    def call(self, task: int, a: int = 0, b: int = 0, c: int = 0, budget: Budget | None = None) -> int:
+        before = self.state.tally[WORK]
+        result = self._perform(task, a, b, int(c))
+        steps = int(self.state.tally[WORK] - before)
+        self._compiler.plain_steps += steps * self.is_plain
+        (budget or self._budget).spend(steps / STEPS)
+        return result
+
+
+def listed(cells: Any) -> list[int]:
+    return list(cells) if isinstance(cells, list) else cells.tolist()
