@@ -12,6 +12,7 @@ from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.day import Day
+from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves
 
 # Prices move, and whole offers fit together only if some that lose a little at the posted ones are made too.
@@ -27,6 +28,8 @@ class Bidder:
         self._posted = as_connections(first.postings, day.timetable.index)
         self._telling = np.isin(np.arange(len(plan)), np.r_[self._posted.feeder, self._posted.onward])
         times = problem.times
+        contending = times.leg[problem.usage[first.windows.columns["movement"] == LINE].indices]
+        self._on_line = np.isin(self._maker.rotation, self._maker.rotation[contending])
         self._delay_costs, later = times.delay_costs(day), np.flatnonzero(times.steps > times.low[times.leg])
         self._step_cost = float((self._delay_costs[later] - self._delay_costs[later - 1]).sum()) / max(len(later), 1)
         self._budget = Budget(seed=seed, nodes=10, gap=max(_MARGIN * self._step_cost, 1e-4))
@@ -35,7 +38,10 @@ class Bidder:
     def offers(self, call: Call) -> OfferTable:
         """Those that it has not yet made in this round."""
         maker, priced = self._maker, self._priced(call)
-        passes, self.gain = maker.passes(priced), None
+        self.gain = None
+        if self._on_line.any():
+            return self._leg_by_leg(call, priced)
+        passes = maker.passes(priced)
         found = [maker.along_rotations(passes, self._telling, self._margins(call))]
         if call.connections is not None:
             found.append(maker.across_connections(passes, self._day.connections, _MARGIN * self._step_cost))
@@ -47,6 +53,20 @@ class Bidder:
         if call.last and call.best_reply:
             found.append(maker.parts_of(retime(maker.problem, maker.plan, self._budget).plan))
         return self._table(maker.new_among(found))
+
+    def _leg_by_leg(self, call: Call, priced: Retiming) -> OfferTable:
+        """A train that contends for paths is offered at every time of each leg. Its turns are filed with its path."""
+        maker, times = self._maker, self._maker.problem.times
+        if call.last and call.connections is not None:
+            self.gain = max(
+                0.0, priced.cost(maker.plan) - retime(priced, maker.plan, replace(self._budget, gap=np.inf)).bound
+            )
+        passes = maker.passes(priced)
+        whole = maker.along_rotations(passes, self._telling, np.where(self._on_line, -np.inf, self._margins(call)))
+        pairs = maker.across_connections(passes, self._day.connections, _MARGIN * self._step_cost)
+        singles = self._table(maker.new_among([maker.singly(np.flatnonzero(self._on_line[times.leg]))]))
+        singles = replace(singles, group_starts=0 * singles.group_starts, groups=singles.groups[:0])
+        return singles + self._table(maker.new_among([whole, pairs]))
 
     def _priced(self, call: Call) -> Retiming:
         """Its problem if it had to buy its slots. Once connections have prices, those stand in for the stakes."""

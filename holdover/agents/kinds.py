@@ -3,8 +3,8 @@
 from holdover.agents.airport import AirportAgent
 from holdover.agents.operator import AirlineAgent, OperatorAgent, RailOperatorAgent
 from holdover.agents.recovering import RecoveringAgent
-from holdover.agents.sequencing import DispatchingRailAgent, RecoveringRailAgent, SequencingAirportAgent
-from holdover.scenarios.slices import AirportSlice, OperatorSlice
+from holdover.agents.sequencing import DispatchingRailAgent, ManagerAgent, RecoveringRailAgent, SequencingAirportAgent
+from holdover.scenarios.slices import AirportSlice, ManagerSlice, OperatorSlice
 
 
 def operator_kind(data: OperatorSlice) -> type[OperatorAgent]:
@@ -16,4 +16,6 @@ def operator_kind(data: OperatorSlice) -> type[OperatorAgent]:
 
 
 def airport_kind(data: AirportSlice) -> type[AirportAgent]:
+    if isinstance(data, ManagerSlice):
+        return ManagerAgent
     return SequencingAirportAgent if data.terminal else AirportAgent

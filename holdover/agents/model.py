@@ -18,7 +18,15 @@ from holdover.coordination.messages import Move
 from holdover.coordination.messenger import Messenger
 from holdover.coordination.negotiation import Agreement, Negotiation
 from holdover.coordination.options import TalkOptions
-from holdover.coordination.parties import ATFM, Incident, Participant, Transport, airport_party, operator_party
+from holdover.coordination.parties import (
+    ATFM,
+    Incident,
+    Participant,
+    Transport,
+    airport_party,
+    manager_party,
+    operator_party,
+)
 from holdover.coordination.plans import as_plan
 from holdover.io.errors import InputError, did_you_mean
 from holdover.io.options import checked, taking
@@ -28,10 +36,11 @@ from holdover.scenarios.checker import Violation, violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
+from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
-from holdover.scenarios.slices import AirportSlice, Filing, OperatorSlice
+from holdover.scenarios.slices import AirportSlice, Filing, ManagerSlice, OperatorSlice
 
 if TYPE_CHECKING:
     from holdover.coordination.sealed.negotiation import SealedNegotiation
@@ -169,11 +178,13 @@ class NegotiationModel(mesa.Model):
         return operator_kind(data)(self, operator_party(name), data, self._solver_seed)
 
     def _seat_airports(self, with_stakes: Collection[str]) -> list[str]:
-        """A place needs an agent if it has windows, runways, or connections between operators."""
+        """A place needs an agent if it has windows, runways, or connections between operators. So does a manager."""
         with_stakes = {*with_stakes, *self.day.infrastructure.airports, *self.day.ops.airside.places}
-        places = sorted({*with_stakes, *self.day.windows.place[self.day.windows.movement != "sector"].tolist()})
-        slices = [AirportSlice.of(self.day, place) for place in places]
-        self._seat([airport_kind(data)(self, airport_party(data.place), data, self._solver_seed) for data in slices])
+        windows = self.day.windows
+        places = sorted({*with_stakes, *windows.place[~np.isin(windows.movement, ["sector", LINE])].tolist()})
+        slices = {airport_party(place): AirportSlice.of(self.day, place) for place in places}
+        slices |= {manager_party(name): ManagerSlice.of(self.day, name) for name in self.day.infrastructure.managers}
+        self._seat([airport_kind(data)(self, party, data, self._solver_seed) for party, data in slices.items()])
         return places
 
     def _seat(self, agents: list[PartyAgent]) -> None:
@@ -198,7 +209,7 @@ def _keeper(day: Day, broken: Violation) -> str:
     """The party whose rule it is."""
     if broken.place is None:
         return operator_party(day.timetable.operator[broken.leg])
-    return airport_party(broken.place) if broken.place else ATFM
+    return (manager_party if broken.on_line else airport_party)(broken.place) if broken.place else ATFM
 
 
 def _saving(agent: PartyAgent) -> float | None:

@@ -1,4 +1,4 @@
-"""A railway that knows its track, and an airport that knows its terminal area."""
+"""A railway or a manager that knows its track, and an airport that knows its terminal area."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -18,6 +18,7 @@ from holdover.local_solvers.sequencing.sites.objections import UNBOUNDED, Confli
 from holdover.local_solvers.sequencing.sites.railway import Railway
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
 from holdover.scenarios.plan import Moves
+from holdover.scenarios.slices import ManagerSlice
 
 _FEW = 4  # flights. An exclusion of more is too easily met by sending another in the place of one
 _MOST_VALUED = 100  # offers in one call, the best first. The others meet the track only if they are taken
@@ -28,7 +29,7 @@ class DispatchingRailAgent(RailOperatorAgent):
 
     @cached_property
     def _fitter(self) -> Fitter:
-        return Fitter(Railway(self.data.name, self.data.day))
+        return Fitter(Railway.of_operator(self.data.name, self.data.day))
 
     def offers(self, call: Call) -> OfferTable:
         if call.number == 0:
@@ -62,6 +63,21 @@ class DispatchingRailAgent(RailOperatorAgent):
 
 class RecoveringRailAgent(DispatchingRailAgent, RecoveringAgent):
     """A railway with both a track and means of recovery."""
+
+
+class ManagerAgent(AirportAgent):
+    """An infrastructure manager. It declares the paths that trains contend for, and confirms what it can schedule."""
+
+    data: ManagerSlice
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        return Fitter(Railway.of_manager(self.data))
+
+    def on_proposal(self, request: Proposal) -> Verdict:
+        verdict, agreed = super().on_proposal(request), self.plan_with()
+        found = conflicts(self._fitter, agreed, self.plan_with(request)) if verdict.confirmed else []
+        return _objecting(verdict, self._fitter, found, agreed, [])
 
 
 class SequencingAirportAgent(AirportAgent):

@@ -23,6 +23,8 @@ def filed_legs(day: Day, seat: str, now: int | None = None) -> FiledLegs:
     if role == "operator":
         columns |= {key: getattr(filing, key) for key in _LEEWAY} | {"held": day.ops.flights.held}
     own = timetable.operator == name if role == "operator" else timetable.calls_at(name)
+    if role == "manager":
+        own = filing.lines[name]
     if now is not None and role == "airport":
         counted = [each.leg for some in day.windows.presences[day.windows.place == name] for each in some]
         own = own | np.isin(timetable.leg, counted)

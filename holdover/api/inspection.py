@@ -56,7 +56,7 @@ def inspect_scenario(archive: bytes, unpacked_mib: int) -> ScenarioFacts:
     return ScenarioFacts(
         name=part.scenario.settings.name,
         legs=len(part.scenario.legs),
-        seats=seats_of(part.day.timetable),
+        seats=seats_of(part.day),
         outside=part.manifest.outside,
         warnings=[record.getMessage() for record in warnings],
     )

@@ -19,7 +19,7 @@ from holdover.coordination.parties import Participant
 from holdover.io.errors import Fault, InputError
 from holdover.planning.live_day import LiveDay
 from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, seats_of, unknown_seat
-from holdover.scenarios.slices import AirportSlice, OperatorSlice
+from holdover.scenarios.slices import OperatorSlice, slice_of
 
 __all__ = ["built_in_agent"]
 
@@ -36,7 +36,7 @@ def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Part
     if part.manifest.seat not in (seat.seat, HOST) or seat.seat in part.manifest.outside:
         cause = f"this is the slice of {part.manifest.seat}, and the token is that of {seat.seat}"
         raise InputError(Fault(MANIFEST, cause, column="seat"))
-    if seat.seat not in (seats := seats_of(part.day.timetable)):
+    if seat.seat not in (seats := seats_of(part.day)):
         raise InputError(Fault(os.fspath(scenario), unknown_seat(seat.seat, seats)))
     if seat.sealed:
         from holdover.agents.sealed import SealedOperator
@@ -60,7 +60,7 @@ class _RollingAgent:
 
 def _agent(part: Slice, seat: Seat, filed: FiledLegs) -> PartyAgent:
     """On the day that follows from the slice and from what is filed."""
-    day, (role, _, name) = part.day, seat.seat.partition(":")
+    day = part.day
     held = np.isin(day.timetable.leg, [leg.leg for leg in filed.legs if leg.held])
     if filed.now is not None:
         plan = as_filed(day.status_quo, day, standing(filed))
@@ -71,7 +71,7 @@ def _agent(part: Slice, seat: Seat, filed: FiledLegs) -> PartyAgent:
     day = day.holding_still(held)
     if faults := list(_differences(filed_legs(day, seat.seat), filed)):
         raise InputError(*faults)
-    data = OperatorSlice.of(day, name) if role == "operator" else AirportSlice.of(day, name)
+    data = slice_of(day, seat.seat)
     kind = operator_kind(data) if isinstance(data, OperatorSlice) else airport_kind(data)
     agent = kind(mesa.Model(rng=seat.seed), seat.seat, data, seat.seed)
     release(agent.model)

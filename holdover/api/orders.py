@@ -83,7 +83,7 @@ class NegotiationOrder(Order):
 
     methods: Any = TALKS
     seats: Annotated[list[Text], Field(min_length=1)] = Field(
-        description="What outsiders take: `operator:NAME` or `airport:PLACE`."
+        description="What outsiders take: `operator:NAME`, `airport:PLACE` or `manager:NAME`."
     )
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Round 0: operators declare their stakes on each other's legs, and airports their windows."""
+"""Round 0: operators declare their stakes on each other's legs, and airports and managers their windows."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -10,7 +10,7 @@ import numpy as np
 from holdover.coordination.columnar import Columnar
 from holdover.coordination.messages import Declaration, Declare, Stake, Window
 from holdover.coordination.messenger import Messenger
-from holdover.coordination.parties import Failure, airport_party, operator_party
+from holdover.coordination.parties import Failure, airport_party, manager_party, operator_party
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays
 from holdover.scenarios.arrays import Ints
@@ -20,7 +20,7 @@ from holdover.scenarios.slices import Filing
 @dataclass(frozen=True, eq=False)
 class Declarations:
     stakes: Columnar[Stake]  # that a plan can win or lose, in the order of their places
-    stakes_at: dict[str, Ints]  # by the place where the onward leg leaves, which posts them
+    stakes_at: dict[str, Ints]  # by the party of the place where the onward leg leaves. A manager has none
     stakes_on: dict[str, Ints]  # by operator, those on its legs
     windows: list[Window]
     concerns: dict[str, frozenset[str]]  # for each party, the legs that cannot move without its word
@@ -34,6 +34,18 @@ class Declarations:
             for leg in legs:
                 parties[leg].append(party)
         return parties
+
+
+def declared_windows(messenger: Messenger, filing: Filing, parties: Collection[str]) -> list[Window]:
+    """Those of these airports and managers, but for any that the status quo does not fit."""
+    windows = []
+    for party, declaration in messenger.ask(dict.fromkeys(parties, Declare(round=0)), Declaration).items():
+        arrays = as_arrays(declaration.windows) if declaration.windows else None
+        if arrays and (arrays.load(filing.timetable, filing.status_quo) > arrays.limit).any():
+            messenger.dismiss(0, party, Failure("nonsense", "the status quo does not fit its windows"))
+        else:
+            windows += declaration.windows
+    return windows
 
 
 def collect_declarations(
@@ -51,16 +63,16 @@ def collect_declarations(
     stakes, links = stakes.take(open_ones), links.take(open_ones)
 
     where = timetable.origin[links.onward]
-    stakes_at = {place: np.arange(where.searchsorted(place), where.searchsorted(place, "right")) for place in places}
-    for place, rows in stakes_at.items():
-        concerns[airport_party(place)] = timetable.calls_at(place)
-        concerns[airport_party(place)][links.feeder[rows]] = True
-    declared = messenger.ask({airport_party(place): Declare(round=0) for place in places}, Declaration)
-    windows = [window for declaration in declared.values() for window in declaration.windows]
-    arrays = as_arrays(windows)
-    for place in np.unique(arrays.place[arrays.load(timetable, filing.status_quo) > arrays.limit]).tolist():
-        messenger.dismiss(0, airport_party(place), Failure("nonsense", "the status quo does not fit its windows"))
-        windows = [window for window in windows if window.place != place]
+    stakes_at = {}
+    for place in places:
+        stakes_at[party := airport_party(place)] = np.arange(
+            where.searchsorted(place), where.searchsorted(place, "right")
+        )
+        concerns[party] = timetable.calls_at(place)
+        concerns[party][links.feeder[stakes_at[party]]] = True
+    for name, legs in filing.lines.items():
+        stakes_at[manager_party(name)], concerns[manager_party(name)] = np.arange(0), legs
+    windows = declared_windows(messenger, filing, stakes_at)
     ends = operator[[links.feeder, links.onward]]
     return Declarations(
         stakes,

@@ -19,6 +19,15 @@ def airport_party(place: str) -> str:
     return f"airport:{place}"
 
 
+def manager_party(name: str) -> str:
+    return f"manager:{name}"
+
+
+def keeper(place: str, movement: str) -> str:
+    """The party that may declare such a window."""
+    return manager_party(place) if movement == "line" else airport_party(place)
+
+
 class Participant(Protocol):
     """Anything that answers requests can take a seat."""
 

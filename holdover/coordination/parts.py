@@ -26,7 +26,7 @@ class Window(Part):
     """
 
     place: Name
-    movement: Movement | Literal["envelope", "tracks", "sector", "connection", "runway", "taxiway", "bays"]
+    movement: Movement | Literal["envelope", "tracks", "sector", "connection", "runway", "taxiway", "bays", "line"]
     start: Int32
     end: Int32
     limit: Count

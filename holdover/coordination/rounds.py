@@ -29,7 +29,7 @@ from holdover.coordination.messages import (
     Verdict,
 )
 from holdover.coordination.messenger import Messenger
-from holdover.coordination.parties import ATFM, Failure, airport_party, operator_party
+from holdover.coordination.parties import ATFM, Failure, operator_party
 from holdover.coordination.plans import altered_after
 from holdover.scenarios.arrays import Ints, ints
 
@@ -96,7 +96,7 @@ class Round:
     def _postings(self) -> tuple[Columnar[Posting], Ints]:
         """Those of the airports that answer, and their positions among the stakes."""
         declared, now = self._declared, self._now
-        rows = {airport_party(place): rows for place, rows in declared.stakes_at.items()}
+        rows = declared.stakes_at
         requests = {
             party: Standing(round=now.round, stakes=declared.stakes.take(own), **now.of_legs(declared.concerns[party]))
             for party, own in rows.items()

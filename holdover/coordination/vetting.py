@@ -24,7 +24,7 @@ from holdover.coordination.messages import (
     Verdict,
     Window,
 )
-from holdover.coordination.parties import airport_party, operator_party
+from holdover.coordination.parties import airport_party, keeper, manager_party, operator_party
 from holdover.scenarios.arrays import ints
 from holdover.scenarios.slices import Filing
 
@@ -119,13 +119,15 @@ class Vetting:
             if not math.isfinite(saving):
                 yield "a saving is not finite"
         for span in chain(*(clash.spans for clash in reply.clashes), *(each.spans for each in reply.exclusions)):
-            if span.leg not in self._owner or not (is_airport or self._owner[span.leg] == party):
+            if span.leg not in self._owner or not (
+                is_airport or party.startswith(manager_party("")) or self._owner[span.leg] == party
+            ):
                 yield f"{span.leg!r} is not a leg of {party}"
 
 
 def _windows(party: str, windows: list[Window]) -> Iterator[str]:
     for window in windows:
-        if airport_party(window.place) != party:
+        if keeper(window.place, window.movement) != party:
             yield f"only {window.place!r} can declare its windows"
         if window.end <= window.start:
             yield "a window ends before it starts"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
-from holdover.local_solvers.rounding import relax_and_fix
+from holdover.local_solvers.rounding import by_stretches, relax_and_fix
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
@@ -107,6 +107,15 @@ def clear(market: Market, budget: Budget, shortlist: int = 500) -> Bools:
     if best and best.cost < -TOLERANCE:
         taken[columns] = best.values > 0.5
     return taken[: len(market.savings)]
+
+
+def clear_by_stretches(market: Market, when: Ints, budget: Budget) -> Bools:
+    """Which offers to take where trains contend for paths. `when` has the time at which each begins."""
+    program, _, columns = market.program().reduced()
+    values, count = np.zeros(len(columns)), len(market.savings)
+    if program.integer.any():
+        values[columns] = by_stretches(program, market.unchanged[columns], when[columns[:count]], budget).values
+    return values[:count] > 0.5
 
 
 def _shortlist(program: Program, relaxation: Relaxation, size: int) -> Bools:

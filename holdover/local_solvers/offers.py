@@ -69,6 +69,10 @@ class OfferMaker:
         path, time = passes.paths(np.r_[landing[side[pairs]], leaving[pairs]])
         return self._moves(np.tile(np.arange(len(pairs)), 2)[path], time)
 
+    def singly(self, times: Ints) -> sparse.csr_array:
+        """A candidate for each of these times, whatever its rotation needs."""
+        return self._moves(np.arange(len(times)), times)
+
     def parts_of(self, reply: Ints) -> sparse.csr_array:
         """A whole new plan, split into the parts whose savings do not depend on each other."""
         links, moved = self.problem.connections, reply != self.plan

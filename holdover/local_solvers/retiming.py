@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
-from holdover.local_solvers.rounding import relax_and_fix
+from holdover.local_solvers.rounding import by_stretches, relax_and_fix
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Floats, Ints, expand
 from holdover.scenarios.day import Connections, Day, Turns
+from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves
 
 _SIZES = 500, 3_000
@@ -30,12 +31,15 @@ class Retiming:
     connections: Connections
     usage: sparse.csr_array  # windows by times
     limits: Ints
+    departure: Ints | None = None  # of each leg, where trains contend for paths
 
     @classmethod
     def of(cls, day: Day) -> "Retiming":
         times = Times.reachable(day)
         usage = times.usage(day.timetable, day.windows)
-        return cls(times, times.delay_costs(day), day.turns, day.connections, usage, day.windows.limit)
+        on_line = usage[day.windows.movement == LINE].nnz
+        when = day.timetable.departure + day.status_quo.delay if on_line else None
+        return cls(times, times.delay_costs(day), day.turns, day.connections, usage, day.windows.limit, when)
 
     @property
     def contested(self) -> Bools:
@@ -44,7 +48,9 @@ class Retiming:
 
     def at_prices(self, prices: Floats) -> "Retiming":
         """The problem in which a slot in each window has a price, and there is no limit."""
-        return replace(self, costs=self.costs + self.usage.T @ prices, usage=self.usage[:0], limits=self.limits[:0])
+        return replace(
+            self, costs=self.costs + self.usage.T @ prices, usage=self.usage[:0], limits=self.limits[:0], departure=None
+        )
 
     def cost(self, plan: Ints) -> float:
         missed = self.connections.stake[self.connections.missed(Moves.shifted(plan))]
@@ -59,8 +65,17 @@ class Retimed:
 
 def retime(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
     """The best plan found, which is never dearer than the feasible plan `start`."""
+    if problem.departure is not None:
+        return _on_a_line(RetimingModel(problem), problem.departure, start, budget)
     retimed = improve(RetimingModel(without_idle_holds(problem)), start, problem.cost(start), budget)
     return replace(retimed, bound=min(retimed.bound, problem.cost(retimed.plan)))
+
+
+def _on_a_line(model: "RetimingModel", departure: Ints, start: Ints, budget: Budget) -> Retimed:
+    program = model.program()
+    relaxation = program.relax(budget)
+    best = by_stretches(program, model.values(start), departure[model.leg], budget)
+    return Retimed(model.plan(best.values), min(relaxation.bound, best.cost) if relaxation else model.floor)
 
 
 def improve(model: "RetimingModel", start: Ints, before: float, budget: Budget) -> Retimed:
@@ -75,7 +90,7 @@ def improve(model: "RetimingModel", start: Ints, before: float, budget: Budget) 
 
     best, bound = relax_and_fix(program, budget, neighbourhoods, lambda bound: _CLOSE * (before - bound), _SIZES)
     if np.isinf(bound):
-        bound = float(np.minimum.reduceat(model.problem.costs, model.times.first).sum())
+        bound = model.floor
     return Retimed(model.plan(best.values) if best and best.cost < before - TOLERANCE else start, bound)
 
 
@@ -143,6 +158,13 @@ class RetimingModel:
     def plan(self, values: Floats) -> Ints:
         late = self.leg[values[: len(self.leg)] > 0.5]
         return (self.times.low + np.bincount(late, minlength=len(self.times.low))) * self.times.step
+
+    @property
+    def floor(self) -> float:
+        return float(np.minimum.reduceat(self.problem.costs, self.times.first).sum())
+
+    def values(self, plan: Ints) -> Floats:
+        return np.r_[self.late_in(plan), self._at_risk.missed(Moves.shifted(plan))].astype(np.float64)
 
     def late_in(self, plan: Ints) -> Bools:
         """The value of each "at least k steps late" column in a plan."""

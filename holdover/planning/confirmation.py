@@ -7,6 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from holdover.coordination.messages import Exclusion, Span
+from holdover.coordination.sealed.board import as_window
+from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.objections import Conflict, conflicts
 from holdover.local_solvers.sequencing.sites.railway import Railway
@@ -16,16 +19,23 @@ from holdover.planning.planned import Planned
 from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
-from holdover.scenarios.slices import AirportSlice, OperatorSlice
+from holdover.scenarios.slices import AirportSlice, ManagerSlice, OperatorSlice
 
-_NARROWINGS, _PINNINGS = 6, 12  # plans, after which the legs of a conflict stand still, and then all of its site
+_EXCLUSIONS = 12  # plans in which a conflict is ruled out as the talks do it. Then its legs get narrower spans
+_NARROWINGS, _PINNINGS = (
+    6,
+    12,
+)  # further plans, after which the legs of a conflict stand still, and then all of its site
 _fitters: WeakKeyDictionary[Plan, list[Fitter]] = WeakKeyDictionary()  # by status quo. They remember what they solve
 
 
 def fitters(day: Day) -> list[Fitter]:
-    """One for each railway with sections and each airport with runways, from what that party itself knows."""
+    """One for each railway, manager and airport that has infrastructure, from what that party itself knows."""
     if day.status_quo not in _fitters:
-        sites: list[Site] = [Railway(name, OperatorSlice.of(day, name).day) for name in day.infrastructure.railways]
+        whole = day.infrastructure
+        sites: list[Site] = [Railway.of_operator(name, OperatorSlice.of(day, name).day) for name in whole.railways]
+        lines = (ManagerSlice.of(day, name) for name in whole.managers)
+        sites += [Railway.of_manager(each) for each in lines if len(each.timetable)]
         areas = (AirportSlice.of(day, place).terminal for place in day.infrastructure.airports)
         _fitters[day.status_quo] = [Fitter(site) for site in sites + [TerminalArea(area) for area in areas if area]]
     return _fitters[day.status_quo]
@@ -45,15 +55,17 @@ def refusals(day: Day, plan: Plan) -> Iterator[str]:
 def confirmed(plan: Callable[[Day], Planned], day: Day) -> Planned:
     """Plans again, with what the track and the runways refused ruled out, until they confirm.
 
-    The bound stays that of the first plan, which knows nothing of them.
+    The bound stays that of the first plan, which knows of them only the windows that a manager declares.
     """
     first = planned = plan(day)
     for attempt in count():
         if not (found := list(_conflicts(day, planned.plan))):
             break
         for site, conflict in found:
-            day = _narrowed(day, planned.plan, legs_at(site, day), conflict, attempt)
-        planned = plan(day) if attempt <= 2 * _PINNINGS else replace(planned, plan=day.status_quo)
+            legs = legs_at(site, day)
+            ruled_out = _excluding(day, legs, conflict) if attempt < _EXCLUSIONS else None
+            day = ruled_out or _narrowed(day, planned.plan, legs, conflict, attempt - _EXCLUSIONS)
+        planned = plan(day) if attempt <= _EXCLUSIONS + 2 * _PINNINGS else replace(planned, plan=day.status_quo)
     return replace(planned, bound=first.bound, figures={**planned.figures, **_bounds(first)})
 
 
@@ -65,6 +77,17 @@ def _conflicts(day: Day, plan: Plan) -> Iterator[tuple[Site, Conflict]]:
     for fitter in fitters(day):
         legs = legs_at(fitter.site, day)
         yield from ((fitter.site, each) for each in conflicts(fitter, day.status_quo.take(legs), plan.take(legs)))
+
+
+def _excluding(day: Day, legs: Ints, conflict: Conflict) -> Day | None:
+    """With a window that takes all but one of the conflict's legs. None if that would rule out the status quo."""
+    names = day.timetable.leg[legs[list(conflict)]].tolist()
+    spans = [
+        Span(leg=name, least=slot.least, most=slot.most) for name, slot in zip(names, conflict.values(), strict=True)
+    ]
+    window = as_arrays([as_window(Exclusion(spans=spans))])
+    fits = (window.load(day.timetable, day.status_quo) <= window.limit).all()
+    return replace(day, windows=day.windows.joined(window)) if fits else None
 
 
 def _narrowed(day: Day, plan: Plan, legs: Ints, conflict: Conflict, attempt: int) -> Day:

@@ -9,8 +9,11 @@ import numpy as np
 from holdover.io.errors import Fault, InputError
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.checker import broken_groundings
-from holdover.scenarios.compiler import day_of
+from holdover.scenarios.checks import Origins
+from holdover.scenarios.compiler import day_of, no_route
 from holdover.scenarios.day import Day
+from holdover.scenarios.infrastructure.contests import with_line_windows
+from holdover.scenarios.infrastructure.first_come import NoRouteError
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.news import delays_known, news_times, windows_known
 from holdover.scenarios.plan import Plan
@@ -92,6 +95,8 @@ class LiveDay:
         )
         try:
             return served(day, floor, self._restrictions)
+        except NoRouteError as error:
+            raise InputError(no_route(self._scenario, error.line, error.legs[0], Origins())) from None
         except StuckError as error:
             table, column, cause = error.table, error.column, error.cause
         except NoSlotError as error:
@@ -112,7 +117,7 @@ class LiveDay:
         ready, latest = (np.where(left, self.plan.delay, each) for each in (ready, np.maximum(latest, start.delay)))
         day = replace(truth, ready=ready, status_quo=start, latest=latest, windows=windows, ops=self._ops(left))
         day = replace(day, ops=_forgiving(day))
-        return with_airside_windows(self._restrictions.imposed_on(day, under_way=True))
+        return with_line_windows(with_airside_windows(self._restrictions.imposed_on(day, under_way=True)))
 
     def _ops(self, left: Bools) -> Operations:
         """A flight that is under way can still change its speed, and the stand that it comes to."""

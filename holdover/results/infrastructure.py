@@ -39,6 +39,8 @@ def with_schedule(day: Day, planned: Planned) -> Planned:
         "worst_lateness": max((seconds for _, seconds in late), default=0),
         "total_lateness": sum(seconds for _, seconds in late),
     }
+    if planned.bound is not None:
+        figures["bound_ignores_it"] = True
     if planned.talks:
         figures["refusals"] = list(_refusals(day, planned.talks))
     rows = [

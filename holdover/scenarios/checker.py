@@ -22,6 +22,7 @@ class Violation:
     leg: int
     text: str
     place: str | None = None
+    on_line: bool = False  # whether the place is a manager
 
 
 def violations(day: Day, plan: Plan) -> Iterator[Violation]:
@@ -33,7 +34,12 @@ def violations(day: Day, plan: Plan) -> Iterator[Violation]:
     for window in np.flatnonzero(load > windows.limit).tolist():
         leg = int(windows.take(np.array([window])).hits(day.timetable, np.arange(len(plan)), plan)[0][-1])
         place = "" if windows.movement[window] == "sector" else str(windows.place[window])
-        yield Violation(leg, windows.excess(window, day.timetable.names[leg], load[window]), place)
+        yield Violation(
+            leg,
+            windows.excess(window, day.timetable.names[leg], load[window]),
+            place,
+            windows.movement[window] == "line",
+        )
 
 
 def operator_violations(day: Day, plan: Plan) -> Iterator[Violation]:

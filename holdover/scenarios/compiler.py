@@ -8,13 +8,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from holdover.io.errors import Faults, InputError
-from holdover.scenarios.arrays import floats, ints, texts
+from holdover.io.errors import Fault, Faults, InputError
+from holdover.scenarios.arrays import Ints, floats, ints, texts
 from holdover.scenarios.checker import violations
 from holdover.scenarios.checks import Origins, contradictions, rotations, too_large
 from holdover.scenarios.day import Connections, Day, DelayCosts, Flex, Turns
 from holdover.scenarios.infrastructure.checks import infrastructure_faults
+from holdover.scenarios.infrastructure.contests import with_line_windows
+from holdover.scenarios.infrastructure.first_come import FirstCome, NoRouteError
 from holdover.scenarios.infrastructure.layout import Infrastructure
+from holdover.scenarios.infrastructure.line import Line, managed_lines
+from holdover.scenarios.infrastructure.rows import TrackClosure
 from holdover.scenarios.models import Capacity, Leg, Scenario
 from holdover.scenarios.news import delays_known, windows_known
 from holdover.scenarios.plan import Plan
@@ -97,13 +101,16 @@ def _compile(scenario: Scenario, origins: Origins) -> Day:
         Infrastructure.of(scenario),
     )
     day = with_passengers(day, scenario, services)
-    start = _status_quo(day, scenario, restrictions, origins)
+    try:
+        day, restrictions, start = _on_the_lines(day, scenario, restrictions, origins)
+    except NoRouteError as error:
+        return _compile(_called_off(scenario, error, origins), origins)
     day = replace(
         day, status_quo=start, latest=day.latest + start.delay, ops=allowing(day.ops, timetable, start.cancelled)
     )
     faults.add(*too_large(day))
     faults.raise_any()
-    day = with_airside_windows(restrictions.imposed_on(with_history(day)))
+    day = with_line_windows(with_airside_windows(restrictions.imposed_on(with_history(day))))
     rows = {delay.leg: row for row, delay in enumerate(scenario.status_quo or ())}
     for violation in violations(day, start):
         row = rows.get(timetable.names[violation.leg])
@@ -112,11 +119,55 @@ def _compile(scenario: Scenario, origins: Origins) -> Day:
     return day
 
 
-def _status_quo(day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins) -> Plan:
+def _on_the_lines(
+    day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins
+) -> tuple[Day, Restrictions, Plan]:
+    """The status quo, and the day in which legs that it takes through a speed restriction have more running time."""
+    lines = managed_lines(day.infrastructure, day.timetable).values()
+    floor = np.maximum(day.ready, delays_known(scenario.status_quo or (), day.timetable))
+    for line in lines:
+        if legs := FirstCome(line, day.step, day.turns).stranded(floor, day.status_quo.cancelled):
+            raise NoRouteError(line, legs)
+    start = _status_quo(day, scenario, restrictions, origins, None)
+    if not day.infrastructure.speed_restrictions:
+        return day, restrictions, start
+    day = day.supplemented(np.max([line.supplements(start.delay) for line in lines], axis=0))
+    restrictions = Restrictions(scenario, day.timetable, turns_of(scenario.legs, day.timetable))
+    return day, restrictions, _status_quo(day, scenario, restrictions, origins, start.delay)
+
+
+def _called_off(scenario: Scenario, error: NoRouteError, origins: Origins) -> Scenario:
+    """With the legs that have no route cancelled. Raises `InputError` for those that may not be."""
+    names, allowed = [scenario.legs[leg].leg for leg in error.legs], {row.leg for row in scenario.cancellations}
+    faults = Faults()
+    for leg in (leg for leg, name in zip(error.legs, names, strict=True) if name not in allowed):
+        faults.add(no_route(scenario, error.line, leg, origins))
+    faults.raise_any()
+    rows = [row.model_copy(update={"cancelled": row.cancelled or row.leg in names}) for row in scenario.cancellations]
+    return scenario.replace(cancellations=rows)
+
+
+def no_route(scenario: Scenario, line: Line, leg: int, origins: Origins) -> Fault:
+    cause = f"{scenario.legs[leg].leg} no route within {MAX_WAIT // 60} hours"
+    closure = max(line.obstacles(leg), key=lambda row: row.seconds[1], default=None)
+    if closure is None:
+        return origins.fault("sections", None, None, f"the line is so full that it leaves {cause}")
+    if isinstance(closure, TrackClosure):
+        table, what = "track_closures", f"the track from {closure.origin} to {closure.destination}"
+    else:
+        table, what = "platform_closures", f"the platforms of {closure.station}"
+    cause = f"closing {what} leaves {cause}. Reopen it sooner, or let the leg be cancelled in cancellations.csv"
+    return origins.fault(table, getattr(scenario, table).index(closure), "end", cause)
+
+
+def _status_quo(day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, floor: Ints | None) -> Plan:
     """A given one has only delays. Its stands and cancellations are worked out as for any other."""
     given = delays_known(scenario.status_quo or (), day.timetable)
+    unlined = replace(day, infrastructure=Infrastructure()) if scenario.status_quo else day
     try:
-        plan = served(day, given, restrictions) if day.ops or not scenario.status_quo else day.status_quo
+        plan = day.status_quo
+        if day.ops or not scenario.status_quo:
+            plan = served(unlined, given if floor is None else floor, restrictions, supplementing=floor is None)
     except StuckError as error:
         raise InputError(origins.fault(error.table, error.row, error.column, error.cause)) from None
     except NoSlotError as error:

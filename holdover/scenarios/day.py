@@ -113,6 +113,18 @@ class Day:
         ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
         return replace(self, ready=ready, latest=latest, ops=self.ops.with_flights(held=self.ops.flights.held | legs))
 
+    def supplemented(self, minutes: Ints) -> "Day":
+        """With each leg due so much later at its end."""
+        timetable, turns, links = self.timetable, self.turns, self.connections
+        return replace(
+            self,
+            timetable=replace(
+                timetable, arrival=timetable.arrival + minutes, supplement=timetable.supplement + minutes
+            ),
+            turns=replace(turns, slack=turns.slack - minutes[turns.earlier]),
+            connections=replace(links, slack=links.slack - minutes[links.feeder]),
+        )
+
     def paid_by(self, operator: str) -> "Day":
         """With only the connections that the operator pays for."""
         return replace(self, connections=self.connections.take(self.connections.payer == operator))

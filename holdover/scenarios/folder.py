@@ -103,7 +103,9 @@ def _timing(scenario: Scenario) -> tuple[object, ...]:
     """All that a status quo follows from."""
     legs = [(leg.leg, leg.vehicle, leg.departure, leg.arrival, leg.min_turn) for leg in scenario.legs]
     grounds = scenario.maintenance, [row for row in scenario.cancellations if row.cancelled]
-    return legs, scenario.delays, scenario.capacities, scenario.settings.step, grounds
+    line = scenario.track_closures, scenario.platform_closures, scenario.speed_restrictions
+    shared = [row for row in (*scenario.sections, *scenario.platforms) if row.manager]
+    return legs, line, shared, scenario.delays, scenario.capacities, scenario.settings.step, grounds
 
 
 @dataclass

@@ -21,7 +21,6 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.folder import TABLES, load, save
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.rows import Row
-from holdover.scenarios.timetable import Timetable
 
 FORMAT = 1
 MANIFEST = "slice.toml"
@@ -71,16 +70,18 @@ class Slice:
         return with_day(self.scenario, self.day)
 
 
-def seats_of(timetable: Timetable) -> list[str]:
+def seats_of(day: Day) -> list[str]:
     """Every seat that an outsider can take."""
+    timetable = day.timetable
     places = np.union1d(timetable.origin, timetable.destination).tolist()
-    return [*(f"operator:{name}" for name in timetable.operators), *(f"airport:{place}" for place in places)]
+    roles = {"operator": timetable.operators, "airport": places, "manager": day.infrastructure.managers}
+    return [f"{role}:{name}" for role, names in roles.items() for name in names]
 
 
 def unknown_seat(seat: str, seats: Sequence[str]) -> str:
     meant = [known for known in seats if known.partition(":")[2] == seat]
     hint = f" Did you mean {meant[0]!r}?" if meant else did_you_mean(seat, seats)
-    return f"there is no seat {seat!r}.{hint or ' A seat is operator:NAME or airport:PLACE.'}"
+    return f"there is no seat {seat!r}.{hint or ' A seat is operator:NAME, airport:PLACE or manager:NAME.'}"
 
 
 def names_in(seats: Collection[str], role: str) -> set[str]:
@@ -119,7 +120,7 @@ def load_slice(path: str | os.PathLike[str]) -> Slice:
         manifest = _read_manifest(folder / MANIFEST)
         file = find(folder, _LOSSES, _ENDINGS)
         losses = read_table(file, MissedDelay, faults).rows if file else []
-    seats = seats_of(day_of(scenario).timetable)
+    seats = seats_of(day_of(scenario))
     for key, named in (("seat", {manifest.seat} - {HOST}), ("outside", set(manifest.outside))):
         faults.add(*(Fault(MANIFEST, unknown_seat(seat, seats), column=key) for seat in sorted(named - set(seats))))
     faults.raise_any()

@@ -1,14 +1,18 @@
 """What each party knows of a day. An agent is built from its slice and never holds the whole."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
-from holdover.scenarios.day import Connections, Day
-from holdover.scenarios.infrastructure.layout import Terminal
+from holdover.scenarios.day import Connections, Day, Turns
+from holdover.scenarios.infrastructure.contests import LINE
+from holdover.scenarios.infrastructure.layout import Infrastructure, Terminal
+from holdover.scenarios.infrastructure.line import Line, managed_lines
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.airside import Airside
+from holdover.scenarios.status_quo import train_turns
 from holdover.scenarios.timetable import Timetable, Windows
 
 
@@ -25,6 +29,8 @@ class Filing:
     slower: Ints
     cancellable: Bools
     sectors: Windows  # which are ATFM's own
+    lines: Mapping[str, Bools]  # the legs on each manager's track
+    train_turns: Turns  # of the trains that have any of those
 
     def holding_still(self, legs: Bools) -> "Filing":
         ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
@@ -44,9 +50,16 @@ class Filing:
         flights, start = day.ops.flights, day.status_quo
         flex, sectors = day.flex.but_for(flights.held), day.windows.take(day.windows.movement == "sector")
         moves, cancellable = Moves(start.delay, start.arrival_delay, start.cancelled), flights.cancellable
-        return cls(
-            day.timetable, day.step, day.ready, moves, day.latest, flex.faster, flex.slower, cancellable, sectors
-        )
+        lines = {name: line.legs for name, line in managed_lines(day.infrastructure, day.timetable).items()}
+        leeway = day.latest, flex.faster, flex.slower, cancellable
+        return cls(day.timetable, day.step, day.ready, moves, *leeway, sectors, lines, _turns_on(day, lines.values()))
+
+
+def _turns_on(day: Day, lines: Collection[Bools]) -> Turns:
+    if not lines:
+        return day.turns.take(np.arange(0))
+    trains = np.strings.add(np.strings.add(day.timetable.operator, "\n"), day.ops.flights.vehicle)
+    return day.turns.take(np.isin(trains, trains[np.any(list(lines), axis=0)])[day.turns.earlier])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +85,10 @@ class OperatorSlice:
         own, legs = day.timetable.operator == name, day.timetable.leg
         paid = day.connections.take(day.connections.payer == name)
         shared = paid.take(~(own[paid.feeder] & own[paid.onward]))
-        day = replace(day, infrastructure=day.infrastructure.owned("operator", name))
+        whole = day.infrastructure
+        day = replace(
+            day, infrastructure=whole.line(name) if name in whole.railways else Infrastructure(whole.tolerance)
+        )
         return cls(
             name,
             replace(day, connections=paid, windows=Windows.of([])).part(np.flatnonzero(own)),
@@ -93,12 +109,45 @@ class AirportSlice:
     @classmethod
     def of(cls, day: Day, place: str) -> "AirportSlice":
         calling = day.timetable.take(day.timetable.calls_at(place))
-        windows = day.windows.take((day.windows.place == place) & (day.windows.movement != "sector"))
+        windows = day.windows.take((day.windows.place == place) & ~np.isin(day.windows.movement, ["sector", LINE]))
         airside = day.ops.airside.part(np.flatnonzero(day.timetable.calls_at(place)), place)
         terminal = None
-        if rows := day.infrastructure.owned("place", place):
+        if rows := day.infrastructure.at(place):
             start = day.status_quo.take(day.timetable.calls_at(place))  # its vehicles are the operators' secret
             terminal = Terminal(
                 place, rows, calling, Moves(start.delay, start.arrival_delay, start.cancelled), day.step
             )
         return cls(place, calling, windows, airside or None, terminal)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A manager's own rows, and what operators have asked of it: their trains' turns, and the status quo."""
+
+    infrastructure: Infrastructure
+    turns: Turns
+    start: Moves
+    step: int
+
+
+@dataclass(frozen=True, eq=False)
+class ManagerSlice(AirportSlice):
+    """An infrastructure manager's line, and the legs on it. It knows no costs and no bookings."""
+
+    track: Track | None = None
+
+    @classmethod
+    def of(cls, day: Day, place: str) -> "ManagerSlice":
+        rows = day.infrastructure.line(place)
+        legs = np.flatnonzero(Line(rows, day.timetable).legs)
+        part = replace(day, turns=train_turns(day, day.status_quo)).part(legs)
+        start = Moves(part.status_quo.delay, part.status_quo.arrival_delay, part.status_quo.cancelled)
+        windows = day.windows.take((day.windows.place == place) & (day.windows.movement == LINE))
+        return cls(place, part.timetable, windows, track=Track(rows, part.turns, start, day.step))
+
+
+def slice_of(day: Day, seat: str) -> OperatorSlice | AirportSlice:
+    role, _, name = seat.partition(":")
+    if role == "operator":
+        return OperatorSlice.of(day, name)
+    return (ManagerSlice if role == "manager" else AirportSlice).of(day, name)

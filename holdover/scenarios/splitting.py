@@ -17,12 +17,14 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.folder import TABLES
 from holdover.scenarios.models import Delay, Itinerary, Leg, Link, Scenario
 from holdover.scenarios.slice_folder import HOST, Manifest, MissedDelay, Slice, blank_losses, names_in, seats_of
-from holdover.scenarios.slices import AirportSlice, Filing, OperatorSlice
+from holdover.scenarios.slices import Filing, slice_of
 from holdover.scenarios.timetable import Timetable
 
 _PUBLIC = ("places", "sources", "curfews", "delay_multipliers", "passenger_costs")
 # What operators file with ATFM, and with an airport that counts them on its runways or tracks. Costs are blanked.
 _FILED = ("delays", "block_times", "slot_tolerances", "crossings", "taxi_times", "bays", "protected_connections")
+# Public once there is a manager, as is the timetable of its line.
+_NETWORK = ("sections", "platforms", "track_closures", "platform_closures", "speed_restrictions")
 _PUBLIC_COLUMNS = {field.name for field in fields(Timetable)} & set(Leg.model_fields)
 _ROW_NUMBERS = ("itinerary", "row")  # fields that point into a table, and so differ in a slice of it
 
@@ -38,16 +40,21 @@ class _Sight:
     watched: set[str]
     is_told: bool
     is_host: bool = False
+    is_manager: bool = False
 
 
 class Splitter:
     """Each agent should come out of its slice as it does from the whole. Where one does not, a warning says so."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._day = scenario, day_of(scenario)
+        self._day = day = day_of(scenario)
+        off = set(day.timetable.leg[day.ops.flights.called_off].tolist())  # also those that a closure leaves no route
+        rows = [row.model_copy(update={"cancelled": row.leg in off}) for row in scenario.cancellations]
+        self._scenario = scenario.replace(cancellations=rows)
+        self._on_lines = {leg for legs in Filing.of(day).lines.values() for leg in day.timetable.leg[legs].tolist()}
         self._legs = {leg.leg: leg for leg in scenario.legs}
         self._services = services_of(scenario, self._day.timetable)
-        self.seats = seats_of(self._day.timetable)
+        self.seats = seats_of(self._day)
 
     def parties(self) -> list[str]:
         """The seats that have an agent in a negotiation with no outsiders."""
@@ -61,7 +68,15 @@ class Splitter:
         places, windows = names_in([seat], "airport"), self._day.windows
         calling = {leg.leg for leg in self._scenario.legs if leg.origin in places or leg.destination in places}
         counted = {each.leg for some in windows.presences[np.isin(windows.place, list(places))] for each in some}
-        sight = _Sight(names_in([seat], "operator"), places, calling | counted, is_told=bool(counted))
+        is_manager = bool(names_in([seat], "manager"))
+        sight = _Sight(
+            names_in([seat], "operator"),
+            places,
+            calling | counted | self._on_lines,
+            bool(counted) or is_manager,
+            False,
+            is_manager,
+        )
         return self._checked(Manifest(seat=seat), sight, [seat])
 
     def host(self, outside: Sequence[str]) -> Slice:
@@ -94,9 +109,13 @@ class Splitter:
         itineraries = list(self._itineraries(sight.operators, own, looks_around))
         pairs = [(self._legs[a], self._legs[b]) for row in itineraries for a, b in pairwise(row.legs)]
         through = {leg.leg for pair in pairs if not is_connection(*pair) for leg in pair}
-        shown = set(self._legs) if looks_around else own.union(sight.watched, *(row.legs for row in itineraries))
+        railways = {row.operator for row in whole.sections} if self._on_lines else set()
+        own_lines = {leg.leg for leg in whole.legs if leg.operator in railways}
+        shown = (
+            set(self._legs) if looks_around else own.union(sight.watched, own_lines, *(row.legs for row in itineraries))
+        )
         legs = [
-            leg if leg.leg in own else _public(leg, leg.leg in through or leg.mode == "rail", sight.is_told)
+            leg if leg.leg in own else self._public(leg, leg.leg in through or leg.mode == "rail", sight)
             for leg in whole.legs
             if leg.leg in shown
         ]
@@ -106,20 +125,36 @@ class Splitter:
             "legs": legs,
             "itineraries": itineraries,
             "status_quo": [
-                Delay(leg=leg, delay=delay) for leg, delay in standing if leg in own or leg in sight.watched
+                Delay(leg=leg, delay=delay)
+                for leg, delay in standing
+                if leg in own or leg in sight.watched or leg in own_lines
             ],
             "links": [row for row in self._links(looks_around) if {row.station, row.airport} <= used],
         }
         rest = {name: list(self._rows(name, sight, used)) for name in TABLES if name not in tables}
         return Scenario(settings=whole.settings, **tables, **rest)
 
+    def _public(self, leg: Leg, with_vehicle: bool, sight: _Sight) -> Leg:
+        """Somebody else's leg. Its vehicle shows only where passengers stay on board, or they would seem to change."""
+        columns = _PUBLIC_COLUMNS.union(["vehicle"] * with_vehicle, ["max_hold"] * sight.is_told)
+        is_filed = leg.leg in self._on_lines and (sight.is_host or sight.is_manager)  # a path has its stops
+        return Leg(
+            **{name: getattr(leg, name) for name in columns},
+            min_turn=leg.min_turn if is_filed else 0 if with_vehicle else None,
+        )
+
     def _rows(self, table: str, sight: _Sight, used: set[str]) -> Iterator[Any]:
+        managers = self._day.infrastructure.managers
         for row in getattr(self._scenario, table) or ():
             place, legs = dict(row).get("place"), _legs_of(row)
             operator = getattr(row, "operator", None) or (self._legs[legs[0]].operator if legs else None)
             is_here = sight.is_host or not place or place in sight.places
             is_told = sight.is_told and is_here and sight.watched.issuperset(legs)
-            if table in _PUBLIC:
+            if table in _NETWORK and self._on_lines and (table != "platforms" or row.owner in managers):
+                is_own = True
+            elif getattr(row, "cancelled", False) and row.leg in self._on_lines:
+                is_own, is_told = operator in sight.operators, True
+            elif table in _PUBLIC:
                 is_own = place is None or place in used
             elif operator:
                 is_own = operator in sight.operators and table != "protected_connections"
@@ -158,12 +193,6 @@ class Splitter:
         )
 
 
-def _public(leg: Leg, with_vehicle: bool, with_hold: bool) -> Leg:
-    """Somebody else's leg. Its vehicle shows only where passengers stay on board, or they would seem to change."""
-    columns = _PUBLIC_COLUMNS.union(["vehicle"] * with_vehicle, ["max_hold"] * with_hold)
-    return Leg(**{name: getattr(leg, name) for name in columns}, min_turn=0 if with_vehicle else None)
-
-
 def _legs_of(row: object) -> list[str]:
     named = (getattr(row, column, None) for column in ("leg", "feeder", "onward"))
     return [*filter(None, named), *getattr(row, "legs", ())]
@@ -171,8 +200,7 @@ def _legs_of(row: object) -> list[str]:
 
 def _view(day: Day, seat: str) -> object:
     """What the seat's agent is made from."""
-    role, _, name = seat.partition(":")
-    return Filing.of(day) if seat == HOST else (OperatorSlice if role == "operator" else AirportSlice).of(day, name)
+    return Filing.of(day) if seat == HOST else slice_of(day, seat)
 
 
 def _differences(one: Any, other: Any, path: str) -> Iterator[str]:

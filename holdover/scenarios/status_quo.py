@@ -1,16 +1,19 @@
-"""What happens with no coordination: legs queue, and wait for their vehicles, crews, stands and protected feeders.
+"""What happens with no coordination: legs queue, and wait for vehicles, crews, stands, paths and protected feeders.
 
 Nobody hurries. Flights are cancelled, or aircraft swapped for a maintenance check, only where waiting cannot help.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
 
-from holdover.scenarios.arrays import Ints, texts
+from holdover.scenarios.arrays import Ints, ints, texts
 from holdover.scenarios.day import Day, Turns
+from holdover.scenarios.infrastructure.first_come import FirstCome
+from holdover.scenarios.infrastructure.line import Line, managed_lines
 from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.queueing import MAX_WAIT, Queue
 from holdover.scenarios.recovery.ferrying import swaps_towards
@@ -21,12 +24,21 @@ from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import clock
 
 
-def served(day: Day, floor: Ints, restrictions: Restrictions) -> Plan:
+def served(day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: bool = False) -> Plan:
     """The day's standing plan, with each leg as early as `floor` and the rules allow. Legs that have left stay.
 
-    Raises `NoSlotError`; and `StuckError` for a rule that cannot be kept, unless it is too late to refuse.
+    Raises `NoSlotError` and `NoRouteError`; and `StuckError` for a rule that cannot be kept, unless it is too late
+    to refuse.
     """
-    return _Server(day, floor, restrictions).plan()
+    return _Server(day, floor, restrictions).plan(supplementing)
+
+
+def train_turns(day: Day, plan: Plan) -> Turns:
+    """Of all trains, also those of a fleet, with the vehicles that they have in the plan."""
+    timetable, ops = day.timetable, day.ops
+    runs = (run for run in day.fleet_rotations(plan).values() if timetable.mode[run[0]] == "rail")
+    pooled = ((one, leg, int(ops.flights.turn[leg])) for run in runs for one, leg in pairwise(run))
+    return day.turns.take(timetable.mode[day.turns.earlier] == "rail").joined(Turns.needing(timetable, pooled))
 
 
 class _Server:
@@ -45,11 +57,16 @@ class _Server:
         for tail, frame in day.ops.aircraft.items():
             self._cancel_what_it_cannot_reach(frame.place, self.runs.get(tail, []))
 
-    def plan(self) -> Plan:
+    def plan(self, supplementing: bool) -> Plan:
+        lines, on_lines = managed_lines(self.day.infrastructure, self.timetable).values(), ints([])
         while True:
             self.runs = {tail: [leg for leg in run if not self.cancelled[leg]] for tail, run in self.runs.items()}
             plan = self._pass()
             if self._save_maintenance(plan) or self._cancel_for_curfews(plan):
+                continue
+            trains = np.where((self.timetable.mode == "rail") & ~plan.cancelled, plan.delay, -1)
+            if lines and not np.array_equal(trains, on_lines):
+                on_lines = self._wait_for_paths(lines, plan, trains, supplementing)
                 continue
             plan, wait = parked(self.day, plan)
             if not (wait := wait or waits_for_a_bay(self.timetable, self.ops, plan)):
@@ -59,6 +76,16 @@ class _Server:
                     return plan
                 raise wait.error
             self.floor[wait.leg] = wait.delay
+
+    def _wait_for_paths(self, lines: Iterable[Line], plan: Plan, delays: Ints, supplementing: bool) -> Ints:
+        """Raises the floor to the delays that the lines call for. Gives those that the first of them has found."""
+        turns, found = train_turns(self.day, plan), []
+        for line in lines:
+            server = FirstCome(line, self.day.step, turns, supplementing=supplementing)
+            found.append(np.where(delays < 0, -1, server.served(np.maximum(delays, 0), plan.cancelled, self.left)))
+            self.floor = np.where(found[-1] > delays, found[-1], self.floor)
+            delays = found[-1]
+        return found[0]
 
     def _cancel_what_it_cannot_reach(self, place: str, run: list[int]) -> None:
         for leg in run:

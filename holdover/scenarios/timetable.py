@@ -15,6 +15,8 @@ from holdover.scenarios.models import Leg
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import minute
 
+_UNSET: Any = None
+
 
 def clock(when: int) -> str:
     """A minute since 1970 as a UTC time, for messages."""
@@ -32,6 +34,11 @@ class Timetable(Columns):
     destination: Texts
     departure: Ints
     arrival: Ints
+    supplement: Ints = _UNSET  # minutes by which speed restrictions have put the arrival back
+
+    def __post_init__(self) -> None:
+        if self.supplement is None:
+            object.__setattr__(self, "supplement", np.zeros(len(self), np.int64))
 
     @classmethod
     def of(cls, legs: Sequence[Leg]) -> "Timetable":
@@ -76,7 +83,6 @@ class Presence(NamedTuple):
 
 
 MOVEMENTS = ("arrivals", "departures", "movements")
-_UNSET: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +90,7 @@ class Windows(Columns):
     """Half-open spans of time at places, each of which takes a load of at most `limit`.
 
     Each arrival and departure there adds its weight to the load, which unless given is 1 for the window's `movement`.
-    A window of `tracks`, of a `sector` or of a protected `connection` counts its `presences` instead.
+    A window of `tracks`, of a `sector`, of a `line` or of a protected `connection` counts its `presences` instead.
     """
 
     place: Texts
@@ -161,6 +167,8 @@ class Windows(Columns):
         place, movement, start = self.place[window], self.movement[window], clock(self.start[window])
         if movement == "connection":
             return f"the protected connection of {' and '.join(each[0] for each in self.presences[window])} at {place}"
+        if movement == "line":
+            return f"the path of {' or '.join(each[0] for each in self.presences[window])} on {place}'s line at {start}"
         if movement == "tracks":
             return f"{place} tracks at {start}"
         return f"{place} {movement} from {start} to {clock(self.end[window])}"
@@ -168,6 +176,9 @@ class Windows(Columns):
     def excess(self, window: int, leg: str, load: int) -> str:
         """Says that a load in which `leg` has a part is over the window's limit."""
         where, movement, limit = self.describe(window), self.movement[window], self.limit[window]
+        if movement == "line":
+            legs, line = " and ".join(each[0] for each in self.presences[window]), f"{self.place[window]}'s line"
+            return f"{legs} would {'meet on one track of' if limit else 'run on a closed track of'} {line}"
         if movement in MOVEMENTS:
             return f"{leg} is one of {load} in {where}, whose limit is {limit}"
         return (

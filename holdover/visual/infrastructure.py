@@ -6,6 +6,7 @@ from typing import Any
 from markupsafe import Markup
 
 from holdover.visual.charts.schedule import runways
+from holdover.visual.charts.track import time_distance
 from holdover.visual.markup import NOTHING, count, el, integer, join, note, table
 from holdover.visual.snapshot import Snapshot, label
 
@@ -17,7 +18,8 @@ def infrastructure_section(methods: Mapping[str, Mapping[str, Any]], view: Snaps
         return NOTHING
     text = (
         f"A plan can be run if a schedule in seconds has no leg more than {view.day.infrastructure.tolerance} s later "
-        "than planned. Each method's changes are confirmed against track and runways. A bound ignores them."
+        "than planned. Each method's changes are confirmed against track and runways. A bound heeds "
+        "only the windows that a manager declares."
     )
     rows = (
         [
@@ -40,5 +42,6 @@ def infrastructure_section(methods: Mapping[str, Mapping[str, Any]], view: Snaps
         (el("p", "warning", f"Refused: {refusal}.") for refusal in refusals[:_MOST_REFUSALS]),
         more,
         ((el("h3", "", view.place_name(place)), runways(view, place)) for place in places),
+        (time_distance(view, name) for name in view.day.infrastructure.managers[:_MOST_AIRPORTS]),
         note("Each railway's time-distance diagram is under Operators, and each airport's runways are under its name."),
     )

@@ -10,7 +10,8 @@ from holdover.visual.charts.airport import demand, slot_prices
 from holdover.visual.charts.cost import cost_trail
 from holdover.visual.charts.gantt import gantt
 from holdover.visual.charts.network import network
-from holdover.visual.charts.schedule import runways, time_distance
+from holdover.visual.charts.schedule import runways
+from holdover.visual.charts.track import time_distance
 from holdover.visual.markup import count, el, figure, integer, join, note, signed, table, tiles
 from holdover.visual.snapshot import Snapshot
 

@@ -16,7 +16,8 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--seat",
         action="append",
-        help="operator:NAME or airport:PLACE; repeat for several. Writes these, and DIR/host without their private "
+        help="operator:NAME, airport:PLACE or manager:NAME; repeat for several. "
+        "Writes these, and DIR/host without their private "
         "rows (default: every operator, and every place with windows or with connections between operators)",
     )
     parser.set_defaults(handler=_split)

@@ -8,11 +8,12 @@ import numpy as np
 
 from holdover.coordination import messages as open_talks
 from holdover.coordination.agreement import Agreement
+from holdover.coordination.declarations import declared_windows
 from holdover.coordination.messages import Columnar, PricedWindow, Stake, Window
 from holdover.coordination.messenger import Messenger, OutOfTimeError
 from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.options import TalkOptions
-from holdover.coordination.parties import Failure, airport_party, operator_party
+from holdover.coordination.parties import Failure, airport_party, manager_party, operator_party
 from holdover.coordination.plans import as_plan
 from holdover.coordination.rounds import Audit
 from holdover.coordination.sealed.allotment import Wishing, claim, moves_of, revised
@@ -58,16 +59,9 @@ class SealedNegotiation:
             False,
         )
         self._links: dict[str, list[Link]] = {}
-        places = {airport_party(place): place for place in seat_airports(())}
-        declared = messenger.ask(dict.fromkeys(places, open_talks.Declare(round=0)), open_talks.Declaration)
-        self._calling = {party: filing.timetable.calls_at(place) for party, place in places.items()}
-        self._windows = as_parts(filing.sectors)
-        for party, declaration in declared.items():
-            arrays = as_arrays(declaration.windows)
-            if (arrays.load(filing.timetable, filing.status_quo) > arrays.limit).any():
-                messenger.dismiss(0, party, Failure("nonsense", "the status quo does not fit its windows"))
-            else:
-                self._windows += declaration.windows
+        self._calling = {airport_party(place): filing.timetable.calls_at(place) for place in seat_airports(())}
+        self._calling |= {manager_party(name): legs for name, legs in filing.lines.items()}
+        self._windows = as_parts(filing.sectors) + declared_windows(messenger, filing, self._calling)
         messenger.clock = Budget(options.seconds, seed=options.solver_seed)
 
     @property

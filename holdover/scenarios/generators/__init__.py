@@ -5,6 +5,7 @@ Each function returns a new scenario, fixed by its seed, whose `sources` say wha
 
 from holdover.scenarios.generators.demand import add_demand
 from holdover.scenarios.generators.disruption import disrupt
+from holdover.scenarios.generators.line import add_line
 from holdover.scenarios.generators.network import generate
 
-__all__ = ["add_demand", "disrupt", "generate"]
+__all__ = ["add_demand", "add_line", "disrupt", "generate"]

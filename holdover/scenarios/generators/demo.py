@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from holdover.scenarios.compiler import turns_of
-from holdover.scenarios.infrastructure.rows import Platforms, Section
+from holdover.scenarios.infrastructure.rows import Platforms, Section, TrackClosure
 from holdover.scenarios.models import Capacity, Delay, Itinerary, Leg, Scenario, Settings, Source
 from holdover.scenarios.services import MIN_CONNECTION, Services
 from holdover.scenarios.timetable import Timetable
@@ -29,16 +29,17 @@ _CHANGES = (("R1", "V1", 15), ("R3", "V3", 15))  # feeder, onward train, the fee
 
 
 def demo_scenario(seed: int = 0) -> Scenario:
-    """A generated day: three airlines and a railway, late trains, a cut in the hub's morning arrivals.
+    """A generated day: three airlines and two railways, late trains, a cut in the hub's morning arrivals.
 
-    The railway's branch to Vale is a single track, on which one hold fits and another does not.
+    The railway's branch to Vale is a single track, on which one hold fits and another does not. The line to
+    Eastport is down to one track for two hours, and an airline gains if its feeder goes first.
     """
     rng = random.Random(seed)
     legs = [*_flights(rng), *_trains()]
     late = [leg for leg in legs if leg.leg.endswith("-1") and rng.random() < 0.4]
     scenario = Scenario(
         settings=Settings(name="demo", value_of_time=0.8, delay_cost_doubling=120),
-        legs=(*legs, *_branch()),
+        legs=(*legs, *_branch(), *_shared_line()),
         itineraries=(*_itineraries(legs, rng), *_branch_itineraries()),
         capacities=tuple(
             Capacity(place=_HUB, movement="arrivals", start=_at(start * 60), end=_at(end * 60), window=20, limit=limit)
@@ -48,7 +49,13 @@ def demo_scenario(seed: int = 0) -> Scenario:
             *(Delay(leg=leg.leg, delay=rng.randrange(15, 50)) for leg in late),
             *(Delay(leg=feeder, delay=delay) for feeder, _, delay in _CHANGES),
         ),
-        sections=(Section(operator=_RAILWAY, origin=_STATION, destination="Vale", tracks=1, blocks=2),),
+        sections=(
+            Section(operator=_RAILWAY, origin=_STATION, destination="Vale", tracks=1, blocks=2),
+            Section(manager="Network", origin="Eastport", destination=_STATION, blocks=4, minutes=20),
+        ),
+        track_closures=(
+            TrackClosure(origin="Eastport", destination=_STATION, start=_at(420), end=_at(540), tracks="one"),
+        ),
         platforms=(Platforms(operator=_RAILWAY, station="Vale", platforms=2),),
     )
     tables = [name for name, rows in scenario if name != "settings" and rows]
@@ -112,7 +119,41 @@ def _branch() -> Iterator[Leg]:
         )
 
 
+def _shared_line() -> Iterator[Leg]:
+    """Each hour a train of Rail-2 leaves for Eastport just before one of Rail-1 leaves from there."""
+    for hour in range(6, 10):
+        for name, operator, ends, time in (
+            ("G", "Rail-2", (_STATION, "Eastport"), 25),
+            ("E", _RAILWAY, ("Eastport", _STATION), 30),
+        ):
+            times = {"departure": _at(60 * hour + time), "arrival": _at(60 * hour + time + 20)}
+            yield Leg(
+                leg=f"{name}{hour}",
+                operator=operator,
+                mode="rail",
+                origin=ends[0],
+                destination=ends[1],
+                **times,
+                seats=120,
+                cost_per_minute=4,
+            )
+    times = {"departure": _at(535), "arrival": _at(655)}
+    yield Leg(
+        leg="F190",
+        operator="Aurora",
+        mode="air",
+        origin=_HUB,
+        destination="ISL",
+        **times,
+        seats=180,
+        cost_per_minute=45,
+        max_hold=0,
+    )
+
+
 def _branch_itineraries() -> Iterator[Itinerary]:
+    yield from (Itinerary(legs=(leg.leg,), passengers=20) for leg in _shared_line())
+    yield Itinerary(legs=("E7", "F190"), passengers=24, min_connection=60, missed_delay=240, payer="Aurora")
     yield from (Itinerary(legs=(train,), passengers=5) for train in _BRANCH)
     for feeder, onward, _ in _CHANGES:
         yield Itinerary(legs=(feeder, onward), passengers=6, min_connection=5, missed_delay=90)

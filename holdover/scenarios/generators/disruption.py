@@ -11,7 +11,9 @@ from holdover.io.errors import Fault, InputError
 from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.generators.capacity import Traffic, cut
+from holdover.scenarios.generators.line import with_closed_platform, with_track
 from holdover.scenarios.generators.notice import with_notice
+from holdover.scenarios.infrastructure.rows import SpeedRestriction, TrackClosure
 from holdover.scenarios.models import Capacity, Delay, Scenario, Source
 from holdover.scenarios.news import known_from
 from holdover.scenarios.rows import DAY_MINUTES, Minutes, Movement, Row, minute
@@ -20,6 +22,7 @@ When = str | datetime
 
 _USUAL_LATE_FLIGHTS, _USUAL_LATE_TRAINS, _USUAL_CUT, _USUAL_CUT_HOURS = 0.1, 0.2, 0.6, 3
 _LOGNORMAL_SIGMA = 0.8
+_TABLES = "delays", "capacities", "track_closures", "platform_closures", "speed_restrictions"
 
 
 class DisruptionOptions(Row):
@@ -30,6 +33,10 @@ class DisruptionOptions(Row):
     distribution: Literal["exponential", "lognormal", "uniform", "fixed"] = "exponential"
     cut: tuple[tuple[str, When, When, Share], ...] = ()
     close: tuple[tuple[str, When, When], ...] = ()
+    close_track: tuple[tuple[str, str, When, When], ...] = ()
+    single_line: tuple[tuple[str, str, When, When], ...] = ()
+    slow: tuple[tuple[str, str, When, When, Annotated[float, Field(ge=0.05, le=1)]], ...] = ()
+    close_platform: tuple[tuple[str, Annotated[int, Field(ge=1)], When, When], ...] = ()
     movement: Movement = "arrivals"
     window: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = 15
     capacities: Annotated[int, Field(ge=0)] = 0
@@ -39,25 +46,30 @@ class DisruptionOptions(Row):
 
 
 def disrupt(scenario: Scenario, **options: Any) -> Scenario:
-    """Adds a disruption to any that the scenario has, or with `replace` in place of all its delays and capacities.
+    """Adds a disruption to any that the scenario has, or with `replace` in place of all that it has.
 
     Options, as the command's flags: `seed`, `late_flights`, `late_trains`, `mean_delay`, `distribution`, `cut` (each
-    a place, start, end and the share that is left), `close` (place, start, end), `movement`, `window`, `capacities`,
-    `replace`, `delay_notice`, `capacity_notice`. With no disruption and no notice named, some flights and trains are
-    late and the busiest airport is cut at its peak.
+    a place, start, end and the share that is left), `close` (place, start, end), `close_track` and `single_line`
+    (two stations, start, end), `slow` (those and a speed), `close_platform` (station, number, start, end), `movement`,
+    `window`, `capacities`, `replace`, `delay_notice`, `capacity_notice`. With no disruption and no notice named, some
+    flights and trains are late and the busiest airport is cut at its peak.
     """
     chosen, traffic = checked(DisruptionOptions, **options), Traffic(scenario.legs)
     if not scenario.legs:
         raise InputError(Fault("legs.csv", "there are no legs"))
     named = chosen.late_flights, chosen.late_trains, chosen.delay_notice, chosen.capacity_notice
-    if all(option is None for option in named) and not (chosen.cut or chosen.close or chosen.capacities):
+    on_track = chosen.close_track or chosen.single_line or chosen.slow or chosen.close_platform
+    if on_track and chosen.capacity_notice is not None:
+        raise bad_option("capacity_notice", "a disruption of the track is known from the start. Add it in another call")
+    if all(option is None for option in named) and not (on_track or chosen.cut or chosen.close or chosen.capacities):
         airports = traffic.busiest[:1] * any(leg.mode == "air" for leg in scenario.legs)
         cuts = tuple((place, *traffic.peak(place, _USUAL_CUT_HOURS), _USUAL_CUT) for place in airports)
         usual = {"late_flights": _USUAL_LATE_FLIGHTS, "late_trains": _USUAL_LATE_TRAINS, "cut": cuts}
         chosen = chosen.model_copy(update=usual)
     if chosen.replace:
-        sources = [row for row in scenario.sources if row.table not in ("delays", "capacities")]
-        scenario = scenario.replace(delays=(), capacities=(), sources=sources)
+        sources = [row for row in scenario.sources if row.table not in _TABLES]
+        scenario = scenario.replace(**dict.fromkeys(_TABLES, ()), sources=sources)
+    scenario = _on_the_track(scenario, traffic, chosen)
     scenario = _with_capacities(_with_delays(scenario, chosen), traffic, chosen).replace(status_quo=None)
     return with_notice(scenario, chosen.delay_notice, chosen.capacity_notice)
 
@@ -128,6 +140,26 @@ def _with_capacities(scenario: Scenario, traffic: Traffic, options: DisruptionOp
     held = set(scenario.capacities)
     new = dict.fromkeys(row for row in rows if row not in held)
     return scenario.replace(capacities=(*scenario.capacities, *new)).noting(*(_source("capacities", n) for n in notes))
+
+
+def _on_the_track(scenario: Scenario, traffic: Traffic, options: DisruptionOptions) -> Scenario:
+    for flag in ("close_track", "single_line", "slow"):
+        for one, other, start, end, *speed in getattr(options, flag):
+            scenario, hops = with_track(scenario, flag, one, other)
+            first, last = traffic.period(flag, one, start, end)
+            table, what = "track_closures", "is closed" if flag == "close_track" else "is worked on a single line"
+            cells: dict[str, Any] = {"tracks": "all" if flag == "close_track" else "one"}
+            if speed:
+                table, what, cells = "speed_restrictions", f"is run at {speed[0]:.0%} of its speed", {"speed": speed[0]}
+            kind = SpeedRestriction if speed else TrackClosure
+            rows = [kind(origin=a, destination=b, start=first, end=last, **cells) for a, b in hops]
+            scenario = scenario.replace(**{table: tuple(dict.fromkeys((*getattr(scenario, table), *rows)))})
+            scenario = scenario.noting(_source(table, f"{one} to {other} {what} {_during(first, last)}"))
+    for station, number, start, end in options.close_platform:
+        first, last = traffic.period("close_platform", station, start, end)
+        note = _source("platform_closures", f"platform {number} of {station} is closed {_during(first, last)}")
+        scenario = with_closed_platform(scenario, station, number, first, last).noting(note)
+    return scenario
 
 
 def _during(start: datetime, end: datetime) -> str:

@@ -11,8 +11,8 @@ from holdover.scenarios.models import Scenario
 MAX_SEGMENTS, MAX_RUNWAYS = 200, 20  # of one airport
 
 _KEYS = {
-    "sections": ("operator", "origin", "destination"),
-    "platforms": ("operator", "station"),
+    "sections": ("owner", "origin", "destination"),
+    "platforms": ("owner", "station"),
     "runways": ("place", "runway"),
     "air_segments": ("place", "segment", "start", "end"),
     "holdings": ("place", "point"),
@@ -25,6 +25,7 @@ def infrastructure_faults(scenario: Scenario, origins: Origins) -> Iterator[Faul
     whole = Infrastructure.of(scenario)
     yield from _repeats(scenario, origins)
     yield from _strangers(scenario, whole, origins)
+    yield from _disruption_faults(whole, origins)
     for place in whole.airports:
         yield from _terminal_faults(scenario, place, origins)
 
@@ -47,7 +48,9 @@ def _strangers(scenario: Scenario, whole: Infrastructure, origins: Origins) -> I
     stations = {place for row in whole.sections for place in (row.origin, row.destination)}
     wanted = [
         ("sections", "operator", railways, "runs no train"),
-        ("platforms", "operator", set(whole.railways), "has no sections"),
+        ("platforms", "operator", {row.operator or "" for row in whole.sections}, "has no sections"),
+        ("platforms", "manager", {row.manager or "" for row in whole.sections}, "has no sections"),
+        ("platform_closures", "station", {row.station for row in whole.platforms}, "has no row in platforms.csv"),
         ("platforms", "station", stations, "is at the end of no section"),
         ("runways", "place", places, "has no legs"),
     ]
@@ -55,15 +58,35 @@ def _strangers(scenario: Scenario, whole: Infrastructure, origins: Origins) -> I
         wanted.append((table, "place", set(whole.airports), "has no runways"))
     for table, column, known, cause in wanted:
         for number, row in enumerate(getattr(scenario, table)):
-            if (name := getattr(row, column)) not in known:
+            if (name := getattr(row, column)) and name not in known:
                 yield origins.fault(table, number, column, f"{name!r} {cause}.{did_you_mean(name, known)}")
+    managed: dict[frozenset[str], str] = {}
     for number, section in enumerate(whole.sections):
+        if section.manager and (other := managed.setdefault(section.ends, section.manager)) != section.manager:
+            yield origins.fault("sections", number, "manager", f"{other} manages this section already")
+        if section.manager in railways:
+            yield origins.fault("sections", number, "manager", "an operator has this name. Give the manager its own")
         if section.origin == section.destination:
             yield origins.fault("sections", number, "destination", "a section joins two different stations")
     legs = {leg.leg for leg in scenario.legs} if whole.wakes else set()
     for number, wake in enumerate(whole.wakes):
         if wake.flight not in legs:
             yield origins.fault("wakes", number, "flight", unknown_leg(wake.flight, legs))
+
+
+def _disruption_faults(whole: Infrastructure, origins: Origins) -> Iterator[Fault]:
+    known = {row.ends: f"{row.origin} to {row.destination}" for row in whole.sections if row.blocks}
+    for table in ("track_closures", "speed_restrictions"):
+        for number, row in enumerate(getattr(whole, table)):
+            if row.ends not in known:
+                name = f"{row.origin} to {row.destination}"
+                hint = did_you_mean(name, known.values()) or " `holdover track` derives sections from the timetable."
+                yield origins.fault(table, number, "destination", f"sections.csv has no track from {name}.{hint}")
+    for number, closure in enumerate(whole.platform_closures):
+        most = max((row.platforms for row in whole.platforms if row.station == closure.station), default=0)
+        if 0 < most < (closure.platform or 0):
+            cause = f"{closure.station} has no platform {closure.platform}, only 1 to {most}"
+            yield origins.fault("platform_closures", number, "platform", cause)
 
 
 def _terminal_faults(scenario: Scenario, place: str, origins: Origins) -> Iterator[Fault]:

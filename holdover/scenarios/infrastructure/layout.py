@@ -6,11 +6,14 @@ from typing import Any
 from holdover.scenarios.infrastructure.rows import (
     AirSegment,
     Holding,
+    PlatformClosure,
     Platforms,
     Runway,
     RunwayClosure,
     Section,
     Separation,
+    SpeedRestriction,
+    TrackClosure,
     Wake,
 )
 from holdover.scenarios.plan import Moves
@@ -32,6 +35,9 @@ class Infrastructure:
     separations: tuple[Separation, ...] = ()
     wakes: tuple[Wake, ...] = ()
     runway_closures: tuple[RunwayClosure, ...] = ()
+    track_closures: tuple[TrackClosure, ...] = ()
+    platform_closures: tuple[PlatformClosure, ...] = ()
+    speed_restrictions: tuple[SpeedRestriction, ...] = ()
 
     @classmethod
     def of(cls, scenario: Any) -> "Infrastructure":
@@ -43,16 +49,45 @@ class Infrastructure:
 
     @property
     def railways(self) -> list[str]:
-        return sorted({row.operator for row in self.sections})
+        """The operators that dispatch their own track."""
+        return sorted({row.operator for row in self.sections if row.operator} - {*self.managers})
+
+    @property
+    def managers(self) -> list[str]:
+        """An operator whose own line is disrupted has a manager of its name, so that its paths get prices too."""
+        hit = {row.ends for row in (*self.track_closures, *self.speed_restrictions)}
+        shut = {row.station for row in self.platform_closures}
+        owners = {row.owner for row in self.sections if row.manager or row.ends in hit}
+        return sorted(owners | {row.owner for row in self.platforms if row.station in shut})
+
+    def line(self, owner: str) -> "Infrastructure":
+        """What an owner knows. Others' sections only tell where trains go, and have no blocks here."""
+        is_shared = any(row.manager == owner for row in self.sections)
+        sections = tuple(
+            row if row.owner == owner else row.model_copy(update={"blocks": 0, "loops": 0})
+            for row in self.sections
+            if is_shared or row.owner == owner
+        )
+        platforms = tuple(row for row in self.platforms if row.owner == owner)
+        stations, ends = {row.station for row in platforms}, {row.ends for row in sections}
+        return Infrastructure(
+            self.tolerance,
+            sections,
+            platforms,
+            track_closures=tuple(row for row in self.track_closures if row.ends in ends),
+            platform_closures=tuple(row for row in self.platform_closures if row.station in stations),
+            speed_restrictions=tuple(row for row in self.speed_restrictions if row.ends in ends),
+        )
 
     @property
     def airports(self) -> list[str]:
         return sorted({row.place for row in self.runways})
 
-    def owned(self, column: str, name: str) -> "Infrastructure":
-        """The rows of an `operator`, or of a `place`."""
+    def at(self, place: str) -> "Infrastructure":
+        """The rows of an airport."""
         own: dict[str, Any] = {
-            table: tuple(row for row in getattr(self, table) if getattr(row, column, None) == name) for table in TABLES
+            table: tuple(row for row in getattr(self, table) if getattr(row, "place", None) == place)
+            for table in TABLES
         }
         return replace(self, **own)
 

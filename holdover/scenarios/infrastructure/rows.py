@@ -1,42 +1,104 @@
 """The infrastructure tables. Their durations are seconds."""
 
-from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from holdover.scenarios.rows import Movement, Name, Row, Time, split_words
+from holdover.scenarios.recovery.tables import End
+from holdover.scenarios.rows import Movement, Name, Row, Time, minute, split_words
 
 Seconds = Annotated[int, Field(ge=0, le=3600)]
+_FOR_GOOD = 30 * 86_400  # seconds that a disruption with no end is taken to last
 
 
-class Section(Row):
-    """A railway's line between two stations, for both directions. Loops let trains pass on a single track."""
+class Owned(Row):
+    """It is one `operator`'s, or a `manager`'s and so open to all."""
 
-    operator: Name
+    operator: Name | None = None
+    manager: Name | None = Field(None, validate_default=True)
+
+    @field_validator("manager")
+    @classmethod
+    def _has_an_owner(cls, manager: str | None, info: ValidationInfo) -> str | None:
+        if "operator" in info.data and bool(manager) == bool(info.data["operator"]):
+            raise ValueError("name either the operator that has it to itself, or the manager that lets all use it")
+        return manager
+
+    @property
+    def owner(self) -> str:
+        return self.manager or self.operator or ""
+
+
+class Section(Owned):
+    """The line between two stations, for both directions. Loops let trains pass on a single track."""
+
     origin: Name
     destination: Name
     tracks: int = Field(2, ge=1, le=2)
-    blocks: int = Field(1, ge=1, le=50)
+    blocks: int = Field(1, ge=0, le=50)  # with none it has room for any number of trains
     loops: int = Field(0, ge=0)
     headway: Seconds = 60
     reserve: float = Field(0.05, ge=0, le=0.5)
+    minutes: int = Field(10, ge=1, le=1440)  # its length, by which a leg over several sections shares its time
 
     @field_validator("loops")
     @classmethod
     def _between_blocks(cls, loops: int, info: ValidationInfo) -> int:
-        if loops >= (blocks := info.data.get("blocks", loops + 1)):
-            raise ValueError(f"a loop lies between two blocks, so {blocks} blocks have room for {blocks - 1}")
+        if loops and loops >= (blocks := info.data.get("blocks", loops + 1)):
+            raise ValueError(f"a loop lies between two blocks, so {blocks} blocks have room for {max(blocks - 1, 0)}")
         return loops
 
+    @property
+    def ends(self) -> frozenset[str]:
+        return frozenset((self.origin, self.destination))
 
-class Platforms(Row):
-    """The platforms that a railway has at a station. A station with no row has room for any number of trains."""
 
-    operator: Name
+class Platforms(Owned):
+    """A station with no row has room for any number of trains."""
+
     station: Name
     platforms: int = Field(ge=1, le=30)
     headway: Seconds = 60
+
+
+class Spell(Row):
+    """With no `end` it lasts until further notice."""
+
+    start: Time
+    end: End | None = None
+
+    @property
+    def seconds(self) -> tuple[int, int]:
+        """Since 1970."""
+        return 60 * minute(self.start), 60 * minute(self.end) if self.end else 60 * minute(self.start) + _FOR_GOOD
+
+
+class SectionSpell(Spell):
+    origin: Name
+    destination: Name
+
+    @property
+    def ends(self) -> frozenset[str]:
+        return frozenset((self.origin, self.destination))
+
+
+class TrackClosure(SectionSpell):
+    """Of `all` tracks, or of the `one` that leads from origin to destination, whose trains then share the other."""
+
+    tracks: Literal["all", "one"] = "all"
+
+
+class SpeedRestriction(SectionSpell):
+    """A train that enters the section runs at `speed` times its usual speed."""
+
+    speed: float = Field(ge=0.05, le=1)
+
+
+class PlatformClosure(Spell):
+    """Of the platform with this number or, with none, of all."""
+
+    station: Name
+    platform: int | None = Field(None, ge=1)
 
 
 class Runway(Row):
@@ -96,11 +158,4 @@ class RunwayClosure(Row):
     place: Name
     runway: Name
     start: Time
-    end: Time
-
-    @field_validator("end")
-    @classmethod
-    def _after_start(cls, end: datetime, info: ValidationInfo) -> datetime:
-        if (start := info.data.get("start")) and end <= start:
-            raise ValueError(f"{end.isoformat(timespec='minutes')} is not after the start. Is the date wrong?")
-        return end
+    end: End

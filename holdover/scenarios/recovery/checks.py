@@ -93,8 +93,10 @@ def _aircraft(scenario: Scenario) -> Iterator[Finding]:
             known = [name for operator, name in listed if operator == event.operator]
             yield "maintenance", at, "vehicle", _unknown("aircraft", event.vehicle, known, "aircraft.csv lacks it")
     tails = {leg.leg: (leg.operator, leg.vehicle) for leg in legs}
+    # A train of no fleet is cancelled only if a closure leaves it no route.
+    trains = {leg.leg for leg in legs if leg.mode == "rail" and scenario.sections}
     for at, cancellation in enumerate(scenario.cancellations):
-        if not cancellation.cancelled and tails[cancellation.leg] not in listed:
+        if not (cancellation.cancelled or cancellation.leg in trains) and tails[cancellation.leg] not in listed:
             cause = f"{cancellation.leg} can be cancelled only if its vehicle is in aircraft.csv"
             yield "cancellations", at, "leg", cause
 

@@ -119,7 +119,7 @@ def _flights(
     cost, cancellable, called_off, no = np.zeros(len(legs)), *np.zeros((3, len(legs)), bool)
     for row in scenario.cancellations:
         leg = timetable.index[row.leg]
-        cost[leg], cancellable[leg], called_off[leg] = row.cost, True, row.cancelled
+        cost[leg], cancellable[leg], called_off[leg] = row.cost, row.cancelled or bool(fleets[leg]), row.cancelled
     vehicles = texts(leg.vehicle or "" for leg in legs)
     return Flights(vehicles, texts(fleets), turn, cost, cancellable, called_off, no, no, no)
 

@@ -2,6 +2,7 @@
 
 # mypy: allow-untyped-decorators
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -26,7 +27,9 @@ class Choices:
         """The scenario as it is. A further cut, once it has a place, starts as the middle third of the day."""
         start, end = _hours(variants)
         third = (end - start) // 180 * 60
-        disruption = Disruption(cut_period=(start + third, end - third))
+        disruption = Disruption(
+            cut_period=(start + third, end - third), blockage_period=(start + third, start + third + 120)
+        )
         return cls(disruption, variants.scenario.settings.max_hold, {"seed": variants.seed})
 
 
@@ -68,14 +71,41 @@ def _disruption(variants: Variants, now: Disruption, choose: Callable[[Disruptio
     )
     if now.cut_place:
         _slider("Capacity left", "{}%", now.cut_left, 100, 10, setter("cut_left"))
-        start, end = (datetime.fromtimestamp(minute * 60, variants.zone) for minute in now.cut_period)
-        first, last = _hours(variants)
-        with _labelled("Period", f"{start:%H:%M} to {end:%H:%M %Z}"):
-            solara.v.RangeSlider(
-                v_model=list(now.cut_period), on_v_model=setter("cut_period"), min=first, max=last, step=30, **_BARE
-            )
+        _period("Period", variants, now.cut_period, setter("cut_period"))
+    trains = variants.day.timetable.take(variants.day.timetable.mode == "rail")
+    if not (stretches := Counter(zip(trains.origin.tolist(), trains.destination.tolist(), strict=True))):
+        return
+    solara.v.Autocomplete(
+        label="A disruption of the track from",
+        items=[{"value": list(ends), "text": " to ".join(ends)} for ends, _ in stretches.most_common()],
+        v_model=now.stretch and list(now.stretch),
+        on_v_model=setter("stretch"),
+        clearable=True,
+        hide_details=True,
+    )
+    if now.stretch:
+        kinds = [{"value": name, "text": text} for name, text in _BLOCKAGES.items()]
+        solara.v.Select(
+            label="Kind", items=kinds, v_model=now.blockage, on_v_model=setter("blockage"), hide_details=True
+        )
+        if now.blockage == "slow":
+            _slider("Speed left", "{}%", now.speed, 100, 10, setter("speed"))
+        _period("While", variants, now.blockage_period, setter("blockage_period"))
 
 
+def _period(name: str, variants: Variants, period: tuple[int, int], choose: Callable[[Any], None]) -> None:
+    start, end = (datetime.fromtimestamp(minute * 60, variants.zone) for minute in period)
+    first, last = _hours(variants)
+    with _labelled(name, f"{start:%H:%M} to {end:%H:%M %Z}"):
+        solara.v.RangeSlider(v_model=list(period), on_v_model=choose, min=first, max=last, step=30, **_BARE)
+
+
+_BLOCKAGES = {
+    "single_line": "Single-line working",
+    "close_track": "Closed",
+    "slow": "Speed restriction",
+    "close_platform": "Platform 1 of the first station closed",
+}
 _BARE: dict[str, Any] = {"dense": True, "hide_details": True}
 
 

@@ -27,6 +27,10 @@ class Disruption:
     cut_place: str | None = None  # a further cut, in the arrivals here
     cut_period: tuple[int, int] = (0, 0)  # minutes since 1970
     cut_left: int = 50
+    stretch: tuple[str, str] | None = None  # two stations between which the track is disrupted
+    blockage: str = "single_line"  # as the option of `disrupt`. A closed platform is the first station's first
+    blockage_period: tuple[int, int] = (0, 0)
+    speed: int = 50
 
 
 class Variant:
@@ -76,6 +80,11 @@ def disrupted(scenario: Scenario, change: Disruption, seed: int) -> Scenario:
     if cuts or change.more_late:
         share = change.more_late / 100
         scenario = disrupt(scenario, seed=seed, late_flights=share, late_trains=share, cut=cuts)
+    start, end = (datetime.fromtimestamp(minute * 60, UTC) for minute in change.blockage_period)
+    if change.stretch and start < end:
+        where = (change.stretch[0], 1) if change.blockage == "close_platform" else change.stretch
+        speed = [max(change.speed, 5) / 100] * (change.blockage == "slow")
+        scenario = disrupt(scenario, **{change.blockage: [(*where, start, end, *speed)]})
     return scenario
 
 

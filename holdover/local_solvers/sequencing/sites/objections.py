@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 from holdover.local_solvers.sequencing.causes import culprits
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.site import Slot, Slots, Unit
+from holdover.scenarios.arrays import Bools
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import MAX_MINUTES
 
@@ -29,7 +30,7 @@ def conflicts(fitter: Fitter, agreed: Moves, proposed: Moves) -> list[Conflict]:
     for group in fitter.groups(units, slots):
         members = [unit for unit, _ in group]
         for core in islice(_cores(fitter, members, moved, slots), _MOST_CONFLICTS - len(found)):
-            found.append(_widened(fitter, core, slots))
+            found.append(_widened(fitter, _trimmed(fitter, core, slots, changed), slots))
     return found
 
 
@@ -61,6 +62,20 @@ def _cores(fitter: Fitter, members: list[Unit], moved: set[Unit], slots: Slots) 
     else:
         nearest = sorted(moved.intersection(members), key=lambda unit: (place[unit] > end, abs(place[unit] - end)))
         yield nearest[:_WIDEST]
+
+
+def _trimmed(fitter: Fitter, core: list[Unit], slots: Slots, changed: Bools) -> list[Unit]:
+    """Without the legs at either end of a run that have no part in the clash, as long as a changed one stays."""
+
+    def clashes(units: list[Unit]) -> bool:
+        return any(changed[leg] for unit in units for leg in unit) and not fitter.fits(units, slots)
+
+    if max(map(len, core)) == 1 or fitter.fits(core, slots):
+        return core
+    for at, side in product(range(len(core)), (slice(1, None), slice(-1))):
+        while len(core[at]) > 1 and clashes(shorter := [*core[:at], core[at][side], *core[at + 1 :]]):
+            core = shorter
+    return core
 
 
 def _widened(fitter: Fitter, core: list[Unit], slots: Slots) -> Conflict:

@@ -1,130 +1,117 @@
 """Trains on block sections and platforms, with their connections (Samà 2016, 2.3)."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
 from holdover.local_solvers.sequencing.problem import Connection, Due, Job, Objective, Operation, Problem, Spot, Use
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
-from holdover.scenarios.day import Day
-from holdover.scenarios.infrastructure.rows import Section
+from holdover.scenarios.day import Connections, Day, Turns
+from holdover.scenarios.infrastructure.line import AT_PLATFORM, Line, Step
 from holdover.scenarios.plan import Moves
+from holdover.scenarios.slices import ManagerSlice
 
-_AT_PLATFORM = 60  # seconds, before a run and after it
-_LONGEST_STOP = 20 * 60  # a train that is scheduled to stand for longer leaves the platform meanwhile
 _HEAVIEST = 100  # the weight of the dearest leg's delay
 
 
 class Railway(Site):
-    """`day` has the railway's own legs and infrastructure."""
+    """A line with its trains. Only an operator that has it to itself knows their `links` and `weights`."""
 
-    def __init__(self, name: str, day: Day) -> None:
-        infrastructure = day.infrastructure
-        super().__init__(name, day.timetable, day.status_quo, day.step, infrastructure.tolerance)
-        timetable, turns, links = day.timetable, day.turns, day.connections
-        lines = {frozenset((row.origin, row.destination)): row for row in infrastructure.sections}
-        self.ends: list[tuple[str, str]] = list(
-            zip(timetable.origin.tolist(), timetable.destination.tolist(), strict=True)
-        )
-        self.sections: dict[int, Section] = {
-            leg: lines[frozenset(ends)]
-            for leg, ends in enumerate(self.ends)
-            if frozenset(ends) in lines and timetable.mode[leg] == "rail"
-        }
-        self._platforms = {row.station: row for row in infrastructure.platforms}
-        self._sides = {
-            station: sorted(other for line in lines if station in line for other in line - {station})
-            for station in self._platforms
-        }
-        marginal = day.costs.linear
-        self._weights = (marginal * _HEAVIEST / max(marginal.max(), 1e-9)).round().clip(1).astype(int).tolist()
+    def __init__(
+        self,
+        name: str,
+        line: Line,
+        start: Moves,
+        step: int,
+        turns: Turns,
+        links: Connections | None = None,
+        weights: Sequence[int] = (),
+    ) -> None:
+        super().__init__(name, line.timetable, start, step, line.rows.tolerance)
+        self.line, self._weights = line, weights or [1] * len(start)
         self._next = dict(zip(turns.earlier.tolist(), turns.later.tolist(), strict=True))
         self._slack: dict[int, dict[int, int]] = {}  # of each feeder's turn and connections
-        for columns in ((links.feeder, links.onward, links.slack), (turns.earlier, turns.later, turns.slack)):
+        tables = [(links.feeder, links.onward, links.slack)] if links else []
+        for columns in (*tables, (turns.earlier, turns.later, turns.slack)):
             for feeder, onward, slack in zip(*(column.tolist() for column in columns), strict=True):
                 known = self._slack.setdefault(feeder, {})
                 known[onward] = min(slack, known.get(onward, slack))
 
+    @classmethod
+    def of_operator(cls, name: str, day: Day) -> "Railway":
+        """`day` has the railway's own legs and infrastructure."""
+        marginal = day.costs.linear
+        weights = (marginal * _HEAVIEST / max(marginal.max(), 1e-9)).round().clip(1).astype(int).tolist()
+        line = Line(day.infrastructure, day.timetable)
+        return cls(name, line, day.status_quo, day.step, day.turns, day.connections, weights)
+
+    @classmethod
+    def of_manager(cls, data: ManagerSlice) -> "Railway":
+        assert data.track
+        track = data.track
+        return cls(data.place, Line(track.infrastructure, data.timetable), track.start, track.step, track.turns)
+
     def units(self, plan: Moves) -> list[Unit]:
-        running = {leg for leg in self.sections if not plan.cancelled[leg]}
-        through = {
-            leg: onward
-            for leg, onward in self._next.items()
-            if leg in running and onward in running and self.ends[leg][1] == self.ends[onward][0]
-            if self._departure[onward] - self._arrival[leg] <= _LONGEST_STOP
-        }
-        units = []
-        for first in sorted(running - set(through.values())):
-            unit = [first]
-            while unit[-1] in through:
-                unit.append(through[unit[-1]])
-            units.append(tuple(unit))
-        return units
+        return self.line.units(self._next, plan.cancelled)
 
     def due(self, leg: int, slot: Slot) -> int:
         return self._arrival[leg] + 60 * (slot.most + slot.stretch)
 
     def bottleneck(self, legs: Sequence[int]) -> str:
-        ends = {self.ends[leg] for leg in legs}
-        for section in (self.sections[leg] for leg in legs if leg in self.sections):
-            if (
-                section.tracks == 1
-                and {(section.origin, section.destination), (section.destination, section.origin)} <= ends
-            ):
-                return f"it would block the single track between {section.origin} and {section.destination}"
+        line = self.line
+        ways = [way for leg in legs for way in line.routes.get(leg, ())]
+        for section, forward in ways:
+            ends, closures = f"between {section.origin} and {section.destination}", line.closures(section, forward)
+            if any(row.tracks == "all" or section.tracks == 1 for row in closures):
+                return f"the closure {ends} leaves no room"
+            if (section.tracks == 1 or closures) and (section, not forward) in ways:
+                return f"it would block the single track {ends}"
         return "its blocks and platforms leave no room"
 
     def problem(self, units: Sequence[Unit], slots: Slots) -> Problem:
-        jobs, dues = [], []
-        leaves: dict[int, Spot] = {}
+        jobs, dues, origin = [], [], 60 * self.origin
+        leaves: dict[int, list[Spot]] = {}
         arrives: dict[int, list[Spot]] = {}
         for number, unit in enumerate(units):
-            ready = self._departure[unit[0]] + 60 * slots[unit[0]].least - _AT_PLATFORM
-            stages = [[Operation(earliest=ready)], self._stop(unit[0], 0, _AT_PLATFORM, None)]
-            for leg, onward in zip(unit, [*unit[1:], None], strict=True):
-                leaves[leg] = number, sum(map(len, stages))
-                stages += self._way(leg, slots[leg])
-                dwell = _AT_PLATFORM if onward is None else self._change(leg, onward)
-                first, stop = sum(map(len, stages)), self._stop(leg, 1, dwell, self.deadline(leg, slots[leg]))
-                stages.append(stop)
-                arrives[leg] = [(number, first + each) for each in range(len(stop))]
+            run = self.line.run(
+                unit,
+                [origin + self._departure[leg] + 60 * slots[leg].least for leg in unit],
+                [*map(self._change, unit, unit[1:]), AT_PLATFORM],
+                [slots[leg].stretch for leg in unit],
+            )
+            deadlines = {step: self.deadline(leg, slots[leg]) for leg in unit for step in run.arrives[leg]}
+            steps = enumerate(zip(run.steps, run.successors, strict=True))
+            operations = tuple(self._operation(step, onward, deadlines.get(at)) for at, (step, onward) in steps)
+            jobs.append(Job(self.timetable.names[unit[0]], operations))
+            for leg in unit:
+                leaves[leg], arrives[leg] = ([(number, at) for at in each[leg]] for each in (run.leaves, run.arrives))
                 dues += [Due(*spot, self.due(leg, slots[leg]), self._weights[leg]) for spot in arrives[leg]]
-            jobs.append(Job.in_stages(self.timetable.names[unit[0]], [*stages, [Operation()]]))
         connections = tuple(
-            Connection(spot, leaves[onward], self._change(feeder, onward))
+            Connection(spot, departure, self._change(feeder, onward))
             for feeder, spots in arrives.items()
             for (onward, slack), spot in product(self._slack.get(feeder, {}).items(), spots)
-            if onward in leaves and leaves[onward][0] != spot[0]
-            if slots[feeder].most + slots[feeder].stretch - slots[onward].least <= slack
+            if slots[feeder].most + slots[feeder].stretch - (slots[onward].least if onward in leaves else 0) <= slack
+            for departure in leaves.get(onward, ())
+            if departure[0] != spot[0]
         )
-        return Problem(tuple(jobs), Objective(tuple(dues)), connections=connections)
+        return Problem((*jobs, *self._closures()), Objective(tuple(dues)), connections=connections)
 
     def _change(self, feeder: int, onward: int) -> int:
         return max(self._departure[onward] - self._arrival[feeder] - 60 * self._slack[feeder][onward], 0)
 
-    def _stop(self, leg: int, end: int, dwell: int, latest: int | None) -> list[Operation]:
-        name, station = self.timetable.names[leg], self.ends[leg][end]
-        if not (row := self._platforms.get(station)):
-            return [Operation(least=dwell, latest=latest, name=name)]
-        # By default the trains from each side have a platform of their own, so that they can pass.
-        side = self._sides[station].index(self.ends[leg][1 - end]) + (not end)
-        uses = (Use(f"{station} platform {(side + n) % row.platforms + 1}", row.headway) for n in range(row.platforms))
-        return [Operation(uses=(use,), least=dwell, latest=latest, name=name) for use in uses]
+    def _operation(self, step: Step, successors: list[int], deadline: int | None) -> Operation:
+        origin, name = 60 * self.origin, self.timetable.names[step.leg] if step.leg >= 0 else ""
+        uses = (Use(step.resource, step.headway),) if step.resource else ()
+        latest = deadline if step.latest is None else step.latest - origin
+        return Operation(tuple(successors), uses, step.least, None, max(step.earliest - origin, 0), latest, name)
 
-    def _way(self, leg: int, slot: Slot) -> Iterator[list[Operation]]:
-        """The blocks share the running time evenly, and the loops are spread evenly between them."""
-        section, name = self.sections[leg], self.timetable.names[leg]
-        line, forward = f"{section.origin}–{section.destination}", self.ends[leg][0] == section.origin
-        track = "" if section.tracks == 1 else " up" if forward else " down"
-        running = max(round((self._arrival[leg] - self._departure[leg] + 60 * slot.stretch) * (1 - section.reserve)), 0)
-        loops = {(loop + 1) * section.blocks // (section.loops + 1) for loop in range(section.loops)}
-        for passed in range(section.blocks):
-            block = passed if forward else section.blocks - 1 - passed
-            if passed and (border := block + (not forward)) in loops:
-                sides = (
-                    Use(f"{line}{track} loop {border}{side}", section.headway) for side in "ab"[:: 1 if forward else -1]
-                )
-                yield [Operation(uses=(use,), name=name) for use in sides]
-            least = running * (passed + 1) // section.blocks - running * passed // section.blocks
-            earliest = 0 if passed else self._departure[leg] + 60 * slot.least
-            use = Use(f"{line}{track} block {block + 1}", section.headway)
-            yield [Operation(uses=(use,), least=least, earliest=earliest, name=name)]
+    def _closures(self) -> Iterator[Job]:
+        """Each as a job that holds what is closed."""
+        resources = defaultdict(list)
+        for resource, spans in self.line.closed.items():
+            for start, end in spans:
+                resources[max(start - 60 * self.origin, 0), end - 60 * self.origin].append(Use(resource))
+        for (start, end), uses in resources.items():
+            if start < end:
+                held = Operation((1,), tuple(uses), end - start, earliest=start, latest=start)
+                yield Job("the closure", (held, Operation(earliest=end, latest=end)))

@@ -1,0 +1,125 @@
+"""A manager's line as windows, which can be priced: the times at which one train, or two together, cannot run.
+
+They leave out loops, platforms and chains of three trains or more, and keep the tolerance in hand for those.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from holdover.scenarios.arrays import ints, texts
+from holdover.scenarios.day import Day
+from holdover.scenarios.infrastructure.line import Line, Passage, managed_lines, merged
+from holdover.scenarios.infrastructure.rows import Section
+from holdover.scenarios.timetable import Presence, Windows
+
+LINE = "line"  # the `movement` of such a window, whose `place` is the manager
+
+Contest = tuple[int, tuple[Presence, ...]]  # a time in seconds, and presences that cannot all hold
+
+
+@dataclass(frozen=True)
+class _Path:
+    """A leg's passage. With a delay of 0 it can enter at `enters`, and `spare` seconds later is still in time."""
+
+    leg: str
+    passage: Passage
+    enters: int
+    spare: int
+    buffer: int  # the part of that which is kept for what windows leave out
+    standing: int  # its delay in the status quo
+    delays: tuple[int, ...]
+
+    def entering(self, after: float, until: float) -> list[int]:
+        return [delay for delay in self.delays if after < self.enters + 60 * delay <= until]
+
+    def during(self, start: int, end: int) -> list[int]:
+        """The delays with which it can neither be through by `start` nor wait until `end`."""
+        return self.entering(start - self.passage.running - self.passage.section.headway, end - self.spare - 1)
+
+    def at(self, delays: list[int]) -> Presence:
+        return Presence(self.leg, False, delays[0], delays[-1])
+
+
+def with_line_windows(day: Day) -> Day:
+    """None that the status quo breaks."""
+    for name, line in managed_lines(day.infrastructure, day.timetable).items():
+        times = {presences: time for time, presences in _contests(line, day)}
+        start = ints(times.values()) // 60
+        windows = Windows(
+            texts([name] * len(times)),
+            texts([LINE] * len(times)),
+            start,
+            start + 1,
+            ints(len(each) - 1 for each in times),
+            presences=np.fromiter(times, object, len(times)),
+        )
+        kept = windows.take(windows.load(day.timetable, day.status_quo) <= windows.limit)
+        day = replace(day, windows=day.windows.joined(kept))
+    return day
+
+
+def _contests(line: Line, day: Day) -> Iterator[Contest]:
+    paths: dict[Section, list[_Path]] = defaultdict(list)
+    for leg in line.routes:
+        for path in _paths(line, day, leg):
+            paths[path.passage.section].append(path)
+    for section, own in paths.items():
+        shut = {way: merged([row.seconds for row in line.closures(section, way)]) for way in (True, False)}
+        both = [(max(a, c), min(b, d)) for a, b in shut[True] for c, d in shut[False] if max(a, c) < min(b, d)]
+        yield from ((span[0], (path.at(some),)) for path in own for span in both if (some := path.during(*span)))
+        for one, other in combinations(own if not section.loops else (), 2):
+            if one.passage.forward == other.passage.forward or section.tracks == 1:
+                yield from _meetings(one, other)
+                continue
+            for diverted, opposite in ((one, other), (other, one)):
+                for span in shut[diverted.passage.forward]:
+                    yield from _meetings(replace(diverted, delays=tuple(diverted.during(*span))), opposite)
+
+
+def _paths(line: Line, day: Day, leg: int) -> Iterator[_Path]:
+    """At the speed that it has in the status quo."""
+    timetable, first = day.timetable, int(day.ready[leg] + -day.ready[leg] % day.step)
+    delays, late = tuple(range(first, int(day.latest[leg]) + 1, day.step)), 60 * int(day.status_quo.delay[leg])
+    enters, found = 60 * int(timetable.departure[leg]), []
+    for each in line.passages(leg):
+        running = round(each.running / line.speed(each.section, enters + late, enters + late))
+        found.append((replace(each, running=running), enters))
+        enters += running
+    spare = 60 * int(timetable.arrival[leg] + day.flex.slower[leg]) + line.rows.tolerance - enters
+    return (
+        _Path(timetable.names[leg], each, at, spare, line.rows.tolerance, late // 60, delays)
+        for each, at in found
+        if each.section.blocks
+    )
+
+
+def _meetings(one: _Path, other: _Path) -> Iterator[Contest]:
+    """They clash if `other` enters less than `behind` after `one`, and less than `ahead` before it."""
+    behind, ahead = _separation(one, other), _separation(other, one)
+    standing = other.enters + 60 * other.standing - one.enters - 60 * one.standing
+    # Two trains may always be as close as they are in the status quo.
+    behind = min(behind + other.buffer, standing) if standing >= behind else behind + other.buffer
+    ahead = min(ahead + one.buffer, -standing) if -standing >= ahead else ahead + one.buffer
+    if behind + ahead <= 0 or not (one.delays and other.delays):
+        return
+    shift, reach = (behind - ahead) / 2, (behind + ahead) / 2
+    if not other.entering(one.enters + 60 * one.delays[0] - ahead, one.enters + 60 * one.delays[-1] + behind):
+        return
+    times = [one.enters + 60 * delay for delay in one.delays], [other.enters + 60 * d - shift for d in other.delays]
+    for time in sorted({*times[0], *times[1]}):
+        mine, theirs = one.entering(time - reach, time), other.entering(time + shift - reach, time + shift)
+        if mine and theirs:
+            yield int(time), (one.at(mine), other.at(theirs))
+
+
+def _separation(leader: _Path, follower: _Path) -> int:
+    """The least time between their planned entries with which the follower is still in time."""
+    section, first, second = leader.passage.section, leader.passage.running, follower.passage.running
+    if leader.passage.forward != follower.passage.forward:
+        return first + section.headway - follower.spare
+    clears = max(first // section.blocks, first - second * (section.blocks - 1) // section.blocks - 1)
+    return clears + section.headway - follower.spare
