@@ -17,8 +17,9 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
 
+from holdover.local_solvers.sequencing.formats.problems import read_problem
 from holdover.scenarios import importers
-from holdover.scenarios.importers.airports import look_up
+from holdover.scenarios.airports import look_up
 
 GROWTH, MOST_RATIO, MOST_MIB = 10, 13, 1024
 DAY = date(2026, 1, 1)
@@ -97,6 +98,26 @@ def roadef_instance(folder: Path, count: int) -> None:
     write(folder / "itineraries.csv", direct, connecting)
 
 
+def ssim_file(path: Path, flights: int) -> None:
+    """One record in eight is of the day."""
+    records = (
+        f"3 {'QRSTUVWXYZ'[n // 9999 % 10]}{tail % 9} {n % 9999 + 1:4}{week:02}01J{1 + 3 * week:02}JAN26{1 + 3 * week:02}JAN261234567 "
+        f"{a}{clock(at, '') * 2}-0500  {b}{clock(at + 100, '') * 2}-0500  320"
+        for n, tail, a, b, at in hops(flights)
+        for week in range(8)
+    )
+    write(path, ["2LQQ"], records)
+
+
+def bookings(path: Path, flights: int) -> None:
+    write(path, ["date,flight,pax"], (f"{DAY},Q{tail % 9} {n},20" for n, tail, *_ in hops(flights) for _ in range(3)))
+
+
+def displib(path: Path, trains: int) -> None:
+    steps = [{"min_duration": 60, "resources": [{"resource": f"r{k}"}], "successors": [k + 1]} for k in range(100)]
+    path.write_text(json.dumps({"trains": [[*steps, {"successors": []}]] * trains, "objective": []}))
+
+
 def measure(importer: str, source: Path, into: Path) -> tuple[float, float]:
     """Seconds of processor time, and the process's peak memory in MiB."""
     command = [sys.executable, __file__, "--one", importer, str(source), str(into)]
@@ -105,9 +126,12 @@ def measure(importer: str, source: Path, into: Path) -> tuple[float, float]:
 
 def one(importer: str, source: str, into: str) -> None:
     look_up("ATL")  # loading the airports is a fixed cost, which would flatter the ratio
-    options = {} if importer == "gtfs_rt" else {"date": DAY}
+    options = {} if importer in ("gtfs_rt", "bookings") else {"date": DAY}
     start = time.process_time()
-    getattr(importers, f"import_{importer}")(source, into, **options)
+    if importer == "displib":
+        read_problem(Path(source))
+    else:
+        getattr(importers, f"import_{importer}")(source, into, **options)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10))
     print(json.dumps([time.process_time() - start, peak]))
 
@@ -125,6 +149,9 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         for importer, make, usual, unit in (
             ("flights", flight_table, 10_000, "flights"),
+            ("bookings", bookings, 10_000, "flights"),
+            ("ssim", ssim_file, 5_000, "flights"),
+            ("displib", displib, 150, "trains"),
             ("gtfs", gtfs_feed, 750, "trains"),
             ("gtfs_rt", trip_updates, 750, "trains"),
             ("roadef", roadef_instance, 3_000, "flights"),
@@ -133,7 +160,8 @@ def main() -> int:
             for count in (size, GROWTH * size):
                 source = Path(scratch, f"{importer}-{count}")
                 make(source, count)
-                results.append(measure(importer, source, Path(scratch, f"{importer.removesuffix('_rt')}-{count}-out")))
+                base = {"gtfs_rt": "gtfs", "bookings": "flights"}.get(importer, importer)
+                results.append(measure(importer, source, Path(scratch, f"{base}-{count}-out")))
             (small, _), (large, peak) = results
             missed |= large / small > MOST_RATIO
             print(f"{importer:10}{f'{size:,} {unit}':>16}{small:10.2f}{large:10.2f}{large / small:8.1f}{peak:8.0f}")

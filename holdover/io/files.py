@@ -26,6 +26,7 @@ File = Path | zipfile.Path
 MIB = 1 << 20
 MAX_MEMBERS = 10_000
 _MAX_LINE = MIB
+_MOST_PACKED, _SMALL = 200, 32 * MIB  # a file may unpack to so many times its size, or to so many bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -168,20 +169,20 @@ def opened_text(file: File, encoding: str, limits: Limits) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(stream, encoding, newline="")
 
 
-def encoding_of(file: File, reading: Reading, limits: Limits) -> str:
+def encoding_of(file: File, reading: Reading, limits: Limits, *, in_lines: bool = True) -> str:
     """The encoding in which the whole file is text. Finding it holds the file to its limits before any parsing."""
     with unpacked(file, limits) as stream:
         start = stream.read(64)
     marked = next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
     if not marked and start.count(0) * 3 > len(start):
         marked = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    line = _first_misfit(file, marked or "utf-8", limits)
+    line = _first_misfit(file, marked or "utf-8", limits, in_lines)
     if line is None:
         return marked or "utf-8"
     if marked:
         raise InputError(Fault(file.name, f"this is not {marked.removesuffix('-sig')} text, as it begins", line))
     settle = f"{reading.settle('encoding', 'cp1250')}, or whichever it is"
-    if misfit := _first_misfit(file, reading.encoding or "cp1252", limits, western=not reading.encoding):
+    if misfit := _first_misfit(file, reading.encoding or "cp1252", limits, in_lines, western=not reading.encoding):
         tried = reading.encoding or "Western European"
         raise InputError(Fault(file.name, f"the encoding is neither UTF-8 nor {tried}. Name it: {settle}", misfit))
     if not reading.encoding:
@@ -191,11 +192,12 @@ def encoding_of(file: File, reading: Reading, limits: Limits) -> str:
     return reading.encoding or "cp1252"
 
 
-def _first_misfit(file: File, encoding: str, limits: Limits, western: bool = False) -> int | None:
+def _first_misfit(file: File, encoding: str, limits: Limits, in_lines: bool, western: bool = False) -> int | None:
     """The first line that is not text in the encoding, if any."""
     decoder = codecs.getincrementaldecoder(encoding)()
     size = lines = 0
     with unpacked(file, limits) as stream:
+        stored = file.stat().st_size if isinstance(file, Path) else file.root.getinfo(file.at).compress_size
         while True:
             chunk = stream.read(_MAX_LINE)
             try:
@@ -208,9 +210,12 @@ def _first_misfit(file: File, encoding: str, limits: Limits, western: bool = Fal
                 return None
             breaks = text.count("\n") or text.count("\r")
             size, lines = size + len(chunk), lines + breaks
-            if "\0" in text.rstrip("\0") or (not breaks and len(chunk) == _MAX_LINE):
+            if "\0" in text.rstrip("\0") or (in_lines and not breaks and len(chunk) == _MAX_LINE):
                 raise InputError(Fault(file.name, "this is not a table: it holds binary data, or a line of over 1 MiB"))
             if size > limits.size:
                 raise too_large(file.name, limits)
+            if size > max(_MOST_PACKED * stored, _SMALL):
+                cause = f"the file unpacks to over {_MOST_PACKED} times its size, which no real table does"
+                raise InputError(Fault(file.name, cause))
             if lines > limits.rows + 1:
                 raise too_long(file.name, limits)

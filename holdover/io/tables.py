@@ -33,6 +33,7 @@ class Table(Generic[RowT]):
     lines: list[int] = field(default_factory=list)
     refused: list[dict[str, Any]] = field(default_factory=list)
     others: dict[str, list[str]] = field(default_factory=dict)
+    passed: int = 0  # rows that were not wanted
 
 
 def read_table(
@@ -63,6 +64,7 @@ def read_table(
     table.others = {heading: [] for heading in others}
     for line, cells in sheet:
         if only and (wanted := readers[only[0]](cells[columns[only[0]]])) not in only[1] and type(wanted) is not _Bad:
+            table.passed += 1
             continue
         values = {name: value for name, at, read in known if (value := read(cells[at])) is not None}
         if not values:

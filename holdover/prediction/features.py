@@ -95,6 +95,8 @@ class Supply:
             & (table.departure[onward] - table.arrival[feeder] >= self.minimum(feeder, onward, needed))
             & (self._vehicle[feeder] != self._vehicle[onward])
             & (self._from[feeder] != self._to[onward])
+            & table.alighting[feeder]
+            & table.boarding[onward]
         )
         return feeder[possible], onward[possible]
 

@@ -112,6 +112,7 @@ class Predictor(Row):
         chosen = np.argsort(-chance, kind="stable")[:count]
         feeder, onward = feeder[chosen], onward[chosen]
         direct = _heads(self.direct.of(supply.of_legs(self.places, self.operators)), 0)
+        direct = direct * (supply.timetable.boarding & supply.timetable.alighting)
         direct, changing = within_seats(
             supply.seats, direct, feeder, onward, _heads(self.changing.of(features[chosen]), 1)
         )

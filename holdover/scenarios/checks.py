@@ -125,6 +125,9 @@ def doubts(scenario: Scenario, day: Day, origins: Origins) -> Iterator[Fault]:
     if tight:
         cause = "a connection is scheduled below its minimum, so it is missed unless the onward leg waits"
         yield origins.fault("itineraries", tight[0], "min_connection", cause + _others(len(tight)))
+    if barred := _boarding_where_forbidden(scenario, day):
+        cause = "passengers get on or off where legs.csv forbids it"
+        yield origins.fault("itineraries", barred[0], "legs", cause + _others(len(barred)))
     places = {*day.timetable.origin.tolist(), *day.timetable.destination.tolist()}
     for table, column in (("capacities", "place"), ("links", "station"), ("links", "airport")):
         named = [getattr(row, column) for row in getattr(scenario, table)]
@@ -135,6 +138,15 @@ def doubts(scenario: Scenario, day: Day, origins: Origins) -> Iterator[Fault]:
     if empty:
         cause = "no window fits between start and end, so the row limits nothing"
         yield origins.fault("capacities", empty[0], "window", cause + _others(len(empty)))
+
+
+def _boarding_where_forbidden(scenario: Scenario, day: Day) -> list[int]:
+    on, off, index, links = day.timetable.boarding, day.timetable.alighting, day.timetable.index, day.connections
+    if on.all() and off.all():
+        return []
+    rows = enumerate(scenario.itineraries)
+    at_ends = (row for row, each in rows if not (on[index[each.legs[0]]] and off[index[each.legs[-1]]]))
+    return sorted({*at_ends, *links.itinerary[~(off[links.feeder] & on[links.onward])].tolist()})
 
 
 def _others(count: int) -> str:

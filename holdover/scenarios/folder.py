@@ -17,6 +17,7 @@ from holdover.io.atomic import require_folder, staged
 from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, Faults, InputError, did_you_mean
 from holdover.io.files import MIB, File, Limits, find, opened_folder, read_text
+from holdover.io.nesting import require_shallow
 from holdover.io.spellings import FolderReading, Reading
 from holdover.io.tables import Table, causes, read_table, write_table
 from holdover.scenarios.checks import Origins, contradictions, doubts
@@ -158,6 +159,7 @@ def _default_name(path: Path) -> str:
 def _read_settings(folder: File, name: str, faults: Faults) -> tuple[dict[str, Any], Settings, Reading]:
     file = folder / SETTINGS
     text = read_text(file, FolderReading(), Limits(10_000, MIB)) if file.exists() else ""
+    require_shallow(text, SETTINGS)
     try:
         values = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

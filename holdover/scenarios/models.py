@@ -45,6 +45,7 @@ class Settings(Row):
     value_of_time: Money = 1.0
     delay_cost_doubling: float | None = Field(None, ge=1)
     timezone: Zone | None = None
+    currency: Annotated[Name, Field(max_length=12)] | None = None  # a label. Nothing is converted
     recovery_start: Time | None = None  # what leaves before it in the status quo is history
     tolerance: int | None = Field(None, ge=0, le=3600)  # seconds, on the infrastructure
 
@@ -64,6 +65,8 @@ class Leg(Row):
     min_turn: Minutes | None = None
     cost_per_minute: Money = 0.0
     max_hold: Minutes | None = None
+    boarding: bool = True  # whether passengers may get on at its origin
+    alighting: bool = True  # and off at its destination
 
     @field_validator("arrival")
     @classmethod
@@ -119,12 +122,13 @@ class BlockTime(Row):
 
 
 class Place(Row):
-    """An airport or a station, for maps and distances."""
+    """An airport or a station, for maps, distances and local times."""
 
     place: Name
     name: Name | None = None
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
+    timezone: Zone | None = None
 
 
 class Link(Row):
@@ -145,6 +149,8 @@ class GtfsLeg(Row):
     from_sequence: int
     to_stop: str
     to_sequence: int
+    departure_second: int = Field(0, ge=0, lt=60)  # of the timetable, which the leg's times drop
+    arrival_second: int = Field(0, ge=0, lt=60)
 
 
 class Source(Row):

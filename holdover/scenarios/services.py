@@ -41,8 +41,9 @@ class Services:
             self._near[one].add(other)
             self._near[other].add(one)
         self._leaving: dict[str, list[int]] = defaultdict(list)
-        for leg, place in enumerate(self._origin):
-            self._leaving[place].append(leg)
+        for leg in np.flatnonzero(timetable.boarding).tolist():
+            self._leaving[self._origin[leg]].append(leg)
+        self._alighting = timetable.alighting.tolist()
         through = turns.take(
             (timetable.mode[turns.later] == "rail")
             & (timetable.destination[turns.earlier] == timetable.origin[turns.later])
@@ -88,7 +89,8 @@ class Services:
                 service, seen = [leg], {place}
                 while (stop := self._destination[service[-1]]) not in seen:
                     seen.add(stop)
-                    reach[stop].append(tuple(service))
+                    if self._alighting[service[-1]]:
+                        reach[stop].append(tuple(service))
                     if service[-1] not in self._next:
                         break
                     service.append(self._next[service[-1]])

@@ -34,11 +34,14 @@ class Timetable(Columns):
     destination: Texts
     departure: Ints
     arrival: Ints
+    boarding: Bools = _UNSET
+    alighting: Bools = _UNSET
     supplement: Ints = _UNSET  # minutes by which speed restrictions have put the arrival back
 
     def __post_init__(self) -> None:
-        if self.supplement is None:
-            object.__setattr__(self, "supplement", np.zeros(len(self), np.int64))
+        for name, usual in (("boarding", True), ("alighting", True), ("supplement", 0)):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full(len(self), usual))
 
     @classmethod
     def of(cls, legs: Sequence[Leg]) -> "Timetable":
@@ -50,6 +53,8 @@ class Timetable(Columns):
             texts(leg.destination for leg in legs),
             ints(minute(leg.departure) for leg in legs),
             ints(minute(leg.arrival) for leg in legs),
+            np.array([leg.boarding for leg in legs], bool),
+            np.array([leg.alighting for leg in legs], bool),
         )
 
     @cached_property

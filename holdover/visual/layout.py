@@ -11,6 +11,7 @@ import numpy as np
 
 from holdover.scenarios.arrays import Bools, Floats, Ints
 from holdover.scenarios.day import Day
+from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
 
 WIDTH, HEIGHT = 640, 420
@@ -41,7 +42,7 @@ def layout_of(scenario: Scenario, day: Day) -> Layout:
     timetable = day.timetable
     names, ends = np.unique(np.r_[timetable.origin, timetable.destination], return_inverse=True)
     places, (origin, destination), traffic = names.tolist(), np.split(ends, 2), np.bincount(ends)
-    given = {row.place: (row.longitude, row.latitude) for row in scenario.places}
+    given = {row.place: (row.longitude, row.latitude) for row in Atlas.of(scenario).places.values()}
     degrees = np.array([given.get(place, (None, None)) for place in places], float)
     known = ~np.isnan(degrees).any(axis=1)
     changes = np.c_[destination[day.connections.feeder], origin[day.connections.onward]]

@@ -3,10 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from holdover.results.actions import Action, actions
 from holdover.results.deals import Deal, deals
 from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Connections, Day
+from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import Price, price
@@ -41,11 +41,8 @@ def yardsticks_of(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
 
 
 def zone_of(scenario: Scenario) -> tzinfo:
-    """One clock for all charts: the scenario's, or else the offset of most of its legs."""
-    if scenario.settings.timezone:
-        return ZoneInfo(scenario.settings.timezone)
-    offsets = Counter(leg.departure.utcoffset() or timedelta() for leg in scenario.legs)
-    return timezone(offsets.most_common(1)[0][0])
+    """One clock for all charts: the scenario's, or else that of its busiest place."""
+    return Atlas.of(scenario).main_zone
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,9 @@ from holdover.cli.preparing import add_reading_flags, given, pair, working
 def register(commands: Commands) -> None:
     parser = commands.add_parser("import", help="make a scenario folder from a timetable, or add to one")
     formats = parser.add_subparsers(title="formats", metavar="FORMAT", required=True)
-    add_flight_flags(_format(formats, "flights", "FILE", "a flight table: US BTS, Eurocontrol, or your own"))
+    add_flight_flags(_format(formats, "flights", "FILE", "a flight table: US BTS, Eurocontrol, OpenSky, or your own"))
+    _register_ssim(_format(formats, "ssim", "FILE", "an airline schedule in SSIM, chapter 7"))
+    _register_bookings(_format(formats, "bookings", "FILE", "bookings by flight or train number and date"))
     _register_gtfs(_format(formats, "gtfs", "FEED", "the trains of a GTFS feed, a zip or a folder"))
     _format(formats, "gtfs-rt", "FILE", "GTFS Realtime trip updates, as delays of trains already imported")
     _register_roadef(_format(formats, "roadef", "INSTANCE", "an instance of the ROADEF 2009 challenge"))
@@ -35,8 +37,22 @@ def add_flight_flags(parser: argparse.ArgumentParser) -> None:
     _add_pairs(parser, "airport", "CODE=CODE|ZONE", "says what an unknown airport is: 10397=ATL, XYZ=Europe/Oslo")
     add("--timezone", metavar="ZONE", help="of times without an offset (default: each airport's own)")
     add("--min-turn", metavar="MINUTES", type=whole_number(0), help="least time on the ground (default: 35)")
+    add("--cancelled", metavar="WORD", action="append", help="a status that means cancelled; no other then does")
     add("--no-delays", dest="delays", action="store_false", default=None, help="take the timetable alone")
     _add_shared(parser)
+
+
+def _register_ssim(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--date", type=_date, required=True, help="the day of departure, at each airport")
+    parser.add_argument(
+        "--min-turn", metavar="MINUTES", type=whole_number(0), help="least time on the ground (default: 35)"
+    )
+    _add_shared(parser)
+
+
+def _register_bookings(parser: argparse.ArgumentParser) -> None:
+    _add_pairs(parser, "column", "OURS=THEIRS", "names a column that is not recognised, such as number=Zug")
+    add_reading_flags(parser)
 
 
 def _register_gtfs(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +100,8 @@ def _route_types(text: str) -> frozenset[int]:
 
 
 def import_options(arguments: argparse.Namespace, but: Collection[str]) -> dict[str, Any]:
-    return {name: dict(value) if isinstance(value, list) else value for name, value in given(arguments, but).items()}
+    pairs = "columns", "airports", "links"
+    return {name: dict(value) if name in pairs else value for name, value in given(arguments, but).items()}
 
 
 def _import(arguments: argparse.Namespace) -> int:

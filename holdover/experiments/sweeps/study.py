@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field, ValidationError
 from holdover.experiments.sweeps.jobs import Cell, Job
 from holdover.io.errors import Fault, Faults, InputError, did_you_mean
 from holdover.io.files import MIB, Limits, read_text
+from holdover.io.nesting import require_shallow
 from holdover.io.options import Use
 from holdover.io.spellings import Reading
 from holdover.io.tables import causes
@@ -56,7 +57,7 @@ class Study(Row):
 def read_study(path: Path) -> Study:
     if not path.is_file():
         raise InputError(Fault(str(path), "there is no such file"))
-    text = read_text(path, Reading(), Limits(10_000, MIB))
+    require_shallow(text := read_text(path, Reading(), Limits(10_000, MIB)), path.name)
 
     def fault(key: str, cause: str) -> Fault:
         match = re.search(rf"^[ \t\[]*{re.escape(key)}[ \t]*[=\]]", text, re.MULTILINE)

@@ -84,8 +84,9 @@ class Bookings:
     def fill(self) -> None:
         """Gives the room that is left to passengers who do not change. On a train they ride for up to a few legs."""
         for first in sorted(range(len(self._legs)), key=self._departure.__getitem__):
-            ride = self._ride(first, self._next, _LONGEST_RIDE)
-            for trip, share in ((ride, 0.5), (ride[:2], 0.5), (ride[:1], 1)):
+            for most, share in ((_LONGEST_RIDE, 0.5), (2, 0.5), (1, 1)) if self._legs[first].boarding else ():
+                if not (trip := self._ride(first, self._next, most)):
+                    break
                 if passengers := int(min(self._room[leg] for leg in trip) * share):
                     self._take(trip, passengers)
                     self._direct[trip] += passengers
@@ -103,7 +104,7 @@ class Bookings:
     def _connect(self, by: str, onward_by: str, passengers: int, count: int, exact: bool) -> None:
         """Feeders take turns to draw one connection each, so that a shortage of room falls on all alike."""
         needed, made = MIN_CONNECTION[by, onward_by], 0
-        feeders = [position for position, leg in enumerate(self._legs) if leg.mode == by]
+        feeders = [position for position, leg in enumerate(self._legs) if leg.mode == by and leg.alighting]
         untried: dict[int, list[int]] = {}
         mean = max(1.0, passengers / max(count, 1))
         while feeders:
@@ -132,12 +133,13 @@ class Bookings:
 
     def _book(self, feeder: int, onward: int, needed: int, size: int) -> int:
         """Books up to `size` passengers on the connection, if it is new and makes sense, and says how many."""
-        is_taken = (feeder, onward) in self._connecting or not self._room[onward]
+        is_taken = (feeder, onward) in self._connecting or not (self._room[onward] and self._legs[onward].boarding)
         if is_taken or not is_connection(self._legs[feeder], self._legs[onward]):
             return 0
         before = self._ride(feeder, self._before, self._rng.randint(1, _LONGEST_RIDE))
-        trip = (*reversed(before), *self._ride(onward, self._next, self._rng.randint(1, _LONGEST_RIDE)))
-        passengers = min(size, *(self._room[leg] for leg in trip))
+        after = self._ride(onward, self._next, self._rng.randint(1, _LONGEST_RIDE))
+        trip = (*reversed(before), *after)
+        passengers = min(size, *(self._room[leg] for leg in trip)) if before and after else 0
         if not passengers or not self._is_sensible(trip, feeder):
             return 0
         self._take(trip, passengers)
@@ -160,12 +162,19 @@ class Bookings:
         return direct is None or there is None or on is None or there + on <= _MOST_DETOUR * direct
 
     def _ride(self, first: int, following: Mapping[int, int], most: int) -> Trip:
+        """Of `most` legs, or as many more or fewer as it takes to end where passengers may get on or off."""
         ride, seen = [first], {self._legs[first].origin, self._legs[first].destination}
-        while len(ride) < most and (leg := following.get(ride[-1])) is not None:
+
+        def can_end() -> bool:
+            return self._legs[ride[-1]].alighting if following is self._next else self._legs[ride[-1]].boarding
+
+        while (len(ride) < most or not can_end()) and (leg := following.get(ride[-1])) is not None:
             seen |= {self._legs[leg].origin, self._legs[leg].destination}
             if len(seen) < len(ride) + 2:  # the train has turned back
                 break
             ride.append(leg)
+        while ride and not can_end():
+            ride.pop()
         return tuple(ride)
 
     def _take(self, trip: Trip, passengers: int) -> None:

@@ -1,11 +1,14 @@
 """The columns of a flight table under their many names, and one day's rows of it."""
 
 import re
+import shlex
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ from holdover.io.files import KEPT, SIFTED, too_long
 from holdover.io.options import bad_option
 from holdover.io.sheets import Sheet
 from holdover.io.spellings import BLANKS, Reading, clock_seconds, unguarded
+from holdover.scenarios.importers.guessing import guessed_columns
 
 Clock = datetime | timedelta  # a full time, or one since midnight
 
@@ -26,18 +30,18 @@ SPELLINGS = {
     "operator": "OP_UNIQUE_CARRIER UniqueCarrier Reporting_Airline Operating_Airline OP_CARRIER CARRIER AIRLINE_CODE "
     "IATA_CODE_Reporting_Airline Carrier_Code AIRLINE MKT_UNIQUE_CARRIER AC_Operator",
     "flight": "OP_CARRIER_FL_NUM FL_NUM FlightNum FLIGHT_NUMBER FL_NUMBER Flight_Number_Reporting_Airline "
-    "Flight_Number_Operating_Airline MKT_CARRIER_FL_NUM ECTRL_ID",
-    "tail": "TAIL_NUM TAIL_NUMBER AC_Registration registration vehicle",
+    "Flight_Number_Operating_Airline MKT_CARRIER_FL_NUM ECTRL_ID callsign",
+    "tail": "TAIL_NUM TAIL_NUMBER AC_Registration registration vehicle icao24",
     "origin": "ORIGIN_AIRPORT ADEP ORIGIN_AIRPORT_ID",
     "destination": "DEST DESTINATION_AIRPORT ADES DEST_AIRPORT_ID",
-    "departure": "CRS_DEP_TIME SCHEDULED_DEPARTURE sched_dep_time FILED_OFF_BLOCK_TIME",
-    "arrival": "CRS_ARR_TIME SCHEDULED_ARRIVAL sched_arr_time FILED_ARRIVAL_TIME",
+    "departure": "CRS_DEP_TIME SCHEDULED_DEPARTURE sched_dep_time FILED_OFF_BLOCK_TIME firstseen",
+    "arrival": "CRS_ARR_TIME SCHEDULED_ARRIVAL sched_arr_time FILED_ARRIVAL_TIME lastseen",
     "duration": "CRS_ELAPSED_TIME SCHEDULED_TIME",
     "actual_departure": "DEP_TIME DEPARTURE_TIME ACTUAL_OFF_BLOCK_TIME",
     "actual_arrival": "ARR_TIME ARRIVAL_TIME ACTUAL_ARRIVAL_TIME",
     "departure_delay": "DEP_DELAY",
     "arrival_delay": "ARR_DELAY",
-    "cancelled": "canceled",
+    "cancelled": "canceled flight_status status",
     "primary_delay": "",
     "carrier_delay": "AIRLINE_DELAY DELAY_DUE_CARRIER",
     "weather_delay": "DELAY_DUE_WEATHER",
@@ -53,7 +57,17 @@ CAUSES = ("carrier_delay", "weather_delay", "nas_delay", "security_delay")
 _NAMES = ("operator", "flight", "tail", "origin", "destination")
 _CLOCKS = ("departure", "arrival", "actual_departure", "actual_arrival")
 _NUMBERS = [name for name in SPELLINGS if name not in (*_NAMES, *_CLOCKS, "date", "cancelled")]
-_YES, _NO = ("1", "true", "yes", "y", "t"), ("0", "false", "no", "n", "f")
+_CANCELLED = re.compile(r"true|yes|[ytcx]|si|sim|oui|ja|cnl|cxl?d?|(flight )?(cancel|annul|storn|anul).*|gestrichen")
+_FLOWN = re.compile(
+    r"false|no|[nf]|nao|non|nein|ok|realizado|operated|flown|landed|arrived|departed|completed|active|scheduled|on.?time"
+    r"|delayed|late|early|diverted|not cancell?ed"
+)
+_CALLSIGN = re.compile(r"([A-Z]{3}|[A-Z][A-Z\d]|\d[A-Z]) ?\d[A-Z\d]*")
+_REGISTRATION = re.compile(r"N\d{1,5}[A-Z]{0,2}")  # an American private aircraft flies under it
+_MOST_UNDATED = 3  # for each row that has a date
+_SAMPLE = 200  # rows by which a column that the user did not name is judged
+_LIKE_A_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|^\d{8}$")
+_LIKE_A_NUMBER = re.compile(r"[-+−\d\s.,'\u2019eE]+")
 _ZEROS = re.compile(r"(?<=\d)[.,]0+$")
 
 
@@ -69,7 +83,10 @@ class Record:
 class FlightTable:
     """A flight table. `columns` maps our names to headings that are not recognised."""
 
-    def __init__(self, file: Path, columns: Mapping[str, str], reading: Reading) -> None:
+    def __init__(
+        self, file: Path, columns: Mapping[str, str], reading: Reading, cancelled: Collection[str] = ()
+    ) -> None:
+        self._file, self._named, self._cancelled = file, dict(columns), {word.casefold() for word in cancelled}
         for ours in columns:
             if ours not in SPELLINGS:
                 hint = did_you_mean(ours, SPELLINGS) or f" Ours are: {', '.join(SPELLINGS)}"
@@ -81,10 +98,21 @@ class FlightTable:
         found = {ours: sheet.position(*names) for ours, names in spellings.items()}
         self.columns = {ours: at for ours, at in found.items() if at is not None and at not in mapped.values()} | mapped
         self.is_eurocontrol = sheet.position("FILED_OFF_BLOCK_TIME") is not None
+        self._sample = [cells for _, cells in islice(sheet, _SAMPLE)]
+        self.ignored = self._drop_misfits()
+        # With no column for it, or with that of the flights, the operator is what a flight's name begins with.
+        self.by_callsign = self.columns.get("operator") in (None, self.columns.get("flight")) and any(
+            map(operator_of, self._sampled("flight"))
+        )
+        if "flight" not in self.columns and self._mostly("operator", operator_of):
+            self.columns["flight"], self.by_callsign = self.columns["operator"], True
+        if cancelled and "cancelled" not in self.columns:
+            raise bad_option("cancelled", "the table has no such column. Name it with --column cancelled=HEADING")
         self._require()
         self._number = sheet.numbers(self._positions(*_NUMBERS))
         self._dates = sheet.dates(self._positions("date", *_CLOCKS))
         self.rows = 0
+        self.undated: list[int] = []  # lines
 
     def day(self, wanted: date | None, faults: Faults) -> list[Record]:
         """The rows of the wanted day, or of the only one."""
@@ -104,7 +132,14 @@ class FlightTable:
                 if len(records) > KEPT.rows:
                     raise too_long(self.sheet.name, KEPT)
         faults.raise_any()
-        self.rows = days.total()
+        self.rows = days.total() + len(self.undated)
+        if len(self.undated) > _MOST_UNDATED * days.total():
+            cause = f"{len(self.undated):,} of {self.rows:,} rows have no date"
+            raise InputError(
+                self.sheet.fault(
+                    f"{cause}. If another column holds it, name it with --column date=HEADING", self.undated[0]
+                )
+            )
         if not days:
             raise InputError(self.sheet.fault("there are no flights in the table"))
         if not records or (not wanted and len(days) > 1):
@@ -115,6 +150,26 @@ class FlightTable:
 
     def heading(self, ours: str) -> str:
         return self.sheet.header[self.columns[ours]] if ours in self.columns else ours
+
+    def _sampled(self, ours: str) -> list[str]:
+        cells = (row[self.columns[ours]].strip() for row in self._sample) if ours in self.columns else ()
+        return [cell for cell in cells if cell not in BLANKS]
+
+    def _mostly(self, ours: str, holds: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(holds(cell)) for cell in self._sampled(ours)) > len(self._sampled(ours))
+
+    def _drop_misfits(self) -> list[str]:
+        """Leaves out the columns that only have a heading like one of ours, and names them."""
+        is_date, dropped = _LIKE_A_DATE.search, []
+        if "day" in self.columns and "day" not in self._named and self._mostly("day", is_date):
+            at = self.columns.pop("day")
+            if not self._mostly("departure", is_date):
+                self.columns.setdefault("date", at)
+        for ours in _NUMBERS:
+            if ours not in self._named and self._mostly(ours, lambda cell: not _LIKE_A_NUMBER.fullmatch(cell)):
+                dropped.append(self.heading(ours))
+                del self.columns[ours]
+        return dropped
 
     def _mapped(self, ours: str, theirs: str) -> int:
         at = self.sheet.position(theirs)
@@ -130,6 +185,7 @@ class FlightTable:
         if not self.sheet.header:
             raise InputError(self.sheet.fault("the file is empty"))
         missing = [ours for ours in ("operator", "origin", "destination") if ours not in self.columns]
+        missing = missing[1:] if self.by_callsign and "operator" in missing else missing
         for end in ("departure", "arrival"):
             ways = [{end}, {f"actual_{end}", f"{end}_delay"}, {"duration" if end == "arrival" else end}]
             missing += [end] * (not any(way <= self.columns.keys() for way in ways))
@@ -141,6 +197,10 @@ class FlightTable:
             hints = (did_you_mean(name.lower(), unused) for name in (ours, *SPELLINGS[ours].split()))
             cause = f"this column is missing. Name it with --column {ours}=HEADING.{next(filter(None, hints), '')}"
             faults.add(self.sheet.fault(cause, self.sheet.header_line, ours))
+        if missing and (guess := guessed_columns(self.sheet.header, self._sample, self.columns)):
+            flags = [word for pair in (self._named | guess).items() for word in ("--column", "=".join(pair))]
+            command = shlex.join(["holdover", "import", "flights", str(self._file), "--into", "DIR", *flags])
+            faults.add(self.sheet.fault(f"by the look of its columns, this may be the command:\n  {command}"))
         faults.raise_any()
 
     def _dated(self, faults: Faults) -> Iterator[tuple[int, date, list[str]]]:
@@ -153,10 +213,12 @@ class FlightTable:
         positions = self._positions(*parts)
 
         @lru_cache(1 << 16)
-        def day_of(*cells: str) -> date:
+        def day_of(*cells: str) -> date | None:
             values = [self._reader(ours)(cell.strip()) for ours, cell in zip(parts, cells, strict=True)]
             if len(values) == 3 and all(value is not None and value == int(value) for value in values):
                 return date(*map(int, values))
+            if None in values[: 1 if len(values) < 3 else 3]:
+                return None
             if not isinstance(values[0], datetime):
                 raise ValueError("the row has no date. If another column holds it, name it with --column date=HEADING")
             return (values[0] - timedelta(minutes=sum(filter(None, values[1:])))).date()
@@ -164,12 +226,15 @@ class FlightTable:
         for line, cells in self.sheet:
             try:
                 day = day_of(*[cells[at] for at in positions])
-                if not 1900 < day.year < 2200:
+                if day and not 1900 < day.year < 2200:
                     raise ValueError(f"the year {day.year} is not between 1900 and 2200")
             except (ValueError, OverflowError) as error:
                 faults.add(self.sheet.fault(str(error), line, self.heading(parts[0])))
             else:
-                yield line, day, cells
+                if day:
+                    yield line, day, cells
+                else:
+                    self.undated.append(line)
 
     def _reader(self, ours: str) -> Callable[[str], Any]:
         if ours in _NAMES:
@@ -209,5 +274,22 @@ class FlightTable:
             raise ValueError(f"{text!r} is not a time of day such as 0815 or 08:15")
         return timedelta(seconds=seconds)
 
-    def _truth(self, text: str) -> bool:
-        return text.lower() in _YES if text.lower() in (*_YES, *_NO) else self._number(text) != 0
+    def _truth(self, text: str) -> bool | str:
+        """Whether the flight is cancelled; or the word, if that does not tell."""
+        word = "".join(filter(str.isascii, unicodedata.normalize("NFD", text.casefold())))
+        if self._cancelled:
+            return unguarded(text).casefold() in self._cancelled
+        if _LIKE_A_NUMBER.fullmatch(text) and text[-1].isdigit() and not self.guesses_status:
+            return self._number(text) != 0
+        return True if _CANCELLED.fullmatch(word) else False if _FLOWN.fullmatch(word) else text
+
+    @property
+    def guesses_status(self) -> bool:
+        """Whether the column of cancellations is only one of statuses that the user did not name."""
+        return "cancelled" not in self._named and self.heading("cancelled").lower().endswith("status")
+
+
+def operator_of(flight: str) -> str | None:
+    """The airline's code in a callsign or a flight's name: DLH9AB, LH 400."""
+    match = None if _REGISTRATION.fullmatch(flight) else _CALLSIGN.fullmatch(flight)
+    return match[1] if match else None

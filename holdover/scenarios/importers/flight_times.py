@@ -1,5 +1,6 @@
 """A flight's scheduled times, from local clock times that do not say their day or their offset."""
 
+import math
 from datetime import date, datetime, time, timedelta, tzinfo
 
 from holdover.io.spellings import fixed, instants
@@ -37,15 +38,15 @@ def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[dat
 
 
 def late_by(record: Record, end: str, due: datetime, zone: tzinfo) -> int | None:
-    """Minutes by which the flight's `departure` or `arrival` was late, if the row tells."""
+    """Minutes by which the flight's `departure` or `arrival` was late, rounded up, if the row tells."""
     values = record.values
     if f"{end}_delay" in values:
-        return round(values[f"{end}_delay"])
+        return math.ceil(values[f"{end}_delay"])
     if f"actual_{end}" not in values:
         return None
     late = [each - due for each in _moments(values[f"actual_{end}"], record.day, [-1, 0, 1, 2], zone)]
     # A clock time well before the scheduled one is on the next day.
-    return next((each // timedelta(minutes=1) for each in late if each > -timedelta(hours=3)), 0)
+    return next((math.ceil(each / timedelta(minutes=1)) for each in late if each > -timedelta(hours=3)), 0)
 
 
 def _before_delay(record: Record, end: str, zone: tzinfo) -> list[datetime]:

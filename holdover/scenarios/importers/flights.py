@@ -1,6 +1,7 @@
 """Flight tables: US on-time performance, the Eurocontrol R&D archive, and any other with its columns named."""
 
 import datetime as dt
+import math
 import os
 import statistics
 from collections import Counter, defaultdict
@@ -17,12 +18,12 @@ from holdover.io.errors import Faults, InputError
 from holdover.io.options import checked
 from holdover.io.spellings import Zone, fixed
 from holdover.io.tables import causes, write_table
+from holdover.scenarios.airports import Airport, Airports
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers import flight_times
-from holdover.scenarios.importers.airports import Airport, Airports
-from holdover.scenarios.importers.flight_table import CAUSES, FlightTable, Record
+from holdover.scenarios.importers.flight_table import CAUSES, FlightTable, Record, operator_of
 from holdover.scenarios.importers.knock_on import primary_delays
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.report import Report, Tally, listed
@@ -33,6 +34,10 @@ SCATTER = "scatter.csv"
 _NO_TAIL = {"UNKNOW", "UNKNOWN", "0", "000000"}
 _NO_AIRPORT = {"ZZZZ", "AFIL"}  # a flight plan's words for "no code" and "filed in the air"
 _TAXI_MINUTES, _KM_PER_MINUTE = 35, 13
+_ACTUALS = {"actual_departure", "departure_delay", "actual_arrival", "arrival_delay"}
+_LACKING = {ours: f"flights with no {ours}" for ours in ("origin", "destination", "operator")}
+_NO_SCHEDULE, _NO_ARRIVAL = "flights with no schedule", "flights with no arrival"
+_BACKWARDS = "flights that land before they leave"
 
 
 class FlightOptions(ImportOptions):
@@ -42,6 +47,7 @@ class FlightOptions(ImportOptions):
     timezone: Zone | None = None
     min_turn: Minutes = 35
     delays: bool = True
+    cancelled: tuple[str, ...] = ()
 
 
 @dataclass
@@ -70,8 +76,8 @@ class Actuals:
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of a flight table to the scenario folder `into`.
 
-    Options, as the command's flags: `date`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `link_km`,
-    `links`, `encoding`, `date_order`, `decimal`.
+    Options, as the command's flags: `date`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `cancelled`,
+    `link_km`, `links`, `encoding`, `date_order`, `decimal`.
     """
     return imported(file, into, **options)[0]
 
@@ -94,6 +100,7 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
     report.assumed += [f"primary delays are {how}"] * bool(delays) + reader.assumed.lines()
     if split:
         report.assumed.append(f"rotations split at a gap or an overlap: {len(split):,}{listed(split)}")
+    report.counts.append(reader.skipped.count("rows", reader.table.rows, len(legs)))
     addition = Addition(draft, Path(file).name, report)
     named = addition.add_legs(legs, f"flights of {day}; min_turn is assumed")
     addition.set_delays({named[leg]: delay for leg, delay in delays.items()}, how)
@@ -119,31 +126,54 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
 class _Reader:
     def __init__(self, file: Path, options: FlightOptions) -> None:
         self._options, self._airports, self._faults = options, Airports(options.airports), Faults()
-        self.table = FlightTable(file, options.columns, options)
+        self.table = FlightTable(file, options.columns, options, options.cancelled)
         self.skipped, self.assumed = Tally(), Tally()
         zone = options.timezone or ("UTC" if self.table.is_eurocontrol else None)
         self._zone, self.clocks = ZoneInfo(zone) if zone else None, f"in {zone}" if zone else "local to each airport"
 
     def flights(self) -> list[_Flight]:
         records = self.table.day(self._options.date, self._faults)
-        self.skipped.add("rows of other days", count=self.table.rows - len(records))
+        self.skipped.add("rows of other days", count=self.table.rows - len(records) - len(self.table.undated))
+        for line in self.table.undated:
+            self.skipped.add(_NO_SCHEDULE, f"line {line}")
+        for heading in self.table.ignored:
+            self.assumed.add("columns left out, as they do not hold what their headings suggest", heading)
         flights: list[_Flight] = []
-        seen = set()
+        seen, is_flown = set(), _tells_what_flew(records)
         for record in records:
-            if record.values.get("cancelled"):
+            if self.table.by_callsign:
+                record.values["operator"] = operator_of(record.values.get("flight", ""))
+            if self._is_cancelled(record, is_flown):
                 self.skipped.add("cancelled flights")
+            elif lacking := next((ours for ours in _LACKING if not record.values.get(ours)), None):
+                self.skipped.add(_LACKING[lacking], f"line {record.line}")
             elif (content := tuple(record.values.items())) in seen:
                 self.skipped.add("rows that repeat another", f"line {record.line}")
             else:
                 seen.add(content)
                 flights += filter(None, [self._flight(record)])
         self._faults.raise_any()
+        self._estimate_arrivals(flights)
+        flights = [flight for flight in flights if flight.arrival]
+        self.skipped.require_fit(self.table.sheet.fault, [*_LACKING.values(), _NO_ARRIVAL, _BACKWARDS], len(flights))
         if not flights:
             reasons = "; ".join(self.skipped.lines())
             raise InputError(self.table.sheet.fault(f"no flight of {records[0].day} is left. Skipped: {reasons}"))
-        self._estimate_arrivals(flights)
-        self._faults.raise_any()
         return flights
+
+    def _is_cancelled(self, record: Record, tells_what_flew: bool) -> bool:
+        said, has_flown = record.values.get("cancelled"), bool(record.values.keys() & _ACTUALS)
+        if isinstance(said, bool):
+            return said
+        if said and not has_flown and not self.table.guesses_status:
+            cause = f"does {said!r} mean cancelled? Name each word that does with --cancelled WORD"
+            self._fault(record, "cancelled", cause)
+        elif said:
+            self.assumed.add("statuses that are not taken to mean cancelled (see --cancelled)", said)
+        is_silent = "cancelled" not in self.table.columns or self.table.guesses_status
+        if never_left := is_silent and tells_what_flew and not has_flown:
+            self.assumed.add("flights taken as cancelled, since they alone have no actual time", f"line {record.line}")
+        return never_left
 
     def legs(self, flights: list[_Flight]) -> list[Leg]:
         names, legs = Names(), []
@@ -163,8 +193,9 @@ class _Reader:
                 "vehicle": None if tail.upper() in _NO_TAIL else tail[:100] or None,
                 "origin": origin,
                 "destination": flight.destination.place.place,
-                "departure": flight.departure,
-                "arrival": flight.arrival and fixed(flight.arrival.astimezone(flight.destination.zone)),
+                "departure": flight.departure.replace(second=0, microsecond=0),
+                "arrival": flight.arrival
+                and fixed(flight.arrival.astimezone(flight.destination.zone)).replace(second=0, microsecond=0),
                 "seats": values.get("seats"),
                 "min_turn": self._options.min_turn,
             }
@@ -184,11 +215,14 @@ class _Reader:
             return None
         leaving = flight_times.departures(record, self._zone or origin.zone)
         if not leaving:
-            self.skipped.add("flights with no departure time", f"line {record.line}")
+            self.skipped.add(_NO_SCHEDULE, f"line {record.line}")
             return None
         if "departure" not in record.values:
             self.assumed.add("flights scheduled at their actual times less their delays")
         departure, arrival, overruled = flight_times.schedule(record, leaving, self._zone or destination.zone)
+        if arrival and arrival < departure:
+            self.skipped.add(_BACKWARDS, f"line {record.line}")
+            return None
         if overruled:
             self.assumed.add("arrivals set by the duration, which their clock time contradicts", f"line {record.line}")
         left, landed = (
@@ -207,10 +241,7 @@ class _Reader:
         )
 
     def _airport(self, record: Record, end: str) -> Airport | None:
-        code = record.values.get(end)
-        if not code:
-            self._fault(record, end, "a value is needed here")
-            return None
+        code = record.values[end]
         if airport := self._airports.get(code):
             return airport
         if code.isdigit():
@@ -239,9 +270,15 @@ class _Reader:
             elif (distance := kilometres(flight.origin, flight.destination.place)) is not None:
                 flight.arrival = flight.departure + dt.timedelta(minutes=_TAXI_MINUTES + distance // _KM_PER_MINUTE)
             else:
-                self._fault(flight.record, "arrival", "a value is needed here")
+                self.skipped.add(_NO_ARRIVAL, f"line {flight.record.line}")
+                continue
             kind = "flights with no usable arrival, given their route's usual duration or one by distance"
             self.assumed.add(kind, f"line {flight.record.line}")
+
+
+def _tells_what_flew(records: list[Record]) -> bool:
+    """Whether a flight that left would have an actual time or a delay. Some tables state only delays above 0."""
+    return any("actual_departure" in each.values or each.values.get("departure_delay", 1) <= 0 for each in records)
 
 
 def _delays(flights: list[_Flight], legs: list[Leg]) -> tuple[dict[str, int], str]:
@@ -251,7 +288,7 @@ def _delays(flights: list[_Flight], legs: list[Leg]) -> tuple[dict[str, int], st
         (CAUSES, "the reported carrier, weather, air system and security delays, without late aircraft"),
     ):
         if any(column in flight.record.values for flight in flights for column in columns):
-            minutes = [round(sum(flight.record.values.get(column, 0) for column in columns)) for flight in flights]
+            minutes = [math.ceil(sum(flight.record.values.get(column, 0) for column in columns)) for flight in flights]
             return {leg.leg: min(late, MAX_MINUTES) for leg, late in zip(legs, minutes, strict=True) if late > 0}, how
     late = {leg.leg: flight.lateness for leg, flight in zip(legs, flights, strict=True)}
     how = "the departure delays that a late aircraft does not explain, as the table reports no causes"

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from holdover.scenarios.rows import Minutes, Name
 RAIL_ROUTE_TYPES = frozenset({2, *range(100, 118)})
 _SAME_STATION_KM = 2
 _DAY_SECONDS = 86_400
+_NO_STOP = "calls at a stop that is not in stops.txt"
 
 Times = list[tuple[int, int]]  # the arrival and the departure at each call, in seconds into the service day
 
@@ -52,7 +54,8 @@ def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **op
         trains = _Trains(Feed(folder, chosen), chosen, draft.scenario.places)
     legs, split = split_rotations(trains.legs, trains.runs)
     name, operators = Path(feed).resolve().name, sorted({leg.operator for leg in legs})
-    report = Report(skipped=trains.skipped.lines(), assumed=trains.assumed.lines())
+    report = Report(skipped=trains.skipped.lines() + trains.cut.lines(), assumed=trains.assumed.lines())
+    report.counts.append(trains.skipped.count("trips", trains.read, trains.kept))
     report.read.append(
         f"{len(trains.runs):,} trains and {len(legs):,} legs on {chosen.date} from {name}, "
         f"at {len(trains.stations.used):,} stations, in {trains.zone.key} time"
@@ -63,7 +66,7 @@ def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **op
         "(see --min-dwell, --min-turn)"
     )
     if split:
-        report.assumed.append(f"blocks split at a gap or an overlap: {len(split):,}{listed(split)}")
+        report.assumed.append(f"vehicles split at a gap or an overlap: {len(split):,}{listed(split)}")
     moved = f", laid on {chosen.as_date}" if chosen.as_date else ""
     addition = Addition(draft, name, report)
     named = addition.add_legs(legs, f"trains of {chosen.date}{moved}; min_turn is assumed")
@@ -76,7 +79,8 @@ def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **op
 class _Stations:
     """The place of each stop: its station, by name, since stop ids say nothing and may look like airport codes."""
 
-    def __init__(self, stops: Sequence[Stop], held: Sequence[Place]) -> None:
+    def __init__(self, stops: Sequence[Stop], held: Sequence[Place], zone: str) -> None:
+        self._zone = zone
         self.stops = {stop.stop_id: stop for stop in stops}
         self.used: dict[str, Place] = {}  # by the id of the station
         self._named = {place.place: place for place in held}
@@ -92,7 +96,13 @@ class _Stations:
         if stop.stop_id not in self.used:
             label = _tidy(stop.stop_name) or _tidy(stop.stop_id)
             name = f"{label} station" if re.fullmatch(r"[A-Z]{3,4}", label) else label
-            place = Place(place=name, name=label, latitude=stop.stop_lat, longitude=stop.stop_lon)
+            place = Place(
+                place=name,
+                name=label,
+                latitude=stop.stop_lat,
+                longitude=stop.stop_lon,
+                timezone=stop.stop_timezone or self._zone,
+            )
             if (kilometres(place, self._named.get(name)) or 0) > _SAME_STATION_KM:
                 place = place.model_copy(update={"place": f"{name} ({_tidy(stop.stop_id)[-25:]})"})
             self.used[stop.stop_id] = self._named.setdefault(place.place, place)
@@ -106,7 +116,8 @@ class _Trains:
         self.legs: list[Leg] = []
         self.runs: list[range] = []
         self.stretches: list[GtfsLeg] = []
-        self.skipped, self.assumed = Tally(), Tally()
+        self.skipped, self.assumed, self.cut = Tally(), Tally(), Tally()
+        self.read = self.kept = 0  # trips
         self._options, self._names = options, Names()
         self._agencies = {agency.agency_id: agency for agency in feed.rows("agency", Agency)}
         self.zone = self._zone()
@@ -115,8 +126,8 @@ class _Trains:
         self._start = fixed(noon) - dt.timedelta(hours=12)
         self._routes = {route.route_id: route for route in feed.rows("routes", Route)}
         trips = self._trips(feed)
-        self.stations = _Stations(feed.rows("stops", Stop), places)
-        calls, frequencies = feed.calls(trips, self.stations.stops), defaultdict(list)
+        self.stations = _Stations(feed.rows("stops", Stop), places, self.zone.key)
+        calls, frequencies = feed.calls(trips), defaultdict(list)
         for frequency in feed.rows("frequencies", Frequency, ("trip_id", trips)):
             frequencies[frequency.trip_id].append(
                 range(frequency.start_time, frequency.end_time, frequency.headway_secs)
@@ -127,6 +138,7 @@ class _Trains:
         self._blocks = Counter(trip.block_id for trip in trips.values() if trip.block_id)
         for trip in trips.values():
             self._add_trip(trip, calls.get(trip.trip_id, []), frequencies[trip.trip_id])
+        self.cut.require_fit(partial(Fault, "stop_times.txt"), [_NO_STOP], len(self.legs))
         if not self.legs:
             reasons = "; ".join(self.skipped.lines()) or "nothing"
             raise InputError(Fault("trips.txt", f"no train runs on {options.date}. Skipped: {reasons}"))
@@ -142,9 +154,14 @@ class _Trains:
         return ZoneInfo(zone)
 
     def _trips(self, feed: Feed) -> dict[str, Trip]:
-        trips = {}
-        for trip in feed.rows("trips", Trip, ("service_id", feed.services(self._options.date))):
-            if not (route := self._routes.get(trip.route_id)):
+        trips: dict[str, Trip] = {}
+        table = feed.table("trips", Trip, ("service_id", feed.services(self._options.date)))
+        self.read = len(table.rows) + table.passed
+        self.skipped.add("trips of other days", count=table.passed)
+        for trip in table.rows:
+            if trip.trip_id in trips:
+                self.skipped.add("trips that repeat another's id", trip.trip_id)
+            elif not (route := self._routes.get(trip.route_id)):
                 self.skipped.add("trips of a route that is not in routes.txt", trip.route_id)
             elif route.route_type not in self._options.route_types:
                 self.skipped.add("trips of other route types (see --route-types)", f"type {route.route_type}")
@@ -153,18 +170,27 @@ class _Trains:
         return trips
 
     def _add_trip(self, trip: Trip, calls: list[Call], frequencies: list[range]) -> None:
+        for call in (call for call in calls if call.stop_id not in self.stations.stops):
+            self.cut.add(_NO_STOP, f"{call.stop_id or 'none'} of {trip.trip_id}")
+        calls, before = [call for call in calls if call.stop_id in self.stations.stops], len(self.legs)
         if len({self.stations.station(call.stop_id).stop_id for call in calls}) < 2:
             self.skipped.add("trips that call at fewer than two stations", trip.trip_id)
-        elif times := self._times(trip, calls):
-            label = self._label(trip)
-            for start in (start for starts in frequencies for start in starts):
-                self.assumed.add("trains that leave exactly at the headways of frequencies.txt")
-                shifted = [(arrival - times[0][1] + start, leaves - times[0][1] + start) for arrival, leaves in times]
-                self._add_train(trip, f"{label}.{_clock(start)[:5].replace(':', '')}", "", calls, shifted)
-            if not frequencies:
-                self._add_train(trip, label, trip.block_id if self._blocks[trip.block_id] > 1 else "", calls, times)
+            return
+        calls, times = self._times(trip, calls)
+        label = self._label(trip)
+        for start in (start for starts in frequencies for start in starts if times):
+            self.assumed.add("trains that leave exactly at the headways of frequencies.txt")
+            shifted = [(arrival - times[0][1] + start, leaves - times[0][1] + start) for arrival, leaves in times]
+            self._add_train(trip, f"{label}.{_clock(start)[:5].replace(':', '')}", "", calls, shifted)
+        if not frequencies:
+            self._add_train(trip, label, trip.block_id if self._blocks[trip.block_id] > 1 else "", calls, times)
+        if len(self.legs) > before:
+            self.kept += 1
+        else:
+            self.skipped.add("trips with no run from a stop to a later one", trip.trip_id)
 
-    def _times(self, trip: Trip, calls: list[Call]) -> Times | None:
+    def _times(self, trip: Trip, calls: list[Call]) -> tuple[list[Call], Times]:
+        """The calls from the first that has a time to the last, and their times, which may run backwards."""
         timed: dict[int, tuple[int, int]] = {}
         latest = 0
         for position, call in enumerate(calls):
@@ -174,21 +200,18 @@ class _Trains:
                     if time < latest - _DAY_SECONDS // 2:
                         self.assumed.add("times that start again at 00:00, moved to the next day", trip.trip_id)
                         time += -((time - latest + _DAY_SECONDS // 2) // _DAY_SECONDS) * _DAY_SECONDS
-                    if time < latest:
-                        self.skipped.add("trips whose times run backwards", trip.trip_id)
-                        return None
                     pair.append(latest := time)
                 timed[position] = pair[0], pair[1]
-        if not {0, len(calls) - 1} <= timed.keys():
-            self.skipped.add("trips with no time at their first or last stop", trip.trip_id)
-            return None
+        kept = range(min(timed, default=0), max(timed, default=-1) + 1)
+        if len(kept) < len(calls):
+            self.cut.add("calls cut from the end of a trip, as they have no time", trip.trip_id, len(calls) - len(kept))
         for before, after in pairwise(list(timed)):
             if after > before + 1:
                 self.assumed.add("calls with no time, placed by distance", trip.trip_id, after - before - 1)
                 leaves, running = timed[before][1], timed[after][0] - timed[before][1]
                 for position, share in enumerate(self._shares(calls[before : after + 1]), before + 1):
                     timed[position] = (leaves + round(running * share),) * 2
-        return [timed[position] for position in range(len(calls))]
+        return [calls[position] for position in kept], [timed[position] for position in kept]
 
     def _shares(self, calls: list[Call]) -> list[float]:
         """How far along the stretch each inner call lies: by the shape, as the crow flies, or evenly."""
@@ -215,17 +238,32 @@ class _Trains:
 
     def _add_train(self, trip: Trip, label: str, block: str, calls: list[Call], times: Times) -> None:
         train, operator, first = self._names.new(label), self._operator(trip), len(self.legs)
+        arrived = 0
         for number, (one, two) in enumerate(self._hops(calls), 1):
+            origin, destination = (self.stations.place(calls[at].stop_id).place for at in (one, two))
+            runs_backwards = times[two][0] < times[one][1]
+            if runs_backwards:
+                self.cut.add("legs cut, as their times run backwards", f"{origin} to {destination} of {train}")
+            elif times[one][1] < arrived:
+                self.cut.add("trains parted where they leave before they arrive", f"{train} at {origin}")
+            if runs_backwards or times[one][1] < arrived:
+                self.runs += [range(first, len(self.legs))] * (len(self.legs) > first)
+                first = len(self.legs)
+            arrived = times[two][0]
+            if runs_backwards:
+                continue
             leg = Leg(
                 leg=f"{train}-{number}",
                 operator=operator,
                 mode="rail",
                 vehicle=_tidy(f"block {block}") if block else train,
-                origin=self.stations.place(calls[one].stop_id).place,
-                destination=self.stations.place(calls[two].stop_id).place,
+                origin=origin,
+                destination=destination,
                 departure=self._at(times[one][1], calls[one]),
                 arrival=self._at(times[two][0], calls[two]),
                 min_turn=self._options.min_dwell if number > 1 else self._options.min_turn,
+                boarding=calls[one].pickup_type != 1,
+                alighting=calls[two].drop_off_type != 1,
             )
             self.legs.append(leg)
             self.stretches.append(
@@ -238,6 +276,8 @@ class _Trains:
                     from_sequence=calls[one].stop_sequence,
                     to_stop=calls[two].stop_id,
                     to_sequence=calls[two].stop_sequence,
+                    departure_second=times[one][1] % 60,
+                    arrival_second=times[two][0] % 60,
                 )
             )
         self.runs += [range(first, len(self.legs))] * (len(self.legs) > first)

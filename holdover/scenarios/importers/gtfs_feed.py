@@ -82,11 +82,13 @@ class Stop(BaseModel):
 
 class Call(BaseModel):
     trip_id: str
-    stop_id: str
+    stop_id: str = ""
     stop_sequence: int
     arrival_time: Time = None
     departure_time: Time = None
     shape_dist_traveled: float | None = None
+    pickup_type: int = 0  # 1: nobody may get on
+    drop_off_type: int = 0
 
 
 class Frequency(BaseModel):
@@ -141,13 +143,11 @@ class Feed:
             raise InputError(Fault("calendar.txt" if weeks else "calendar_dates.txt", f"nothing runs on {day}. {span}"))
         return running
 
-    def calls(self, trips: Container[str], stops: Container[str]) -> dict[str, list[Call]]:
+    def calls(self, trips: Container[str]) -> dict[str, list[Call]]:
         """The calls of each of these trips, in order."""
         table, faults = self.table("stop_times", Call, ("trip_id", trips)), Faults()
         calls: dict[str, dict[int, Call]] = defaultdict(dict)
         for call, line in zip(table.rows, table.lines, strict=True):
-            if call.stop_id not in stops:
-                faults.add(Fault("stop_times.txt", f"{call.stop_id!r} is not in stops.txt", line, "stop_id"))
             if calls[call.trip_id].setdefault(call.stop_sequence, call) != call:
                 cause = f"trip {call.trip_id!r} has another call with the number {call.stop_sequence}"
                 faults.add(Fault("stop_times.txt", cause, line, "stop_sequence"))

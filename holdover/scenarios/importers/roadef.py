@@ -11,10 +11,10 @@ from typing import Any
 from holdover.io.errors import Fault, InputError
 from holdover.io.files import find, opened_folder
 from holdover.io.options import checked
+from holdover.scenarios.airports import look_up
 from holdover.scenarios.compiler import is_connection, services_of
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.importers import roadef_instance as words
-from holdover.scenarios.importers.airports import look_up
 from holdover.scenarios.importers.merging import Addition, ImportOptions
 from holdover.scenarios.importers.report import Report, Tally
 from holdover.scenarios.importers.roadef_fleet import Outage, add_fleet
@@ -53,6 +53,9 @@ def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str]
         f"{len(legs):,} legs of {len({leg.vehicle for leg in legs}):,} vehicles from {name}, "
         f"{read.bookings.total():,} passengers, {len(read.delays):,} primary delays, {read.cuts:,} changes of capacity"
     )
+    report.counts.append(read.skipped.count("rows of rotations.csv", read.rows, len(legs)))
+    report.counts.append(read.unbooked.count("rows of itineraries.csv", len(read.booked), sum(read.booked)))
+    report.skipped += [f"passengers booked on a flight that is left out: {read.left_out:,}"] * bool(read.left_out)
     report.skipped.append(
         "the end of the recovery period, cabins and fares, aircraft ranges, hourly costs and end positions, flying "
         "time left before maintenance, flight times for new routes, and the challenge's costs of delay, "
@@ -87,7 +90,9 @@ class _Reader:
         self._options, self.skipped, self.assumed = options, Tally(), Tally()
         self._flights = dict(instance.rows("flights", words.flight))
         self.fleet = dict(instance.rows("aircraft", words.aircraft))
-        self._all = dict(instance.rows("rotations", self._leg))
+        self._all = dict(rows := instance.rows("rotations", self._leg))
+        self.rows, self.unbooked = len(rows), Tally()
+        self.skipped.add("rows that repeat a flight of the same day", count=len(rows) - len(self._all))
         days = sorted({day for _, day in self._all})
         if len(days) > 1:
             self._all = {
@@ -102,7 +107,8 @@ class _Reader:
         self.cancelled = [leg.leg for key, leg in self.legs.items() if late.get(key, 0) < 0]
         self.outages = instance.rows("alt_aircraft", self._outage)
         self.bookings: Counter[tuple[str, ...]] = Counter()
-        instance.rows("itineraries", self._book)
+        self.left_out = 0  # passengers
+        self.booked = instance.rows("itineraries", self._book)
         periods = instance.rows("config", words.period, most=1)
         self.recovery_start, ends = periods[0][0] if periods else None, [end for _, end in periods]
         self._start = min(day for _, day in self.legs)
@@ -160,14 +166,16 @@ class _Reader:
             raise ValueError("the outage ends before it starts")
         return name, start, end
 
-    def _book(self, _number: str, _kind: str, _fare: str, count: str, *hops: str) -> None:
+    def _book(self, _number: str, _kind: str, _fare: str, count: str, *hops: str) -> bool:
         keys = [self._key(number, day) for number, day, _cabin in words.groups(hops, 3)]
         if (passengers := words.whole(count)) < 0:
             raise ValueError(f"{count} passengers is a negative count")
         if all(key in self.legs for key in keys):
             self.bookings[tuple(self.legs[key].leg for key in keys)] += passengers
-        else:
-            self.skipped.add("passengers booked on a flight that is left out", count=passengers)
+            return True
+        self.unbooked.add("itineraries on a flight that is left out")
+        self.left_out += passengers
+        return False
 
     def _capacities(self, airport: str, usual: tuple[str, ...], changes: list[Band]) -> Iterator[Capacity]:
         """The usual day's bands, repeated until the instance ends, with the changes in place of them."""

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from holdover.io.errors import MAX_FAULTS, Fault, Faults, InputError
 from holdover.io.files import MIB, Limits, read_bytes
+from holdover.io.nesting import require_shallow
 from holdover.local_solvers.sequencing.problem import Problem
 from holdover.local_solvers.sequencing.rules import faults
 
@@ -26,15 +27,15 @@ def read_text(path: Path) -> str:
 
 
 def read_json(path: Path) -> Any:
-    text = read_text(path)
+    require_shallow(text := read_text(path), path.name)
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             Fault(path.name, f"this is not JSON: {error.msg}", error.lineno, f"column {error.colno}")
         ) from None
-    except (RecursionError, ValueError):
-        raise InputError(Fault(path.name, "this JSON is nested too deeply, or holds too long a number")) from None
+    except ValueError:
+        raise InputError(Fault(path.name, "this JSON holds too long a number")) from None
 
 
 def validated(kind: type[T], document: Any, file: str) -> T:

@@ -53,7 +53,9 @@ class Airports:
                 except ValueError as error:
                     raise bad_option("airport", f"{meaning!r} is no known airport code, and {error}") from None
                 known = look_up(code.upper())
-                airport = Airport(known.place if known else Place(place=code), zone)
+                airport = Airport(
+                    (known.place if known else Place(place=code)).model_copy(update={"timezone": zone.key}), zone
+                )
             self._found[code.upper()] = airport
 
     def get(self, code: str) -> Airport | None:
@@ -72,7 +74,10 @@ def look_up(code: str) -> Airport | None:
     else:
         return None
     name, latitude, longitude, zone = facts
-    return Airport(Place(place=code, name=name[:120] or None, latitude=latitude, longitude=longitude), ZoneInfo(zone))
+    return Airport(
+        Place(place=code, name=name[:120] or None, latitude=latitude, longitude=longitude, timezone=zone),
+        ZoneInfo(zone),
+    )
 
 
 def _entry(code: str) -> airportsdata.Airport | None:

@@ -1,0 +1,158 @@
+"""Bookings by flight or train number and date, matched to the legs of a scenario."""
+
+import datetime as dt
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from holdover.io.errors import Fault, InputError
+from holdover.io.options import checked
+from holdover.io.sheets import key
+from holdover.io.spellings import Reading
+from holdover.scenarios.folder import Draft
+from holdover.scenarios.importers.booking_table import BookingTable, Ride
+from holdover.scenarios.importers.merging import Addition
+from holdover.scenarios.importers.report import Report, Tally
+from holdover.scenarios.local_time import Atlas
+from holdover.scenarios.models import Itinerary, Leg, Scenario
+
+Trip = tuple[Leg, ...]
+_PART = re.compile(r"(.+?)(~\d+)?(-\d{1,3})?(~\d+)?")  # of a leg's name: its service, and which leg of it
+_LONGEST_WAIT = dt.timedelta(days=1)
+
+
+class BookingOptions(Reading):
+    columns: Mapping[str, str] = Field(default_factory=dict)
+
+
+class _NoMatchError(Exception):
+    """Its arguments are the cause and an example."""
+
+
+def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
+    """Gives the scenario folder `into` the bookings of a table, in place of any that it had on the same legs.
+
+    Options, as the command's flags: `columns`, `encoding`, `date_order`, `decimal`.
+    """
+    chosen, draft, path = checked(BookingOptions, **options), Draft(into), Path(file)
+    if not draft.scenario.legs:
+        raise InputError(Fault(str(draft.path / "legs.csv"), "there are no legs. Import the timetable first"))
+    table, match = BookingTable(path, chosen.columns, chosen), cache(_Matcher(draft.scenario).trip)
+    trips, skipped, read, kept, lost = Counter[tuple[tuple[str, ...], str]](), Tally(), 0, 0, 0
+    for booking in table:
+        read += len(booking.lines)
+        try:
+            if not (booking.rides and booking.passengers):
+                raise _NoMatchError("rows with no number or no passengers", "")
+            trips[match(booking.rides), booking.cabin] += booking.passengers
+            kept += len(booking.lines)
+        except _NoMatchError as error:
+            skipped.add(error.args[0], f"{error.args[1]} on line {booking.lines[0]}".strip(), len(booking.lines))
+            lost += booking.passengers or 0
+    if not trips:
+        raise InputError(table.sheet.fault(f"no booking fits the timetable. Skipped: {'; '.join(skipped.lines())}"))
+    report = Report(skipped=skipped.lines(), counts=[skipped.count("rows", read, kept)])
+    report.read.append(f"{trips.total():,} passengers on {len(trips):,} itineraries; {lost:,} more did not match")
+    report.assumed += ["a row is one passenger, as no column counts them"] * ("passengers" not in table.columns)
+    held = [row for row in draft.scenario.itineraries if row.generated or (row.legs, row.cabin or "") not in trips]
+    if any(row.generated for row in held):
+        report.assumed.append("generated passengers stay. Run `holdover demand` again to fit them around these")
+    rows = (
+        Itinerary(legs=legs, passengers=min(count, 10**6), cabin=cabin or None)
+        for (legs, cabin), count in trips.items()
+    )
+    addition = Addition(draft, path.name, report)
+    addition.set("itineraries", (*held, *rows), "bookings, matched by number and date")
+    return addition.finish()
+
+
+def _plain(number: str) -> str:
+    """Without case, spaces and leading zeros: lh 0400 is LH400."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", key(re.sub(r"(?<=\d)[.,]0+$", "", number)))
+
+
+class _Matcher:
+    def __init__(self, scenario: Scenario) -> None:
+        self._atlas, self._near = Atlas.of(scenario), {frozenset((row.station, row.airport)) for row in scenario.links}
+        services = defaultdict(list)
+        self._runs: dict[str, list[Trip]] = defaultdict(list)
+        for leg in sorted(scenario.legs, key=lambda leg: leg.departure):
+            parts = _PART.fullmatch(leg.leg)
+            assert parts
+            services[leg.operator, parts[1], parts[2] if parts[3] else None].append(leg)
+            if parts[1] != leg.leg:
+                self._runs[f"={leg.leg}"].append((leg,))
+        for (operator, name, _), legs in services.items():
+            bare = name.removeprefix(operator)
+            digits = re.sub(r"^\D+", "", bare)
+            for run in _joined(legs):
+                for known in {name, bare, digits, operator + digits}:
+                    self._runs[_plain(known)].append(run)
+                if re.fullmatch(r"T\d+", name):  # a train that its feed knows by number alone, as TGV 8702 may be
+                    self._runs[f"#{_plain(digits)}"].append(run)
+
+    def trip(self, rides: tuple[Ride, ...]) -> tuple[str, ...]:
+        """The one way in which the rides follow each other."""
+        choices = [self._choices(ride) for ride in rides]
+        if all(ride.date and ride.origin for ride in rides):  # the rows of a booking may stand in any order
+            choices.sort(key=lambda some: some[0][0].departure)
+        trips: list[Trip] = choices[0]
+        for some in choices[1:]:
+            trips = [trip + part for trip in trips for part in some if self._follows(trip[-1], part[0])]
+        trips = [trip for trip in trips if len(set(trip)) == len(trip)]
+        named = " ".join(ride.number for ride in rides)
+        if not trips:
+            raise _NoMatchError("rows whose flights or trains do not join up", named)
+        # With no place given, a passenger rides from the very start or to the very end.
+        longest = [trip for trip in trips if not any(set(trip) < set(other) for other in trips)]
+        if len(set(longest)) > 1:
+            raise _NoMatchError("rows that fit several legs, for want of an operator, a date or places", named)
+        return tuple(leg.leg for leg in longest[0])
+
+    def _choices(self, ride: Ride) -> list[Trip]:
+        names = (
+            f"={ride.number}",
+            _plain(ride.operator + ride.number),
+            _plain(ride.number),
+            "#" + _plain(re.sub(r"^\D+", "", ride.number)),
+        )
+        runs = next(filter(None, map(self._runs.get, names)), None)
+        if runs and ride.operator and ride.number.isdigit() and names[1] not in self._runs:
+            runs = [run for run in runs if run[0].mode == "rail"]  # it is another airline's number
+        if not runs:
+            raise _NoMatchError("rows with a number that is not in the timetable", ride.number)
+        parts = [
+            run[first:past] for run in runs for first in range(len(run)) for past in range(first + 1, len(run) + 1)
+        ]
+        parts = [part for part in parts if self._is_at(part[0].origin, ride.origin)]
+        if not (parts := [part for part in parts if self._is_at(part[-1].destination, ride.destination)]):
+            raise _NoMatchError("rows with places that the flight or train does not serve", ride.number)
+        if not (parts := [part for part in parts if ride.date in (None, self._date(part[0]))]):
+            raise _NoMatchError("rows of other days", ride.number)
+        if not (parts := [part for part in parts if part[0].boarding and part[-1].alighting]):
+            raise _NoMatchError("rows that get on or off where that is forbidden", ride.number)
+        return parts
+
+    def _date(self, leg: Leg) -> dt.date:
+        return leg.departure.astimezone(self._atlas.zone(leg.origin)).date()
+
+    def _is_at(self, place: str, given: str) -> bool:
+        row = self._atlas.places.get(place)
+        return not given or key(given) in (key(place), key(row.name or "") if row else "")
+
+    def _follows(self, feeder: Leg, onward: Leg) -> bool:
+        meets = feeder.destination == onward.origin or {feeder.destination, onward.origin} in self._near
+        return meets and feeder.arrival <= onward.departure <= feeder.arrival + _LONGEST_WAIT
+
+
+def _joined(legs: Sequence[Leg]) -> Iterator[Trip]:
+    """The stretches in which each leg goes on from where the last one ended."""
+    cuts = [at for at, (one, other) in enumerate(pairwise(legs), 1) if one.destination != other.origin]
+    return (tuple(legs[first:past]) for first, past in pairwise([0, *cuts, len(legs)]))

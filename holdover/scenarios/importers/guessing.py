@@ -1,0 +1,62 @@
+"""A guess at the columns of a flight table that is not recognised, by its headings and its first rows."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+
+from holdover.io.spellings import BLANKS
+from holdover.scenarios.airports import look_up
+
+_ACTUAL = r"real|actual|reel|effect|tatsach|\bist\b|\bat[ad]\b|\ba[oi]bt"
+_ARRIVAL = r"arr|cheg|lleg|ankunft|land|\b[sa]ta\b|ibt"
+
+
+def _like(pattern: str) -> Callable[[str], object]:
+    return re.compile(pattern).fullmatch
+
+
+def _is_airport(cell: str) -> bool:
+    return cell.isupper() and look_up(cell) is not None
+
+
+_TIME = _like(r"(.+[ T])?\d{1,2}:\d\d.*|\d{3,4}")
+# In the order in which they choose: ours, what its heading has, what it has not, and what its cells look like.
+_CLUES: tuple[tuple[str, str, str | None, Callable[[str], object]], ...] = (
+    ("cancelled", r"cancel|status|situa|estado|etat|annul", None, bool),
+    ("seats", r"seat|assento|asiento|sitz|siege", None, str.isdigit),
+    ("tail", r"tail|regist|matric|kennz|immat", None, bool),
+    ("operator", r"airline|carrier|operat|empresa|compa|aerol|gesellsch", None, _like(r"[A-Z\d]{2,3}")),
+    (
+        "flight",
+        r"flight|flt|voo|vuelo|vol\b|flug|call|num|\bno\b|\bnr",
+        None,
+        _like(r"[A-Z\d]{0,3} ?\d{1,4}[A-Z]{0,2}"),
+    ),
+    ("destination", r"dest|\bto\b|arr|ziel|nach", None, _is_airport),
+    ("origin", r"orig|from|dep|von|start", None, _is_airport),
+    ("origin", "", None, _is_airport),
+    ("destination", "", None, _is_airport),
+    ("actual_arrival", rf"^(?=.*({_ACTUAL}))(?=.*({_ARRIVAL}))", None, _TIME),
+    ("actual_departure", _ACTUAL, _ARRIVAL, _TIME),
+    ("arrival", _ARRIVAL, _ACTUAL, _TIME),
+    ("departure", r"dep|partida|salida|abflug|std|obt", _ACTUAL, _TIME),
+    ("departure", "", _ACTUAL, _like(r".*\d:\d\d.*")),
+    ("arrival", "", _ACTUAL, _like(r".*\d:\d\d.*")),
+    ("operator", "", None, _like(r"[A-Z][A-Z\d]{1,2}")),
+    ("date", "", None, _like(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")),
+)
+
+
+def guessed_columns(header: Sequence[str], rows: Sequence[Sequence[str]], known: Mapping[str, int]) -> dict[str, str]:
+    """Headings for those of our columns that are not `known` yet."""
+    words = [
+        "".join(filter(str.isascii, unicodedata.normalize("NFD", each.casefold()))).replace("_", " ") for each in header
+    ]
+    cells = [[cell for row in rows if (cell := row[at].strip()) not in BLANKS] for at in range(len(header))]
+    found = dict(known)
+    for ours, has, lacks, looks in _CLUES:
+        for at in (at for at in range(len(header)) if ours not in found and at not in found.values()):
+            fits = header[at] and re.search(has, words[at]) and not (lacks and re.search(lacks, words[at]))
+            if fits and 3 * sum(bool(looks(cell)) for cell in cells[at]) > 2 * len(cells[at]):
+                found[ours] = at
+    return {ours: header[at] for ours, at in found.items() if ours not in known}
