@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed methods dispatching corridor
+BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed methods dispatching corridor workshop
 
 .PHONY: demo test lint bench
 

@@ -101,7 +101,8 @@ def roadef_instance(folder: Path, count: int) -> None:
 def ssim_file(path: Path, flights: int) -> None:
     """One record in eight is of the day."""
     records = (
-        f"3 {'QRSTUVWXYZ'[n // 9999 % 10]}{tail % 9} {n % 9999 + 1:4}{week:02}01J{1 + 3 * week:02}JAN26{1 + 3 * week:02}JAN261234567 "
+        f"3 {'QRSTUVWXYZ'[n // 9999 % 10]}{tail % 9} {n % 9999 + 1:4}{week:02}01J"
+        f"{1 + 3 * week:02}JAN26{1 + 3 * week:02}JAN261234567 "
         f"{a}{clock(at, '') * 2}-0500  {b}{clock(at + 100, '') * 2}-0500  320"
         for n, tail, a, b, at in hops(flights)
         for week in range(8)

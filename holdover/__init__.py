@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from holdover.planning.dispatching import dispatch, sequence, trade_off
     from holdover.planning.rolling import RollingModel
     from holdover.prediction.predictor import Predictor
+    from holdover.results.explaining import explain
     from holdover.results.infrastructure import add_infrastructure
     from holdover.results.pipeline import recover, run
     from holdover.results.replay import replay
     from holdover.results.results import Results
+    from holdover.results.what_if import what_if
     from holdover.scenarios.folder import load, save
     from holdover.scenarios.generators.demo import demo_scenario
     from holdover.scenarios.models import Capacity, Delay, Itinerary, Leg, Link, Place, Scenario, Settings
@@ -56,6 +58,7 @@ __all__ = [
     "backtest",
     "demo_scenario",
     "dispatch",
+    "explain",
     "load",
     "recover",
     "replay",
@@ -65,6 +68,7 @@ __all__ = [
     "study",
     "sweep",
     "trade_off",
+    "what_if",
     "write_report",
 ]
 
@@ -72,6 +76,8 @@ _HOMES = {
     "agents.model": ["NegotiationModel"],
     "results.infrastructure": ["add_infrastructure"],
     "planning.dispatching": ["dispatch", "sequence", "trade_off"],
+    "results.explaining": ["explain"],
+    "results.what_if": ["what_if"],
     "results.replay": ["replay"],
     "experiments.backtests": ["backtest"],
     "results.results": ["Results"],

@@ -14,14 +14,15 @@ from holdover.api.bodies import Event, Health
 from holdover.api.gate import DOCS, Gate
 from holdover.api.limits import Limits, RefusalError
 from holdover.api.problems import in_words, problem
-from holdover.api.routes import negotiations, runs, scenarios, seat
+from holdover.api.routes import negotiations, runs, scenarios, seat, workshop
 from holdover.api.routes.common import Serving, refusals
 from holdover.api.service import Service
 from holdover.coordination.messages import Reply
 
 _DESCRIPTION = """Run scenarios, or take a seat in a negotiation while Holdover plays everybody else.
 
-Press **Authorize** and give a token. A seat's opens the routes under `/v1/seat`, and the host's all the others."""
+Press **Authorize** and give a token. A seat's opens the routes under `/v1/seat`, a workshop's those under
+`/v1/workshop`, and the host's all the others."""
 
 _health, _limits = APIRouter(tags=["service"]), APIRouter(tags=["service"])
 
@@ -54,8 +55,9 @@ def create_app(service: Service, host_hash: str) -> FastAPI:
     app.state.service = service
     app.add_middleware(Gate, service.database, host_hash, service.limits)
     app.include_router(_health)
+    app.include_router(workshop.pages)
     bearer = Security(HTTPBearer(auto_error=False))  # for the schema: the gate does the checking
-    for router in (_limits, scenarios.router, runs.router, negotiations.router, seat.router):
+    for router in (_limits, scenarios.router, runs.router, negotiations.router, seat.router, workshop.router):
         app.include_router(router, dependencies=[bearer], responses=refusals(401, 403, 404, 413, 422, 429))
     for kind in (RefusalError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)

@@ -42,7 +42,18 @@ MIGRATIONS = [
         deadline REAL, offers INTEGER NOT NULL DEFAULT 0, reply_hash TEXT, message TEXT NOT NULL, reply TEXT
     );
     CREATE INDEX requests_by_seat ON requests (job, seat, round);
+    """,
     """
+    CREATE TABLE workshops (
+        id TEXT PRIMARY KEY, scenario TEXT NOT NULL REFERENCES scenarios (id) ON DELETE CASCADE, seed INTEGER NOT NULL,
+        round INTEGER NOT NULL DEFAULT 0, phase TEXT NOT NULL DEFAULT 'working', error TEXT, step TEXT, state TEXT
+    );
+    CREATE TABLE players (
+        workshop TEXT NOT NULL REFERENCES workshops (id) ON DELETE CASCADE, seat TEXT NOT NULL,
+        token_hash TEXT NOT NULL UNIQUE, joined INTEGER NOT NULL DEFAULT 0, by_itself INTEGER NOT NULL DEFAULT 0,
+        deals INTEGER NOT NULL DEFAULT 0, answer TEXT, sheet TEXT NOT NULL, report TEXT, PRIMARY KEY (workshop, seat)
+    );
+    """,
 ]
 
 

@@ -11,15 +11,16 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from holdover.api.database import Database
 from holdover.api.limits import MIB, ORDER_BYTES, Limits, RefusalError
 from holdover.api.problems import problem
-from holdover.api.tokens import hashed, holder_of
+from holdover.api.tokens import hashed, holder_of, player_of
 
 DOCS, SEAT, SCENARIOS = "/docs", "/v1/seat", "/v1/scenarios"
-_OPEN = ("/healthz", "/openapi.json", DOCS)
+WORKSHOP, PAGES = "/v1/workshop", "/pages"
+_OPEN = ("/healthz", "/openapi.json", DOCS, PAGES)
 _STRANGERS = ""  # all who come with no valid token share one allowance, which takes nothing from the others
 
 
 class Gate:
-    """A path is the host's unless it is open or a seat's, so a new route is closed without anybody's care."""
+    """A path is the host's unless it is open, a seat's or a workshop's. So a new route is closed by default."""
 
     def __init__(self, app: ASGIApp, database: Database, host_hash: str, limits: Limits) -> None:
         self._app, self._database, self._host_hash, self._limits = app, database, host_hash, limits
@@ -27,7 +28,7 @@ class Gate:
         self._open: Counter[str] = Counter()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or _under(scope["path"], *_OPEN):
+        if scope["type"] != "http" or scope["path"] == "/" or _under(scope["path"], *_OPEN):
             await self._app(scope, receive, send)
             return
         headers = Headers(scope=scope)
@@ -49,11 +50,14 @@ class Gate:
         scheme, _, token = headers.get("authorization", "").partition(" ")
         token_hash = hashed(token.strip()) if scheme.lower() == "bearer" else ""
         is_host = hmac.compare_digest(token_hash, self._host_hash)
-        holder = None if is_host else holder_of(self._database, token_hash)
+        player = None if is_host else player_of(self._database, token_hash)
+        holder = None if is_host else player or holder_of(self._database, token_hash)
         self._spend(token_hash if is_host or holder else _STRANGERS)
         if not (is_host or holder):
             raise RefusalError(401, "this needs a valid token, sent as `Authorization: Bearer TOKEN`")
-        if is_host == _under(scope["path"], SEAT):
+        if bool(player) != _under(scope["path"], WORKSHOP):
+            raise RefusalError(403, f"a workshop's token opens {WORKSHOP}, and no other does")
+        if not player and is_host == _under(scope["path"], SEAT):
             whose = "a seat's token, not the host's" if is_host else f"the host's token. A seat's opens only {SEAT}"
             raise RefusalError(403, f"this needs {whose}")
         if self._open[token_hash] >= self._limits.open_requests:

@@ -16,8 +16,13 @@ from holdover.api.client import SeatClient
 from holdover.api.filing import as_filed, filed_legs, leeway, standing
 from holdover.coordination.messages import Declare, Reply, Request
 from holdover.coordination.parties import Participant
+from holdover.coordination.plans import as_plan
+from holdover.coordination.windows import as_arrays
 from holdover.io.errors import Fault, InputError
 from holdover.planning.live_day import LiveDay
+from holdover.results.reasons import UNEXPLAINED, Reasons
+from holdover.scenarios.arrays import ints
+from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, seats_of, unknown_seat
 from holdover.scenarios.slices import OperatorSlice, slice_of
 
@@ -43,6 +48,21 @@ def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Part
 
         return SealedOperator(cast(OperatorAgent, _agent(part, seat, client.legs())))
     return _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
+
+
+def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
+    """An operator's changed legs with their local times and reasons, as far as its slice and the prices tell."""
+    part, (role, _, name) = load_slice(scenario), seat.seat.partition(":")
+    day, atlas = part.day, Atlas.of(part.scenario)
+    timetable, start = day.timetable, day.status_quo
+    delays = dict(zip(timetable.names, start.delay.tolist(), strict=True)) | seat.plan
+    plan, windows = start.timed(as_plan(timetable.names, delays, seat.altered)), as_arrays(seat.prices)
+    windows = replace(windows, limit=windows.load(timetable, plan) + ints(each.free for each in seat.prices))
+    for change in Reasons(replace(day, windows=windows), plan).changes(name) if role == "operator" else ():
+        leg, origin = change.leg, timetable.origin[change.leg]
+        old, new = (atlas.clock(origin, timetable.departure[leg] + each.delay[leg]) for each in (start, plan))
+        why = "Agreed for another operator's passengers or slot" if change.reason == UNEXPLAINED else change.reason
+        yield f"{timetable.names[leg]} {origin} to {timetable.destination[leg]}, {old} -> {new}: {why}"
 
 
 class _RollingAgent:

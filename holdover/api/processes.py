@@ -47,6 +47,12 @@ class Inspector:
                     self._pool = _new_pool()
         raise RefusalError(413, "the process that read this died twice, most likely for lack of memory")
 
+    def kill(self) -> None:
+        """Without waiting for its work."""
+        for process in list(self._pool._processes.values()):
+            process.kill()
+        self.close()
+
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 

@@ -3,7 +3,7 @@
 import ipaddress
 import logging
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -35,18 +35,27 @@ class _Server(uvicorn.Server):
 
 
 def serve(
-    data: Path, host: str, port: int, limits: Limits, token: str | None, renew: bool, ray_address: str | None
+    data: Path,
+    host: str,
+    port: int,
+    limits: Limits,
+    token: str | None,
+    renew: bool,
+    ray_address: str | None,
+    ready: Callable[[Service, str], object] = lambda *_: None,
 ) -> None:
     """Serves until a signal ends it. With no `token`, the host's is the stored one, or a new one that is printed."""
     with _listening(host, port) as listener, _held(data):
         database = Database(data.absolute() / "holdover.sqlite")
         database.migrate()
-        server = _Server(Service(database, limits, ray_address), hashed(token) if token else _own(database, renew))
+        service = Service(database, limits, ray_address)
+        server = _Server(service, hashed(token) if token else _own(database, renew))
         address, port = listener.getsockname()[:2]
         if not ipaddress.ip_address(address).is_loopback:
             logger.warning("other machines can reach this, and tokens travel in plain text. Put a TLS proxy in front")
         url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
         print(f"Serving on {url} with the data in {data}. The API's docs are at {url}/docs", flush=True)
+        ready(service, url)
         server.run([listener])
 
 

@@ -11,6 +11,8 @@ from holdover.api.relay import Relay
 from holdover.api.seats import Seats
 from holdover.api.store import Store
 from holdover.api.supervisor import Supervisor
+from holdover.api.workshop.rooms import Rooms
+from holdover.api.workshop.stepping import keep_stepping
 
 _LOOK_SECONDS = 0.01
 
@@ -21,7 +23,7 @@ class Service:
     def __init__(self, database: Database, limits: Limits, ray_address: str | None) -> None:
         self.database, self.limits = database, limits
         self.store = Store(database)
-        self.seats = Seats(self.store)
+        self.seats, self.rooms, self._engine = Seats(self.store), Rooms(database), Inspector()
         self.uploads, self.replies = Inspector(), Inspector()  # apart, so that no upload costs a seat its deadline
         self.relay, self.closing = Relay(), False
         self._supervisor = Supervisor(self.store, self.relay, limits, ray_address)
@@ -32,10 +34,13 @@ class Service:
         self.relay.start()
         self._supervisor.start()
         watching = asyncio.create_task(self._watch())
+        stepping = asyncio.create_task(keep_stepping(self.database, self._engine))
         try:
             yield
         finally:
             watching.cancel()
+            stepping.cancel()
+            self._engine.kill()
             self._supervisor.stop()
             self.uploads.close()
             self.replies.close()

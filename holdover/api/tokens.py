@@ -42,3 +42,9 @@ def store_host_token(database: Database, token: str) -> None:
 def holder_of(database: Database, token_hash: str) -> Holder | None:
     row = database.one("SELECT job, seat, token_hash FROM seats WHERE token_hash = ?", token_hash)
     return Holder(*row) if row else None
+
+
+def player_of(database: Database, token_hash: str) -> Holder | None:
+    """With a workshop in place of the negotiation."""
+    row = database.one("SELECT workshop, seat, token_hash FROM players WHERE token_hash = ?", token_hash)
+    return Holder(*row) if row else None

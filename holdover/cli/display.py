@@ -10,7 +10,8 @@ from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
 from holdover.coordination.parties import Incident
-from holdover.results.results import Results, cut_short
+from holdover.results.results import Results, cut_short, day_behind
+from holdover.results.story import what_went_wrong
 
 _DEALS_SHOWN = 3  # of each kind
 
@@ -29,6 +30,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 def show(results: Results) -> None:
     summary = results.summary()
     methods, rolling = summary["methods"], "rolling" in summary
+    print(f"\n{what_went_wrong(results.scenario, day_behind(results))}")
     print_table(
         f"{results.scenario.settings.name}: planning cost",
         ["Method", "Cost", "Saving", "Share captured", "Seconds"] + ["Changes per leg"] * rolling,
@@ -103,7 +105,8 @@ def _show_talks(results: Results, entry: dict[str, Any]) -> None:
     deals = results.deals()
     if len(deals):
         print(f"\nThe largest holds and swaps, of {len(deals):,}")
-        for text in deals.groupby("kind").head(_DEALS_SHOWN)["text"]:
+        on_track = deals["text"].str.contains("gives its path")
+        for text in deals.groupby(["kind", on_track]).head(_DEALS_SHOWN)["text"]:
             print(f"  {text}")
     if entry["incidents"]:
         print("\nIncidents", *(Incident(**incident) for incident in entry["incidents"]), sep="\n  ")

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 from holdover.cli.options import flagged
 from holdover.io.atomic import staged
 from holdover.planning.options import DEFAULT_METHODS, Options
-from holdover.results.results import OUTPUTS, REPORT, TRANSCRIPT, Results, write_results
+from holdover.results.results import TRANSCRIPT, Results, outputs
 from holdover.scenarios.folder import save
 from holdover.scenarios.models import Scenario
-from holdover.visual.report import write_report
+from holdover.visual.report import write_everything
 
 
 def run_into(
@@ -24,7 +24,7 @@ def run_into(
     options = flagged(arguments, Options)
     with ExitStack() as stack:
         out = arguments.out or Path(stack.enter_context(TemporaryDirectory()))
-        folder = stack.enter_context(staged(out, retire=OUTPUTS))
+        folder = stack.enter_context(staged(out, retire=outputs(out)))
         if with_scenario:
             save(scenario, folder / "scenario")
         if getattr(arguments, "transcript", False):
@@ -33,6 +33,5 @@ def run_into(
                 (folder / TRANSCRIPT).parent.mkdir()
                 options["transcript"] = stack.enter_context((folder / TRANSCRIPT).open("w", encoding="utf-8"))
         results = run(scenario, **options, progress=lambda step: print(step, file=sys.stderr, flush=True))
-        write_results(results, folder)
-        write_report(results, folder / REPORT)
+        write_everything(results, folder)
     return results

@@ -16,7 +16,7 @@ from holdover.io.errors import Fault, InputError
 from holdover.io.tables import write_table
 from holdover.results.pipeline import run
 from holdover.results.replay import fly
-from holdover.results.results import OUTPUTS, day_behind, details, write_results
+from holdover.results.results import day_behind, details, outputs, write_results
 from holdover.scenarios.arrays import Floats, ints
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.folder import load, save
@@ -82,7 +82,7 @@ def backtest(
             "passengers_saved": int(before.missed[0] - flown.missed[0]),
         }
     record = {"format": FORMAT, "data": MODELLED, "fit": fit, "methods": methods}
-    with staged(Path(out), retire=OUTPUTS) as folder:
+    with staged(Path(out), retire=outputs(Path(out))) as folder:
         write_results(results, folder)
         save(scenario, folder / "scenario")
         write_table(folder / SCATTER, ["minutes", "flights"], actuals.scatter)

@@ -1,6 +1,6 @@
 """The holds and slot swaps that set a plan apart from the status quo, in plain words."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -16,7 +16,7 @@ from holdover.scenarios.plan import Moves
 class Deal:
     """`leg` goes `minutes` later for the good of `for_leg`. That saves `payer` `saving` and costs `payee` `amount`.
 
-    The amounts are those of the two legs alone. The settlement nets them with all knock-on effects.
+    The two are effects on costs, without those on later legs. Nobody pays them: payments settle the plan as a whole.
     """
 
     kind: Literal["hold", "swap"]
@@ -30,10 +30,10 @@ class Deal:
     text: str
 
 
-def deals(day: Day, moves: Moves, paid: bool = True) -> list[Deal]:
-    """Largest net saving first. Unless they are `paid` for, each side bears its own part."""
+def deals(day: Day, moves: Moves) -> list[Deal]:
+    """Largest net saving first."""
     plan = np.where(moves.cancelled | day.status_quo.cancelled, day.status_quo.delay, moves.delay)
-    found = [_in_full(deal, paid) for deal in (*_holds(day, plan), *_swaps(day, plan))]
+    found = [_in_full(deal) for deal in (*_holds(day, plan), *_swaps(day, plan))]
     return sorted(found, key=lambda deal: (deal.amount - deal.saving, deal.text))
 
 
@@ -76,27 +76,30 @@ def _swaps(day: Day, plan: Ints) -> Iterator[Deal]:
         new_in(np.flatnonzero(plan < before), plan, before),
         new_in(np.flatnonzero(plan > before), before, plan),
     )
-    paired: set[int] = set()
+    links, paired = day.connections, set[int]()
+    caught = links.take(
+        links.missed(Moves.shifted(before)) & (plan[links.feeder] - before[links.onward] <= links.slack)
+    )
     for window in sorted(window for window in takers if full[window]):
         open_legs = [[leg for leg in legs if leg not in paired] for legs in (takers[window], givers[window])]
         for taker, giver in zip(*open_legs, strict=False):
             paired |= {taker, giver}
             leg, for_leg, minutes = timetable.names[giver], timetable.names[taker], int(plan[giver] - before[giver])
-            text = (
-                f"{leg} goes {minutes} min later and gives its slot at {windows.place[window]} to {for_leg}, "
-                f"which gains {before[taker] - plan[taker]} min"
-            )
-            payer, payee = timetable.operator[taker], timetable.operator[giver]
-            yield Deal("swap", leg, for_leg, minutes, payer, payee, -extra[taker], extra[giver], text)
+            place, kept = windows.place[window], caught.take(caught.feeder == taker)
+            slot = f"path, as {place} confirms," if windows.movement[window] == "line" else f"slot at {place}"
+            text = f"{leg} goes {minutes} min later and gives its {slot} to {for_leg}"
+            text += f", which gains {before[taker] - plan[taker]} min"
+            savings = Counter({timetable.operator[taker]: -extra[taker]})
+            for payer, stake in zip(kept.payer.tolist(), kept.stake.tolist(), strict=True):
+                savings[payer] += stake
+            if len(kept):
+                text += f" and brings {kept.passengers.sum()} in time for "
+                text += timetable.names[kept.onward[kept.stake.argmax()]]
+            payer, saving = savings.most_common(1)[0]
+            yield Deal("swap", leg, for_leg, minutes, payer, timetable.operator[giver], saving, extra[giver], text)
 
 
-def _in_full(deal: Deal, paid: bool) -> Deal:
+def _in_full(deal: Deal) -> Deal:
     payer, payee, saving, amount = str(deal.payer), str(deal.payee), float(deal.saving), float(deal.amount)
-    if payer == payee:
-        money = f"{payer} bears {amount:,.0f} itself to save {saving:,.0f}"
-    elif paid:
-        money = f"{payer} pays {payee} {amount:,.0f} to save {saving:,.0f}"
-    else:
-        money = f"{payee} bears {amount:,.0f} and {payer} saves {saving:,.0f}"
-    text = f"{deal.text}; {money}"
+    text = f"{deal.text}; that saves {payer} {saving:,.0f} and costs {'it' if payer == payee else payee} {amount:,.0f}"
     return replace(deal, payer=payer, payee=payee, saving=round(saving, 2), amount=round(amount, 2), text=text)

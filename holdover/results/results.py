@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from holdover.io.atomic import staged
 from holdover.io.tables import write_table
@@ -15,9 +18,13 @@ from holdover.planning.options import HINDSIGHT, METHOD_NAMES
 from holdover.planning.planned import Talks
 from holdover.results.deals import Deal, deals
 from holdover.results.evaluation import Evaluated
+from holdover.results.reasons import Reasons
+from holdover.results.statements import payment_parts
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
+from holdover.scenarios.folder import zipped
+from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import plan_columns
@@ -29,6 +36,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 TRANSCRIPT = "negotiated/transcript.jsonl"
 REPORT = "report.html"
+INPUTS = "run-scenario.zip"  # for `holdover explain`
+OPERATORS = "operators"  # the folder of what each may be handed
 _TABLES = (
     "plan",
     "equity",
@@ -39,11 +48,12 @@ _TABLES = (
     "cost_curves",
     "schedule",
 )  # that a method's folder may hold
-# An output folder describes one run, so these go when a later run does not write them again.
-OUTPUTS = (
+_OUTPUTS = (
     *(f"{name}/{table}.csv" for name in (*METHOD_NAMES, HINDSIGHT) for table in _TABLES),
     "negotiated/payments.csv",
     "negotiated/deals.csv",
+    "negotiated/payment_parts.csv",
+    INPUTS,
     TRANSCRIPT,
     REPORT,
 )
@@ -63,7 +73,9 @@ class Results:
         self.scenario, self._methods, self._seed = scenario, dict(methods), seed
         self._rolling, day = rolling, day_of(scenario)
         self._day = day if status_quo is None else replace(day, status_quo=status_quo)
-        self._before = price(self._day, self._day.status_quo)
+        self._before, self._explained = price(self._day, self._day.status_quo), dict[str, Reasons]()
+        atlas = Atlas.of(scenario)
+        self._local = cache(lambda place, when: atlas.time(place, when).isoformat(timespec="minutes"))
 
     @property
     def methods(self) -> list[str]:
@@ -82,7 +94,7 @@ class Results:
         return _frame(rows, ["method", *columns, *outcome, "seconds"]).set_index("method")
 
     def plan(self, method: str = "negotiated") -> "pd.DataFrame":
-        """A row for each leg: its delay, and its delay in the status quo."""
+        """A row for each leg: its delay and its local times, also in the status quo, and why they differ."""
         columns, rows = self._plan_table(method)
         return _frame(rows, columns).set_index("leg")
 
@@ -113,8 +125,9 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the files of `holdover run`, all or none, in place of an earlier run's."""
-        with staged(Path(folder), retire=OUTPUTS) as scratch:
+        with staged(Path(folder), retire=outputs(Path(folder))) as scratch:
             write_results(self, scratch)
+            write_inputs(self, scratch)
 
     def __repr__(self) -> str:
         return f"<Results of {self.scenario.settings.name!r}: {', '.join(self._methods)}>"
@@ -132,7 +145,7 @@ class Results:
 
     @cached_property
     def _deals(self) -> list[Deal]:
-        return deals(self._day, self._result("negotiated").planned.plan, self._talks.paid)
+        return deals(self._day, self._result("negotiated").planned.plan)
 
     def _share(self, result: Evaluated) -> float | None:
         """Of the best saving found under the same news. Without `central` there is no telling what is possible."""
@@ -170,7 +183,42 @@ class Results:
         if planned.changes is not None:
             columns["changes"] = planned.changes
         cells = {name: column.tolist() for name, column in columns.items()} | plan_columns(self._day, planned.plan)
+        cells |= self._decision(method, None)
         return list(cells), list(zip(*cells.values(), strict=True))
+
+    def _reasons(self, method: str) -> Reasons:
+        if method not in self._explained:
+            self._explained[method] = Reasons(self._day, self._result(method).planned.plan)
+        return self._explained[method]
+
+    def _decision(self, method: str, reader: str | None) -> dict[str, list[str]]:
+        timetable, start, plan = self._day.timetable, self._day.status_quo, self._result(method).planned.plan
+        changes = {change.leg: change for change in self._reasons(method).changes(reader)}
+        legs = np.flatnonzero(timetable.operator == reader) if reader else np.arange(len(plan))
+        origins, found = timetable.origin[legs].tolist(), [changes.get(leg) for leg in legs.tolist()]
+        times = {
+            name: list(map(self._local, origins, (timetable.departure + delay)[legs].tolist()))
+            for name, delay in (("scheduled", 0), ("uncoordinated", start.delay), ("planned", plan.delay))
+        }
+        words = {
+            "gains": ["; ".join(each.gains) if each else "" for each in found],
+            "reason": [each.reason if each else "" for each in found],
+        }
+        return {"origin": origins, "destination": timetable.destination[legs].tolist()} | times | words
+
+    def _own_table(self, method: str, operator: str) -> tuple[list[str], list[tuple[Any, ...]]]:
+        own, plan = self._day.timetable.operator == operator, self._result(method).planned.plan
+        cells = {"leg": self._day.timetable.leg[own].tolist(), "delay": plan.delay[own].tolist()}
+        cells |= {name: np.array(column)[own].tolist() for name, column in plan_columns(self._day, plan).items()}
+        cells |= self._decision(method, operator)
+        return list(cells), list(zip(*cells.values(), strict=True))
+
+    def _payment_parts(self) -> list[tuple[Any, ...]]:
+        return [
+            (name, part.what, part.amount)
+            for name, amount, saving, _ in self._payment_rows()
+            for part in payment_parts(name, saving, amount, self._talks.charges)
+        ]
 
     def _payment_rows(self) -> list[tuple[Any, ...]]:
         savings = {name: round(saving, 2) for name, saving in self._result("negotiated").savings.items()}
@@ -193,6 +241,37 @@ def day_behind(results: Results) -> Day:
     return results._day
 
 
+def shown_method(results: Results) -> str:
+    """The one that a reader wants to act on: the negotiated plan, or else the cheapest that could have been run."""
+    ranks = {"negotiated": 0, "status-quo": 2, HINDSIGHT: 3}
+    return min(results.methods, key=lambda name: (ranks.get(name, 1), details(results, name).price.cost))
+
+
+def operator_files(results: Results) -> dict[str, str]:
+    """For each operator a file name, without its ending, that is safe and its own on any system."""
+    found: dict[str, str] = {}
+    for name in results._day.timetable.operators:
+        stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "operator"
+        is_taken = stem.casefold() in map(str.casefold, found.values()) or re.fullmatch(
+            r"(?i)con|prn|aux|nul|(com|lpt)\d", stem
+        )
+        found[name] = f"{stem}~{len(found) + 1}" if is_taken else stem
+    return found
+
+
+def outputs(folder: Path) -> list[str]:
+    """An output folder describes one run, so these go when a later run does not write them again."""
+    handouts = (path for ending in ("csv", "html") for path in folder.glob(f"*/{OPERATORS}/*.{ending}"))
+    return [
+        *_OUTPUTS,
+        *(path.relative_to(folder).as_posix() for path in handouts if path.parent.parent.name in METHOD_NAMES),
+    ]
+
+
+def write_inputs(results: Results, folder: Path) -> None:
+    (folder / INPUTS).write_bytes(zipped(results.scenario))
+
+
 def write_results(results: Results, folder: Path) -> None:
     for method in results.methods:
         (folder / method).mkdir(exist_ok=True)
@@ -202,6 +281,11 @@ def write_results(results: Results, folder: Path) -> None:
     if "negotiated" in results.methods:
         write_table(folder / "negotiated/payments.csv", _PAYMENT_COLUMNS, results._payment_rows())
         write_table(folder / "negotiated/deals.csv", _DEAL_COLUMNS, map(astuple, results._deals))
+        write_table(folder / "negotiated/payment_parts.csv", ["operator", "part", "amount"], results._payment_parts())
+    if (method := shown_method(results)) != "status-quo":
+        (handouts := folder / method / OPERATORS).mkdir(exist_ok=True)
+        for operator, stem in operator_files(results).items():
+            write_table(handouts / f"{stem}.csv", *results._own_table(method, operator))
     (folder / "summary.json").write_text(json.dumps(results.summary(), indent=1) + "\n", encoding="utf-8")
 
 

@@ -1,10 +1,13 @@
 """The scenario folder, and plan files: see docs/formats.md."""
 
+import io
 import logging
 import os
 import re
 import shutil
+import tempfile
 import tomllib
+import zipfile
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -62,6 +65,18 @@ def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
         _write_settings(folder, scenario.settings.model_dump(exclude_none=True))
         for name in TABLES:
             _write(folder, name, getattr(scenario, name) or ())
+
+
+def zipped(scenario: Scenario) -> bytes:
+    """The zip of its folder, which is the same at any time."""
+    with (
+        tempfile.TemporaryDirectory(prefix="holdover-") as scratch,
+        zipfile.ZipFile(data := io.BytesIO(), "w") as archive,
+    ):
+        save(scenario, scratch)
+        for file in sorted(Path(scratch).iterdir()):
+            archive.writestr(zipfile.ZipInfo(file.name), file.read_bytes(), zipfile.ZIP_DEFLATED, 1)
+    return data.getvalue()
 
 
 class Draft:

@@ -92,6 +92,8 @@ def _stops(scenario: Scenario, timetable: Timetable, turns: Turns) -> tuple[Text
     for row in scenario.tracks:
         dwell[row.place] = max(dwell.get(row.place, 0), row.terminal_dwell)
     rail, legs, limited = timetable.mode == "rail", np.arange(len(timetable)), texts(dwell)
+    # A cancelled leg has no stay: half of one would raise the limit, and never fill it.
+    rail &= ~np.isin(timetable.leg, [row.leg for row in scenario.cancellations if row.cancelled])
     comes, goes = (rail & np.isin(places, limited) for places in (timetable.destination, timetable.origin))
     stops = turns.take(
         comes[turns.earlier]

@@ -12,7 +12,6 @@ from holdover.scenarios.infrastructure.layout import Infrastructure, Terminal
 from holdover.scenarios.infrastructure.line import Line, managed_lines
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.airside import Airside
-from holdover.scenarios.status_quo import train_turns
 from holdover.scenarios.timetable import Timetable, Windows
 
 
@@ -140,7 +139,7 @@ class ManagerSlice(AirportSlice):
     def of(cls, day: Day, place: str) -> "ManagerSlice":
         rows = day.infrastructure.line(place)
         legs = np.flatnonzero(Line(rows, day.timetable).legs)
-        part = replace(day, turns=train_turns(day, day.status_quo)).part(legs)
+        part = day.part(legs)
         start = Moves(part.status_quo.delay, part.status_quo.arrival_delay, part.status_quo.cancelled)
         windows = day.windows.take((day.windows.place == place) & (day.windows.movement == LINE))
         return cls(place, part.timetable, windows, track=Track(rows, part.turns, start, day.step))

@@ -33,14 +33,6 @@ def served(day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: 
     return _Server(day, floor, restrictions).plan(supplementing)
 
 
-def train_turns(day: Day, plan: Plan) -> Turns:
-    """Of all trains, also those of a fleet, with the vehicles that they have in the plan."""
-    timetable, ops = day.timetable, day.ops
-    runs = (run for run in day.fleet_rotations(plan).values() if timetable.mode[run[0]] == "rail")
-    pooled = ((one, leg, int(ops.flights.turn[leg])) for run in runs for one, leg in pairwise(run))
-    return day.turns.take(timetable.mode[day.turns.earlier] == "rail").joined(Turns.needing(timetable, pooled))
-
-
 class _Server:
     def __init__(self, day: Day, floor: Ints, restrictions: Restrictions) -> None:
         self.day, self.ops, self.timetable, self.restrictions = day, day.ops, day.timetable, restrictions
@@ -79,7 +71,7 @@ class _Server:
 
     def _wait_for_paths(self, lines: Iterable[Line], plan: Plan, delays: Ints, supplementing: bool) -> Ints:
         """Raises the floor to the delays that the lines call for. Gives those that the first of them has found."""
-        turns, found = train_turns(self.day, plan), []
+        turns, found = self.day.turns, []
         for line in lines:
             server = FirstCome(line, self.day.step, turns, supplementing=supplementing)
             found.append(np.where(delays < 0, -1, server.served(np.maximum(delays, 0), plan.cancelled, self.left)))

@@ -60,12 +60,6 @@ class Stays:
         single = self.begin.leg[stay] == self.end.leg[stay]
         by_end = ~single & (first_out[stay] < least)
         by_begin = ~by_end | (last_in[stay] > most)
-        # A cancelled leg has no presence, so the raised limit would make a track out of nothing. Such a stay counts
-        # by one end alone, which is true of the status quo and errs on the safe side.
-        start, legs = day.status_quo, (self.begin.leg[stay], self.end.leg[stay])
-        torn = by_begin & by_end & (day.ops.flights.cancellable[legs[0]] | day.ops.flights.cancellable[legs[1]])
-        has_begun = np.where(self.begin.arrival[stay], start.arrival_delay[legs[0]], start.delay[legs[0]]) <= most
-        by_begin, by_end = by_begin & ~(torn & has_begun), by_end & ~(torn & ~has_begun)
         found: list[list[Presence]] = [[] for _ in range(len(windows))]
         for chosen, moments, lower, upper in (
             (by_begin, self.begin, np.where(single, least, 0), most),

@@ -46,7 +46,8 @@ def _rules(scenario: Scenario, seed: int, rolling: bool) -> list[str]:
     )
     own_limits = sum(leg.max_hold is not None for leg in scenario.legs)
     return [
-        "A leg is one flight, or one train's run from a stop to the next. Money is in the scenario's own unit.",
+        "A leg is one flight, or one train's run from a stop to the next.",
+        f"Money is in {settings.currency or 'a unit that the scenario does not name'}.",
         "The planning cost is the operating cost of delay, plus passengers' delay and missed connections at "
         f"{settings.value_of_time:g} per passenger-minute. The operating cost {growth}.",
         status_quo,

@@ -12,6 +12,7 @@ from holdover.visual.charts.gantt import gantt
 from holdover.visual.charts.network import network
 from holdover.visual.charts.schedule import runways
 from holdover.visual.charts.track import time_distance
+from holdover.visual.decision import statement
 from holdover.visual.markup import count, el, figure, integer, join, note, signed, table, tiles
 from holdover.visual.snapshot import Snapshot
 
@@ -34,6 +35,8 @@ def operator_panel(view: Snapshot, operator: str, page: int = 0) -> Markup:
 def deal_table(deals: Sequence[Deal], most: int) -> Markup:
     if not deals:
         return note("No holds or swaps.")
+    holds = [deal for deal in deals if deal.kind == "hold"][: most // 2]
+    shown = {*holds, *[deal for deal in deals if deal not in holds][: most - len(holds)]}
     rows = (
         [
             deal.kind.capitalize(),
@@ -42,10 +45,11 @@ def deal_table(deals: Sequence[Deal], most: int) -> Markup:
             deal.payee,
             *map(integer, (deal.saving, deal.amount)),
         ]
-        for deal in deals[:most]
+        for deal in deals
+        if deal in shown
     )
     header = ["Kind", "What happens", "Gains", "Gives way", "Saving", "Cost"]
-    rest = note(f"The {most} with the largest net saving, of {count(len(deals), 'deal')}.")
+    rest = note(f"The holds and swaps with the largest net saving: {most} of {count(len(deals), 'deal')}.")
     return join(table(header, rows, names=4), rest if len(deals) > most else None)
 
 
@@ -67,4 +71,4 @@ def _own_deals(view: Snapshot, operator: str) -> Markup:
 
 OVERVIEW: list[Callable[[Snapshot], Markup]] = [network, cost_trail]
 AIRPORT: list[Callable[[Snapshot, str], Markup]] = [demand, slot_prices, runways]
-OPERATOR: list[Callable[[Snapshot, str], Markup]] = [time_distance, own_actions, _own_deals]
+OPERATOR: list[Callable[[Snapshot, str], Markup]] = [time_distance, own_actions, _own_deals, statement]

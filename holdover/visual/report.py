@@ -5,58 +5,71 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from markupsafe import Markup
 
 from holdover.io.atomic import staged
-from holdover.io.errors import Fault, InputError
-from holdover.planning.options import HINDSIGHT
-from holdover.results.results import Results, day_behind, details
+from holdover.io.errors import Fault, InputError, did_you_mean
+from holdover.results.results import (
+    OPERATORS,
+    REPORT,
+    Results,
+    day_behind,
+    details,
+    operator_files,
+    shown_method,
+    write_inputs,
+    write_results,
+)
+from holdover.visual.decision import operator_page
 from holdover.visual.layout import layout_of
-from holdover.visual.markup import count, el, join, stylesheet
+from holdover.visual.markup import count, el
+from holdover.visual.page import page
 from holdover.visual.sections import SECTIONS, Run, headline
 from holdover.visual.snapshot import Snapshot, yardsticks_of
 
-_RANKS = {"negotiated": 0, "status-quo": 2, HINDSIGHT: 3}
-_HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta name="generator" content="Holdover report, format 1">'
-    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-)
 
-
-def write_report(results: Results, path: str | os.PathLike[str]) -> None:
-    """Writes the report of a run to `path`, whole or not at all."""
-    target = Path(path)
+def write_report(results: Results, path: str | os.PathLike[str], *, operator: str | None = None) -> None:
+    """Writes the report of a run to `path`, whole or not at all; or an `operator`'s page, with its own data alone."""
+    target, operators = Path(path), day_behind(results).timetable.operators
     if target.is_dir():
         raise InputError(Fault(str(target), "this is a folder. Name a file, such as report.html"))
-    page = _page(results)
+    if operator is not None and operator not in operators:
+        raise InputError(Fault("operator", f"there is no operator {operator!r}.{did_you_mean(operator, operators)}"))
+    run = run_of(results)
+    text = report_page(run) if operator is None else operator_page(run.view, operator)
     with staged(target.parent) as scratch:
-        (scratch / target.name).write_text(page, encoding="utf-8")
+        (scratch / target.name).write_text(text, encoding="utf-8")
 
 
-def _page(results: Results) -> str:
+def write_everything(results: Results, folder: Path) -> None:
+    """All the files of `holdover run`, into a folder that the caller has staged."""
+    write_results(results, folder)
+    write_inputs(results, folder)
+    (folder / REPORT).write_text(report_page(run := run_of(results)), encoding="utf-8")
+    for operator, stem in operator_files(results).items() if run.view.method != "status-quo" else ():
+        (folder / run.view.method / OPERATORS / f"{stem}.html").write_text(
+            operator_page(run.view, operator), encoding="utf-8"
+        )
+
+
+def report_page(run: Run) -> str:
+    first, *rest = [
+        (title, el("section", "", el("h2", "", title), content, id=_anchor(title)))
+        for title, section in SECTIONS.items()
+        if (content := section(run))
+    ]
+    links = el("nav", "", (el("a", "", title, href=f"#{_anchor(title)}") for title, _ in (first, *rest)))
+    name, sections = run.view.scenario.settings.name, (section for _, section in rest)
+    return page("Holdover report", name, _extent(run.view), headline(run), first[1], links, sections)
+
+
+def run_of(results: Results) -> Run:
     if not results.methods:
         raise ValueError("this run has no plan to report on")
-    run, name = _run_of(results), results.scenario.settings.name
-    sections = [(title, content) for title, section in SECTIONS.items() if (content := section(run))]
-    body = join(
-        el("header", "", el("p", "kicker", "Holdover report"), el("h1", "", name), el("p", "note", _extent(run.view))),
-        headline(run),
-        el("nav", "", (el("a", "", title, href=f"#{_anchor(title)}") for title, _ in sections)),
-        (el("section", "", el("h2", "", title), content, id=_anchor(title)) for title, content in sections),
-    )
-    head = el("head", "", _HEAD, el("title", "", f"{name}: Holdover report"), el("style", "", stylesheet("style.css")))
-    return f"<!doctype html>\n{el('html', '', head, el('body', 'holdover report', body), lang='en')}\n"
-
-
-def _run_of(results: Results) -> Run:
-    """The charts show the negotiated plan, or else the cheapest that could have been run."""
-    summary = results.summary()
-    entries = summary["methods"]
-    method = min(entries, key=lambda name: (_RANKS.get(name, 1), entries[name]["cost"]))
-    scenario, day = results.scenario, day_behind(results)
+    summary, method, scenario, day = results.summary(), shown_method(results), results.scenario, day_behind(results)
     view = Snapshot.of(scenario, day, layout_of(scenario, day), method, details(results, method).planned)
-    return Run(summary, replace(view, yardsticks=yardsticks_of(entries), savings=details(results, method).savings))
+    return Run(
+        summary, replace(view, yardsticks=yardsticks_of(summary["methods"]), savings=details(results, method).savings)
+    )
 
 
 def _extent(view: Snapshot) -> str:

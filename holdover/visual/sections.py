@@ -8,9 +8,12 @@ from markupsafe import Markup
 
 from holdover.coordination.parties import Incident
 from holdover.results.results import cut_short
+from holdover.results.statements import payment_parts
+from holdover.results.story import what_went_wrong
 from holdover.visual.actions import all_actions
 from holdover.visual.assumptions import assumptions
 from holdover.visual.charts.bars import Bar, bars
+from holdover.visual.decision import what_to_do
 from holdover.visual.infrastructure import infrastructure_section
 from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, percent, signed, table, tiles
 from holdover.visual.panels import airport_panel, deal_table, operator_panel, overview
@@ -23,6 +26,7 @@ _MEANINGS = {
     "status-quo": "Today's practice, with no coordination",
     "alone": "Each operator does its best for itself, with no trade",
     "negotiated": "Operators trade holds and slots, and keep their data",
+    "agents": "The built-in agents in every seat, who know the whole day in advance",
     "central": "One planner with everybody's data",
     "recovered": "One operator uses its means of recovery, and the others stay as they are",
     "fixed-wait": "Legs wait for connections up to a fixed time",
@@ -45,13 +49,19 @@ class Run:
 def headline(run: Run) -> Markup:
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
+    story = el("p", "lead", what_went_wrong(view.scenario, view.day))
     if view.method == "status-quo":
-        return tiles(
-            (integer(after.cost), "cost of the status quo"), (integer(after.missed_passengers), "missed connections")
+        return join(
+            story,
+            tiles(
+                (integer(after.cost), "cost of the status quo"),
+                (integer(after.missed_passengers), "missed connections"),
+            ),
         )
     saving = before.cost - after.cost
+    cost = f"{integer(before.cost)} {view.money}".strip()
     verdict = f"saves {integer(saving)}" if saving >= 0 else f"adds {integer(-saving)}"
-    text = f"In the status quo the day's delays cost {integer(before.cost)}. The plan “{label(view.method)}” {verdict}."
+    text = f"In the status quo the day's delays cost {cost}. The plan “{label(view.method)}” {verdict}."
     worse = sum(view.gain(name) < -0.02 for name in view.operators)
     figures = [
         (percent(abs(saving), before.cost), f"{'less' if saving >= 0 else 'more'} cost than the status quo"),
@@ -59,7 +69,7 @@ def headline(run: Run) -> Markup:
         (f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}", "passengers miss a connection"),
         (f"{worse} of {len(view.operators)}", "operators worse off" + " after payments" * bool(view.payments)),
     ]
-    return join(el("p", "lead", text), tiles(*figures))
+    return join(story, el("p", "", text), tiles(*figures))
 
 
 def _comparison(run: Run) -> Markup:
@@ -88,7 +98,15 @@ def _comparison(run: Run) -> Markup:
 
 def _troubles(run: Run) -> Markup:
     entry = run.methods.get("negotiated", {})
-    lines = cut_short(run.methods)
+    lines, central = cut_short(run.methods), run.methods.get("central", {})
+    if entry and central and (ahead := central["cost"] - entry["cost"]) >= 0.5:
+        why = (
+            f"That planner stopped with a gap of {integer(central['cost'] - central['bound'])} to its bound, "
+            "so its plan is good but not the best."
+            if "bound" in central
+            else "That planner, too, ends its search early, and goes by what it knows at the time."
+        )
+        lines.append(f"The talks cost {integer(ahead)} less than the central plan. {why}")
     incidents = entry.get("incidents", [])
     lines += [str(Incident(**incident)) for incident in incidents[:_MOST_INCIDENTS]]
     lines += [f"summary.json lists all {len(incidents):,} incidents."] * (len(incidents) > _MOST_INCIDENTS)
@@ -195,7 +213,37 @@ def _gains(run: Run) -> Markup:
     gains = [Bar(name, [(view.gain(name), "plan" if view.gain(name) >= 0 else "later")]) for name in names]
     gains = gains if len(gains) <= 2 * _MOST_OPERATORS else gains[:_MOST_OPERATORS] + gains[-_MOST_OPERATORS:]
     chart = figure("gains", "Net gain on the status quo", bars(gains, "Net gain", WIDE))
-    return join(el("p", "", _fairness(view)), table(header, rows), chart)
+    return join(el("p", "", _fairness(view)), table(header, rows), _better_alone(run), _payments(view), chart)
+
+
+def _better_alone(run: Run) -> Markup:
+    view, alone = run.view, run.methods.get("alone", {}).get("by_operator", {})
+    gains = {name: view.before.by_operator[name] - cost for name, cost in alone.items()}
+    if view.method != "negotiated" or not (names := [name for name in gains if gains[name] > view.gain(name) + 0.5]):
+        return NOTHING
+    who = ", ".join(f"{name} ({signed(gains[name])} against {signed(view.gain(name))})" for name in names[:6])
+    text = (
+        f"Better off if each acts alone: {who}{' and others' * (len(names) > 6)}. Alone, an operator keeps all that it "
+        "saves, takes free slots before those who come after it, and pays nothing for what others' moves do for it or "
+        "its own do to them. The talks pool all savings to make up every loss, and promise only that nobody does worse "
+        "than in the status quo."
+    )
+    return el("p", "warning", text)
+
+
+def _payments(view: Snapshot) -> Markup:
+    parts = {
+        name: {part.what: part.amount for part in payment_parts(name, view.saving(name), amount, view.charges)}
+        for name, amount in view.payments.items()
+        if amount
+    }
+    kinds = sorted({kind for own in parts.values() for kind in own})
+    rows = (
+        [name, *(signed(own[kind]) if kind in own else "" for kind in kinds), el("b", "", signed(view.payments[name]))]
+        for name, own in parts.items()
+    )
+    title = "What each is paid (+) or pays (−), and its parts"
+    return figure("payments", title, table(["Operator", *kinds, "Payment"], rows)) if parts else NOTHING
 
 
 def _fairness(view: Snapshot) -> str:
@@ -203,7 +251,7 @@ def _fairness(view: Snapshot) -> str:
     text = f"The plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
     if abs(sum(map(view.saving, view.operators)) - (view.before.cost - view.after.cost)) > 1:
         text += " Own savings are those that the run was planned for: with seats counted, or the mean under scatter."
-    if (moved := sum(amount for amount in view.payments.values() if amount > 0)) and view.at_prices:
+    if (moved := sum(amount for amount in view.payments.values() if amount > 0)) and view.charges is not None:
         text += f" Payments of {integer(moved)} in all are made at the posted prices: charges.csv has each item."
     elif moved:
         text += (
@@ -235,8 +283,8 @@ def _deals(run: Run) -> Markup:
     between = sum(deal.payer != deal.payee for deal in view.deals)
     text = (
         f"The plan has {count(holds, 'hold')} for connections and {count(len(view.deals) - holds, 'slot swap')}"
-        f"; {between:,} of these are between two operators. Savings and costs are those of the two legs alone, "
-        "without knock-on effects."
+        f"; {between:,} of these are between two operators. Savings and costs leave out the effects on later legs, "
+        "so a swap can seem to lose. They are not payments: those settle the plan as a whole."
     )
     return join(el("p", "", text) if view.deals else None, deal_table(view.deals, _MOST_DEALS))
 
@@ -267,6 +315,7 @@ def _folded(panels: Sequence[tuple[str, Markup]], total: int, what: str) -> Mark
 
 
 SECTIONS: dict[str, Callable[[Run], Markup]] = {
+    "What to do": lambda run: what_to_do(run.view),
     "Comparison": _comparison,
     "Re-planning": _unfolding,
     "Under scatter": _replayed,

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from holdover.coordination.messages import PricedWindow
+from holdover.coordination.settlement import Charge
 from holdover.planning.planned import Planned
 from holdover.results.actions import Action, actions
 from holdover.results.deals import Deal, deals
+from holdover.results.reasons import Change, Reasons
+from holdover.results.statements import Item, saving_parts
 from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.local_time import Atlas
@@ -21,7 +24,14 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import Price, price
 from holdover.visual.layout import Layout
 
-_LABELS = {"alone": "Each alone", "bound": "Central bound", "udpp": "UDPP", "gdp": "GDP", "gdp-pax": "GDP-pax"}
+_LABELS = {
+    "alone": "Each alone",
+    "bound": "Central bound",
+    "udpp": "UDPP",
+    "gdp": "GDP",
+    "gdp-pax": "GDP-pax",
+    "agents": "Agents alone",
+}
 _TONES = {"status-quo": "before", "alone": "alone", "negotiated": "plan", "central": "central", "bound": "central"}
 
 
@@ -77,8 +87,7 @@ class Snapshot:
     trail: Trail | None = None
     yardsticks: Mapping[str, float] = field(default_factory=dict)  # costs by method, and the "bound"
     now: int | None = None  # while the day unfolds
-    paid: bool = True
-    at_prices: bool = False  # whether the payments are
+    charges: Sequence[Charge] | None = None  # if the payments are at posted prices
     savings: Mapping[str, float] = field(
         default_factory=dict
     )  # if a run is judged by another cost than the planning one
@@ -93,14 +102,33 @@ class Snapshot:
                 payments=talks.payments,
                 prices=talks.prices,
                 trail=trail,
-                paid=talks.paid,
-                at_prices=talks.charges is not None,
+                charges=talks.charges,
             )
         return view
 
     @cached_property
     def actions(self) -> list[Action]:
         return actions(self.day, self.plan)
+
+    @cached_property
+    def reasons(self) -> Reasons:
+        return Reasons(self.day, self.plan)
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        return self.reasons.changes()
+
+    @cached_property
+    def saving_parts(self) -> dict[str, list[Item]]:
+        return saving_parts(self.day, self.plan)
+
+    @property
+    def atlas(self) -> Atlas:
+        return Atlas.of(self.scenario)
+
+    @property
+    def money(self) -> str:
+        return self.scenario.settings.currency or ""
 
     @cached_property
     def before(self) -> Price:
@@ -112,7 +140,7 @@ class Snapshot:
 
     @cached_property
     def deals(self) -> list[Deal]:
-        return deals(self.day, self.plan, self.paid)
+        return deals(self.day, self.plan)
 
     @cached_property
     def held(self) -> Connections:

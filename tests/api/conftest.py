@@ -65,7 +65,9 @@ class Server:
             other.kill()
             other.communicate()
         self.kill()
-        assert "Traceback" not in self.log.read_text(), self.log.read_text()
+        # A worker that is just starting when its server is killed finds nothing to read.
+        said = re.sub(r"Traceback.*\n(  .*\n)+EOFError: Ran out of input", "", self.log.read_text())
+        assert "Traceback" not in said, said
 
 
 @pytest.fixture

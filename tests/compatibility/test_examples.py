@@ -79,7 +79,8 @@ def test_running_in_python():
     ]
     for frame, names in zip(frames, columns, strict=True):
         assert set(names.split()) <= set(frame.reset_index())
-    assert frames[0]["cost"]["status-quo"] == methods_in("out/my-run")["status-quo"]["cost"] == 349_076.65
+    assert frames[0]["cost"]["status-quo"] == methods_in("out/my-run")["status-quo"]["cost"]
+    assert holdover.run(holdover.demo_scenario(), "status-quo").comparison()["cost"].tolist() == [349_076.65]
     assert {"bound", "share_certified"} <= set(methods_in("out/my-run")["central"])
     assert results.scenario.settings.max_hold == 20
     assert Path("out/my-run/report.html").exists()

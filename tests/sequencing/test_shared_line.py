@@ -3,7 +3,6 @@
 import io
 import json
 import random
-from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -241,11 +240,8 @@ def test_a_cancelled_train_frees_its_track_and_no_other():
         holdover.Scenario(
             legs=legs,
             tracks=[{"place": "B", "start": at(0), "end": at(200), "limit": 1}],
-            aircraft=[{"operator": "One", "vehicle": "V1", "fleet": "unit"}],
-            cancellations=[{"leg": name, "cost": 1} for name in ("IN1", "OUT1")],
+            cancellations=[{"leg": name, "cancelled": True} for name in ("IN1", "OUT1")],
         )
     )
-    start, gone = day.status_quo, ints([0, 0, 1, 1, 0, 0]) > 0
-    for delays, fits in (([0, 0, 0, 0, 0, 0], False), ([0, 0, 0, 0, 10, 10], True)):
-        plan = start.retimed(ints(delays) + gone * start.delay)
-        assert (not any(violations(day, replace(plan, cancelled=gone)))) == fits
+    assert day.status_quo.delay.tolist() == [0, 0, 0, 0, 10, 10]
+    assert any(violations(day, day.status_quo.retimed(ints([0] * 6))))

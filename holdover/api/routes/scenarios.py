@@ -34,5 +34,5 @@ async def get_scenario(service: Serving, id: str) -> StoredScenario:
 
 @router.delete("/{id}", status_code=204, responses=refusals(409))
 def delete_scenario(service: Serving, id: str) -> None:
-    """Refused while a run or a negotiation uses it."""
+    """Refused while a run or a negotiation uses it. Its workshops go with it."""
     service.store.delete_scenario(id)

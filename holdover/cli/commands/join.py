@@ -36,7 +36,7 @@ def _join(arguments: argparse.Namespace) -> int:
         require_folder(arguments.out)
     with SeatClient(arguments.url, arguments.token, patience=arguments.patience) as client:
         seat = client.seat()  # a wrong address or token shows before the solvers are loaded
-        from holdover.api.joining import built_in_agent
+        from holdover.api.joining import built_in_agent, moved_legs
 
         agent = built_in_agent(client, arguments.scenario)
         print(f"Seated as {seat.seat} in the negotiation {seat.negotiation}", file=sys.stderr, flush=True)
@@ -47,6 +47,8 @@ def _join(arguments: argparse.Namespace) -> int:
     if arguments.out:
         _save(seat, arguments.out)
     _show(seat)
+    for line in moved_legs(arguments.scenario, seat):
+        print(f"  {line}")
     return 0
 
 

@@ -43,8 +43,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
     if arguments.transcript and not arguments.out:
         raise bad_option("transcript", "it is written to the folder that --out names. Add --out DIR")
-    scenario = demo_scenario(_checked(arguments).solver_seed)
-    print("An invented day: three airlines and a railway meet at one hub. Trains run late and arrivals are cut.")
+    scenario = demo_scenario(_checked(arguments).solver_seed, shared_line=True)
+    print("An invented day: three airlines and two railways meet at one hub.")
     return _show(run_into(run, scenario, arguments, with_scenario=True), arguments.out)
 
 

@@ -32,7 +32,9 @@ def _view(arguments: argparse.Namespace) -> int:
 
     with listen(arguments.port) as listener:
         with working("Reading"):
-            scenario = load(arguments.scenario) if arguments.scenario else demo_scenario(arguments.seed)
+            scenario = (
+                load(arguments.scenario) if arguments.scenario else demo_scenario(arguments.seed, shared_line=True)
+            )
         print("Starting the app…", flush=True)
         serve(scenario, arguments.seed, listener, ready)
     return 0

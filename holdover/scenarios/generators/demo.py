@@ -28,18 +28,18 @@ _BRANCH = {  # origin, destination, minute of departure, hold limit
 _CHANGES = (("R1", "V1", 15), ("R3", "V3", 15))  # feeder, onward train, the feeder's delay
 
 
-def demo_scenario(seed: int = 0) -> Scenario:
-    """A generated day: three airlines and two railways, late trains, a cut in the hub's morning arrivals.
+def demo_scenario(seed: int = 0, *, shared_line: bool = False) -> Scenario:
+    """A generated day: three airlines and a railway, late trains, a cut in the hub's morning arrivals.
 
-    The railway's branch to Vale is a single track, on which one hold fits and another does not. The line to
-    Eastport is down to one track for two hours, and an airline gains if its feeder goes first.
+    The railway's branch to Vale is a single track, on which one hold fits and another does not. With
+    `shared_line`, as in `holdover demo`, a second railway shares the line to Eastport, which is down to one track.
     """
     rng = random.Random(seed)
     legs = [*_flights(rng), *_trains()]
     late = [leg for leg in legs if leg.leg.endswith("-1") and rng.random() < 0.4]
     scenario = Scenario(
         settings=Settings(name="demo", value_of_time=0.8, delay_cost_doubling=120),
-        legs=(*legs, *_branch(), *_shared_line()),
+        legs=(*legs, *_branch()),
         itineraries=(*_itineraries(legs, rng), *_branch_itineraries()),
         capacities=tuple(
             Capacity(place=_HUB, movement="arrivals", start=_at(start * 60), end=_at(end * 60), window=20, limit=limit)
@@ -49,15 +49,10 @@ def demo_scenario(seed: int = 0) -> Scenario:
             *(Delay(leg=leg.leg, delay=rng.randrange(15, 50)) for leg in late),
             *(Delay(leg=feeder, delay=delay) for feeder, _, delay in _CHANGES),
         ),
-        sections=(
-            Section(operator=_RAILWAY, origin=_STATION, destination="Vale", tracks=1, blocks=2),
-            Section(manager="Network", origin="Eastport", destination=_STATION, blocks=4, minutes=20),
-        ),
-        track_closures=(
-            TrackClosure(origin="Eastport", destination=_STATION, start=_at(420), end=_at(540), tracks="one"),
-        ),
+        sections=(Section(operator=_RAILWAY, origin=_STATION, destination="Vale", tracks=1, blocks=2),),
         platforms=(Platforms(operator=_RAILWAY, station="Vale", platforms=2),),
     )
+    scenario = _with_shared_line(scenario) if shared_line else scenario
     tables = [name for name, rows in scenario if name != "settings" and rows]
     return scenario.noting(*(Source(table=name, kind="generated", source="holdover demo") for name in tables))
 
@@ -119,6 +114,18 @@ def _branch() -> Iterator[Leg]:
         )
 
 
+def _with_shared_line(scenario: Scenario) -> Scenario:
+    """An airline gains if its feeder goes first."""
+    legs, ends = list(_shared_line()), {"origin": "Eastport", "destination": _STATION}
+    feeding = Itinerary(legs=("E7", "F190"), passengers=24, min_connection=60, missed_delay=240, payer="Aurora")
+    return scenario.replace(
+        legs=(*scenario.legs, *legs),
+        itineraries=(*scenario.itineraries, *(Itinerary(legs=(leg.leg,), passengers=20) for leg in legs), feeding),
+        sections=(*scenario.sections, Section(manager="Network", **ends, blocks=4, minutes=20)),
+        track_closures=[TrackClosure(**ends, start=_at(420), end=_at(540), tracks="one")],
+    )
+
+
 def _shared_line() -> Iterator[Leg]:
     """Each hour a train of Rail-2 leaves for Eastport just before one of Rail-1 leaves from there."""
     for hour in range(6, 10):
@@ -152,8 +159,6 @@ def _shared_line() -> Iterator[Leg]:
 
 
 def _branch_itineraries() -> Iterator[Itinerary]:
-    yield from (Itinerary(legs=(leg.leg,), passengers=20) for leg in _shared_line())
-    yield Itinerary(legs=("E7", "F190"), passengers=24, min_connection=60, missed_delay=240, payer="Aurora")
     yield from (Itinerary(legs=(train,), passengers=5) for train in _BRANCH)
     for feeder, onward, _ in _CHANGES:
         yield Itinerary(legs=(feeder, onward), passengers=6, min_connection=5, missed_delay=90)

@@ -29,19 +29,26 @@ def _source(table: str, note: str) -> Source:
     return Source(table=table, kind="generated", source="disrupt", note=note)
 
 
+def is_cut(row: Capacity, alike: Sequence[Capacity]) -> bool:
+    """Whether its place has a higher rate at another time.
+
+    A long row beside a short one is a second rule, such as an hourly limit over a quarter-hourly one.
+    """
+    return any(
+        other.limit / other.window > row.limit / row.window and (other.start < row.start or other.end > row.end)
+        for other in alike
+    )
+
+
 def _announced(capacities: Sequence[Capacity], notice: timedelta) -> Iterator[Capacity]:
-    """A cut is a row with a lower rate than its place's best, whose limit holds until the cut is known."""
+    """The best rate of a cut's place holds until the cut is known."""
     for row in capacities:
         alike = [other for other in capacities if (other.place, other.movement) == (row.place, row.movement)]
         usual = max(alike, key=lambda other: other.limit / other.window)
-        # A long row beside a short one is a second rule, such as an hourly limit over a quarter-hourly one.
-        is_cut = row.limit / row.window < usual.limit / usual.window and any(
-            other.limit / other.window > row.limit / row.window and (other.start < row.start or other.end > row.end)
-            for other in alike
-        )
-        if row.known_at or not (is_cut or row.limit == 0):
+        cut = is_cut(row, alike)
+        if row.known_at or not (cut or row.limit == 0):
             yield row
             continue
-        if is_cut and not (usual.start <= row.start and row.end <= usual.end):
+        if cut and not (usual.start <= row.start and row.end <= usual.end):
             yield usual.model_copy(update={"start": row.start, "end": row.end})
         yield row.model_copy(update={"known_at": row.start - notice})

@@ -75,7 +75,7 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
 
 def _plain(number: str) -> str:
     """Without case, spaces and leading zeros: lh 0400 is LH400."""
-    return re.sub(r"(?<!\d)0+(?=\d)", "", key(re.sub(r"(?<=\d)[.,]0+$", "", number)))
+    return key(re.sub(r"(?<!\d)0+(?=\d)|(?<=\d)[.,]0+$", "", number))
 
 
 class _Matcher:
@@ -93,8 +93,8 @@ class _Matcher:
             bare = name.removeprefix(operator)
             digits = re.sub(r"^\D+", "", bare)
             for run in _joined(legs):
-                for known in {name, bare, digits, operator + digits}:
-                    self._runs[_plain(known)].append(run)
+                for known in {*map(_plain, (name, bare, digits, operator + digits, operator + digits.zfill(4)))}:
+                    self._runs[known].append(run)
                 if re.fullmatch(r"T\d+", name):  # a train that its feed knows by number alone, as TGV 8702 may be
                     self._runs[f"#{_plain(digits)}"].append(run)
 
@@ -119,7 +119,7 @@ class _Matcher:
     def _choices(self, ride: Ride) -> list[Trip]:
         names = (
             f"={ride.number}",
-            _plain(ride.operator + ride.number),
+            _plain(f"{ride.operator} {ride.number}"),
             _plain(ride.number),
             "#" + _plain(re.sub(r"^\D+", "", ride.number)),
         )

@@ -45,6 +45,34 @@ def Controls(variants: Variants, choices: Choices, choose: Callable[[Choices], N
         most = max(own_hold, step * -(-max(90, 2 * step) // step))
         _slider("Hold limit", "{} min", choices.max_hold, most, step, lambda value: change(max_hold=value))
         _disruption(variants, choices.disruption, lambda disruption: change(disruption=disruption))
+    with solara.Card("What if"):
+        _what_if(variants, choices.disruption, lambda disruption: change(disruption=disruption))
+
+
+def _what_if(variants: Variants, now: Disruption, choose: Callable[[Disruption], None]) -> None:
+    def change(**changes: Any) -> None:
+        choose(replace(now, **changes))
+
+    look: dict[str, Any] = {"hide_details": True}
+    solara.v.Autocomplete(
+        label="This leg",
+        items=variants.day.timetable.names,
+        v_model=now.leg,
+        on_v_model=lambda leg: change(leg=leg),
+        clearable=True,
+        **look,
+    )
+    if now.leg:
+        kinds = [{"value": name, "text": text} for name, text in _SUPPOSED.items()]
+        solara.v.Select(
+            label="Suppose that it",
+            items=kinds,
+            v_model=now.supposed,
+            on_v_model=lambda kind: change(supposed=kind),
+            **look,
+        )
+        if now.supposed in ("late", "hold"):
+            _slider("By", "{} min", now.minutes, 240, 5, lambda minutes: change(minutes=minutes))
 
 
 def _disruption(variants: Variants, now: Disruption, choose: Callable[[Disruption], None]) -> None:
@@ -100,6 +128,7 @@ def _period(name: str, variants: Variants, period: tuple[int, int], choose: Call
         solara.v.RangeSlider(v_model=list(period), on_v_model=choose, min=first, max=last, step=30, **_BARE)
 
 
+_SUPPOSED = {"late": "is late", "cancel": "is cancelled", "hold": "is held", "no_hold": "may not be held"}
 _BLOCKAGES = {
     "single_line": "Single-line working",
     "close_track": "Closed",

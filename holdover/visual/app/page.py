@@ -13,11 +13,13 @@ from markupsafe import Markup
 
 from holdover.planning.options import Options, acting
 from holdover.visual.app.controls import Choices, Controls
+from holdover.visual.app.extras import SideBySide, exports
 from holdover.visual.app.options import in_the_apps_words
 from holdover.visual.app.session import Session, reason
 from holdover.visual.app.variants import Variants
 from holdover.visual.charts.gantt import ROWS
-from holdover.visual.markup import el, integer, join, note, percent, stylesheet, tiles
+from holdover.visual.decision import what_to_do
+from holdover.visual.markup import el, figure, integer, join, note, percent, stylesheet, tiles
 from holdover.visual.panels import airport_panel, operator_panel, overview
 from holdover.visual.snapshot import Snapshot, label
 
@@ -47,7 +49,7 @@ def Page() -> None:
     variants = served[-1]
     start = solara.use_reactive(solara.use_memo(lambda: _Start(Choices.first(variants)), []))
     place, operator = solara.use_reactive(""), solara.use_reactive("")
-    pressed = solara.use_reactive(None)
+    pressed, is_open = solara.use_reactive(None), solara.use_reactive(False)  # the controls, on a phone
     order = pressed.value if pressed.value and pressed.value.start is start.value else None
     session, trouble, busy = _use_session(variants, start.value, order)
     stepping, ended = busy and order is not None, not busy and bool(trouble or not session.running)
@@ -64,19 +66,34 @@ def Page() -> None:
     solara.Style(str(stylesheet("style.css") + stylesheet("app/app.css")))
     with solara.AppBar():
         solara.lab.ThemeToggle()
-    with solara.Column(gap="0", classes=["holdover-page"]):
-        solara.ProgressLinear(busy)
-        if trouble:
-            solara.Error(f"These settings cannot be run, so the last that could are shown. {trouble}")
-        if session.trouble:
-            solara.Error(f"The day cannot go on. {session.trouble}")
-        _Panels(session, session.snapshot, session.running, place, operator).key(f"session {id(session)}")
-    with solara.Sidebar(), solara.Column(gap="0", classes=["holdover-controls"]):
-        with solara.Row(justify="space-between", classes=["holdover-buttons"]):
-            button("Reset", lambda: start.set(_Start(start.value.choices)))
-            button("❚❚" if playing else "▶", lambda: pressed.set(None if playing else _Order(start.value, True)), ended)
-            button("Step", lambda: pressed.set(_Order(start.value, False)), ended or stepping)
-        Controls(variants, start.value.choices, choose)
+    with solara.Div(classes=["holdover-app", *["holdover-open"] * is_open.value]):
+        with solara.Column(gap="0", classes=["holdover-controls"]):
+            with solara.Row(justify="space-between", classes=["holdover-buttons"]):
+                button("Reset", lambda: start.set(_Start(start.value.choices)))
+                button(
+                    "❚❚" if playing else "▶", lambda: pressed.set(None if playing else _Order(start.value, True)), ended
+                )
+                button("Step", lambda: pressed.set(_Order(start.value, False)), ended or stepping)
+                solara.Button(
+                    "Close" if is_open.value else "Controls",
+                    lambda: is_open.set(not is_open.value),
+                    classes=["holdover-toggle"],
+                )
+            with solara.Div(classes=["holdover-cards"]):
+                Controls(variants, start.value.choices, choose)
+                with solara.Div().key(f"exports {id(session.snapshot)}"):
+                    exports(session)
+        with solara.Column(gap="0", classes=["holdover-page"]):
+            solara.ProgressLinear(busy)
+            if trouble:
+                solara.Error(f"These settings cannot be run, so the last that could are shown. {trouble}")
+            if session.trouble:
+                solara.Error(f"The day cannot go on. {session.trouble}")
+            if session.idleness:
+                solara.Info(session.idleness)
+            if start.value.choices.disruption.leg and not trouble and (stepping or not busy):
+                SideBySide(variants, start.value.choices, session).key("what if")
+            _Panels(session, session.snapshot, session.running, place, operator).key(f"session {id(session)}")
 
 
 def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tuple[Session, str, bool]:
@@ -100,7 +117,7 @@ def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tup
             if made_for.choices != start.choices and superseded.wait(_SETTLE):
                 return
             try:
-                session, trouble = make(), ""
+                session, trouble = make().following(session), ""
             except Exception as error:
                 session, trouble = Session(session.variant, session.options), in_the_apps_words(reason(error))
             made.set((start, session, trouble))
@@ -122,9 +139,15 @@ def _Panels(
 ) -> None:
     yardsticks, absent = _use_yardsticks(session), len(session.options.stay_out)
     view = solara.use_memo(lambda: replace(snapshot, yardsticks=yardsticks), [snapshot, yardsticks])
-    _Html(solara.use_memo(lambda: join(_status(view, running, absent), overview(view)), [view, running]))
+    _Html(
+        solara.use_memo(lambda: join(_status(view, running, absent), overview(view), _actions(view)), [view, running])
+    )
     _Airport(view, place).key("airport")
     _Operator(view, operator).key("operator")
+
+
+def _actions(view: Snapshot) -> Markup | None:
+    return figure("changes", "What to do", what_to_do(view)) if view.changes else None
 
 
 def _use_yardsticks(session: Session) -> dict[str, float]:

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from holdover.io.errors import InputError
 from holdover.planning.options import Options
 from holdover.planning.planned import Planned, Run, Talks
 from holdover.planning.rolling import RollingModel
-from holdover.results.pipeline import carry_out
-from holdover.results.results import details
+from holdover.results.pipeline import carry_out, evaluate
+from holdover.results.results import Results, details
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.news import delays_known
+from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.visual.app.variants import Variant
 from holdover.visual.snapshot import Snapshot, Trail
@@ -40,7 +42,8 @@ class Session:
 
     def __init__(self, variant: Variant, options: Options) -> None:
         self.variant, self.options, self.method, self.trouble = variant, options, options.methods[0], ""
-        self._run = Run.of(variant.scenario, options)
+        self._run, self._is_idle = Run.of(variant.scenario, options), False
+        self._last_plan: Plan | None = None
         self._model: NegotiationModel | RollingModel | None = None
         self._plans = [Planned(variant.day.status_quo)]  # of a method that is one step
         if options.rolling or options.by_bank:
@@ -51,6 +54,28 @@ class Session:
             )
             release(self._model)  # so that talks which are left unfinished need no closing
         self._publish()
+
+    def following(self, last: "Session") -> Self:
+        """Notes what it takes to tell the user that their change was idle."""
+        if last.variant is not self.variant or last.options != self.options:
+            self._is_idle = last.options == self.options and self.variant.is_like(last.variant)
+            self._last_plan = None if last.running or last.trouble else last.snapshot.plan
+        return self
+
+    @property
+    def idleness(self) -> str:
+        if self._is_idle:
+            return "That change makes no difference to this day: it touches no leg and no limit that can bind."
+        is_same = self._last_plan is not None and not self.running and self._last_plan.key == self.snapshot.plan.key
+        return "That change made no difference: the plan is the same as before." * is_same
+
+    def results(self) -> Results:
+        """Of the plan that is shown."""
+        plans: dict[str, tuple[Planned, float]] = {
+            "status-quo": (Planned(self.snapshot.day.status_quo), 0.0),
+            self.method: (self._planned, 0.0),
+        }
+        return evaluate(self._run, plans)
 
     def step(self) -> None:
         try:
@@ -94,5 +119,6 @@ class Session:
             planned = Planned(model.whole_plan, talks=Talks.of(model))
         view = Snapshot.of(scenario, day, self.variant.layout, self.method, planned)
         self.snapshot: Snapshot = replace(view, trail=Trail.of(records), now=now)
+        self._planned: Planned = planned
         self.running = model.running if model else len(self._plans) == 1
         self._idle_since: float = time.monotonic()

@@ -7,11 +7,17 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 
+import numpy as np
+
+from holdover.local_solvers.retiming import Retiming
 from holdover.planning.options import Options, acting
 from holdover.results.pipeline import run
+from holdover.results.what_if import Supposition
 from holdover.scenarios.compiler import day_of
+from holdover.scenarios.day import Day
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.models import Capacity, Delay, Scenario
+from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.rows import MAX_MINUTES
 from holdover.visual.layout import Layout, layout_of
 from holdover.visual.snapshot import yardsticks_of, zone_of
@@ -31,6 +37,14 @@ class Disruption:
     blockage: str = "single_line"  # as the option of `disrupt`. A closed platform is the first station's first
     blockage_period: tuple[int, int] = (0, 0)
     speed: int = 50
+    leg: str | None = None  # of which something is supposed
+    supposed: str = "late"  # as the option of `what_if`
+    minutes: int = 30
+
+    @property
+    def supposition(self) -> Supposition:
+        value = {self.leg: self.minutes} if self.supposed in ("late", "hold") else [self.leg]
+        return Supposition.model_validate({self.supposed: value} if self.leg else {})
 
 
 class Variant:
@@ -39,6 +53,13 @@ class Variant:
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         self.scenario, self.day, self.layout = scenario, day_of(scenario), layout
         self._known: dict[str, dict[str, float]] = {}
+
+    def is_like(self, other: "Variant") -> bool:
+        """Whether a planner could not tell the two days apart."""
+        one, two = self.day, other.day
+        pairs = (one.ready, two.ready), (one.latest, two.latest), (one.timetable.arrival, two.timetable.arrival)
+        is_timed_alike = all(np.array_equal(*pair) for pair in pairs) and one.status_quo.key == two.status_quo.key
+        return is_timed_alike and _binding(one) == _binding(two)
 
     def yardsticks(self, options: Options, work: bool = False) -> dict[str, float]:
         """Those of `holdover.run` under these options that are known, after one more run if `work` is set."""
@@ -49,6 +70,15 @@ class Variant:
             results = run(self.scenario, method, **acting(given, [method]))
             self._known[key] = known = known | yardsticks_of(results.summary()["methods"])
         return known
+
+
+def _binding(day: Day) -> set[str]:
+    """The windows that some plan could overfill."""
+    problem = Retiming.of(retiming_view(day, day.status_quo))
+    return {
+        f"{day.windows.describe(at)} {day.windows.limit[at]}"
+        for at in np.flatnonzero(problem.contested[: len(day.windows)]).tolist()
+    }
 
 
 class Variants:
@@ -64,7 +94,7 @@ class Variants:
         scenario = disrupted(self.scenario, disruption, self.seed)
         if max_hold != scenario.settings.max_hold:
             scenario = scenario.replace(max_hold=max_hold)
-        return Variant(scenario, self.layout)
+        return Variant(disruption.supposition.applied(scenario) if disruption.leg else scenario, self.layout)
 
 
 def disrupted(scenario: Scenario, change: Disruption, seed: int) -> Scenario:

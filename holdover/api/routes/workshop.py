@@ -1,0 +1,89 @@
+"""Workshops. The token alone says which one, and which seat or its host."""
+
+import time
+from importlib.resources import files
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
+
+from holdover.api.bodies import Tokens
+from holdover.api.gate import PAGES, WORKSHOP
+from holdover.api.routes.common import Serving, answers_with, refusals
+from holdover.api.routes.seat import Holding, Wait
+from holdover.api.service import happens
+from holdover.api.workshop.bodies import Answer, Position, Step, View, WorkshopOrder
+from holdover.api.workshop.position import position
+from holdover.api.workshop.stepping import seats_of_stored
+
+router, pages = APIRouter(tags=["workshop"]), APIRouter(include_in_schema=False)
+_PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer", "X-Content-Type-Options": "nosniff"}
+_OWN_FILES = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; frame-ancestors 'none'"
+)
+
+
+def _file(name: str, media_type: str) -> Response:
+    content = files("holdover.api.workshop").joinpath("pages", name).read_bytes()
+    return Response(content, headers=_PRIVATE | {"Content-Security-Policy": _OWN_FILES}, media_type=media_type)
+
+
+@pages.get("/")
+async def get_page() -> Response:
+    return _file("index.html", "text/html")
+
+
+@pages.get(f"{PAGES}/{{name}}")
+async def get_page_file(name: Literal["workshop.js", "workshop.css"]) -> Response:
+    return _file(name, "text/javascript" if name.endswith(".js") else "text/css")
+
+
+@router.post("/v1/workshops", status_code=201, responses=refusals(400))
+async def open_workshop(service: Serving, order: WorkshopOrder) -> Tokens:
+    """Gives a token for `host` and for each seat. Its link is this service's address, then `/#`, then the token."""
+    seats = await service.uploads.call(seats_of_stored, service.database.path, order.scenario)
+    return Tokens(tokens=await run_in_threadpool(service.rooms.open, order.scenario, order.seed, seats))
+
+
+@router.get(WORKSHOP)
+async def get_view(
+    service: Serving,
+    player: Holding,
+    response: Response,
+    after: Annotated[str, Query(max_length=64, description="The `stamp` of the view that the caller has.")] = "",
+    wait: Wait = 0,
+) -> View:
+    """All that the token's holder may see. The first call takes the seat, which plays by itself until then."""
+    end = time.monotonic() + wait
+    response.headers.update(_PRIVATE)
+    await run_in_threadpool(service.rooms.join, player)
+    while True:
+        change = service.next_change()
+        if service.rooms.stamp(player) != after or service.closing or time.monotonic() >= end:
+            return service.rooms.view(player)
+        await happens(change, end - time.monotonic())
+
+
+@router.post(f"{WORKSHOP}/preview", responses=refusals(400, 409))
+def preview_answer(service: Serving, player: Holding, answer: Answer) -> Position:
+    """What the answer would do to the seat. Nothing is stored."""
+    return position(service.rooms.sheet_for(player, answer), answer)
+
+
+@router.put(f"{WORKSHOP}/answer", status_code=204, responses=refusals(400, 409))
+def give_answer(service: Serving, player: Holding, answer: Answer) -> None:
+    """It is on disk when this returns, and can be replaced until the host closes the round."""
+    service.rooms.answer(player, answer)
+
+
+@router.post(f"{WORKSHOP}/step", status_code=204, responses=refusals(400, 409))
+def take_step(service: Serving, player: Holding, step: Step) -> None:
+    """For the workshop's host. The view's `phase` is `working` until the next round or the debrief is ready."""
+    service.rooms.step(player, step)
+
+
+@router.get(f"{WORKSHOP}/report.html", **answers_with("text/html", 409))
+def get_workshop_report(service: Serving, player: Holding) -> Response:
+    """The whole report for the host, and its own page for an operator."""
+    headers = _PRIVATE | {"Content-Security-Policy": "sandbox; default-src 'none'; style-src 'unsafe-inline'"}
+    return Response(service.rooms.report(player), headers=headers, media_type="text/html")

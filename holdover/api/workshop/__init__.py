@@ -1,0 +1,1 @@
+"""Talks in which people have the seats: see docs/workshop.md."""

@@ -1,0 +1,67 @@
+"""`holdover workshop`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from holdover.cli.options import Commands, whole_number
+from holdover.cli.preparing import working
+from holdover.io.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from holdover.api.service import Service
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "workshop",
+        help="let people take the seats, each on a web page",
+        epilog="Started again on the same scenario and --data, it goes on where it was, with the same links.",
+    )
+    add = parser.add_argument
+    add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
+    add("--port", metavar="N", type=whole_number(0, 65535), default=8000, help="0: any free one (default: %(default)s)")
+    add("--host", metavar="ADDRESS", default="127.0.0.1", help="to listen on (default: %(default)s)")
+    add("--url", help="that the links begin with, behind a proxy (default: the address that it listens on)")
+    add("--data", metavar="DIR", type=Path, default="holdover-data", help="for the database (default: %(default)s)")
+    add("--seed", metavar="N", type=whole_number(0), help="fixes a new workshop's proposals (default: 0)")
+    again = parser.add_mutually_exclusive_group().add_argument
+    again("--new", action="store_true", help="begin afresh, with new links")
+    again("--new-links", action="store_true", help="go on, with new links in place of the old ones")
+    parser.set_defaults(handler=_workshop)
+
+
+def _workshop(arguments: argparse.Namespace) -> int:
+    from holdover.api.inspection import inspect_scenario
+    from holdover.api.limits import Limits, RefusalError
+    from holdover.api.server import serve
+    from holdover.api.tokens import new_token
+    from holdover.api.workshop.stepping import seats_in
+    from holdover.scenarios.folder import load, zipped
+
+    with working("Reading"):
+        archive = zipped(scenario := load(arguments.scenario))
+
+    def ready(service: "Service", url: str) -> None:
+        if (id := None if arguments.new else service.rooms.latest(archive)) and arguments.seed is not None:
+            raise InputError(Fault("--seed", "a workshop on this scenario is under way. Add --new to begin afresh"))
+        if id and not arguments.new_links:
+            print(
+                "The workshop goes on, with its earlier links. --new-links prints new ones, and --new begins afresh.",
+                flush=True,
+            )
+            return
+        if id:
+            tokens = service.rooms.new_tokens(id)
+        else:
+            try:
+                stored = service.store.add_scenario(archive, inspect_scenario(archive, service.limits.unpacked_mib))
+            except RefusalError as refusal:
+                raise InputError(Fault(str(arguments.scenario), refusal.reason)) from None
+            tokens = service.rooms.open(stored.id, arguments.seed or 0, seats_in(scenario))
+        print("Each link opens one seat, and is shown only this once. Ctrl-C stops the service.")
+        width, root = max(map(len, tokens)), (arguments.url or url).rstrip("/")
+        print(*(f"  {seat:{width}}  {root}/#{token}" for seat, token in tokens.items()), sep="\n", flush=True)
+
+    serve(arguments.data, arguments.host, arguments.port, Limits(), new_token(), False, None, ready)
+    return 0

@@ -1,0 +1,46 @@
+"""A change of plan, cut into parcels that can each be taken or left by itself."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import networkx as nx
+import numpy as np
+
+from holdover.planning.confirmation import fitters, legs_at
+from holdover.scenarios.arrays import Bools, Ints
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
+
+
+def parcels(day: Day, plan: Plan) -> list[Ints]:
+    """The legs of each. No turn, connection or window ties two together, so their savings add up."""
+    start = day.status_quo
+    moved = np.any([getattr(plan, name) != column for name, column in vars(start).items()], axis=0)
+    graph = nx.empty_graph(np.flatnonzero(moved).tolist())
+    for legs in _ties(day, plan, moved):
+        nx.add_path(graph, [leg for leg in map(int, legs) if moved[leg]])
+    return [np.array(sorted(legs)) for legs in nx.connected_components(graph)]
+
+
+def _ties(day: Day, plan: Plan, moved: Bools) -> Iterator[Iterable[int]]:
+    start, timetable, turns, links, windows = day.status_quo, day.timetable, day.turns, day.connections, day.windows
+    most = np.maximum(plan.arrival_delay, start.arrival_delay)[turns.earlier]
+    yield from np.c_[turns.earlier, turns.later][most - np.minimum(plan.delay, start.delay)[turns.later] > turns.slack]
+    (neither, onward), (feeder, both) = (
+        [1 * (one.as_feeder[links.feeder] - other.as_onward[links.onward] > links.slack) for other in (start, plan)]
+        for one in (start, plan)
+    )
+    yield from np.c_[links.feeder, links.onward][both + neither != feeder + onward]
+    legs, changes = np.flatnonzero(moved), defaultdict[int, dict[int, int]](lambda: defaultdict(int))
+    for sign, each in ((-1, start), (1, plan)):
+        for entry, window in np.c_[windows.hits(timetable, legs, each.take(legs))].tolist():
+            changes[window][int(legs[entry])] += sign
+    free = windows.limit - windows.load(timetable, start)
+    for window, by_leg in changes.items():
+        if sum(change for change in by_leg.values() if change > 0) > free[window]:
+            yield [leg for leg, change in by_leg.items() if change]
+    if day.ops:  # aircraft, crews and stands
+        yield from (np.flatnonzero(timetable.operator == name) for name in timetable.operators)
+    for site in (fitter.site for fitter in fitters(day) if fitter.site.name not in day.infrastructure.managers):
+        own = legs_at(site, day)
+        yield [own[leg] for unit in site.units(plan.take(own)) for leg in unit]

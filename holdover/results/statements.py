@@ -1,0 +1,56 @@
+"""An operator's account: the parts of its saving, and the parts of its payment. Each set adds up."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from holdover.coordination.settlement import Charge
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.pricing import connections_under, leg_costs
+
+_AT_PRICES = {"window": "Slots and paths", "connection": "Connections", "till": "Its share of the till"}
+
+
+@dataclass(frozen=True)
+class Item:
+    """`amount` is in the operator's favour."""
+
+    what: str
+    amount: float
+
+
+def saving_parts(day: Day, plan: Plan) -> dict[str, list[Item]]:
+    """Of each operator's saving in the planning cost."""
+    start, timetable = day.status_quo, day.timetable
+    saved = sum(leg_costs(day, start).values()) - sum(leg_costs(day, plan).values())
+    before, after = (connections_under(day, each).missed(each) for each in (start, plan))
+    parts, links = {}, day.connections
+    for name in timetable.operators:
+        own, paid = np.asarray(saved)[timetable.operator == name], links.payer == name
+        parts[name] = [
+            Item("Its legs that cost less", float(own[own > 0].sum())),
+            Item("Its legs that cost more", float(own[own < 0].sum())),
+            Item("Connections kept", float(links.stake[paid & before & ~after].sum())),
+            Item("Connections lost", -float(links.stake[paid & after & ~before].sum())),
+        ]
+    return parts
+
+
+def payment_parts(operator: str, saving: float, amount: float, charges: Sequence[Charge] | None) -> list[Item]:
+    """In cents that add up to the `amount` that it receives. `charges` are those of payments at posted prices."""
+    sums: dict[str, float] = defaultdict(float)
+    for charge in (charge for charge in charges or () if charge.operator == operator):
+        sums[_AT_PRICES[charge.kind]] += charge.amount
+    if charges is None and amount:
+        sums = {
+            "Its saving, paid in" if saving > 0 else "Its loss, made good": -saving,
+            "Its share of the surplus": saving + amount,
+        }
+    parts = [Item(what, round(each, 2)) for what, each in sums.items()]
+    return [
+        *parts[:-1],
+        *(Item(last.what, round(amount - sum(each.amount for each in parts[:-1]), 2)) for last in parts[-1:]),
+    ]

@@ -1,0 +1,54 @@
+"""What the page offers beside the charts: two results side by side, and files to take away."""
+
+# mypy: allow-untyped-decorators
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import solara
+
+from holdover.planning.planned import Run
+from holdover.results.pipeline import carry_out
+from holdover.results.what_if import WhatIf
+from holdover.scenarios.folder import zipped
+from holdover.visual.app.controls import Choices
+from holdover.visual.app.session import Session, reason
+from holdover.visual.app.variants import Variants
+from holdover.visual.markup import figure, note
+from holdover.visual.report import write_everything
+from holdover.visual.what_if import side_by_side
+
+
+@solara.component
+def SideBySide(variants: Variants, choices: Choices, session: Session) -> None:
+    supposed = str(choices.disruption.supposition)
+
+    def compare() -> WhatIf:
+        with variants.solving:
+            as_it_is = variants.get(replace(choices.disruption, leg=None), choices.max_hold)
+            before, after = (carry_out(Run.of(each.scenario, session.options)) for each in (as_it_is, session.variant))
+        return WhatIf(supposed, before, after)
+
+    found = solara.use_thread(compare, [session], intrusive_cancel=False)
+    is_ready = found.value and found.state == solara.ResultState.FINISHED
+    content = (
+        side_by_side(found.value) if is_ready else note(reason(found.error) if found.error else "Planning both days…")
+    )
+    solara.HTML(unsafe_innerHTML=str(figure("what-if", f"What if {supposed}?", content)), classes=["holdover"])
+
+
+def exports(session: Session) -> None:
+    def written(path: str) -> Callable[[], bytes]:
+        def read() -> bytes:
+            with tempfile.TemporaryDirectory(prefix="holdover-") as folder:
+                write_everything(session.results(), Path(folder))
+                return Path(folder, path).read_bytes()
+
+        return read
+
+    with solara.Card("Take away"), solara.Column(gap="6px"):
+        solara.FileDownload(lambda: zipped(session.variant.scenario), "scenario.zip", "Scenario")
+        solara.FileDownload(written(f"{session.method}/plan.csv"), "plan.csv", "Plan")
+        solara.FileDownload(written("report.html"), "report.html", "Report")

@@ -1,0 +1,94 @@
+"""What to do, and each operator's own page."""
+
+from collections.abc import Iterable, Sequence
+
+from markupsafe import Markup
+
+from holdover.results.reasons import Change
+from holdover.results.statements import Item, payment_parts
+from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, signed, table, tiles
+from holdover.visual.page import page
+from holdover.visual.snapshot import Snapshot, label
+
+_FIRST, _MOST = 6, 600  # holds, and other changes, that are shown at once; and changes in all
+
+
+def what_to_do(view: Snapshot) -> Markup:
+    if view.method == "status-quo":
+        return NOTHING
+    if not (changes := view.changes):
+        return el("p", "", "Nothing: the plan is the status quo.")
+    if len(changes) <= 2 * _FIRST:
+        return change_table(view, changes)
+    ranked = sorted(changes, key=lambda change: -change.stake)
+    first = {
+        each
+        for kinds in (("hold",), ("gives way", "earlier", "other"))
+        for each in [c for c in ranked if c.kind in kinds][:_FIRST]
+    }
+    holds, kept = sum(change.kind == "hold" for change in changes), set(ranked[:_MOST])
+    every = f"All {count(len(changes), 'change')}" if len(changes) <= _MOST else f"{_MOST} of them. plan.csv has all"
+    return join(
+        note(
+            f"The plan changes {count(len(changes), 'leg')}, with {count(holds, 'hold')}. "
+            "These matter most. Times are local."
+        ),
+        change_table(view, (change for change in changes if change in first)),
+        el("details", "", el("summary", "", every), change_table(view, (each for each in changes if each in kept))),
+    )
+
+
+def change_table(view: Snapshot, changes: Iterable[Change]) -> Markup:
+    timetable = view.day.timetable
+
+    def cells(change: Change) -> Sequence[object]:
+        leg, origin = change.leg, timetable.origin[change.leg]
+        old, new = (
+            "cancelled" if plan.cancelled[leg] else view.atlas.clock(origin, timetable.departure[leg] + plan.delay[leg])
+            for plan in (view.day.status_quo, view.plan)
+        )
+        who = join(el("b", "", timetable.names[leg]), " ", el("span", "soft", timetable.operator[leg]))
+        return (
+            who,
+            f"{origin} → {timetable.destination[leg]}",
+            join(old, " → ", el("b", "", new)),
+            ", ".join(change.gains),
+            change.reason,
+        )
+
+    return el(
+        "div",
+        "changes",
+        table(["Flight or train", "Route", "Leaves", "Who gains", "Why"], map(cells, changes), names=5),
+    )
+
+
+def statement(view: Snapshot, operator: str) -> Markup:
+    saving, payment, parts = view.saving(operator), view.payments.get(operator, 0), view.saving_parts[operator]
+    parts = [*parts, Item("Rebooking and scatter, as the run counts them", saving - sum(each.amount for each in parts))]
+    paid = payment_parts(operator, saving, payment, view.charges)
+
+    def lines(items: Iterable[Item], what: str, total: float) -> list[list[object]]:
+        rows: list[list[object]] = [[each.what, signed(each.amount)] for each in items if abs(each.amount) >= 0.5]
+        return [*rows, [el("b", "", what), el("b", "", signed(total))]]
+
+    rows = lines(parts, "Own saving", saving) + lines(paid, "It pays" if payment < 0 else "It is paid", payment)
+    return figure("statement", "Its account", table(["", view.money], rows + lines([], "Net gain", saving + payment)))
+
+
+def operator_page(view: Snapshot, operator: str) -> str:
+    """With no other operator's costs, bookings or plan."""
+    changes = view.reasons.changes(operator)
+    costs = (
+        (integer(view.before.by_operator[operator]), "its cost with no coordination"),
+        (signed(view.gain(operator)), "its net gain"),
+    )
+    return page(
+        "Holdover",
+        operator,
+        f"{view.scenario.settings.name} · {label(view.method)} · times are local",
+        tiles((integer(len(changes)), "of its legs change"), *costs),
+        el("h2", "", "What to do"),
+        change_table(view, changes) if changes else el("p", "", "Nothing: all its legs keep their times."),
+        statement(view, operator),
+    )
