@@ -11,19 +11,17 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
+from holdover.local_solvers.narrowing import Narrowed
 from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, improve, retime, without_idle_holds
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
 _SMALL = 500  # binary columns of a model that is searched whole
-_HUGE = 1e9  # rows times steps of delay in the start, which the simplex method's work follows: from here, estimate
 _BLOCK = 300  # columns
 _DOUBT = 0.02  # a column that is this close to the relaxation is left alone
 _NODES = 5
 _PASSES = 6
 _PRICE, _RELAXED, _POLISHES = 2_000, 0.005, 1  # of a dense model: the first weight, and the gap of its relaxation
-_ITERATIONS = 2_000  # of an estimate
-_ENTRIES_A_SECOND = 1e8  # of the matrix, that its iterations get through
 
 Report = Callable[[str], object]
 
@@ -34,12 +32,13 @@ def improve_blockwise(
     """As `improve`, but content with a plan within the share `gap` of the bound."""
     if len(model.leg) <= _SMALL:
         return improve(model, start, before, budget)
-    program, budget = model.program(), replace(budget, nodes=_NODES)
-    huge = program.rows.shape[0] * int(model.late_in(start).sum()) >= _HUGE
-    relaxed = _estimate(program, None, budget) if huge else program.relax(budget)
-    if relaxed is None:
-        return Retimed(start, program.offset + float(np.minimum(program.cost, 0).sum()))
-    search = _Search(program, model.late_in(_nearest(model, relaxed, start, budget)), budget)
+    budget = replace(budget, nodes=_NODES)
+    narrowed = Narrowed(model, start, budget)
+    if (relaxed := narrowed.relax()) is None:
+        return Retimed(start, narrowed.whole.offset + float(np.minimum(narrowed.whole.cost, 0).sum()))
+    late = model.late_in(_nearest(model, relaxed, start, budget))
+    narrowed.open[: len(late)] |= late
+    search = _Search(narrowed.program(), late, budget)
     if not search.complete():
         return Retimed(start, relaxed.bound)
     rng, bound = np.random.default_rng(budget.seed), relaxed.bound
@@ -51,13 +50,14 @@ def improve_blockwise(
         if not budget.seconds_left or (number and close()):
             break
         report(f"pass {number + 1} of {_PASSES} at most, from a gap of {1 - bound / search.cost:.1%}")
-        if huge and number == 2:
-            relaxed = _estimate(program, relaxed, budget)
+        if narrowed.is_huge and number in (1, 2):
+            relaxed = narrowed.relax() or relaxed
             bound = max(bound, relaxed.bound)
-        doubtful = program.integer & (np.abs(search.values - relaxed.values) > _DOUBT)
+            search.widen(narrowed.program())
+        doubtful = narrowed.whole.integer & (np.abs(search.values - relaxed.values) > _DOUBT)
         if number % 2 and number > 2:  # the doubtful columns are spent: look a step further
             doubtful |= model.columns_of_legs_in(doubtful) & _one_step_away(model, search.values)
-        for block in search.blocks(doubtful, rng):
+        for block in search.blocks(doubtful & narrowed.open, rng):
             if not budget.seconds_left or (number and close()):
                 break
             search.polish(block)
@@ -93,16 +93,6 @@ def _nearby(problem: Retiming, plan: Ints, budget: Budget) -> Ints:
     ).plan
 
 
-def _estimate(program: Program, last: Relaxation | None, budget: Budget) -> Relaxation:
-    """Values that nearly fit the rows, and a bound that holds in full. It takes about half of any time left."""
-    start = (last.values, last.prices) if last else (np.zeros(len(program.cost)), np.zeros(len(program.limits)))
-    iterations = min(_ITERATIONS, 1 + budget.seconds_left / 2 * _ENTRIES_A_SECOND / program.rows.nnz)
-    values, prices = program.estimate(*start, int(iterations))
-    reduced = program.cost + program.rows.T @ prices
-    bound = program.offset - prices @ program.limits + np.minimum(reduced, 0).sum()
-    return Relaxation(values, program.offset + float(program.cost @ values), float(bound), prices, reduced)
-
-
 def _one_step_away(model: RetimingModel, values: Floats) -> Bools:
     plan, near = model.plan(values), np.zeros(len(values), bool)
     near[: len(model.leg)] = model.late_in(plan + model.times.step) & ~model.late_in(plan - model.times.step)
@@ -125,8 +115,11 @@ def _nearest(model: RetimingModel, relaxed: Relaxation, start: Ints, budget: Bud
 
 class _Search:
     def __init__(self, program: Program, late: Bools, budget: Budget) -> None:
-        self._program, self._budget = program, budget
-        self.values = np.r_[late, np.zeros(len(program.cost) - len(late))]
+        self._budget, self.values = budget, np.r_[late, np.zeros(len(program.cost) - len(late))]
+        self.widen(program)
+
+    def widen(self, program: Program) -> None:
+        self._program = program
         self._columns = program.rows.tocsc()
         self._pattern = sparse.csr_array(program.rows != 0, dtype=np.float32)
 

@@ -78,12 +78,14 @@ class GroundDelay:
         retimed = retime(self._problem, start, budget)
         return Programme(self._plan(retimed.plan), retimed.bound)
 
-    def for_passengers(self, travellers: Travellers, rho: float, budget: Budget, report: Report) -> Programme:
-        """`rho` is what one passenger's delay of one period weighs against the flight costs."""
+    def for_passengers(
+        self, travellers: Travellers, rho: float, rebooked: float, budget: Budget, report: Report
+    ) -> Programme:
+        """`rho` weighs a passenger's period of delay against the flight costs, and `rebooked` one lost by a miss."""
         problem, times = self._problem, self._problem.times
         aboard = travellers.direct[self._leg[times.leg]] * self._lands
         problem = replace(problem, costs=problem.costs + rho * aboard * times.delay / PERIOD)
-        rebooking = Rebooking(travellers, self._landing, rho / PERIOD)
+        rebooking = Rebooking(travellers, self._landing, rebooked / PERIOD)
         retimed = rebook_and_retime(problem, rebooking, self._day.status_quo.delay[self._leg], budget, report)
         return Programme(self._plan(retimed.plan), retimed.bound)
 

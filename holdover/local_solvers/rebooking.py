@@ -10,7 +10,7 @@ from holdover.local_solvers.blockwise import Report, improve_blockwise
 from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, Rule
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
-from holdover.scenarios.arrays import Ints
+from holdover.scenarios.arrays import Ints, expand
 from holdover.scenarios.day import Turns
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.services import STRANDED_DELAY
@@ -94,6 +94,7 @@ class _RebookingModel(RetimingModel):
             *super()._rules(),
             self._everybody_goes_on(),
             self._within_reach(),
+            self._late_ones_go_later(),
             self._seats(),
             self._nobody_bumped(),
         ]
@@ -108,6 +109,33 @@ class _RebookingModel(RetimingModel):
         feeders = self._at_risk.feeder[others.link]
         rows, limits, other = self._implications(feeders, others.first, others.slack // self.times.step)
         return rows + self._entries(np.arange(len(other)), self._taking[other], len(other)), limits + 1
+
+    def _late_ones_go_later(self) -> Rule:
+        """Who comes k steps late is waited for, or takes a service that leaves late enough anyway, or is stranded.
+
+        Whole solutions keep this in any case. Without it the relaxation lets the late half of a split feeder take the
+        alternatives that only its punctual half can reach.
+        """
+        links, others, times = self._at_risk, self._others, self.times
+        slack, gaps = links.slack // times.step, others.slack // times.step
+        soonest = np.full(len(links), np.iinfo(np.int64).max - 1)
+        np.minimum.at(soonest, others.link, times.low[others.first] + gaps)
+        least = np.maximum(np.maximum(times.low[links.onward] + slack, soonest), times.low[links.feeder]) + 1
+        link, steps = expand(np.minimum(least, times.high[links.feeder] + 1), times.high[links.feeder] + 1)
+        row, other = expand(np.searchsorted(others.link, link), np.searchsorted(others.link, link, "right"))
+        each, height = np.arange(len(link)), len(link)
+
+        def waits(rows: Ints, legs: Ints, needed: Ints) -> sparse.csr_array:
+            can = (times.low[legs] < needed) & (needed <= times.high[legs])
+            return self._entries(rows[can], self._column(legs[can], needed[can]), height)
+
+        needed = steps[row] - gaps[other]
+        anyway = needed <= times.low[others.first[other]]
+        ways = waits(each, links.onward[link], steps - slack[link]) + waits(row, others.first[other], needed)
+        ways += self._entries(
+            np.r_[row[anyway], each], np.r_[self._taking[other[anyway]], self._stranded[link]], height
+        )
+        return self._entries(each, self._column(links.feeder[link], steps), height) - ways, np.zeros(height)
 
     def _seats(self) -> Rule:
         """Those who miss a leg leave their seats on it to others."""

@@ -24,11 +24,12 @@ def gdp(day: Day, run: Run) -> Planned:
 
 def gdp_pax(day: Day, run: Run) -> Planned:
     travellers, report = Travellers.of(run.bookings), run.saying("gdp-pax")
-    report(f"timing all flights and rebooking their passengers, rho {run.options.rho:g}")
-    programme = GroundDelay(day, run.options.equity).for_passengers(travellers, run.options.rho, run.budget(), report)
-    minutes = sum(passenger_minutes(travellers, programme.plan))
-    objective = float(flight_costs(day, programme.plan).sum()) + run.options.rho * minutes / PERIOD
-    return _reported(day, programme, objective, passenger_minutes=round(minutes, 1))
+    rho, rebooked = run.options.rho, run.options.rho * run.options.rebooking_weight
+    report(f"timing all flights and rebooking their passengers, rho {rho:g}")
+    programme = GroundDelay(day, run.options.equity).for_passengers(travellers, rho, rebooked, run.budget(), report)
+    aboard, lost = passenger_minutes(travellers, programme.plan)
+    objective = float(flight_costs(day, programme.plan).sum()) + (rho * aboard + rebooked * lost) / PERIOD
+    return _reported(day, programme, objective, passenger_minutes=round(aboard + lost, 1))
 
 
 def passenger_minutes(travellers: Travellers, plan: Moves) -> tuple[float, float]:

@@ -106,6 +106,9 @@ class Options(TalkOptions):
     rho: Annotated[float, Use("WEIGHT", ("gdp-pax",), tolerated=("python", "sweep"))] = Field(
         0.01, ge=0, le=1e3, description="what a passenger's 15 minutes weigh against the flight costs of gdp-pax"
     )
+    rebooking_weight: Annotated[float, Use("TIMES", ("gdp-pax",))] = Field(
+        1, ge=0, le=1e3, description="a minute lost by rebooking, against one of delay on board. Jacquillat's is 15"
+    )
     equity: Annotated[float | None, Use("MINUTES", ("gdp", "gdp-pax"), tolerated=("python", "sweep"))] = Field(
         None, ge=0, le=1e6, description="minutes by which gdp and gdp-pax may raise an airline's mean arrival delay"
     )

@@ -141,6 +141,7 @@ class _Checker:
         place, since, inbound = frame.place, frame.available, None
         for leg in run:
             base, stand, name = (tail[0], self.origin[leg]), str(self.plan.stand[leg]), self.names[leg]
+            since += 0 if inbound is None else self.ops.lingering(place, int(self.plan.arrival_delay[inbound]))
             if place != self.origin[leg]:
                 yield leg, f"{name} leaves from {self.origin[leg]}, and {tail[1]} is at {place}"
             elif self.leaves[leg] < since + self.ops.turn(leg, base, stand, bool(self.plan.quick_turn[leg])):

@@ -17,7 +17,7 @@ from holdover.scenarios.timetable import Presence, Windows
 def retiming_view(day: Day, plan: Plan) -> Day:
     """The day in which vehicles, stands and actions stay as in `plan`, and that is the status quo.
 
-    Its plans keep all the rules but those of crews and of the ground.
+    Its plans keep all the rules but those of crews and of the ground, where a further delay may also grow.
     """
     ops, timetable, gained, runs = day.ops, day.timetable, plan.delay - plan.arrival_delay, day.fleet_rotations(plan)
     still = plan.altered | ops.flights.held | ops.flights.left
@@ -27,7 +27,9 @@ def retiming_view(day: Day, plan: Plan) -> Day:
         return ops.turn(leg, base, str(plan.stand[leg]), bool(plan.quick_turn[leg]))
 
     slacks = {
-        (one, leg): int(timetable.departure[leg] - timetable.arrival[one]) - turn(leg)
+        (one, leg): int(timetable.departure[leg] - timetable.arrival[one])
+        - turn(leg)
+        - ops.lingering(str(timetable.origin[leg]), int(plan.arrival_delay[one]))
         for run in runs.values()
         for one, leg in pairwise(run)
     }

@@ -54,7 +54,7 @@ class _Server:
         while True:
             self.runs = {tail: [leg for leg in run if not self.cancelled[leg]] for tail, run in self.runs.items()}
             plan = self._pass()
-            if self._save_maintenance(plan) or self._cancel_for_curfews(plan):
+            if self._wait_for_growth(plan) or self._save_maintenance(plan) or self._cancel_for_curfews(plan):
                 continue
             trains = np.where((self.timetable.mode == "rail") & ~plan.cancelled, plan.delay, -1)
             if lines and not np.array_equal(trains, on_lines):
@@ -68,6 +68,20 @@ class _Server:
                     return plan
                 raise wait.error
             self.floor[wait.leg] = wait.delay
+
+    def _wait_for_growth(self, plan: Plan) -> bool:
+        """Whether a leg's floor was raised, because its aircraft came late to a place where delays grow."""
+        timetable, before = self.timetable, self.floor.copy()
+        for tail, run in self.runs.items() if self.ops.growth else ():
+            for one, leg in pairwise(run):
+                late, place = int(plan.arrival_delay[one]), self.origin[leg]
+                turn = self.ops.turn(leg, (tail[0], place), str(self.start.stand[leg]))
+                least = (
+                    timetable.arrival[one] + late + self.ops.lingering(place, late) + turn - timetable.departure[leg]
+                )
+                if least > plan.delay[leg] and not self.left[leg]:
+                    self.floor[leg] = least
+        return bool((self.floor > before).any())
 
     def _wait_for_paths(self, lines: Iterable[Line], plan: Plan, delays: Ints, supplementing: bool) -> Ints:
         """Raises the floor to the delays that the lines call for. Gives those that the first of them has found."""

@@ -24,6 +24,8 @@ def register(commands: Commands) -> None:
     study = commands.add_parser("study", help="repeat a paper's experiment on generated days")
     study.add_argument("name", metavar="NAME", choices=study_names(), help=", ".join(study_names()))
     study.add_argument("--out", metavar="DIR", type=Path, help="keeps the runs, and does not repeat them")
+    study.add_argument("--seeds", metavar="N", type=int, help="days to draw (default: 5, or as many as the paper has)")
+    study.add_argument("--scale", metavar="SHARE", type=float, help="of the paper's traffic, where its day is large")
     study.set_defaults(handler=_study)
 
     for parser in (sweep, study):
@@ -61,7 +63,7 @@ def _interval(row: dict[Any, Any]) -> str:
 def _study(arguments: argparse.Namespace) -> int:
     from holdover.experiments.sweeps.published import study
 
-    findings = study(arguments.name, arguments.out, **_options(arguments))
+    findings = study(arguments.name, arguments.out, seeds=arguments.seeds, scale=arguments.scale, **_options(arguments))
     print(findings.report)
     return _status(findings.runs)
 

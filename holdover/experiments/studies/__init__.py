@@ -2,9 +2,10 @@
 
 A study module has two functions:
 
-    def jobs() -> list[Job]                   # its runs: see holdover/experiments/sweeps/jobs.py
+    def jobs(seeds: int = 5) -> list[Job]     # its runs: see holdover/experiments/sweeps/jobs.py
     def report(runs: pd.DataFrame) -> str     # Markdown: our results beside the published ones
 
+Where the paper's day is large, `jobs` also takes `scale`, the share of it to run.
 `runs` has a row for each job: its labels, then its figures. A module whose name starts with an
 underscore is no study.
 """

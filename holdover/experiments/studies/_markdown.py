@@ -1,6 +1,9 @@
 """Tables for the studies' reports."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -8,4 +11,30 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def change(value: float, base: float, digits: int = 0) -> str:
-    return f"{value / base - 1:+.{digits}%}".replace("-", "−") if base else "–"
+    return f"{value / base - 1:+z.{digits}%}".replace("-", "−") if base else "–"
+
+
+def spread(values: ArrayLike, form: str = ",.0f") -> str:
+    """The mean over the seeds, and their range."""
+    each = np.asarray(values, float)
+    return _ranged(each.mean(), each, lambda value: format(value, form))
+
+
+def changes(values: ArrayLike, bases: ArrayLike, digits: int = 0) -> str:
+    """The change in the total, and its range over the seeds."""
+    return _ratios(values, bases, lambda ratio: change(ratio, 1, digits))
+
+
+def shares(values: ArrayLike, wholes: ArrayLike) -> str:
+    """The share of the total, and its range over the seeds."""
+    return _ratios(values, wholes, lambda ratio: f"{ratio:.1%}")
+
+
+def _ratios(values: ArrayLike, bases: ArrayLike, text: Callable[[float], str]) -> str:
+    above, below = np.asarray(values, float), np.asarray(bases, float)
+    return _ranged(above.sum() / below.sum(), above[below != 0] / below[below != 0], text) if below.sum() else "–"
+
+
+def _ranged(middle: float, each: np.ndarray, text: Callable[[float], str]) -> str:
+    least, most = text(each.min()), text(each.max())
+    return text(middle) if least == most else f"{text(middle)} ({least} to {most})"

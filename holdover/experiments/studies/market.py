@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from holdover.experiments.studies._markdown import change, table
+from holdover.experiments.studies._markdown import change, shares, table
 from holdover.experiments.sweeps.jobs import Cell, Job
 from holdover.results.pipeline import run
 from holdover.scenarios.generators.network import generate
@@ -32,13 +32,13 @@ _LIES = {
 }
 
 
-def jobs(flights: int = 400, draws: int = 3, liars: int = len(AIRLINES)) -> list[Job]:
+def jobs(seeds: int = 5, flights: int = 400, liars: int = len(AIRLINES)) -> list[Job]:
     cases = [(case, "nobody", options) for case, options in _CASES.items()] + [
         (case, liar, _CASES[honest] | {"misreport": {liar: bias}})
         for case, (bias, honest) in _LIES.items()
         for liar in AIRLINES[:liars]
     ]
-    days = [generate(flights=flights, trains=flights // 20, severity=0.6, seed=seed) for seed in range(draws)]
+    days = [generate(flights=flights, trains=flights // 20, severity=0.6, seed=seed) for seed in range(seeds)]
     return [
         Job({"draw": draw, "case": case, "liar": liar}, market, options, day)
         for draw, day in enumerate(days)
@@ -62,7 +62,11 @@ def report(runs: pd.DataFrame) -> str:
 
     def shared(case: str) -> list[str]:
         rows = figures[case]
-        return [case, f"{rows['saving'].mean() / best:.1%}", f"{int((rows['least'] < -0.02).sum())} of {len(rows)}"]
+        return [
+            case,
+            shares(rows["saving"], figures["`central`"]["saving"].loc[rows.index]),
+            f"{int((rows['least'] < -0.02).sum())} of {len(rows)}",
+        ]
 
     def against_honesty(case: str) -> list[str]:
         lying = figures[case]
@@ -79,7 +83,7 @@ def report(runs: pd.DataFrame) -> str:
     return f"""# The rules of the market on generated days
 
 Four airlines and a railway at one hub. Gains are on the status quo, by true costs and after payments. {AIRLINES[0]} is
-the first to stay out.
+the first to stay out. In brackets is the range over the runs.
 
 {table(["Case", *header, f"{AIRLINES[0]}'s mean gain"], cases)}
 

@@ -3,28 +3,28 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import product
-from typing import TYPE_CHECKING
 
-from holdover.experiments.studies._markdown import change, table
+import pandas as pd
+
+from holdover.experiments.studies._markdown import changes, spread, table
+from holdover.experiments.studies._talks import captured, savings
 from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.scenarios.generators.demand import add_demand
 from holdover.scenarios.infrastructure.rows import RunwayClosure
 from holdover.scenarios.models import Leg, Scenario
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BASELINE = "first-come"
 _ALGORITHMS = (_BASELINE, "branch-and-bound", "bounds", "tabu", "vns", "vnts", "ants", "exact", "annealing", "hybrid")
 _ROLLED = (_BASELINE, "branch-and-bound", "hybrid")
 _MINUTE = timedelta(minutes=1)
-_DRAWS, _WORK = 3, 0.3
+_TALKS, _WORK = "talks", 0.3
 _HORIZON, _INTERVAL = 1800, 600  # seconds
 _FLIGHTS, _TRAINS, _CLOSED = 30, 10, 30  # the last in minutes
 
 
-def jobs() -> list[Job]:
+def jobs(seeds: int = 5) -> list[Job]:
     found = []
-    for draw in range(_DRAWS):
+    for draw in range(seeds):
         area = _terminal_area(draw)
         cases = {"line": _line(draw), "terminal area": area, "runway closure": _closed(area)}
         for (case, scenario), rolling in product(cases.items(), (False, True)):
@@ -32,6 +32,9 @@ def jobs() -> list[Job]:
                 arguments = {"algorithm": algorithm, "rolling": rolling, "seed": draw}
                 labels: dict[str, Cell] = {"case": case, "draw": draw, "algorithm": algorithm, "rolling": rolling}
                 found.append(Job(labels, schedule_once, arguments, scenario))
+        for case, scenario in cases.items():
+            labels = {"case": case, "draw": draw, "algorithm": _TALKS, "rolling": False}
+            found.append(Job(labels, savings, {}, add_demand(scenario, seed=draw)))
     return found
 
 
@@ -53,14 +56,14 @@ def schedule_once(scenario: Scenario, algorithm: str, rolling: bool, seed: int) 
     return {"jobs": len(units), "max_delay": solved.value, "bound": solved.bound, "mean_delay": round(mean, 1)}
 
 
-def report(runs: "pd.DataFrame") -> str:
+def report(runs: pd.DataFrame) -> str:
     cases = list(dict.fromkeys(runs["case"]))
-    means = runs.groupby(["rolling", "algorithm", "case"], sort=False)[["max_delay", "mean_delay"]].mean()
+    talks, runs = runs[runs["algorithm"] == _TALKS], runs[runs["algorithm"] != _TALKS]
+    draws = dict(iter(runs.sort_values("draw", kind="stable").groupby(["rolling", "algorithm", "case"])))
 
     def cell(rolling: bool, algorithm: str, case: str) -> str:
-        worst, baseline = (means["max_delay"][rolling, name, case] for name in (algorithm, _BASELINE))
-        against = "" if algorithm == _BASELINE else f" ({change(worst, baseline)})"
-        return f"{worst:,.0f}{against} / {means['mean_delay'][rolling, algorithm, case]:,.0f}"
+        worst, baseline = (draws[rolling, name, case]["max_delay"] for name in (algorithm, _BASELINE))
+        return spread(worst) if algorithm == _BASELINE else changes(worst, baseline)
 
     def results(rolling: bool, algorithms: tuple[str, ...], *more: list[str]) -> str:
         rows = [[algorithm, *(cell(rolling, algorithm, case) for case in cases)] for algorithm in algorithms]
@@ -73,8 +76,8 @@ def report(runs: "pd.DataFrame") -> str:
             "",
             f"The data are generated: {_TRAINS} trains on a single-track line with loops, and {_FLIGHTS} flights at an "
             f"airport with two runways, one of which closes for {_CLOSED} minutes in the third case. Each cell has the "
-            "greatest consecutive delay in seconds, which is minimised; its change on first come, first served; and "
-            f"the mean final delay, which is not minimised. All are means of {_DRAWS} draws.",
+            "greatest consecutive delay, which is minimised: in seconds for first come, first served, and as a change "
+            f"on that for the others. In brackets is the range over {runs['draw'].nunique()} seeds.",
             "",
             "First come, first served and branch and bound keep the default routes, also to a runway that is closed. "
             "The others may reroute.",
@@ -86,6 +89,12 @@ def report(runs: "pd.DataFrame") -> str:
             f"## Under a rolling horizon of {_HORIZON // 60} minutes, every {_INTERVAL // 60}",
             "",
             results(True, _ROLLED),
+            "",
+            "## The talks",
+            "",
+            "With generated passengers and costs, their share of `central`'s saving is:",
+            "",
+            table(cases, [[captured(talks[talks["case"] == case]) for case in cases]]),
             "",
             "## The thesis",
             "",

@@ -1,19 +1,28 @@
 """Santos, Wormer, Achola and Curran (2017): delay management at a hub, under a receding horizon of three hours."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from holdover.experiments.studies._markdown import change, table
+import pandas as pd
+
+from holdover.experiments.studies._markdown import change, changes, shares, spread, table
 from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.planning.rolling import RollingModel
+from holdover.results.pipeline import run
+from holdover.results.results import details
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.generators.santos_day import AIRLINE, santos_day
+from holdover.scenarios.pricing import price
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-DAYS, HORIZON = 8, 180
+HORIZON, EARLY = 180, 10
+_SHORT, _PUNCTUAL, _TALKS = "no primary delay over an hour", "no early departures", "talks"
 CASES: dict[str, dict[str, Any]] = {
     "reference": {},
     "without soft costs": {"soft_costs": False},
     "connections of 30 min": {"min_connection": 30},
     "separation of 3 min": {"separation": 3},
+    _SHORT: {"longest": 60},
+    _PUNCTUAL: {"early": 0},
+    _TALKS: {"method": "negotiated"},
 }
 _MEASURES = {
     "cost": "Total cost",
@@ -30,39 +39,31 @@ _PUBLISHED = {
     "connections of 30 min": (644_996, 631_224, 0, 13_772, 0),
     "separation of 3 min": (724_444, 663_344, 23_594, 37_506, 21),
 }
-_ON_TIME = dict(zip(("status quo", *CASES), (0.934, 0.924, 0.911, 0.931, 0.891), strict=True))
 _NOTES = """\
-The days are generated: they have the paper's traffic, time windows, separation, taxiway, bays and passenger costs, and
-assumed times, bookings and primary delays. The paper's own data is private, and nothing here is fitted to its results.
-
-- The paper's baseline is what the airline did, holds included. Ours is first scheduled, first served, in which nobody
-  waits for a passenger and the runway takes no heed of who is on board. That leaves more to save.
-- Over two thirds of the paper's cost is delay that no plan can take back, on its worst days. Our days have few long
-  delays, so the same remedies take a larger share of a smaller cost, and each case moves it by more.
-- A plan made without soft costs is priced with them."""
+The days are generated. They have the paper's traffic, time windows, separation, taxiway, bays and passenger costs.
+Times and bookings are assumed, and so are log-normal primary delays of up to eight hours. The paper's baseline is what
+the airline did. Ours is `fixed-wait`, in which a flight waits up to 10 minutes for its passengers. A plan made without
+soft costs is priced with them."""
 
 
-def jobs() -> list[Job]:
+def jobs(seeds: int = 8) -> list[Job]:
+    """The paper has eight days."""
     return [
-        Job({"case": case, "day": day}, run_day, {"seed": day, "changes": changes})
-        for case, changes in CASES.items()
-        for day in range(DAYS)
+        Job({"case": case, "seed": seed}, run_day, {"seed": seed, **changed})
+        for case, changed in CASES.items()
+        for seed in range(seeds)
     ]
 
 
-def run_day(seed: int, changes: dict[str, Any]) -> dict[str, Cell]:
+def run_day(seed: int, method: str = "central", early: int = EARLY, **changed: Any) -> dict[str, Cell]:
     """The airline's figures. As in the paper, it may move the others' flights by a few minutes."""
-    from holdover.planning.rolling import RollingModel
-    from holdover.scenarios.compiler import day_of
-    from holdover.scenarios.generators.santos_day import AIRLINE, santos_day
-    from holdover.scenarios.pricing import price
-
-    model = RollingModel(santos_day(seed, **changes), "central", horizon=HORIZON, interval=2 * HORIZON // 3)
+    model = RollingModel(santos_day(seed, early=early, **changed), method, horizon=HORIZON, interval=2 * HORIZON // 3)
     model.run_model()
-    day = day_of(santos_day(seed, **changes | {"soft_costs": True}))
+    scenario = santos_day(seed, **changed | {"soft_costs": True})
+    day, waiting = day_of(scenario), details(run(scenario, "fixed-wait"), "fixed-wait").planned.plan
     own = day.timetable.operator == AIRLINE
     figures: dict[str, Cell] = {}
-    for prefix, plan in (("", model.whole_plan), ("status_quo_", day.status_quo)):
+    for prefix, plan in (("", model.whole_plan), ("baseline_", waiting), ("unwaited_", day.status_quo)):
         kinds = (priced := price(day, plan)).by_kind
         found = {"cost": priced.by_operator[AIRLINE], "connections": kinds["connections"], "fuel": kinds["fuel"]}
         found["delay"] = found["cost"] - found["connections"] - found["fuel"]
@@ -71,40 +72,39 @@ def run_day(seed: int, changes: dict[str, Any]) -> dict[str, Cell]:
     return figures
 
 
-def report(runs: "pd.DataFrame") -> str:
-    cases = {str(case): rows for case, rows in runs.groupby("case", sort=False)}
+def report(runs: pd.DataFrame) -> str:
+    cases = {str(case): rows.sort_values("seed") for case, rows in runs.groupby("case", sort=False)}
     reference, main = cases["reference"], []
     for (name, title), happened, solved in zip(_MEASURES.items(), _HAPPENED, _PUBLISHED["reference"], strict=True):
-        before, after = reference[f"status_quo_{name}"].sum(), reference[name].sum()
-        ours = f"{before:,.0f}", f"{after:,.0f}", change(after, before)
-        main.append([title, *ours, f"{happened:,}", f"{solved:,}", change(solved, happened)])
-    shares = reference["status_quo_on_time"].mean(), reference["on_time"].mean(), *list(_ON_TIME.values())[:2]
-    main.append(
+        before, after = reference[f"baseline_{name}"], reference[name]
+        ours = spread(before), changes(after, before) if happened else spread(after)
+        main.append(
+            [title, *ours, f"{happened / 8:,.0f}", change(solved, happened) if happened else f"{solved / 8:,.0f}"]
+        )
+    on_time = (spread(reference[name], ".1%") for name in ("baseline_on_time", "on_time"))
+    main.append(["On time within 15 min", *on_time, "93.4%", "92.4%"])
+    sensitivity = [
         [
-            "On time within 15 min",
-            f"{shares[0]:.1%}",
-            f"{shares[1]:.1%}",
-            "",
-            f"{shares[2]:.1%}",
-            f"{shares[3]:.1%}",
-            "",
+            case.capitalize(),
+            changes(cases[case]["cost"], reference["cost"], 1),
+            change(cost, _PUBLISHED["reference"][0], 1),
         ]
-    )
-    sensitivity = []
-    for case, rows in cases.items():
-        if case != "reference":
-            cells = [
-                f"{change(rows[name].sum(), reference[name].sum(), 1)} ({change(theirs, base, 1)})"
-                for name, theirs, base in zip(_MEASURES, _PUBLISHED[case], _PUBLISHED["reference"], strict=True)
-            ]
-            sensitivity.append([case.capitalize(), *cells, f"{rows['on_time'].mean():.1%} ({_ON_TIME[case]:.1%})"])
-    header = [f"Over {len(reference)} days", "Status quo", "Recovered", "Change"]
+        for case, (cost, *_) in _PUBLISHED.items()
+        if case != "reference"
+    ]
+    causes = [["A baseline that never waits", changes(reference["cost"], reference["unwaited_cost"])]]
+    causes += [
+        [case.capitalize(), changes(cases[case]["cost"], cases[case]["baseline_cost"])] for case in (_SHORT, _PUNCTUAL)
+    ]
+    saved = (rows["baseline_cost"] - rows["cost"] for rows in (cases[_TALKS], reference))
     return "\n\n".join(
         [
             "# Santos et al. (2017): delay management at a hub",
-            table([*header, "Published: as flown", "Published: solved", "Published change"], main),
-            "Each case against the reference solution, with the published figure in brackets:",
-            table(["Case", *_MEASURES.values(), "On time"], sensitivity),
+            f"Means for a day over {len(reference)} seeds, with the range in brackets.",
+            table(["", "Baseline", "Recovered", "Published: as flown", "Published: solved"], main),
+            table(["Against the reference solution", "Total cost", "Published"], sensitivity),
+            table(["With one part of our set-up changed", "Total cost against the baseline"], causes),
+            f"The talks reach {shares(*saved)} of the central model's saving.",
             _NOTES,
         ]
     )

@@ -2,66 +2,97 @@
 
 import pandas as pd
 
-from holdover.experiments.studies._markdown import change, table
+from holdover.experiments.studies._markdown import changes, spread, table
 from holdover.experiments.sweeps.jobs import Cell, Job
 from holdover.results.pipeline import run
 from holdover.results.results import details
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators.paper_days import air_rail_day
+from holdover.scenarios.models import Itinerary, Scenario
 
-METHODS = ("status-quo", "air-rail", "negotiated")
+FLIGHTS, TRAINS = 10_407, 162  # the paper's 646 trains are legs, and a train has four here
+SLACK = 30
 # Each figure, and what the paper has for it before and after rescheduling.
 FIGURES = {
     "missed": ("Passengers who miss a connection", "1,221", "−40%"),
     "stranded": ("Stranded passengers", "614", "−71%"),
-    "delay": ("Passenger delay, minutes", "", "−55%"),
+    "delay": ("Passenger delay in minutes", "", "−55%"),
     "delay_by_air": ("The same without those who only take a train", "", ""),
     "held": ("Flights held", "", "35"),
-    "held_minutes": ("Their minutes in all", "", ""),
 }
 
 
-def jobs(flights: int = 10_400, trains: int = 162, draws: int = 3) -> list[Job]:
-    """The paper's 646 trains are legs, and a train has four here."""
-    return [Job({"draw": seed}, strike, {"flights": flights, "trains": trains, "seed": seed}) for seed in range(draws)]
+def jobs(seeds: int = 5, scale: float = 1) -> list[Job]:
+    size = {"flights": round(scale * FLIGHTS), "trains": max(round(scale * TRAINS), 30)}
+    return [
+        Job({"seed": seed, "slack": slack}, strike, {**size, "seed": seed, "slack": slack})
+        for seed in range(seeds)
+        for slack in (0, SLACK)
+    ]
 
 
-def strike(flights: int, trains: int, seed: int) -> dict[str, Cell]:
+def strike(flights: int, trains: int, seed: int, slack: int) -> dict[str, Cell]:
+    """With `slack`, every change from a train to a flight has so many minutes more to spare."""
     scenario = air_rail_day(flights, trains, seed)
-    day, results = day_of(scenario), run(scenario, METHODS)
-    flying, index = day.timetable.mode == "air", day.timetable.index
+    scenario = scenario.replace(itineraries=_eased(scenario, slack)) if slack else scenario
+    methods = ("status-quo", "air-rail") if slack else ("status-quo", "air-rail", "negotiated")
+    day, results = day_of(scenario), run(scenario, methods)
+    timetable, links = day.timetable, day.connections
+    flying, index, at_hub = timetable.mode == "air", timetable.index, timetable.origin == scenario.links[0].airport
     by_train = [row for row in scenario.itineraries if not any(flying[index[leg]] for leg in row.legs)]
-    figures: dict[str, Cell] = {"connecting": int(day.connections.passengers.sum())}
-    for method in METHODS:
-        plan = details(results, method).planned.plan
-        outcome, holds = details(results, method).outcome, (plan.delay - day.status_quo.delay)[flying].clip(0)
+    figures: dict[str, Cell] = {
+        "departures": int(at_hub.sum()),
+        "train_to_air": int(links.passengers[~flying[links.feeder] & at_hub[links.onward]].sum()),
+    }
+    for method in methods:
+        plan, outcome = details(results, method).planned.plan, details(results, method).outcome
         on_trains = sum(row.passengers * int(plan.delay[index[row.legs[-1]]]) for row in by_train)
-        values = outcome.missed, outcome.stranded, outcome.total_delay, outcome.total_delay - on_trains
-        named = zip(FIGURES, (*values, (holds > 0).sum(), holds.sum()), strict=True)
-        figures |= {f"{method} {name}": int(value) for name, value in named}
+        held = (plan.delay > day.status_quo.delay)[flying].sum()
+        values = outcome.missed, outcome.stranded, outcome.total_delay, outcome.total_delay - on_trains, held
+        figures |= {f"{method} {name}": int(value) for name, value in zip(FIGURES, values, strict=True)}
     return figures
 
 
+def _eased(scenario: Scenario, slack: int) -> list[Itinerary]:
+    trains = {leg.leg for leg in scenario.legs if leg.mode == "rail"}
+    return [
+        row.model_copy(update={"min_connection": max(row.min_connection - slack, 0)})
+        if row.min_connection and row.legs[0] in trains
+        else row
+        for row in scenario.itineraries
+    ]
+
+
 def report(runs: pd.DataFrame) -> str:
-    rows = []
-    for name, (title, *published) in FIGURES.items():
-        before, cells = runs[f"status-quo {name}"], []
-        for after in (runs[f"{method} {name}"] for method in METHODS[1:]):
-            if before.all():
-                least, most = (change(ratio, 1) for ratio in ((after / before).min(), (after / before).max()))
-                cells.append(f"{change(after.sum(), before.sum())} ({least} to {most})")
-            else:
-                cells.append(f"{after.mean():,.0f}")
-        rows.append([title, f"{before.mean():,.0f}", *cells, *published])
-    return f"""# Scozzaro et al. (2023) on generated days
+    usual, eased = runs[runs["slack"] == 0], runs[runs["slack"] > 0]
 
-Operations of {len(runs)} days, and in brackets the range. Passengers are rebooked into the free seats.
+    def after(rows: pd.DataFrame, method: str, name: str) -> str:
+        values = rows[f"{method} {name}"]
+        return spread(values) if name == "held" else changes(values, rows[f"status-quo {name}"])
 
-{table(["", "Status quo", "`air-rail`", "`negotiated`", "Published, before", "Published, after"], rows)}
+    main = [
+        [
+            title,
+            spread(usual[f"status-quo {name}"]),
+            after(usual, "air-rail", name),
+            after(usual, "negotiated", name),
+            *published,
+        ]
+        for name, (title, *published) in FIGURES.items()
+    ]
+    slack = [
+        [title, spread(eased[f"status-quo {name}"]), after(eased, "air-rail", name)]
+        for name, (title, *_) in FIGURES.items()
+    ]
+    return f"""# Scozzaro et al. (2023): holding flights for late trains
 
-A day has {runs["connecting"].mean():,.0f} connecting passengers, and the paper's 132,805.
+Means over {len(usual)} seeds, with the range in brackets. Passengers are rebooked into the free seats.
 
-Two differences work against our figures. The paper's hubs have long-haul flights that run once a day, so half of those
-who miss one are stranded and a hold saves them 24 hours; ours have short flights that run several times, for which
-fewer holds pay. And our total counts everybody on the late trains, whom no hold can help. `negotiated` weighs the
-operators' costs too, and may make up time at a stop, which the paper's model may not."""
+{table(["", "Status quo", "`air-rail`", "The talks", "Published: before", "Published: after"], main)}
+
+{table([f"With {SLACK} minutes more to change from train to flight", "Status quo", "`air-rail`"], slack)}
+
+The days are generated. The struck hub has {spread(usual["departures"])} departures and \
+{spread(usual["train_to_air"])} train-to-air passengers, and the paper's has 593 and 18,022. We book a connection \
+anywhere from its minimum time to two hours more; the paper does not give its own spread. The talks weigh the \
+operators' costs too, and may make up time at a stop, which `air-rail` may not."""

@@ -154,7 +154,8 @@ class Dive:
                 return False
             del there[at - 1 : at]
             if way:
-                insort(self._ground[self._in[leg]], int(timetable.arrival[leg]) + delay)
+                lost = self._day.ops.lingering(str(timetable.destination[leg]), delay)
+                insort(self._ground[self._in[leg]], int(timetable.arrival[leg]) + delay + lost)
             if not self._reserved[leg]:
                 self.slots.take(leg, delay)
             self.delay[leg] = delay

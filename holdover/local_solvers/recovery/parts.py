@@ -33,7 +33,9 @@ def entangled(day: Day) -> list[Ints]:
 
 
 def entangled_legs(day: Day) -> Bools:
-    return np.isin(np.arange(len(day.timetable)), np.concatenate([[], *entangled(day)]))
+    """With those whose delay would grow on the ground."""
+    growing = np.isin(day.timetable.destination, list(day.ops.growth))
+    return growing | np.isin(np.arange(len(day.timetable)), np.concatenate([[], *entangled(day)]))
 
 
 def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:

@@ -65,6 +65,7 @@ class Routing:
         leaving, landing = self._by_flow(flows)
         self.departures = self._by_way(*leaving, flows, self._timetable.departure, self._ways_out)
         self.arrivals = self._by_way(*landing, flows, self._timetable.arrival, self._ways_in)
+        self._turning = self._lingered(self.arrivals)
         self.mornings = self._mornings()
         self._lanes()
         self._groundings()
@@ -81,7 +82,7 @@ class Routing:
         supplies, draws = defaultdict(list), defaultdict(list)
         for way, time in self.mornings.happening(values):
             supplies[way[:3]].append(Supply(time, (way.base[0], way.vehicle)))
-        for way, time in self.arrivals.happening(values):
+        for way, time in self._turning.happening(values):
             supplies[way[:3]].append(Supply(time, way.leg))
             landing[way.leg] = way.stand
         for way, time in self.departures.happening(values):
@@ -148,6 +149,14 @@ class Routing:
         way += first[parts.leg] + flow[event] * counts[parts.leg]
         return Movements(parts, due[parts.leg] + parts.delay, way, ways)
 
+    def _lingered(self, arrivals: Movements) -> Movements:
+        """The arrivals, each at the time from which its aircraft can be turned."""
+        if not self._ops.growth:
+            return arrivals
+        places = self._timetable.destination[arrivals.events.leg].tolist()
+        lost = ints(map(self._ops.lingering, places, arrivals.events.delay.tolist()))
+        return replace(arrivals, time=arrivals.time + lost)
+
     def _stands(self, leg: int, base: Base, other_end: str, now: str, is_open: bool) -> list[str]:
         if base not in self._ops.stands:
             return [""]
@@ -164,6 +173,7 @@ class Routing:
             tail = base[0], str(plan.vehicle[leg])
             before = self._runs[tail][: self._runs[tail].index(leg)]
             came = (timetable.arrival + plan.arrival_delay)[before[-1]] if before else ops.aircraft[tail].available
+            came += ops.lingering(base[1], int(plan.arrival_delay[before[-1]])) if before else 0
             return [
                 Way(("", "", ""), base, stand, bool(quick), int(timetable.departure[leg] + plan.delay[leg] - came), leg)
             ]
@@ -198,7 +208,7 @@ class Routing:
 
     def _lanes(self) -> None:
         sizes, lanes = Counter(self._flow_of.values()), dict[Hashable, int]()
-        kinds = self.mornings, self.arrivals, self.departures
+        kinds = self.mornings, self._turning, self.departures
         self._builder.stock(
             self.mornings.events.joined(self.arrivals.events).joined(self.departures.events),
             np.concatenate([kind.each(lambda way: lanes.setdefault(way[:3], len(lanes))) for kind in kinds]),

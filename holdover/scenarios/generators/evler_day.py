@@ -1,6 +1,6 @@
 """A generated day with the sizes and parameters of Evler et al.'s case study: 17 aircraft and 85 flights at one hub.
 
-What the paper does not state is assumed here, and listed in docs/recovery.md.
+What the paper does not state is assumed here, and listed in the study's report.
 """
 
 import random
@@ -47,7 +47,7 @@ def _fleet(leg: Leg) -> str:
     return "B748" if str(leg.vehicle).startswith("W") else "A320"
 
 
-def evler_day(disruption: str = "D1", seed: int = 0) -> Scenario:
+def evler_day(disruption: str = "D1", seed: int = 0, *, multiplied: bool = True) -> Scenario:
     """The same day for each disruption. The seed draws the times, the bookings and the crews."""
     rng = random.Random(seed)
     legs = _legs(rng)
@@ -72,6 +72,9 @@ def evler_day(disruption: str = "D1", seed: int = 0) -> Scenario:
         "cancellations": [tables.Cancellation(leg=leg.leg, cost=40 * _SEATS[_fleet(leg)]) for leg in legs],
         "curfews": [tables.Curfew(place=HUB, start=_at(1260), end=_at(1620))]
         + [tables.Curfew(place=place, start=_at(1380), end=_at(1680)) for place in spokes[::2] if place[0] != "L"],
+        "delay_multipliers": [
+            tables.DelayMultiplier(place=place, multiplier=_multiplier(place), in_plans=multiplied) for place in spokes
+        ],
         "crews": _crews(legs, rng),
         "delay_costs": _delay_costs(legs, rng),
         "passenger_costs": [
@@ -81,6 +84,12 @@ def evler_day(disruption: str = "D1", seed: int = 0) -> Scenario:
     } | _hub(spokes)
     sources = [Source(table=table, kind="generated", source="holdover study evler") for table in rows]
     return Scenario(settings=Settings(name=f"evler-{disruption}", max_hold=45), sources=sources, **rows)
+
+
+def _multiplier(place: str) -> float:
+    """The paper's table 2. Every third place is a partner's hub, and of the others every fourth a rival's."""
+    number = int(place[1:])
+    return 1.1 if number % 3 == 0 else 1.6 if number % 4 == 0 else 1.4
 
 
 def _legs(rng: random.Random) -> list[Leg]:

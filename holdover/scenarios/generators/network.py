@@ -45,7 +45,7 @@ def generate(**shape: Any) -> Scenario:
     chosen = checked(Shape, **shape)
     if not chosen.flights and not chosen.trains:
         raise bad_option("flights", "a day needs a flight or a train")
-    network = _Network(chosen)
+    network = Network(chosen)
     legs = (*islice(network.flights(), chosen.flights), *network.trains())
     used = {place for leg in legs for place in (leg.origin, leg.destination)}
     links = [Link(station=_station(hub), airport=hub.place) for hub in network.hubs]
@@ -91,7 +91,7 @@ def _at(minutes: int) -> datetime:
     return _MIDNIGHT + timedelta(minutes=minutes)
 
 
-class _Network:
+class Network:
     def __init__(self, shape: Shape) -> None:
         self._shape, self._rng = shape, random.Random(f"network {shape.seed}")
         self.places: dict[str, Place] = {}
@@ -105,13 +105,17 @@ class _Network:
         position = {"latitude": round(latitude + north, 4), "longitude": round(longitude + 1.5 * east, 4)}
         return self.places.setdefault(name, Place(place=name, name=name, **position))
 
-    def flights(self) -> Iterator[Leg]:
-        """Aircraft after aircraft, each out and back from its hub all day. Every airline comes to serve every hub."""
+    def flights(self, doubled: int = 0) -> Iterator[Leg]:
+        """Aircraft after aircraft, each out and back from its hub all day. Every airline comes to serve every hub.
+
+        The first `doubled` hubs get twice as many aircraft.
+        """
+        bases = [*range(len(self.hubs)), *range(doubled)]
         rng, numbers = self._rng, count(1)
         routes = [rng.sample(self._spokes, min(len(self._spokes), _SPOKES_PER_HUB)) for _ in self.hubs]
         for aircraft in count():
-            base = aircraft % len(self.hubs)
-            airline = (aircraft // len(self.hubs) + base) % self._shape.airlines + 1
+            base = bases[aircraft % len(bases)]
+            airline = (aircraft // len(bases) + base) % self._shape.airlines + 1
             hub, time = self.hubs[base], rng.randrange(330, 480, 5)
             others = routes[base] + [other for other in rng.sample(self.hubs, min(3, len(self.hubs))) if other != hub]
             here = rng.choice([hub, rng.choice(others)])

@@ -4,32 +4,35 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import islice
 
 import numpy as np
 
 from holdover.scenarios.generators.capacity import Traffic
 from holdover.scenarios.generators.demand import add_demand
-from holdover.scenarios.generators.network import generate
+from holdover.scenarios.generators.network import Network, Shape, generate
 from holdover.scenarios.models import BlockTime, Capacity, Delay, Itinerary, Scenario, Source
 from holdover.scenarios.restriction_rows import Envelope, SlotTolerance, Tracks
 from holdover.scenarios.rows import Movement, minute
 
 _OVERRUN = timedelta(hours=8)
+_DOUBLE_TRAIN = 1_000  # seats of two coupled high-speed sets
+_FLIGHTS_AN_AIRPORT = 29_061 / 30
 
 
-def ground_delay_day(weather: str, flights: int = 14_000, connections: int = 60_000, seed: int = 0) -> Scenario:
+def ground_delay_day(weather: str, flights: int, connections: int, seed: int = 0) -> Scenario:
     """Busy airports under envelopes of three sides, in periods of 15 minutes, with block times that flex by 10%.
 
     In `good` weather each side takes the traffic of nine periods in ten, and in `poor` weather four fifths of that.
     """
-    hubs = max(1, round(flights / 780))
+    hubs = max(1, round(flights / _FLIGHTS_AN_AIRPORT))
     day = generate(flights=flights, trains=0, connections=connections, hubs=hubs, airlines=7, severity=0, seed=seed)
     traffic, share = Traffic(day.legs), {"good": 1.0, "poor": 0.8}[weather]
     flex = {leg.leg: (minute(leg.arrival) - minute(leg.departure)) // 10 for leg in day.legs}
     return day.replace(
         name=f"ground-delay-{weather}",
         step=15,
-        max_hold=60,
+        max_hold=360,
         capacities=(),
         delays=(),
         envelopes=[side for hub in traffic.busiest[:hubs] for side in _envelope(traffic, hub, share)],
@@ -64,16 +67,17 @@ def _envelope(traffic: Traffic, hub: str, share: float) -> Iterator[Envelope]:
 def air_rail_day(flights: int = 10_400, trains: int = 650, seed: int = 0) -> Scenario:
     """A rail strike: 30% of the trains to one hub are 30 to 90 minutes late, and nothing else is.
 
-    Of 18 airports with rolling windows, three have a station with limited tracks and connecting passengers. A quarter
-    of the flights from those have an ATFM slot. Seats are 80% booked and an aircraft turns in 45 minutes.
+    Of 18 airports with rolling windows, three are twice as busy, and have connecting passengers and a station with
+    limited tracks. A quarter of the flights from those have an ATFM slot. Seats are 80% booked and an aircraft turns in
+    45 minutes.
     """
     rng, airports = random.Random(f"air-rail {seed}"), max(1, round(flights / 580))
-    day = generate(flights=flights, trains=0, connections=0, hubs=airports, severity=0, seed=seed)
+    network = Network(Shape(flights=flights, hubs=airports, seed=seed))
     rail = generate(flights=120, trains=trains, connections=0, hubs=min(3, airports), severity=0, seed=seed)
     hubs, stations = [link.airport for link in rail.links], [link.station for link in rail.links]
-    legs = [leg.model_copy(update={"min_turn": 45}) for leg in day.legs]
-    legs += [leg for leg in rail.legs if leg.mode == "rail"]
-    day = Scenario(settings=day.settings, legs=legs, links=rail.links, sources=day.sources)
+    legs = [leg.model_copy(update={"min_turn": 45}) for leg in islice(network.flights(doubled=len(hubs)), flights)]
+    legs += [leg.model_copy(update={"seats": _DOUBLE_TRAIN}) for leg in rail.legs if leg.mode == "rail"]
+    day = Scenario(legs=legs, links=rail.links, sources=[_source("legs", f"seed {seed}")])
     day = add_demand(day, seed=seed, load_factor=0.8, rail_load_factor=0.8, connecting_share=0.6, rail_share=0.25)
     traffic = Traffic(legs)
     late = {leg.vehicle: rng.randint(30, 90) for leg in legs if leg.destination == stations[0] and rng.random() < 0.3}

@@ -1,8 +1,9 @@
 """A generated day with the sizes and parameters of Santos et al.'s case study: 250 flights at a hub with one runway.
 
-What the paper does not state is assumed here, and listed in docs/recovery.md.
+What the paper does not state is assumed here, and listed in the study's report.
 """
 
+import math
 import random
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -13,6 +14,7 @@ from holdover.scenarios.recovery import tables
 HUB, AIRLINE, OTHERS = "HUB", "Airline", "Others"
 _WAVES = (330, 24), (690, 12), (960, 14), (1170, 20)  # the first landing, and the number of the airline's aircraft
 _OTHERS, _LOAD_FACTOR, _TRANSFER_SHARE, _BUSINESS_SHARE, _BUSINESS_FACTOR = 55, 0.78, 0.7, 0.05, 3
+_DELAYS = math.log(12), 1.3  # of the logarithm. They leave about the paper's 93% of flights on time
 _TYPES = (
     (96, 30, 5, 10),
     (96, 30, 5, 10),
@@ -30,8 +32,20 @@ def _at(minutes: int) -> datetime:
     return datetime(2026, 9, 14, tzinfo=UTC) + timedelta(minutes=minutes)
 
 
-def santos_day(seed: int = 0, *, soft_costs: bool = True, min_connection: int = 50, separation: int = 2) -> Scenario:
-    """The seed draws the day, which is the same whatever the other arguments."""
+def santos_day(
+    seed: int = 0,
+    *,
+    soft_costs: bool = True,
+    min_connection: int = 50,
+    separation: int = 2,
+    early: int = 0,
+    longest: int = 480,
+) -> Scenario:
+    """The seed draws the day, which is the same whatever the other arguments.
+
+    Primary delays are log-normal, and cut off at `longest` minutes. The airline's late departures can leave `early`
+    minutes before their estimate, though not before their schedule.
+    """
     rng = random.Random(seed)
     legs, blocks, taxis, delays, times = [], [], [], [], {}
     calls = [
@@ -52,8 +66,12 @@ def santos_day(seed: int = 0, *, soft_costs: bool = True, min_connection: int = 
             (f"D{number}", (HUB, _spoke(rng)), leaves),
         ):
             inbound = route[1] == HUB
-            late = min(round(rng.expovariate(1 / 22)), 180) if rng.random() < (0.22 if inbound else 0.06) else 0
+            late = (
+                min(round(rng.lognormvariate(*_DELAYS)), longest) if rng.random() < (0.22 if inbound else 0.06) else 0
+            )
             hold = 0 if inbound else max(120 - late, 15) if is_own else 10
+            gained = min(early, late) * (is_own and not inbound)
+            late, hold = late - gained, hold + gained
             facts: dict[str, Any] = {"operator": operator, "mode": "air", "seats": seats, "max_hold": hold}
             # Others' minutes cost a trifle, so that their flights move only where that helps.
             facts |= {"origin": route[0], "destination": route[1], "cost_per_minute": 0.01}

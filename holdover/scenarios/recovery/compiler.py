@@ -39,6 +39,7 @@ def operations_of(scenario: Scenario, timetable: Timetable) -> tuple[Operations,
         transfers=_by_base(scenario.transfers, lambda row: ((row.from_stand, row.to_stand), row.minutes)),
         resources=_by_base(scenario.resources, lambda row: (row.resource, row)),
         curfews=scenario.curfews,
+        growth={row.place: row.multiplier - 1 for row in scenario.delay_multipliers if row.in_plans},
         airside=_airside(scenario),
         begins=minute(start) if (start := scenario.settings.recovery_start) else DAWN,
     )

@@ -1,5 +1,6 @@
 """The tables of recovery with every default worked out: what the model and the checker both read."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -95,6 +96,7 @@ class Operations:
     resources: Mapping[Base, Mapping[str, Resource]] = field(default_factory=dict)
     duties: tuple[Duty, ...] = ()
     curfews: tuple[Curfew, ...] = ()
+    growth: Mapping[str, float] = field(default_factory=dict)  # by place: a delay multiplier less 1
     begins: int = DAWN  # the recovery period
     ground_until: int = DUSK  # no new action on the ground is planned for a leg that is due out later
 
@@ -115,6 +117,10 @@ class Operations:
         """The minutes on the ground before a leg that leaves from `base`."""
         most, turnaround = int(self.flights.turn[leg]), self.turnaround(leg, base)
         return most if turnaround is None else min(most, turnaround.minutes[self.is_remote(base, stand), quick])
+
+    def lingering(self, place: str, arrival_delay: int) -> int:
+        """The minutes that an aircraft loses on the ground, before its turn, by landing so late."""
+        return math.ceil(round(self.growth.get(place, 0) * max(arrival_delay, 0), 6))
 
     def quickest_turn(self, leg: int, base: Base) -> int:
         turnaround = self.turnaround(leg, base)

@@ -1,9 +1,9 @@
 """One pydantic model for each kind of row."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from holdover.scenarios.rows import Count, Minutes, Money, Name, Row, Time, minute, split_words
 
@@ -139,10 +139,20 @@ class PassengerCost(Row):
 
 
 class DelayMultiplier(Row):
-    """By how much an arrival delay at a place grows before the next departure, for the comparison of cost curves."""
+    """By how much an arrival delay at a place grows before the aircraft's next departure: Evler et al.'s equation 13.
+
+    It shapes the cost curves. With `in_plans` it also binds every plan, for the aircraft of a fleet.
+    """
 
     place: Name
     multiplier: float = Field(ge=0, le=10)
+    in_plans: bool = False
+
+    @model_validator(mode="after")
+    def _only_grows(self) -> Self:
+        if self.in_plans and self.multiplier < 1:
+            raise ValueError("in_plans takes a multiplier of 1 or more. A turn is made shorter in activities.csv")
+        return self
 
 
 class Airfield(Row):
