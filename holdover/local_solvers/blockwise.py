@@ -20,7 +20,7 @@ _SMALL = 500  # binary columns of a model that is searched whole
 _BLOCK = 300  # columns
 _DOUBT = 0.02  # a column that is this close to the relaxation is left alone
 _NODES = 5
-_PASSES = 6
+_PASSES, _PLAIN = 12, 6  # after the plain ones, blocks are twice as large
 _PRICE, _RELAXED, _POLISHES = 2_000, 0.005, 1  # of a dense model: the first weight, and the gap of its relaxation
 
 Report = Callable[[str], object]
@@ -57,7 +57,7 @@ def improve_blockwise(
         doubtful = narrowed.whole.integer & (np.abs(search.values - relaxed.values) > _DOUBT)
         if number % 2 and number > 2:  # the doubtful columns are spent: look a step further
             doubtful |= model.columns_of_legs_in(doubtful) & _one_step_away(model, search.values)
-        for block in search.blocks(doubtful & narrowed.open, rng):
+        for block in search.blocks(doubtful & narrowed.open, _BLOCK * (1 + (number >= _PLAIN)), rng):
             if not budget.seconds_left or (number and close()):
                 break
             search.polish(block)
@@ -140,14 +140,14 @@ class _Search:
         if (found := part.solve(self._budget)) and found.cost < part.cost @ self.values[free] - TOLERANCE:
             self.values[free] = found.values
 
-    def blocks(self, columns: Bools, rng: np.random.Generator) -> Iterator[Bools]:
+    def blocks(self, columns: Bools, size: int, rng: np.random.Generator) -> Iterator[Bools]:
         """Each is grown from a column at random, by the one that shares most rows with it."""
         chosen = rng.permutation(np.flatnonzero(columns))
         part = self._pattern[:, chosen]
         ties, left = (part.T @ part).tocsr(), np.ones(len(chosen), bool)
         while left.any():
             block, pull = np.zeros_like(columns), np.zeros(len(chosen))
-            for _ in range(min(_BLOCK, int(left.sum()))):
+            for _ in range(min(size, int(left.sum()))):
                 best = int(np.argmax(np.where(left, pull, -1)))
                 block[chosen[best]], left[best] = True, False
                 row = slice(ties.indptr[best], ties.indptr[best + 1])

@@ -12,7 +12,7 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import connections_under
 from holdover.scenarios.retiming_view import retiming_view
 
-UNEXPLAINED = "Its operator's choice: no connection, turn or full slot calls for it in this plan"
+UNEXPLAINED = "Its operator's choice: no connection, turn or full slot that is known here calls for it"
 Why = tuple[str, str, set[str], float]  # the kind, the words, the operators that gain, and what is at stake
 
 

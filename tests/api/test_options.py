@@ -63,7 +63,10 @@ def hosted(server, folder, host, seats, **options):
     return server.host.wait(talks), ends[0]
 
 
-def assert_as_in_process(server, talks, air, expected, folder, columns=None):
+def assert_as_in_process(
+    server, talks, air, expected, folder, columns=("leg", "delay", "operator", "status_quo", "planned")
+):
+    """A host that lacks an operator's bookings cannot give all the reasons."""
     assert talks.status == "done", talks.error
     expected.save(folder / "expected")
     for name, wanted in (("plan.csv", columns), ("payments.csv", None)):

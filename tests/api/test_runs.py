@@ -12,7 +12,7 @@ def test_a_run_has_its_summary_plan_and_report(server, finished_run):
     methods = server.call("GET", path).json()["summary"]["methods"]
     costs = {name: entry["cost"] for name, entry in methods.items()}
     assert costs == {"status-quo": 4600, "alone": 4600, "negotiated": 1100, "central": 1100}
-    plan = [line.split(",")[:2] for line in server.call("GET", f"{path}/negotiated/plan.csv").text.split()]
+    plan = [line.split(",")[:2] for line in server.call("GET", f"{path}/negotiated/plan.csv").text.splitlines()]
     assert dict(plan) == {"leg": "delay", "T1": "10", "F1": "10", "A1": "10", "B1": "0"}
     assert "3,500" in server.call("GET", f"{path}/report.html").text
     assert server.call("GET", f"{path}/fixed-wait/plan.csv").status_code == 404

@@ -33,6 +33,7 @@ def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(server, store
     declare = server.call("GET", "/v1/seat/requests", waiting.tokens["operator:Air"]).json()["requests"][0]["id"]
     ids = {"scenarios": stored.id, "runs": finished_run.id, "negotiations": ended.id, "seat": declare}
     statuses = defaultdict(set)
+    seat_of_workshop = server.call("POST", "/v1/workshops", json={"scenario": stored.id}).json()["tokens"]["host"]
 
     def check(case, is_real):
         method, group = case.method.upper(), case.path.split("/")[:3][-1]
@@ -46,9 +47,10 @@ def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(server, store
         if isinstance(wait := (case.query or {}).get("wait"), int | float) and 0 < wait <= 60:
             case.query["wait"] = 0.001
         token = seat_tokens.get(case.path, waiting.tokens["operator:Air"]) if group == "seat" else server.token
+        token = seat_of_workshop if group == "workshop" else token
         response = case.call_and_validate(headers={"Authorization": f"Bearer {token}"}, checks=CHECKS, timeout=120)
         statuses[case.operation.label].add(response.status_code)
-        if response.status_code in (201, 202):
+        if response.status_code in (201, 202) and group != "workshops":
             server.call("DELETE", f"{case.path}/{response.json()['id']}")
 
     for found in schemathesis.openapi.from_url(f"{server.url}/openapi.json").get_all_operations():
@@ -60,7 +62,8 @@ def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(server, store
             quick = {"max_examples": 10, "phases": [Phase.generate], "suppress_health_check": list(HealthCheck)}
             seed(1)(settings(database=None, deadline=None, **quick)(test))()
     server.host.delete(waiting)
-    assert not [label for label, seen in statuses.items() if label.startswith("GET") and 200 not in seen]
+    unseen = [label for label, seen in statuses.items() if label.startswith("GET") and 200 not in seen]
+    assert unseen == ["GET /v1/workshop/report.html"]  # which has none before its end
     assert {202, 404, 422} <= statuses["POST /v1/runs"]
 
 

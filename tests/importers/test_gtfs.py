@@ -85,8 +85,8 @@ def test_a_block_is_one_vehicle_where_its_trips_join(imported):
         ({}, {"agency": ""}, "Give it with --timezone"),
         ({"date": "2027-01-01"}, {}, "The feed runs from 2026-01-01 to 2026-12-31"),
         ({}, {"stop_times": CALLS + "x,8h,,A,1"}, "stop_times.txt line 2, arrival_time: '8h' is not a time"),
-        ({}, {"stop_times": CALLS + "x,8:00:00,,Z,1"}, "stop_times.txt line 2, stop_id: 'Z' is not in stops.txt"),
-        ({}, {"stop_times": CALLS + "x,8:00:00,,A,1\nx,7:00:00,,B,2"}, "times run backwards: 1"),
+        ({}, {"stop_times": CALLS + "x,8:00:00,,Z,1"}, r"stop_times.txt: .* not in stops.txt: 1 \(Z of x\)"),
+        ({}, {"stop_times": CALLS + "x,8:00:00,,A,1\nx,7:00:00,,B,2"}, "no run from a stop to a later one: 1"),
         ({"links": {"Aldr": "CDG"}}, {}, "Did you mean 'Alder'"),
     ],
 )
@@ -141,7 +141,7 @@ def test_updates_become_primary_delays_and_replace_earlier_ones(updated):
 
 
 def test_updates_that_fit_no_train_are_refused(updated, tmp_path):
-    with pytest.raises(holdover.InputError, match=r"another day.*cancelled trips"):
-        updated(update(late(1, 60), start_date="20260303"), update(schedule_relationship="CANCELED"))
+    with pytest.raises(holdover.InputError, match=r"another day"):
+        updated(update(late(1, 60), start_date="20260303"))
     with pytest.raises(holdover.InputError, match="not a GTFS Realtime feed"):
         import_gtfs_rt(DATA / "flights.csv", tmp_path / "day")

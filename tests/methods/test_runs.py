@@ -10,7 +10,7 @@ from small import capacity, late_train, leg, scenario, table_row
 import holdover
 from holdover.experiments.studies import jacquillat, market, scozzaro
 from holdover.experiments.sweeps.jobs import carry_out
-from holdover.local_solvers import blockwise
+from holdover.local_solvers import blockwise, narrowing
 from holdover.scenarios.generators.paper_days import ground_delay_day
 from holdover.scenarios.models import BlockTime
 
@@ -27,16 +27,17 @@ def test_the_referee_accepts_and_prices_every_plan_for_paris(tmp_path):
         assert report["cost"] == pytest.approx(entry["cost"], abs=0.02)
 
 
-def test_the_search_by_blocks_is_near_the_whole_search_and_its_bounds_are_true(monkeypatch):
-    day = ground_delay_day("poor", flights=150, connections=500)
+@pytest.mark.parametrize("weight", [1, 15])
+def test_the_search_by_blocks_is_near_the_whole_search_and_its_bounds_are_true(monkeypatch, weight):
+    day = ground_delay_day("poor", flights=150, connections=500).replace(max_hold=120)
 
-    def solved(**limits):
+    def solved(module, **limits):
         for name, value in limits.items():
-            monkeypatch.setattr(blockwise, name, value)
-        return holdover.run(day, "gdp-pax").summary()["methods"]["gdp-pax"]
+            monkeypatch.setattr(module, name, value)
+        return holdover.run(day, "gdp-pax", rebooking_weight=weight).summary()["methods"]["gdp-pax"]
 
-    best = solved(_SMALL=10**9)["objective"]
-    for entry in (solved(_SMALL=0, _BLOCK=40), solved(_HUGE=0)):
+    best = solved(blockwise, _SMALL=10**9)["objective"]
+    for entry in (solved(blockwise, _SMALL=0, _BLOCK=40), solved(narrowing, _REACH=0), solved(narrowing, _HUGE=0)):
         assert entry["objective"] * (1 - entry["gap"]) - 0.01 <= best
         assert entry["objective"] <= 1.02 * best
 
@@ -109,18 +110,26 @@ def small_study(module, **size):
 
 
 def test_the_jacquillat_study_trades_flight_cost_for_passenger_delay():
-    runs, report = small_study(jacquillat, flights=150, connections=400)
-    poor = runs[(runs["weather"] == "poor") & (runs["itineraries"] != "predicted")]
-    assert poor["flight_cost"].iloc[0] == poor["flight_cost"].min() < poor["flight_cost"].iloc[-1]
-    assert (poor["non_stop"] + poor["one_stop"]).is_monotonic_decreasing
+    runs, report = small_study(jacquillat, seeds=1, scale=0.005)
+    poor = runs[(runs["weather"] == "poor") & runs["told"].isin(["none", "true"])]
     cost, minutes = poor["flight_cost"].tolist(), (poor["non_stop"] + poor["one_stop"]).tolist()
+    assert cost[0] == min(cost) < cost[-1]
     assert minutes[-1] < 0.9 * minutes[0]
-    shown = [number(cell) for cell in table_row(report, "poor", "0.1", "true")[:2]]
-    assert shown == pytest.approx([100 * cost[-1] / cost[0] - 100, 100 * minutes[-1] / minutes[0] - 100], abs=0.5)
+    shown = [number(cell) for cell in table_row(report, "poor", "`gdp-pax`, rho 0.01")[:4]]
+    ours = 100 * cost[-1] / cost[0] - 100, 100 * minutes[-1] / minutes[0] - 100
+    assert shown == pytest.approx([ours[0], 41.3, ours[1], -51], abs=0.5)
+
+
+def test_a_study_refuses_a_size_that_it_has_no_use_for(cli):
+    for flags, words in (["evler", "--scale", "0.5"], "one size"), (["santos", "--seeds", "0"], "from 1 to"):
+        status, _, error = cli("study", *flags)
+        assert status == 2 and words in error
 
 
 def test_the_scozzaro_study_saves_connections():
-    runs, report = small_study(scozzaro, flights=200, trains=30, draws=1)
+    runs, report = small_study(scozzaro, seeds=1, scale=0.02)
+    assert runs["status-quo missed"].is_monotonic_decreasing  # with more slack
+    runs = runs[runs["slack"] == 0]
     assert (runs["air-rail missed"] < runs["status-quo missed"]).all()
     before, *after = (runs[f"{method} missed"].item() for method in ("status-quo", "air-rail", "negotiated"))
     shown = [number(cell) for cell in table_row(report, "Passengers who miss a connection")[:3]]
@@ -129,7 +138,7 @@ def test_the_scozzaro_study_saves_connections():
 
 
 def test_in_the_market_study_no_honest_operator_loses():
-    runs, report = small_study(market, flights=80, draws=1, liars=1)
+    runs, report = small_study(market, flights=80, seeds=1, liars=1)
     honest = runs[runs["case"].str.contains("everybody|out")]
     assert len(honest) == 5
     assert (honest["least"] > -0.02).all()

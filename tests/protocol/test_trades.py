@@ -23,7 +23,7 @@ def test_the_railway_pays_for_the_hold_that_the_airline_alone_would_not_make():
     # The wait costs 100 × 10 and saves 10 × 180. The surplus of 800 is shared 10 : 18.
     assert results.payments()["amount"].to_dict() == {"Air": 1285.71, "Rail": -1285.71}
     assert results.deals()["text"].tolist() == [
-        "F1 waits 10 min for 10 passengers from T1; Rail pays Air 1,000 to save 1,800"
+        "F1 waits 10 min for 10 passengers from T1; that saves Rail 1,800 and costs Air 1,000"
     ]
 
 

@@ -8,6 +8,7 @@ import holdover
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.recovery.search import recover
 from holdover.local_solvers.stopping import Budget
+from holdover.planning.options import METHOD_NAMES
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.recovery.choices import MEANS, MODES
@@ -207,3 +208,31 @@ def test_no_plan_is_cheaper_and_integrated_is_never_dearer(seed):
     assert best.cost == min(each.cost for each in found.values()) == pytest.approx(best.bound, abs=0.01)
     assert cheaper_plan(hub, best.cost) is None
     assert cheaper_plan(hub, best.cost + 1) is not None
+
+
+GROWING = [{"place": "H", "multiplier": 1.5, "in_plans": True}]
+
+
+@pytest.mark.parametrize("options", [{}, {"rolling": True}, {"protocol": "sealed"}])
+def test_a_multiplier_in_plans_makes_a_late_aircraft_leave_later_by_every_method(options):
+    # 20 minutes late into a turn with no slack leaves 30 late, and the later turns, at B and H, pass on 30 and 45.
+    day = cycle(20, delay_multipliers=GROWING)
+    results = holdover.run(day, [name for name in METHOD_NAMES if name != "recovered"], **options)
+    for method in results.summary()["methods"]:
+        assert results.plan(method)["delay"].tolist() == [20, 30, 30, 45], method
+    plain = day_of(cycle(20, delay_multipliers=[{"place": "H", "multiplier": 1.5}])).status_quo
+    assert plain.delay.tolist() == [20] * 4
+    assert "before its vehicle" in next(violations(day_of(day), plain)).text
+
+
+def test_a_multiplier_that_shortens_a_turn_is_refused_in_plans():
+    with pytest.raises(ValueError, match="1 or more"):
+        cycle(20, delay_multipliers=[GROWING[0] | {"multiplier": 0.85}])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_with_multipliers_no_plan_is_cheaper_than_the_one_found(seed):
+    day = day_of(random_hub(seed).replace(delay_multipliers=GROWING))
+    found = recover(Problem(day), Budget())
+    assert not any(violations(day, found.plan))
+    assert cheaper_plan(day, found.cost) is None

@@ -130,30 +130,29 @@ def test_a_day_rolled_from_bank_to_bank_keeps_the_rules():
 def test_the_evler_study_reports_each_mode_against_doing_nothing_on_the_same_day():
     # 10 minutes late into a turn with no slack: 10 × 1 inbound, and 10 × 10 outbound unless the aircraft swap.
     day = two_turns({"I1": 10}, aircraft=fleet("V1", "V2"))
-    jobs = [job for job in evler.jobs() if job.labels["disruption"] == "D1"]
-    runs = pd.DataFrame([{**job.labels, **carry_out(job.function, job.arguments, day).figures} for job in jobs])
-    assert runs.set_index("mode")[["cost", "multiplier", "swap"]].T.to_dict("list") == {
-        "none": [110, 1, 0],
-        "aircraft": [10, 0, 2],
-        "turnaround": [110, 1, 0],
-        "integrated": [10, 0, 2],
+    runs = pd.DataFrame(
+        [{**job.labels, **carry_out(job.function, job.arguments, day).figures} for job in evler.jobs(1)]
+    )
+    assert runs[:4].set_index("mode")[["cost", "multiplier"]].T.to_dict("list") == {
+        "none": [110, 1],
+        "aircraft": [10, 0],
+        "turnaround": [110, 1],
+        "integrated": [10, 0],
     }
-    report = evler.report(pd.concat([runs, runs.assign(disruption="D2", cost=[200, 150, 100, 50])]))
-    assert table_row(report, "D1", "integrated")[:2] == ["10", "−91%"]
-    assert table_row(report, "D2", "aircraft")[:2] == ["150", "−25%"]
+    report = evler.report(pd.concat([runs, runs.assign(seed=1, cost=runs["cost"] + 90)]))
+    assert table_row(report, "D2", "integrated")[:2] == ["−65% (−91% to −50%)", "−70%"]
 
 
 def test_the_santos_study_saves_connections_and_reports_the_change():
-    first, *_ = jobs = santos.jobs()
+    first, *_ = jobs = santos.jobs(2)
     found = carry_out(first.function, first.arguments, first.scenario).figures
-    assert 0 < found["cost"] < found["status_quo_cost"]
-    assert found["missed"] < found["status_quo_missed"]
-    assert found["delay"] > 0 == found["status_quo_fuel"]
-    runs = pd.DataFrame([{**job.labels, **found} for job in jobs]).assign(status_quo_cost=1000, cost=600)
-    runs.loc[runs["case"] == "separation of 3 min", "cost"] = 660
+    assert 0 < found["cost"] < found["baseline_cost"]
+    assert found["missed"] < found["baseline_missed"] <= found["unwaited_missed"]
+    runs = pd.DataFrame([{**job.labels, **found} for job in jobs]).assign(baseline_cost=1000, cost=600)
+    runs.loc[runs["case"] == "separation of 3 min", "cost"] = [630, 690]
     report = santos.report(runs)
-    assert table_row(report, "Total cost")[:3] == ["8,000", "4,800", "−40%"]
-    assert table_row(report, "Separation of 3 min")[0].startswith("+10.0% ")
+    assert table_row(report, "Total cost")[:2] == ["1,000", "−40%"]
+    assert table_row(report, "Separation of 3 min") == ["+10.0% (+5.0% to +15.0%)", "+7.2%"]
 
 
 @needs_shared

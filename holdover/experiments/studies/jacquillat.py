@@ -97,10 +97,11 @@ Changes on `gdp` over {runs["seed"].nunique()} seeds, with the range in brackets
 
 {table(header, rows)}
 
-The days are generated, with {runs["flights"].max():,} flights and holds of up to six hours. The paper's has {FLIGHTS:,} \
-flights at 30 airports, and it rolls through the day where we solve it whole. Its tables count non-stop delay in \
-periods and rebooking in minutes, so the runs use `--rebooking-weight {PERIOD}`, and the published totals are converted \
-to minutes. The talks are sealed, keep the block times, hold for an hour at most and minimise the airlines' costs."""
+The days are generated, with {runs["flights"].max():,} flights and holds of up to six hours. The paper's has \
+{FLIGHTS:,} flights at 30 airports, and it rolls through the day where we solve it whole. Its tables count non-stop \
+delay in periods and rebooking in minutes, so the runs use `--rebooking-weight {PERIOD}`, and the published totals \
+are converted to minutes. The talks are sealed, keep the block times, hold for an hour at most and minimise the \
+airlines' costs."""
 
 
 def _published(weather: str, rho: float, told: str) -> tuple[str, str]:

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import count, islice, pairwise
 from typing import Annotated, Any
@@ -105,12 +105,13 @@ class Network:
         position = {"latitude": round(latitude + north, 4), "longitude": round(longitude + 1.5 * east, 4)}
         return self.places.setdefault(name, Place(place=name, name=name, **position))
 
-    def flights(self, doubled: int = 0) -> Iterator[Leg]:
+    def flights(self, weights: Sequence[int] = ()) -> Iterator[Leg]:
         """Aircraft after aircraft, each out and back from its hub all day. Every airline comes to serve every hub.
 
-        The first `doubled` hubs get twice as many aircraft.
+        With `weights`, the hubs get their aircraft in those proportions.
         """
-        bases = [*range(len(self.hubs)), *range(doubled)]
+        weights = weights or [1] * len(self.hubs)
+        bases = [hub for turn in range(max(weights)) for hub, weight in enumerate(weights) if turn < weight]
         rng, numbers = self._rng, count(1)
         routes = [rng.sample(self._spokes, min(len(self._spokes), _SPOKES_PER_HUB)) for _ in self.hubs]
         for aircraft in count():

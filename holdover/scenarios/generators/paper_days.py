@@ -67,7 +67,7 @@ def _envelope(traffic: Traffic, hub: str, share: float) -> Iterator[Envelope]:
 def air_rail_day(flights: int = 10_400, trains: int = 650, seed: int = 0) -> Scenario:
     """A rail strike: 30% of the trains to one hub are 30 to 90 minutes late, and nothing else is.
 
-    Of 18 airports with rolling windows, three are twice as busy, and have connecting passengers and a station with
+    Of 18 airports with rolling windows, three are busier, and have connecting passengers and a station with
     limited tracks. A quarter of the flights from those have an ATFM slot. Seats are 80% booked and an aircraft turns in
     45 minutes.
     """
@@ -75,10 +75,11 @@ def air_rail_day(flights: int = 10_400, trains: int = 650, seed: int = 0) -> Sce
     network = Network(Shape(flights=flights, hubs=airports, seed=seed))
     rail = generate(flights=120, trains=trains, connections=0, hubs=min(3, airports), severity=0, seed=seed)
     hubs, stations = [link.airport for link in rail.links], [link.station for link in rail.links]
-    legs = [leg.model_copy(update={"min_turn": 45}) for leg in islice(network.flights(doubled=len(hubs)), flights)]
+    weights = [7] * len(hubs) + [3] * (airports - len(hubs))  # which gives a hub about the paper's 593 departures
+    legs = [leg.model_copy(update={"min_turn": 45}) for leg in islice(network.flights(weights), flights)]
     legs += [leg.model_copy(update={"seats": _DOUBLE_TRAIN}) for leg in rail.legs if leg.mode == "rail"]
     day = Scenario(legs=legs, links=rail.links, sources=[_source("legs", f"seed {seed}")])
-    day = add_demand(day, seed=seed, load_factor=0.8, rail_load_factor=0.8, connecting_share=0.6, rail_share=0.25)
+    day = add_demand(day, seed=seed, load_factor=0.8, rail_load_factor=0.8, connecting_share=0.6, rail_share=0.3)
     traffic = Traffic(legs)
     late = {leg.vehicle: rng.randint(30, 90) for leg in legs if leg.destination == stations[0] and rng.random() < 0.3}
     return day.replace(
