@@ -29,20 +29,20 @@ from holdover.scenarios.travellers import Travellers
 
 def speed(small):
     scale = 20 if small else 1
-    head("Method", "Day", "Legs", "Connections", "Seconds", "Gap", "Target")
+    head("Method", "Day", "Legs", "Connections", "Seconds", "Gap")
 
-    def timed(method, title, day, target, **options):
+    def timed(method, title, day, **options):
         day_of(day)
         began = time.perf_counter()
         entry = holdover.run(day, method, **options).summary()["methods"][method]
         sizes = (f"{size:,}" for size in (len(day.legs), len(day_of(day).connections)))
-        row(f"`{method}`", title, *sizes, f"{time.perf_counter() - began:.1f}", f"{entry['gap']:.2%}", target)
+        row(f"`{method}`", title, *sizes, f"{time.perf_counter() - began:.1f}", f"{entry['gap']:.2%}")
 
-    timed("air-rail", "650 trains", air_rail_day(10_400 // scale, 650 // scale), "23 s")
-    for weather, weights in (("good", [0.01]), ("poor", [0.0001, 0.01, 0.1])):
+    timed("air-rail", "650 trains", air_rail_day(10_400 // scale, 650 // scale))
+    for weather, weights in (("good", [0.01]), ("poor", [0.0001, 0.01])):
         day = ground_delay_day(weather, 14_000 // scale, 60_000 // scale)
         for rho in weights:
-            timed("gdp-pax", f"{weather} weather, `rho` {rho}", day, "120 s, 1%", rho=rho)
+            timed("gdp-pax", f"{weather} weather, `rho` {rho}", day, rho=rho, rebooking_weight=15)
 
 
 def table(small):

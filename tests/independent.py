@@ -124,3 +124,19 @@ class Flown:
             needed = 0 if self.tail[one] == self.tail[two] or two != booked else min(second.min_turn or 0, 45)
         needed = 0 if aboard else needed
         return self.leaves[two] - self.lands[one] >= MINUTE * needed
+
+
+def retiming_costs(scenario, folder):
+    """Each operator's planning cost, by the formulas of the manual, for a plan that only shifts legs."""
+    legs, settings, costs = {leg.leg: leg for leg in scenario.legs}, scenario.settings, Counter()
+    delay = {row["leg"]: int(row["delay"]) for row in rows(folder / "plan.csv")}
+    for name, leg in legs.items():
+        growth = delay[name] / settings.delay_cost_doubling if settings.delay_cost_doubling else 0
+        costs[leg.operator] += leg.cost_per_minute * delay[name] * (1 + growth)
+    for trip in scenario.itineraries:
+        costs[legs[trip.legs[-1]].operator] += trip.passengers * settings.value_of_time * delay[trip.legs[-1]]
+        for one, two in pairwise(legs[name] for name in trip.legs):
+            spare = (two.departure - one.arrival) / MINUTE + delay[two.leg] - delay[one.leg]
+            if (one.operator, one.vehicle) != (two.operator, two.vehicle) and spare < trip.min_connection:
+                costs[trip.payer or one.operator] += trip.passengers * trip.missed_delay * settings.value_of_time
+    return costs

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from holdover.scenarios.day import Day
 from holdover.scenarios.generators.notice import is_cut
 from holdover.scenarios.infrastructure.rows import Spell
@@ -51,11 +53,25 @@ def _cuts(scenario: Scenario) -> Iterator[str]:
     for row in scenario.capacities:
         alike.setdefault((row.place, row.movement), []).append(row)
     for (place, movement), rows in alike.items():
-        if cuts := [row for row in rows if not row.limit or is_cut(row, rows)]:
-            rate = min(row.limit * 60 / row.window for row in cuts)
-            first, last = min(minute(row.start) for row in cuts), max(minute(row.end) for row in cuts)
-            state = f"takes as few as {rate:.0f} {movement} an hour" if rate else "is closed"
+        for cuts in _spells([row for row in rows if not row.limit or is_cut(row, rows)]):
+            first, last = minute(cuts[0].start), max(minute(row.end) for row in cuts)
+            rates = np.full(last - first, np.inf)  # of each minute
+            for row in cuts:
+                span = rates[minute(row.start) - first : minute(row.end) - first]
+                np.minimum(span, row.limit * 60 / row.window, out=span)
+            state = f"takes only {round(rates.mean(), 1):g} {movement} an hour" if rates.any() else "is closed"
             yield f"{place} {state} from {atlas.clock(place, first)} to {atlas.clock(place, last)}"
+
+
+def _spells(cuts: list[Capacity]) -> list[list[Capacity]]:
+    """Rows that follow each other without a break belong together."""
+    spells: list[list[Capacity]] = []
+    for row in sorted(cuts, key=lambda row: row.start):
+        if spells and minute(row.start) <= max(minute(each.end) for each in spells[-1]):
+            spells[-1].append(row)
+        else:
+            spells.append([row])
+    return spells
 
 
 def _closures(scenario: Scenario) -> Iterator[str]:

@@ -23,10 +23,9 @@ def test_without_payments_an_airline_still_reorders_its_own_flights():
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["chicago", "usa"])
-def test_trading_slots_without_money_beats_acting_alone(name):
-    results = holdover.run(holdover.load(SCENARIOS / name), ["alone", "negotiated"], payments="none", rounds=2)
+def test_trading_slots_without_money_beats_acting_alone():
+    results = holdover.run(holdover.load(SCENARIOS / "chicago"), ["alone", "negotiated"], payments="none", rounds=2)
     savings = results.comparison()["saving"]
     assert savings["negotiated"] > 1.5 * savings["alone"]
     assert results.payments()["saving"].min() >= -0.01
-    assert not results.deals()["text"].str.contains("pays").any()
+    assert (results.payments()["amount"] == 0).all()

@@ -232,7 +232,7 @@ def test_a_multiplier_that_shortens_a_turn_is_refused_in_plans():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_with_multipliers_no_plan_is_cheaper_than_the_one_found(seed):
-    day = day_of(random_hub(seed).replace(delay_multipliers=GROWING))
+    day = day_of(hub := random_hub(seed).replace(delay_multipliers=GROWING))
     found = recover(Problem(day), Budget())
     assert not any(violations(day, found.plan))
-    assert cheaper_plan(day, found.cost) is None
+    assert cheaper_plan(hub, found.cost) is None

@@ -8,7 +8,9 @@ from small import capacity, leg, scenario, trip
 
 import holdover
 from holdover.results.reasons import UNEXPLAINED
-from holdover.scenarios.generators import generate
+from holdover.results.story import what_went_wrong
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.generators import disrupt, generate
 from holdover.scenarios.models import Place
 
 
@@ -104,3 +106,12 @@ def test_what_if_on_the_command_line(day, cli, tmp_path):
     assert (status, bool(re.search(r"A1 +FAR → HUB +10:10 +cancelled", said))) == (0, True)
     assert "What if A1 is cancelled?" in (tmp_path / "out" / "what-if.html").read_text()
     assert "named twice" in cli("what-if", tmp_path / "day", "--cancel", "A1", "--hold", "A1=5")[2]
+
+
+def test_a_cut_that_leaves_one_window_empty_is_no_closure():
+    legs = [leg(f"F{n}", "Air", "FAR", "HUB", f"07:{n}0", f"08:{n}0") for n in range(6)]
+    day = disrupt(scenario(legs), cut=[("HUB", "08:00", "09:00", 0.5)], close=[("FAR", "12:00", "13:00")])
+    assert 0 in {row.limit for row in day.capacities if row.place == "HUB"}
+    text = what_went_wrong(day, day_of(day))
+    assert "HUB takes only 3 arrivals an hour from 08:00 to 09:00" in text
+    assert "FAR is closed from 12:00 to 13:00" in text

@@ -40,6 +40,7 @@ VALUES = {
     "cut_ends": [{"place": "FAR", "probability": 1, "known_at": "2026-03-02T08:00Z"}],
     "wait": 5,
     "rho": 0.0,
+    "rebooking_weight": 0.0,
     "equity": 0.0,
     "predicted": [{"legs": ["F1"], "passengers": 100}],
     "operator": "Air",

@@ -115,6 +115,25 @@ def test_each_control_changes_the_outcome(page):
     expect(figure(page, "cost")).to_contain_text("Status quo 1,000")
 
 
+def test_a_late_leg_is_compared_side_by_side_and_the_plan_can_be_taken_away(page):
+    choose(page, "This leg", "B1")
+    expect(figure(page, "what-if")).to_contain_text("What if B1 is 30 min late?")
+    expect(figure(page, "what-if")).to_contain_text("Cost, negotiated1,1004,000")
+    play_to_the_end(page)
+    with page.expect_download() as download:
+        press(page, "Plan")
+    assert "\nB1,30," in download.value.path().read_text()
+
+
+def test_on_a_phone_the_controls_open_and_close(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    expect(control := page.locator("[data-control='Hold limit']")).to_be_hidden()
+    press(page, "Controls")
+    expect(control).to_be_visible()
+    press(page, "Close")
+    expect(control).to_be_hidden()
+
+
 def test_the_day_plays_by_clock_time(page):
     option(page, "rolling").get_by_text("Rolling", exact=True).click()
     expect(figure(page, "status")).to_contain_text("07:00 UTC")
