@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed methods dispatching corridor workshop
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint site bench
 
 demo: .venv/.product
 	$(BIN)/holdover demo --out out/demo
@@ -16,6 +16,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+site: .venv/.dev
+	$(BIN)/mkdocs build
 
 bench: .venv/.dev
 	set -e; for name in $(BENCHMARKS); do echo; echo "## $$name"; $(BIN)/python benchmarks/$$name.py; done

@@ -1,16 +1,15 @@
+"""The manual's links lead somewhere, and its examples work. Each page starts with the tutorial's folder `day`."""
+
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+from manual import PAGES, ROOT, blocks, play, prepare, steps
 
 import holdover
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL)
+from holdover.cli.main import parser
 
 
 def anchors(page):
@@ -19,7 +18,7 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_link_within_the_manual_leads_somewhere(page):
+def test_every_link_leads_somewhere(page):
     for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
@@ -27,18 +26,27 @@ def test_every_link_within_the_manual_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_python_examples_run(tmp_path, monkeypatch):
+def test_the_commands_that_serve_or_need_the_readers_files_are_well_formed():
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("holdover ")]
+    assert len(commands) > 10
+    assert all(parser().parse_args(command).handler for command in commands)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if steps(page) and page.name != "api.md"], ids=lambda page: page.name
+)
+def test_the_examples_run_and_print_what_the_page_shows(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks("running.md", "python"):
-        exec(block, names)
-    assert (tmp_path / "out/my-run/report.html").exists()
-    assert names["model"].bound <= names["model"].datacollector.model_vars["cost"][-1]
-    assert any(names["model"].payments.values())
+    if page.name == "tutorial.md":
+        shutil.copytree(ROOT / "examples", "examples")
+    else:
+        prepare(cli)
+    play(page, cli)
 
 
-def test_the_example_study_runs(tmp_path):
-    holdover.save(holdover.demo_scenario().replace(sections=(), platforms=()), tmp_path / "my-day")
-    (tmp_path / "study.toml").write_text(blocks("sweeps.md", "toml")[0].replace("draws = 20", "draws = 1"))
-    runs = holdover.sweep(tmp_path / "study.toml", tmp_path / "out", executor="local").runs
-    assert runs["status"].tolist() == ["done"] * 16
+def test_the_example_study_runs(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    prepare(cli)
+    Path("study.toml").write_text(blocks(ROOT / "docs/sweeps.md", "toml")[0].replace("draws = 20", "draws = 1"))
+    assert holdover.sweep("study.toml", "out", executor="local").runs["status"].tolist() == ["done"] * 16

@@ -14,20 +14,20 @@ from holdover.io.errors import InputError
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
         prog="holdover",
         description="Air and rail disruption recovery by negotiation.",
         epilog="Exit status: 0 done, 1 an infeasible plan, 2 bad input or usage, 130 interrupted.",
     )
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = main.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in pkgutil.iter_modules(holdover.cli.commands.__path__, "holdover.cli.commands."):
         import_module(module.name).register(commands)
-    return parser
+    return main
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = parser().parse_args(argv)
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("warning: %(message)s"))
     logging.getLogger("holdover").addHandler(warnings)

@@ -20,7 +20,7 @@ _SMALL = 500  # binary columns of a model that is searched whole
 _BLOCK = 300  # columns
 _DOUBT = 0.02  # a column that is this close to the relaxation is left alone
 _NODES = 5
-_PASSES, _PLAIN = 12, 6  # after the plain ones, blocks are twice as large
+_PASSES, _ALIKE = 12, 4  # after so many passes, blocks grow by another `_BLOCK`
 _PRICE, _RELAXED, _POLISHES = 2_000, 0.005, 1  # of a dense model: the first weight, and the gap of its relaxation
 
 Report = Callable[[str], object]
@@ -50,14 +50,14 @@ def improve_blockwise(
         if not budget.seconds_left or (number and close()):
             break
         report(f"pass {number + 1} of {_PASSES} at most, from a gap of {1 - bound / search.cost:.1%}")
-        if narrowed.is_huge and number in (1, 2):
+        if narrowed.is_huge and number == 2 and abs(relaxed.cost - bound) > gap / 4 * bound:
             relaxed = narrowed.relax() or relaxed
             bound = max(bound, relaxed.bound)
             search.widen(narrowed.program())
         doubtful = narrowed.whole.integer & (np.abs(search.values - relaxed.values) > _DOUBT)
         if number % 2 and number > 2:  # the doubtful columns are spent: look a step further
             doubtful |= model.columns_of_legs_in(doubtful) & _one_step_away(model, search.values)
-        for block in search.blocks(doubtful & narrowed.open, _BLOCK * (1 + (number >= _PLAIN)), rng):
+        for block in search.blocks(doubtful & narrowed.open, _BLOCK * (1 + number // _ALIKE), rng):
             if not budget.seconds_left or (number and close()):
                 break
             search.polish(block)

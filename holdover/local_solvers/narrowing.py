@@ -1,7 +1,7 @@
-"""The relaxation of a retiming model with long holds, solved over the few steps of each leg that matter.
+"""The relaxation of a retiming model with long holds, without the passengers' rows of steps that nobody takes.
 
-Later steps come in when the prices call for them. The bound is worked out on the whole program, so it holds for
-every hold that is allowed.
+Those are most of its rows. Leaving rows out can only lower the cost, so the bound holds for every hold that is allowed.
+Where a solution takes a closed step, that step and the next are opened.
 """
 
 from dataclasses import replace
@@ -12,11 +12,12 @@ from scipy import sparse
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
 from holdover.local_solvers.retiming import RetimingModel
 from holdover.local_solvers.stopping import Budget
-from holdover.scenarios.arrays import Bools, Floats, Ints
+from holdover.scenarios.arrays import Bools, Ints
 
 _REACH = 30  # minutes past the start's delay that are open at first
-_WIDENINGS, _CLOSE = 4, 1e-3  # it stops when the closed steps could lower the cost by no more than this share
-_HUGE = 1e9  # rows times steps of delay in the start, which the simplex method's work follows: from here, estimate
+_WIDENINGS, _TAKEN = 4, 0.02  # the share of a step from which it counts as taken
+_FEW = 0.002  # of all steps taken: so many closed ones are not worth another solve
+_HUGE = 2e8  # rows times steps of delay in the start, which the simplex method's work follows: from here, estimate
 _ITERATIONS = 2_000  # of an estimate
 _ENTRIES_A_SECOND = 1e8  # of the matrix, that its iterations get through
 
@@ -27,8 +28,9 @@ class Narrowed:
         self._filling = self.whole.rows.maximum(0)
         self.open = np.ones(len(self.whole.cost), bool)
         self.open[: len(model.leg)] = model.late_in(start + max(_REACH, model.times.step))
+        self._of_legs_alone = abs(self.whole.rows) @ ~self.whole.integer == 0
         self.is_huge = self._binding().sum() * int(model.late_in(start).sum()) >= _HUGE
-        self._last = np.zeros(len(self.open)), np.zeros(len(self.whole.limits))
+        self._values, self._prices = np.zeros(len(self.open)), np.zeros(len(self.whole.limits))
 
     def program(self) -> Program:
         """With the same columns, of which the closed ones must stay at 0."""
@@ -39,45 +41,29 @@ class Narrowed:
 
     def relax(self) -> Relaxation | None:
         """Where the program is huge, the values only nearly fit the rows, and a further call goes on from them."""
-        best, whole, legs = None, self.whole, self._model.leg
-        for _ in range(1 if self.is_huge else _WIDENINGS):
-            if not self._solve():
+        best, legs = None, self._model.leg
+        for _ in range(_WIDENINGS):
+            if (found := self._solve()) is None:
                 break
-            values, prices = self._last
-            reduced = whole.cost + whole.rows.T @ prices
-            least, wanted = _cheapest_steps(legs, reduced[: len(legs)])
-            bound = whole.offset - prices @ whole.limits + least + np.minimum(reduced[len(legs) :], 0).sum()
-            cost = whole.offset + float(whole.cost @ values)
-            best = Relaxation(values, cost, float(max(bound, best.bound) if best else bound), prices, reduced)
-            if not (wanted & ~self.open[: len(legs)]).any() or abs(cost - best.bound) <= _CLOSE * cost:
+            best = replace(found, bound=max(found.bound, best.bound)) if best else found
+            taken = np.flatnonzero((found.values > _TAKEN) & ~self.open)
+            following = np.minimum(taken + 1, len(legs) - 1)
+            self.open[np.r_[taken, following[legs[following] == legs[taken]]]] = True
+            if len(taken) <= _FEW * found.values[: len(legs)].sum() or not self._budget.seconds_left:
                 break
-            self.open[: len(legs)] |= wanted
         return best
 
     def _binding(self) -> Bools:
         return self._filling @ self.open > self.whole.limits + TOLERANCE
 
-    def _solve(self) -> bool:
-        whole, rows, columns, budget = self.whole, self._binding(), self.open, self._budget
-        part = Program(whole.cost[columns], whole.rows[rows][:, columns], whole.limits[rows], whole.integer[columns])
-        if self.is_huge:  # it takes about half of any time left
-            iterations = min(_ITERATIONS, 1 + budget.seconds_left / 2 * _ENTRIES_A_SECOND / part.rows.nnz)
-            found = part.estimate(self._last[0][columns], self._last[1][rows], int(iterations))
-        elif relaxed := part.relax(budget):
-            found = relaxed.values, relaxed.prices
-        else:
-            return False
-        self._last = np.zeros(len(columns)), np.zeros(len(rows))
-        self._last[0][columns], self._last[1][rows] = found
-        return True
-
-
-def _cheapest_steps(legs: Ints, costs: Floats) -> tuple[float, Bools]:
-    """If each leg takes its steps in order and stops where that is cheapest: the cost, and the steps taken."""
-    first = np.flatnonzero(np.diff(legs, prepend=-1))
-    of = np.cumsum(np.diff(legs, prepend=-1) > 0) - 1
-    sums = np.cumsum(costs)
-    sums -= (sums - costs)[first][of]
-    least = np.minimum(np.minimum.reduceat(sums, first), 0)
-    stops = np.where((sums <= least[of]) & (sums < -TOLERANCE), np.arange(len(legs)), -1)
-    return float(least.sum()), np.arange(len(legs)) <= np.maximum.reduceat(stops, first)[of]
+    def _solve(self) -> Relaxation | None:
+        whole, rows, budget = self.whole, self._binding() | self._of_legs_alone, self._budget
+        part = replace(whole, rows=whole.rows[rows], limits=whole.limits[rows])
+        if not self.is_huge:
+            return part.relax(budget)
+        iterations = min(_ITERATIONS, 1 + budget.seconds_left / 10 * _ENTRIES_A_SECOND / part.rows.nnz)
+        self._values, self._prices[rows] = part.estimate(self._values, self._prices[rows], int(iterations))
+        prices = self._prices[rows]
+        reduced = part.cost + part.rows.T @ prices
+        bound = part.offset - prices @ part.limits + np.minimum(reduced, 0).sum()
+        return Relaxation(self._values, part.offset + float(part.cost @ self._values), float(bound), prices, reduced)

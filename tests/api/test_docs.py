@@ -1,14 +1,14 @@
-"""The round with curl in docs/api.md is played as it stands."""
+"""The examples of docs/api.md are played as they stand."""
 
 import os
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
+from manual import ROOT, play, prepare
 
-PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl", "jq"))), reason="it needs bash, curl and jq")
@@ -19,3 +19,13 @@ def test_the_round_with_curl_ends_as_the_docs_say(server, tmp_path):
     played = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert played.stdout.endswith(end), played.stdout + played.stderr
     assert "detail" not in played.stdout
+
+
+def test_the_host_opens_talks_on_its_slice(server, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOLDOVER_URL", server.url)
+    monkeypatch.setenv("HOLDOVER_TOKEN", server.token)
+    prepare(cli)
+    talks = play(ROOT / "docs/api.md", cli)["talks"]
+    assert list(talks.tokens) == ["operator:Q1"]
+    server.host.delete(talks)

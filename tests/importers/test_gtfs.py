@@ -136,6 +136,7 @@ def test_updates_become_primary_delays_and_replace_earlier_ones(updated):
     assert updated(update(late(20, 300, "arrival")), update(late(1, 60), trip_id="other")) == {"x-2": 5}
     leaves = int(datetime.fromisoformat("2026-03-02T08:37+01:00").timestamp())
     assert updated(update({"stop_id": "B", "departure": {"time": leaves}})) == {"x-2": 7}
+    assert updated(update({"stop_id": "B", "departure": {"time": 1000 * leaves}})) == {"x-2": 7}
     assert updated(update() | {"delay": 600}) == {"x-1": 10}
     assert updated(update(late(1, -120))) == {}
 

@@ -13,7 +13,7 @@ from small import capacity, late_train, leg, scenario, trip
 import holdover
 from holdover.api.limits import RefusalError
 from holdover.api.orders import RunOrder, options_of
-from holdover.cli.main import _parser
+from holdover.cli.main import parser
 from holdover.cli.options import flagged
 from holdover.experiments.sweeps.study import jobs_of, read_study
 from holdover.io.options import Use, flag, offered
@@ -130,10 +130,10 @@ def flags(options):
 
 
 def test_the_command_line_gives_the_same_options_as_python():
-    parser = _parser()
+    main = parser()
     for method, name in CELLS:
         options = with_needs(method, name)
-        arguments = parser.parse_args(["run", "day", "--out", "out", "--method", method, *flags(options)])
+        arguments = main.parse_args(["run", "day", "--out", "out", "--method", method, *flags(options)])
         options |= {name: Path("table.csv") for name in TABLES if name in options}
         assert Options(**flagged(arguments, Options)) == Options(methods=method, **options)
 

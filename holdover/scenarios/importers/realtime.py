@@ -18,6 +18,7 @@ from holdover.scenarios.models import GtfsLeg, Leg, Scenario
 from holdover.scenarios.recovery.tables import Cancellation
 from holdover.scenarios.rows import DAY_MINUTES
 
+_MILLISECONDS = 10**11  # a greater time would be past the year 5000 in seconds
 _LIMITS = Limits(KEPT.rows, 64 * MIB)
 
 
@@ -69,6 +70,7 @@ def _message(path: Path) -> Any:
     encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
     if (text := data.decode(encoding, "replace")).lstrip().startswith(("{", "[", "header")):
         require_shallow(text, path.name)
+    cause = ""
     for parse in (
         lambda: FeedMessage.FromString(data),
         lambda: json_format.Parse(data.decode(encoding), FeedMessage(), ignore_unknown_fields=True),
@@ -76,13 +78,17 @@ def _message(path: Path) -> Any:
     ):
         try:
             feed = parse()
-        except (message.Error, json_format.Error, text_format.Error, UnicodeError, RecursionError):
+        except (message.Error, json_format.Error, text_format.Error, UnicodeError, RecursionError) as error:
+            if isinstance(error, json_format.Error) and text.lstrip().startswith("{"):
+                cause = f". {str(error)[-200:]}"
             continue
         if len(feed.entity) > _LIMITS.rows:
             raise too_long(path.name, _LIMITS)
         if feed.HasField("header"):
             return feed
-    raise InputError(Fault(path.name, "this is not a GTFS Realtime feed, as a protocol buffer or in JSON or text form"))
+    raise InputError(
+        Fault(path.name, f"this is not a GTFS Realtime feed, as a protocol buffer or in JSON or text form{cause}")
+    )
 
 
 class _Trips:
@@ -179,5 +185,6 @@ class _Trips:
 
 def _seconds_late(leg: Leg, stretch: GtfsLeg, event: Any, end: str) -> int | None:
     if event.time:  # it outranks the delay
-        return event.time - int(getattr(leg, end).timestamp()) - getattr(stretch, f"{end}_second")
+        time = event.time // 1000 if event.time > _MILLISECONDS else event.time
+        return time - int(getattr(leg, end).timestamp()) - getattr(stretch, f"{end}_second")
     return event.delay if event.HasField("delay") else None

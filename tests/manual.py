@@ -1,0 +1,41 @@
+"""Plays the examples of a page of the manual, in the working folder."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    """Each with the lines that it is shown to print."""
+    return re.findall(r"^\$ holdover (.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.MULTILINE)
+
+
+def steps(page):
+    return len(commands(page)) + len(blocks(page, "python"))
+
+
+def prepare(cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    for command, _ in commands(ROOT / "docs/tutorial.md"):
+        if command.startswith(("import", "demand", "disrupt")):
+            assert cli(*shlex.split(command))[0] == 0
+
+
+def play(page, cli):
+    for command, shown in commands(page):
+        status, out, error = cli(*shlex.split(command, comments=True))
+        assert status == 0, (command, error)
+        for line in shown.splitlines():
+            assert line in out, command
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    return names
