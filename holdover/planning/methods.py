@@ -95,7 +95,7 @@ class Method:
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
         run = replace(run, clock=(clock := run.budget()))
         run = replace(run, memory=run.memory if run.now is not None else {})
-        if run.options.count_seats and self._heeds("count_seats"):
+        if run.options.count_seats and self._minimises_cost:
             run = replace(run, options=run.options.model_copy(update={"rounds": min(run.options.rounds, ROUNDS)}))
             bearer = recovering_operator(day, run) if self.name == RECOVERED else None
             talks = self.name == "negotiated"
@@ -111,19 +111,23 @@ class Method:
     def name(self) -> str:
         return next(name for name, method in METHODS.items() if method is self)
 
+    @property
+    def _minimises_cost(self) -> bool:
+        """Such a method can be given another cost: the real one, or the mean."""
+        return self._heeds("count_seats")
+
     def _heeds(self, option: str) -> bool:
         return Use.of(Options.model_fields[option]).acts_on([self.name])
 
     def _hedged(self, day: Day, run: Run) -> Planned:
         """A bound on the mean cost is none on the planning cost."""
-        is_hedged = bool(run.scatter) and self._heeds("count_seats")
-        day = hedged(day, Scatter(run.scatter)) if is_hedged else day
-        if run.cut_ends and self._heeds("cut_ends"):
-            planned = for_each_end(lambda each: self._confirmed(each, run), day, run.cut_ends)
-        elif not is_hedged:
+        scatter, ends = self._minimises_cost and run.scatter, self._heeds("cut_ends") and run.cut_ends
+        if not (scatter or ends):
             return self._confirmed(day, run)
-        else:
-            planned = self._confirmed(day, run)
+        day = hedged(day, Scatter(scatter)) if scatter else day
+        planned = (
+            for_each_end(lambda each: self._confirmed(each, run), day, ends) if ends else self._confirmed(day, run)
+        )
         return replace(
             planned, bound=None, figures={name: each for name, each in planned.figures.items() if name != "own_bound"}
         )

@@ -53,3 +53,14 @@ def test_the_time_limit_does_not_count_a_pause():
     session = session_of(late_train(10), "negotiated", time_limit=2)
     time.sleep(2.1)
     assert played(session).after.cost == 1000
+
+
+def test_a_change_that_touches_nothing_is_called_so():
+    variants = Variants(late_train(10), 0)
+    options, hold = Options.given(variants.day.timetable.operators), variants.scenario.settings.max_hold
+    first, same, other = (
+        Session(variants.get(change, hold), options.model_copy(update={"methods": ("central",)}))
+        for change in (Disruption(), Disruption(cuts=50), Disruption(delays=200))
+    )
+    assert "no difference" in same.following(first).idleness
+    assert not other.following(first).idleness
