@@ -12,7 +12,10 @@ def test_the_study_sets_each_algorithm_beside_first_come_first_served(monkeypatc
     endings = [(job, carry_out(job.function, job.arguments, job.scenario)) for job in sama.jobs(1)]
     assert not [ending.error for _, ending in endings if ending.error]
     runs = pd.DataFrame([{**job.labels, **ending.figures} for job, ending in endings])
-    worst = runs[~runs["rolling"]].pivot(index="case", columns="algorithm", values="max_delay")
+    worst = runs[~runs["rolling"] & (runs["case"] != "demo")].pivot(
+        index="case", columns="algorithm", values="max_delay"
+    )
+    assert 0 < 0.9 * runs["central"].sum() <= runs["negotiated"].sum()
     assert (worst["annealing"] <= worst["branch-and-bound"]).all()
     assert worst["annealing"]["runway closure"] < worst["first-come"]["runway closure"] / 2
     assert (worst["branch-and-bound"] <= worst["first-come"]).all()

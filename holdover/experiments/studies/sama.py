@@ -9,7 +9,8 @@ import pandas as pd
 from holdover.experiments.studies._markdown import changes, spread, table
 from holdover.experiments.studies._talks import captured, savings
 from holdover.experiments.sweeps.jobs import Cell, Job
-from holdover.scenarios.generators.demand import add_demand
+from holdover.scenarios.generators.demo import demo_scenario
+from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.infrastructure.rows import RunwayClosure
 from holdover.scenarios.models import Leg, Scenario
 
@@ -32,9 +33,8 @@ def jobs(seeds: int = 5) -> list[Job]:
                 arguments = {"algorithm": algorithm, "rolling": rolling, "seed": draw}
                 labels: dict[str, Cell] = {"case": case, "draw": draw, "algorithm": algorithm, "rolling": rolling}
                 found.append(Job(labels, schedule_once, arguments, scenario))
-        for case, scenario in cases.items():
-            labels = {"case": case, "draw": draw, "algorithm": _TALKS, "rolling": False}
-            found.append(Job(labels, savings, {}, add_demand(scenario, seed=draw)))
+        shared = disrupt(demo_scenario(shared_line=True), seed=draw, late_trains=0.2)
+        found.append(Job({"case": "demo", "draw": draw, "algorithm": _TALKS, "rolling": False}, savings, {}, shared))
     return found
 
 
@@ -57,8 +57,8 @@ def schedule_once(scenario: Scenario, algorithm: str, rolling: bool, seed: int) 
 
 
 def report(runs: pd.DataFrame) -> str:
-    cases = list(dict.fromkeys(runs["case"]))
     talks, runs = runs[runs["algorithm"] == _TALKS], runs[runs["algorithm"] != _TALKS]
+    cases = list(dict.fromkeys(runs["case"]))
     draws = dict(iter(runs.sort_values("draw", kind="stable").groupby(["rolling", "algorithm", "case"])))
 
     def cell(rolling: bool, algorithm: str, case: str) -> str:
@@ -92,9 +92,8 @@ def report(runs: pd.DataFrame) -> str:
             "",
             "## The talks",
             "",
-            "With generated passengers and costs, their share of `central`'s saving is:",
-            "",
-            table(cases, [[captured(talks[talks["case"] == case]) for case in cases]]),
+            "The thesis has no operators that could trade. On the demo's single line, which two railways share, and "
+            f"with further late trains, the talks reach {captured(talks)} of `central`'s saving.",
             "",
             "## The thesis",
             "",
