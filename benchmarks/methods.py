@@ -39,10 +39,8 @@ def speed(small):
         row(f"`{method}`", title, *sizes, f"{time.perf_counter() - began:.1f}", f"{entry['gap']:.2%}")
 
     timed("air-rail", "650 trains", air_rail_day(10_400 // scale, 650 // scale))
-    for weather, weights in (("good", [0.01]), ("poor", [0.0001, 0.01])):
-        day = ground_delay_day(weather, 14_000 // scale, 60_000 // scale)
-        for rho in weights:
-            timed("gdp-pax", f"{weather} weather, `rho` {rho}", day, rho=rho, rebooking_weight=15)
+    day = ground_delay_day("poor", 29_061 // scale, 124_000 // scale)
+    timed("gdp-pax", "poor weather, `rho` 0.01", day, rho=0.01, rebooking_weight=15)
 
 
 def table(small):
