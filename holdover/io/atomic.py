@@ -52,6 +52,6 @@ def _swap(new: Path, target: Path, old: Path, retire: Iterable[str]) -> None:
             if not source.exists():
                 destination.rename(source)
         raise
-    for folder in {(target / path).parent for path in outgoing} - {target}:
+    for folder in sorted({(target / path).parent for path in outgoing} - {target}, reverse=True):  # inner ones first
         with suppress(OSError):  # it is not empty
             folder.rmdir()

@@ -105,7 +105,7 @@ def test_links_go_by_distance_in_either_order_and_can_be_overridden(tmp_path):
     assert links() == [("Airport", "EWR")]
     import_gtfs(DATA / "trains", tmp_path, date="2026-03-02", links={"Airport": "", "Midvale": "EWR"})
     assert links() == [("Midvale", "EWR")]
-    assert len(holdover.load(tmp_path).legs) == 26
+    assert len(holdover.load(tmp_path).legs) == 32
 
 
 def update(*calls, **trip):

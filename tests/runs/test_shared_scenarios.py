@@ -6,7 +6,7 @@ from shared import SCENARIOS, needs_shared, referee
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["usa", "paris", "chicago"])
+@pytest.mark.parametrize("name", ["paris", "chicago"])  # usa is left to benchmarks/quality.py, for its time
 def test_the_referee_agrees_and_the_negotiation_comes_close_to_the_optimum(name, cli, tmp_path):
     status, printed, _ = cli("run", SCENARIOS / name, "--out", tmp_path)
     assert status == 0
