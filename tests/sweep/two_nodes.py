@@ -19,7 +19,9 @@ with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
 
     small = {"node_ip_address": "127.0.0.1", "object_store_memory": 100 * 2**20}
     # Only the node that will be lost has a core at first, so it is certain to be at work.
-    cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False, **small})
+    watchful = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500, "health_check_timeout_ms": 3_000}
+    head = {"num_cpus": 0, "include_dashboard": False, "_system_config": watchful, **small}
+    cluster = Cluster(initialize_head=True, head_node_args=head)
     try:
         doomed = cluster.add_node(num_cpus=1, **small)
         command = [sys.executable, "-m", "holdover", "sweep", study, "--out", out, "--ray-address", cluster.address]
