@@ -59,10 +59,13 @@ class Program:
             return None
         primal, dual = result.solutions[0].primal_solution, result.solutions[0].dual_solution
         prices = np.maximum(-np.array(dual.dual_values.values), 0)
+        return self.relaxation(np.array(primal.variable_values.values), primal.objective_value, prices)
+
+    def relaxation(self, values: Floats, cost: float, prices: Floats) -> Relaxation:
+        """Its bound follows from the prices by weak duality, so it holds whatever the solver's tolerances."""
         reduced = self.cost + self.rows.T @ prices
-        # Worked out from the prices by weak duality, the bound holds whatever the solver's tolerances.
         bound = self.offset - prices @ self.limits + np.minimum(reduced, 0).sum()
-        return Relaxation(np.array(primal.variable_values.values), primal.objective_value, bound, prices, reduced)
+        return Relaxation(values, cost, float(bound), prices, reduced)
 
     def estimate(self, values: Floats, prices: Floats, iterations: int) -> tuple[Floats, Floats]:
         """Rough values and prices of the relaxation, by a first-order method that starts from these.

@@ -63,7 +63,4 @@ class Narrowed:
             return part.relax(budget)
         iterations = min(_ITERATIONS, 1 + budget.seconds_left / 10 * _ENTRIES_A_SECOND / part.rows.nnz)
         self._values, self._prices[rows] = part.estimate(self._values, self._prices[rows], int(iterations))
-        prices = self._prices[rows]
-        reduced = part.cost + part.rows.T @ prices
-        bound = part.offset - prices @ part.limits + np.minimum(reduced, 0).sum()
-        return Relaxation(self._values, part.offset + float(part.cost @ self._values), float(bound), prices, reduced)
+        return part.relaxation(self._values, part.offset + float(part.cost @ self._values), self._prices[rows])

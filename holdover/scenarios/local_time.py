@@ -37,7 +37,7 @@ class Atlas(Derived):
 
     def time(self, place: str, when: int) -> datetime:
         """A minute since 1970, on the place's clocks."""
-        return datetime.fromtimestamp(60 * int(when), self._zones.get(place, self.main_zone))
+        return datetime.fromtimestamp(60 * int(when), self.zone(place))
 
     def clock(self, place: str, when: int) -> str:
         return f"{self.time(place, when):%H:%M}"
