@@ -63,15 +63,16 @@ def hosted(server, folder, host, seats, **options):
     return server.host.wait(talks), ends[0]
 
 
-def assert_as_in_process(
-    server, talks, air, expected, folder, columns=("leg", "delay", "operator", "status_quo", "planned")
-):
+def assert_as_in_process(server, talks, air, expected, folder, columns=None):
     """A host that lacks an operator's bookings cannot give all the reasons."""
     assert talks.status == "done", talks.error
     expected.save(folder / "expected")
     for name, wanted in (("plan.csv", columns), ("payments.csv", None)):
         texts = server.host.file(talks, name), (folder / "expected/negotiated" / name).read_text()
-        got, true = ([{k: row[k] for k in wanted or row} for row in csv.DictReader(t.splitlines())] for t in texts)
+        got, true = (
+            [{k: row[k] for k in wanted or row.keys() - {"gains", "reason"}} for row in csv.DictReader(t.splitlines())]
+            for t in texts
+        )
         assert got == true
     entry, true = (summary["methods"]["negotiated"] for summary in (talks.summary, expected.summary()))
     for key in ("saving", "share_certified", "incidents", "out_of_time", "plan_changes"):
