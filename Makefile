@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed methods dispatching corridor workshop
 
+# The tests start hundreds of processes. Without kept bytecode each would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint site bench
 
 demo: .venv/.product

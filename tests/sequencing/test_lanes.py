@@ -84,9 +84,10 @@ def test_a_first_run_answers_without_the_compiler(tmp_path):
     (tmp_path / "p.json").write_text(json.dumps({"trains": trains, "objective": late}))
     script = """
 import sys, holdover
-from holdover.local_solvers.sequencing.kernel.loops import _compilers
+from holdover.local_solvers.sequencing.kernel import loops
+loops.WORTH_COMPILING = -1  # a slow machine would not get that far
 solution = holdover.dispatch(sys.argv[1], time_limit=3)
-(compiler,) = _compilers.values()
+(compiler,) = loops._compilers.values()
 compiler._child.kill()
 print(compiler.code, bool(solution.document["events"]))
 """
