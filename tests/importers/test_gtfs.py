@@ -85,7 +85,7 @@ def test_a_block_is_one_vehicle_where_its_trips_join(imported):
         ({}, {"agency": ""}, "Give it with --timezone"),
         ({"date": "2027-01-01"}, {}, "The feed runs from 2026-01-01 to 2026-12-31"),
         ({}, {"stop_times": CALLS + "x,8h,,A,1"}, "stop_times.txt line 2, arrival_time: '8h' is not a time"),
-        ({}, {"stop_times": CALLS + "x,8:00:00,,Z,1"}, r"stop_times.txt: .* not in stops.txt: 1 \(Z of x\)"),
+        ({}, {"stop_times": CALLS + "x,8:00:00,,Z,1"}, r"stop_times.txt: .* not in stops.txt: 1 \(line 2: Z of x\)"),
         ({}, {"stop_times": CALLS + "x,8:00:00,,A,1\nx,7:00:00,,B,2"}, "no run from a stop to a later one: 1"),
         ({"links": {"Aldr": "CDG"}}, {}, "Did you mean 'Alder'"),
     ],

@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import Field
 
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, InputError
 from holdover.io.options import checked
 from holdover.io.sheets import key
@@ -36,6 +37,7 @@ class _NoMatchError(Exception):
     """Its arguments are the cause and an example."""
 
 
+@collector_paused()
 def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Gives the scenario folder `into` the bookings of a table, in place of any that it had on the same legs.
 

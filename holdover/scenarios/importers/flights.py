@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationError
 
 from holdover.io.atomic import staged
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Faults, InputError
 from holdover.io.options import checked
 from holdover.io.spellings import Zone, fixed
@@ -73,6 +74,7 @@ class Actuals:
         return sorted(Counter(self.overrun.values()).items())
 
 
+@collector_paused()
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of a flight table to the scenario folder `into`.
 

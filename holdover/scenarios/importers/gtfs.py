@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, InputError
 from holdover.io.files import KEPT, find, opened_folder
 from holdover.io.options import checked
@@ -43,6 +44,7 @@ class GtfsOptions(ImportOptions):
     min_turn: Minutes = 10
 
 
+@collector_paused()
 def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds the trains of one service day of a GTFS feed, a zip or a folder, to the scenario folder `into`.
 
@@ -137,7 +139,7 @@ class _Trains:
             raise InputError(Fault("frequencies.txt", f"it makes {repeats:,} calls and the limit is {KEPT.rows:,}"))
         self._blocks = Counter(trip.block_id for trip in trips.values() if trip.block_id)
         for trip in trips.values():
-            self._add_trip(trip, calls.get(trip.trip_id, []), frequencies[trip.trip_id])
+            self._add_trip(trip, calls.get(trip.trip_id, {}), frequencies[trip.trip_id])
         self.cut.require_fit(partial(Fault, "stop_times.txt"), [_NO_STOP], len(self.legs))
         if not self.legs:
             reasons = "; ".join(self.skipped.lines()) or "nothing"
@@ -169,10 +171,13 @@ class _Trains:
                 trips[trip.trip_id] = trip
         return trips
 
-    def _add_trip(self, trip: Trip, calls: list[Call], frequencies: list[range]) -> None:
-        for call in (call for call in calls if call.stop_id not in self.stations.stops):
-            self.cut.add(_NO_STOP, f"{call.stop_id or 'none'} of {trip.trip_id}")
-        calls, before = [call for call in calls if call.stop_id in self.stations.stops], len(self.legs)
+    def _add_trip(self, trip: Trip, by_line: dict[int, Call], frequencies: list[range]) -> None:
+        calls, before = [], len(self.legs)
+        for line, call in by_line.items():
+            if call.stop_id in self.stations.stops:
+                calls.append(call)
+            else:
+                self.cut.add(_NO_STOP, f"line {line}: {call.stop_id or 'none'} of {trip.trip_id}")
         if len({self.stations.station(call.stop_id).stop_id for call in calls}) < 2:
             self.skipped.add("trips that call at fewer than two stations", trip.trip_id)
             return

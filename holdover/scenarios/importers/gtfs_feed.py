@@ -143,13 +143,13 @@ class Feed:
             raise InputError(Fault("calendar.txt" if weeks else "calendar_dates.txt", f"nothing runs on {day}. {span}"))
         return running
 
-    def calls(self, trips: Container[str]) -> dict[str, list[Call]]:
-        """The calls of each of these trips, in order."""
+    def calls(self, trips: Container[str]) -> dict[str, dict[int, Call]]:
+        """The calls of each of these trips, in order, by their line in the file."""
         table, faults = self.table("stop_times", Call, ("trip_id", trips)), Faults()
-        calls: dict[str, dict[int, Call]] = defaultdict(dict)
+        calls: dict[str, dict[int, tuple[int, Call]]] = defaultdict(dict)
         for call, line in zip(table.rows, table.lines, strict=True):
-            if calls[call.trip_id].setdefault(call.stop_sequence, call) != call:
+            if calls[call.trip_id].setdefault(call.stop_sequence, (line, call))[1] != call:
                 cause = f"trip {call.trip_id!r} has another call with the number {call.stop_sequence}"
                 faults.add(Fault("stop_times.txt", cause, line, "stop_sequence"))
         faults.raise_any()
-        return {trip: [call for _, call in sorted(numbered.items())] for trip, numbered in calls.items()}
+        return {trip: dict(numbered[at] for at in sorted(numbered)) for trip, numbered in calls.items()}

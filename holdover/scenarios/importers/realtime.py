@@ -6,6 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, InputError
 from holdover.io.files import KEPT, MIB, Limits, read_bytes, too_long
 from holdover.io.nesting import require_shallow
@@ -22,6 +23,7 @@ _MILLISECONDS = 10**11  # a greater time would be past the year 5000 in seconds
 _LIMITS = Limits(KEPT.rows, 64 * MIB)
 
 
+@collector_paused()
 def import_gtfs_rt(file: str | os.PathLike[str], into: str | os.PathLike[str]) -> Report:
     """Gives the trains of the scenario folder `into` the delays of a GTFS Realtime feed, in place of those they had.
 

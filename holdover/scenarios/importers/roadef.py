@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, InputError
 from holdover.io.files import find, opened_folder
 from holdover.io.options import checked
@@ -37,6 +38,7 @@ class RoadefOptions(ImportOptions):
     by_family: bool = False
 
 
+@collector_paused()
 def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds a ROADEF 2009 instance, a zip or a folder, to the scenario folder `into`.
 

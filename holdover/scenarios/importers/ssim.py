@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, Faults, InputError
 from holdover.io.files import KEPT, too_long
 from holdover.io.options import checked
@@ -42,6 +43,7 @@ class _Flown:
     onward: str  # the flight that its aircraft flies next, which is its own if that has further legs
 
 
+@collector_paused()
 def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of an SSIM file (chapter 7) to the scenario folder `into`.
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.formats.displib import displib_solution, read_displib
 from holdover.local_solvers.sequencing.formats.documents import read_json
@@ -13,6 +14,7 @@ from holdover.local_solvers.sequencing.problem import Problem, Schedule
 Writer = Callable[[Problem, Schedule], dict[str, Any]]
 
 
+@collector_paused()
 def read_problem(path: Path) -> tuple[Problem, Writer]:
     """The problem, and what writes a schedule in the same format."""
     document = read_json(path)
