@@ -94,10 +94,7 @@ def _alternative(day: Day, plan: Plan, leg: int, delay: int, unit: str) -> str:
     """With its vehicle's later legs put back as far as they must be, and all else as planned."""
     turns, delays = retiming_view(day, plan).turns, plan.delay.copy()
     delays[leg] = delay
-    while (short := (delays[turns.earlier] - turns.slack - delays[turns.later]) * (turns.later != leg)).max(
-        initial=0
-    ) > 0:
-        delays[turns.later] += -(-np.maximum(short, 0) // day.step) * day.step
+    delays = turns.take(turns.later != leg).passed_on(delays, day.step)
     other = plan.retimed(delays)
     planned, then = price(day, plan), price(day, other)
     extra = {name: cost - planned.by_operator[name] for name, cost in then.by_operator.items()}

@@ -29,6 +29,13 @@ class Turns(Columns):
     def broken(self, plan: Moves) -> Bools:
         return plan.arrival_delay[self.earlier] - plan.delay[self.later] > self.slack
 
+    def passed_on(self, delays: Ints, step: int) -> Ints:
+        """The delays, with later legs put back by as many steps as their turns need."""
+        delays = delays.copy()
+        while (short := delays[self.earlier] - self.slack - delays[self.later]).max(initial=0) > 0:
+            delays[self.later] += -(-np.maximum(short, 0) // step) * step
+        return delays
+
 
 @dataclass(frozen=True, eq=False)
 class Connections(Columns):

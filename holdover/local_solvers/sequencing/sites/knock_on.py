@@ -50,12 +50,10 @@ def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_r
 
 def later(day: Day, delays: Ints, lateness: dict[int, int], tolerance: int) -> Ints:
     """The delays with just enough added to bring these legs within the tolerance, passed on along the rotations."""
-    delays, turns = delays.copy(), day.turns
+    delays = delays.copy()
     for leg, seconds in lateness.items():
         delays[leg] += -((tolerance - seconds) // (60 * day.step)) * day.step
-    while (short := delays[turns.earlier] - turns.slack - delays[turns.later]).max(initial=0) > 0:
-        delays[turns.later] += -(-np.maximum(short, 0) // day.step) * day.step
-    return delays
+    return day.turns.passed_on(delays, day.step)
 
 
 def _near(fitter: Fitter, day: Day, agreed: Moves, plan: Moves) -> list[Unit]:
