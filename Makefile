@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DEV := --editable '.[dev]'
 BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed methods dispatching corridor workshop
 
 # The tests start hundreds of processes. Without kept bytecode each would compile all that it imports.
@@ -12,7 +13,7 @@ demo: .venv/.product
 
 test: .venv/.dev
 	$(BIN)/python tests/browser.py
-	$(BIN)/pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -33,6 +34,8 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# uv takes half as long. It does not read pip's settings, so pip takes over where only a mirror answers.
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(DEV) || $(BIN)/pip install --quiet --no-compile $(DEV)
 	touch $@ .venv/.product

@@ -4,11 +4,11 @@ import subprocess
 import sys
 
 import pytest
+from hubs import fleet, two_turns
 from small import late_train
 
 import holdover
 from holdover.coordination.cluster import ray_session, require_address
-from holdover.scenarios.generators.fleets import add_fleets
 
 
 @pytest.fixture(scope="module")
@@ -90,9 +90,10 @@ def test_ray_client_is_refused_with_the_reason(address, monkeypatch):
 
 
 def test_a_day_with_fleets_gets_the_same_plans_on_ray_by_every_default_method(ray):
-    day = add_fleets(holdover.demo_scenario().replace(sections=(), platforms=()))
+    day = two_turns({"I1": 40}, aircraft=fleet("V1", "V2"))
     here, there = (holdover.run(day, executor=executor, rounds=1) for executor in ("local", "ray"))
     assert all(here.plan(method).equals(there.plan(method)) for method in here.methods)
+    assert there.comparison().loc["negotiated", "saving"] == 400  # V2 flies O1 on time
 
 
 def test_sealed_talks_give_one_plan_in_process_and_on_ray_even_when_an_actor_is_killed_in_mid_exchange(ray):
