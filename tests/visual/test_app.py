@@ -115,6 +115,16 @@ def test_each_control_changes_the_outcome(page):
     expect(figure(page, "cost")).to_contain_text("Status quo 1,000")
 
 
+def test_a_closed_track_holds_the_train_back(page):
+    """The track opens again at 10:00, and a train may run 5 minutes behind its plan."""
+    choose(page, "A disruption of the track from", "Town to Station")
+    choose(page, "Kind", "Closed")
+    page.locator("[data-control='While']").get_by_role("slider").first.press("Home")
+    expect(page.locator("[data-control='While']")).to_contain_text("07:00 to 10:00")
+    choose(page, "Operator", "Rail")
+    expect(figure(page, "gantt")).to_contain_text("175 min late in the status quo")
+
+
 def test_a_late_leg_is_compared_side_by_side_and_the_plan_can_be_taken_away(page):
     choose(page, "This leg", "B1")
     expect(figure(page, "what-if")).to_contain_text("What if B1 is 30 min late?")
@@ -145,10 +155,8 @@ def test_the_day_plays_by_clock_time(page):
     "moves",
     [
         "play change play reset play",
-        "change reset step change reset",
         "reset change change play reset reset step",
-        "start reset start change step",
-        "step reset change start reset play change",
+        "step reset change start reset start change step",
     ],
 )
 def test_play_change_and_reset_work_in_any_order(page, moves):

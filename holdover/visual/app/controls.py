@@ -152,5 +152,5 @@ def _labelled(name: str, value: str) -> Any:
 
 
 def _hours(variants: Variants) -> tuple[int, int]:
-    arrival = variants.day.timetable.arrival
-    return int(arrival.min()) // 60 * 60, int(arrival.max()) // 60 * 60 + 60
+    timetable = variants.day.timetable
+    return int(timetable.departure.min()) // 60 * 60, int(timetable.arrival.max()) // 60 * 60 + 60
