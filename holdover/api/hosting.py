@@ -4,8 +4,6 @@ The store numbers the rounds through. In rolling talks each re-planning has a ro
 that count. After a restart the day rolls again, and the re-plannings that had ended are read from their checkpoints.
 """
 
-import csv
-import io
 import json
 import time
 from collections.abc import Collection
@@ -17,10 +15,10 @@ from pydantic import BaseModel
 from holdover.agents.model import NegotiationModel
 from holdover.api.bodies import Account, Award, Event
 from holdover.api.filing import filed_legs
+from holdover.api.hosted_results import known_entry, known_files
 from holdover.api.inspection import read_archive
 from holdover.api.orders import options_of
 from holdover.api.relay import Line
-from holdover.api.running import result_files
 from holdover.api.seats import Seats
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
@@ -38,19 +36,6 @@ from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, day_behind, details
 from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import names_in
-
-# Figures that take every operator's costs or bookings.
-_SECRET = (
-    "cost",
-    "status_quo_cost",
-    "costs",
-    "bound",
-    "missed_passengers",
-    "outcome",
-    "actions",
-    "real_cost",
-    "real_saving",
-)
 
 
 class Checkpoint(BaseModel):
@@ -101,12 +86,10 @@ class Host:
             wait_until(lambda: len(self._declared()) == len(self._outside), self._options.deadline)
         results = carry_out(Run.of(self._scenario, self._options, host=self._negotiate))
         summary = results.summary()
-        entry = summary["methods"]["negotiated"] = _as_known(summary["methods"]["negotiated"], self._secretive)
-        written, names = result_files(results), ["plan.csv", "payments.csv", *["charges.csv"] * self._options.is_sealed]
-        files = {name: written[f"negotiated/{name}"] for name in names}
+        entry = summary["methods"]["negotiated"] = known_entry(summary["methods"]["negotiated"], self._secretive)
         if self._sealed:
             entry |= self._totals(entry["rounds"])
-            files["payments.csv"] = _without_savings(files["payments.csv"], self._sealed)
+        files = known_files(results, entry, self._sealed)
         with self._store.working(self._attempt):
             self._store.finish(self._attempt, files | {"summary.json": json.dumps(summary).encode()})
             self._settle(results)
@@ -255,29 +238,3 @@ class Host:
                 terms = {"plan": account.plan, "altered": account.altered, "saving": account.saving}
                 settlement = Settlement(round=number, amount=account.balance, **terms)
                 self._seats.post(self._id, seat, settlement, self._first, 0, None)
-
-
-def _without_savings(payments: bytes, sealed: Collection[str]) -> bytes:
-    """The table of payments, with only the amount for these operators."""
-    header, *rows = csv.reader(io.StringIO(payments.decode(), newline=""))
-    rows = [[*row[:2], *[""] * len(row[2:])] if row[0] in sealed else row for row in rows]
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
-    return text.getvalue().encode()
-
-
-def _as_known(entry: dict[str, Any], secretive: set[str]) -> dict[str, Any]:
-    """Whatever the host's scenario says of an outside operator is a guess, and is not passed off as its cost."""
-
-    def hidden(figures: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
-        return {key: None if secretive and key in keys else value for key, value in figures.items()}
-
-    rounds = [each if "saving" in each else each | {"saving": _saving(each)} for each in entry["rounds"]]
-    return hidden(entry, _SECRET) | {
-        "by_operator": hidden(entry["by_operator"], secretive),
-        "rounds": [hidden(each, _SECRET) for each in rounds],
-        "unknown": sorted(secretive),
-    }
-
-
-def _saving(step: dict[str, float]) -> float:
-    return round(step["status_quo_cost"] - step["cost"], 2)

@@ -1,7 +1,8 @@
 """The holds and slot swaps that set a plan apart from the status quo, in plain words."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -17,6 +18,7 @@ class Deal:
     """`leg` goes `minutes` later for the good of `for_leg`. That saves `payer` `saving` and costs `payee` `amount`.
 
     The two are effects on costs, without those on later legs. Nobody pays them: payments settle the plan as a whole.
+    Either is NaN where the operator's costs are not known.
     """
 
     kind: Literal["hold", "swap"]
@@ -35,6 +37,18 @@ def deals(day: Day, moves: Moves) -> list[Deal]:
     plan = np.where(moves.cancelled | day.status_quo.cancelled, day.status_quo.delay, moves.delay)
     found = [_in_full(deal) for deal in (*_holds(day, plan), *_swaps(day, plan))]
     return sorted(found, key=lambda deal: (deal.amount - deal.saving, deal.text))
+
+
+def as_known(deal: Deal, unknown: Collection[str]) -> Deal:
+    """Without the figures of the operators whose costs are `unknown`."""
+    if not (names := [name for name in dict.fromkeys((deal.payer, deal.payee)) if name in unknown]):
+        return deal
+    return replace(
+        deal,
+        saving=math.nan if deal.payer in names else deal.saving,
+        amount=math.nan if deal.payee in names else deal.amount,
+        text=f"{deal.text.rpartition('; that saves ')[0]}; the costs of {' and '.join(names)} are not known here",
+    )
 
 
 def _holds(day: Day, plan: Ints) -> Iterator[Deal]:

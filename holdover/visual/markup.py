@@ -1,5 +1,6 @@
 """HTML and SVG in which every plain string is escaped, so that users' text stays text."""
 
+import math
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from numbers import Real
@@ -63,7 +64,7 @@ def tiles(*figures: tuple[str, str]) -> Markup:
 
 
 def integer(value: float) -> str:
-    return f"{value:z,.0f}".replace("-", "−")
+    return "–" if math.isnan(value) else f"{value:z,.0f}".replace("-", "−")
 
 
 def signed(value: float) -> str:

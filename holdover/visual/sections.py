@@ -21,7 +21,7 @@ from holdover.visual.plot import WIDE, legend
 from holdover.visual.snapshot import Snapshot, label, tone
 
 # These keep the file small enough to e-mail, whatever the scenario.
-_MOST_DEALS, _MOST_AIRPORTS, _MOST_OPERATORS, _MOST_INCIDENTS = 25, 8, 16, 20
+MOST_DEALS, _MOST_AIRPORTS, _MOST_OPERATORS, _MOST_INCIDENTS = 25, 8, 16, 20
 _MEANINGS = {
     "status-quo": "Today's practice, with no coordination",
     "alone": "Each operator does its best for itself, with no trade",
@@ -93,12 +93,12 @@ def _comparison(run: Run) -> Markup:
         text += f" No plan {'that keeps all the rules ' * ('rolling' in run.summary)}costs less than {integer(bound)}."
     savings = [Bar(label(name), [(entry["saving"], tone(name))]) for name, entry in run.methods.items()]
     chart = figure("savings", "Saving on the status quo", bars(savings, "Saving", WIDE))
-    return join(table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, _troubles(run))
+    return join(table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, troubles(run.methods))
 
 
-def _troubles(run: Run) -> Markup:
-    entry = run.methods.get("negotiated", {})
-    lines, central = cut_short(run.methods), run.methods.get("central", {})
+def troubles(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
+    entry = methods.get("negotiated", {})
+    lines, central = cut_short(methods), methods.get("central", {})
     if entry and central and (ahead := central["cost"] - entry["cost"]) >= 0.5:
         why = (
             f"That planner stopped with a gap of {integer(central['cost'] - central['bound'])} to its bound, "
@@ -286,7 +286,7 @@ def _deals(run: Run) -> Markup:
         f"; {between:,} of these are between two operators. Savings and costs leave out the effects on later legs, "
         "so a swap can seem to lose. They are not payments: those settle the plan as a whole."
     )
-    return join(el("p", "", text) if view.deals else None, deal_table(view.deals, _MOST_DEALS))
+    return join(el("p", "", text) if view.deals else None, deal_table(view.deals, MOST_DEALS))
 
 
 def _airports(run: Run) -> Markup:

@@ -96,13 +96,12 @@ class Snapshot:
     def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
         view = cls(scenario, day, layout, method, planned.plan)
         if talks := planned.talks:
-            trail = Trail.of(talks.rounds)
+            # The host of outside seats records only what each round has saved.
+            rounds = [
+                row if "cost" in row else {**row, "cost": view.before.cost - row["saving"]} for row in talks.rounds
+            ]
             return replace(
-                view,
-                payments=talks.payments,
-                prices=talks.prices,
-                trail=trail,
-                charges=talks.charges,
+                view, payments=talks.payments, prices=talks.prices, trail=Trail.of(rounds), charges=talks.charges
             )
         return view
 

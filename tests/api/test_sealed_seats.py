@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -90,6 +91,8 @@ def test_two_operators_and_an_airport_reach_the_deal_from_their_slices(server, s
         row["operator"] for row in table(server, talks, "payments.csv") if row["saving"] == row["net_gain"] == ""
     ]
     assert unknown == ["Air", "Bee"]
+    report = re.sub("<[^>]+>", " ", server.host.file(talks, "report.html"))
+    assert re.findall(r"(Air|Bee) +– +[-+−\d,]+ +–", report) == ["Air", "Bee"]
     assert {charge.operator for charge in seat.charges} == {"Air"}
     assert sum(charge.amount for charge in seat.charges) == pytest.approx(seat.balance, abs=0.01)
     assert (heard[-1].kind, heard[-1].amount) == ("deal", seat.balance)

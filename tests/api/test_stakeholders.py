@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import psutil
@@ -159,3 +160,33 @@ def test_the_example_strategy_plays_a_seat(server, stored, day, cli, tmp_path):
     assert "this is the slice of operator:Bee" in error
     example = Path(__file__).parents[2] / "examples" / "custom_strategy.py"
     assert "operator:Air saves -1,100" in succeeds(server.launch(token, example, server.url, tmp_path / "operator-Air"))
+
+
+def test_the_host_gets_a_report_and_deals_without_the_outsiders_costs(server, day, cli, tmp_path):
+    """Air holds F1 for Rail's passengers, who are worth 3,600, and lets Bee's B1 land first, which saves 1,000."""
+    holdover.save(day, tmp_path / "day")
+    split(cli, tmp_path / "day", tmp_path, "operator:Air")
+    talks = server.host.open_negotiation(server.host.upload(tmp_path / "host"), "operator:Air")
+    status, output, error = cli(
+        "join", server.url, "--scenario", tmp_path / "operator-Air", "--token", talks.tokens["operator:Air"]
+    )
+    assert status == 0, error
+    assert "  F1 HUB to FAR, 09:00 -> 09:10: " in output
+    assert "  A1 FAR to HUB, 10:00 -> 10:10: Gives up its slot at HUB" in output
+
+    deals = csv.DictReader(server.host.file(server.host.wait(talks), "deals.csv").splitlines())
+    figures = [(row["leg"], row["payer"], row["saving"], row["payee"], row["amount"]) for row in deals]
+    assert figures == [("F1", "Rail", "3600.0", "Air", ""), ("A1", "Bee", "1000.0", "Air", "")]
+    report = " ".join(re.sub("<[^>]+>", " ", server.host.file(talks, "report.html")).split())
+    assert "T1 is 10 min late. 3 legs change 3,500 saved" in report
+    assert "F1 Air HUB → FAR 09:00 → 09:10 Rail Waits for 20 passengers from T1" in report
+    assert "Air −1,100 +" in report
+    assert "Rail Air 3,600 –" in report
+
+
+def test_with_only_an_airport_outside_the_host_gets_the_whole_report(server, stored, day, tmp_path):
+    holdover.save(day, tmp_path)
+    talks = server.host.open_negotiation(stored, "airport:HUB")
+    with SeatClient(server.url, talks.tokens["airport:HUB"]) as airport:
+        airport.play(built_in_agent(airport, tmp_path))
+    assert "the day&#39;s delays cost 4,600" in server.host.file(server.host.wait(talks), "report.html")

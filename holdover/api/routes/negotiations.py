@@ -76,7 +76,15 @@ async def follow_negotiation(service: Serving, id: str, last_event_id: LastEvent
     return common.event_stream(service, id, HOST, last_event_id)
 
 
+@router.get("/{id}/report.html", **answers_with("text/html", 409))
+def get_negotiation_report(service: Serving, id: str) -> Response:
+    """What to do, the payments and the deals. It shows no cost of an outside operator."""
+    return common.result_file(service, "negotiation", id, "report.html")
+
+
 @router.get("/{id}/{table}.csv", **answers_with("text/csv", 409))
-def get_negotiation_table(service: Serving, id: str, table: Literal["plan", "payments", "charges"]) -> Response:
+def get_negotiation_table(
+    service: Serving, id: str, table: Literal["plan", "payments", "deals", "charges"]
+) -> Response:
     """Only sealed talks have `charges`."""
     return common.result_file(service, "negotiation", id, f"{table}.csv")

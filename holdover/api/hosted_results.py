@@ -1,0 +1,71 @@
+"""The results of talks with outside seats, as far as the host may have them."""
+
+import io
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import astuple, fields
+from typing import Any
+
+from holdover.api.running import Files, result_files
+from holdover.io.tables import write_rows
+from holdover.results.deals import Deal, as_known
+from holdover.results.results import REPORT, Results
+from holdover.visual.hosted import hosted_page
+from holdover.visual.report import report_page, run_of
+
+# Figures that take every operator's costs or bookings.
+_SECRET = (
+    "cost",
+    "status_quo_cost",
+    "costs",
+    "bound",
+    "missed_passengers",
+    "outcome",
+    "actions",
+    "real_cost",
+    "real_saving",
+)
+
+
+def known_entry(entry: dict[str, Any], outside: Collection[str]) -> dict[str, Any]:
+    """Whatever the host's scenario says of an outside operator is a guess, and is not passed off as its cost."""
+
+    def hidden(figures: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
+        return {key: None if outside and key in keys else value for key, value in figures.items()}
+
+    rounds = [each if "saving" in each else each | {"saving": _saving(each)} for each in entry["rounds"]]
+    return hidden(entry, _SECRET) | {
+        "by_operator": hidden(entry["by_operator"], outside),
+        "rounds": [hidden(each, _SECRET) for each in rounds],
+        "unknown": sorted(outside),
+    }
+
+
+def known_files(results: Results, entry: dict[str, Any], sealed: Collection[str]) -> Files:
+    """The tables and the report. `entry` is the known one, and the `sealed` operators tell not even their saving."""
+    written, run = result_files(results), run_of(results)
+    names = (name for name in ("plan.csv", "charges.csv") if f"negotiated/{name}" in written)
+    files = {name: written[f"negotiated/{name}"] for name in names}
+    deals = [as_known(deal, entry["unknown"]) for deal in run.view.deals]
+    payments = results.payments()
+    payments.loc[list(sealed), ["saving", "net_gain"]] = math.nan
+    savings = dict(zip(payments.index, payments["saving"], strict=True))
+    report = hosted_page(run.view, entry, savings, deals) if entry["unknown"] else report_page(run)
+    return files | {
+        "payments.csv": _table(["operator", *payments.columns], payments.itertuples()),
+        "deals.csv": _table([field.name for field in fields(Deal)], map(astuple, deals)),
+        REPORT: report.encode(),
+    }
+
+
+def _saving(step: dict[str, float]) -> float:
+    return round(step["status_quo_cost"] - step["cost"], 2)
+
+
+def _blank_if_unknown(cell: object) -> object:
+    return None if isinstance(cell, float) and math.isnan(cell) else cell
+
+
+def _table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
+    write_rows(text := io.StringIO(), header, (map(_blank_if_unknown, row) for row in rows))
+    return text.getvalue().encode()

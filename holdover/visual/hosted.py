@@ -1,0 +1,56 @@
+"""The report of talks with outside operators. Whatever the host's scenario says of their costs is left out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from markupsafe import Markup
+
+from holdover.results.deals import Deal
+from holdover.results.story import what_went_wrong
+from holdover.visual.decision import what_to_do
+from holdover.visual.markup import NOTHING, el, integer, join, note, percent, signed, table, tiles
+from holdover.visual.page import page
+from holdover.visual.panels import deal_table
+from holdover.visual.sections import MOST_DEALS, troubles
+from holdover.visual.snapshot import Snapshot
+
+
+def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, float], deals: Sequence[Deal]) -> str:
+    """`entry` is that of the host's summary. A saving that was not told is NaN."""
+    figures = [(integer(len(view.changes)), "legs change")]
+    if entry["saving"] is not None:
+        figures.append((integer(entry["saving"]), f"{view.money} saved on the status quo".strip()))
+    if entry.get("share_certified") is not None:
+        figures.append((percent(entry["share_certified"]), "of the best saving, at least"))
+    limits = (
+        f"Played from outside: {', '.join(entry['unknown'])}. Their costs are not known here, and reasons and deals go "
+        "by the bookings that the host has. So there is no cost of the whole day, and no central plan to compare with."
+    )
+    sections = {
+        "What to do": what_to_do(view),
+        "Gains": _gains(view, savings),
+        "Deals": deal_table(deals, MOST_DEALS),
+        "Incidents": troubles({"negotiated": entry}),
+    }
+    return page(
+        "Holdover report",
+        view.scenario.settings.name,
+        "Talks with outside seats · times are local",
+        el("p", "lead", what_went_wrong(view.scenario, view.day)),
+        tiles(*figures),
+        note(limits),
+        (el("section", "", el("h2", "", title), content) for title, content in sections.items() if content),
+    )
+
+
+def _gains(view: Snapshot, savings: Mapping[str, float]) -> Markup:
+    rows = (
+        [el("b", "", name), signed(savings[name]), signed(paid), el("b", "", signed(savings[name] + paid))]
+        for name, paid in view.payments.items()
+    )
+    untold = any(map(math.isnan, savings.values()))
+    return join(
+        table(["Operator", "Own saving", "Payment", "Net gain"], rows),
+        note("In sealed talks an outside operator tells nobody what it saves.") if untold else NOTHING,
+    )
