@@ -5,6 +5,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +16,15 @@ from holdover.api.limits import RefusalError
 
 T = TypeVar("T")
 SPAWN = multiprocessing.get_context("spawn")  # a fork would copy the server's threads, sockets and connections
+
+
+def worker_starter() -> Any:
+    """Where forking is safe, workers are copies of an idle process that has loaded the solvers, which takes seconds."""
+    if sys.platform != "linux":
+        return SPAWN
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["holdover.api.worker", "holdover.api.hosting"])
+    return context
 
 
 def follow_server() -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 
 from holdover.api.limits import Limits
-from holdover.api.processes import SPAWN
+from holdover.api.processes import worker_starter
 from holdover.api.relay import Relay
 from holdover.api.store import Attempt, Kind, Store, SupersededError
 from holdover.api.worker import work
@@ -37,7 +37,7 @@ class Supervisor:
         self._store, self._relay, self._ray_address = store, relay, ray_address
         self._room = {"run": limits.runs, "negotiation": limits.negotiations}
         self._workers: dict[Attempt, _Worker] = {}
-        self._stopping = threading.Event()
+        self._starter, self._stopping = worker_starter(), threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
     def start(self) -> None:
@@ -56,7 +56,7 @@ class Supervisor:
             try:
                 self._reap()
                 self._launch()
-            except (sqlite3.Error, OSError) as error:  # a full disk, say, which may pass
+            except (sqlite3.Error, OSError, EOFError) as error:  # a full disk, say, which may pass
                 logger.warning("cannot start or stop work: %s", error)
                 self._stopping.wait(5)
 
@@ -77,9 +77,9 @@ class Supervisor:
                 try:
                     with self._relay.connect(id) as end:
                         given = self._store.database.path, kind, attempt, end, self._ray_address
-                        process = SPAWN.Process(target=work, args=given)
+                        process = self._starter.Process(target=work, args=given)
                         process.start()
-                except OSError as error:
+                except (OSError, EOFError) as error:
                     self._store.note_death(attempt, f"its worker could not start: {error}", _TRIES)
                     raise
                 self._workers[attempt] = _Worker(kind, process)
