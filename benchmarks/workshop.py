@@ -1,6 +1,7 @@
 """How long thirty seats of a generated day wait for their pages, when all ask at once. Prints Markdown."""
 
 import re
+import signal
 import statistics
 import subprocess
 import sys
@@ -53,7 +54,7 @@ def main():
                 with chromium() as browser:
                     shown = [drawn(browser, link) for link in links]
             finally:
-                server.kill()
+                server.send_signal(signal.SIGINT)
     cases = {"All at once, over HTTP": together, "Drawn in Chromium, with the earlier ones open": shown}
     table(
         [f"{SEATS} seats", "Median (s)", "Slowest (s)"],

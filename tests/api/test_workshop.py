@@ -178,6 +178,7 @@ def test_links_open_only_their_seat_and_a_late_player_keeps_their_slots(workshop
     assert [workshop.call("host", "POST", step, round=1).status_code for _ in range(2)] == [204, 409]
     workshop.kill()  # while the step is being taken
     workshop.start()
+    assert "You did not answer" not in str(workshop.view("operator:Rail")["sheet"]["notices"])  # it came afterwards
     sheet = workshop.view("operator:Air")["sheet"]
     assert sheet["notices"][0] == "You did not answer in time, so you keep your slots."
     assert [row["planned"] for row in sheet["legs"]] == ["09:00", "10:00"]

@@ -53,14 +53,15 @@ async def get_view(
     after: Annotated[str, Query(max_length=64, description="The `stamp` of the view that the caller has.")] = "",
     wait: Wait = 0,
 ) -> View:
-    """All that the token's holder may see. The first call takes the seat, which plays by itself until then."""
+    """All that the token's holder may see. A seat plays by itself until it calls this in an open round."""
     end = time.monotonic() + wait
     response.headers.update(_PRIVATE)
-    await run_in_threadpool(service.rooms.join, player)
     while True:
         change = service.next_change()
         if service.rooms.stamp(player) != after or service.closing or time.monotonic() >= end:
-            return service.rooms.view(player)
+            view = service.rooms.view(player)
+            await run_in_threadpool(service.rooms.join, player)
+            return view
         await happens(change, end - time.monotonic())
 
 

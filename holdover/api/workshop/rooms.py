@@ -51,7 +51,11 @@ class Rooms:
         return self._database.all(query, id)
 
     def join(self, player: Holder) -> None:
-        self._database.change("UPDATE players SET joined = 1 WHERE token_hash = ? AND NOT joined", player.token_hash)
+        """Only in an open round: who comes after it has closed is not late for it."""
+        statement = """UPDATE players SET joined = 1 WHERE token_hash = ? AND NOT joined
+            AND (SELECT phase FROM workshops WHERE id = workshop) = 'open'"""
+        if player.seat != HOST:
+            self._database.change(statement, player.token_hash)
 
     def stamp(self, player: Holder) -> str:
         """It changes whenever the player's view does."""
