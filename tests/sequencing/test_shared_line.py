@@ -148,6 +148,14 @@ def test_the_talks_and_central_find_the_best_plan_that_the_manager_confirms(seed
     assert set(holdover.run(scenario, ["negotiated", "central"]).comparison()["cost"]) == {price(day, best).cost}
 
 
+def test_sealed_talks_keep_the_best_of_several_allotments(tmp_path):
+    """The first allotment alone captures 92% here."""
+    scenario = random_line(7, 12).replace(track_closures=[spell(-10, 300, tracks="one")])
+    results = checked_run(scenario, tmp_path, ["negotiated", "central"], protocol="sealed")
+    assert results.comparison().loc["negotiated", "share_captured"] >= 0.95
+    assert (results.payments()["net_gain"] > -0.02).all()
+
+
 def test_a_speed_restriction_lengthens_the_run_and_costs_the_connection(tmp_path):
     slow = feeder_and_local(track_closures=[], speed_restrictions=[spell(3, 60, speed=0.5)])
     results = checked_run(slow, tmp_path, "status-quo")

@@ -19,6 +19,7 @@ from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.day import Turns
+from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.timetable import Windows
@@ -44,9 +45,18 @@ class Wishing:
             self._wishes = self._wishes.joined(Wishes(own[wanted.leg], wanted.delay, wanted.share.astype(np.float64)))
             self._turns = self._turns.joined(Turns(own[wanted.earlier], own[wanted.later], wanted.slack))
 
-    def plan(self, more: Windows, still: Bools, protected: Bools, budget: Budget) -> Moves | None:
-        """Within `more` windows too, with the `still` legs as they are and the `protected` links kept."""
-        board, prices, filing = self._board, self._priced.prices / self._weight, self._board.filing.holding_still(still)
+    @property
+    def emphases(self) -> tuple[float, ...]:
+        """Those worth a try. Rival trains each wish for half a path, and no one weight then settles who goes first."""
+        return (1, 5, 25) if (self._board.windows.movement == LINE).any() else (1,)
+
+    def plan(self, more: Windows, still: Bools, protected: Bools, emphasis: float, budget: Budget) -> Moves | None:
+        """Within `more` windows too, with the `still` legs as they are and the `protected` links kept.
+
+        The greater the `emphasis`, the more the wishes count against the prices.
+        """
+        board, prices = self._board, self._priced.prices / (emphasis * self._weight)
+        filing = board.filing.holding_still(still)
         kept = board.links.take(protected)
         turns = self._turns.joined(Turns(kept.feeder, kept.onward, kept.slack))
         delays = allot(

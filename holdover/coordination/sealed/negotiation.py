@@ -124,7 +124,7 @@ class SealedNegotiation:
             self.agreement.limits or self._absent()
         )
         if only_retimes:
-            found = self._by_wishes(table, priced, Wishing(table, auctioneer, priced))
+            found = self._best_by_wishes(table, priced, Wishing(table, auctioneer, priced))
         else:
             nobody, none = np.zeros(len(entries), bool), as_arrays([])
             taken = claim(table, auctioneer, priced, number - 1)
@@ -191,7 +191,20 @@ class SealedNegotiation:
                 entries[names[party]], self._links[names[party]] = entry, entry.links
         return dict(sorted(entries.items()))
 
-    def _by_wishes(self, table: Table, priced: Priced, wishing: Wishing) -> _Bargain | None:
+    def _best_by_wishes(self, table: Table, priced: Priced, wishing: Wishing) -> _Bargain | None:
+        """An operator that refuses one allotment is asked again about the next."""
+        refusing, tried = self.agreement.refusing, []
+        for emphasis in wishing.emphases:
+            self.agreement = replace(self.agreement, refusing=refusing)
+            found = self._by_wishes(table, priced, wishing, emphasis)
+            tried.append((found, self.agreement.refusing))
+            if self._messenger.clock.seconds_left < self._options.seconds / 4:
+                break
+        found, refusing = max(tried, key=lambda each: each[0].saving if each[0] else -np.inf)
+        self.agreement = replace(self.agreement, refusing=refusing)
+        return found
+
+    def _by_wishes(self, table: Table, priced: Priced, wishing: Wishing, emphasis: float) -> _Bargain | None:
         """What a refusal teaches is heeded at once, at the same prices."""
         board, known = table.board, set(table.board.window_parts)
         for _ in range(_TRIES):
@@ -201,17 +214,10 @@ class SealedNegotiation:
                 np.isin(board.links.payer, self.agreement.refusing) & ~board.links.missed(board.filing.status_quo)
             )
             before = self._known(), len(self.agreement.refusing)
-            plan = wishing.plan(more, skipping[board.owner] & ~board.still, protected, self._messenger.clock)
+            plan = wishing.plan(more, skipping[board.owner] & ~board.still, protected, emphasis, self._messenger.clock)
             plan = plan and revised(table, plan, priced, more, protected, skipping)
             found = self._confirmed(table, plan, priced) if plan else None
-            if (
-                found
-                or (
-                    self._known(),
-                    len(self.agreement.refusing),
-                )
-                == before
-            ):
+            if found or (self._known(), len(self.agreement.refusing)) == before:
                 return found
         return None
 
