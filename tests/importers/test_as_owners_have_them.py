@@ -268,6 +268,25 @@ def test_bookings_are_matched_by_number_and_date(tmp_path, rows):
     assert skipped == {"rows with a number that is not in the timetable": 1, "rows of other days": 1}
 
 
+def test_a_booking_may_have_a_way_back_and_a_row_for_each_traveller(tmp_path):
+    flights(tmp_path, f"{HEAD}\n2026-03-02,Q1,7,OSL,BGO,800,900\n2026-03-02,Q1,8,BGO,TRD,1000,1100")
+    rows = """PNR,flight,date,pax
+        back,Q17,2026-03-02,4
+        back,Q17,2026-03-09,4
+        pair,Q17,2026-03-02,1
+        pair,Q18,2026-03-02,1
+        pair,Q17,2026-03-02,1
+        pair,Q18,2026-03-02,1
+        uneven,Q17,2026-03-02,3
+        uneven,Q18,2026-03-02,2
+        twice,Q18,2026-03-02,2
+        twice,Q18,2026-03-02,2"""
+    skipped = adds_up(import_bookings(saved(tmp_path, "pax.csv", rows), tmp_path / "day"))
+    booked = {row.legs: row.passengers for row in holdover.load(tmp_path / "day").itineraries}
+    assert booked == {("Q17",): 4, ("Q17", "Q18"): 2}
+    assert skipped == {"rows of other days": 1, "rows of one booking that leave its number of passengers in doubt": 4}
+
+
 def test_real_airports_get_their_positions_and_clocks_and_invented_ones_do_not():
     flight = {"leg": "F", "operator": "Q", "mode": "air", "origin": "ORD", "destination": "LAX"}
     atlas = Atlas.of(

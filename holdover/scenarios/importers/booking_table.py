@@ -2,8 +2,9 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -49,6 +50,23 @@ class Booking:
     rides: tuple[Ride, ...]
     passengers: int | None
     cabin: str
+    is_ambiguous: bool = False  # its rows disagree on how many travel
+
+
+def _together(rows: list[Booking]) -> Booking:
+    """A party can have a row for each traveller. A repeated row of several could be the same people, or more."""
+    counts = Counter[tuple[Ride, ...]]()
+    for row in rows:
+        counts[row.rides] += row.passengers or 0
+    sizes = set(counts.values()) - {0}
+    repeats_a_party = len(counts) < len(rows) and any((row.passengers or 0) > 1 for row in rows)
+    return Booking(
+        tuple(line for row in rows for line in row.lines),
+        tuple(ride for rides in counts for ride in rides),
+        max(sizes, default=None),
+        rows[0].cabin,
+        len(sizes) > 1 or repeats_a_party,
+    )
 
 
 def _spellings() -> dict[str, list[str]]:
@@ -83,9 +101,9 @@ class BookingTable:
         self._number = sheet.numbers([at for ours, at in self.columns.items() if ours == "passengers"])
         self._date = lru_cache(4096)(sheet.dates([at for ours, at in self.columns.items() if ours.startswith("date")]))
 
-    def __iter__(self) -> Iterator[Booking]:
-        """Rows of one `booking` follow each other, or are brought together."""
-        faults, named = Faults(), dict[str, Booking]()
+    def bookings(self, days: Container[dt.date]) -> Iterator[Booking]:
+        """The rows of one `booking` are brought together, but for those of other `days`, such as the way back."""
+        faults, named = Faults(), defaultdict[str, list[Booking]](list)
         for line, cells in self.sheet:
             row = {
                 ours: unguarded(text) for ours, at in self.columns.items() if (text := cells[at].strip()) not in BLANKS
@@ -97,14 +115,12 @@ class BookingTable:
             except ValueError as error:
                 faults.add(self.sheet.fault(str(error), line))
                 continue
-            if "booking" not in row:
-                yield booking
-            elif known := named.get(row["booking"]):
-                named[row["booking"]] = replace(known, lines=(*known.lines, line), rides=known.rides + booking.rides)
+            if "booking" in row and all(ride.date is None or ride.date in days for ride in booking.rides[:1]):
+                named[row["booking"]].append(booking)
             else:
-                named[row["booking"]] = booking
+                yield booking
         faults.raise_any()
-        yield from named.values()
+        yield from map(_together, named.values())
 
     def _passengers(self, row: Mapping[str, str]) -> int | None:
         if "passengers" not in row:

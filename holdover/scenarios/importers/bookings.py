@@ -46,13 +46,16 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
     chosen, draft, path = checked(BookingOptions, **options), Draft(into), Path(file)
     if not draft.scenario.legs:
         raise InputError(Fault(str(draft.path / "legs.csv"), "there are no legs. Import the timetable first"))
-    table, match = BookingTable(path, chosen.columns, chosen), cache(_Matcher(draft.scenario).trip)
+    table, matcher = BookingTable(path, chosen.columns, chosen), _Matcher(draft.scenario)
+    match = cache(matcher.trip)
     trips, skipped, read, kept, lost = Counter[tuple[tuple[str, ...], str]](), Tally(), 0, 0, 0
-    for booking in table:
+    for booking in table.bookings(matcher.days):
         read += len(booking.lines)
         try:
             if not (booking.rides and booking.passengers):
                 raise _NoMatchError("rows with no number or no passengers", "")
+            if booking.is_ambiguous:
+                raise _NoMatchError("rows of one booking that leave its number of passengers in doubt", "")
             trips[match(booking.rides), booking.cabin] += booking.passengers
             kept += len(booking.lines)
         except _NoMatchError as error:
@@ -83,7 +86,7 @@ def _plain(number: str) -> str:
 class _Matcher:
     def __init__(self, scenario: Scenario) -> None:
         self._atlas, self._near = Atlas.of(scenario), {frozenset((row.station, row.airport)) for row in scenario.links}
-        services = defaultdict(list)
+        self.days, services = {*map(self._date, scenario.legs)}, defaultdict(list)
         self._runs: dict[str, list[Trip]] = defaultdict(list)
         for leg in sorted(scenario.legs, key=lambda leg: leg.departure):
             parts = _PART.fullmatch(leg.leg)
