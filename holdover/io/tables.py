@@ -19,6 +19,8 @@ from holdover.io.spellings import BLANKS, Reading, guarded, instants, unguarded
 
 RowT = TypeVar("RowT", bound=BaseModel)
 
+EMPTY = "the file is empty, and is taken to have no rows. Did its export fail?"
+
 logger = logging.getLogger(__name__)
 
 
@@ -54,6 +56,7 @@ def read_table(
     sheet = Sheet(file, model.model_fields, reading or Reading(), SIFTED if only else KEPT)
     table: Table[RowT] = Table()
     if not sheet.header:
+        logger.warning("%s", sheet.fault(EMPTY))
         return table
     columns = _columns(sheet, model)
     readers = _readers(sheet, model, columns, timezone, names)

@@ -79,3 +79,15 @@ def test_maintenance_that_can_be_met_is_carried_over(tmp_path):
 def test_a_bad_instance_is_refused(tmp_path, changes, message):
     with pytest.raises(holdover.InputError, match=message):
         import_roadef(write(tmp_path, **changes), tmp_path / "day")
+
+
+def test_an_empty_file_is_told_of_and_one_with_no_rows_is_not(tmp_path, caplog):
+    (write(tmp_path, alt_aircraft="") / "alt_flights.csv").write_text("")
+    import_roadef(tmp_path, tmp_path / "day")
+    (tmp_path / "day/capacities.csv").write_text("")
+    (tmp_path / "day/delays.csv").write_text("leg,delay\n")
+    assert not holdover.load(tmp_path / "day").capacities
+    assert [text.partition(": the file is empty")[0] for text in caplog.messages] == [
+        "alt_flights.csv",
+        "capacities.csv",
+    ]

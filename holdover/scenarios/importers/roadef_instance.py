@@ -1,5 +1,6 @@
 """The files of a ROADEF 2009 instance: rows of words with no header, closed by a line with `#`. Times are GMT."""
 
+import logging
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,9 +12,11 @@ from pydantic import ValidationError
 from holdover.io.errors import Fault, Faults, InputError
 from holdover.io.files import File, find, read_text
 from holdover.io.spellings import Reading, clock_seconds
-from holdover.io.tables import causes
+from holdover.io.tables import EMPTY, causes
 
 T = TypeVar("T")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ class Instance:
             if name.startswith("alt_"):
                 return []
             raise InputError(Fault(f"{name}.csv", "this file is missing, and every ROADEF instance needs it"))
-        for line, words in list(_words(read_text(file, self._reading)))[:most]:
+        if not (text := read_text(file, self._reading)).strip():
+            logger.warning("%s", Fault(file.name, EMPTY))
+        for line, words in list(_words(text))[:most]:
             try:
                 rows.append(parse(*words))
             except ValidationError as error:
