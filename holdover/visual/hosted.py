@@ -25,7 +25,7 @@ def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, 
         figures.append((percent(entry["share_certified"]), "of the best saving, at least"))
     limits = (
         f"Played from outside: {', '.join(entry['unknown'])}. Their costs are not known here, and reasons and deals go "
-        "by the bookings that the host has. So there is no cost of the whole day, and no central plan to compare with."
+        "by the bookings and rotations that the host has. There is no cost of the whole day, and no central plan."
     )
     sections = {
         "What to do": what_to_do(view),
