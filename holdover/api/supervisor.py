@@ -1,6 +1,7 @@
 """Starts a worker process for each queued job, and stops those whose job is gone."""
 
 import logging
+import signal
 import sqlite3
 import threading
 from collections import Counter
@@ -52,6 +53,8 @@ class Supervisor:
             worker.stop()
 
     def _watch(self) -> None:
+        if hasattr(signal, "pthread_sigmask"):  # children inherit this, so Ctrl-C cannot hit one that is still loading
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         while not self._stopping.wait(_TICK_SECONDS):
             try:
                 self._reap()
