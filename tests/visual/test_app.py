@@ -116,13 +116,12 @@ def test_each_control_changes_the_outcome(page):
 
 
 def test_a_closed_track_holds_the_train_back(page):
-    """The track opens again at 10:00, and a train may run 5 minutes behind its plan."""
+    """The train waits until 10:00, which is too long to hold F1 for. Only the swap is left, which saves 900."""
     choose(page, "A disruption of the track from", "Town to Station")
     choose(page, "Kind", "Closed")
     page.locator("[data-control='While']").get_by_role("slider").first.press("Home")
     expect(page.locator("[data-control='While']")).to_contain_text("07:00 to 10:00")
-    choose(page, "Operator", "Rail")
-    expect(figure(page, "gantt")).to_contain_text("175 min late in the status quo")
+    expect(figure(page, "cost")).to_contain_text("Central bound 3,700")
 
 
 def test_a_late_leg_is_compared_side_by_side_and_the_plan_can_be_taken_away(page):
