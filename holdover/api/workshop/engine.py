@@ -38,7 +38,7 @@ def take_step(path: Path, id: str) -> None:
     answers = {
         row["seat"]: Answer.model_validate_json(row["answer"]) if row["answer"] else None
         for row in players
-        if row["answer"] or (row["joined"] and not row["by_itself"] and row["seat"] != HOST)
+        if row["answer"] or (row["joined"] and not row["by_itself"])
     }
     game.close_round({row["seat"]: Sheet.model_validate_json(row["sheet"]) for row in players}, answers)
     game.move_on(step)
