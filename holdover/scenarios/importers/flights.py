@@ -74,7 +74,6 @@ class Actuals:
         return sorted(Counter(self.overrun.values()).items())
 
 
-@collector_paused()
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of a flight table to the scenario folder `into`.
 
@@ -84,6 +83,7 @@ def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], *
     return imported(file, into, **options)[0]
 
 
+@collector_paused()
 def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> tuple[Report, Actuals]:
     chosen, draft = checked(FlightOptions, **options), Draft(into)
     reader = _Reader(Path(file), chosen)
