@@ -1,8 +1,7 @@
-import gzip
 import shutil
 
 import pytest
-from compatibility.using import HOST_TOKEN, STORED, serving
+from compatibility.using import FIRST, HOST_TOKEN, serving_stored
 
 import holdover
 from holdover.api.client import Client
@@ -10,11 +9,7 @@ from holdover.api.client import Client
 
 @pytest.fixture(scope="session")
 def released_service(tmp_path_factory):
-    """The address of today's server, started on the release's database."""
-    folder = tmp_path_factory.mktemp("released")
-    (folder / "data").mkdir()
-    (folder / "data/holdover.sqlite").write_bytes(gzip.decompress((STORED / "holdover.sqlite.gz").read_bytes()))
-    with serving(folder) as url:
+    with serving_stored(FIRST, tmp_path_factory.mktemp("released")) as url:
         yield url
 
 
@@ -27,12 +22,12 @@ def released_host(released_service):
 @pytest.fixture(scope="session")
 def released_day():
     """With fleets, news, track and runways."""
-    return holdover.load(STORED / "scenario")
+    return holdover.load(FIRST / "scenario")
 
 
 @pytest.fixture
 def workplace(tmp_path, monkeypatch):
     """The current folder, in which `day` is a copy of the stored scenario."""
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(STORED / "scenario", "day")
+    shutil.copytree(FIRST / "scenario", "day")
     return tmp_path

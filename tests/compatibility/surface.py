@@ -1,4 +1,4 @@
-"""Descriptions of the public surface. `remake.py` stores the release's, and the tests compare today's with them."""
+"""Descriptions of the public surface. `remake.py` stores each release's, and the tests compare today's with them."""
 
 import dataclasses
 import inspect
@@ -19,12 +19,13 @@ MODULES = {
     "holdover.scenarios.generators": None,
     "holdover.scenarios.importers": None,
 }
+SEALED = "holdover.coordination.sealed.messages"
 _PROTOCOLS = {"__enter__", "__exit__", "__iter__", "__len__", "__getitem__"}
 
 
-def python_surface():
+def python_surface(modules=MODULES):
     surface = {}
-    for name, chosen in MODULES.items():
+    for name, chosen in modules.items():
         module = import_module(name)
         surface |= {f"{name}:{each}": _described(getattr(module, each)) for each in chosen or module.__all__}
     return surface
@@ -89,6 +90,17 @@ def defaults(function):
 
 def keywords(parameters):
     return [word.rstrip("=") for word in parameters.split() if not word.startswith("*")]
+
+
+def table_surface():
+    """Each table's columns, and those that it cannot do without. The settings count as one."""
+    schema = import_module("holdover").Scenario.model_json_schema()
+    surface = {}
+    for name, table in schema["properties"].items():
+        for model in re.findall(r"#/\$defs/(\w+)", str(table)):
+            row = schema["$defs"][model]
+            surface[name] = {"has": sorted(row["properties"]), "required": sorted(row.get("required", []))}
+    return surface
 
 
 def command_surface(name=""):

@@ -4,15 +4,17 @@ import io
 import json
 
 import pytest
-from compatibility.using import STORED, assert_holds, assert_released_message
+from compatibility.using import FIRST, SECOND, assert_holds, assert_released_message
 from jsonschema import ValidationError
 from pydantic import TypeAdapter
 
 import holdover
 from holdover.coordination import messages
+from holdover.coordination.sealed import messages as sealed
 from holdover.scenarios.generators import generate
 
-TRANSCRIPT = [json.loads(line) for line in (STORED / "transcript.jsonl").read_text().splitlines()]
+TRANSCRIPT = [json.loads(line) for line in (FIRST / "transcript.jsonl").read_text().splitlines()]
+SEALED_TRANSCRIPT = [json.loads(line) for line in (SECOND / "transcript.jsonl").read_text().splitlines()]
 RECEIPT = {"from": "operator:Air-1", "message": {"version": 1, "round": 3, "kind": "receipt"}}  # never transcribed
 REPLIES = {
     "Declare": "Declaration",
@@ -23,6 +25,16 @@ REPLIES = {
     "Clear": "Package",
     "Proposal": "Verdict",
     "Settlement": "Receipt",
+}
+SEALED_REPLIES = {
+    "Invitation": "Entry",
+    "Layout": "Load",
+    "Tick": "Load",
+    "Tally": "Totals",
+    "Wish": "Wanted",
+    "Claim": "Claimed",
+    "Revise": "Revised",
+    "Terms": "Consent",
 }
 
 
@@ -39,6 +51,21 @@ def test_a_released_message_is_read_and_written_as_it_was(line):
 @pytest.mark.parametrize(("asked", "answer"), REPLIES.items())
 def test_a_request_keeps_its_reply(asked, answer):
     assert messages.REPLY_TO[getattr(messages, asked)] is getattr(messages, answer)
+
+
+@pytest.mark.parametrize("line", SEALED_TRANSCRIPT, ids=lambda line: line["message"]["kind"])
+def test_a_released_sealed_message_is_read_and_written_as_it_was(line):
+    either = TypeAdapter(sealed.SealedRequest if "to" in line else sealed.SealedReply)
+    message = either.validate_json(json.dumps(line["message"]))
+    assert isinstance(message, getattr(sealed, line["message"]["kind"].title()))
+    written = json.loads(message.model_dump_json())
+    assert_holds(written, line["message"])
+    assert_released_message(written, SECOND)
+
+
+@pytest.mark.parametrize(("asked", "answer"), SEALED_REPLIES.items())
+def test_a_sealed_request_keeps_its_reply(asked, answer):
+    assert sealed.ANSWER_TO[getattr(sealed, asked)] is getattr(sealed, answer)
 
 
 @pytest.mark.parametrize("payments", ["shared", "none"])

@@ -1,4 +1,4 @@
-"""What the release wrote to disk can still be used."""
+"""What release 736570f wrote to disk can still be used."""
 
 import hashlib
 import json
@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 from compatibility.using import (
+    FIRST,
     SEAT_TOKEN,
-    STORED,
     assert_holds,
     assert_released_message,
     command,
@@ -26,7 +26,7 @@ SERVICE, SUMMARY = stored("service.json"), stored("results/summary.json")
 
 @pytest.mark.parametrize("name", ["plain", "scenario"])
 def test_a_scenario_reads_as_it_did_and_survives_saving(name, tmp_path):
-    day = holdover.load(STORED / name)
+    day = holdover.load(FIRST / name)
     assert_holds(day.model_dump(mode="json"), stored(f"{name}.json"))
     holdover.save(day, tmp_path)
     assert holdover.load(tmp_path) == day
@@ -34,13 +34,13 @@ def test_a_scenario_reads_as_it_did_and_survives_saving(name, tmp_path):
 
 @pytest.mark.parametrize("method", SUMMARY["methods"])
 def test_a_stored_plan_is_feasible_at_its_stored_cost(method):
-    text = command("check", STORED / "scenario", STORED / "results" / method / "plan.csv")
+    text = command("check", FIRST / "scenario", FIRST / "results" / method / "plan.csv")
     assert "The plan is feasible" in text
     assert f"{SUMMARY['methods'][method]['cost']:,.2f}" in text
 
 
 def test_a_run_over_stored_results_keeps_their_files_columns_keys_and_status_quo(workplace):
-    out = Path(shutil.copytree(STORED / "results", "out"))
+    out = Path(shutil.copytree(FIRST / "results", "out"))
     for file in out.rglob("*.*"):
         os.utime(file, (0, 0))
     (out / "notes.txt").write_text("mine")
@@ -48,11 +48,11 @@ def test_a_run_over_stored_results_keeps_their_files_columns_keys_and_status_quo
     assert (out / "notes.txt").read_text() == "mine"
     assert all(file.stat().st_mtime for file in out.rglob("*.*"))
     assert "</html>" in (out / "report.html").read_text(encoding="utf-8")
-    for file in (STORED / "results").rglob("*.csv"):
-        before, now = (each.read_text(encoding="utf-8") for each in (file, out / file.relative_to(STORED / "results")))
+    for file in (FIRST / "results").rglob("*.csv"):
+        before, now = (each.read_text(encoding="utf-8") for each in (file, out / file.relative_to(FIRST / "results")))
         before, now = (text.splitlines()[0].split(",") for text in (before, now))
         assert set(before) <= set(now) and before[:2] == now[:2], file.name
-    plans = (rows((folder / "status-quo/plan.csv").read_text()) for folder in (out, STORED / "results"))
+    plans = (rows((folder / "status-quo/plan.csv").read_text()) for folder in (out, FIRST / "results"))
     assert_holds(*plans)
     summary = json.loads((out / "summary.json").read_text())
     assert_holds(summary, {key: value for key, value in SUMMARY.items() if key != "methods"})
@@ -64,8 +64,8 @@ def test_a_run_over_stored_results_keeps_their_files_columns_keys_and_status_quo
 
 def test_a_half_finished_sweep_does_only_the_missing_runs(tmp_path):
     for name in ("scenario", "sweep"):
-        shutil.copytree(STORED / name, tmp_path / name)
-    shutil.copy(STORED / "study.toml", tmp_path)
+        shutil.copytree(FIRST / name, tmp_path / name)
+    shutil.copy(FIRST / "study.toml", tmp_path)
     for file in (tmp_path / "sweep/runs").iterdir():  # a mark that no new run would leave
         record = json.loads(file.read_text())
         record["figures"]["seconds"] = 4321
@@ -75,7 +75,7 @@ def test_a_half_finished_sweep_does_only_the_missing_runs(tmp_path):
     assert (swept.runs["seconds"] == 4321).tolist() == [True] * 4 + [False] * 4
     assert len(list((tmp_path / "sweep/runs").iterdir())) == 8
     assert lines and {"low", "high"} <= set(swept.differences)
-    now, released = (rows(file.read_text()) for file in (tmp_path / "sweep/runs.csv", STORED / "whole-sweep.csv"))
+    now, released = (rows(file.read_text()) for file in (tmp_path / "sweep/runs.csv", FIRST / "whole-sweep.csv"))
     assert_holds(now, [{key: cell for key, cell in row.items() if key != "seconds"} for row in released])
     for name in ("runs.parquet", "differences.csv", "differences.parquet", "differences.png", "sweep.json"):
         assert (tmp_path / "sweep" / name).exists()
@@ -129,7 +129,7 @@ def test_the_talks_go_on_from_their_last_agreed_round(released_service, released
     with SeatClient(released_service, SEAT_TOKEN, patience=5) as client:
         assert_holds(client.seat().model_dump(mode="json"), SERVICE["seat"])
         assert_holds(client.legs().model_dump(mode="json"), SERVICE["legs"])
-        agent = Overheard(built_in_agent(client, STORED / "slice"))
+        agent = Overheard(built_in_agent(client, FIRST / "slice"))
         seat = client.play(agent, steps.append)
     talks = released_host.wait(talks)
     assert talks.status == seat.status == "done", talks.error

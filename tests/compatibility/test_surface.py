@@ -1,4 +1,4 @@
-"""Whatever the release offered is still there. More may be added."""
+"""Whatever a release offered is still there. More may be added."""
 
 import inspect
 import pkgutil
@@ -8,12 +8,20 @@ from importlib import import_module
 
 import httpx
 import pytest
-from compatibility.surface import MODULES, command_surface, defaults, fields, http_surface, keywords
-from compatibility.using import command, stored
+from compatibility.surface import MODULES, command_surface, defaults, fields, http_surface, keywords, table_surface
+from compatibility.using import RELEASES, SECOND, command, stored
 
 import holdover
 
-PYTHON, COMMANDS, ROUTES = stored("python.json"), stored("commands.json"), stored("http.json")
+
+def each_of(record, releases=RELEASES):
+    """Runs a test for every `name` in the record of each release, with what was `released` under it."""
+    cases = [
+        pytest.param(name, released, id=f"{release.name} {name}".strip())
+        for release in releases
+        for name, released in stored(record, release).items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
 def assert_takes(function, released):
@@ -30,12 +38,12 @@ def assert_takes(function, released):
             assert (inspect.Parameter.VAR_KEYWORD if "**" in word else inspect.Parameter.VAR_POSITIONAL) in kinds
 
 
-@pytest.mark.parametrize("name", PYTHON)
-def test_a_released_name_keeps_its_parameters_methods_and_fields(name):
+@each_of("python.json")
+def test_a_released_name_keeps_its_parameters_methods_and_fields(name, released):
     home, _, short = name.partition(":")
-    module, released = import_module(home), PYTHON[name]
+    module = import_module(home)
     thing = getattr(module, short)
-    assert MODULES[home] or short in module.__all__
+    assert MODULES.get(home, True) or short in module.__all__
     if "call" in released:
         assert_takes(thing, released["call"])
         now = defaults(thing)  # a default may move out of the signature, or hide behind None
@@ -66,9 +74,9 @@ def commands():
     return command_surface()
 
 
-@pytest.mark.parametrize("name", COMMANDS, ids=lambda name: name or "holdover")
-def test_a_released_command_keeps_its_flags(commands, name):
-    released, now = COMMANDS[name], commands[name]
+@each_of("commands.json")
+def test_a_released_command_keeps_its_flags(commands, name, released):
+    now = commands[name]
     assert set(released["flags"]) <= set(now["flags"])
     assert set(now["required"]) <= set(released["required"])
     assert now["positions"][0] <= released["positions"][0] and now["positions"][1] >= released["positions"][1]
@@ -96,7 +104,18 @@ def routes(released_service):
     return http_surface(httpx.get(f"{released_service}/openapi.json", timeout=60, trust_env=False).json())
 
 
-@pytest.mark.parametrize("route", ROUTES)
-def test_a_released_route_keeps_its_fields(routes, route):
-    assert set(ROUTES[route]["has"]) <= set(routes[route]["has"])
-    assert set(routes[route]["required"]) <= set(ROUTES[route]["required"])
+@each_of("http.json")
+def test_a_released_route_keeps_its_fields(routes, name, released):
+    assert set(released["has"]) <= set(routes[name]["has"])
+    assert set(routes[name]["required"]) <= set(released["required"])
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return table_surface()
+
+
+@each_of("tables.json", [SECOND])
+def test_a_released_table_keeps_its_columns(tables, name, released):
+    assert set(released["has"]) <= set(tables[name]["has"])
+    assert set(tables[name]["required"]) <= set(released["required"])

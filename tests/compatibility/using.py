@@ -1,6 +1,7 @@
 """Holdover as a user reaches it: its command line, and a server in a process of its own."""
 
 import csv
+import gzip
 import io
 import json
 import os
@@ -18,12 +19,19 @@ from jsonschema import Draft202012Validator
 from holdover.cli.main import main
 
 STORED, EXAMPLES = (Path(__file__).resolve().parent / name for name in ("stored", "examples"))
+RELEASES = FIRST, SECOND = STORED / "736570f", STORED / "aca6dfa"  # each holds what that release offered and wrote
 HOST_TOKEN, SEAT_TOKEN = "host-token-of-the-tests", "seat-token-of-the-tests"
 SEAT = "operator:Air-1"
+REPLAY = "replay scenario results/negotiated/plan.csv --scatter scatter.csv --days 2000 --out"
 
 
-def stored(name):
-    return json.loads((STORED / name).read_text(encoding="utf-8"))
+def stored(name, release=FIRST):
+    return json.loads((release / name).read_text(encoding="utf-8"))
+
+
+def token_of(holder):
+    """The token that the second release's database has for a seat or a player."""
+    return f"{SEAT_TOKEN}-{holder}"
 
 
 def rows(text):
@@ -62,6 +70,15 @@ def serving(folder):
     assert "Traceback" not in log.read_text(), log.read_text()
 
 
+@contextmanager
+def serving_stored(release, folder):
+    """The address of today's server, started on a copy of the release's database."""
+    (folder / "data").mkdir()
+    (folder / "data/holdover.sqlite").write_bytes(gzip.decompress((release / "holdover.sqlite.gz").read_bytes()))
+    with serving(folder) as url:
+        yield url
+
+
 def assert_holds(now, released, where="it"):
     """All that was released is in `now`, which may have further keys at any depth."""
     if isinstance(released, dict):
@@ -76,11 +93,11 @@ def assert_holds(now, released, where="it"):
         assert now == released, f"{where} is {now!r}, not {released!r}"
 
 
-def assert_released_message(message):
+def assert_released_message(message, release=FIRST):
     """The release's models forbid unknown keys, so a party that still runs it would refuse anything else."""
-    _released_model(message["kind"]).validate(message)
+    _released_model(message["kind"], release).validate(message)
 
 
 @cache
-def _released_model(kind):
-    return Draft202012Validator({"$ref": f"#/$defs/{kind.title()}", "$defs": stored("messages.json")})
+def _released_model(kind, release):
+    return Draft202012Validator({"$ref": f"#/$defs/{kind.title()}", "$defs": stored("messages.json", release)})
