@@ -59,6 +59,16 @@ def late_train(connecting):
     )
 
 
+def late_news():
+    """F0 turns out 10 minutes late for the slot of F1, which would give way at little cost if it had not left."""
+    legs = [
+        leg("F0", "Air", "X", "HUB", "08:00", "09:00", cost_per_minute=50),
+        leg("F1", "Jet", "FAR", "HUB", "06:30", "09:10", cost_per_minute=1),
+    ]
+    day = scenario(legs, [trip("F0", 100), trip("F1", 1)], [capacity("HUB", "09:00", "11:00", 10, 1)])
+    return day.replace(delays=[Delay(leg="F0", delay=10, known_at=at("07:50"))])
+
+
 def random_scenario(seed):
     """Six legs of three operators around a tight hub, with every kind of window, turn and payer."""
     rng = random.Random(seed)

@@ -8,7 +8,7 @@ from base64 import b64decode
 import numpy as np
 import pytest
 from independent import Flown
-from small import brute_force, late_train, random_scenario
+from small import brute_force, capacity, late_news, late_train, leg, random_scenario, scenario, trip
 
 import holdover
 from holdover.agents.sealed import SealedOperator
@@ -30,13 +30,17 @@ def entry(results):
     return results.summary()["methods"]["negotiated"]
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_the_bound_is_never_above_the_optimum_by_brute_force_and_nobody_loses(seed):
-    results = sealed(day := random_scenario(seed))
-    best = brute_force(day, results.plan()["status_quo"])
-    assert entry(results).get("bound", 0) - 0.02 <= best <= entry(results)["cost"] + 0.01
-    assert results.payments()["net_gain"].min() >= -0.02
-    assert entry(results)["incidents"] == []
+def test_the_talks_come_near_the_optimum_by_brute_force_under_a_true_bound_and_nobody_loses():
+    possible = saved = ceiling = 0
+    for seed in range(20):
+        results = sealed(day := random_scenario(seed))
+        best, found = brute_force(day, results.plan()["status_quo"]), entry(results)
+        assert (found["protocol"], found["incidents"]) == ("sealed", []), seed
+        assert found["bound"] - 0.02 <= best <= found["cost"] + 0.01, seed
+        assert results.payments()["net_gain"].min() >= -0.02, seed
+        start = found["cost"] + found["saving"]
+        possible, saved, ceiling = possible + start - best, saved + found["saving"], ceiling + start - found["bound"]
+    assert 0 < 0.95 * possible < saved <= ceiling < 1.1 * possible
 
 
 def test_the_demo_is_all_but_optimal_its_track_confirms_and_the_charges_add_up_to_the_payments():
@@ -64,8 +68,26 @@ def test_masks_hide_each_part_and_cancel_in_the_sum():
     assert len(seen) > 740
 
 
-def test_a_whole_transcript_has_no_cost_in_it():
-    """No figure that an operator sends depends on the unit of money, but for what is masked, and that looks random."""
+def test_nothing_that_an_operator_says_in_the_clear_depends_on_the_unit_of_money():
+    def in_the_clear(unit):
+        legs = [
+            leg("T1", "Rail", "Town", "Station", "07:00", "08:00"),
+            leg("F1", "Air", "HUB", "FAR", "09:00", "10:00", cost_per_minute=3 * unit),
+            leg("A1", "Air", "FAR", "HUB", "10:00", "11:00", cost_per_minute=unit),
+            leg("B1", "Bee", "FAR", "HUB", "10:00", "11:01", cost_per_minute=100 * unit),
+        ]
+        trips, limits = [trip("T1 F1", 20, min_connection=60, missed_delay=180)], [capacity("HUB", 660, 720, 10, 1)]
+        day = scenario(legs, trips, limits, delays={"T1": 10}, value_of_time=unit)
+        results = sealed(day, transcript=(transcript := io.StringIO()))
+        assert entry(results)["saving"] == unit * (3400 - 30 + 1000 - 10)
+        lines = (json.loads(line) for line in transcript.getvalue().splitlines())
+        hidden = dict.fromkeys(["key", "load", "totals"])
+        return {json.dumps([line["from"], line["message"] | hidden]) for line in lines if "from" in line}
+
+    assert in_the_clear(1) == in_the_clear(7)
+
+
+def test_a_whole_transcript_has_no_field_for_a_cost_and_what_is_masked_looks_random():
     sealed(PLAIN, transcript=(transcript := io.StringIO()))
     lines = [json.loads(line) for line in transcript.getvalue().splitlines()]
     said = [line["message"] for line in lines if line.get("from", "").startswith("operator:")]
@@ -135,14 +157,29 @@ def test_prices_that_do_not_settle_are_told_of(cli, monkeypatch):
     assert (status, "The prices did not settle" in out) == (0, True)
 
 
-def test_fleets_seats_and_a_rolling_day_work_under_it(tmp_path):
+def test_fleets_work_under_it(tmp_path):
     day = add_fleets(generate(flights=60, trains=6, severity=1, seed=1), cancel_cost=4000)
     results = sealed(day, ["negotiated", "central"])
     results.save(tmp_path)
     assert Flown(day, tmp_path / "negotiated").faults() == []
     assert entry(results)["share_captured"] > 0.9
     assert entry(results)["bound"] <= results.summary()["methods"]["central"]["cost"]
-    assert entry(sealed(PLAIN, count_seats=True))["real_saving"] >= entry(sealed(PLAIN))["real_saving"] > 0
+
+
+def test_with_seats_counted_a_flight_waits_because_the_next_one_is_full():
+    legs = [
+        leg("F0", "A", "X", "H", "08:00", "09:00"),
+        leg("F1", "B", "H", "Y", "09:45", "11:00", seats=100, cost_per_minute=100),
+        leg("F2", "B", "H", "Y", "10:45", "12:00", seats=0),
+    ]
+    day = scenario(legs, [trip("F0 F1", 10, min_connection=45)], delays={"F0": 20})
+    assert entry(sealed(day))["real_cost"] == 10 * 1440
+    assert entry(sealed(day, count_seats=True))["real_cost"] == 20 * 100 + 10 * 20
+
+
+def test_a_rolling_day_works_under_it_and_cannot_move_a_flight_that_has_left():
+    assert sealed(late_news()).plan()["delay"].to_dict() == {"F0": 10, "F1": 10}
+    assert sealed(late_news(), rolling=True).plan()["delay"].to_dict() == {"F0": 20, "F1": 0}
     rolled = sealed(disrupt(PLAIN, delay_notice=60), rolling=True, interval=240)
     assert entry(rolled)["saving"] > 10_000
     assert rolled.payments()["amount"].sum() == pytest.approx(0, abs=1e-6)

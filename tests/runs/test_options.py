@@ -8,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from small import capacity, late_train, leg, scenario, trip
+from small import at, capacity, late_news, late_train, leg, scenario, trip
 
 import holdover
 from holdover.api.limits import RefusalError
@@ -37,7 +37,10 @@ VALUES = {
     "count_seats": True,
     "predicted_for": ["Air"],
     "scatter": [{"minutes": 10, "flights": 1}],
-    "cut_ends": [{"place": "FAR", "probability": 1, "known_at": "2026-03-02T08:00Z"}],
+    "cut_ends": [
+        {"place": "FAR", "probability": 0.1, "known_at": "2026-03-02T09:00Z"},
+        {"place": "FAR", "probability": 0.9, "known_at": "2026-03-02T09:00Z", "end": "2026-03-02T10:00Z", "limit": 3},
+    ],
     "wait": 5,
     "rho": 0.0,
     "rebooking_weight": 0.0,
@@ -82,32 +85,114 @@ def day():
     return scenario(legs, trips, [capacity("FAR", "10:00", "11:00", 15, 1)], delays={"T1": 15})
 
 
-def told(method, **options):
-    """All that a user sees of a method's result, but for the time that it took."""
-    results = holdover.run(day(), method, **options)
-    summary = results.summary()
-    entry = {key: value for key, value in summary["methods"][method].items() if key != "seconds"}
-    return entry, results.plan(method).to_dict(), summary["seed"], summary.get("rolling")
+def feeder(late, rate=1, known_at=None):
+    """F0 feeds F1 with no slack, and a minute of F1 costs `rate`. F2, the next flight, is full."""
+    legs = [
+        leg("F9", "Air", "X", "Y", "05:00", "06:00"),
+        leg("F0", "Air", "X", "HUB", "08:00", "09:00"),
+        leg("F1", "Air", "HUB", "FAR", "09:45", "11:00", cost_per_minute=rate),
+        leg("F2", "Air", "HUB", "FAR", "10:45", "12:00", seats=0),
+    ]
+    delays = [holdover.Delay(leg="F0", delay=late, known_at=known_at)]
+    return scenario(legs, [trip("F0 F1", 10, min_connection=45)]).replace(delays=delays)
 
 
-@pytest.mark.parametrize("name", [name for name in VALUES if name not in ON_RAY])
-def test_in_python_an_option_changes_the_result_of_a_method_that_heeds_it_and_never_passes_in_silence(name, caplog):
-    changed = []
-    for method in METHOD_NAMES:
-        options = with_needs(method, name)
-        usual = {key: value for key, value in with_needs(method, "seed").items() if key != "seed"}
-        usual |= {key: value for key, value in options.items() if key != name}
-        if not is_idle(method, name):
-            changed.append(told(method, **options) != told(method, **usual))
-        elif "python" in Use.of(FIELDS[name]).tolerated:
+def chain():
+    """Holding F1 for the late F0 pays only if F2 is held for F1 in turn, and F2 leaves long after the news."""
+    legs = [
+        leg("F9", "Air", "X", "Y", "05:00", "06:00"),
+        leg("F0", "Air", "X", "HUB", "08:00", "08:30"),
+        leg("F1", "Air", "HUB", "NEAR", "09:15", "10:15", cost_per_minute=1),
+        leg("F2", "Air", "NEAR", "FAR", "11:00", "12:00", cost_per_minute=1),
+    ]
+    trips = [trip(pair, count, min_connection=45, missed_delay=200) for pair, count in (("F0 F1", 10), ("F1 F2", 20))]
+    return scenario(legs, trips).replace(delays=[holdover.Delay(leg="F0", delay=10, known_at=at("07:55"))])
+
+
+def wasted_slot():
+    """F1 waits for 20 minutes, although 10 would do. If F2 gave way instead, 5 would."""
+    legs = [
+        leg("F1", "Air", "FAR", "HUB", "09:00", "10:00", cost_per_minute=1),
+        leg("F2", "Jet", "NEAR", "HUB", "09:00", "10:05", cost_per_minute=1),
+    ]
+    limits = [capacity("HUB", "10:00", "11:00", 10, 1)]
+    return scenario(legs, [trip("F1", 50), trip("F2", 50)], limits, status_quo={"F1": 20, "F2": 0})
+
+
+def long_cut():
+    """FAR takes one arrival an hour. F0 should give way, unless the cut is likely to end after it has left."""
+    departures = {"F0": ("08:00", 1), "F1": ("09:00", 3), "F2": ("09:00", 2)}
+    legs = [
+        leg(name, "Air", "X", "FAR", time, "10:00", cost_per_minute=rate) for name, (time, rate) in departures.items()
+    ]
+    return scenario(legs, capacities=[capacity("FAR", "10:00", "13:00", 60, 1)], step=60, max_hold=120)
+
+
+MINIMISING = "alone", "negotiated", "central", "recovered", "udpp"
+# The days on which an option must change the outcome of these methods. Any other must do so on `day()`, for every
+# method that heeds it. A rule has nothing for a time limit to cut short, and `central` ends at once on so small a day.
+EFFECTS = {
+    "time_limit": [(day(), ["alone", "negotiated", "udpp"])],
+    "stay_out": [
+        (feeder(10), ["alone", "negotiated", "central", "udpp", "fixed-wait", "threshold", "gdp-pax", "air-rail"]),
+        (wasted_slot(), ["compression", "gdp"]),
+    ],
+    "rolling": [(late_news(), METHOD_NAMES)],
+    "horizon": [(chain(), [*MINIMISING, "air-rail"])],
+    "interval": [(feeder(10, known_at=at("07:55")), [*MINIMISING, "fixed-wait", "threshold", "gdp-pax", "air-rail"])],
+    "count_seats": [(feeder(20, rate=100), MINIMISING)],
+    "scatter": [(feeder(0), MINIMISING)],
+    "cut_ends": [(long_cut(), ["alone", "negotiated", "central", "recovered"])],
+    "by_bank": [(late_news(), ["recovered"])],
+    "equity": [(wasted_slot(), ["gdp"]), (day(), ["gdp-pax"])],
+}
+
+
+def outcome(given, method, options):
+    """The delays and the payments. The summary is left out, since it repeats options whether or not they act."""
+    if method == "recovered" and given is not day():
+        options = options | {"operator": "Air"}
+    results = holdover.run(given, method, **options)
+    return results.plan(method)["delay"].to_dict(), results.summary()["methods"][method].get("payments")
+
+
+def with_and_without(method, name):
+    """The options that try this one, and the same with it at its default."""
+    options = with_needs(method, name)
+    other = {"operator": "Rail"} if (method, name) == ("recovered", "operator") else {}
+    return options, {key: value for key, value in options.items() if key != name} | other
+
+
+@pytest.mark.parametrize("name", [name for name in VALUES if name not in (*ON_RAY, "seed")])
+def test_in_python_an_option_changes_the_outcome_of_the_methods_that_heed_it(name):
+    heeding = [method for method in METHOD_NAMES if not is_idle(method, name)]
+    unchanged = []
+    for given, methods in EFFECTS.get(name, [(day(), heeding)]):
+        for method in methods:
+            tried, usual = (outcome(given, method, options) for options in with_and_without(method, name))
+            unchanged += [method] * (tried == usual)
+    assert heeding and unchanged == []
+
+
+def test_the_seed_fixes_the_days_that_are_drawn():
+    scatter = [{"minutes": minutes, "flights": 1} for minutes in (0, 10, 30)]
+    runs = (holdover.run(feeder(0), "central", scatter=scatter, seed=seed) for seed in (0, 3, 3))
+    usual, other, again = (results.summary()["methods"]["central"]["replay"] for results in runs)
+    assert usual != other == again
+
+
+@pytest.mark.parametrize("name", [name for name in VALUES if any(is_idle(method, name) for method in METHOD_NAMES)])
+def test_in_python_an_idle_option_never_passes_in_silence(name, caplog):
+    for method in (method for method in METHOD_NAMES if is_idle(method, name)):
+        options, usual = with_and_without(method, name)
+        if "python" in Use.of(FIELDS[name]).tolerated:
             with caplog.at_level(logging.WARNING):
                 caplog.clear()
-                assert told(method, **options) == told(method, **usual)
+                assert outcome(day(), method, options) == outcome(day(), method, usual)
             assert f"{flag(name)}: none of the chosen methods" in caplog.text
         else:
             with pytest.raises(holdover.InputError, match=f"{flag(name)}: none of the chosen methods"):
                 holdover.run(day(), method, **options)
-    assert any(changed)
 
 
 @pytest.mark.parametrize("method", [name for name in METHOD_NAMES if name != "recovered"])
@@ -193,7 +278,10 @@ def test_the_service_takes_each_option_or_says_why_not():
 
 
 def test_what_the_app_lacks_has_a_reason():
-    assert all(Use.of(FIELDS[name]).refused["app"] for name in set(FIELDS) - set(offered(Options, "app")))
+    reasons = {name: Use.of(FIELDS[name]).refused["app"] for name in set(FIELDS) - set(offered(Options, "app"))}
+    assert {name for name, why in reasons.items() if "reads no file" in why} == {*TABLES, "predicted_for"}
+    assert {name for name, why in reasons.items() if "in its own process" in why} == set(ON_RAY)
+    assert len(reasons) == len(TABLES) + 1 + len(ON_RAY)
 
 
 @pytest.mark.parametrize(

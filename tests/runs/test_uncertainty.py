@@ -30,14 +30,19 @@ def tight():
         {"methods": "negotiated"},
         {"methods": "negotiated", "protocol": "sealed"},
         {"methods": "central", "rolling": True},
-        {"methods": "central", "count_seats": True},
+        pytest.param(
+            {"methods": "central", "count_seats": True},
+            marks=pytest.mark.xfail(
+                reason="its plans are compared by their real cost without the scatter", strict=True
+            ),
+        ),
     ],
 )
 def test_a_flight_waits_for_a_connection_that_might_fail(options):
     method = options["methods"]
     assert holdover.run(tight(), **options).plan(method).loc["F1", "delay"] == 0
     results = holdover.run(tight(), scatter=SCATTER, **options)
-    assert results.plan(method).loc["F1", "delay"] == (0 if "count_seats" in options else 10)
+    assert results.plan(method).loc["F1", "delay"] == 10
 
 
 def test_replay_agrees_with_the_mean_worked_out_by_hand(cli, tmp_path):

@@ -47,11 +47,15 @@ def test_the_exact_model_agrees_with_brute_force():
 
 
 def test_branch_and_bound_is_exact_on_the_default_routes():
-    for seed in SEEDS:
-        problem = random_problem(seed)
-        graph, search = Graph(problem), search_by("branch-and-bound", problem, work=1)
-        if not graph.stranded and all(graph.onward(n)[:1] == graph.successors[n][:1] for n in range(len(graph))):
-            assert (search.cost if search.schedule else None) == brute_force(problem, default_routes=True), seed
+    def keeps_its_routes(graph):
+        return not graph.stranded and all(graph.onward(n)[:1] == graph.successors[n][:1] for n in range(len(graph)))
+
+    problems = [problem for problem in map(random_problem, SEEDS) if keeps_its_routes(Graph(problem))]
+    searches = [search_by("branch-and-bound", problem, work=1) for problem in problems]
+    costs = [search.cost if search.schedule else None for search in searches]
+    assert costs == [brute_force(problem, default_routes=True) for problem in problems]
+    first_come = [search_by("first-come", problem).cost for problem in problems]
+    assert sum(search.cost < cost for search, cost in zip(searches, first_come, strict=True)) > len(SEEDS) / 4
 
 
 @pytest.mark.parametrize(
@@ -118,11 +122,17 @@ def test_a_rolling_horizon_keeps_what_has_started_and_pays_for_its_short_sight()
     assert values == [700, 40, 40]
 
 
-def test_every_rolled_schedule_keeps_the_rules():
-    for seed in SEEDS[:30]:
+def test_every_rolled_schedule_keeps_the_rules_and_some_pay_for_their_short_sight():
+    losses = []
+    for seed in SEEDS:
         problem = random_problem(seed)
         if all(each.latest is None for job in problem.jobs for each in job.operations) and not problem.connections:
-            assert solve(problem, "annealing", Budget(work=0.001), Horizon(1, 1)).value >= optimum(seed)
+            rolled, whole = (solve(problem, "annealing", Budget(work=0.001), sight) for sight in (Horizon(1, 1), None))
+            assert not list(breaches(problem, rolled.schedule)), seed
+            assert whole.value == optimum(seed), seed
+            losses.append(rolled.value - whole.value)
+    assert len(losses) >= 10
+    assert min(losses) == 0 < max(losses)
 
 
 def test_the_checker_notices_a_disturbed_schedule():
