@@ -13,9 +13,9 @@ from holdover.coordination.parts import Move
 from holdover.coordination.sealed import messages as said
 from holdover.coordination.sealed.masks import Keys, Masks
 from holdover.coordination.windows import as_arrays
+from holdover.local_solvers.builder import with_constants
 from holdover.local_solvers.first_order import Block, Relaxer
 from holdover.local_solvers.priced import PricedProgram, Shared
-from holdover.local_solvers.recovery.builder import with_constants
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
 from holdover.local_solvers.recovery.problem import InterlineStakes, Problem

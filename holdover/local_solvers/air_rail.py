@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from holdover.local_solvers.blockwise import Report, improve_blockwise
-from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, Rule, without_idle_holds
+from holdover.local_solvers.builder import ZERO
+from holdover.local_solvers.retiming import Retimed, Retiming, RetimingProgram, without_idle_holds
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Floats, Ints, expand
@@ -25,7 +26,7 @@ def manage_delays(day: Day, travellers: Travellers, budget: Budget, report: Repo
     usage = times.usage(day.timetable, day.windows)
     problem = Retiming(times, costs, turns, travellers.connections, usage, day.windows.limit)
     before = passenger_delay(travellers, day.status_quo.delay) + _NUDGE * day.status_quo.delay.sum()
-    model = _AirRailModel(without_idle_holds(problem), travellers)
+    model = _program(without_idle_holds(problem), travellers)
     retimed = improve_blockwise(model, day.status_quo.delay, before, budget, _GAP, report)
     bound = retimed.bound - _NUDGE * float(times.high.sum() * times.step)
     return replace(retimed, bound=min(max(bound, 0), passenger_delay(travellers, retimed.plan)))
@@ -51,33 +52,22 @@ def _undisturbed_connections(day: Day, links: Connections) -> Turns:
     return Turns(links.feeder, links.onward, links.slack)
 
 
-class _AirRailModel(RetimingModel):
-    """Passengers are charged their last leg's delay in any case, so a miss costs only what it adds to that.
+def _program(problem: Retiming, travellers: Travellers) -> RetimingProgram:
+    """The retiming in which a missed connection costs only what it adds to the delay of the trip's last leg.
 
     One more column for each connection and step says "missed, and the last leg is not this late".
     """
+    links, times = problem.connections, problem.times
+    last = travellers.last[links.itinerary]
 
-    _keeps_lost = True
+    def added(link: Ints, steps: Ints) -> Floats:
+        return np.maximum(links.stake[link] - links.passengers[link] * steps * times.step, 0)
 
-    def __init__(self, problem: Retiming, travellers: Travellers) -> None:
-        super().__init__(problem)
-        links, times = self._at_risk, self.times
-        last = travellers.last[links.itinerary]
-        self._link, steps = expand(times.low[last] + 1, times.high[last] + 1)
-        self._as_late = self._column(last[self._link], steps)
-        self._costs[self._missed] = self._added(links, times.high[last])
-        each = links.take(self._link)
-        self._short = self._new_columns(self._added(each, steps - 1) - self._added(each, steps))
-
-    def _added(self, links: Connections, steps: Ints) -> Floats:
-        return np.maximum(links.stake - links.passengers * steps * self.times.step, 0)
-
-    def _rules(self) -> list[Rule]:
-        return [*super()._rules(), self._missed_and_short()]
-
-    def _missed_and_short(self) -> Rule:
-        rows, height = np.arange(len(self._link)), len(self._link)
-        missed, as_late, short = (
-            self._entries(rows, columns, height) for columns in (self._missed[self._link], self._as_late, self._short)
-        )
-        return missed - as_late - short, np.zeros(height)
+    least = added(np.arange(len(links)), times.high[last])
+    model = RetimingProgram(replace(problem, connections=replace(links, stake=least)))
+    link, steps = expand(times.low[last] + 1, np.where(model.missed == ZERO, 0, times.high[last] + 1))
+    builder, as_late = model.timing.builder, model.timing.landing.at_least(last[link], steps)
+    short, row = builder.columns(len(link), integer=False), np.arange(len(link))
+    builder.charge(short, added(link, steps - 1) - added(link, steps))
+    builder.rows(np.zeros(len(row)), (row, model.missed[link], 1), (row, as_late, -1), (row, short, -1))
+    return model

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holdover.local_solvers.retiming import Retiming, RetimingModel, improve, without_idle_holds
+from holdover.local_solvers.retiming import Retiming, RetimingProgram, improve, without_idle_holds
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Columns, Floats, Ints, expand
@@ -55,7 +55,7 @@ def allot(
         problem = Retiming(times, distance - usage.T @ prices, turns, links, usage, windows.limit)
         none = np.zeros(0, np.int64)
         found = improve(
-            RetimingModel(without_idle_holds(problem)), none, np.inf, replace(budget, nodes=50, gap=0.05)
+            RetimingProgram(without_idle_holds(problem)), none, np.inf, replace(budget, nodes=50, gap=0.05)
         ).plan
         if found is not none:
             return found

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
 from holdover.local_solvers.narrowing import Narrowed
-from holdover.local_solvers.retiming import Retimed, Retiming, RetimingModel, improve, retime, without_idle_holds
+from holdover.local_solvers.retiming import Retimed, Retiming, RetimingProgram, improve, retime, without_idle_holds
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
@@ -27,7 +27,7 @@ Report = Callable[[str], object]
 
 
 def improve_blockwise(
-    model: RetimingModel, start: Ints, before: float, budget: Budget, gap: float, report: Report
+    model: RetimingProgram, start: Ints, before: float, budget: Budget, gap: float, report: Report
 ) -> Retimed:
     """As `improve`, but content with a plan within the share `gap` of the bound."""
     if len(model.leg) <= _SMALL:
@@ -68,8 +68,8 @@ def retime_dense(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
     """As `retime`, for so many connections a leg that the simplex method crawls."""
     from holdover.local_solvers.first_order import Relaxer
 
-    model, before = RetimingModel(without_idle_holds(problem)), problem.cost(start)
-    relaxer = Relaxer(program := model.program(), _PRICE)
+    model, before = RetimingProgram(without_idle_holds(problem)), problem.cost(start)
+    relaxer = Relaxer(program := model.program, _PRICE)
     relaxer.settle(before, _RELAXED, budget.share(0.6))
     bound, none = relaxer.bound, np.zeros(0)
     plan = _nearest(model, Relaxation(relaxer.rounded(budget), 0, bound, none, program.cost), start, budget)
@@ -93,13 +93,13 @@ def _nearby(problem: Retiming, plan: Ints, budget: Budget) -> Ints:
     ).plan
 
 
-def _one_step_away(model: RetimingModel, values: Floats) -> Bools:
+def _one_step_away(model: RetimingProgram, values: Floats) -> Bools:
     plan, near = model.plan(values), np.zeros(len(values), bool)
     near[: len(model.leg)] = model.late_in(plan + model.times.step) & ~model.late_in(plan - model.times.step)
     return near
 
 
-def _nearest(model: RetimingModel, relaxed: Relaxation, start: Ints, budget: Budget) -> Ints:
+def _nearest(model: RetimingProgram, relaxed: Relaxation, start: Ints, budget: Budget) -> Ints:
     """Without the connections the relaxation is all but whole, so this is quick."""
     problem, times = model.problem, model.times
     steps = np.zeros(len(times))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
-from holdover.local_solvers.retiming import RetimingModel
+from holdover.local_solvers.retiming import RetimingProgram
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Ints
 
@@ -23,8 +23,8 @@ _ENTRIES_A_SECOND = 1e8  # of the matrix, that its iterations get through
 
 
 class Narrowed:
-    def __init__(self, model: RetimingModel, start: Ints, budget: Budget) -> None:
-        self._model, self._budget, self.whole = model, budget, model.program()
+    def __init__(self, model: RetimingProgram, start: Ints, budget: Budget) -> None:
+        self._model, self._budget, self.whole = model, budget, model.program
         self._filling = self.whole.rows.maximum(0)
         self.open = np.ones(len(self.whole.cost), bool)
         self.open[: len(model.leg)] = model.late_in(start + max(_REACH, model.times.step))

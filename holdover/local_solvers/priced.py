@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from holdover.local_solvers.builder import ONE
 from holdover.local_solvers.linear import Program
-from holdover.local_solvers.recovery.builder import ONE
 from holdover.local_solvers.recovery.diving import can_dive
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem, Scope

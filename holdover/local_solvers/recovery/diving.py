@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from holdover.local_solvers.builder import ONE, ZERO, with_constants
 from holdover.local_solvers.first_order import Relaxer
-from holdover.local_solvers.recovery.builder import ONE, ZERO, with_constants
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.stopping import Budget

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from holdover.local_solvers.recovery.builder import ONE, ZERO, Builder, Events
+from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Routing
-from holdover.local_solvers.recovery.timing import Timing
+from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Texts, ints, texts
 from holdover.scenarios.recovery.operations import DAWN, DUSK, Base, Duty, Operations
 

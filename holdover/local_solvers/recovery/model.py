@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from holdover.local_solvers.recovery.builder import Builder, with_constants
+from holdover.local_solvers.builder import Builder, with_constants
 from holdover.local_solvers.recovery.ground import Crews, quick_turnarounds, stand_capacity
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import Routing
-from holdover.local_solvers.recovery.timing import Timing
+from holdover.local_solvers.recovery.timing import DayTiming
 from holdover.local_solvers.recovery.transfers import Transfers
 from holdover.scenarios.arrays import Floats
 from holdover.scenarios.plan import Plan
@@ -17,7 +17,7 @@ class Model:
 
     def __init__(self, problem: Problem, scope: Scope) -> None:
         builder = Builder()
-        self.timing = timing = Timing(builder, problem, scope)
+        self.timing = timing = DayTiming(builder, problem, scope)
         self.routing = routing = Routing(builder, problem, scope, timing)
         stand_capacity(builder, problem.ops, routing)
         quick_turnarounds(builder, problem.ops, routing)

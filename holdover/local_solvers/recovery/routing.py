@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from holdover.local_solvers.recovery.builder import ONE, Builder, Events
+from holdover.local_solvers.builder import ONE, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.tails import Draw, Supply, successions
-from holdover.local_solvers.recovery.timing import Timing
+from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Ints, ints, texts
 from holdover.scenarios.plan import Moves, Plan, Tail
 from holdover.scenarios.recovery.operations import DAWN, Base

@@ -1,87 +1,42 @@
-"""When legs leave and land, and whether they run: the columns that all other rules speak of."""
+"""The times and cancellations of the recovery model, with their costs, block times, windows and bays."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from holdover.local_solvers.recovery.builder import ONE, ZERO, Builder, Events, Term
+from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.times import Times
-from holdover.scenarios.arrays import Bools, Floats, Ints, expand, ints
+from holdover.local_solvers.timing import Timing
+from holdover.scenarios.arrays import Floats, Ints, expand, ints
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Windows
 
 _ELSEWHEN = -(10**8)  # a delay at which a movement is in no window
 
 
-class Ladder:
-    """A column for each "this leg is at least k steps late, or cancelled"."""
-
-    def __init__(self, times: Times, columns: Ints, cancelled: Ints) -> None:
-        self.times, self.columns, self._cancelled = times, columns, cancelled
-
-    def at_least(self, legs: Ints, steps: Ints) -> Ints:
-        low, high = self.times.low[legs], self.times.high[legs]
-        inside = self.columns[self.times.at(legs, np.clip(steps, low, high))]
-        return np.where(steps > high, self._cancelled[legs], inside)
-
-    @cached_property
-    def events(self) -> Events:
-        """One for each time: the leg runs, and is just so late."""
-        times = self.times
-        return Events(times.leg, times.delay, self.columns, self.at_least(times.leg, times.steps + 1))
-
-    def of_leg(self, leg: int) -> Events:
-        first = self.times.first[leg]
-        return self.events.take(np.arange(first, first + self.times.high[leg] - self.times.low[leg] + 1))
-
-
-class Timing:
+class DayTiming(Timing):
     def __init__(self, builder: Builder, problem: Problem, scope: Scope) -> None:
-        self._builder, self._problem, self._plan = builder, problem, scope.plan
+        self._problem, self._plan = problem, scope.plan
         day, flights, plan, step = problem.day, problem.ops.flights, scope.plan, problem.day.step
         free = scope.retimed & ~flights.held
         optional = problem.optional & free
-        self.cancelled = np.where(plan.cancelled, ONE, ZERO)
-        self.cancelled[optional] = builder.columns(int(optional.sum()))
-        free &= self.cancelled != ONE
+        cancelled = np.where(plan.cancelled, ONE, ZERO)
+        cancelled[optional] = builder.columns(int(optional.sum()))
+        free &= cancelled != ONE
         low = np.where(free, -(-problem.earliest // step), plan.delay // step)
         high = np.where(free, problem.latest // step, plan.delay // step)
         faster, slower = (
             each // step * (free & ("speed" in problem.on)) for each in (day.flex.faster, day.flex.slower)
         )
-        self.flexible: Bools = (faster + slower > 0) | (plan.arrival_delay != plan.delay)
         lands = plan.arrival_delay // step
-        self.leaving = self._ladder(Times(step, low, high))
+        super().__init__(builder, Times(step, low, high), cancelled)
         landing = Times(step, np.where(free, np.maximum(low - faster, 0), lands), np.where(free, high + slower, lands))
-        self.landing = self._ladder(landing, self.leaving)
+        self.land_apart(landing, (faster + slower > 0) | (plan.arrival_delay != plan.delay))
         self._block_times(np.flatnonzero(self.flexible & free), faster, slower)
         self._delay_costs()
         self._windows()
         self.follows(day.turns.earlier, day.turns.later, day.turns.slack)
-
-    def follows(self, earlier: Ints, later: Ints, slack: Ints, *unless: Term) -> None:
-        """`later` leaves at most `slack` minutes less late than `earlier` lands, if both run.
-
-        The terms, whose rows are the pairs, lift the rule where they sum to 1.
-        """
-        first, second, slack = self.landing.times, self.leaving.times, slack // self._problem.day.step
-        least = np.maximum(first.low[earlier], second.low[later] + slack + 1)
-        most = np.minimum(first.high[earlier], np.maximum(first.low[earlier], second.high[later] + slack + 1))
-        pair, steps = expand(least, most + 1)
-        row, terms = np.arange(len(pair)), []
-        for term in unless:
-            pairs, columns, weights = (each.ravel() for each in np.broadcast_arrays(*term))
-            entry, rows = expand(np.searchsorted(pair, pairs), np.searchsorted(pair, pairs, "right"))
-            terms.append((rows, columns[entry], -weights[entry]))
-        self._builder.rows(
-            np.zeros(len(pair)),
-            (row, self.landing.at_least(earlier[pair], steps), 1),
-            (row, self.cancelled[earlier[pair]], -1),
-            (row, self.leaving.at_least(later[pair], steps - slack[pair]), -1),
-            *terms,
-        )
 
     def plan(self, values: Floats) -> Moves:
         """A cancelled leg keeps the delay that it has in the start."""
@@ -92,16 +47,6 @@ class Timing:
             delays[happening.leg] = happening.delay
         return Moves(delay, arrival_delay, values[self.cancelled] > 0.5)
 
-    def columns_of(self, plan: Moves, legs: Bools) -> tuple[Ints, Floats]:
-        """The program's columns that say how these legs run, and their values in the plan."""
-        columns, values = [self.cancelled[legs]], [plan.cancelled[legs]]
-        for ladder, delays in ((self.leaving, plan.delay), (self.landing, plan.arrival_delay)):
-            events = ladder.events.take(legs[ladder.events.leg])
-            columns.append(events.plus)
-            values.append(plan.cancelled[events.leg] | (events.delay <= delays[events.leg]))
-        real = (every := np.concatenate(columns)) > ONE
-        return every[real] - 2, np.concatenate(values)[real].astype(np.float64)
-
     def counted_in(self, windows: Windows) -> Iterator[tuple[Events, Ints]]:
         """The departures and then the arrivals that count in a window, each with the window."""
         for events, leaves in ((self.leaving.events, True), (self.landing.events, False)):
@@ -110,19 +55,8 @@ class Timing:
             event, window = windows.hits(self._problem.day.timetable, events.leg, delays)
             yield events.take(event), window
 
-    def _ladder(self, times: Times, twin: Ladder | None = None) -> Ladder:
-        """A leg that is not flexible shares its columns with `twin`."""
-        own = self.flexible[times.leg] | (twin is None)
-        columns, rungs = np.full(len(times), ONE), own & (times.steps > times.low[times.leg])
-        columns[rungs] = self._builder.columns(int(rungs.sum()))
-        if twin:
-            columns[~own] = twin.at_least(times.leg[~own], times.steps[~own])
-        ladder = Ladder(times, columns, self.cancelled)
-        self._builder.rows(np.zeros(own.sum()), *ladder.events.take(own).terms(np.arange(own.sum()), -1))
-        return ladder
-
     def _block_times(self, legs: Ints, faster: Ints, slower: Ints) -> None:
-        builder, flex, step = self._builder, self._problem.day.flex, self._problem.day.step
+        builder, flex, step = self.builder, self._problem.day.flex, self._problem.day.step
         at, steps = expand(self.landing.times.low[legs] + 1, self.landing.times.high[legs] + 1)
         leg, row = legs[at], np.arange(len(at))
         for one, other, most, costs in (
@@ -137,7 +71,7 @@ class Timing:
         builder.charge(ONE, flex.cost(self._plan)[fixed].sum())
 
     def _delay_costs(self) -> None:
-        builder, problem, timetable = self._builder, self._problem, self._problem.day.timetable
+        builder, problem, timetable = self.builder, self._problem, self._problem.day.timetable
         landing, ops, stakes = self.landing.events, problem.ops, problem.stakes
         costs = self.landing.times.delay_costs(problem.day) + ops.steps.at(landing.leg, landing.delay)
         builder.charge_events(landing, costs)
@@ -162,9 +96,9 @@ class Timing:
             if prices is None:
                 terms += events.terms(window)
             else:
-                self._builder.charge_events(events, prices[window])
+                self.builder.charge_events(events, prices[window])
         if prices is None:
-            self._builder.rows(windows.limit, *terms)
+            self.builder.rows(windows.limit, *terms)
         self._bays()
 
     def _bays(self) -> None:
@@ -179,6 +113,6 @@ class Timing:
             change = np.repeat([apron.limit - apron.parked, -1, 1], [1, len(coming), len(going)])
             inside = time < apron.end
             most = np.full(inside.sum(), apron.limit + len(apron.departures))
-            self._builder.stock(
+            self.builder.stock(
                 events.take(inside), 0 * most, np.maximum(time[inside], apron.start), change[inside], most
             )

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from holdover.local_solvers.recovery.builder import ONE, ZERO, Builder, Events
+from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Movements, Routing
-from holdover.local_solvers.recovery.timing import Ladder, Timing
+from holdover.local_solvers.timing import Ladder, Timing
 from holdover.scenarios.arrays import Bools, Floats, Ints, Texts, ints, texts
 from holdover.scenarios.recovery.operations import Base
 
@@ -23,7 +23,7 @@ class Transfers:
         alike, which = np.unique(rows, axis=0, return_inverse=True)
         stakes, plain = np.bincount(which.ravel(), links.stake, len(alike)).astype(np.float64), alike[:, 3] == 0
         feeders, onwards, slacks = alike[plain, :3].T
-        self._plain(feeders, onwards, slacks, stakes[plain])
+        self._charge(timing.missed(feeders, onwards, slacks), feeders, onwards, stakes[plain])
         for (feeder, onward, slack, _), stake in zip(alike[~plain].tolist(), stakes[~plain].tolist(), strict=True):
             self._handled(feeder, onward, slack, stake)
         self._buses()
@@ -45,10 +45,9 @@ class Transfers:
             handled |= lands[links.feeder] & leaves[links.onward] & (links.payer == operator)
         return handled
 
-    def _missed(self, feeder: Ints, onward: Ints, stakes: Floats) -> Ints:
-        """Columns for connections that are missed although both legs run. Cancellations pay for the others."""
+    def _charge(self, missed: Ints, feeder: Ints, onward: Ints, stakes: Floats) -> None:
+        """Charges each stake once, whether the connection is `missed` or either leg is cancelled."""
         builder, cancelled = self._builder, self._timing.cancelled
-        missed, row = builder.columns(len(feeder), integer=False), np.arange(len(feeder))
         builder.charge(missed, stakes)
         builder.charge(cancelled[feeder], stakes)
         gone = np.flatnonzero(cancelled[onward] != ZERO)
@@ -58,10 +57,6 @@ class Transfers:
         builder.rows(
             np.zeros(len(gone)), (row, cancelled[onward[gone]], 1), (row, cancelled[feeder[gone]], -1), (row, alone, -1)
         )
-        return missed
-
-    def _plain(self, feeder: Ints, onward: Ints, slack: Ints, stakes: Floats) -> None:
-        self._timing.follows(feeder, onward, slack, (np.arange(len(feeder)), self._missed(feeder, onward, stakes), 1))
 
     def _handled(self, feeder: int, onward: int, slack: int, stake: float) -> None:
         ops, timetable = self._problem.ops, self._timetable
@@ -72,7 +67,8 @@ class Transfers:
         needed = np.array([[table.get((one, other), gap - slack) for other in stands_out] for one in stands_in])
         time = gap + leaving.delay - landing.delay[:, None]
         short = time < needed.reshape(time.shape)
-        missed = self._missed(ints([feeder]), ints([onward]), np.array([stake]))
+        missed = self._builder.columns(1, integer=False)
+        self._charge(missed, ints([feeder]), ints([onward]), np.array([stake]))
         bus = ops.bus(base)
         hopeless = short & (time < (bus.minutes or 0)) if bus else short
         rides = self._ride(feeder, onward, landing.delay[(short & ~hopeless).any(axis=1)])

@@ -1,4 +1,4 @@
-"""Gathers a program's columns and rows in arrays, and knows the two ways of counting that the model needs."""
+"""Collects a program's columns, costs and rows in arrays."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ Term = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows, columns and weights, whic
 
 @dataclass(frozen=True, eq=False)
 class Events(Columns):
-    """Things that may happen to legs at some delay. One does if its column `plus` is 1 and its column `minus` is 0."""
+    """Things that may happen to legs at some delay. An event happens if column `plus` is 1 and column `minus` is 0."""
 
     leg: Ints
     delay: Ints
@@ -52,7 +52,7 @@ class Builder:
         self._charges.append([each.ravel() for each in np.broadcast_arrays(columns, costs)])
 
     def charge_events(self, events: Events, costs: ArrayLike) -> None:
-        """An event of infinite cost is ruled out."""
+        """Charges each event its cost if it happens. An event of infinite cost is ruled out."""
         costs = np.asarray(costs, np.float64)
         banned = np.isinf(costs)
         self.charge(events.plus[~banned], costs[~banned])
@@ -73,7 +73,7 @@ class Builder:
         self.rows(np.zeros(count), *((rows, columns, -np.asarray(weights)) for rows, columns, weights in terms))
 
     def split(self, events: Events, ways: Ints) -> tuple[Events, Ints, Ints]:
-        """Event i happens in just one of `ways[i]` ways. Gives those, with the event and the way of each."""
+        """Splits event i into `ways[i]` exclusive parts. Returns the parts, and the event and the way of each."""
         event, way = expand(np.zeros_like(ways), ways)
         parts, several = events.take(event), ways[event] > 1
         parts.plus[several], parts.minus[several] = self.columns(int(several.sum())), ZERO
@@ -84,7 +84,10 @@ class Builder:
         return parts, event, way
 
     def stock(self, events: Events, store: Ints, time: Ints, change: Ints, most: Ints) -> None:
-        """No store runs short. Each event changes one at a time, gains first; `most[i]` is as much as its holds."""
+        """Keeps inventories from going negative. Event i adds `change[i]` to a store that holds at most `most[i]`.
+
+        Of events at the same time, the gains count first.
+        """
         if not len(events):
             return
         order = np.lexsort((-change, time, store))
@@ -104,18 +107,20 @@ class Builder:
         self.rows(np.full(len(times), units), *events.take(event).terms(row))
 
     def program(self) -> Program:
-        """It lacks the two constant columns, which `with_constants` puts back before a solution's values."""
+        """The program without the rows that cannot bind, and without the two constant columns."""
         columns, costs = (np.concatenate(each) for each in zip(*self._charges, strict=True))
         cost = np.bincount(columns.astype(np.int64), costs, self._width).astype(np.float64)
         rows, columns, weights = (np.concatenate(each) for each in zip(*self._entries, strict=True))
-        where = rows.astype(np.int64), columns.astype(np.int64)
-        matrix = sparse.csr_array((weights.astype(np.float64), where), shape=(self._height, self._width))
-        limits = np.concatenate(self._limits) - matrix[:, [ONE]].toarray().ravel()
-        matrix = matrix[:, 2:]
+        rows, columns, weights = rows.astype(np.int64), columns.astype(np.int64), weights.astype(np.float64)
+        constant, real = columns == ONE, columns > ONE
+        limits = np.concatenate(self._limits) - np.bincount(rows[constant], weights[constant], self._height)
+        shape = self._height, self._width - 2
+        matrix = sparse.csr_array((weights[real], (rows[real], columns[real] - 2)), shape=shape)
         matrix.eliminate_zeros()
         binding = matrix.maximum(0).sum(axis=1) > limits + TOLERANCE
         return Program(cost[2:], matrix[binding], limits[binding], np.concatenate(self._integer)[2:], float(cost[ONE]))
 
 
 def with_constants(values: Floats) -> Floats:
+    """A solution's values in the builder's numbering, which begins with `ZERO` and `ONE`."""
     return np.r_[0.0, 1.0, values]

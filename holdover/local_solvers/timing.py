@@ -1,0 +1,102 @@
+"""The columns of every program that is indexed by time, and the rows that keep one leg after another."""
+
+from functools import cached_property
+
+import numpy as np
+
+from holdover.local_solvers.builder import ONE, ZERO, Builder, Events, Term
+from holdover.local_solvers.times import Times
+from holdover.scenarios.arrays import Bools, Floats, Ints, expand
+from holdover.scenarios.plan import Moves
+
+
+class Ladder:
+    """A binary column for each "this leg is at least k steps late, or cancelled"."""
+
+    def __init__(self, times: Times, columns: Ints, cancelled: Ints) -> None:
+        self.times, self.columns, self._cancelled = times, columns, cancelled
+
+    def at_least(self, legs: Ints, steps: Ints) -> Ints:
+        """The column for each leg and delay. Outside the leg's range it is a constant, or the cancellation."""
+        low, high = self.times.low[legs], self.times.high[legs]
+        inside = self.columns[self.times.at(legs, np.clip(steps, low, high))]
+        return np.where(steps > high, self._cancelled[legs], inside)
+
+    @cached_property
+    def events(self) -> Events:
+        """For each time, the event that the leg runs with exactly that delay."""
+        times = self.times
+        return Events(times.leg, times.delay, self.columns, self.at_least(times.leg, times.steps + 1))
+
+    def of_leg(self, leg: int) -> Events:
+        first = self.times.first[leg]
+        return self.events.take(np.arange(first, first + self.times.high[leg] - self.times.low[leg] + 1))
+
+
+class Timing:
+    """When legs leave and land, and whether they run. A leg lands as late as it leaves, unless `land_apart` says so."""
+
+    def __init__(self, builder: Builder, times: Times, cancelled: Ints) -> None:
+        """`cancelled` has a column or a constant for each leg."""
+        self.builder, self.cancelled, self.flexible = builder, cancelled, np.zeros(len(cancelled), bool)
+        self.leaving = self.landing = self._ladder(times, np.full(len(times), ONE), np.ones(len(times), bool))
+
+    def land_apart(self, times: Times, flexible: Bools) -> None:
+        """Gives the `flexible` legs separate columns for their arrivals. Call it before adding any rule."""
+        self.flexible = flexible
+        own = flexible[times.leg]
+        self.landing = self._ladder(times, np.where(own, ONE, self.leaving.at_least(times.leg, times.steps)), own)
+
+    def follows(self, earlier: Ints, later: Ints, slack: Ints, *unless: Term) -> None:
+        """Adds precedences: if both run, the arrival delay of `earlier` is at most `slack` over the delay of `later`.
+
+        The terms `unless`, whose rows are the pairs, lift a precedence where they sum to 1.
+        """
+        first, second, slack = self.landing.times, self.leaving.times, slack // self.leaving.times.step
+        least = np.maximum(first.low[earlier], second.low[later] + slack + 1)
+        most = np.minimum(first.high[earlier], np.maximum(first.low[earlier], second.high[later] + slack + 1))
+        pair, steps = expand(least, most + 1)
+        row, terms = np.arange(len(pair)), []
+        for term in unless:
+            pairs, columns, weights = (each.ravel() for each in np.broadcast_arrays(*term))
+            entry, rows = expand(np.searchsorted(pair, pairs), np.searchsorted(pair, pairs, "right"))
+            terms.append((rows, columns[entry], -weights[entry]))
+        self.builder.rows(
+            np.zeros(len(pair)),
+            (row, self.landing.at_least(earlier[pair], steps), 1),
+            (row, self.cancelled[earlier[pair]], -1),
+            (row, self.leaving.at_least(later[pair], steps - slack[pair]), -1),
+            *terms,
+        )
+
+    def missed(self, feeder: Ints, onward: Ints, slack: Ints) -> Ints:
+        """For each connection, a column that is 1 if it is missed although both legs run.
+
+        It is a constant where the legs' ranges decide the matter.
+        """
+        landing, leaving, steps = self.landing.times, self.leaving.times, slack // self.leaving.times.step
+        both_run = (self.cancelled[feeder] == ZERO) & (self.cancelled[onward] == ZERO)
+        lost = both_run & (landing.low[feeder] - leaving.high[onward] > steps)
+        at_risk = np.flatnonzero(~lost & (landing.high[feeder] - leaving.low[onward] > steps))
+        missed = np.where(lost, ONE, ZERO)
+        missed[at_risk] = self.builder.columns(len(at_risk), integer=False)
+        self.follows(feeder[at_risk], onward[at_risk], slack[at_risk], (np.arange(len(at_risk)), missed[at_risk], 1))
+        return missed
+
+    def columns_of(self, plan: Moves, legs: Bools) -> tuple[Ints, Floats]:
+        """The program's columns that say how these legs run, and their values in the plan."""
+        columns, values = [self.cancelled[legs]], [plan.cancelled[legs]]
+        for ladder, delays in ((self.leaving, plan.delay), (self.landing, plan.arrival_delay)):
+            events = ladder.events.take(legs[ladder.events.leg])
+            columns.append(events.plus)
+            values.append(plan.cancelled[events.leg] | (events.delay <= delays[events.leg]))
+        real = (every := np.concatenate(columns)) > ONE
+        return every[real] - 2, np.concatenate(values)[real].astype(np.float64)
+
+    def _ladder(self, times: Times, columns: Ints, own: Bools) -> Ladder:
+        """Fills `columns` with new ones for the `own` times, each of which implies the one before."""
+        rungs = own & (times.steps > times.low[times.leg])
+        columns[rungs] = self.builder.columns(int(rungs.sum()))
+        ladder = Ladder(times, columns, self.cancelled)
+        self.builder.rows(np.zeros(own.sum()), *ladder.events.take(own).terms(np.arange(own.sum()), -1))
+        return ladder
