@@ -54,6 +54,22 @@ MIGRATIONS = [
         deals INTEGER NOT NULL DEFAULT 0, answer TEXT, sheet TEXT NOT NULL, report TEXT, PRIMARY KEY (workshop, seat)
     );
     """,
+    """
+    INSERT INTO jobs (id, created, kind, scenario, terms, status, round, error, summary)
+        SELECT id, 0, 'workshop', scenario, json_object('seed', seed),
+        CASE phase WHEN 'working' THEN 'queued' ELSE 'done' END, round, error,
+        json_object('phase', replace(phase, 'working', 'open')) FROM workshops ORDER BY rowid;
+    INSERT INTO files SELECT id, 'step.json', CAST(step AS BLOB) FROM workshops
+        UNION ALL SELECT id, 'state.json', CAST(state AS BLOB) FROM workshops WHERE state NOTNULL
+        UNION ALL SELECT workshop, seat || '.html', CAST(report AS BLOB) FROM players WHERE report NOTNULL;
+    INSERT INTO seats SELECT workshop, seat, token_hash, json_object(
+        'seat', seat, 'has_joined', joined, 'has_answered', answer NOTNULL, 'by_itself', by_itself, 'deals', deals
+    ), '' FROM players ORDER BY rowid;
+    INSERT INTO requests (job, seat, round, position, message, reply)
+        SELECT workshop, seat, round, 0, sheet, answer FROM players JOIN workshops ON id = workshop;
+    DROP TABLE players;
+    DROP TABLE workshops;
+    """,
 ]
 
 

@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from holdover.api.database import Database
 from holdover.api.limits import MIB, ORDER_BYTES, Limits, RefusalError
 from holdover.api.problems import problem
-from holdover.api.tokens import hashed, holder_of, player_of
+from holdover.api.tokens import hashed, holder_of
 
 DOCS, SEAT, SCENARIOS = "/docs", "/v1/seat", "/v1/scenarios"
 WORKSHOP, PAGES = "/v1/workshop", "/pages"
@@ -50,14 +50,14 @@ class Gate:
         scheme, _, token = headers.get("authorization", "").partition(" ")
         token_hash = hashed(token.strip()) if scheme.lower() == "bearer" else ""
         is_host = hmac.compare_digest(token_hash, self._host_hash)
-        player = None if is_host else player_of(self._database, token_hash)
-        holder = None if is_host else player or holder_of(self._database, token_hash)
+        holder = None if is_host else holder_of(self._database, token_hash)
+        is_player = holder is not None and holder.kind == "workshop"
         self._spend(token_hash if is_host or holder else _STRANGERS)
         if not (is_host or holder):
             raise RefusalError(401, "this needs a valid token, sent as `Authorization: Bearer TOKEN`")
-        if bool(player) != _under(scope["path"], WORKSHOP):
+        if is_player != _under(scope["path"], WORKSHOP):
             raise RefusalError(403, f"a workshop's token opens {WORKSHOP}, and no other does")
-        if not player and is_host == _under(scope["path"], SEAT):
+        if not is_player and is_host == _under(scope["path"], SEAT):
             whose = "a seat's token, not the host's" if is_host else f"the host's token. A seat's opens only {SEAT}"
             raise RefusalError(403, f"this needs {whose}")
         if self._open[token_hash] >= self._limits.open_requests:

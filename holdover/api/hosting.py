@@ -17,8 +17,8 @@ from holdover.api.bodies import Account, Award, Event
 from holdover.api.filing import filed_legs
 from holdover.api.hosted_results import known_entry, known_files
 from holdover.api.inspection import read_archive
+from holdover.api.mailbox import Letter, Line
 from holdover.api.orders import options_of
-from holdover.api.relay import Line
 from holdover.api.seats import Seats
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
@@ -142,9 +142,7 @@ class Host:
         declared, options = self._declared(), {name: getattr(run.options, name) for name in TalkOptions.model_fields}
         inner, spent = run.transport or LocalTransport(), last.seconds if last else 0
         seats = {seat: seat in declared for seat in self._outside}
-        transport = SeatTransport(
-            inner, self._store, self._attempt, self._line, seats, run.options.deadline, self._first
-        )
+        transport = SeatTransport(inner, self._line, seats, run.options.deadline, self._first)
         # A short deadline is meant for outsiders, and not for the host's own agents.
         options["deadline"] = max(run.options.deadline, TalkOptions().deadline)
         options["time_limit"] = run.options.time_limit and max(run.options.time_limit - spent, 1e-6)
@@ -184,7 +182,7 @@ class Host:
             last.rounds = [each | {"saving": 0} for each in last.rounds]
         with self._store.working(self._attempt):
             self._store.put_files(self._id, {self._checkpoint_name(): last.model_dump_json().encode()})
-            self._seats.close_round(self._id, self._first, number)
+            self._seats.mailbox.close_round(self._id, self._first, number)
             for seat in self._outside:
                 self._book(seat, agreement, last.payments, fresh, number if agreement.round else None)
             for incident in fresh:
@@ -233,8 +231,9 @@ class Host:
             if account.saving is None:
                 changed = plan.differs(day_behind(results).status_quo)
                 own = [move for move, is_new in zip(moves, changed, strict=True) if is_new and move.leg in account.plan]
-                self._seats.post(self._id, seat, Deal(round=number, moves=own, amount=account.balance), number, 0, None)
+                deal = Deal(round=number, moves=own, amount=account.balance)
+                self._seats.mailbox.post(self._id, seat, Letter.of(deal, number))
             else:
                 terms = {"plan": account.plan, "altered": account.altered, "saving": account.saving}
                 settlement = Settlement(round=number, amount=account.balance, **terms)
-                self._seats.post(self._id, seat, settlement, self._first, 0, None)
+                self._seats.mailbox.post(self._id, seat, Letter.of(settlement, self._first))

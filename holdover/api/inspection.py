@@ -19,10 +19,9 @@ from holdover.api.database import Database
 from holdover.api.filing import as_filed, filed_legs, leeway, standing
 from holdover.api.limits import MIB, RefusalError
 from holdover.api.problems import in_words
-from holdover.api.seats import Vetted
 from holdover.api.store import Store
-from holdover.api.tokens import hashed
 from holdover.coordination.messages import REPLY_TO, Declaration, Message, Offers, Request
+from holdover.coordination.parties import ATFM, airport_party, operator_party
 from holdover.coordination.vetting import Vetting
 from holdover.coordination.windows import as_arrays
 from holdover.io.errors import InputError
@@ -92,6 +91,16 @@ def _warnings() -> Iterator[list[logging.LogRecord]]:
         logger.removeHandler(handler)
 
 
+def workshop_seats(database: Path, scenario: str) -> list[str]:
+    """The seats that have something to decide in a workshop. A manager plays by itself."""
+    part = read_archive(Store(Database(database)).archive(scenario))
+    if part.manifest.outside:
+        raise RefusalError(422, "a workshop's agents need the whole scenario, and this is a host's slice")
+    places = sorted({row.place for row in part.scenario.capacities})
+    operators = sorted({leg.operator for leg in part.scenario.legs})
+    return [*map(operator_party, operators), *map(airport_party, places), *[ATFM] * bool(places)]
+
+
 def check_bookings(database: Path, scenario: str, options: Options) -> None:
     """Refuses predicted itineraries that do not fit the scenario's legs."""
     try:
@@ -120,7 +129,8 @@ def _filing(database: Path, scenario: str, filed: str) -> tuple[Filing, Vetting]
     return filing, Vetting(filing)
 
 
-def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, body: bytes) -> Vetted:
+def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, body: bytes) -> tuple[str, int]:
+    """Returns a reply that makes sense in its one canonical spelling, and the number of its offers."""
     request, (filing, vetting) = _REQUEST.validate_json(asked), _filing(database, scenario, filed)
     try:
         reply = REPLY_TO[type(request)].model_validate_json(body)
@@ -128,8 +138,7 @@ def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, 
         raise RefusalError(422, in_words(error.errors(include_input=False, include_url=False))) from None
     if objection := vetting.objection(seat, request, reply) or _misfit(filing, reply):
         raise RefusalError(422, objection)
-    text = reply.model_dump_json()
-    return Vetted(text, hashed(text), len(reply.offers) if isinstance(reply, Offers) else 0)
+    return reply.model_dump_json(), len(reply.offers) if isinstance(reply, Offers) else 0
 
 
 def _misfit(filing: Filing, reply: Message) -> str | None:

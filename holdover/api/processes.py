@@ -23,7 +23,7 @@ def worker_starter() -> Any:
     if sys.platform != "linux":
         return SPAWN
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["holdover.api.worker", "holdover.api.hosting"])
+    context.set_forkserver_preload(["holdover.api.worker", "holdover.api.hosting", "holdover.api.workshop.engine"])
     return context
 
 
@@ -56,12 +56,6 @@ class Inspector:
                 if self._pool is pool:
                     self._pool = _new_pool()
         raise RefusalError(413, "the process that read this died twice, most likely for lack of memory")
-
-    def kill(self) -> None:
-        """Without waiting for its work."""
-        for process in list(self._pool._processes.values()):
-            process.kill()
-        self.close()
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

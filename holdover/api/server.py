@@ -30,7 +30,7 @@ class _Server(uvicorn.Server):
         self._service = service
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._service.closing = True  # ends streams and long polls, which the shutdown would wait for
+        self._service.mailbox.closing = True  # ends streams and long polls, which the shutdown would wait for
         await super().shutdown(sockets)
 
 

@@ -1,4 +1,4 @@
-"""Scenarios, and the jobs on them with their events and files. A job is a run or a negotiation."""
+"""Scenarios, and the jobs on them with their events and files. A job is a run, a negotiation or a workshop."""
 
 import json
 import secrets
@@ -13,8 +13,9 @@ from holdover.api.bodies import ENDED, Event, ScenarioFacts, Status, StoredScena
 from holdover.api.database import Database
 from holdover.api.limits import RefusalError
 from holdover.api.orders import Order
+from holdover.api.workshop.bodies import WorkshopOrder
 
-Kind = Literal["run", "negotiation"]
+Kind = Literal["run", "negotiation", "workshop"]
 HOST, EVERYBODY = "host", "*"  # audiences of an event, beside each seat
 _SCENARIO = "SELECT number, id, created, facts FROM scenarios"
 
@@ -54,11 +55,12 @@ class Store:
     def delete_scenario(self, id: str) -> None:
         with self.database.transaction():
             self.scenario(id)
+            self.database.change("DELETE FROM jobs WHERE scenario = ? AND kind = 'workshop'", id)
             if job := self.database.one("SELECT kind, id FROM jobs WHERE scenario = ? LIMIT 1", id):
                 raise RefusalError(409, f"the {job['kind']} {job['id']} uses this scenario. Delete that first")
             self.database.change("DELETE FROM scenarios WHERE id = ?", id)
 
-    def add_job(self, kind: Kind, order: Order, most_queued: int) -> str:
+    def add_job(self, kind: Kind, order: Order | WorkshopOrder, most_queued: int) -> str:
         id = secrets.token_hex(8)
         with self.database.transaction():
             self.scenario(order.scenario)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 
 from holdover.api.limits import Limits
+from holdover.api.mailbox import Mailbox
 from holdover.api.processes import worker_starter
-from holdover.api.relay import Relay
 from holdover.api.store import Attempt, Kind, Store, SupersededError
 from holdover.api.worker import work
 
@@ -32,11 +32,11 @@ class _Worker:
 
 
 class Supervisor:
-    """Runs and negotiations have separate room, because a negotiation spends most of its time waiting for people."""
+    """Each kind of job has separate room, because a negotiation spends most of its time waiting for people."""
 
-    def __init__(self, store: Store, relay: Relay, limits: Limits, ray_address: str | None) -> None:
-        self._store, self._relay, self._ray_address = store, relay, ray_address
-        self._room = {"run": limits.runs, "negotiation": limits.negotiations}
+    def __init__(self, store: Store, mailbox: Mailbox, limits: Limits, ray_address: str | None) -> None:
+        self._store, self._mailbox, self._ray_address = store, mailbox, ray_address
+        self._room = {"run": limits.runs, "negotiation": limits.negotiations, "workshop": 1}
         self._workers: dict[Attempt, _Worker] = {}
         self._starter, self._stopping = worker_starter(), threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
@@ -78,8 +78,8 @@ class Supervisor:
         for id, kind in self._store.queued():
             if busy[kind] < self._room[kind] and (attempt := self._store.claim(id)):
                 try:
-                    with self._relay.connect(id) as end:
-                        given = self._store.database.path, kind, attempt, end, self._ray_address
+                    with (line := self._mailbox.connect(attempt)).end:
+                        given = self._store.database.path, kind, attempt, line, self._ray_address
                         process = self._starter.Process(target=work, args=given)
                         process.start()
                 except (OSError, EOFError) as error:

@@ -9,9 +9,10 @@ from holdover.api.database import Database
 
 @dataclass(frozen=True)
 class Holder:
-    """Whoever has the token of a seat."""
+    """Whoever has the token of a seat, in a job whose `kind` is negotiation or workshop."""
 
-    negotiation: str
+    kind: str
+    job: str
     seat: str
     token_hash: str
 
@@ -40,11 +41,5 @@ def store_host_token(database: Database, token: str) -> None:
 
 
 def holder_of(database: Database, token_hash: str) -> Holder | None:
-    row = database.one("SELECT job, seat, token_hash FROM seats WHERE token_hash = ?", token_hash)
-    return Holder(*row) if row else None
-
-
-def player_of(database: Database, token_hash: str) -> Holder | None:
-    """With a workshop in place of the negotiation."""
-    row = database.one("SELECT workshop, seat, token_hash FROM players WHERE token_hash = ?", token_hash)
-    return Holder(*row) if row else None
+    row = database.one("SELECT kind, job, seat FROM seats JOIN jobs ON id = job WHERE token_hash = ?", token_hash)
+    return Holder(row["kind"], row["job"], row["seat"], token_hash) if row else None

@@ -1,29 +1,28 @@
 """The process that carries out one job."""
 
 import os
-import socket
 import traceback
 from contextlib import suppress
 from pathlib import Path
 
 from holdover.api.database import Database
 from holdover.api.limits import RefusalError
+from holdover.api.mailbox import Line
 from holdover.api.processes import follow_server
-from holdover.api.relay import Line
 from holdover.api.store import Attempt, Kind, Store, SupersededError
 from holdover.io.errors import InputError
 
 _NICENESS = 10
 
 
-def work(database: Path, kind: Kind, attempt: Attempt, end: socket.socket, ray_address: str | None) -> None:
+def work(database: Path, kind: Kind, attempt: Attempt, line: Line, ray_address: str | None) -> None:
     follow_server()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)  # on a busy machine, answering comes before solving
     store = Store(Database(database))
     with suppress(SupersededError):
         try:
-            _carry_out(store, kind, attempt, Line(end, attempt), ray_address)
+            _carry_out(store, kind, attempt, line, ray_address)
         except SupersededError:
             raise
         except Exception as error:
@@ -37,6 +36,10 @@ def _carry_out(store: Store, kind: Kind, attempt: Attempt, line: Line, ray_addre
         from holdover.api.running import carry_out_run
 
         carry_out_run(store, attempt, ray_address)
+    elif kind == "workshop":
+        from holdover.api.workshop.engine import take_step
+
+        take_step(store, attempt)
     else:
         from holdover.api.hosting import Host
 

@@ -8,7 +8,8 @@ from fastapi.responses import StreamingResponse
 
 from holdover.api.bodies import ENDED, Problem
 from holdover.api.limits import RefusalError
-from holdover.api.service import Service, happens
+from holdover.api.mailbox import happens
+from holdover.api.service import Service
 from holdover.api.store import Kind
 
 LARGEST = 2**53 - 1  # the greatest whole number that every JSON reader keeps exact
@@ -64,8 +65,8 @@ def event_stream(
     """The job's events for this audience, past and to come, until the job ends."""
 
     async def events(last: int) -> AsyncIterator[str]:
-        while not service.closing and is_welcome():
-            change, status = service.next_change(), service.store.status(job)
+        while not service.mailbox.closing and is_welcome():
+            change, status = service.mailbox.next_change(job, audience), service.store.status(job)
             for last, kind, data in service.store.events(job, audience, last):  # noqa: B020
                 yield f"id: {last}\nevent: {kind}\ndata: {data}\n\n"
             if status is None or status in ENDED:

@@ -28,7 +28,7 @@ async def open_negotiation(service: Serving, order: NegotiationOrder) -> OpenedN
 def _open(service: Service, order: NegotiationOrder, filed: dict[str, FiledLegs]) -> OpenedNegotiation:
     with service.database.transaction():
         id = service.store.add_job("negotiation", order, service.limits.queued)
-        tokens = service.seats.add(id, filed)
+        tokens = service.seats.invite(id, filed)
         return OpenedNegotiation(
             **service.store.job("negotiation", id), declared=[], tokens=tokens, warnings=order.warnings
         )

@@ -1,6 +1,5 @@
 """A seat, as its holder sees it. The token alone says which seat, so no route here can name another's."""
 
-import time
 from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
@@ -10,9 +9,9 @@ from holdover.api.bodies import ENDED, Acknowledgement, Exchange, FiledLegs, Inb
 from holdover.api.gate import SEAT
 from holdover.api.inspection import vet_reply
 from holdover.api.limits import RefusalError
+from holdover.api.mailbox import is_sealed_seat, require_open
 from holdover.api.routes.common import LARGEST, LastEvent, Serving, answers_with, event_stream, refusals
-from holdover.api.seats import closed, is_sealed_seat
-from holdover.api.service import Service, happens
+from holdover.api.service import Service
 from holdover.api.tokens import Holder, holder_of
 from holdover.coordination.messages import Reply
 from holdover.coordination.sealed.messages import SealedReply
@@ -20,7 +19,6 @@ from holdover.coordination.sealed.messages import SealedReply
 router = APIRouter(prefix=SEAT, tags=["seat"])
 SealedAnswer = SealedReply | Restarted
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for a request, if there is none.")]
-_GONE = "the token was replaced, or the negotiation deleted"
 
 
 def _body(models: Any, required: bool) -> dict[str, Any]:
@@ -30,7 +28,7 @@ def _body(models: Any, required: bool) -> dict[str, Any]:
 
 def _require(service: Service, holder: Holder, sealed: bool) -> None:
     """Each route carries the messages of one protocol only."""
-    if is_sealed_seat(service.store.job("negotiation", holder.negotiation), holder.seat) != sealed:
+    if is_sealed_seat(service.store.job("negotiation", holder.job), holder.seat) != sealed:
         kind, route = ("not sealed", "requests") if sealed else ("sealed", "exchange")
         raise RefusalError(409, f"this seat is {kind}. It is played at {SEAT}/{route}, by a client that knows that")
 
@@ -64,16 +62,12 @@ async def get_requests(
 ) -> Response:
     """What the seat is asked in the round under way, in order."""
     _require(service, holder, sealed=False)
-    end = time.monotonic() + wait
-    while holder_of(service.database, holder.token_hash):
-        change = service.next_change()
-        with service.database.transaction(writing=False):
-            status, requests = service.store.status(holder.negotiation), service.seats.inbox(holder, after, open)
-        if status and (requests or status in ENDED or service.closing or time.monotonic() >= end):
-            content = f'{{"status": "{status}", "requests": [{", ".join(requests)}]}}'
-            return Response(content, media_type="application/json")
-        await happens(change, end - time.monotonic())
-    raise RefusalError(401, _GONE)
+
+    def look() -> tuple[object, str]:
+        status, requests = service.store.status(holder.job), service.mailbox.inbox(holder, after, open)
+        return requests or status in ENDED, f'{{"status": "{status}", "requests": [{", ".join(requests)}]}}'
+
+    return Response(await service.mailbox.wait(holder, look, wait), media_type="application/json")
 
 
 @router.post("/requests/{id}/reply", responses=refusals(409), openapi_extra=_body(Reply, True))
@@ -82,13 +76,13 @@ async def reply(
 ) -> Acknowledgement:
     """A reply that is refused with 422 can be mended and sent again until the deadline."""
     _require(service, holder, sealed=False)
-    asked = service.seats.request(holder, id)
-    if asked["state"] != "answered" and (why := closed(asked)):
-        raise RefusalError(409, why)
-    scenario, body = service.store.job("negotiation", holder.negotiation)["scenario"], await request.body()
+    asked = service.mailbox.request(holder.job, holder.seat, id)
+    if asked["state"] != "answered":
+        require_open(asked)
+    scenario, body = service.store.job("negotiation", holder.job)["scenario"], await request.body()
     given = scenario, holder.seat, service.seats.filed(holder), asked["message"], body
     vetted = await service.replies.call(vet_reply, service.database.path, *given)
-    repeated = await run_in_threadpool(service.seats.accept, holder, id, vetted, service.limits.offers)
+    repeated = await run_in_threadpool(service.mailbox.accept, holder, id, *vetted, service.limits.offers)
     return Acknowledgement(repeated=repeated)
 
 
@@ -105,27 +99,24 @@ async def exchange(
     A reply that makes no sense puts the seat out of the round, and its `incidents` say why.
     """
     _require(service, holder, sealed=True)
-    body, end = await request.body(), time.monotonic() + wait
+    body = await request.body()
     if bool(body) != (answers is not None):
         raise RefusalError(422, "a reply takes both a body and `answers`, the id of its request")
     if answers is not None:
-        service.relay.answer(holder, answers, body)
-    elif holder.seat not in service.seats.declared(holder.negotiation):
+        service.mailbox.accept_sealed(holder, answers, body)
+    elif holder.seat not in service.seats.declared(holder.job):
         await run_in_threadpool(service.seats.take, holder)
-    while holder_of(service.database, holder.token_hash) and (status := service.store.status(holder.negotiation)):
-        asked = service.relay.asked(holder)
-        if status in ENDED:
-            asked = next(map(str.encode, service.seats.inbox(holder, 0, only_open=True)), None)
-        if asked or status in ENDED or service.closing or time.monotonic() >= end:
-            content = b'{"status": "%b", "request": %b}' % (status.encode(), asked or b"null")
-            return Response(content, media_type="application/json")
-        await happens(service.relay.next_change(holder), end - time.monotonic())
-    raise RefusalError(401, _GONE)
+
+    def look() -> tuple[object, str]:
+        status, requests = service.store.status(holder.job), service.mailbox.inbox(holder)
+        return requests or status in ENDED, f'{{"status": "{status}", "request": {[*requests, "null"][0]}}}'
+
+    return Response(await service.mailbox.wait(holder, look, wait), media_type="application/json")
 
 
 @router.get("/events", **answers_with("text/event-stream"))
 async def follow_seat(service: Serving, holder: Holding, last_event_id: LastEvent = 0) -> Response:
     """Server-sent events: the public ones, and the seat's own requests and incidents."""
     return event_stream(
-        service, holder.negotiation, holder.seat, last_event_id, lambda: holder_of(service.database, holder.token_hash)
+        service, holder.job, holder.seat, last_event_id, lambda: holder_of(service.database, holder.token_hash)
     )

@@ -1,6 +1,5 @@
 """Workshops. The token alone says which one, and which seat or its host."""
 
-import time
 from importlib.resources import files
 from typing import Annotated, Literal
 
@@ -9,12 +8,11 @@ from fastapi.concurrency import run_in_threadpool
 
 from holdover.api.bodies import Tokens
 from holdover.api.gate import PAGES, WORKSHOP
+from holdover.api.inspection import workshop_seats
 from holdover.api.routes.common import Serving, answers_with, refusals
 from holdover.api.routes.seat import Holding, Wait
-from holdover.api.service import happens
 from holdover.api.workshop.bodies import Answer, Position, Step, View, WorkshopOrder
 from holdover.api.workshop.position import position
-from holdover.api.workshop.stepping import seats_of_stored
 
 router, pages = APIRouter(tags=["workshop"]), APIRouter(include_in_schema=False)
 _PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer", "X-Content-Type-Options": "nosniff"}
@@ -41,7 +39,7 @@ async def get_page_file(name: Literal["workshop.js", "workshop.css"]) -> Respons
 @router.post("/v1/workshops", status_code=201, responses=refusals(400))
 async def open_workshop(service: Serving, order: WorkshopOrder) -> Tokens:
     """Gives a token for `host` and for each seat. Its link is this service's address, then `/#`, then the token."""
-    seats = await service.uploads.call(seats_of_stored, service.database.path, order.scenario)
+    seats = await service.uploads.call(workshop_seats, service.database.path, order.scenario)
     return Tokens(tokens=await run_in_threadpool(service.rooms.open, order.scenario, order.seed, seats))
 
 
@@ -54,15 +52,11 @@ async def get_view(
     wait: Wait = 0,
 ) -> View:
     """All that the token's holder may see. A seat plays by itself until it calls this in an open round."""
-    end = time.monotonic() + wait
     response.headers.update(_PRIVATE)
-    while True:
-        change = service.next_change()
-        if service.rooms.stamp(player) != after or service.closing or time.monotonic() >= end:
-            view = service.rooms.view(player)
-            await run_in_threadpool(service.rooms.join, player)
-            return view
-        await happens(change, end - time.monotonic())
+    await service.mailbox.wait(player, lambda: (service.rooms.stamp(player) != after, None), wait)
+    view = service.rooms.view(player)
+    await run_in_threadpool(service.rooms.join, player)
+    return view
 
 
 @router.post(f"{WORKSHOP}/preview", responses=refusals(400, 409))

@@ -1,12 +1,13 @@
-"""Taking the host's step, in a process of its own. It is stored whole, or taken again after a restart."""
+"""Taking the host's step, in a worker. It is stored whole, or taken again after a restart."""
 
-from pathlib import Path
+import json
 
-from holdover.api.database import Database
 from holdover.api.inspection import read_archive
-from holdover.api.store import Store
-from holdover.api.workshop.bodies import HOST, Answer, Outcome, Sheet, Step
+from holdover.api.mailbox import Letter, Mailbox
+from holdover.api.store import Attempt, Store
+from holdover.api.workshop.bodies import HOST, Outcome, Sheet, Step
 from holdover.api.workshop.game import Game, State
+from holdover.api.workshop.rooms import Rooms
 from holdover.api.workshop.sheets import Sheets
 from holdover.coordination.parties import operator_party
 from holdover.planning.methods import METHODS
@@ -25,41 +26,36 @@ _WHO = {
 }
 
 
-def take_step(path: Path, id: str) -> None:
-    database = Database(path)
-    workshop = database.all("SELECT * FROM workshops WHERE id = ?", id)[0]
-    if workshop["phase"] != "working":
-        return
-    players = database.all("SELECT * FROM players WHERE workshop = ?", id)
-    step, base = Step.model_validate_json(workshop["step"]), read_archive(Store(database).archive(workshop["scenario"]))
-    game = Game(
-        base.scenario, workshop["seed"], State.model_validate_json(workshop["state"]) if workshop["state"] else None
+def take_step(store: Store, attempt: Attempt) -> None:
+    id, rooms, mailbox = attempt.job, Rooms(store), Mailbox(store)
+    job, players, state = store.job("workshop", id), rooms.players(id), store.file(id, "state.json")
+    step, base = (
+        Step.model_validate_json(store.file(id, "step.json") or ""),
+        read_archive(store.archive(job["scenario"])),
     )
+    game = Game(base.scenario, job["seed"], State.model_validate_json(state) if state else None)
+    papers = {seat: rooms.papers(id, seat) for seat in players}
     answers = {
-        row["seat"]: Answer.model_validate_json(row["answer"]) if row["answer"] else None
-        for row in players
-        if row["answer"] or (row["joined"] and not row["by_itself"])
+        seat: answer
+        for seat, (_, answer) in papers.items()
+        if answer or (players[seat].has_joined and not players[seat].by_itself)
     }
-    game.close_round({row["seat"]: Sheet.model_validate_json(row["sheet"]) for row in players}, answers)
+    game.close_round({seat: sheet for seat, (sheet, _) in papers.items()}, answers)
     game.move_on(step)
     if not step.end:
         game.propose()
-    maker = Sheets(game)
-    sheets = {row["seat"]: maker.of(row["seat"]) for row in players}
-    reports = _debrief(game, sheets) if step.end else {}
-    with database.transaction():
-        statement = (
-            "UPDATE workshops SET state = ?, phase = ?, round = round + ? "
-            "WHERE id = ? AND phase = 'working' AND round = ?"
-        )
-        values = game.state.model_dump_json(), "ended" if step.end else "open", not step.end, id, step.round
-        for seat, sheet in sheets.items() if database.change(statement, *values).rowcount else ():
-            by_itself = answer.by_itself if (answer := answers.get(seat)) else None
-            database.change(
-                """UPDATE players SET sheet = ?, deals = ?, report = ?, answer = NULL,
-                by_itself = coalesce(?, by_itself) WHERE workshop = ? AND seat = ?""",
-                *(sheet.model_dump_json(), len(sheet.deals), reports.get(seat), by_itself, id, seat),
-            )
+    maker, round = Sheets(game), step.round + (not step.end)
+    sheets = {seat: maker.of(seat) for seat in players}
+    files = {f"{seat}.html": page for seat, page in (_debrief(game, sheets) if step.end else {}).items()}
+    files["state.json"] = game.state.model_dump_json()
+    files["summary.json"] = json.dumps({"phase": "ended" if step.end else "open"})
+    with store.working(attempt):
+        store.finish(attempt, {path: text.encode() for path, text in files.items()})
+        mailbox.close_round(id, 0, round)
+        for seat, sheet in sheets.items():
+            mailbox.post(id, seat, Letter("sheet", sheet.model_dump_json(), round, int(step.end)))
+            by_itself = (answers.get(seat) or players[seat]).by_itself
+            rooms.mark(id, seat, deals=len(sheet.deals), has_answered=False, by_itself=by_itself)
 
 
 def _debrief(game: Game, sheets: dict[str, Sheet]) -> dict[str, str]:

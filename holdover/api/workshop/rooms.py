@@ -1,131 +1,115 @@
-"""Workshops in the database. The web process reads sheets and stores answers, and only `engine` makes a new round."""
+"""Workshops as jobs. A player's sheet is a request in the mailbox, and the answer is its reply.
 
-import secrets
-import sqlite3
+Each step of the host queues the job again, and `engine` takes it in a worker. If that fails, the round stays open.
+"""
+
+import sys
 from collections.abc import Iterable
+from typing import Any
 
-from holdover.api.database import Database
+from holdover.api.bodies import ENDED
 from holdover.api.limits import RefusalError
-from holdover.api.tokens import Holder, hashed, new_token
-from holdover.api.workshop.bodies import HOST, Answer, Attendance, Sheet, Step, View
+from holdover.api.mailbox import Letter
+from holdover.api.seats import Seats
+from holdover.api.store import Store
+from holdover.api.tokens import Holder, hashed
+from holdover.api.workshop.bodies import HOST, Answer, Attendance, Sheet, Step, View, WorkshopOrder
 from holdover.api.workshop.position import require_own
 
 
 class Rooms:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, store: Store) -> None:
+        self._store, self._database, self._seats = store, store.database, Seats(store)
 
     def open(self, scenario: str, seed: int, seats: Iterable[str]) -> dict[str, str]:
-        """The tokens of the host and of the seats."""
-        id = secrets.token_hex(8)
+        """Opens a workshop, and returns the tokens of its host and its seats."""
         with self._database.transaction():
-            statement = "INSERT INTO workshops (id, scenario, seed, step) VALUES (?, ?, ?, ?)"
-            self._database.change(statement, id, scenario, seed, Step(round=0).model_dump_json())
+            order, tokens = WorkshopOrder.model_construct(scenario=scenario, seed=seed), {}
+            id = self._store.add_job("workshop", order, sys.maxsize)
+            self._store.put_files(id, {"step.json": Step(round=0).model_dump_json().encode()})
             for seat in (HOST, *seats):
-                statement = "INSERT INTO players (workshop, seat, token_hash, sheet) VALUES (?, ?, ?, '{}')"
-                self._database.change(statement, id, seat, hashed(new_token()))
-            return self.new_tokens(id)
+                marks = Attendance(seat=seat, has_joined=False, has_answered=False, by_itself=False, deals=0)
+                tokens[seat] = self._seats.add(id, seat, marks)
+                self._seats.mailbox.post(id, seat, Letter("sheet", "{}", 0))
+        return tokens
 
     def new_tokens(self, id: str) -> dict[str, str]:
         with self._database.transaction():
-            tokens = {row["seat"]: new_token() for row in self.players(id)}
-            for seat, token in tokens.items():
-                self._database.change(
-                    "UPDATE players SET token_hash = ? WHERE workshop = ? AND seat = ?", hashed(token), id, seat
-                )
-        return tokens
+            return {seat: self._seats.renew_token(id, seat) for seat in self.players(id)}
 
     def latest(self, archive: bytes) -> str | None:
-        query = (
-            "SELECT workshops.id FROM workshops JOIN scenarios ON scenarios.id = scenario "
-            "WHERE archive = ? ORDER BY workshops.rowid DESC"
-        )
+        query = """SELECT jobs.id FROM jobs JOIN scenarios ON scenarios.id = scenario
+            WHERE kind = 'workshop' AND archive = ? ORDER BY jobs.number DESC"""
         row = self._database.one(query, archive)
         return row[0] if row else None
 
-    def working(self) -> list[str]:
-        return [row[0] for row in self._database.all("SELECT id FROM workshops WHERE phase = 'working'")]
+    def players(self, id: str) -> dict[str, Attendance]:
+        rows = self._database.all("SELECT seat, account FROM seats WHERE job = ? ORDER BY rowid", id)
+        return {seat: Attendance.model_validate_json(account) for seat, account in rows}
 
-    def players(self, id: str) -> list[sqlite3.Row]:
-        query = "SELECT seat, joined, by_itself, deals, answer FROM players WHERE workshop = ? ORDER BY rowid"
-        return self._database.all(query, id)
+    def papers(self, id: str, seat: str) -> tuple[Sheet, Answer | None]:
+        """The seat's sheet of this round, and its answer if it has given one."""
+        row = self._seats.mailbox.request(id, seat)
+        return Sheet.model_validate_json(row["message"]), row["reply"] and Answer.model_validate_json(row["reply"])
+
+    def mark(self, id: str, seat: str, **marks: object) -> None:
+        self._seats.set_account(id, seat, self.players(id)[seat].model_copy(update=marks))
 
     def join(self, player: Holder) -> None:
-        """Only in an open round: who comes after it has closed is not late for it."""
-        statement = """UPDATE players SET joined = 1 WHERE token_hash = ? AND NOT joined
-            AND (SELECT phase FROM workshops WHERE id = workshop) = 'open'"""
-        if player.seat != HOST:
-            self._database.change(statement, player.token_hash)
+        """A player joins only in an open round, and so is not late for one that closed before they came."""
+        with self._database.transaction():
+            is_new = player.seat != HOST and not self.players(player.job)[player.seat].has_joined
+            if is_new and self._stage(player)["phase"] == "open":
+                self.mark(player.job, player.seat, has_joined=True)
 
     def stamp(self, player: Holder) -> str:
-        """It changes whenever the player's view does."""
-        rows = self.players(player.negotiation) if player.seat == HOST else [self._own(player, "answer")]
-        return hashed(repr([tuple(row) for row in (self._workshop(player), *rows)]))[:16]
+        """A text that changes whenever the player's view does."""
+        own = self._seats.mailbox.request(player.job, player.seat)["reply"]
+        return hashed(repr([self._stage(player), self.players(player.job) if player.seat == HOST else own]))[:16]
 
     def view(self, player: Holder) -> View:
         with self._database.transaction(writing=False):
-            workshop, own = self._workshop(player), self._own(player, "sheet, answer, by_itself")
-            view = View(
-                seat=player.seat,
-                round=workshop["round"],
-                phase=workshop["phase"],
-                stamp=self.stamp(player),
-                sheet=Sheet.model_validate_json(own["sheet"]),
-                answer=own["answer"] and Answer.model_validate_json(own["answer"]),
-                by_itself=own["by_itself"],
-            )
-            if player.seat == HOST:
-                view.error, view.seats = workshop["error"], [*map(_attendance, self.players(player.negotiation)[1:])]
-        return view
+            stage, players, stamp = self._stage(player), self.players(player.job), self.stamp(player)
+            (sheet, answer), by_itself = self.papers(player.job, player.seat), players[player.seat].by_itself
+        stage |= {"seats": [*players.values()][1:]} if player.seat == HOST else {"error": None}
+        return View(seat=player.seat, stamp=stamp, sheet=sheet, answer=answer, by_itself=by_itself, **stage)
 
     def sheet_for(self, player: Holder, answer: Answer) -> Sheet:
-        """Raises `RefusalError` unless the answer is one that the seat can give now."""
+        """Returns the seat's sheet. Raises `RefusalError` unless the answer is one that the seat can give now."""
         if player.seat == HOST:
             raise RefusalError(403, "the host has no seat")
         with self._database.transaction(writing=False):
             self._require_open(player, answer.round, "This answer came too late, and the seat keeps its slots")
-            sheet = Sheet.model_validate_json(self._own(player, "sheet")[0])
+            sheet = self.papers(player.job, player.seat)[0]
         require_own(sheet, answer)
         return sheet
 
     def answer(self, player: Holder, answer: Answer) -> None:
         with self._database.transaction():
             self.sheet_for(player, answer)
-            statement = "UPDATE players SET answer = ?, joined = 1 WHERE token_hash = ?"
-            self._database.change(statement, answer.model_dump_json(), player.token_hash)
+            mailbox = self._seats.mailbox
+            mailbox.put_reply(mailbox.request(player.job, player.seat)["id"], answer.model_dump_json())
+            self.mark(player.job, player.seat, has_joined=True, has_answered=True)
 
     def step(self, player: Holder, step: Step) -> None:
         if player.seat != HOST:
             raise RefusalError(403, "this needs the host's link")
         with self._database.transaction():
             self._require_open(player, step.round, "This step is not taken again")
-            statement = "UPDATE workshops SET phase = 'working', step = ?, error = NULL WHERE id = ?"
-            self._database.change(statement, step.model_dump_json(), player.negotiation)
+            self._store.put_files(player.job, {"step.json": step.model_dump_json().encode()})
+            self._store.set_status(player.job, "queued")
 
-    def fail(self, id: str, cause: str) -> None:
-        """The round is open again, with its answers."""
-        self._database.change(
-            "UPDATE workshops SET phase = 'open', error = ? WHERE id = ? AND phase = 'working'", cause, id
-        )
-
-    def report(self, player: Holder) -> str:
-        if not (page := self._own(player, "report")[0]):
+    def report(self, player: Holder) -> bytes:
+        if not (page := self._store.file(player.job, f"{player.seat}.html")):
             raise RefusalError(409, "there is a report for the host and for each operator, once the talks have ended")
         return page
 
     def _require_open(self, player: Holder, round: int, outcome: str) -> None:
-        if tuple(self._workshop(player))[:2] != (round, "open"):
+        if (stage := self._stage(player))["round"] != round or stage["phase"] != "open":
             raise RefusalError(409, f"round {round} is not open. {outcome}")
 
-    def _workshop(self, player: Holder) -> sqlite3.Row:
-        return self._database.all("SELECT round, phase, error FROM workshops WHERE id = ?", player.negotiation)[0]
-
-    def _own(self, player: Holder, columns: str) -> sqlite3.Row:
-        if row := self._database.one(f"SELECT {columns} FROM players WHERE token_hash = ?", player.token_hash):
-            return row
-        raise RefusalError(401, "this link was replaced")
-
-
-def _attendance(row: sqlite3.Row) -> Attendance:
-    marks = {"has_joined": row["joined"], "has_answered": bool(row["answer"]), "by_itself": row["by_itself"]}
-    return Attendance(seat=row["seat"], deals=row["deals"], **marks)
+    def _stage(self, player: Holder) -> dict[str, Any]:
+        """The `round`, `phase` and `error` of a view."""
+        job = self._store.job("workshop", player.job)
+        phase = (job["summary"] or {"phase": "open"})["phase"] if job["status"] in ENDED else "working"
+        return {"round": job["round"] or 0, "phase": phase, "error": job["error"] and job["error"].removeprefix("--")}

@@ -32,15 +32,14 @@ def register(commands: Commands) -> None:
 
 
 def _workshop(arguments: argparse.Namespace) -> int:
-    from holdover.api.inspection import inspect_scenario
+    from holdover.api.inspection import inspect_scenario, workshop_seats
     from holdover.api.limits import Limits, RefusalError
     from holdover.api.server import serve
     from holdover.api.tokens import new_token
-    from holdover.api.workshop.stepping import seats_in
     from holdover.scenarios.folder import load, zipped
 
     with working("Reading"):
-        archive = zipped(scenario := load(arguments.scenario))
+        archive = zipped(load(arguments.scenario))
 
     def ready(service: "Service", url: str) -> None:
         if (id := None if arguments.new else service.rooms.latest(archive)) and arguments.seed is not None:
@@ -58,7 +57,9 @@ def _workshop(arguments: argparse.Namespace) -> int:
                 stored = service.store.add_scenario(archive, inspect_scenario(archive, service.limits.unpacked_mib))
             except RefusalError as refusal:
                 raise InputError(Fault(str(arguments.scenario), refusal.reason)) from None
-            tokens = service.rooms.open(stored.id, arguments.seed or 0, seats_in(scenario))
+            tokens = service.rooms.open(
+                stored.id, arguments.seed or 0, workshop_seats(service.database.path, stored.id)
+            )
         print("Each link opens one seat, and is shown only this once. Ctrl-C stops the service.")
         width, root = max(map(len, tokens)), (arguments.url or url).rstrip("/")
         print(*(f"  {seat:{width}}  {root}/#{token}" for seat, token in tokens.items()), sep="\n", flush=True)
