@@ -6,10 +6,13 @@ BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recov
 # The tests start hundreds of processes. Without kept bytecode each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint site bench
+.PHONY: demo quick test lint site bench
 
 demo: .venv/.product
 	$(BIN)/holdover demo --out out/demo
+
+quick: .venv/.dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m 'not (ray or browser or server or manual or slow)'
 
 test: .venv/.dev
 	$(BIN)/python tests/browser.py

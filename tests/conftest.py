@@ -1,11 +1,49 @@
 import signal
+from pathlib import Path
 
 import pytest
+from shared import needs_shared
 
 from holdover.cli.main import main
 
 # A shell's background job ignores Ctrl-C, and the processes that the tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# `make quick` leaves out the tests with these markers. Each goes by a test's fixtures, its file or its name.
+SIGNS = {
+    "ray": {"ray", "head", "api/test_on_ray.py", "sweep/test_cluster.py"},
+    "browser": {"browser", "test_a_whole_workshop"},
+    "server": {"server", "own_server", "workshop", "released_service", "url", "address"},
+    "manual": {"test_docs.py", "api/test_docs.py"},
+    "slow": {
+        "solvers/test_interruption.py",
+        "sequencing/test_study.py",
+        "test_the_jacquillat_study_trades_flight_cost_for_passenger_delay",
+        "test_in_the_market_study_no_honest_operator_loses",
+        "test_the_santos_study_saves_connections_and_reports_the_change",
+        "test_the_talks_prove_most_of_what_they_capture",
+        "test_a_killed_sweep_resumes_and_repeats_no_run",
+        "test_a_first_run_answers_without_the_compiler",
+        "test_no_bound_is_above_the_optimum_and_no_schedule_below_it",
+        "test_trading_slots_without_money_beats_acting_alone",
+        "test_in_the_demo_both_holds_and_swaps_matter",
+        "test_news_at_three_changes_no_decision_before_three",
+        "test_with_all_known_and_the_whole_day_in_sight_rolling_is_the_one_shot_run",
+        "test_a_day_rolled_from_bank_to_bank_keeps_the_rules",
+    },
+}
+QUICK_SEEDS = 3  # of a test on many random days, the later seeds count as slow. So does any test on public data
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        signs = {*item.fixturenames, item.originalname, item.path.relative_to(Path(__file__).parent).as_posix()}
+        for marker in (marker for marker, its_signs in SIGNS.items() if its_signs & signs):
+            item.add_marker(marker)
+        seed = item.callspec.params.get("seed", 0) if hasattr(item, "callspec") else 0
+        if (isinstance(seed, int) and seed >= QUICK_SEEDS) or needs_shared.mark in item.iter_markers():
+            item.add_marker("slow")
 
 
 @pytest.fixture
