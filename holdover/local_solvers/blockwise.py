@@ -1,27 +1,26 @@
-"""Whole solutions of a retiming model whose relaxation splits too many legs for one search: a block at a time.
+"""Retimings whose LP solution has too many fractional legs for relax and fix.
 
-The search starts from the feasible plan that is nearest to the relaxation. Each step then solves again for a block of
-the columns on which the two differ, with all others as they are.
+The feasible plan nearest to the LP solution is improved by neighbourhood search, in blocks of the columns on which the
+two differ.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
+from holdover.local_solvers.linear import TOLERANCE
+from holdover.local_solvers.local_search import LocalSearch
 from holdover.local_solvers.narrowing import Narrowed
 from holdover.local_solvers.retiming import Retimed, Retiming, RetimingProgram, improve, retime, without_idle_holds
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
-_SMALL = 500  # binary columns of a model that is searched whole
-_BLOCK = 300  # columns
-_DOUBT = 0.02  # a column that is this close to the relaxation is left alone
-_NODES = 5
-_PASSES, _ALIKE = 12, 4  # after so many passes, blocks grow by another `_BLOCK`
-_PRICE, _RELAXED, _POLISHES = 2_000, 0.005, 1  # of a dense model: the first weight, and the gap of its relaxation
+_SMALL = 500  # binary columns, up to which relax and fix is used
+_BLOCK, _NODES = 300, 5  # binary columns of a block, and nodes of its branch and bound
+_DOUBT = 0.02  # a column that is this close to its LP value is left alone
+_PASSES, _ALIKE = 12, 4  # passes at most, and how many of them before blocks grow by another `_BLOCK`
+_PRICE, _RELAXED = 2_000, 0.005  # PDHG's first primal weight, and the gap at which it stops
 
 Report = Callable[[str], object]
 
@@ -29,16 +28,16 @@ Report = Callable[[str], object]
 def improve_blockwise(
     model: RetimingProgram, start: Ints, before: float, budget: Budget, gap: float, report: Report
 ) -> Retimed:
-    """As `improve`, but content with a plan within the share `gap` of the bound."""
+    """Like `improve`, but stops at a relative `gap` to the bound. The model's costs must not be negative."""
     if len(model.leg) <= _SMALL:
         return improve(model, start, before, budget)
     budget = replace(budget, nodes=_NODES)
     narrowed = Narrowed(model, start, budget)
     if (relaxed := narrowed.relax()) is None:
         return Retimed(start, narrowed.whole.offset + float(np.minimum(narrowed.whole.cost, 0).sum()))
-    late = model.late_in(_nearest(model, relaxed, start, budget))
+    late = model.late_in(_nearest(model, relaxed.values, start, budget))
     narrowed.open[: len(late)] |= late
-    search = _Search(narrowed.program(), late, budget)
+    search = LocalSearch(narrowed.program(), np.r_[late, np.zeros(len(narrowed.open) - len(late))], budget)
     if not search.complete():
         return Retimed(start, relaxed.bound)
     rng, bound = np.random.default_rng(budget.seed), relaxed.bound
@@ -52,58 +51,45 @@ def improve_blockwise(
         report(f"pass {number + 1} of {_PASSES} at most, from a gap of {1 - bound / search.cost:.1%}")
         if narrowed.is_huge and number == 2 and abs(relaxed.cost - bound) > gap / 4 * bound:
             relaxed = narrowed.relax() or relaxed
-            bound = max(bound, relaxed.bound)
-            search.widen(narrowed.program())
-        doubtful = narrowed.whole.integer & (np.abs(search.values - relaxed.values) > _DOUBT)
-        if number % 2 and number > 2:  # the doubtful columns are spent: look a step further
-            doubtful |= model.columns_of_legs_in(doubtful) & _one_step_away(model, search.values)
+            bound, search = max(bound, relaxed.bound), LocalSearch(narrowed.program(), search.values, budget)
+        doubtful = _doubtful(model, search.values, relaxed.values, widely=number > 2 and number % 2 == 1)
         for block in search.blocks(doubtful & narrowed.open, _BLOCK * (1 + number // _ALIKE), rng):
-            if not budget.seconds_left or (number and close()):
+            if number and close():
                 break
-            search.polish(block)
+            search.improve(block)
     return Retimed(model.plan(search.values) if search.cost < before - TOLERANCE else start, bound)
 
 
 def retime_dense(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
-    """As `retime`, for so many connections a leg that the simplex method crawls."""
+    """Like `retime`, but solves the LP by PDHG. The simplex method is too slow with many connections a leg."""
     from holdover.local_solvers.first_order import Relaxer
 
     model, before = RetimingProgram(without_idle_holds(problem)), problem.cost(start)
-    relaxer = Relaxer(program := model.program, _PRICE)
+    relaxer = Relaxer(model.program, _PRICE)
     relaxer.settle(before, _RELAXED, budget.share(0.6))
-    bound, none = relaxer.bound, np.zeros(0)
-    plan = _nearest(model, Relaxation(relaxer.rounded(budget), 0, bound, none, program.cost), start, budget)
-    for _ in range(_POLISHES):
-        plan = _nearby(problem, plan, budget)
-    return Retimed(plan if problem.cost(plan) < before else start, bound)
+    bound, relaxed, rng = relaxer.bound, relaxer.values.copy(), np.random.default_rng(budget.seed)
+    nearest = _nearest(model, relaxer.rounded(budget), start, budget)
+    search = LocalSearch(model.program, model.values(nearest), replace(budget, nodes=_NODES))
+    for block in search.blocks(_doubtful(model, search.values, relaxed, widely=True), 2 * _BLOCK, rng):
+        search.improve(block)
+    return Retimed(model.plan(search.values) if search.cost < before - TOLERANCE else start, bound)
 
 
-def _nearby(problem: Retiming, plan: Ints, budget: Budget) -> Ints:
-    """The best plan within a step of this one, for which most connections are decided."""
-    times = problem.times
-    near = replace(
-        times, low=np.maximum(times.low, plan // times.step - 1), high=np.minimum(times.high, plan // times.step + 1)
-    )
-    part = replace(problem, times=near.within(problem.turns))
-    kept = times.at(part.times.leg, part.times.steps)
-    return retime(
-        replace(part, costs=problem.costs[kept], usage=problem.usage[:, kept]),
-        plan,
-        replace(budget, nodes=_NODES, relative_gap=1e-4),
-    ).plan
+def _doubtful(model: RetimingProgram, values: Floats, relaxed: Floats, widely: bool) -> Bools:
+    """Returns the binary columns that differ from the LP, and if `widely` those that move their legs by one step."""
+    doubtful = model.program.integer & (np.abs(values - relaxed) > _DOUBT)
+    if widely:
+        plan, step, binaries = model.plan(values), model.times.step, len(model.leg)
+        near = model.late_in(plan + step) & ~model.late_in(plan - step)
+        doubtful[:binaries] |= near & model.columns_of_legs_in(doubtful)[:binaries]
+    return doubtful
 
 
-def _one_step_away(model: RetimingProgram, values: Floats) -> Bools:
-    plan, near = model.plan(values), np.zeros(len(values), bool)
-    near[: len(model.leg)] = model.late_in(plan + model.times.step) & ~model.late_in(plan - model.times.step)
-    return near
-
-
-def _nearest(model: RetimingProgram, relaxed: Relaxation, start: Ints, budget: Budget) -> Ints:
-    """Without the connections the relaxation is all but whole, so this is quick."""
+def _nearest(model: RetimingProgram, relaxed: Floats, start: Ints, budget: Budget) -> Ints:
+    """Returns the feasible plan nearest to an LP solution. Without connections that problem is almost integral."""
     problem, times = model.problem, model.times
     steps = np.zeros(len(times))
-    steps[times.steps > times.low[times.leg]] = 1 - 2 * relaxed.values[: len(model.leg)]
+    steps[times.steps > times.low[times.leg]] = 1 - 2 * relaxed[: len(model.leg)]
     distance = np.cumsum(steps)
     none = problem.connections.take(np.zeros(0, np.int64))
     # `start` may lie past the model's last times, where nothing calls for it.
@@ -111,65 +97,3 @@ def _nearest(model: RetimingProgram, relaxed: Relaxation, start: Ints, budget: B
     return retime(
         replace(problem, costs=distance - distance[times.first][times.leg], connections=none), within, budget
     ).plan
-
-
-class _Search:
-    def __init__(self, program: Program, late: Bools, budget: Budget) -> None:
-        self._budget, self.values = budget, np.r_[late, np.zeros(len(program.cost) - len(late))]
-        self.widen(program)
-
-    def widen(self, program: Program) -> None:
-        self._program = program
-        self._columns = program.rows.tocsc()
-        self._pattern = sparse.csr_array(program.rows != 0, dtype=np.float32)
-
-    @property
-    def cost(self) -> float:
-        return self._program.offset + float(self._program.cost @ self.values)
-
-    def complete(self) -> bool:
-        """Works out the columns that follow from the plan."""
-        free = self._with_followers(np.zeros(len(self.values), bool))
-        if found := self._part(free).relax(self._budget):
-            self.values[free] = found.values
-        return found is not None
-
-    def polish(self, block: Bools) -> None:
-        free = self._with_followers(block)
-        part = self._part(free)
-        if (found := part.solve(self._budget)) and found.cost < part.cost @ self.values[free] - TOLERANCE:
-            self.values[free] = found.values
-
-    def blocks(self, columns: Bools, size: int, rng: np.random.Generator) -> Iterator[Bools]:
-        """Each is grown from a column at random, by the one that shares most rows with it."""
-        chosen = rng.permutation(np.flatnonzero(columns))
-        part = self._pattern[:, chosen]
-        ties, left = (part.T @ part).tocsr(), np.ones(len(chosen), bool)
-        while left.any():
-            block, pull = np.zeros_like(columns), np.zeros(len(chosen))
-            for _ in range(min(size, int(left.sum()))):
-                best = int(np.argmax(np.where(left, pull, -1)))
-                block[chosen[best]], left[best] = True, False
-                row = slice(ties.indptr[best], ties.indptr[best + 1])
-                pull[ties.indices[row]] += ties.data[row]
-            yield block
-
-    def _with_followers(self, free: Bools) -> Bools:
-        """With the continuous columns that may have to rise for these, or that could fall."""
-        for _ in range(3):  # to a connection, on to its passengers' alternatives, and to others who want those seats
-            rows, _, binding = self._binding(free)
-            pressed, touched = (
-                self._pattern.T @ each.astype(np.float32) > 0 for each in (binding, np.diff(rows.indptr))
-            )
-            free = free | ((pressed | (touched & (self.values > TOLERANCE))) & ~self._program.integer)
-        return free
-
-    def _part(self, free: Bools) -> Program:
-        rows, limits, binding = self._binding(free)
-        return Program(self._program.cost[free], rows[binding], limits[binding], self._program.integer[free])
-
-    def _binding(self, free: Bools) -> tuple[sparse.csr_array, Floats, Bools]:
-        """The rows over the free columns, the room that the others leave in them, and those that could be too full."""
-        rows = self._columns[:, free].tocsr()
-        limits = self._program.limits - self._program.rows @ np.where(free, 0, self.values)
-        return rows, limits, rows.maximum(0).sum(axis=1) > limits + 100 * TOLERANCE

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
-from holdover.local_solvers.rounding import by_stretches, relax_and_fix
+from holdover.local_solvers.local_search import by_stretches
+from holdover.local_solvers.rounding import relax_and_fix
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
@@ -114,7 +115,7 @@ def clear_by_stretches(market: Market, when: Ints, budget: Budget) -> Bools:
     program, _, columns = market.program().reduced()
     values, count = np.zeros(len(columns)), len(market.savings)
     if program.integer.any():
-        values[columns] = by_stretches(program, market.unchanged[columns], when[columns[:count]], budget).values
+        values[columns] = by_stretches(program, market.unchanged[columns], when[columns[:count]], budget)
     return values[:count] > 0.5
 
 

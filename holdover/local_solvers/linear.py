@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ class Program:
     def solve(self, budget: Budget, free: Bools | None = None, values: Floats | None = None) -> Solution | None:
         """The best whole solution found. With `free`, the other columns keep their `values`."""
         if free is not None and values is not None:
-            solution = self._fixed(free, values).solve(budget)
+            solution = self.restricted(free, values)[0].solve(budget)
             if solution is None:
                 return None
             whole = values.copy()
@@ -107,12 +108,17 @@ class Program:
         bound = result.termination.objective_bounds.dual_bound
         return Solution(np.where(self.integer, found.round(), found), primal.objective_value, bound)
 
-    def _fixed(self, free: Bools, values: Floats) -> "Program":
+    def restricted(self, free: Bools, values: Floats, tolerance: float = TOLERANCE) -> tuple["Program", Bools]:
+        """Returns the program over the `free` columns, with the others at `values`, and the rows that it keeps."""
         settled = np.where(free, 0, values)
-        rows, limits = self.rows[:, free], self.limits - self.rows @ settled
-        binding = rows.maximum(0).sum(axis=1) > limits + TOLERANCE
+        rows, limits = self._by_column[:, free].tocsr(), self.limits - self.rows @ settled
+        binding = rows.maximum(0).sum(axis=1) > limits + tolerance
         offset = self.offset + float(self.cost @ settled)
-        return Program(self.cost[free], rows[binding], limits[binding], self.integer[free], offset)
+        return Program(self.cost[free], rows[binding], limits[binding], self.integer[free], offset), binding
+
+    @cached_property
+    def _by_column(self) -> sparse.csc_array:
+        return self.rows.tocsc()
 
 
 def _run(program: Program, budget: Budget, *, whole: bool) -> Any:

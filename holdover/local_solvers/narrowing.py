@@ -1,7 +1,8 @@
-"""The relaxation of a retiming model with long holds, without the passengers' rows of steps that nobody takes.
+"""Row generation for the LP of a retiming with long holds.
 
-Those are most of its rows. Leaving rows out can only lower the cost, so the bound holds for every hold that is allowed.
-Where a solution takes a closed step, that step and the next are opened.
+Most of its rows concern passengers at delays that no leg takes. The columns of such delays start closed, and rows that
+only closed columns could break are left out. That can only lower the cost, so the bound holds for the whole program.
+When a solution takes a closed column, that column and the leg's next are opened.
 """
 
 from dataclasses import replace
@@ -33,14 +34,14 @@ class Narrowed:
         self._values, self._prices = np.zeros(len(self.open)), np.zeros(len(self.whole.limits))
 
     def program(self) -> Program:
-        """With the same columns, of which the closed ones must stay at 0."""
+        """Returns the program with the same columns, for solutions in which the closed ones are 0."""
         rows = self._binding()
         matrix = sparse.csr_array(self.whole.rows[rows] @ sparse.diags_array(self.open.astype(np.float64)))
         matrix.eliminate_zeros()
         return replace(self.whole, rows=matrix, limits=self.whole.limits[rows])
 
     def relax(self) -> Relaxation | None:
-        """Where the program is huge, the values only nearly fit the rows, and a further call goes on from them."""
+        """Solves the LP. A huge one is only estimated, by PDLP, and a further call warm-starts from this one."""
         best, legs = None, self._model.leg
         for _ in range(_WIDENINGS):
             if (found := self._solve()) is None:

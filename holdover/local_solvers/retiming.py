@@ -9,7 +9,8 @@ from scipy import sparse
 
 from holdover.local_solvers.builder import ONE, ZERO, Builder
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation
-from holdover.local_solvers.rounding import by_stretches, relax_and_fix
+from holdover.local_solvers.local_search import by_stretches
+from holdover.local_solvers.rounding import relax_and_fix
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.local_solvers.timing import Timing
@@ -113,17 +114,14 @@ class RetimingProgram:
 
 def retime(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
     """The best plan found, which is never dearer than the feasible plan `start`."""
-    if problem.departure is not None:
-        return _on_a_line(RetimingProgram(problem), problem.departure, start, budget)
-    retimed = improve(RetimingProgram(without_idle_holds(problem)), start, problem.cost(start), budget)
-    return replace(retimed, bound=min(retimed.bound, problem.cost(retimed.plan)))
-
-
-def _on_a_line(model: RetimingProgram, departure: Ints, start: Ints, budget: Budget) -> Retimed:
-    program = model.program
-    relaxation = program.relax(budget)
-    best = by_stretches(program, model.values(start), departure[model.leg], budget)
-    return Retimed(model.plan(best.values), min(relaxation.bound, best.cost) if relaxation else model.floor)
+    if problem.departure is None:
+        found = improve(RetimingProgram(without_idle_holds(problem)), start, problem.cost(start), budget)
+    else:
+        model = RetimingProgram(problem)
+        relaxation = model.program.relax(budget)
+        values = by_stretches(model.program, model.values(start), problem.departure[model.leg], budget)
+        found = Retimed(model.plan(values), relaxation.bound if relaxation else model.floor)
+    return replace(found, bound=min(found.bound, problem.cost(found.plan)))
 
 
 def improve(model: RetimingProgram, start: Ints, before: float, budget: Budget) -> Retimed:

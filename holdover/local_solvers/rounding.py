@@ -4,14 +4,11 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
 from holdover.local_solvers.stopping import Budget
-from holdover.scenarios.arrays import Bools, Floats, Ints
+from holdover.scenarios.arrays import Bools
 
 _WIDE, _WIDE_NODES = 2_000, 50  # a search of more binary columns gets no more nodes
-_STRETCHES, _STRETCH_NODES = (250, 400, 600, 900, 400), 300  # columns, in each pass over the day
 
 
 def relax_and_fix(
@@ -43,22 +40,3 @@ def relax_and_fix(
                 best = found if not best or found.cost <= best.cost + TOLERANCE else best
                 bound = max(bound, found.bound)
     return best, bound
-
-
-def by_stretches(program: Program, values: Floats, when: Ints, budget: Budget) -> Solution:
-    """Improves a whole solution one stretch of the day at a time. `when` has a time for each integer column.
-
-    Where trains contend for paths the relaxation gives each half a path, and says little about who should go first.
-    """
-    best = Solution(values, program.offset + float(program.cost @ values), -math.inf)
-    order, budget = np.argsort(when, kind="stable"), replace(budget, nodes=_STRETCH_NODES, relative_gap=0)
-    order, tried = np.flatnonzero(program.integer)[order], set[bytes]()
-    for size in _STRETCHES:
-        for first in range(0, max(len(order) - size // 2, 1), size // 2):
-            free = ~program.integer
-            free[order[first : first + size]] = True
-            if budget.seconds_left and (key := free.tobytes() + best.values.tobytes()) not in tried:
-                tried.add(key)
-                found = program.solve(budget, free, best.values)
-                best = found if found and found.cost < best.cost - TOLERANCE else best
-    return best

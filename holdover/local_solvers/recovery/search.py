@@ -1,7 +1,7 @@
 """Solving the recovery model, from a feasible plan that only ever gets better.
 
-A small day is relaxed by the simplex method and rounded. A large one is relaxed by a first-order method, and dived
-through. Where a gap is left, stretches of the day are solved in turn.
+A small day is solved by relax and fix. A large one has its LP solved by PDHG, and then a dive. A remaining gap is
+closed by neighbourhood search. Each neighbourhood has its own program, since each follows other aircraft one by one.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from holdover.local_solvers.blockwise import retime_dense
 from holdover.local_solvers.first_order import Relaxer
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
+from holdover.local_solvers.local_search import stretches
 from holdover.local_solvers.recovery.diving import Pace, can_dive, dived
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem, Scope
@@ -179,9 +180,8 @@ class _Search:
         if self._problem.ops.stands and len(aircraft) * self._legs.sum() <= _SMALL:
             steps = [(self._legs, aircraft), (nothing, grounded)]
         for handled, apart in steps:
-            model = Model(self._problem, Scope(self.plan, nothing, handled, frozenset(apart), tidy=True))
-            if solution := best_values(model.program, Budget(seed=self._budget.seed, nodes=50, gap=0.1))[0]:
-                self.consider(model.plan(solution.values), margin=TOLERANCE)
+            scope = Scope(self.plan, nothing, handled, frozenset(apart), tidy=True)
+            self._solve(self._problem, scope, Budget(seed=self._budget.seed, nodes=50, gap=0.1))
 
     def _dive(self, paces: Sequence[Pace]) -> bool:
         """Whether it found a plan. Aircraft with maintenance keep their legs, and the bound knows no maintenance."""
@@ -220,11 +220,8 @@ class _Search:
             apart = [tail for tail in waiting if (tail[0], day.ops.aircraft[tail].fleet) == fleet]
             apart = apart[: max(_STRETCH // size - 1, 1)]
             waiting = [tail for tail in waiting if tail not in apart]
-            model = Model(problem, Scope(self.plan, legs, legs, frozenset(apart)))
-            if found := best_values(model.program, replace(self._budget, nodes=10, gap=_CLOSE * self.cost), self.cost)[
-                0
-            ]:
-                self.consider(model.plan(found.values))
+            budget = replace(self._budget, nodes=10, gap=_CLOSE * self.cost)
+            self._solve(problem, Scope(self.plan, legs, legs, frozenset(apart)), budget, self.cost)
 
     def _relaxed(self, model: Model, budget: Budget) -> Relaxer:
         relaxer = Relaxer(model.program, _PRICE * float(np.abs(model.program.cost).mean()) or 1)
@@ -241,17 +238,24 @@ class _Search:
         order = np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
         for size in (_STRETCH // 2, 2 * _STRETCH) if culprits else ():
             legs = np.isin(np.arange(len(plan)), order[np.cumsum(self._sizes[order]) <= size])
-            model = Model(self._problem, Scope(plan, legs, legs))
-            if solution := best_values(model.program, replace(self._budget, nodes=20, relative_gap=_CLOSE))[0]:
-                return self.consider(model.plan(solution.values))
-        return None if culprits else self.consider(plan)
+            budget = replace(self._budget, nodes=20, relative_gap=_CLOSE)
+            if self._solve(self._problem, Scope(plan, legs, legs), budget)[0]:
+                return
+        if not culprits:
+            self.consider(plan)
 
     def _improve(self, legs: Bools, apart: list[Tail], cutoff: float = math.inf) -> float:
-        model = Model(self._problem, Scope(self.plan, legs, legs, frozenset(apart)))
-        solution, bound = best_values(model.program, self._budget, min(self.cost, cutoff))
+        """Solves again for these legs. Returns a bound on the plans that change no others."""
+        scope = Scope(self.plan, legs, legs, frozenset(apart))
+        return self._solve(self._problem, scope, self._budget, min(self.cost, cutoff))[1]
+
+    def _solve(self, problem: Problem, scope: Scope, budget: Budget, cutoff: float = math.inf) -> tuple[bool, float]:
+        """Solves one neighbourhood and keeps a better plan. Returns whether there was a solution, and the bound."""
+        model = Model(problem, scope)
+        solution, bound = best_values(model.program, budget, cutoff)
         if solution:
-            self.consider(model.plan(solution.values))
-        return bound
+            self.consider(model.plan(solution.values), TOLERANCE if scope.tidy else -TOLERANCE)
+        return solution is not None, bound
 
     def _columns(self, apart: list[Tail]) -> Ints:
         """About how many each leg brings."""
@@ -267,14 +271,10 @@ class _Search:
     def _stretches(self, number: int) -> Iterator[Bools]:
         """Legs that fly at about the same time. A stretch overlaps the last by half, and each pass has longer ones."""
         timetable = self._problem.day.timetable
-        order = np.argsort(timetable.departure + timetable.arrival + 2 * self.plan.delay, kind="stable")
-        position = np.empty(len(order), np.int64)
-        position[order] = np.cumsum(self._sizes[order])
-        total = int(self._sizes.sum())
+        when, total = timetable.departure + timetable.arrival + 2 * self.plan.delay, int(self._sizes.sum())
         size = _STRETCH * (number + 1) // (1 if math.isinf(self._budget.seconds) or not self.dives else 3)
         size = max(min(size, total * (number + 2) // 6), 2)
-        for first in range(-number * size // (2 * _PASSES), max(total - size // 2, 1), size // 2):
-            yield self._legs & (first <= position) & (position <= first + size)
+        return (self._legs & legs for legs in stretches(when, self._sizes, size, -(-number * size // (2 * _PASSES))))
 
     def _followed(self, legs: Bools, most: int = _FOLLOWED) -> list[Tail]:
         """The aircraft with maintenance whose legs in the stretch cost most."""
