@@ -35,7 +35,7 @@ def manage_delays(day: Day, travellers: Travellers, budget: Budget, report: Repo
 def passenger_delay(travellers: Travellers, plan: Ints) -> float:
     """Minutes in all. Who misses a connection loses its `missed_delay`, or the last leg's delay if that is more."""
     missed = travellers.connections.take(travellers.connections.missed(Moves.shifted(plan)))
-    counted = missed.passengers * plan[travellers.last[missed.itinerary]]
+    counted = missed.passengers * plan[travellers.trips.last[missed.itinerary]]
     return float(travellers.ending @ plan + np.maximum(missed.stake - counted, 0).sum())
 
 
@@ -58,7 +58,7 @@ def _program(problem: Retiming, travellers: Travellers) -> RetimingProgram:
     One more column for each connection and step says "missed, and the last leg is not this late".
     """
     links, times = problem.connections, problem.times
-    last = travellers.last[links.itinerary]
+    last = travellers.trips.last[links.itinerary]
 
     def added(link: Ints, steps: Ints) -> Floats:
         return np.maximum(links.stake[link] - links.passengers[link] * steps * times.step, 0)

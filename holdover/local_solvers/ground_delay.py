@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from holdover.local_solvers.blockwise import Report
-from holdover.local_solvers.rebooking import Rebooking, rebook_and_retime
+from holdover.local_solvers.blockwise import Report, improve_blockwise
+from holdover.local_solvers.rebooking import RebookingProgram, rebooking_delay
 from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
@@ -17,6 +17,7 @@ from holdover.scenarios.travellers import Travellers
 
 PERIOD = 15  # minutes: the unit of delay in a flight's cost
 DEPARTURE_POWER, ARRIVAL_POWER = 1.05, 1.1
+_GAP = 0.01  # of the objective, as in the paper
 
 
 def flight_costs(day: Day, plan: Moves) -> Floats:
@@ -85,8 +86,10 @@ class GroundDelay:
         problem, times = self._problem, self._problem.times
         aboard = travellers.direct[self._leg[times.leg]] * self._lands
         problem = replace(problem, costs=problem.costs + rho * aboard * times.delay / PERIOD)
-        rebooking = Rebooking(travellers, self._landing, rebooked / PERIOD)
-        retimed = rebook_and_retime(problem, rebooking, self._day.status_quo.delay[self._leg], budget, report)
+        start, weight = self._day.status_quo.delay[self._leg], rebooked / PERIOD
+        before = problem.cost(start) + weight * rebooking_delay(travellers, self._plan(start))
+        model = RebookingProgram(problem, travellers, self._landing, weight)
+        retimed = improve_blockwise(model, start, before, budget, _GAP, report)
         return Programme(self._plan(retimed.plan), retimed.bound)
 
     def _plan(self, events: Ints) -> Moves:

@@ -1,14 +1,17 @@
-"""Retiming with the seats counted: who misses a connection takes a free seat on another service, or is stranded."""
+"""The passenger term of `gdp-pax`: whoever misses a connection takes a free seat on another ride, or is stranded.
 
-from dataclasses import dataclass, replace
+Jacquillat's model chooses times and rebookings together, so it counts a ride's delay by the timetable, and each change
+of a trip by itself. `Journeys` rebooks whole trips under a fixed plan, by their real arrivals.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from holdover.io.errors import Fault, InputError
-from holdover.local_solvers.blockwise import Report, improve_blockwise
 from holdover.local_solvers.builder import ONE, ZERO
-from holdover.local_solvers.retiming import Retimed, Retiming, RetimingProgram
+from holdover.local_solvers.retiming import Retiming, RetimingProgram
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Ints, expand
@@ -18,50 +21,26 @@ from holdover.scenarios.services import STRANDED_DELAY
 from holdover.scenarios.travellers import Travellers
 
 MAX_ALTERNATIVES = 6  # for each connection: the soonest to arrive
-_GAP = 0.01  # of the objective, as in the paper
-
-
-@dataclass(frozen=True, eq=False)
-class Rebooking:
-    travellers: Travellers
-    landing: Ints  # the leg of the retiming problem that stands for each leg's arrival
-    weight: float  # of a passenger's minute
-
-    def cost(self, events: Ints) -> float:
-        """Of the best rebooking under a plan."""
-        none = np.zeros(0, np.int64)
-        times = Times(1, events, events)
-        fixed = Retiming(
-            times,
-            np.zeros(len(events)),
-            Turns(none, none, none),
-            self.travellers.connections,
-            sparse.csr_array((0, len(events))),
-            none,
-        )
-        relaxation = _RebookingProgram(fixed, self).program.relax(Budget())
-        if not relaxation:  # stranding everybody is always possible, so the solver has failed
-            raise InputError(Fault("itineraries.csv", "the solver could not rebook them. Is a figure extremely large?"))
-        return relaxation.cost
 
 
 def rebooking_delay(travellers: Travellers, plan: Moves) -> float:
-    """The minutes, by the timetable, that those who miss a connection lose in all when they are rebooked best."""
-    legs = len(plan)
-    return Rebooking(travellers, legs + np.arange(legs), 1).cost(np.r_[plan.delay, plan.arrival_delay])
+    """Returns the minutes, by the timetable, that all who miss a connection lose under the best rebooking."""
+    legs, events, none = len(plan), np.r_[plan.delay, plan.arrival_delay], np.zeros(0, np.int64)
+    times, turns, usage = Times(1, events, events), Turns(none, none, none), sparse.csr_array((0, len(events)))
+    fixed = Retiming(times, np.zeros(len(events)), turns, travellers.connections, usage, none)
+    relaxation = RebookingProgram(fixed, travellers, legs + np.arange(legs), 1).program.relax(Budget())
+    if not relaxation:  # stranding everybody is always possible, so the solver has failed
+        raise InputError(Fault("itineraries.csv", "the solver could not rebook them. Is a figure extremely large?"))
+    return relaxation.cost
 
 
-def rebook_and_retime(problem: Retiming, rebooking: Rebooking, start: Ints, budget: Budget, report: Report) -> Retimed:
-    before = problem.cost(start) + rebooking.cost(start)
-    return improve_blockwise(_RebookingProgram(problem, rebooking), start, before, budget, _GAP, report)
-
-
-class _RebookingProgram(RetimingProgram):
+class RebookingProgram(RetimingProgram):
     """Further columns give the share of a connection's passengers that takes each alternative, or is stranded."""
 
-    def __init__(self, problem: Retiming, rebooking: Rebooking) -> None:
-        travellers, times, booked = rebooking.travellers, problem.times, rebooking.travellers.connections
-        links = replace(booked, feeder=rebooking.landing[booked.feeder], stake=np.zeros(len(booked)))
+    def __init__(self, problem: Retiming, travellers: Travellers, landing: Ints, weight: float) -> None:
+        """`landing` has the problem's leg that stands for each leg's arrival. A passenger-minute costs `weight`."""
+        times, booked = problem.times, travellers.connections
+        links = replace(booked, feeder=landing[booked.feeder], stake=np.zeros(len(booked)))
         super().__init__(replace(problem, connections=links))
         builder, at_risk, others = self.timing.builder, self.missed != ZERO, travellers.alternatives
         in_reach = times.low[links.feeder[others.link]] - times.high[others.first] <= others.slack // times.step
@@ -70,8 +49,8 @@ class _RebookingProgram(RetimingProgram):
         self._others = others = replace(others, link=np.cumsum(at_risk)[others.link] - 1)
         self._links, self._missed = (links := links.take(at_risk)), self.missed[at_risk]
         self._taking, self._stranded = (builder.columns(len(each), integer=False) for each in (others, links))
-        builder.charge(self._taking, rebooking.weight * links.passengers[others.link] * others.delay)
-        builder.charge(self._stranded, rebooking.weight * links.passengers * STRANDED_DELAY)
+        builder.charge(self._taking, weight * links.passengers[others.link] * others.delay)
+        builder.charge(self._stranded, weight * links.passengers * STRANDED_DELAY)
         self._everybody_goes_on()
         self._only_if(self._taking, links.feeder[others.link], others.first, others.slack)
         self._late_ones_go_later()
@@ -111,7 +90,9 @@ class _RebookingProgram(RetimingProgram):
 
     def _seats(self, travellers: Travellers) -> None:
         """Limits rebooking to the free seats, and to those that are left by passengers who really miss their leg."""
-        links, free, (other, leg) = self._links, travellers.free_seats, travellers.legs_of(self._others.service)
+        links, rides = self._links, travellers.trips.services.rides
+        other, at = expand(rides.start[self._others.ride], rides.end[self._others.ride])
+        leg, free = rides.legs[at], np.maximum(travellers.trips.seats - travellers.booked, 0)
         riders = links.passengers[self._others.link[other]]
         scarce = np.bincount(leg, riders, len(free)) > free
         taken, left = (leg, self._taking[other], riders), (links.onward, self._missed, -links.passengers)
