@@ -113,9 +113,9 @@ def random_hub(seed):
     return scenario(legs, trips, delays=delays, step=10, max_hold=10).replace(**tables)
 
 
-def cheaper_plan(hub, cost):
-    """A feasible plan that costs less, if there is one."""
-    day = day_of(hub)
+def cheaper_plan(hub, cost, day=None):
+    """A feasible plan that costs less, if there is one. `day` is the hub's, with other costs."""
+    day = day or day_of(hub)
     ops, index = day.ops, day.timetable.index
     choices = []
     for number in range(len(index)):

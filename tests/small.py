@@ -102,7 +102,7 @@ def random_scenario(seed):
     )
 
 
-def brute_force(day, status_quo):
+def brute_force(day, status_quo, surcharge=lambda name, delays: 0):
     """The least cost over every plan, worked out from the scenario's rows with none of the product's code."""
     settings, legs = day.settings, {each.leg: each for each in day.legs}
     ready = {row.leg: row.delay for row in day.delays}
@@ -119,6 +119,7 @@ def brute_force(day, status_quo):
 
     doubling = settings.delay_cost_doubling or np.inf
     cost = sum(each.cost_per_minute * delay[name] * (1 + delay[name] / doubling) for name, each in legs.items())
+    cost = cost + sum(surcharge(name, delay[name]) for name in legs)
     for row in day.itineraries:
         cost = cost + row.passengers * settings.value_of_time * delay[row.legs[-1]]
         for feeder, onward in pairwise(row.legs):

@@ -20,6 +20,7 @@ from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.rounding import relax_and_fix
 from holdover.local_solvers.stopping import Budget
+from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan, Tail
@@ -140,7 +141,7 @@ class _Search:
 
     @property
     def is_proven(self) -> bool:
-        return self.cost - self.bound <= max(self._budget.gap, TOLERANCE * self.cost)
+        return self.cost - self.bound <= max(self._budget.gap, TOLERANCE * abs(self.cost))
 
     def run(self, cutoff: float = math.inf, passes: int = _PASSES) -> None:
         """Gives up as soon as the bound shows that nothing is cheaper than `cutoff`."""
@@ -159,12 +160,12 @@ class _Search:
         for number in range(passes):
             before = self.cost
             for legs in self._stretches(number):
-                close = _NARROW * (self._start - self.bound) if self.dives else _CLOSE * self.cost
+                close = _NARROW * (self._start - self.bound) if self.dives else _CLOSE * abs(self.cost)
                 if min(self.cost, cutoff) - self.bound <= close or not self._budget.seconds_left:
                     return
                 self._improve(legs, self._followed(legs))
             self._say(f"pass {number + 1} over the day, cost {self.cost:,.0f}")
-            if number and before - self.cost <= _WORTH_A_PASS * before:
+            if number and before - self.cost <= _WORTH_A_PASS * abs(before):
                 return
 
     def consider(self, plan: Plan, margin: float = -TOLERANCE) -> None:
@@ -191,7 +192,7 @@ class _Search:
         self._say(f"relaxing {int(self._legs.sum()):,} legs at once")
         model = Model(problem, Scope(start, self._legs, self._legs))
         relaxer, is_bound = self._relaxed(model, budget.share(0.3)), not (self._grounded and "swaps" in problem.on)
-        self.bound = max(self.bound, relaxer.bound if is_bound else 0)
+        self.bound = max(self.bound, relaxer.bound if is_bound else -math.inf)
         for pace in paces:
             self._say(f"settling the legs in the order of the day, from a cost of {self.cost:,.0f}")
             self.mend(*dived(model, problem, start, relaxer, pace, budget.share(0.6)))
@@ -220,7 +221,7 @@ class _Search:
             apart = [tail for tail in waiting if (tail[0], day.ops.aircraft[tail].fleet) == fleet]
             apart = apart[: max(_STRETCH // size - 1, 1)]
             waiting = [tail for tail in waiting if tail not in apart]
-            budget = replace(self._budget, nodes=10, gap=_CLOSE * self.cost)
+            budget = replace(self._budget, nodes=10, gap=_CLOSE * abs(self.cost))
             self._solve(problem, Scope(self.plan, legs, legs, frozenset(apart)), budget, self.cost)
 
     def _relaxed(self, model: Model, budget: Budget) -> Relaxer:
@@ -289,7 +290,10 @@ class _Search:
         return relaxation.bound if relaxation else self._least_delay_costs()
 
     def _least_delay_costs(self) -> float:
-        day, ops = self._problem.day, self._problem.ops
-        soonest = np.maximum(day.ready - day.flex.faster, 0)
-        flown = day.costs.at(soonest) + ops.steps.at(np.arange(len(soonest)), soonest)
-        return float(np.where(ops.flights.cancellable, np.minimum(flown, ops.flights.cancel_cost), flown).sum())
+        """A lower bound that needs no solver: each leg at its cheapest arrival, or cancelled if that is cheaper."""
+        day, ops, now = self._problem.day, self._problem.ops, self.plan.arrival_delay
+        soonest, latest = np.maximum(day.ready - day.flex.faster, 0), day.latest + day.flex.slower
+        times = Times(day.step, -(-np.minimum(soonest, now) // day.step), np.maximum(latest, now) // day.step)
+        flown = np.minimum.reduceat(times.delay_costs(day) + ops.steps.at(times.leg, times.delay), times.first)
+        optional = ops.flights.cancellable | self.plan.cancelled
+        return float(np.where(optional, np.minimum(flown, ops.flights.cancel_cost), flown).sum())

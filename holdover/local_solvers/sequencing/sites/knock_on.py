@@ -6,7 +6,7 @@ import numpy as np
 
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.site import Unit
-from holdover.scenarios.arrays import Ints
+from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves
 
@@ -30,7 +30,7 @@ def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_r
         units = _near(fitter, day, agreed, plan)
         before, after = fitter.fit(agreed, units).lateness, fitter.fit(plan, units).lateness
         extra = {leg: max(late - before[leg], 0) for leg, late in after.items() if not moved[leg]}
-        found = KnockOn(plan, sum(seconds / 60 * day.costs.linear[leg] for leg, seconds in extra.items()))
+        found = KnockOn(plan, _cost_of(day, plan, extra))
         first = first or found
         allowed = fitter.allowed(plan, units)
         over = {
@@ -54,6 +54,14 @@ def later(day: Day, delays: Ints, lateness: dict[int, int], tolerance: int) -> I
     for leg, seconds in lateness.items():
         delays[leg] += -((tolerance - seconds) // (60 * day.step)) * day.step
     return day.turns.passed_on(delays, day.step)
+
+
+def _cost_of(day: Day, plan: Moves, seconds: dict[int, int]) -> float:
+    """Returns what these further seconds add to the legs' delay costs. A leg that gains by them counts as nothing."""
+    legs, (minutes, rest) = ints(seconds), np.divmod(ints(seconds.values()), 60)
+    costs, planned = day.costs.take(legs), plan.arrival_delay[legs]
+    below, above = costs.at(planned + minutes), costs.at(planned + minutes + 1)
+    return float(np.maximum(below + (above - below) * rest / 60 - costs.at(planned), 0).sum())
 
 
 def _near(fitter: Fitter, day: Day, agreed: Moves, plan: Moves) -> list[Unit]:

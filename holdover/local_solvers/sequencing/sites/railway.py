@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+import numpy as np
+
 from holdover.local_solvers.sequencing.problem import Connection, Due, Job, Objective, Operation, Problem, Spot, Use
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
 from holdover.scenarios.day import Connections, Day, Turns
@@ -12,6 +14,7 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import ManagerSlice
 
 _HEAVIEST = 100  # the weight of the dearest leg's delay
+_WEIGHED_MINUTES = 15  # a leg's weight follows what this much delay costs
 
 
 class Railway(Site):
@@ -40,7 +43,8 @@ class Railway(Site):
     @classmethod
     def of_operator(cls, name: str, day: Day) -> "Railway":
         """`day` has the railway's own legs and infrastructure."""
-        marginal = day.costs.linear
+        punctual = np.zeros(len(day.timetable), np.int64)
+        marginal = day.costs.at(punctual + _WEIGHED_MINUTES) - day.costs.at(punctual)
         weights = (marginal * _HEAVIEST / max(marginal.max(), 1e-9)).round().clip(1).astype(int).tolist()
         line = Line(day.infrastructure, day.timetable)
         return cls(name, line, day.status_quo, day.step, day.turns, day.connections, weights)
