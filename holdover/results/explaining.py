@@ -7,8 +7,6 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.files import read_text
 from holdover.io.spellings import Reading
@@ -24,7 +22,7 @@ from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import read_plan
-from holdover.scenarios.pricing import connections_under, price
+from holdover.scenarios.pricing import price
 from holdover.scenarios.retiming_view import retiming_view
 
 _MOST_HOLDS = 4
@@ -70,28 +68,26 @@ def explanation(scenario: Scenario, day: Day, plan: Plan, leg: int) -> Iterator[
     yield f"{name} of {timetable.operator[leg]}, from {timetable.origin[leg]} to {timetable.destination[leg]}"
     before, after = ("cancelled" if each.cancelled[leg] else clock(each.delay[leg]) for each in (start, plan))
     yield f"Scheduled {clock(0)}, with no coordination {before}, planned {after} (local time)."
-    if change := next((each for each in Reasons(day, plan).changes() if each.leg == leg), None):
-        yield f"Why: {change.reason}." + f" That is for {', '.join(change.gains)}." * bool(change.gains)
+    table = Reasons(day, plan)
+    if change := next((each for each in table.changes() if each.leg == leg), None):
+        yield f"Why: {change.reason}." + f" That is for {change.gainer}." * bool(change.gainer)
         if not plan.cancelled[leg] and plan.delay[leg] != start.delay[leg]:
             delay = int(start.delay[leg])
             yield f"Leaving at {clock(delay)} instead {_alternative(day, plan, leg, delay, unit)}"
     else:
         yield "It keeps its time."
-    links = connections_under(day, plan)
-    links = links.take(
-        links.missed(plan) & (links.onward == leg) & ~plan.cancelled[links.feeder] & ~plan.cancelled[leg]
-    )
-    needed = -(-(plan.arrival_delay[links.feeder] - links.slack) // day.step) * day.step
-    for delay in np.unique(needed)[:_MOST_HOLDS].tolist():
-        feeders = ", ".join(dict.fromkeys(timetable.leg[links.feeder[needed <= delay]].tolist()))
-        who = f"{links.passengers[needed <= delay].sum():,} from {feeders}"
+    links = table.dropped.get(leg, [])
+    for delay in sorted({link.needed for link in links})[:_MOST_HOLDS]:
+        kept = [link for link in links if link.needed <= delay]
+        feeders = ", ".join(dict.fromkeys(timetable.names[link.other] for link in kept))
+        who = f"{sum(link.passengers for link in kept):,} from {feeders}"
         yield f"Not held: waiting until {clock(delay)} for {who} {_alternative(day, plan, leg, delay, unit)}"
-    if not (len(links) or change):
+    if not (links or change):
         yield "No passenger misses it, so there is nobody to hold it for."
 
 
 def _alternative(day: Day, plan: Plan, leg: int, delay: int, unit: str) -> str:
-    """With its vehicle's later legs put back as far as they must be, and all else as planned."""
+    """Says what this delay would cost, with the vehicle's later legs put back as needed and all else as planned."""
     turns, delays = retiming_view(day, plan).turns, plan.delay.copy()
     delays[leg] = delay
     delays = turns.take(turns.later != leg).passed_on(delays, day.step)

@@ -1,29 +1,29 @@
 """A change of plan, cut into parcels that can each be taken or left by itself."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import networkx as nx
 import numpy as np
 
 from holdover.planning.confirmation import fitters, legs_at
-from holdover.scenarios.arrays import Bools, Ints
+from holdover.results.reasons import slot_moves
+from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
 
 
 def parcels(day: Day, plan: Plan) -> list[Ints]:
-    """The legs of each. No turn, connection or window ties two together, so their savings add up."""
+    """Returns each parcel's legs. No turn, connection or window ties two together, so their savings add up."""
     start = day.status_quo
     moved = np.any([getattr(plan, name) != column for name, column in vars(start).items()], axis=0)
     graph = nx.empty_graph(np.flatnonzero(moved).tolist())
-    for legs in _ties(day, plan, moved):
+    for legs in _ties(day, plan):
         nx.add_path(graph, [leg for leg in map(int, legs) if moved[leg]])
     return [np.array(sorted(legs)) for legs in nx.connected_components(graph)]
 
 
-def _ties(day: Day, plan: Plan, moved: Bools) -> Iterator[Iterable[int]]:
-    start, timetable, turns, links, windows = day.status_quo, day.timetable, day.turns, day.connections, day.windows
+def _ties(day: Day, plan: Plan) -> Iterator[Iterable[int]]:
+    start, timetable, turns, links = day.status_quo, day.timetable, day.turns, day.connections
     most = np.maximum(plan.arrival_delay, start.arrival_delay)[turns.earlier]
     yield from np.c_[turns.earlier, turns.later][most - np.minimum(plan.delay, start.delay)[turns.later] > turns.slack]
     (neither, onward), (feeder, both) = (
@@ -31,14 +31,7 @@ def _ties(day: Day, plan: Plan, moved: Bools) -> Iterator[Iterable[int]]:
         for one in (start, plan)
     )
     yield from np.c_[links.feeder, links.onward][both + neither != feeder + onward]
-    legs, changes = np.flatnonzero(moved), defaultdict[int, dict[int, int]](lambda: defaultdict(int))
-    for sign, each in ((-1, start), (1, plan)):
-        for entry, window in np.c_[windows.hits(timetable, legs, each.take(legs))].tolist():
-            changes[window][int(legs[entry])] += sign
-    free = windows.limit - windows.load(timetable, start)
-    for window, by_leg in changes.items():
-        if sum(change for change in by_leg.values() if change > 0) > free[window]:
-            yield [leg for leg, change in by_leg.items() if change]
+    yield from (legs for _, free, legs in slot_moves(day, plan) if sum(max(n, 0) for n in legs.values()) > free)
     if day.ops:  # aircraft, crews and stands
         yield from (np.flatnonzero(timetable.operator == name) for name in timetable.operators)
     for site in (fitter.site for fitter in fitters(day) if fitter.site.name not in day.infrastructure.managers):

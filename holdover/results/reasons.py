@@ -1,180 +1,255 @@
-"""Why each leg of a plan differs from the status quo, and who gains by it."""
+"""The table of what a plan changes from the status quo, why, and for whom. Files and pages are views of it."""
 
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise, zip_longest
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from holdover.results.actions import ROUTINE, actions
-from holdover.scenarios.day import Connections, Day
-from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.arrays import Bools
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import connections_under
 from holdover.scenarios.retiming_view import retiming_view
 
 UNEXPLAINED = "Its operator's choice: no connection, turn or full slot that is known here calls for it"
-Why = tuple[str, str, set[str], float]  # the kind, the words, the operators that gain, and what is at stake
+_NEAR = 60  # minutes within which two trains between the same stations are taken to be in each other's way
 
 
 @dataclass(frozen=True)
 class Change:
-    """`kind` is hold, gives way, knock-on, earlier or other. `stake` is roughly what it saves, to rank it by."""
+    """One leg's row: its one reason, and the operator that gains most by it, if any is known.
+
+    `for_leg` is the leg that it waits for, gives way to or follows. `saving` is the gainer's, and the legs of a chain
+    of slots share it by their minutes. `own_reason` counts no passengers that another pays for.
+    """
 
     leg: int
-    kind: str
+    kind: Literal["hold", "gives way", "knock-on", "earlier", "other"]
     reason: str
-    gains: tuple[str, ...]
+    for_leg: int | None = None
+    gainer: str = ""
+    saving: float = 0
+    own_reason: str = ""
+
+    @property
+    def gains(self) -> tuple[str, ...]:
+        return (self.gainer,) * bool(self.gainer)
+
+
+class Link(NamedTuple):
+    """A connection as one of its legs sees it. `other` is the leg at its other end."""
+
+    other: int
+    passengers: int
+    payer: str
     stake: float
-
-
-def changed(day: Day, plan: Plan) -> list[int]:
-    """In the order in which they leave."""
-    start = day.status_quo
-    legs = np.flatnonzero(plan.differs(start) | (plan.vehicle != start.vehicle))
-    return legs[np.argsort((day.timetable.departure + plan.delay)[legs], kind="stable")].tolist()
+    needed: int  # the least delay of the onward leg that keeps it, in whole steps
 
 
 class Reasons:
+    """`minutes` and `cost` give, for each leg, how much later it leaves and how much more its delay costs."""
+
     def __init__(self, day: Day, plan: Plan) -> None:
-        self._day, self._plan, self._start, self._names = day, plan, day.status_quo, day.timetable.names
-        self._operator, self._legs = day.timetable.operator.tolist(), changed(day, plan)
-        turns = day.turns if day.only_retimes else retiming_view(day, plan).turns
-        self._before = {
-            later: (earlier, slack) for earlier, later, slack in np.c_[turns.earlier, turns.later, turns.slack].tolist()
-        }
-        links, start = connections_under(day, plan), self._start
-        links = links.take(~links.missed(plan) & (links.passengers > 0))
-        self._awaited = _by(
-            links.take(plan.as_feeder[links.feeder] - start.delay[links.onward] > links.slack), "onward"
-        )
-        self._caught = _by(
-            links.take(start.as_feeder[links.feeder] - plan.as_onward[links.onward] > links.slack), "feeder"
-        )
-        self._saved = day.costs.at(start.arrival_delay) - day.costs.at(plan.arrival_delay)
-        self._done = defaultdict(list)
-        for action in actions(day, plan) if not day.only_retimes else ():
-            if action.kind not in ROUTINE:
-                self._done[day.timetable.index[action.leg]].append(action.text)
-        old, new = self._windows_of(start), self._windows_of(plan)
-        self._left, self._entered = (
-            {leg: sorted(a[leg] - b[leg]) for leg in self._legs} for a, b in ((old, new), (new, old))
-        )
-        self._leavers, self._comers = (defaultdict[int, list[int]](list) for _ in range(2))
-        for leg in self._legs:
-            for windows, legs in ((self._left[leg], self._leavers), (self._entered[leg], self._comers)):
-                for window in windows:
-                    legs[window].append(leg)
-        self._was_full, self._is_full = (
-            day.windows.load(day.timetable, each) >= day.windows.limit for each in (start, plan)
-        )
+        self.day, self.plan, start = day, plan, day.status_quo
+        self._names, self._operator = day.timetable.names, day.timetable.operator.tolist()
+        legs = np.flatnonzero(plan.differs(start) | (plan.vehicle != start.vehicle))
+        self._legs = legs[np.argsort((day.timetable.departure + plan.delay)[legs], kind="stable")].tolist()
+        self.minutes: list[int] = ((plan.delay - start.delay) * ~(plan.cancelled | start.cancelled)).tolist()
+        self.cost: list[float] = (day.costs.at(plan.arrival_delay) - day.costs.at(start.arrival_delay)).tolist()
+        turns = day.turns if day.only_retimes or not self._legs else retiming_view(day, plan).turns
+        # Each leg's vehicle comes from the leg `_before`, which allows it this least delay without and with the plan.
+        self._before, self._was_ready, self._ready = np.zeros((3, len(plan)), np.int64)
+        self._before[turns.later] = turns.earlier
+        slack = turns.slack - (plan.delay - plan.arrival_delay)[turns.earlier]  # counted from the arrival
+        for ready, each in ((self._was_ready, start), (self._ready, plan)):
+            ready[turns.later] = each.arrival_delay[turns.earlier] - slack
+        links = connections_under(day, plan)
+        links = links.take(~plan.cancelled[links.feeder] & ~plan.cancelled[links.onward] & (links.passengers > 0))
+        missed, needed = links.missed(plan), plan.arrival_delay[links.feeder] - links.slack
+        steps = -(-needed // day.step) * day.step
+
+        def by_leg(chosen: Bools, end: str, other: str) -> dict[int, list[Link]]:
+            some, found = links.take(chosen), defaultdict(list)
+            columns = getattr(some, end), getattr(some, other), some.passengers, some.payer, some.stake, steps[chosen]
+            for leg, *link in zip(*(column.tolist() for column in columns), strict=True):
+                found[leg].append(Link(*link))
+            return dict(found)
+
+        self.dropped = by_leg(missed, "onward", "feeder")
+        in_time = start.as_feeder[links.feeder] - plan.delay[links.onward] <= links.slack
+        self._caught = by_leg(~missed & ~in_time, "feeder", "onward")
+        # A leg is held only if it waits for passengers longer than for its vehicle.
+        awaited = ~missed & (needed > start.delay[links.onward]) & ~start.cancelled[links.onward]
+        held = links.onward[awaited & (steps - day.step >= self._ready[links.onward])]
+        self.held = by_leg(awaited & np.isin(links.onward, held), "onward", "feeder")
 
     def changes(self, reader: str | None = None) -> list[Change]:
-        """For an operator as the `reader`: its own legs, with no count of passengers that another pays for."""
-        self._is_known: Callable[[str], bool] = lambda payer: reader in (None, payer)
-        self._found: dict[int, Change] = {}
-        for leg in (leg for leg in self._legs if reader in (None, self._operator[leg])):
-            kind, words, gains, stake = self._why(leg)
-            words = (
-                "; ".join(filter(None, [words, *self._done[leg]]))
-                or "Follows a change of vehicles earlier in its rotation"
-            )
-            self._found[leg] = Change(leg, kind, words, tuple(sorted(gains)), stake)
-        return list(self._found.values())
+        """Returns the rows in the order in which the legs leave. An operator as `reader` gets only its own."""
+        if reader is None:
+            return list(self._rows.values())
+        own = (row for leg, row in self._rows.items() if self._operator[leg] == reader)
+        return [replace(row, reason=row.own_reason) for row in own]
 
-    def _windows_of(self, plan: Moves) -> dict[int, set[int]]:
-        legs, found = np.array(self._legs, np.int64), defaultdict(set)
-        for entry, window in np.c_[self._day.windows.hits(self._day.timetable, legs, plan.take(legs))].tolist():
-            found[self._legs[entry]].add(window)
+    @cached_property
+    def measures(self) -> dict[int, list[tuple[str, str]]]:
+        """What is done to each leg other than retiming it, as pairs of a kind and an instruction."""
+        found = defaultdict(list)
+        for leg, kind, text in _measures(self.day, self.plan):
+            found[leg].append((kind, text))
+        return dict(found)
+
+    @cached_property
+    def _rows(self) -> dict[int, Change]:
+        rows = {leg: self._why(leg) for leg in self._legs}
+        ends = {leg: _chain(rows, leg, ("gives way",)) for leg, row in rows.items() if row.kind == "gives way"}
+        given = Counter[int]()
+        for leg, chain in ends.items():
+            given[chain[-1]] += self.minutes[leg]
+
+        def in_full(leg: int, row: Change) -> Change:
+            words, kind, saving = "", row.kind, row.saving
+            if chain := ends.get(leg):
+                if len(chain) > 2:
+                    words = f", in a chain of {len(chain) - 1} slots that makes way for {self._names[chain[-1]]}"
+                if rows[chain[-1]].kind == "earlier":
+                    saving = rows[chain[-1]].saving * self.minutes[leg] / given[chain[-1]]
+                else:  # it is pushed back by a leg that is late itself, which is no swap
+                    kind = "knock-on"
+            done = [text for _, text in self.measures.get(leg, ())]
+            reason, own = (
+                "; ".join(filter(None, [each + words, *done])) or "Follows a change of vehicles earlier in its rotation"
+                for each in (row.reason, row.own_reason or row.reason)
+            )
+            gainer = rows[_chain(rows, leg, ("gives way", "knock-on"))[-1]].gainer
+            return Change(leg, kind, reason, row.for_leg, gainer, saving, own)
+
+        return {leg: in_full(leg, row) for leg, row in rows.items()}
+
+    @cached_property
+    def _slots(self) -> dict[int, tuple[str, int | None]]:
+        """The slot that a later leg gives up or an earlier one takes, and the other leg of that handover, if any.
+
+        Within a window the legs are paired one to one, those with no other reason to move and the most at stake first.
+        """
+        found, windows, cost, minutes = dict[int, tuple[str, int | None]](), self.day.windows, self.cost, self.minutes
+        could_leave = self._ready <= self.plan.delay - self.day.step
+        yielding = {leg for leg in self._legs if minutes[leg] > 0 and leg not in self.held and could_leave[leg]}
+        for window, free, moves in slot_moves(self.day, self.plan):
+            place = windows.place[window]
+            slot = f"path on {place}'s line" if windows.movement[window] == "line" else f"slot at {place}"
+            pushed = {leg for leg in moves if leg in yielding and leg not in found and sum(moves.values()) >= free}
+            leavers = sorted((leg for leg in moves if moves[leg] < 0), key=lambda leg: (leg not in pushed, -cost[leg]))
+            comers = sorted((leg for leg in moves if moves[leg] > 0), key=lambda leg: (minutes[leg] >= 0, cost[leg]))
+            for giver, taker in zip_longest(leavers, comers):
+                if giver in pushed:
+                    found[giver] = slot, taker
+                if taker is not None and minutes[taker] < 0 and (giver in pushed or (free <= 0 and taker not in found)):
+                    found[taker] = slot, giver
         return found
 
-    def _why(self, leg: int) -> Why:
-        plan, start = self._plan, self._start
-        if plan.cancelled[leg] or start.cancelled[leg] or plan.delay[leg] == start.delay[leg]:
-            return "other", "", {self._operator[leg]}, abs(float(self._saved[leg]))
-        return self._later(leg) if plan.delay[leg] > start.delay[leg] else self._earlier(leg)
+    def _why(self, leg: int) -> Change:
+        """Returns the leg's row by its direct cause, before the causes are followed to whoever gains."""
+        if not self.minutes[leg]:
+            return Change(leg, "other", "", None, self._operator[leg], abs(self.cost[leg]))
+        names, timetable, before = self._names, self.day.timetable, int(self._before[leg])
+        vehicle = "aircraft" if timetable.mode[leg] == "air" else "train"
+        slot, other = self._slots.get(leg, ("", None))
+        if self.minutes[leg] < 0:
+            words = "Leaves as soon as it can: the status quo held it longer"
+            if other is not None:
+                words = f"Takes the {slot} that {names[other]} leaves"
+            elif slot:
+                words = f"Takes a {slot} that has come free"
+            elif self._was_ready[leg] > self.plan.delay[leg]:
+                words = f"Its {vehicle} is ready sooner, after {names[before]}"
+            return self._for_passengers(leg, words, self._caught.get(leg, []))
+        if leg in self.held:
+            return self._for_passengers(leg, "Waits", self.held[leg])
+        if slot:
+            words = f"Gives up its {slot}" if other is None else f"Gives its {slot} to {names[other]}"
+            return Change(leg, "gives way", words, other)
+        if self._ready[leg] > self.day.status_quo.delay[leg]:
+            return Change(leg, "knock-on", f"Its {vehicle} comes later, on {names[before]}", before)
+        if self.day.infrastructure and timetable.mode[leg] == "rail":
+            shares = timetable.calls_at(timetable.origin[leg]) & timetable.calls_at(timetable.destination[leg])
+            apart = abs(timetable.departure + self.plan.delay - timetable.departure[leg] - self.plan.delay[leg])
+            if near := [other for other in self._legs if other != leg and shares[other] and apart[other] <= _NEAR]:
+                other = min(near, key=apart.__getitem__)
+                return Change(leg, "knock-on", f"Keeps clear of {names[other]} on the track", other)
+        return Change(leg, "other", UNEXPLAINED)
 
-    def _later(self, leg: int) -> Why:
-        plan, start, timetable = self._plan, self._start, self._day.timetable
-        earlier, slack = self._before.get(leg, (-1, 0))
-        turned = int(plan.arrival_delay[earlier] - slack) if earlier >= 0 else 0
-        links = self._awaited.get(leg)
-        if links and (plan.arrival_delay[links.feeder] - links.slack).max() > turned + -turned % self._day.step:
-            words = f"Waits for {self._passengers(links)} from {self._listed(links.feeder.tolist())}"
-            return "hold", words, set(links.payer.tolist()), float(links.stake.sum())
-        if turned > start.delay[leg] and turned > plan.delay[leg] - self._day.step:
-            return self._knock_on(leg, earlier)
-        for window in (window for window in self._left[leg] if self._is_full[window]):
-            takers = [other for other in self._comers[window] if other != leg]
-            taker = max(takers, key=self._saved.__getitem__, default=None)
-            if taker is None:
-                return "gives way", f"Gives up its {self._slot(window)}", set(), 0
-            caught = self._caught.get(taker)
-            gains = {self._operator[taker], *(caught.payer.tolist() if caught else ())}
-            stake = float(self._saved[taker] + (caught.stake.sum() if caught else 0))
-            return "gives way", f"Gives its {self._slot(window)} to {self._names[taker]}", gains, stake
-        if turned > start.delay[leg]:
-            return self._knock_on(leg, earlier)
-        if self._day.infrastructure:
-            places = timetable.calls_at(timetable.origin[leg]) & timetable.calls_at(timetable.destination[leg])
-            leaves = timetable.departure + plan.delay
-            near = [
-                other
-                for other in self._legs
-                if other != leg and places[other] and abs(leaves[other] - leaves[leg]) <= 60
-            ]
-            if near and timetable.mode[leg] == "rail":
-                other = min(near, key=lambda other: abs(leaves[other] - leaves[leg]))
-                gains = set(self._found[other].gains) if other in self._found else set()
-                return "knock-on", f"Keeps clear of {self._names[other]} on the track", gains, 0
-        return "other", UNEXPLAINED, set(), 0
-
-    def _knock_on(self, leg: int, earlier: int) -> Why:
-        vehicle = "aircraft" if self._day.timetable.mode[leg] == "air" else "train"
-        gains = set(self._found[earlier].gains) if earlier in self._found else set()
-        return "knock-on", f"Its {vehicle} comes later, on {self._names[earlier]}", gains, 0
-
-    def _earlier(self, leg: int) -> Why:
-        plan, start = self._plan, self._start
-        earlier, slack = self._before.get(leg, (-1, 0))
-        words = "Leaves as soon as it can: the status quo held it longer"
-        if full := [window for window in self._entered[leg] if self._was_full[window]]:
-            givers = [other for other in self._leavers[full[0]] if other != leg]
-            giver = min(givers, key=self._saved.__getitem__, default=None)
-            words = f"Takes {'a' if giver is None else 'the'} {self._slot(full[0])}"
-            words += " that has come free" if giver is None else f" that {self._names[giver]} leaves"
-        elif earlier >= 0 and start.arrival_delay[earlier] - slack > plan.delay[leg]:
-            vehicle = "aircraft" if self._day.timetable.mode[leg] == "air" else "train"
-            words = f"Its {vehicle} is ready sooner, after {self._names[earlier]}"
-        gains, stake = {self._operator[leg]}, float(self._saved[leg])
-        if links := self._caught.get(leg):
-            words += f", so that {self._passengers(links)} can reach {self._listed(links.onward.tolist())}"
-            gains, stake = gains | set(links.payer.tolist()), stake + float(links.stake.sum())
-        return "earlier", words, gains, stake
-
-    def _slot(self, window: int) -> str:
-        windows = self._day.windows
-        return (
-            f"path on {windows.place[window]}'s line"
-            if windows.movement[window] == "line"
-            else f"slot at {windows.place[window]}"
+    def _for_passengers(self, leg: int, words: str, links: list[Link]) -> Change:
+        """Returns the row of a hold or an earlier leg, with the connections that it keeps in its words and saving."""
+        operator, is_held, links = self._operator[leg], leg in self.held, sorted(links, key=lambda link: -link.stake)
+        if not links:
+            return Change(leg, "earlier", words, None, operator, -self.cost[leg])
+        savings = defaultdict(float, {} if is_held else {operator: -self.cost[leg]})
+        for link in links:
+            savings[link.payer] += link.stake
+        gainer, names = max(savings, key=savings.__getitem__), [*dict.fromkeys(self._names[k.other] for k in links)]
+        legs = " and ".join(names) if len(names) <= 2 else f"{names[0]}, {names[1]} and {len(names) - 2} more"
+        reason, own = (
+            f"{words} for {who} from {legs}" if is_held else f"{words}, so that {who} can reach {legs}"
+            for who in (passengers(links), passengers(links) if savings.keys() == {operator} else "passengers")
         )
-
-    def _passengers(self, links: Connections) -> str:
-        count = int(links.passengers.sum())
-        return (
-            f"{count:,} passenger{'s' * (count != 1)}"
-            if all(map(self._is_known, links.payer.tolist()))
-            else "passengers"
-        )
-
-    def _listed(self, legs: list[int]) -> str:
-        names = [self._names[leg] for leg in dict.fromkeys(legs)]
-        return " and ".join(names) if len(names) <= 2 else f"{names[0]}, {names[1]} and {len(names) - 2} more"
+        return Change(leg, "hold" if is_held else "earlier", reason, links[0].other, gainer, savings[gainer], own)
 
 
-def _by(links: Connections, end: str) -> dict[int, Connections]:
-    """The greatest stake first."""
-    rows = defaultdict(list)
-    for row in np.argsort(-links.stake, kind="stable").tolist():
-        rows[int(getattr(links, end)[row])].append(row)
-    return {leg: links.take(np.array(some)) for leg, some in rows.items()}
+def passengers(links: list[Link]) -> str:
+    count = sum(link.passengers for link in links)
+    return f"{count:,} passenger{'s' * (count != 1)}"
+
+
+def slot_moves(day: Day, plan: Plan) -> Iterator[tuple[int, int, dict[int, int]]]:
+    """Yields each window that legs enter or leave, its room in the status quo, and each such leg's change of load."""
+    windows, timetable, start = day.windows, day.timetable, day.status_quo
+    legs, moves = np.flatnonzero(plan.differs(start)), defaultdict[int, Counter[int]](Counter)
+    for sign, each in ((-1, start), (1, plan)):
+        entries, hit = windows.hits(timetable, legs, each.take(legs))
+        for leg, window in np.c_[legs[entries], hit].tolist():
+            moves[window][leg] += sign
+    free = (windows.limit - windows.load(timetable, start)).tolist()
+    for window in sorted(moves):
+        yield window, free[window], {leg: load for leg, load in moves[window].items() if load}
+
+
+def _chain(rows: dict[int, Change], leg: int, kinds: tuple[str, ...]) -> list[int]:
+    """Returns the leg, the one that it moves for, and so on, up to the first whose kind is not among `kinds`."""
+    chain = [leg]
+    while (row := rows[chain[-1]]).kind in kinds and row.for_leg in rows and row.for_leg not in chain:
+        chain.append(row.for_leg)
+    return chain
+
+
+def _measures(day: Day, plan: Plan) -> Iterator[tuple[int, str, str]]:
+    names, origin, start = day.timetable.names, day.timetable.origin, day.status_quo
+    for leg in np.flatnonzero(plan.altered | start.cancelled).tolist():
+        flight = f"{names[leg]} from {origin[leg]} to {day.timetable.destination[leg]}"
+        if plan.cancelled[leg]:
+            given = ", as the scenario has it" * bool(day.ops.flights.called_off[leg])
+            yield leg, "cancellation", f"Cancel {flight}{given}"
+            continue
+        if start.cancelled[leg]:
+            yield leg, "reinstatement", f"Fly {flight}, which the status quo cancels"
+        if (lost := int(plan.arrival_delay[leg] - plan.delay[leg])) < 0:
+            yield leg, "faster", f"Fly {flight} faster, to make up {-lost} min"
+        elif lost:
+            yield leg, "airborne holding", f"Hold {flight} in the air for {lost} min"
+    for (_, vehicle), run in day.fleet_rotations(plan).items():
+        for leg, (last, rotation) in zip(run, pairwise([vehicle, *day.ops.flights.vehicle[run].tolist()]), strict=True):
+            if rotation != last:
+                what = "back to its own rotation" if rotation == vehicle else f"to the rotation of {rotation}"
+                yield leg, "swap", f"Swap {vehicle} {what} at {origin[leg]}, from {names[leg]} on"
+    for leg in np.flatnonzero(plan.quick_turn).tolist():
+        yield leg, "quick turnaround", f"Turn {plan.vehicle[leg]} around quickly at {origin[leg]}, for {names[leg]}"
+    for leg in np.flatnonzero((plan.stand != start.stand) & (plan.stand != "") & (start.stand != "")).tolist():
+        yield leg, "stand", f"Move {names[leg]} from stand {start.stand[leg]} to {plan.stand[leg]} at {origin[leg]}"
+    for leg in np.flatnonzero(plan.quick_transfers != "").tolist():
+        for feeder in plan.quick_transfers[leg].split():
+            yield leg, "quick transfer", f"Drive the passengers of {feeder} straight to {names[leg]} at {origin[leg]}"
+    for leg in np.flatnonzero(plan.standby_crew != "").tolist():
+        yield leg, "standby crew", f"Call the standby crew {plan.standby_crew[leg]} for {names[leg]} at {origin[leg]}"

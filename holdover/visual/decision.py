@@ -20,7 +20,7 @@ def what_to_do(view: Snapshot) -> Markup:
         return el("p", "", "Nothing: the plan is the status quo.")
     if len(changes) <= 2 * _FIRST:
         return change_table(view, changes)
-    ranked = sorted(changes, key=lambda change: -change.stake)
+    ranked = sorted(changes, key=lambda change: -change.saving)
     first = {
         each
         for kinds in (("hold",), ("gives way", "earlier", "other"))
@@ -52,7 +52,7 @@ def change_table(view: Snapshot, changes: Iterable[Change]) -> Markup:
             who,
             f"{origin} → {timetable.destination[leg]}",
             join(old, " → ", el("b", "", new)),
-            ", ".join(change.gains),
+            change.gainer,
             change.reason,
         )
 
