@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from holdover.agents.model import NegotiationModel
+    from holdover.agents.strategy import Situation, Strategy
+    from holdover.coordination.market import Market
+    from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+    from holdover.coordination.settlement import Charge
     from holdover.experiments.backtests import backtest
     from holdover.experiments.sweeps.published import study
     from holdover.experiments.sweeps.sweeping import sweep
     from holdover.io.errors import InputError
     from holdover.planning.dispatching import dispatch, sequence, trade_off
+    from holdover.planning.functions import DayView
     from holdover.planning.rolling import RollingModel
     from holdover.prediction.predictor import Predictor
     from holdover.results.explaining import explain
@@ -21,6 +26,7 @@ if TYPE_CHECKING:
     from holdover.results.replay import replay
     from holdover.results.results import Results
     from holdover.results.what_if import what_if
+    from holdover.scenarios.costs import CostModel
     from holdover.scenarios.folder import load, save
     from holdover.scenarios.generators.demo import demo_scenario
     from holdover.scenarios.models import Capacity, Delay, Itinerary, Leg, Link, Place, Scenario, Settings
@@ -36,23 +42,32 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Capacity",
+    "Charge",
+    "CostModel",
     "Crossing",
+    "DayView",
+    "Deal",
     "Delay",
     "Envelope",
     "InputError",
     "Itinerary",
     "Leg",
     "Link",
+    "Market",
+    "Mechanism",
     "NegotiationModel",
     "Place",
     "Predictor",
+    "Proposal",
     "ProtectedConnection",
     "Results",
     "RollingModel",
     "Scenario",
     "Sector",
     "Settings",
+    "Situation",
     "SlotTolerance",
+    "Strategy",
     "Tracks",
     "add_infrastructure",
     "backtest",
@@ -73,6 +88,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "agents.strategy": ["Situation", "Strategy"],
+    "coordination.market": ["Market"],
+    "coordination.mechanism": ["Deal", "Mechanism", "Proposal"],
+    "coordination.settlement": ["Charge"],
+    "planning.functions": ["DayView"],
+    "scenarios.costs": ["CostModel"],
     "agents.model": ["NegotiationModel"],
     "results.infrastructure": ["add_infrastructure"],
     "planning.dispatching": ["dispatch", "sequence", "trade_off"],

@@ -17,6 +17,7 @@ SIGNS = {
     "manual": {"test_docs.py", "api/test_docs.py"},
     "slow": {
         "solvers/test_interruption.py",
+        "runs/test_pairs.py",
         "sequencing/test_study.py",
         "test_the_jacquillat_study_trades_flight_cost_for_passenger_delay",
         "test_in_the_market_study_no_honest_operator_loses",

@@ -1,12 +1,15 @@
 """Airports and stations."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from holdover.agents.party import PartyAgent
+from holdover.coordination.epochs import Epoch, Ready
 from holdover.coordination.messages import Board, Columnar, Declaration, Declare, Posting, Proposal, Standing, Verdict
 from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
-from holdover.coordination.windows import as_parts
+from holdover.coordination.windows import as_arrays, as_parts
+from holdover.scenarios.midday import bays_still_kept
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import AirportSlice
 
@@ -16,6 +19,13 @@ class AirportAgent(PartyAgent):
 
     data: AirportSlice
     _standing: Standing
+
+    def on_epoch(self, request: Epoch) -> Ready:
+        data = self._static = vars(self).get("_static", self.data)
+        standing = as_plan(data.timetable.names, request.plan, request.altered)
+        airside = data.airside and bays_still_kept(data.airside, data.timetable, standing)
+        self.work_on(replace(data.starting_from(standing), windows=as_arrays(request.windows), airside=airside))
+        return Ready(round=request.round)
 
     def on_declare(self, request: Declare) -> Declaration:
         return Declaration(round=request.round, windows=as_parts(self.data.windows))

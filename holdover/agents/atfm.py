@@ -1,5 +1,6 @@
 """Air traffic flow management: the auctioneer."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from holdover.agents.book import OfferBook, Terms
 from holdover.agents.party import PartyAgent
 from holdover.agents.shared_connections import ConnectionRows
+from holdover.coordination.epochs import Epoch, Ready
 from holdover.coordination.messages import Book, Clear, Exclusion, Opening, Package, PricedWindow, Prices, Span, Window
 from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
@@ -26,6 +28,13 @@ class AtfmAgent(PartyAgent):
     """Prices windows and connections and clears the offers. It knows the filed times, the stakes and the offers."""
 
     data: Filing
+
+    def on_epoch(self, request: Epoch) -> Ready:
+        filing = self._static = vars(self).get("_static", self.data)
+        faster, slower = (minutes * (1 - request.held) for minutes in (filing.faster, filing.slower))
+        filing = replace(filing, ready=request.ready, latest=request.latest, faster=faster, slower=slower)
+        self.work_on(replace(filing, sectors=as_arrays(request.windows)))
+        return Ready(round=request.round)
 
     def on_opening(self, request: Opening) -> Prices:
         filing, declared = self.data, request.windows + as_parts(self.data.sectors)

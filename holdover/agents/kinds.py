@@ -1,21 +1,40 @@
-"""Which class of agent takes a seat."""
+"""Which class of agent takes a seat, and what it is given."""
 
+import mesa
+
+from holdover.agents.accounts import Accountant
 from holdover.agents.airport import AirportAgent
+from holdover.agents.atfm import AtfmAgent
 from holdover.agents.operator import AirlineAgent, OperatorAgent, RailOperatorAgent
+from holdover.agents.party import PartyAgent
 from holdover.agents.recovering import RecoveringAgent
 from holdover.agents.sequencing import DispatchingRailAgent, ManagerAgent, RecoveringRailAgent, SequencingAirportAgent
-from holdover.scenarios.slices import AirportSlice, ManagerSlice, OperatorSlice
+from holdover.coordination.parties import ATFM
+from holdover.scenarios.books import Books
+from holdover.scenarios.day import Day
+from holdover.scenarios.slices import AirportSlice, Filing, ManagerSlice, OperatorSlice
+from holdover.scenarios.trips import Trips
 
 
-def operator_kind(data: OperatorSlice) -> type[OperatorAgent]:
+def agent_for(model: mesa.Model, party: str, day: Day, seed: int, trips: Trips | None = None) -> PartyAgent:
+    """Returns the built-in agent of a party. It is given the party's own slice of the day, and keeps no more."""
+    role, _, name = party.partition(":")
+    if role == ATFM:
+        return AtfmAgent(model, party, Filing.of(day), seed)
+    if role == "operator":
+        books = Books.of(day, name, trips)
+        agent = _operator_kind(books.own)(model, party, books.own, seed)
+        agent.accountant = Accountant(books)
+        return agent
+    if role == "manager":
+        return ManagerAgent(model, party, ManagerSlice.of(day, name), seed)
+    data = AirportSlice.of(day, name)
+    return (SequencingAirportAgent if data.terminal else AirportAgent)(model, party, data, seed)
+
+
+def _operator_kind(data: OperatorSlice) -> type[OperatorAgent]:
     if data.day.infrastructure:
         return DispatchingRailAgent if data.day.only_retimes else RecoveringRailAgent
     if not data.day.only_retimes:
         return RecoveringAgent
     return AirlineAgent if "air" in data.day.timetable.mode else RailOperatorAgent
-
-
-def airport_kind(data: AirportSlice) -> type[AirportAgent]:
-    if isinstance(data, ManagerSlice):
-        return ManagerAgent
-    return SequencingAirportAgent if data.terminal else AirportAgent

@@ -1,55 +1,37 @@
 """The Mesa model that holds the agents."""
 
 import os
-from collections.abc import Collection, Mapping
-from typing import IO, TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from typing import IO, Any, Self
 
 import mesa
-import numpy as np
 
-from holdover.agents.atfm import AtfmAgent
 from holdover.agents.batch import seed_of, seeded_by_rng, show_last_record
-from holdover.agents.kinds import airport_kind, operator_kind
-from holdover.agents.misreporting import Misreporting
 from holdover.agents.operator import OperatorAgent
-from holdover.agents.party import PartyAgent, release
-from holdover.coordination.local import LocalTransport
-from holdover.coordination.messages import Move
-from holdover.coordination.messenger import Messenger
-from holdover.coordination.negotiation import Agreement, Negotiation
+from holdover.agents.party import PartyAgent
+from holdover.agents.strategy import Strategy
+from holdover.agents.venue import Plugins, Venue
+from holdover.coordination.mechanism import Mechanism
 from holdover.coordination.options import TalkOptions
-from holdover.coordination.parties import (
-    ATFM,
-    Incident,
-    Participant,
-    Transport,
-    airport_party,
-    manager_party,
-    operator_party,
-)
-from holdover.coordination.plans import as_plan
-from holdover.io.errors import InputError, did_you_mean
+from holdover.coordination.parties import Incident, Participant, Transport
+from holdover.io.errors import InputError
 from holdover.io.options import checked, taking
-from holdover.local_solvers.recovery.completion import Completions
 from holdover.scenarios.arrays import Ints
-from holdover.scenarios.checker import Violation, violations
-from holdover.scenarios.compiler import day_of
+from holdover.scenarios.compiler import day_of, with_costs
+from holdover.scenarios.costs import CostModel
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
-from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
-from holdover.scenarios.slices import AirportSlice, Filing, ManagerSlice, OperatorSlice
-
-if TYPE_CHECKING:
-    from holdover.coordination.sealed.negotiation import SealedNegotiation
+from holdover.scenarios.trips import Trips
 
 
 class NegotiationModel(mesa.Model):
     """A negotiation in which each step is a round. It can be left after any step: the plan is always feasible.
 
-    The model stands for the world, so it knows the whole day. Each agent is handed only its own slice.
+    The model stands for the world, so it knows the whole day. Each agent is handed only its own slice, and the
+    loop that leads the talks only what is filed in public.
     """
 
     @seeded_by_rng
@@ -58,18 +40,24 @@ class NegotiationModel(mesa.Model):
         self,
         scenario: Scenario | Day | str | os.PathLike[str],
         *,
+        mechanism: Mechanism | None = None,
+        strategies: Mapping[str, Strategy] | None = None,
+        costs: CostModel | None = None,
         participants: Mapping[str, Participant] | None = None,
         transcript: IO[str] | None = None,
         rng: Any = None,
         _transport: Transport | None = None,
-        _resume: Agreement | None = None,
-        _memory: dict[object, Any] | None = None,
+        _plugins: Plugins | None = None,
+        _trips: Trips | None = None,
         **options: Any,
     ) -> None:
         """Seats the parties and collects their declarations.
 
         Args:
             scenario: a scenario, or the path of one.
+            mechanism: rules of your own, in place of `protocol` and `payments`.
+            strategies: how operators bargain, by name. The others are honest.
+            costs: a cost model in place of the scenario's.
             participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
             transcript: a text file that gets every message as a line of JSON.
             rng: Mesa's name for `seed`.
@@ -77,44 +65,25 @@ class NegotiationModel(mesa.Model):
         self.options = chosen = checked(TalkOptions, seed=seed_of(options.pop("seed", None), rng), **options)
         super().__init__(rng=chosen.solver_seed)
         if not isinstance(scenario, Day):
-            scenario = day_of(scenario if isinstance(scenario, Scenario) else load(scenario))
-        if faults := [*chosen.contradictions(), *chosen.strangers(scenario.timetable.operators)]:
+            scenario = with_costs(scenario if isinstance(scenario, Scenario) else load(scenario), costs)
+            _trips, scenario = Trips.of(scenario), day_of(scenario)
+        if faults := [*chosen.contradictions(), *chosen.strangers(operators := scenario.timetable.operators)]:
             raise InputError(*faults)
-        self.day = scenario.holding_still(np.isin(scenario.timetable.operator, chosen.stay_out))
-        self._biases = {operator_party(name): bias for name, bias in chosen.misreport.items()}
-        filing, self._completions = Filing.of(self.day), Completions(self.day)
-        self._start_cost = price(self.day, self._completions.of(self.day.status_quo)).cost  # with what each does alone
-        self._solver_seed, self._guests = chosen.solver_seed, dict(participants or {})
-        self._messenger = Messenger(_transport or LocalTransport(self._guests), filing, chosen.deadline, transcript)
-        operators = [self._operator(name) for name in self.day.timetable.operators]
-        self.negotiation: Negotiation | SealedNegotiation
-        if chosen.is_sealed:
-            from holdover.coordination.sealed import negotiation as sealed
-
-            self._seat([*operators])
-            self.negotiation = sealed.SealedNegotiation(
-                self._messenger, filing, self._seat_airports, self._audit, chosen
-            )
-        else:
-            self._seat([*operators, AtfmAgent(self, ATFM, filing, self._solver_seed)])
-            self.negotiation = Negotiation(self._messenger, filing, self._seat_airports, self._audit, chosen)
-        self.negotiation.remember({} if _memory is None else _memory)
-        if _resume:
-            self.negotiation.agreement = _resume
-        parties = [agent.party for agent in self.agents]
-        for party in self._guests.keys() - set(parties):
-            raise ValueError(f"there is no seat {party!r}.{did_you_mean(party, parties)}")
+        own = {"mechanism": mechanism, "strategies": strategies, "participants": participants, "transcript": transcript}
+        plugins = _plugins or Plugins.of(chosen, operators, **own, transport=_transport)
+        self._venue = Venue(self, scenario, _trips, chosen, plugins)
+        self._venue.begin(scenario)
+        self.day, self.negotiation = self._venue.day, self._venue.negotiation
         self.datacollector = mesa.DataCollector(
             model_reporters={
-                "round": lambda model: model.negotiation.agreement.round,
+                "round": lambda model: model.negotiation.rounds,
                 "cost": lambda model: price(model.day, model.whole_plan).cost,
                 "missed_passengers": lambda model: price(model.day, model.whole_plan).missed_passengers,
-                "offers": lambda model: model.negotiation.agreement.offers,
+                "offers": lambda model: model.negotiation.offers,
             },
             agent_reporters={"party": "party", "saving": _saving, "payment": _payment},
         )
-        self.datacollector.collect(self)
-        self._end_if_finished()
+        self._record()
 
     @property
     def plan(self) -> Ints:
@@ -124,8 +93,7 @@ class NegotiationModel(mesa.Model):
     @property
     def whole_plan(self) -> Plan:
         """The agreed plan with its arrival delays and cancellations, and the vehicles and actions that follow."""
-        agreement = self.negotiation.agreement
-        return self._completions.of(as_plan(self.day.timetable.names, agreement.plan, agreement.altered))
+        return self._venue.plan
 
     @property
     def payments(self) -> dict[str, float]:
@@ -135,31 +103,23 @@ class NegotiationModel(mesa.Model):
     @property
     def bound(self) -> float | None:
         """A cost that no plan gets below, proven from the prices and one figure of each operator."""
-        agreement = self.negotiation.agreement
-        # The windows of bays count on the status quo's cancellations, so they can be stricter than the truth.
-        if agreement.ceiling is None or self.options.misreport or self.day.ops.airside.bays:
-            return None
-        return self._start_cost - agreement.ceiling
+        return self._venue.bound
 
     @property
     def incidents(self) -> list[Incident]:
         """Each time that a party crashed, stayed silent or sent nonsense."""
-        return self._messenger.incidents
+        return self.negotiation.messenger.incidents
 
     def step(self) -> None:
         """Plays one round."""
-        if not self.running:
-            return
-        self.negotiation.play_round()
-        if not self.negotiation.out_of_time:
-            self.datacollector.collect(self)
-        self._end_if_finished()
+        if self.running:
+            self._venue.step()
+            self._record()
 
     def close(self) -> None:
         """Ends the talks, and lets go of the agents' processes."""
         self.running = False
-        self._messenger.transport.close()
-        release(self)
+        self._venue.close()
 
     def __enter__(self) -> Self:
         return self
@@ -167,54 +127,23 @@ class NegotiationModel(mesa.Model):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _end_if_finished(self) -> None:
-        if self.negotiation.finished:
+    def _record(self) -> None:
+        """A round that the time limit cut short gets a record only if the review after it has changed the plan."""
+        self._payments, records = self.payments, self.datacollector.model_vars
+        if (
+            records["round"][-1:] != [self.negotiation.rounds]
+            or records["cost"][-1] != price(self.day, self.whole_plan).cost
+        ):
+            self.datacollector.collect(self)
+        if not self._venue.running:
             self.negotiation.announce_settlement()
             self.close()
             show_last_record(self)
 
-    def _operator(self, name: str) -> OperatorAgent:
-        data = OperatorSlice.of(self.day, name)
-        return operator_kind(data)(self, operator_party(name), data, self._solver_seed)
-
-    def _seat_airports(self, with_stakes: Collection[str]) -> list[str]:
-        """A place needs an agent if it has windows, runways, or connections between operators. So does a manager."""
-        with_stakes = {*with_stakes, *self.day.infrastructure.airports, *self.day.ops.airside.places}
-        windows = self.day.windows
-        places = sorted({*with_stakes, *windows.place[~np.isin(windows.movement, ["sector", LINE])].tolist()})
-        slices = {airport_party(place): AirportSlice.of(self.day, place) for place in places}
-        slices |= {manager_party(name): ManagerSlice.of(self.day, name) for name in self.day.infrastructure.managers}
-        self._seat([airport_kind(data)(self, party, data, self._solver_seed) for party, data in slices.items()])
-        return places
-
-    def _seat(self, agents: list[PartyAgent]) -> None:
-        transport = self._messenger.transport
-        seats: dict[str, Participant] = {a.party: a if transport.in_process else a.detached() for a in agents}
-        if self.options.is_sealed:
-            from holdover.agents.sealed import SealedOperator
-
-            own = {party: agent for party, agent in seats.items() if isinstance(agent, OperatorAgent)}
-            seats |= {party: SealedOperator(agent, self._biases.get(party, 0)) for party, agent in own.items()}
-        else:
-            seats |= {party: Misreporting(seats[party], bias) for party, bias in self._biases.items() if party in seats}
-        transport.seat({party: self._guests.get(party, agent) for party, agent in seats.items()})
-
-    def _audit(self, delays: Mapping[str, int], altered: list[Move]) -> dict[str, str]:
-        """The parties that confirmed this plan although it breaks their rules."""
-        day, plan = self.day, self._completions.of(as_plan(self.day.timetable.names, delays, altered))
-        return {_keeper(day, each): each.text for each in violations(day, plan)}
-
-
-def _keeper(day: Day, broken: Violation) -> str:
-    """The party whose rule it is."""
-    if broken.place is None:
-        return operator_party(day.timetable.operator[broken.leg])
-    return (manager_party if broken.on_line else airport_party)(broken.place) if broken.place else ATFM
-
 
 def _saving(agent: PartyAgent) -> float | None:
-    return agent.model.negotiation.agreement.savings.get(agent.data.name) if isinstance(agent, OperatorAgent) else None
+    return agent.model.negotiation.deal.savings.get(agent.data.name) if isinstance(agent, OperatorAgent) else None
 
 
 def _payment(agent: PartyAgent) -> float | None:
-    return agent.model.payments[agent.data.name] if isinstance(agent, OperatorAgent) else None
+    return agent.model._payments[agent.data.name] if isinstance(agent, OperatorAgent) else None

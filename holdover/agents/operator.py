@@ -1,12 +1,17 @@
 """Airlines and rail operators."""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from holdover.agents.accounts import Accountant
 from holdover.agents.bidding import Bidder
 from holdover.agents.clashes import clashes
 from holdover.agents.party import PartyAgent
+from holdover.agents.strategy import CENT, Situation, Strategy
+from holdover.coordination import epochs
 from holdover.coordination.messages import (
     Call,
     Columnar,
@@ -22,43 +27,109 @@ from holdover.coordination.messages import (
 )
 from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.plans import as_plan
+from holdover.coordination.sealed.messages import ANSWER_TO, Deal
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.retiming import Retiming
 from holdover.scenarios.checker import operator_violations
+from holdover.scenarios.costs import CostModel, costed
 from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Moves
+from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.slices import OperatorSlice
 
+if TYPE_CHECKING:
+    from holdover.agents.sealed import SealedOperator
+
+_STAKE = "feeder", "onward", "slack", "stake"
+
 
 class OperatorAgent(PartyAgent):
-    """Keeps its costs, bookings and rotations to itself, and offers to retime its own legs."""
+    """Keeps its costs, bookings and rotations to itself, and plans its own legs under any mechanism."""
 
-    data: OperatorSlice
+    data: OperatorSlice  # its problem in this pass, with the costs that its strategy reports
+    accountant: Accountant
+    strategy, is_sealed = Strategy(), False
+    truth: OperatorSlice | None = None  # the same with the true costs, once it has been asked anything
     agreed: Moves  # of its own legs, as this round began
     _bidder: Bidder
+    _has_epoch = False
+
+    def handle(self, request: Any) -> Any:
+        if not (self.truth or isinstance(request, epochs.Epoch)):
+            self._report(self.data)
+        if type(request) in ANSWER_TO or isinstance(request, Deal):
+            return self._in_sealed_talks.handle(request)
+        if type(request) in epochs.RESPONSE_TO and not (self._has_epoch or isinstance(request, epochs.Epoch)):
+            return Receipt(round=request.round)  # it was started after the epoch began, and must sit it out
+        return super().handle(request) if hasattr(self, f"on_{request.kind}") else self.accountant.handle(request)
+
+    def on_epoch(self, request: epochs.Epoch) -> epochs.Ready:
+        ready, self._has_epoch = self.accountant.on_epoch(request), True
+        self._report(self.accountant.problem())
+        return ready
+
+    def on_pass(self, request: epochs.Pass) -> Receipt:
+        self._report(self.accountant.problem(request))
+        return Receipt(round=request.round)
+
+    def on_appraise(self, request: epochs.Appraise) -> epochs.Appraisal | Receipt:
+        books, saving = self.accountant, self.accountant.appraise()
+        if self._reported_costs:
+            true = books.day.paid_by(books.name)
+            for sign, day in ((1, costed(true, self._reported_costs)), (-1, true)):
+                before, after = (price(day, plan).by_operator[books.name] for plan in (books.baseline, books.plan))
+                saving += sign * (before - after)
+        return books.appraisal(request, saving if request.sealed else self.strategy.stated(saving))
+
+    def on_last_word(self, request: epochs.LastWord) -> epochs.Assent:
+        saving = self.accountant.saving
+        loses = saving + request.amount < -CENT
+        return epochs.Assent(
+            round=request.round,
+            accepts=bool(self.strategy.accepts(saving, request.amount)),
+            loses=loses,
+            shortfall=CENT - saving - request.amount if loses and request.covering else 0,
+        )
+
+    def _report(self, truth: OperatorSlice) -> None:
+        """Works from now on with the costs that its strategy reports in place of these."""
+        true = CostModel()
+        model = self.strategy.reported(true, Situation(truth.name, self.accountant.now, self.is_sealed))
+        self.truth, self._reported_costs = truth, None if model is true else model
+        self.work_on(truth if model is true else truth.costed(model))
+
+    @cached_property
+    def _in_sealed_talks(self) -> "SealedOperator":
+        from holdover.agents.sealed import SealedOperator  # which loads the compiler
+
+        return SealedOperator(self)
 
     def on_declare(self, request: Declare) -> Declaration:
         shared = self.data.shared
         keys = np.rec.fromarrays([shared.feeder, shared.onward, shared.slack])
         _, first, same = np.unique(keys, return_index=True, return_inverse=True)
         totals = replace(shared.take(first), stake=np.bincount(same, shared.stake).astype(np.float64))
-        stakes = Columnar(Stake, vars(totals) | {"payer": np.full(len(first), self.data.name)})
+        stakes = Columnar(
+            Stake, {name: getattr(totals, name) for name in _STAKE} | {"payer": np.full(len(first), self.data.name)}
+        )
         return Declaration(round=request.round, stakes=stakes)
 
     def on_call(self, request: Call) -> Offers:
         if request.number == 0:
             self.agreed = as_plan(self.data.day.timetable.names, request.plan, request.altered)
-        return Offers(round=request.round, offers=self.offers(request), gain=self.gain())
+        offers = self.offers(request)
+        offers = replace(offers, values=self.strategy.stated(offers.values))
+        return Offers(round=request.round, offers=offers, gain=self.gain())
 
     def on_proposal(self, request: Proposal) -> Verdict:
         day, proposed = self.data.day, self.plan_with(request)
         cost = self.cost_of(proposed)
+        saving = 0 if cost is None else self.strategy.stated((self.cost_of(self.agreed) or 0) - cost)
         return Verdict(
             round=request.round,
             confirmed=cost is not None,
-            savings={} if cost is None else {self.data.name: (self.cost_of(self.agreed) or 0) - cost},
+            savings={} if cost is None else {self.data.name: saving},
             clashes=list(clashes(day.timetable.names, day.connections, self.agreed, proposed, request.awards)),
         )
 
@@ -77,8 +148,13 @@ class OperatorAgent(PartyAgent):
 
     def cost_of(self, moves: Moves) -> float | None:
         """What a plan of its legs costs it, without the posted stakes; None if it cannot run the plan."""
-        day, plan = self.data.day, self.data.day.status_quo.timed(moves)
-        return None if any(operator_violations(day, plan)) else price(day, plan).cost
+        plan = self.completed(moves)
+        return None if plan is None else price(self.data.day, plan).cost
+
+    def completed(self, moves: Moves) -> Plan | None:
+        """How it would run its legs at these times; None if it cannot."""
+        plan = self.data.day.status_quo.timed(moves)
+        return None if any(operator_violations(self.data.day, plan)) else plan
 
     def plan_with(self, proposal: Proposal) -> Moves:
         """The agreed plan with the proposal's moves made."""

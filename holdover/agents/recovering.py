@@ -19,7 +19,6 @@ from holdover.local_solvers.recovery.search import Recovered, quick_reply
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.plan import Moves, Plan
-from holdover.scenarios.pricing import price
 from holdover.scenarios.retiming_view import retiming_view
 
 _SWEEPING = 200  # moves. Beside replies with more, only as many retimings of single rotations are offered
@@ -64,20 +63,14 @@ class RecoveringAgent(AirlineAgent):
     def gain(self) -> float | None:
         return self._gain
 
-    def cost_of(self, moves: Moves) -> float | None:
-        plan = self._completed(moves)
-        return None if plan is None else price(self.data.day, plan).cost
-
     def _begin_round(self, call: Call) -> None:
-        self._current, self._made, self._gain = self._completed(self.agreed), set(), None
+        self._current, self._made, self._gain = self.completed(self.agreed), set(), None
         if self._current is not None:
             # A leg that shares a crew or the ground with others moves only in a whole reply.
             day = retiming_view(self.data.day, self._current).holding_still(entangled_legs(self.data.day))
             retiming = self.retiming(call, day)
-            self._rotation = rotation = OfferMaker(retiming, self.agreed.delay).rotation
-            # A swap can put both legs of a connection in one rotation, and there it joins no two retimings.
-            across = day.connections.take(rotation[day.connections.feeder] != rotation[day.connections.onward])
-            self._bidder = Bidder(replace(day, connections=across), retiming, self.agreed.delay, call, self.seed)
+            self._rotation = OfferMaker(retiming, self.agreed.delay).rotation
+            self._bidder = Bidder(day, retiming, self.agreed.delay, call, self.seed)
 
     def _stakes(self, call: Call) -> InterlineStakes:
         """The posted stakes, each with the other leg where it stands."""
@@ -102,9 +95,9 @@ class RecoveringAgent(AirlineAgent):
             self._replies[key] = quick_reply(problem, Budget(seed=self.seed, nodes=50), start, thorough)
         return self._replies[key]
 
-    def _completed(self, plan: Moves) -> Plan | None:
-        known, key = self._completions, plan.key
-        known[key] = known.pop(key) if key in known else completed(self.data.day, plan)
+    def completed(self, moves: Moves) -> Plan | None:
+        known, key = self._completions, moves.key
+        known[key] = known.pop(key) if key in known else completed(self.data.day, moves)
         if len(known) > _REMEMBERED:
             del known[next(iter(known))]
         return known[key]

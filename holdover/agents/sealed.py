@@ -1,6 +1,7 @@
 """An operator in the sealed talks. It does the optimising, and tells no cost."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,30 +23,28 @@ from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
 from holdover.local_solvers.recovery.search import best_values, is_large, mended, quick_reply
 from holdover.local_solvers.replying import best_retiming, within
 from holdover.local_solvers.stopping import Budget
-from holdover.scenarios.arrays import ints, texts
+from holdover.scenarios.arrays import Floats, floats, ints, texts
 from holdover.scenarios.day import Connections
 from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.operations import DAWN
+from holdover.scenarios.slices import OperatorSlice
 
 _SURE = 0.03  # a column that is fixed this near to its value leaves the relaxation as it was
-_CENT = 0.011
 _LEGS_A_RISK = 300  # an operator settles one unsure leg in a step, and one more for each so many that it has
 
 
 class SealedOperator:
-    """`agent` has its data, and judges what it can run. With a `bias`, it bargains as if all cost that much more."""
+    """Answers the messages of the sealed talks for `agent`, which has the data and judges what it can run."""
 
-    def __init__(self, agent: OperatorAgent, bias: float = 0) -> None:
-        self._agent, self._day, self._factor = agent, agent.data.day, 1 + bias
+    def __init__(self, agent: OperatorAgent) -> None:
+        self._agent, self._day = agent, agent.data.day
 
     def handle(self, request: Any) -> Any:
         return getattr(self, f"on_{request.kind}")(request)
 
     def on_invitation(self, request: said.Invitation) -> said.Entry:
-        shared, self._keys = self._agent.data.shared, Keys()
-        self._stakes: dict[tuple[str, str, int], float] = defaultdict(float)
-        for feeder, onward, slack, stake in zip(*(column.tolist() for column in vars(shared).values()), strict=True):
-            self._stakes[feeder, onward, slack] += stake
+        self._stakes, self._keys = _stakes_of(self._agent.data), Keys()
         links = [
             said.Link(feeder=one, onward=other, slack=slack, payer=self._agent.data.name)
             for one, other, slack in sorted(self._stakes)
@@ -55,11 +54,10 @@ class SealedOperator:
     def on_layout(self, request: said.Layout) -> said.Load:
         day, parts, secrets = self._day, request.links, self._keys.secrets(request.keys)
         self._masks = Masks(secrets, request.me, request.before, request.after, np.uint32)
-        around = (np.full(said.TOTALS, (request.me + side) % len(secrets)) for side in (-1, 1))
-        self._total_masks = Masks(secrets, request.me, next(around), next(around), np.uint64)
+        self._total_masks, self._links = Masks.around(secrets, request.me, said.TOTALS, np.uint64), parts
         pays, none = np.array([link.payer == self._agent.data.name for link in parts], bool), ints([0] * len(parts))
         ends = (ints(day.timetable.index.get(getattr(link, end), -1) for link in parts) for end in ("feeder", "onward"))
-        stakes = pays * np.array([self._stakes.get((link.feeder, link.onward, link.slack), 0) for link in parts], float)
+        stakes = self._on_links(self._stakes)
         links = Connections(
             next(ends), next(ends), ints(link.slack for link in parts), none, stakes, texts([""] * len(parts)), none
         )
@@ -69,9 +67,8 @@ class SealedOperator:
         self._agent.agreed, self._missed = day.status_quo, request.missed
         self._dive: Dive | None = None
         self._start = (self._agent.cost_of(day.status_quo) or 0) + float(stakes @ request.missed)
-        program = replace(own.program, cost=self._factor * own.program.cost, offset=self._factor * own.program.offset)
         self._block = Block(
-            program, own.load, request.haste.astype(np.float64), own.values(day.status_quo, request.missed > 0)
+            own.program, own.load, request.haste.astype(np.float64), own.values(day.status_quo, request.missed > 0)
         )
         self._base = own.base.astype(np.float32)
         return said.Load(round=request.round, load=self._masks.hide(self._block.reach))
@@ -87,7 +84,7 @@ class SealedOperator:
             self._block,
             self._own,
             request.prices.astype(np.float64),
-            self._factor * self._start,
+            self._start,
         )
         most, (values, own_prices) = start - block.least(prices) - float(prices @ own.base), block.movement()
         if request.proving and not own.is_exact:
@@ -150,7 +147,7 @@ class SealedOperator:
 
     def on_revise(self, request: said.Revise) -> said.Revised:
         own, links, start = self._own, self._own.shared.links, self._day.status_quo
-        stakes = np.where(own.shared.pays, links.stake, request.prices / self._factor)
+        stakes = np.where(own.shared.pays, links.stake, request.prices)
         bets = InterlineStakes.on(
             links.feeder, links.onward, request.onwards + links.slack, request.feeders - links.slack, stakes
         )
@@ -178,13 +175,28 @@ class SealedOperator:
         return said.Consent(
             round=request.round,
             can_run=verdict.confirmed,
-            accepts=saving + request.amount >= -_CENT,
+            accepts=verdict.confirmed and self._agent.strategy.accepts(self._truly(saving, request), request.amount),
             exclusions=verdict.exclusions,
-            totals=self._total_masks.hide(np.r_[self._factor * saving, np.zeros(said.TOTALS - 1)]),
+            totals=self._total_masks.hide(np.r_[saving, np.zeros(said.TOTALS - 1)]),
         )
 
     def on_deal(self, request: said.Deal) -> Receipt:
         return Receipt(round=request.round)
+
+    def _on_links(self, stakes: Mapping[tuple[str, str, int], float]) -> Floats:
+        name = self._agent.data.name
+        return floats(
+            (each.payer == name) * stakes.get((each.feeder, each.onward, each.slack), 0) for each in self._links
+        )
+
+    def _truly(self, reported: float, request: said.Terms) -> float:
+        """Returns what the terms save it by its true costs, given what they save by those that it reports."""
+        agent, truth = self._agent, self._agent.truth
+        if not truth or truth is agent.data:
+            return reported
+        plans = agent.agreed, agent.plan_with(Proposal(round=0, awards=[request.moves]))
+        before, after = (price(truth.day, agent.completed(each) or truth.day.status_quo).cost for each in plans)
+        return before - after + float(self._on_links(_stakes_of(truth)) @ (self._missed - request.missed))
 
     @property
     def _budget(self) -> Budget:
@@ -193,3 +205,12 @@ class SealedOperator:
     def _moves(self, plan: Moves) -> list[Move]:
         changed = plan.differs(self._day.status_quo)
         return moves_of_plan(self._day.timetable.leg[changed].tolist(), plan.take(changed))
+
+
+def _stakes_of(data: OperatorSlice) -> dict[tuple[str, str, int], float]:
+    """Returns the operator's total stake on each feeder, onward leg and slack that it shares with another."""
+    shared, stakes = data.shared, defaultdict[tuple[str, str, int], float](float)
+    keys = zip(shared.feeder.tolist(), shared.onward.tolist(), shared.slack.tolist(), strict=True)
+    for key, stake in zip(keys, shared.stake.tolist(), strict=True):
+        stakes[key] += stake
+    return stakes

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from holdover.coordination.epochs import EpochRequest
 from holdover.coordination.messages import Move, PricedWindow, Request
 from holdover.coordination.parties import Incident
 from holdover.coordination.sealed.messages import SealedRequest
@@ -148,7 +149,7 @@ class Asked(BaseModel):
     id: int
     state: Literal["open", "answered", "missed"]
     deadline: datetime | None = Field(description="Null if there is none, or while the service is resuming.")
-    message: Annotated[Request, Field(discriminator="kind")]
+    message: Annotated[Request | EpochRequest, Field(discriminator="kind")]
 
 
 class Inbox(BaseModel):
@@ -159,7 +160,7 @@ class Inbox(BaseModel):
 class SealedAsked(BaseModel):
     id: int
     deadline: datetime | None = Field(description="Null for the deal, which takes no reply.")
-    message: Annotated[SealedRequest, Field(discriminator="kind")]
+    message: Annotated[SealedRequest | EpochRequest, Field(discriminator="kind")]
 
 
 class Exchange(BaseModel):

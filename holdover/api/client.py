@@ -31,7 +31,7 @@ BodyT = TypeVar("BodyT", bound=BaseModel)
 JobT = TypeVar("JobT", Run, Negotiation)
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _POLL_SECONDS = 20
-_REPEATED = ("tick", "tally", "claim")  # too many to tell of each
+_REPEATED = ("tick", "tally", "claim", "seat_prices")  # too many to tell of each
 _PASSING = (None, 429, 502, 503, 504)
 
 
@@ -269,7 +269,7 @@ class SeatClient(_Connection):
                 turn = self.exchange(wait=_POLL_SECONDS)
                 continue
             message = turn.request.message
-            is_invited |= message.kind == "invitation"
+            is_invited |= message.kind in ("invitation", "epoch", "survey", "pass", "last_word")
             reply, step = (
                 handle(message) if is_invited else bodies.Restarted(),
                 f"round {message.round}, {message.kind}",
@@ -289,7 +289,7 @@ class SeatClient(_Connection):
     def _answer(self, participant: Participant, asked: Asked) -> str:
         if asked.state == "missed":
             return "the deadline has passed"
-        reply = participant.handle(asked.message)
+        reply = participant.handle(cast(Any, asked.message))
         if asked.state == "answered":
             return "answered before"
         try:

@@ -16,6 +16,7 @@ from holdover.visual.report import report_page, run_of
 # Figures that take every operator's costs or bookings.
 _SECRET = (
     "cost",
+    "judged_cost",
     "status_quo_cost",
     "costs",
     "bound",
@@ -27,7 +28,7 @@ _SECRET = (
 )
 
 
-def known_entry(entry: dict[str, Any], outside: Collection[str]) -> dict[str, Any]:
+def known_entry(entry: dict[str, Any], outside: Collection[str], sealed: Collection[str]) -> dict[str, Any]:
     """Whatever the host's scenario says of an outside operator is a guess, and is not passed off as its cost."""
 
     def hidden(figures: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
@@ -36,6 +37,8 @@ def known_entry(entry: dict[str, Any], outside: Collection[str]) -> dict[str, An
     rounds = [each if "saving" in each else each | {"saving": _saving(each)} for each in entry["rounds"]]
     return hidden(entry, _SECRET) | {
         "by_operator": hidden(entry["by_operator"], outside),
+        "judged_savings": hidden(entry["judged_savings"], sealed),
+        "left_behind": [each for each in entry["left_behind"] if each["operator"] not in sealed],
         "rounds": [hidden(each, _SECRET) for each in rounds],
         "unknown": sorted(outside),
     }

@@ -1,18 +1,17 @@
 """A negotiation with outside seats, in its worker. Each agreed round is stored before the next begins.
 
-The store numbers the rounds through. In rolling talks each re-planning has a round 0 of its own, which comes next in
+The store numbers the rounds through. Each re-planning and each pass has a round 0 of its own, which comes next in
 that count. After a restart the day rolls again, and the re-plannings that had ended are read from their checkpoints.
 """
 
 import json
 import time
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from holdover.agents.model import NegotiationModel
+from holdover.agents.venue import Venue
 from holdover.api.bodies import Account, Award, Event
 from holdover.api.filing import filed_legs
 from holdover.api.hosted_results import known_entry, known_files
@@ -22,19 +21,17 @@ from holdover.api.orders import options_of
 from holdover.api.seats import Seats
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
-from holdover.coordination.local import LocalTransport
+from holdover.coordination.agreement import Agreement
+from holdover.coordination.market import Market
 from holdover.coordination.messages import Settlement
-from holdover.coordination.negotiation import Agreement
+from holdover.coordination.negotiation import Rounds
 from holdover.coordination.offer_table import moves_of_plan
-from holdover.coordination.options import TalkOptions
-from holdover.coordination.parties import Incident, operator_party
+from holdover.coordination.parties import Incident, Transport, operator_party
 from holdover.coordination.plans import altered_after, as_plan
 from holdover.coordination.sealed.messages import Deal
-from holdover.local_solvers.recovery.completion import Completions
-from holdover.planning.planned import Planned, Run, Talks
+from holdover.planning.planned import Planned, Run
 from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, day_behind, details
-from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import names_in
 
 
@@ -53,42 +50,40 @@ class Checkpoint(BaseModel):
     ended: bool = False
 
 
-class _HostedModel(NegotiationModel):
-    """Seats an outsider's airport also where the day shows no window and no connection."""
-
-    def __init__(self, day: Day, outside: Collection[str], **options: Any) -> None:
-        self._outside_places = names_in(outside, "airport")
-        super().__init__(day, **options)
-
-    def _seat_airports(self, with_stakes: Collection[str]) -> list[str]:
-        return super()._seat_airports({*with_stakes, *self._outside_places})
-
-
 class Host:
-    """Takes the place of the method `negotiated` in a run."""
+    """Gives outsiders their seats in the talks of a run, and puts checkpoints around the rounds."""
 
     def __init__(self, store: Store, attempt: Attempt, line: Line, ray_address: str | None) -> None:
         self._store, self._seats, self._attempt, self._id = store, Seats(store), attempt, attempt.job
         job = store.job("negotiation", self._id)
-        self._options, self._outside = options_of(job, ray_address=ray_address), list(dict.fromkeys(job["seats"]))
+        self._options, self.outside = options_of(job, ray_address=ray_address), list(dict.fromkeys(job["seats"]))
         self._scenario, self._has_begun = (
             read_archive(store.archive(job["scenario"])).compiled,
             job["round"] is not None,
         )
-        self._secretive, self._line = names_in(self._outside, "operator"), line
+        self._secretive, self._line = names_in(self.outside, "operator"), line
         self._sealed = self._secretive if self._options.is_sealed else set()  # who tell not even their saving
-        self._first = int(self._options.rolling)  # the store's number for round 0 of the talks under way
+        self._incidents: list[Incident] = []  # of the markets that have ended
+        self._rounds: list[dict[str, int | float]] = [{"round": 0, "saving": 0, "offers": 0}]
+        self._has_terms = self._options.scatter is not None or self._options.count_seats
+        self._first = int(
+            self._options.rolling or self._has_terms
+        )  # the store's number for round 0 of the talks under way
 
     def play(self) -> None:
         """Waits for the seats to be taken, holds the talks, and stores the results with the settlements."""
         if not self._has_begun:
             self._store.report(self._attempt, Event(kind="progress", text="waiting for the seats to be taken"))
-            wait_until(lambda: len(self._declared()) == len(self._outside), self._options.deadline)
-        results = carry_out(Run.of(self._scenario, self._options, host=self._negotiate))
+            wait_until(lambda: len(self._declared()) == len(self.outside), self._options.deadline)
+        run = Run.of(self._scenario, self._options, host=self)
+        results = carry_out(run, self._as_stored)
         summary = results.summary()
-        entry = summary["methods"]["negotiated"] = known_entry(summary["methods"]["negotiated"], self._secretive)
+        entry = summary["methods"]["negotiated"] = known_entry(
+            summary["methods"]["negotiated"], self._secretive, self._sealed
+        )
         if self._sealed:
             entry |= self._totals(entry["rounds"])
+            entry |= {"judged_saving": entry["saving"]} | ({"saving": None} if self._has_terms else {})
         files = known_files(results, entry, self._sealed)
         with self._store.working(self._attempt):
             self._store.finish(self._attempt, files | {"summary.json": json.dumps(summary).encode()})
@@ -104,75 +99,84 @@ class Host:
     def _totals(self, rounds: list[dict[str, Any]]) -> dict[str, Any]:
         """As the sealed talks added them up: the host's scenario cannot price the plan."""
         last = self._last
-        known = {"saving": round(last.agreement.saving, 2), "share_certified": last.certified}
-        if last.agreement.savings:
+        known = {"saving": round(self._venue.negotiation.deal.saving, 2), "share_certified": last.certified}
+        if not self._hides_total():
             return known
         return known | {"saving": None, "rounds": [each | {"saving": None} for each in rounds]}
 
-    def _negotiate(self, day: Day, run: Run) -> Planned:
-        stored = self._store.file(self._id, self._checkpoint_name())
-        last = Checkpoint.model_validate_json(stored) if stored else None
-        if run.now is not None and not last:
-            with self._store.working(self._attempt):
-                for seat in self._outside:
-                    self._seats.set_filed(self._id, seat, filed_legs(day, seat, run.now))
-        while not (last and last.ended):
-            last = self._play_rounds(day, run, last)
-        self._last, agreed = last, last.agreement
-        self._first += agreed.round + 1 + last.out_of_time
-        talks = Talks(
-            last.payments,
-            last.rounds,
-            last.incidents,
-            last.out_of_time,
-            agreed.prices,
-            agreed.limits,
-            agreed.exclusions,
-            paid=run.options.payments != "none",
-            charges=agreed.charges if run.options.is_sealed else None,
-            settled=agreed.settled,
-            confirmed={name: agreed.savings[name] for name in self._secretive - self._sealed},
+    def transport(self, inner: Transport) -> Transport:
+        self._transport = SeatTransport(
+            inner, self._line, self._taken(), self._options.deadline, self._first, self._has_terms
         )
-        return Planned(
-            Completions(day).of(as_plan(day.timetable.names, agreed.plan, agreed.altered)), last.bound, talks
-        )
+        return self._transport
 
-    def _play_rounds(self, day: Day, run: Run, last: Checkpoint | None) -> Checkpoint:
-        """To the end, or until a latecomer has declared and the talks must be set up anew with it."""
-        declared, options = self._declared(), {name: getattr(run.options, name) for name in TalkOptions.model_fields}
-        inner, spent = run.transport or LocalTransport(), last.seconds if last else 0
-        seats = {seat: seat in declared for seat in self._outside}
-        transport = SeatTransport(inner, self._line, seats, run.options.deadline, self._first)
-        # A short deadline is meant for outsiders, and not for the host's own agents.
-        options["deadline"] = max(run.options.deadline, TalkOptions().deadline)
-        options["time_limit"] = run.options.time_limit and max(run.options.time_limit - spent, 1e-6)
-        resumed = last and last.agreement
-        with _HostedModel(day, self._outside, _transport=transport, _resume=resumed, **options) as model:
-            began = time.monotonic() - spent
-            if not (last and model.running):
-                last = self._record(model, last, spent)
-            while model.running and (run.now is not None or self._declared() == declared):
-                model.step()
-                last = self._record(model, last, time.monotonic() - began)
-        return last
+    def sit(self, venue: Venue, market: Market, most: int) -> Rounds:
+        """Plays the rounds of one market from its checkpoint. It opens anew when a latecomer has declared."""
+        stored, negotiation = self._store.file(self._id, self._checkpoint_name()), venue.negotiation
+        last = Checkpoint.model_validate_json(stored) if stored else None
+        if venue.now is not None and not last:
+            with self._store.working(self._attempt):
+                for seat in self.outside:
+                    self._seats.set_filed(self._id, seat, filed_legs(venue.day, seat, venue.now))
+        while not (last and last.ended):
+            taken, spent = self._taken(), last.seconds if last else 0
+            self._transport.begin_again(taken, self._first)
+            negotiation.messenger.forget(seat for seat, is_taken in taken.items() if is_taken and last)
+            market.agreement, began = last.agreement if last else market.agreement, time.monotonic() - spent
+            for _ in negotiation.rounds_of(market, most, spent):
+                last = self._record(venue, last, time.monotonic() - began, ended=False)
+                if venue.now is None and self._taken() != taken:
+                    break
+                yield
+            else:
+                last = self._record(venue, last, time.monotonic() - began, ended=True)
+        self._last, self._venue, market.agreement, negotiation.out_of_time = (
+            last,
+            venue,
+            last.agreement,
+            last.out_of_time,
+        )
+        self._first += last.agreement.round + 1 + last.out_of_time
+        self._transport.begin_again(self._taken(), self._first)
+        for each in last.rounds[1:]:
+            saving = round(market.before.saving + each["saving"], 2)
+            self._rounds.append(each | {"round": len(self._rounds), "saving": saving})
+        self._incidents += [each for each in last.incidents if each not in self._incidents]
+
+    def _taken(self) -> dict[str, bool]:
+        return {seat: seat in self._declared() for seat in self.outside}
+
+    def _as_stored(self, planned: Planned) -> Planned:
+        """Returns the talks with what happened before any restart, and with the savings that outsiders confirmed."""
+        talks, last, negotiation = planned.talks, self._last, self._venue.negotiation
+        assert talks
+        confirmed = {name: negotiation.deal.savings[name] for name in self._secretive - self._sealed}
+        if self._options.rolling:
+            return replace(planned, talks=replace(talks, confirmed=confirmed))
+        incidents = self._incidents + [each for each in talks.incidents if each not in self._incidents]
+        talks = replace(talks, rounds=self._rounds, incidents=incidents, confirmed=confirmed)
+        return replace(planned, talks=talks, bound=last.bound)
 
     def _checkpoint_name(self) -> str:
         return f"checkpoint-{self._first}.json" if self._first else "checkpoint.json"
 
-    def _record(self, model: NegotiationModel, before: Checkpoint | None, seconds: float) -> Checkpoint:
-        agreement = model.negotiation.agreement
+    def _record(self, venue: Venue, before: Checkpoint | None, seconds: float, ended: bool) -> Checkpoint:
+        negotiation, agreement = venue.negotiation, venue.negotiation.agreement
         rounds, known = (before.rounds, before.incidents) if before else ([], [])
-        fresh, is_new = [each for each in model.incidents if each not in known], agreement.round == len(rounds)
+        fresh, is_new = (
+            [each for each in negotiation.messenger.incidents if each not in known + self._incidents],
+            agreement.round == len(rounds),
+        )
         entry = {"round": agreement.round, "saving": round(agreement.saving, 2), "offers": agreement.offers}
         last = Checkpoint(
-            agreement=agreement if model.running else replace(agreement, connections=None),
-            payments=model.payments,
+            agreement=replace(agreement, connections=None) if ended else agreement,
+            payments=negotiation.payments,
             rounds=rounds + [entry] * is_new,
             incidents=known + fresh,
-            bound=model.bound,
+            bound=venue.bound,
             seconds=seconds,
-            out_of_time=model.negotiation.out_of_time,
-            ended=not model.running,
+            out_of_time=negotiation.out_of_time,
+            ended=ended,
         )
         if self._sealed and last.bound is not None and (most := agreement.ceiling) is not None:
             last.certified = round(min(1, agreement.saving / most), 6) if most > 0.005 else 1
@@ -183,10 +187,10 @@ class Host:
         with self._store.working(self._attempt):
             self._store.put_files(self._id, {self._checkpoint_name(): last.model_dump_json().encode()})
             self._seats.mailbox.close_round(self._id, self._first, number)
-            for seat in self._outside:
+            for seat in self.outside:
                 self._book(seat, agreement, last.payments, fresh, number if agreement.round else None)
             for incident in fresh:
-                for audience in {HOST, incident.party} & {HOST, *self._outside}:
+                for audience in {HOST, incident.party} & {HOST, *self.outside}:
                     self._store.tell(self._id, audience, Event(kind="incident", text=str(incident), round=number))
             if is_new:
                 text = f"round {number} is agreed" if agreement.round else "the talks begin"
@@ -223,8 +227,9 @@ class Host:
         savings, amounts = (dict(zip(paid.index, paid[key].tolist(), strict=True)) for key in ("saving", "amount"))
         delays = {move.leg: move.delay for move in moves}
         final = replace(self._last.agreement, plan=delays, altered=altered_after([], moves), savings=savings)
+        final = replace(final, charges=list(details(results, "negotiated").planned.talks.charges or ()))  # type: ignore[union-attr]
         number = final.round + 1
-        for seat in self._outside:
+        for seat in self.outside:
             account = self._book(seat, final, amounts, [], None)
             if seat not in map(operator_party, self._secretive) or seat not in self._declared():
                 continue

@@ -10,9 +10,10 @@ from dataclasses import replace
 from functools import lru_cache
 from logging.handlers import BufferingHandler
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from holdover.api.bodies import FiledLegs, ScenarioFacts
 from holdover.api.database import Database
@@ -20,7 +21,8 @@ from holdover.api.filing import as_filed, filed_legs, leeway, standing
 from holdover.api.limits import MIB, RefusalError
 from holdover.api.problems import in_words
 from holdover.api.store import Store
-from holdover.coordination.messages import REPLY_TO, Declaration, Message, Offers, Request
+from holdover.coordination.epochs import EpochRequest, reply_to
+from holdover.coordination.messages import Declaration, Message, Offers, Request
 from holdover.coordination.parties import ATFM, airport_party, operator_party
 from holdover.coordination.vetting import Vetting
 from holdover.coordination.windows import as_arrays
@@ -32,7 +34,7 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import HOST, Slice, load_slice, seats_of
 from holdover.scenarios.slices import Filing
 
-_REQUEST: TypeAdapter[Request] = TypeAdapter(Request)
+_REQUEST: TypeAdapter[Message] = TypeAdapter(Annotated[Request | EpochRequest, Field(discriminator="kind")])
 
 
 def read_archive(archive: bytes) -> Slice:
@@ -133,7 +135,7 @@ def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, 
     """Returns a reply that makes sense in its one canonical spelling, and the number of its offers."""
     request, (filing, vetting) = _REQUEST.validate_json(asked), _filing(database, scenario, filed)
     try:
-        reply = REPLY_TO[type(request)].model_validate_json(body)
+        reply = reply_to(request).model_validate_json(body)
     except ValidationError as error:
         raise RefusalError(422, in_words(error.errors(include_input=False, include_url=False))) from None
     if objection := vetting.objection(seat, request, reply) or _misfit(filing, reply):

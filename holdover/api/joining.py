@@ -3,18 +3,18 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
+from typing import Any
 
 import mesa
 import numpy as np
 
-from holdover.agents.kinds import airport_kind, operator_kind
-from holdover.agents.operator import OperatorAgent
+from holdover.agents.kinds import agent_for
 from holdover.agents.party import PartyAgent, release
 from holdover.api.bodies import FiledLeg, FiledLegs, Seat
 from holdover.api.client import SeatClient
 from holdover.api.filing import as_filed, filed_legs, leeway, standing
-from holdover.coordination.messages import Declare, Reply, Request
+from holdover.coordination.epochs import Epoch
+from holdover.coordination.messages import Declare
 from holdover.coordination.parties import Participant
 from holdover.coordination.plans import as_plan
 from holdover.coordination.windows import as_arrays
@@ -22,9 +22,10 @@ from holdover.io.errors import Fault, InputError
 from holdover.planning.live_day import LiveDay
 from holdover.results.reasons import UNEXPLAINED, Reasons
 from holdover.scenarios.arrays import ints
+from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, seats_of, unknown_seat
-from holdover.scenarios.slices import OperatorSlice, slice_of
+from holdover.scenarios.trips import Trips
 
 __all__ = ["built_in_agent"]
 
@@ -43,10 +44,6 @@ def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Part
         raise InputError(Fault(MANIFEST, cause, column="seat"))
     if seat.seat not in (seats := seats_of(part.day)):
         raise InputError(Fault(os.fspath(scenario), unknown_seat(seat.seat, seats)))
-    if seat.sealed:
-        from holdover.agents.sealed import SealedOperator
-
-        return SealedOperator(cast(OperatorAgent, _agent(part, seat, client.legs())))
     return _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
 
 
@@ -66,14 +63,17 @@ def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
 
 
 class _RollingAgent:
-    """Each re-planning begins with a declaration, and has an agent of its own."""
+    """Each re-planning begins with a declaration, and has an agent of its own, unless the host sends epochs."""
 
     def __init__(self, client: SeatClient, part: Slice, seat: Seat) -> None:
         self._client, self._part, self._seat = client, part, seat
+        self._has_epochs = False
         self._agent = _agent(part, seat, client.legs())
 
-    def handle(self, request: Request) -> Reply:
-        if isinstance(request, Declare):
+    def handle(self, request: Any) -> Any:
+        if isinstance(request, Epoch) and not self._has_epochs:
+            self._agent, self._has_epochs = _built(self._part, self._seat, self._part.day), True
+        if isinstance(request, Declare) and not self._has_epochs:
             self._agent = _agent(self._part, self._seat, self._client.legs())
         return self._agent.handle(request)
 
@@ -91,9 +91,13 @@ def _agent(part: Slice, seat: Seat, filed: FiledLegs) -> PartyAgent:
     day = day.holding_still(held)
     if faults := list(_differences(filed_legs(day, seat.seat), filed)):
         raise InputError(*faults)
-    data = slice_of(day, seat.seat)
-    kind = operator_kind(data) if isinstance(data, OperatorSlice) else airport_kind(data)
-    agent = kind(mesa.Model(rng=seat.seed), seat.seat, data, seat.seed)
+    return _built(part, seat, day)
+
+
+def _built(part: Slice, seat: Seat, day: Day) -> PartyAgent:
+    """Only a whole scenario has the timetable on which passengers are rebooked."""
+    trips = Trips.of(part.compiled) if part.manifest.seat == HOST and not part.manifest.outside else None
+    agent = agent_for(mesa.Model(rng=seat.seed), seat.seat, day, seat.seed, trips)
     release(agent.model)
     return agent
 

@@ -89,8 +89,7 @@ class NegotiationOrder(Order):
     @classmethod
     def refused(cls) -> dict[str, str]:
         idle = [name for name, info in Options.model_fields.items() if not Use.of(info).acts_on(TALKS)]
-        seats = {"count_seats": "the seat market needs each seller's own bookings, and an outsider keeps them"}
-        return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | seats | super().refused()
+        return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | super().refused()
 
     def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:
         for seat in (seat for seat in seats if seat not in scenario.seats):
@@ -101,6 +100,9 @@ class NegotiationOrder(Order):
         if self.rolling and self.is_sealed and names_in(seats, "operator"):
             cause = "the host repairs the plan from the whole scenario, whose costs sealed talks are to keep from it"
             raise RefusalError(422, f"rolling: {cause}. Use protocol offers, or give outside seats only to airports")
+        if self.count_seats and scenario.outside:
+            cause = "passengers are rebooked on the whole timetable's seats, and a slice has not all of those"
+            raise RefusalError(422, f"count_seats: {cause}. Upload the whole scenario")
         if self.rolling and scenario.outside:
             cause = (
                 "the host must repair the plan when news comes, and its slice lacks the outsiders' turns and windows"

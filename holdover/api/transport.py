@@ -10,9 +10,10 @@ from pydantic_core import from_json
 
 from holdover.api.mailbox import Letter, Line
 from holdover.api.problems import in_words
-from holdover.coordination.messages import REPLY_TO, Message, Request, Settlement
+from holdover.coordination.epochs import RESPONSE_TO, reply_to
+from holdover.coordination.messages import REPLY_TO, Message, Settlement
 from holdover.coordination.parties import Failure, Incident, Participant, Patience, Transport, silence
-from holdover.coordination.sealed.messages import ANSWER_TO, Deal
+from holdover.coordination.sealed.messages import Deal
 
 _NOT_TAKEN = Failure("silent", "nobody has taken the seat yet")
 _RESTARTED = Failure("restarted", "the round began again")
@@ -31,30 +32,44 @@ class SeatTransport:
 
     `outside` says of each outside seat whether it has been taken. Their settlements and deals are left to the host,
     which stores them in one step with the result. `first` is the store's number for round 0.
+
+    Outsiders get the messages of epochs only if the run `has_terms`: scatter or seats. Otherwise they read their news
+    from the filed legs, and the host's agent for their seat answers the review at the end of a rolling day.
     """
 
-    def __init__(self, inner: Transport, line: Line, outside: Mapping[str, bool], deadline: float, first: int) -> None:
-        self._inner, self._line, self._outside, self._deadline, self._first = inner, line, outside, deadline, first
-        self._asked: Counter[tuple[str, int]] = Counter()  # by seat and round
-        self.in_process = inner.in_process
-        self.incidents: list[Incident] = []
+    def __init__(
+        self, inner: Transport, line: Line, outside: Mapping[str, bool], deadline: float, first: int, has_terms: bool
+    ) -> None:
+        self._inner, self._line, self._deadline, self._has_terms = inner, line, deadline, has_terms
+        self._asked: Counter[tuple[str, int]] = Counter()  # by seat and the store's round
+        self.in_process, self.incidents = inner.in_process, inner.incidents
+        self._outside, self._first = outside, first
+
+    def begin_again(self, outside: Mapping[str, bool], first: int) -> None:
+        """Goes on with round 0 of the next market, or of the same one once a latecomer has taken its seat."""
+        if first == self._first and outside != self._outside:
+            self._asked.clear()
+        self._outside, self._first = outside, first
 
     def seat(self, participants: Mapping[str, Participant]) -> None:
-        self._inner.seat({party: agent for party, agent in participants.items() if party not in self._outside})
-        self.incidents = self._inner.incidents
+        self._inner.seat(participants)
 
-    def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
-        letters = {
-            party: Letter.of(request, self._first + request.round, self._asked[party, request.round])
+    def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
+        ours = {
+            party: request
             for party, request in requests.items()
-            if self._outside.get(party) and not isinstance(request, Settlement | Deal)
+            if party not in self._outside or (type(request) in RESPONSE_TO and not self._has_terms)
+        }
+        letters = {
+            party: Letter.of(request, number := self._first + request.round, self._asked[party, number])
+            for party, request in requests.items()
+            if party not in ours and self._outside[party] and not isinstance(request, Settlement | Deal)
         }
         if letters:
             self._line.send(letters, min(self._deadline, patience()))
-        ours = {party: request for party, request in requests.items() if party not in self._outside}
         answers = dict.fromkeys(requests, _NOT_TAKEN) | self._inner.exchange(ours, patience)
         for party, reply in self._line.replies().items() if letters else ():
-            self._asked[party, requests[party].round] += 1
+            self._asked[party, letters[party].round] += 1
             answers[party] = _read(requests[party], reply) if reply else silence(self._deadline)
             if answers[party] is _RESTARTED:
                 self.incidents.append(Incident(requests[party].round, party, "restarted", _RESTARTED.detail))
@@ -66,8 +81,9 @@ class SeatTransport:
 
 def _read(request: Message, text: bytes | str) -> Message | Failure:
     """Parses a reply. A stored one was vetted when it came, and the talks vet what a sealed one says."""
-    if not (expected := ANSWER_TO.get(type(request))):
-        return REPLY_TO[type(request)].model_validate_json(text)
+    expected = reply_to(request)
+    if type(request) in REPLY_TO:
+        return expected.model_validate_json(text)
     try:
         given: Any = from_json(text)
         if isinstance(given, dict):

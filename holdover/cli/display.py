@@ -9,8 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
-from holdover.coordination.parties import Incident
-from holdover.results.results import Results, cut_short, day_behind
+from holdover.results.results import Results, cut_short, day_behind, troubles
 from holdover.results.story import what_went_wrong
 
 _DEALS_SHOWN = 3  # of each kind
@@ -32,7 +31,7 @@ def show(results: Results) -> None:
     methods, rolling = summary["methods"], "rolling" in summary
     print(f"\n{what_went_wrong(results.scenario, day_behind(results))}")
     print_table(
-        f"{results.scenario.settings.name}: planning cost",
+        f"{results.scenario.settings.name}: {summary['basis']} cost",
         ["Method", "Cost", "Saving", "Share captured", "Seconds"] + ["Changes per leg"] * rolling,
         (_cost_row(name, entry) for name, entry in methods.items()),
     )
@@ -64,7 +63,9 @@ def show(results: Results) -> None:
         ),
     )
     if "negotiated" in methods:
-        _show_talks(results, methods["negotiated"])
+        _show_talks(results, summary["basis"])
+    if lines := troubles(methods):
+        print("\nIncidents", *lines, sep="\n  ")
 
 
 def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
@@ -92,13 +93,20 @@ def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
 def _cost_row(name: str, entry: dict[str, Any]) -> list[str]:
     share = "-" if entry["share_captured"] is None else f"{entry['share_captured']:.2%}"
     changes = [f"{entry['changes_per_leg']:.2f}"] if "changes_per_leg" in entry else []
-    return [name, f"{entry['cost']:,.0f}", f"{entry['saving']:,.0f}", share, f"{entry['seconds']:.1f}", *changes]
+    return [
+        name,
+        f"{entry['judged_cost']:,.0f}",
+        f"{entry['judged_saving']:,.0f}",
+        share,
+        f"{entry['seconds']:.1f}",
+        *changes,
+    ]
 
 
-def _show_talks(results: Results, entry: dict[str, Any]) -> None:
+def _show_talks(results: Results, basis: str) -> None:
     payments = results.payments()[["saving", "amount", "net_gain"]]
     print_table(
-        "Who pays whom",
+        f"Who pays whom, by the {basis} cost",
         ["Operator", "Own saving", "Receives", "Net gain"],
         ([name, *(f"{amount:z,.0f}" for amount in amounts)] for name, *amounts in payments.itertuples()),
     )
@@ -108,5 +116,3 @@ def _show_talks(results: Results, entry: dict[str, Any]) -> None:
         on_track = deals["text"].str.contains("gives its path")
         for text in deals.groupby(["kind", on_track]).head(_DEALS_SHOWN)["text"]:
             print(f"  {text}")
-    if entry["incidents"]:
-        print("\nIncidents", *(Incident(**incident) for incident in entry["incidents"]), sep="\n  ")

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from holdover.cli.options import flagged
 from holdover.io.atomic import staged
 from holdover.planning.options import DEFAULT_METHODS, Options
+from holdover.results.pipeline import Stopped
 from holdover.results.results import TRANSCRIPT, Results, outputs
 from holdover.scenarios.folder import save
 from holdover.scenarios.models import Scenario
@@ -20,7 +21,24 @@ from holdover.visual.report import write_everything
 def run_into(
     run: Callable[..., Results], scenario: Scenario, arguments: argparse.Namespace, *, with_scenario: bool = False
 ) -> Results:
-    """Writes all the files or none to `--out`."""
+    """Writes all the files or none to `--out`. What a stopped run had finished replaces no earlier results."""
+    try:
+        return _run_into(run, scenario, arguments, with_scenario)
+    except Stopped as stop:
+        if arguments.out:
+            out = arguments.out / "stopped" if (arguments.out / "summary.json").exists() else arguments.out
+            with staged(out, retire=outputs(out)) as folder:
+                write_everything(stop.results, folder)
+            print(
+                f"{out} has {', '.join(stop.results.methods)}. Unfinished: {', '.join(stop.unfinished)}",
+                file=sys.stderr,
+            )
+        raise
+
+
+def _run_into(
+    run: Callable[..., Results], scenario: Scenario, arguments: argparse.Namespace, with_scenario: bool
+) -> Results:
     options = flagged(arguments, Options)
     with ExitStack() as stack:
         out = arguments.out or Path(stack.enter_context(TemporaryDirectory()))

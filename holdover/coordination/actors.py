@@ -10,7 +10,7 @@ from typing import Any
 import ray
 from ray import cloudpickle
 
-from holdover.coordination.messages import Request
+from holdover.coordination.epochs import MASKED_KINDS, RESPONSE_TO, Epoch
 from holdover.coordination.parties import ATFM, STILL_BUSY, Failure, Incident, Participant, Patience, answer_of, silence
 
 # An actor is a process of some 200 MB. A continent has hundreds of airports, and past this many they share actors.
@@ -25,12 +25,12 @@ class Seat:
     def __init__(self) -> None:
         self._parties: dict[str, Participant] = {}
 
-    def take(self, party: str, pickled: bytes, earlier: list[Request]) -> None:
+    def take(self, party: str, pickled: bytes, earlier: list[Any]) -> None:
         self._parties[party] = cloudpickle.loads(pickled)
         for request in earlier:
             answer_of(self._parties[party], request)
 
-    def answer(self, party: str, request: Request) -> object:
+    def answer(self, party: str, request: Any) -> object:
         return answer_of(self._parties[party], request)
 
     def answer_all(self, pickled: bytes) -> bytes:
@@ -38,8 +38,16 @@ class Seat:
         return pickle.dumps({party: self.answer(party, request) for party, request in pickle.loads(pickled).items()}, 5)
 
 
+def _after(heard: list[Any], request: Any) -> list[Any]:
+    """Returns those of the requests heard that a restarted party must hear again before it can answer this one."""
+    if isinstance(request, Epoch):
+        return []
+    in_round = None if type(request) in RESPONSE_TO else request.round
+    return [earlier for earlier in heard if type(earlier) in RESPONSE_TO or earlier.round == in_round]
+
+
 class RayTransport:
-    """Asks all parties at once. An actor that dies is started again and hears the round's requests anew.
+    """Asks all parties at once. An actor that dies is started again and hears the recent requests anew.
 
     An answer depends on those requests alone, so the negotiation goes on as if nothing had happened.
     """
@@ -50,14 +58,12 @@ class RayTransport:
         self.incidents: list[Incident] = []
         self.actors: dict[str, Any] = {}
         self._pickled: dict[str, bytes] = {}
-        self._heard: dict[str, list[Request]] = {}
+        self._heard: dict[str, list[Any]] = {}
         self._overdue: dict[str, Any] = {}
 
     def seat(self, participants: Mapping[str, Participant]) -> None:
-        """A party that was seated for an earlier negotiation keeps its actor, which takes seconds to start."""
-        if ATFM in participants:
-            self.incidents = []
-        new = [party for party in participants if party not in self.actors or self._is_dead(party)]
+        """Each operator and ATFM gets an actor of its own. Airports, which are seated later, may share them."""
+        new = [party for party in participants if party not in self.actors]
         room = len(new) if ATFM in participants else max(1, MAX_ACTORS - len(self.actors))
         self.actors |= dict(zip(new, cycle([_new_actor() for _ in new[:room]])))
         for party, participant in participants.items():
@@ -65,11 +71,12 @@ class RayTransport:
         taking = {party: self._take(party, self.actors[party]) for party in participants}
         _seated([taken for party, taken in taking.items() if not self._is_busy(party)])
 
-    def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
+    def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         seconds, began = patience(), time.monotonic()
-        answers: dict[str, object] = {party: STILL_BUSY for party in requests if self._is_busy(party)}
+        busy = (party for party, each in requests.items() if type(each) not in RESPONSE_TO and self._is_busy(party))
+        answers: dict[str, object] = dict.fromkeys(busy, STILL_BUSY)
         for party, request in requests.items():
-            self._heard[party] = [earlier for earlier in self._heard[party] if earlier.round == request.round]
+            self._heard[party] = _after(self._heard[party], request)
         asked = {party: self._send(party, request) for party, request in requests.items() if party not in answers}
         for party, (actor, reply) in asked.items():
             for restarts in range(_RESTARTS + 1):
@@ -85,6 +92,9 @@ class RayTransport:
                     if restarts < _RESTARTS:
                         if self.actors[party] is actor:
                             self._restart(party, requests[party].round)
+                        if requests[party].kind in MASKED_KINDS:  # its key is lost, so the review begins again
+                            answers[party] = Failure("restarted", "its actor died")
+                            break
                         actor, reply = self._send(party, requests[party])
         return answers
 
@@ -101,15 +111,8 @@ class RayTransport:
         self.actors[party] = actor
         return actor.take.remote(party, self._pickled[party], self._heard[party])
 
-    def _send(self, party: str, request: Request) -> tuple[Any, Any]:
+    def _send(self, party: str, request: Any) -> tuple[Any, Any]:
         return self.actors[party], self.actors[party].answer.remote(party, request)
-
-    def _is_dead(self, party: str) -> bool:
-        try:
-            ray.get(self.actors[party].__ray_ready__.remote(), timeout=1)
-        except ray.exceptions.RayError as error:
-            return not isinstance(error, ray.exceptions.GetTimeoutError)
-        return False
 
     def _is_busy(self, party: str) -> bool:
         return party in self._overdue and not ray.wait([self._overdue[party]], timeout=0)[0]
@@ -136,6 +139,7 @@ class PackedTransport:
         self._pickled: dict[str, bytes] = {}
         self._home: dict[str, int] = {}
         self._failed: set[str] = set()
+        self._heard: dict[str, list[Any]] = defaultdict(list)  # of the epoch. A round begins again instead
 
     def seat(self, participants: Mapping[str, Participant]) -> None:
         """The largest go first, each to the actor that has least."""
@@ -146,10 +150,12 @@ class PackedTransport:
             loads[self._home[party]] += len(pickled[party])
         self._take(list(pickled))
 
-    def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
-        seconds, began, batches = patience(), time.monotonic(), defaultdict[int, dict[str, Request]](dict)
+    def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
+        seconds, began, batches = patience(), time.monotonic(), defaultdict[int, dict[str, Any]](dict)
         for party, request in requests.items():
             batches[self._home[party]][party] = request
+            if type(request) in RESPONSE_TO:
+                self._heard[party] = [*_after(self._heard[party], request), request]
         asked = {home: self.actors[home].answer_all.remote(pickle.dumps(batch, 5)) for home, batch in batches.items()}
         answers: dict[str, object] = {}
         for home, batch in batches.items():
@@ -170,7 +176,7 @@ class PackedTransport:
         for actor in self.actors if ray.is_initialized() else ():
             ray.kill(actor)
 
-    def _part(self, home: int, batch: Mapping[str, Request], failure: Failure) -> dict[str, Failure]:
+    def _part(self, home: int, batch: Mapping[str, Any], failure: Failure) -> dict[str, Failure]:
         """An actor has failed. If it did so before, each of its parties gets its own, so that the culprit shows."""
         ray.kill(self.actors[home])
         self.actors[home], tenants = _new_actor(), [party for party, at in self._home.items() if at == home]
@@ -186,7 +192,8 @@ class PackedTransport:
         return dict.fromkeys(batch, Failure("restarted", "its actor died or hung"))
 
     def _take(self, parties: list[str]) -> None:
-        _seated([self.actors[self._home[party]].take.remote(party, self._pickled[party], []) for party in parties])
+        homes = ((party, self.actors[self._home[party]]) for party in parties)
+        _seated([actor.take.remote(party, self._pickled[party], self._heard[party]) for party, actor in homes])
 
 
 def _seated(seating: list[Any]) -> None:

@@ -16,6 +16,9 @@ from holdover.coordination.windows import as_arrays
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.slices import Filing
 
+# Is given the places of the declared connections, seats the airports and managers, and returns all seated places.
+SeatKeepers = Callable[[Collection[str]], Collection[str]]
+
 
 @dataclass(frozen=True, eq=False)
 class Declarations:
@@ -36,8 +39,8 @@ class Declarations:
         return parties
 
 
-def declared_windows(messenger: Messenger, filing: Filing, parties: Collection[str]) -> list[Window]:
-    """Those of these airports and managers, but for any that the status quo does not fit."""
+def _declared_windows(messenger: Messenger, filing: Filing, parties: Collection[str]) -> list[Window]:
+    """Returns the windows of these airports and managers, but for those of any that the status quo does not fit."""
     windows = []
     for party, declaration in messenger.ask(dict.fromkeys(parties, Declare(round=0)), Declaration).items():
         arrays = as_arrays(declaration.windows) if declaration.windows else None
@@ -49,15 +52,14 @@ def declared_windows(messenger: Messenger, filing: Filing, parties: Collection[s
 
 
 def collect_declarations(
-    messenger: Messenger, filing: Filing, seat_airports: Callable[[Collection[str]], Collection[str]]
+    messenger: Messenger, filing: Filing, seat_keepers: SeatKeepers, with_stakes: bool
 ) -> Declarations:
-    """`seat_airports` is given the places of the declared connections, seats them, and names all seated places."""
     timetable, operator = filing.timetable, filing.timetable.operator_number
     concerns = {operator_party(name): operator == number for number, name in enumerate(timetable.operators)}
-    replies = messenger.ask(dict.fromkeys(concerns, Declare(round=0)), Declaration).values()
+    replies = messenger.ask(dict.fromkeys(concerns if with_stakes else (), Declare(round=0)), Declaration).values()
     stakes = Columnar.joined(Stake, (Columnar.of(Stake, reply.stakes) for reply in replies))
     links = as_connections(stakes, timetable.index)
-    places = sorted(seat_airports(np.unique(timetable.origin[links.onward]).tolist()))
+    places = sorted(seat_keepers(np.unique(timetable.origin[links.onward]).tolist()))
     open_ones = np.flatnonzero(filing.undecided(links))
     open_ones = open_ones[np.argsort(timetable.origin[links.onward[open_ones]], kind="stable")]
     stakes, links = stakes.take(open_ones), links.take(open_ones)
@@ -72,7 +74,7 @@ def collect_declarations(
         concerns[party][links.feeder[stakes_at[party]]] = True
     for name, legs in filing.lines.items():
         stakes_at[manager_party(name)], concerns[manager_party(name)] = np.arange(0), legs
-    windows = declared_windows(messenger, filing, stakes_at)
+    windows = _declared_windows(messenger, filing, stakes_at)
     ends = operator[[links.feeder, links.onward]]
     return Declarations(
         stakes,

@@ -1,13 +1,16 @@
 """The transport for parties that live in this process."""
 
 from collections.abc import Collection, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from typing import Any
 
-from holdover.coordination.messages import Request
 from holdover.coordination.parties import STILL_BUSY, Incident, Participant, Patience, answer_of, silence
-from holdover.local_solvers.background import in_background
+from holdover.local_solvers.background import abandon, in_background
 
-_BRIEF = {"tick"}  # requests that a built-in agent answers sooner than a thread could be started to watch it
+_BRIEF = {
+    "tick",
+    "seat_prices",
+}  # requests that a built-in agent answers sooner than a thread could be started to watch it
 
 
 class LocalTransport:
@@ -24,15 +27,18 @@ class LocalTransport:
     def seat(self, participants: Mapping[str, Participant]) -> None:
         self._seats.update(participants)
 
-    def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
+    def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         return {party: self._ask(party, request, patience()) for party, request in requests.items()}
 
     def close(self) -> None:
         self._seats.clear()
 
-    def _ask(self, party: str, request: Request, seconds: float) -> object:
+    def _ask(self, party: str, request: Any, seconds: float) -> object:
         if party in self._pending and not self._pending[party].done():
-            return STILL_BUSY
+            if party in self._guests:
+                return STILL_BUSY
+            abandon(self._pending[party])  # a time limit has overtaken that request
+            wait([self._pending[party]], seconds)
         if request.kind in _BRIEF and party not in self._guests:
             return answer_of(self._seats[party], request)
         if not seconds:

@@ -1,11 +1,12 @@
 """Asking the parties: deadlines, vetting, the record of incidents and the transcript."""
 
 import json
-from collections.abc import Mapping
+import logging
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import IO, Any, TypeVar, cast
 
-from holdover.coordination.messages import Message, Request
+from holdover.coordination.messages import Message
 from holdover.coordination.parties import Failure, Incident, Transport
 from holdover.coordination.vetting import Vetting
 from holdover.local_solvers.stopping import Budget
@@ -13,6 +14,9 @@ from holdover.scenarios.slices import Filing
 
 ReplyT = TypeVar("ReplyT", bound=Message)
 _RECEIPT_SECONDS = 2.0
+_TYPOS = NameError, AttributeError
+
+logger = logging.getLogger(__name__)
 
 
 class OutOfTimeError(Exception):
@@ -20,27 +24,63 @@ class OutOfTimeError(Exception):
 
 
 class Messenger:
-    """A party that fails is not asked again in the same round."""
+    """A party that fails is not asked again in the same round.
+
+    Only a guest is expected to fail. Unless the user has asked to `keep_going`, the error or the nonsense of any other
+    party stops the run, and so does a guest's error that can only be a slip in its code.
+    """
 
     def __init__(
-        self, transport: Transport, filing: Filing, deadline: float, transcript: IO[str] | None = None
+        self,
+        transport: Transport,
+        filing: Filing,
+        deadline: float,
+        transcript: IO[str] | None = None,
+        guests: Collection[str] = (),
+        keep_going: bool = False,
     ) -> None:
         self.transport, self.deadline, self.transcript = transport, deadline, transcript
-        self.clock = Budget()
-        self.vetting = Vetting(filing)
+        self.clock, self.vetting, self._guests, self._keep_going = Budget(), Vetting(filing), guests, keep_going
+        self.excluded: set[str] = set()  # those who have not heard of the epoch, and so sit it out
         self._incidents: list[Incident] = []
+        self._reported, self._pardoned = (0, 0), set[int]()
+        self._first = 0  # the number, in the whole talks, of the present round 0
 
     @property
     def incidents(self) -> list[Incident]:
         return sorted(self._incidents + self.transport.incidents, key=lambda incident: incident.round)
 
+    def fresh_incidents(self) -> list[Incident]:
+        """Returns those that no earlier call has returned."""
+        (own, mended), self._reported = self._reported, (len(self._incidents), len(self.transport.incidents))
+        return self._incidents[own:] + self.transport.incidents[mended:]
+
+    def begin_again(self, rounds: int) -> None:
+        """Counts from round 0 again after so many rounds, with no time limit until the next market sets one."""
+        self._first, self.clock = self._first + rounds, Budget()
+
+    def forget(self, latecomers: Iterable[str]) -> None:
+        """Lets these parties declare again, although they failed to before."""
+        self._pardoned |= {id(each) for party in latecomers for each in self._incidents if each.party == party}
+
     def absent(self, round: int) -> set[str]:
-        return {incident.party for incident in self._incidents if incident.round == round}
+        return self.excluded | {
+            each.party
+            for each in self._incidents
+            if each.round == self._first + round and id(each) not in self._pardoned
+        }
 
     def dismiss(self, round: int, party: str, failure: Failure) -> None:
-        self._incidents.append(Incident(round, party, failure.trouble, failure.detail[:300]))
+        is_guest = party in self._guests
+        if failure.error and not self._keep_going and (not is_guest or isinstance(failure.error, _TYPOS)):
+            raise failure.error
+        if failure.trouble == "nonsense" and not (is_guest or self._keep_going):
+            raise RuntimeError(f"{party} sent nonsense, which is a fault in Holdover or its strategy: {failure.detail}")
+        if failure.error and all(incident.party != party for incident in self._incidents):
+            logger.warning("%s crashed, and the others go on", party, exc_info=failure.error)
+        self._incidents.append(Incident(self._first + round, party, failure.trouble, failure.detail[:300]))
 
-    def ask(self, requests: Mapping[str, Request], _expected: type[ReplyT]) -> dict[str, ReplyT]:
+    def ask(self, requests: Mapping[str, Any], _expected: type[ReplyT]) -> dict[str, ReplyT]:
         """The replies that came in time and make sense, by party."""
         requests = {party: request for party, request in requests.items() if party not in self.absent(request.round)}
         answers = self.exchange(requests)

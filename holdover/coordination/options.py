@@ -2,15 +2,27 @@
 
 import math
 from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from holdover.io.errors import Fault, did_you_mean
-from holdover.io.options import Use, flag
+from holdover.io.options import Entrance, Use, flag
 from holdover.scenarios.rows import Row
+from holdover.scenarios.uncertainty import BlockError
 
 TALKS = ("negotiated",)
+MINIMISING = (*TALKS, "alone", "central", "recovered", "udpp")  # the methods that can be given another cost
+NO_TABLE: dict[Entrance, str] = {
+    "sweep": "a sweep's workers read no file. Run it for each setting",
+    "app": "the app reads no file but its scenario",
+}
+_NO_CODE: dict[Entrance, str] = {
+    "sweep": "a sweep notes a run that fails and goes on in any case",
+    "http": "the service runs none of its users' code",
+    "app": "the app shows an error on its page in any case",
+}
 Seconds = Annotated[float, Field(gt=0, le=1e7, allow_inf_nan=False)]
 Bias = Annotated[float, Field(gt=-1, lt=1)]
 
@@ -49,6 +61,17 @@ class TalkOptions(Row):
     misreport: Annotated[
         dict[str, Bias], BeforeValidator(lambda given: given or {}), Use("OPERATOR=SHARE", TALKS, tolerated=("python",))
     ] = Field({}, description="operators that inflate (above 0) or shade (below 0) their values by this share")
+
+    count_seats: Annotated[bool, Use(None, MINIMISING)] = Field(
+        False,
+        description="minimise the real cost, in which passengers who miss a connection compete for the free seats",
+    )
+    scatter: Annotated[Path | tuple[BlockError, ...] | None, Use("FILE", refused=NO_TABLE)] = Field(
+        None, description="block-time errors. Methods that minimise the cost plan for its mean, and all are replayed"
+    )
+    keep_going: Annotated[bool, Use(None, refused=_NO_CODE)] = Field(
+        False, description="if a method, a mechanism or an agent raises an error, note it and go on without that one"
+    )
 
     @property
     def solver_seed(self) -> int:

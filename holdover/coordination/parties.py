@@ -1,8 +1,9 @@
 """Who takes part, and how requests reach them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from dataclasses import dataclass, field
+from traceback import format_exception
+from typing import Any, Literal, Protocol
 
 from holdover.coordination.messages import Reply, Request
 
@@ -36,10 +37,16 @@ class Participant(Protocol):
 
 @dataclass(frozen=True)
 class Failure:
-    """What stands in for a reply that did not come."""
+    """What stands in for a reply that did not come. `error` is what the party raised, if it did."""
 
     trouble: Trouble
     detail: str
+    error: BaseException | None = field(default=None, compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Not every error can be pickled, and none keeps its traceback, so that travels as text."""
+        error = self.error and RuntimeError("".join(format_exception(self.error)))
+        return Failure, (self.trouble, self.detail, error)
 
 
 @dataclass(frozen=True)
@@ -66,18 +73,18 @@ class Transport(Protocol):
 
     def seat(self, participants: Mapping[str, Participant]) -> None: ...
 
-    def exchange(self, requests: Mapping[str, Request], patience: Patience) -> dict[str, object]:
+    def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         """For each party, whatever it answered, or a `Failure`."""
 
     def close(self) -> None: ...
 
 
-def answer_of(participant: Participant, request: Request) -> object:
+def answer_of(participant: Participant, request: Any) -> object:
     """The participant's answer, or the failure that it raised."""
     try:
         return participant.handle(request)
     except (Exception, SystemExit) as error:
-        return Failure("crashed", f"{type(error).__name__}: {error}")
+        return Failure("crashed", f"{type(error).__name__}: {error}", error)
 
 
 def silence(seconds: float) -> Failure:

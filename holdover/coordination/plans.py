@@ -1,11 +1,13 @@
 """Plans between their two forms: the delays and moves of a message, and arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-from holdover.coordination.offer_table import plan_of_moves
+from holdover.coordination.offer_table import moves_of_plan, plan_of_moves
 from holdover.coordination.parts import Move
-from holdover.scenarios.arrays import ints
+from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.plan import Moves
+from holdover.scenarios.timetable import Timetable
 
 
 def as_plan(names: Sequence[str], delays: Mapping[str, int], *moves: Iterable[Move]) -> Moves:
@@ -27,3 +29,15 @@ def altered_after(altered: Iterable[Move], moves: Iterable[Move]) -> list[Move]:
     """The legs that are not merely shifted, once `moves` have been made."""
     last = {move.leg: move for move in (*altered, *moves)}
     return [move for move in last.values() if move.cancelled or move.arrival_delay not in (None, move.delay)]
+
+
+def as_fields(timetable: Timetable, plan: Moves, legs: Ints | Bools | None = None) -> dict[str, Any]:
+    """Returns the fields `plan` and `altered`, in which a message gives the plan of these legs, or of all."""
+    names, part = (timetable.leg, plan) if legs is None else (timetable.leg[legs], moves_in(plan).take(legs))
+    altered = moves_of_plan(names[part.altered].tolist(), part.take(part.altered))
+    return {"plan": dict(zip(names.tolist(), part.delay.tolist(), strict=True)), "altered": altered}
+
+
+def moves_in(plan: Moves) -> Moves:
+    """Returns the times and cancellations of a plan, without what only its operators may know."""
+    return Moves(plan.delay, plan.arrival_delay, plan.cancelled)

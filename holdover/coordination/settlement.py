@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+SHARE = "share"  # the kind of charge by which a surplus is shared
+
 
 @dataclass(frozen=True)
 class Charge:
-    """`operator` adds `change` to its load on a window or a connection, and receives `amount` (negative: pays)."""
+    """One item of a payment: `operator` receives `amount` (negative: pays) for the `item` of this `kind`.
+
+    Where the item is a window or a connection, `change` is what the operator adds to its load there.
+    """
 
     operator: str
     kind: str
@@ -17,10 +22,14 @@ class Charge:
 
 
 def added_up(charges: Iterable[Charge], operators: Iterable[str]) -> dict[str, float]:
-    """What each operator receives at posted prices."""
+    """Returns what each operator receives in all, in whole cents. Raises `ValueError` unless that sums to zero."""
     amounts = dict.fromkeys(operators, 0.0)
     for charge in charges:
+        if charge.operator not in amounts:
+            raise ValueError(f"a charge names {charge.operator!r}, which is no operator")
         amounts[charge.operator] += charge.amount
+    if not abs(total := sum(amounts.values())) <= 0.005 + 1e-9 * sum(map(abs, amounts.values())):
+        raise ValueError(f"the charges sum to {total:,.2f}, and money can only change hands")
     return in_cents(amounts)
 
 
@@ -34,6 +43,18 @@ def settle(savings: Mapping[str, float]) -> dict[str, float]:
     surplus, involved = sum(savings.values()), sum(map(abs, savings.values()))
     share = surplus / involved if involved else 0.0
     return in_cents({name: share * abs(saving) - saving for name, saving in savings.items()})
+
+
+def shared_surplus(savings: Mapping[str, float]) -> list[Charge]:
+    """Returns the payments of `settle` as charges."""
+    return [Charge(name, SHARE, "the surplus", 0, amount) for name, amount in settle(savings).items() if amount]
+
+
+def covering(shortfalls: Mapping[str, float], legs: Mapping[str, int]) -> list[Charge]:
+    """Returns charges by which these operators get their shortfalls, and the others pay in proportion to their legs."""
+    payers, total = {name: count for name, count in legs.items() if name not in shortfalls}, sum(shortfalls.values())
+    paid = {name: -total * count / sum(payers.values()) for name, count in payers.items() if total}
+    return [Charge(name, "cover", "losses made good", 0, amount) for name, amount in {**shortfalls, **paid}.items()]
 
 
 def in_cents(amounts: Mapping[str, float]) -> dict[str, float]:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from holdover.coordination import epochs
 from holdover.coordination.messages import (
-    REPLY_TO,
     Board,
     Columnar,
     Declaration,
@@ -18,13 +19,13 @@ from holdover.coordination.messages import (
     OfferTable,
     Package,
     Posting,
-    Request,
     Stake,
     Standing,
     Verdict,
     Window,
 )
 from holdover.coordination.parties import airport_party, keeper, manager_party, operator_party
+from holdover.coordination.sealed.masks import is_key
 from holdover.scenarios.arrays import ints
 from holdover.scenarios.slices import Filing
 
@@ -34,10 +35,10 @@ MAX_OFFERS = 500_000  # in one reply
 class Vetting:
     def __init__(self, filing: Filing) -> None:
         timetable = filing.timetable
-        self._filing, self._operators = filing, set(timetable.operators)
+        self.filing, self._operators = filing, set(timetable.operators)
         self._owner = dict(zip(timetable.names, map(operator_party, timetable.operator.tolist()), strict=True))
 
-    def objection(self, party: str, request: Request, reply: object) -> str | None:
+    def objection(self, party: str, request: Message, reply: object) -> str | None:
         """Why `reply` is no answer by `party` to `request`, if it is none."""
         try:
             return next(self._objections(party, request, reply), None)
@@ -49,10 +50,19 @@ class Vetting:
         """Why the party cannot make these moves, if it cannot."""
         return next(self._offers(party, OfferTable.of([Offer(moves=moves, value=0)])), None) if moves else None
 
-    def _objections(self, party: str, request: Request, reply: object) -> Iterator[str]:
-        expected = REPLY_TO[type(request)]
+    def of_proposal(self, moves: list[Move]) -> str | None:
+        """Why these moves, of any operators' legs, cannot be proposed, if they cannot."""
+        by_party: dict[str, list[Move]] = {}
+        for move in moves:
+            if move.leg not in self._owner:
+                return f"there is no leg {move.leg!r}"
+            by_party.setdefault(self._owner[move.leg], []).append(move)
+        return next(filter(None, (self.of_moves(party, own) for party, own in by_party.items())), None)
+
+    def _objections(self, party: str, request: Message, reply: object) -> Iterator[str]:
+        expected = epochs.reply_to(request)
         if not isinstance(reply, Message) or not isinstance(reply, expected):
-            yield f"the answer to {request.kind} is {expected.__name__.lower()}, not {type(reply).__name__.lower()}"
+            yield f"the answer to {vars(request)['kind']} is {expected.__name__}, not {type(reply).__name__}".lower()
         elif reply.round != request.round:
             yield f"the answer is for round {reply.round} and this is round {request.round}"
         elif isinstance(reply, Declaration):
@@ -65,6 +75,38 @@ class Vetting:
             yield from self._package(reply)
         elif isinstance(reply, Verdict):
             yield from self._verdict(party, reply)
+        elif type(request) in epochs.RESPONSE_TO:
+            yield from self._of_epoch(party, request, reply)
+
+    def _of_epoch(self, party: str, request: Message, reply: Any) -> Iterator[str]:
+        if isinstance(reply, epochs.Ready):
+            yield from (f"there is no leg {leg!r}" for leg in reply.follows if leg not in self._owner)
+        elif isinstance(reply, epochs.Outlook):
+            yield from self._outlook(party, reply)
+        elif isinstance(request, epochs.SeatPrices):
+            if (reply.load.dtype, reply.load.shape) != ("<u4", request.prices.shape):
+                yield "its load is not one masked figure for each leg"
+        elif isinstance(request, epochs.SeatOffer):
+            if (
+                reply.taken.shape != request.room.shape
+                or not ((reply.taken >= 0) & (reply.taken <= request.room)).all()
+            ):
+                yield "it takes seats that it was not offered"
+        elif isinstance(request, epochs.Appraise):
+            is_masked = (reply.totals.dtype, reply.totals.shape) == ("<u8", (1,))
+            if not is_masked or (reply.saving is None) != request.sealed:
+                yield "its saving is not in the form that was asked for"
+
+    def _outlook(self, party: str, reply: epochs.Outlook) -> Iterator[str]:
+        if not is_key(reply.key):
+            yield "its key is not one of X25519"
+        legs = sum(owner == party for owner in self._owner.values())
+        if reply.free is not None and (reply.free.shape != (legs,) or not (abs(reply.free - 2**14) <= 2**14).all()):
+            yield "its free seats are not one number from 0 to 32,768 for each of its legs"
+        if posted := reply.knock_on:
+            yield from (f"{leg!r} is not a leg of {party}" for leg in posted.legs if self._owner.get(leg) != party)
+            if posted.legs and not np.allclose(posted.chances.reshape(len(posted.legs), -1).sum(axis=1), 1, atol=1e-3):
+                yield "the chances of a leg's knock-on do not sum to 1"
 
     def _declaration(self, party: str, reply: Declaration) -> Iterator[str]:
         yield from _windows(party, reply.windows)
@@ -77,7 +119,7 @@ class Vetting:
                 yield f"there is no leg {leg!r}"
 
     def _offers(self, party: str, offers: OfferTable) -> Iterator[str]:
-        filing, moves = self._filing, offers.moves
+        filing, moves = self.filing, offers.moves
         if len(offers) > MAX_OFFERS:
             yield f"{len(offers):,} offers are more than the limit of {MAX_OFFERS:,}"
         if not np.isfinite(offers.values).all():

@@ -58,6 +58,12 @@ def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
     return running
 
 
+def abandon(running: Future[Any]) -> None:
+    """Ends work of `in_background` at its next solve."""
+    if isinstance(running, _Work):
+        running.abandoned = True
+
+
 def is_busy(running: Future[Any], seconds: float = _GLANCE_SECONDS) -> bool:
     """Waits a moment for `running`. Raises `KeyboardInterrupt` if Ctrl-C has ended the wait for the caller."""
     heed_abandonment()

@@ -1,6 +1,8 @@
 """Rebooking: the ways on for passengers whose trips break, and who takes which when they compete for the seats."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -117,6 +119,13 @@ class Rebooking:
     ways: Ways
     legs: sparse.csr_array
 
+    @classmethod
+    def of(cls, trips: Trips, plan: Plan, breaks: Breaks, free: Floats) -> "Rebooking":
+        """Finds the ways on for these breaks, direct or with a change, over the legs that have a free seat."""
+        network = Network(trips, plan, free >= 1)
+        ways = network.ways(breaks, np.ones(len(breaks), bool))
+        return cls(trips, breaks, ways, network.legs(ways))
+
     @property
     def sizes(self) -> Ints:
         return self.trips.sizes[self.breaks.trip]
@@ -128,11 +137,11 @@ class Rebooking:
 
     @property
     def gains(self) -> Floats:
-        """Of one passenger on each way, on being stranded."""
+        """What each rebooking option saves a passenger, compared with being stranded."""
         return self.stranding[self.ways.entry] - self.trips.worth(self.breaks.trip[self.ways.entry], self.ways.late)
 
     def program(self) -> tuple[Program, sparse.csr_array]:
-        """Without the seats, and the seats that each column takes on each leg."""
+        """Returns the LP without the limits on seats, and the seats that each column takes on each leg."""
         count, sizes = len(self.ways), self.sizes[self.ways.entry]
         rows = sparse.csr_array((np.ones(count), (self.ways.entry, np.arange(count))), shape=(len(self.breaks), count))
         # Where minutes cost nothing, the sooner way is still the better one.
@@ -140,19 +149,32 @@ class Rebooking:
         load = sparse.csr_array(self.legs.T * sizes)
         return Program(-gains * sizes, rows, np.ones(len(self.breaks)), np.zeros(count, bool)), load
 
-    def solve(self, free: Floats) -> tuple[Ints, Floats]:
-        """The passengers on each way at the least cost, and the price of a seat on each leg."""
+    def wanted(self, prices: Floats, smoothing: float) -> Floats:
+        """Returns the seats that its passengers want on each leg at these prices, by a logit choice among their ways.
+
+        Prices and `smoothing`, which is the scale of the logit, are in minutes of a passenger's time.
+        """
+        entry, utility = self.ways.entry, (self._gains_in_minutes - self.legs @ prices) / smoothing
+        best = np.zeros(len(self.breaks))  # being stranded is worth 0
+        np.maximum.at(best, entry, utility)
+        weights = np.exp(utility - best[entry])
+        return self.legs.T @ (weights * (self.sizes / (np.bincount(entry, weights, len(best)) + np.exp(-best)))[entry])
+
+    @cached_property
+    def _gains_in_minutes(self) -> Floats:
+        return self.gains / self.trips.minute
+
+    def solve(self, free: Floats) -> Ints:
+        """Returns the passengers on each way at the least cost, within the free seats."""
         program, load = self.program()
-        shares, prices = np.diff(self.ways.entry, prepend=-1) > 0, np.zeros(len(free))
+        shares = np.diff(self.ways.entry, prepend=-1) > 0
         if (load @ shares <= free).all():
-            return shares * self.sizes[self.ways.entry], prices
+            return shares * self.sizes[self.ways.entry]
         tight = load.sum(axis=1) > free
         rows, limits = sparse.vstack([program.rows, load[tight]], format="csr"), np.r_[program.limits, free[tight]]
-        if relaxed := replace(program, rows=rows, limits=limits).relax(Budget()):
-            prices[tight] = relaxed.prices[len(self.breaks) :]
-        return self._filled(
-            np.floor((relaxed.values if relaxed else 0) * self.sizes[self.ways.entry] + 10 * TOLERANCE), free
-        ), prices
+        relaxed = replace(program, rows=rows, limits=limits).relax(Budget())
+        whole = np.floor((relaxed.values if relaxed else 0) * self.sizes[self.ways.entry] + 10 * TOLERANCE)
+        return self._filled(whole, free)
 
     def _filled(self, whole: Floats, free: Floats) -> Ints:
         """Those whom rounding has left behind take what is still free."""
@@ -175,24 +197,37 @@ class Journeys:
 
     rebooking: Rebooking
     taken: Ints  # passengers on each way
-    prices: Floats  # of a seat on each leg
 
     @classmethod
-    def of(cls, trips: Trips, plan: Plan, with_changes: bool = True) -> "Journeys":
+    def of(cls, trips: Trips, plan: Plan) -> "Journeys":
+        """Rebooks everybody at once."""
         breaks = trips.breaks(plan)
-        free = np.maximum(trips.seats - trips.on_board(breaks), 0)
-        network = Network(trips, plan, free >= 1)
-        ways = network.ways(breaks, np.full(len(breaks), with_changes))
-        rebooking = Rebooking(trips, breaks, ways, network.legs(ways))
-        return cls(rebooking, *rebooking.solve(free))
+        rebooking = Rebooking.of(trips, plan, breaks, free := np.maximum(trips.seats - trips.on_board(breaks), 0))
+        return cls(rebooking, rebooking.solve(free))
+
+    @classmethod
+    def pooled(cls, trips: Trips, parts: Sequence["Journeys"]) -> "Journeys":
+        """Puts together what operators have each done for their own passengers, who are all among `trips`."""
+        each = [part.rebooking for part in parts]
+        starts = np.cumsum([0, *(len(one.breaks) for one in each)])
+        breaks = reduce(Breaks.joined, (replace(one.breaks, trip=one.trips.number[one.breaks.trip]) for one in each))
+        ways = reduce(
+            Ways.joined, (replace(one.ways, entry=one.ways.entry + starts[at]) for at, one in enumerate(each))
+        )
+        legs = sparse.vstack([one.legs for one in each], format="csr")
+        return cls(Rebooking(trips, breaks, ways, legs), np.concatenate([part.taken for part in parts]))
 
     @property
     def stranded(self) -> Ints:
-        """Of each break."""
+        """The passengers of each break who get no way on."""
         sizes = self.rebooking.sizes
         return sizes - np.bincount(self.rebooking.ways.entry, self.taken, len(sizes)).astype(np.int64)
 
-    def real_costs(self, plan: Plan) -> dict[str, float]:
+    @property
+    def losses(self) -> Floats:
+        """What the lateness of each break's passengers costs."""
         each = self.rebooking
-        losses = each.sizes * each.stranding - np.bincount(each.ways.entry, self.taken * each.gains, len(each.breaks))
-        return each.trips.real_costs(plan, each.breaks, losses)
+        return each.sizes * each.stranding - np.bincount(each.ways.entry, self.taken * each.gains, len(each.breaks))
+
+    def real_costs(self, plan: Plan) -> dict[str, float]:
+        return self.rebooking.trips.real_costs(plan, self.rebooking.breaks, self.losses)

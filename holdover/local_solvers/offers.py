@@ -55,6 +55,7 @@ class OfferMaker:
     def across_connections(self, passes: Passes, links: Connections, margin: float) -> sparse.csr_array:
         """Pairs of retimings, one on each side of a connection, that do better together and lose at most `margin`."""
         times, through = self._times, passes.through
+        links = links.take(self.rotation[links.feeder] != self.rotation[links.onward])  # or a leg would move twice
         past = times.first + times.high - times.low + 1
         link, landing = expand(times.first[links.feeder], past[links.feeder])
         hopeful = through[landing] + np.minimum.reduceat(through, times.first)[links.onward[link]]
@@ -107,7 +108,7 @@ class OfferMaker:
         return (moves @ member).sorted_indices()
 
     def _extra_costs(self, problem: Retiming) -> Floats:
-        """Of each time over the agreed one. No connection joins two legs of a rotation, so along one they add up."""
+        """Returns what each time costs more than the agreed one, with all other legs held still."""
         times, links, plan = self._times, problem.connections, self.plan
         costs = (
             problem.costs

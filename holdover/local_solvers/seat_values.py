@@ -19,16 +19,18 @@ _REACH = 30  # minutes by which a feeder and the next way on might come closer
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    stakes: Floats  # of the day's connections
+    """A linear model of the real cost near a plan."""
+
+    stakes: Floats  # of the connections
     cancel_costs: Floats
-    linear: Floats  # what a minute of each leg's delay costs
+    relief: Floats  # of each leg: how much less a minute of its delay costs, since passengers of it travel otherwise
     fallbacks: Connections  # from the feeder of a broken trip to its ways on
 
     @classmethod
     def of(cls, day: Day) -> "Values":
-        return cls(
-            day.connections.stake, day.ops.flights.cancel_cost, day.costs.linear, day.connections.take(np.zeros(0, int))
-        )
+        """Returns those of the planning cost."""
+        links = day.connections
+        return cls(links.stake, day.ops.flights.cancel_cost, np.zeros(len(day.timetable)), links.take(np.arange(0)))
 
     def towards(self, other: "Values", share: float) -> "Values":
         def mixed(name: str) -> Floats:
@@ -39,15 +41,7 @@ class Values:
             for links, part in ((self.fallbacks, 1 - share), (other.fallbacks, share))
         )
         both = old.joined(new)
-        return Values(mixed("stakes"), mixed("cancel_costs"), mixed("linear"), both.take(both.stake > 0))
-
-    def imposed_on(self, day: Day) -> Day:
-        return replace(
-            day,
-            connections=replace(day.connections, stake=self.stakes).joined(self.fallbacks),
-            costs=replace(day.costs, linear=self.linear),
-            ops=day.ops.with_flights(cancel_cost=self.cancel_costs),
-        )
+        return Values(mixed("stakes"), mixed("cancel_costs"), mixed("relief"), both.take(both.stake > 0))
 
 
 class Valuer:
@@ -65,16 +59,15 @@ class Valuer:
         cancelling = trips.fees + np.bincount(lost.onward, self._losses(lost), len(plan)) + self._prices * self._free
         broken = trips.breaks(plan)
         each = trips.worth(broken.trip, broken.trip * 0 + 1) * trips.sizes[broken.trip]
-        linear = np.maximum(day.costs.linear - np.bincount(trips.last[broken.trip], each, len(plan)), 0)
         return Values(
             self._losses(trips.missing(links, plan)),
             np.where(flights.cancellable, cancelling, flights.cancel_cost),
-            linear,
+            np.minimum(np.bincount(trips.last[broken.trip], each, len(plan)), day.costs.linear),
             self._fallbacks(links.take(links.missed(plan) & ~plan.cancelled[links.feeder])),
         )
 
     def _rebooking(self, breaks: Breaks) -> tuple[Rebooking, Floats, Floats]:
-        """With what each way gains a passenger who pays for its seats, and how many it has room for."""
+        """Returns the ways on, what each saves a passenger who pays for its seats, and how many it has room for."""
         ways = self._network.ways(breaks)
         rebooking = Rebooking(self._trips, breaks, ways, legs := self._network.legs(ways))
         gains = np.maximum(rebooking.gains - legs @ self._prices, 0)

@@ -38,5 +38,5 @@ def for_each_end(solve: Callable[[Day], Planned], day: Day, ends: Sequence[CutEn
         plan=plans[0],
         bound=None,
         tables={"branches": Table(["end", "leg", "delay"], rows)},
-        figures={**planned.figures, **figures},
+        figures={name: each for name, each in planned.figures.items() if name != "own_bound"} | figures,
     )

@@ -8,8 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from holdover.coordination.messages import Exclusion, Span
-from holdover.coordination.sealed.board import as_window
-from holdover.coordination.windows import as_arrays
+from holdover.coordination.windows import as_arrays, as_window
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.objections import Conflict, conflicts
 from holdover.local_solvers.sequencing.sites.railway import Railway

@@ -2,18 +2,17 @@
 
 from bisect import bisect_right
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 
 from holdover.io.errors import Fault, InputError
 from holdover.scenarios.arrays import Bools, Ints
-from holdover.scenarios.checker import broken_groundings
 from holdover.scenarios.checks import Origins
 from holdover.scenarios.compiler import day_of, no_route
 from holdover.scenarios.day import Day
 from holdover.scenarios.infrastructure.contests import with_line_windows
 from holdover.scenarios.infrastructure.first_come import NoRouteError
+from holdover.scenarios.midday import bays_still_kept, groundings_still_kept
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.news import delays_known, news_times, windows_known
 from holdover.scenarios.plan import Plan
@@ -116,7 +115,8 @@ class LiveDay:
         ready = np.maximum(self._ready, truth.ops.begins - truth.timetable.departure)
         ready, latest = (np.where(left, self.plan.delay, each) for each in (ready, np.maximum(latest, start.delay)))
         day = replace(truth, ready=ready, status_quo=start, latest=latest, windows=windows, ops=self._ops(left))
-        day = replace(day, ops=_forgiving(day))
+        airside = bays_still_kept(day.ops.airside, day.timetable, start)
+        day = groundings_still_kept(replace(day, ops=replace(day.ops, airside=airside)))
         return with_line_windows(with_airside_windows(self._restrictions.imposed_on(day, under_way=True)))
 
     def _ops(self, left: Bools) -> Operations:
@@ -135,22 +135,3 @@ class LiveDay:
         self._primary = delays_known(self._scenario.delays, self._truth.timetable, self.now, self._found_out)
         self._windows = windows_known([*self._scenario.capacities, *self._scenario.envelopes], self.now)[0]
         self.revisions += 1
-
-
-def _forgiving(day: Day) -> Operations:
-    """Without the maintenance and the bays that news came too late to keep, so that the rest can be planned."""
-    timetable, ops, start, bays = day.timetable, day.ops, day.status_quo, []
-    leaves = timetable.departure + start.delay
-    for row, apron in zip(ops.airside.bays, ops.airside.aprons(timetable), strict=True):
-        if len(over := apron.overloads(timetable, start)):
-            going = leaves[apron.departures[~start.cancelled[apron.departures]]]
-            freed = np.unique(going[going > over[-1]]).tolist()
-            clear = (at for at in freed if not len(replace(apron, start=at).overloads(timetable, start)))
-            row = row.model_copy(update={"start": row.start + timedelta(minutes=next(clear, apron.end) - apron.start)})
-        bays += [row] * (row.start < row.end)
-    missed = broken_groundings(day, start)
-    aircraft = {
-        tail: replace(frame, groundings=tuple(each for each in frame.groundings if each not in missed))
-        for tail, frame in ops.aircraft.items()
-    }
-    return replace(ops, aircraft=aircraft, airside=replace(ops.airside, bays=tuple(bays)))

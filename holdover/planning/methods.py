@@ -1,36 +1,42 @@
 """The ways to plan a day. Each takes the same day and run, so that they can be set side by side."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from holdover.coordination.options import TalkOptions
-from holdover.io.options import Use
+from holdover.coordination.review import passes
 from holdover.local_solvers.recovery.parts import entangled_legs
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.recovery.search import recover
 from holdover.planning import baselines
 from holdover.planning.branches import for_each_end
 from holdover.planning.confirmation import confirmed
-from holdover.planning.options import RECOVERED, Options
-from holdover.planning.planned import Planned, Progress, Run, Talks
-from holdover.planning.seats import ROUNDS, counting_seats
+from holdover.planning.functions import plan_by
+from holdover.planning.judging import Judge
+from holdover.planning.options import RECOVERED
+from holdover.planning.planned import Planned, Progress, Run, Talks, time_left
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day, Flex
-from holdover.scenarios.hedging import Scatter, hedged
+from holdover.scenarios.midday import steadied
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.scenarios.retiming_view import retiming_view
-from holdover.scenarios.trips import Trips
+
+if TYPE_CHECKING:
+    from holdover.agents.model import NegotiationModel
 
 
 def alone(day: Day, run: Run) -> Planned:
     """No trade: in name order, twice over, each operator makes its best reply, counting only its own costs."""
     plan, budget, operators = day.status_quo, replace(run.budget(), nodes=50), day.timetable.operators
-    for turn in range(passes := min(len(operators), 2)):
-        run.saying("alone")(f"best replies, pass {turn + 1} of {passes}")
+    for turn in range(turns := min(len(operators), 2)):
+        run.saying("alone")(f"best replies, pass {turn + 1} of {turns}")
         for name in operators:
             if budget.seconds_left:
                 plan = recover(Problem(day.paid_by(name)), budget, plan, day.timetable.operator == name).plan
@@ -58,29 +64,36 @@ def recovering_operator(day: Day, run: Run) -> str:
 
 
 def negotiated(day: Day, run: Run) -> Planned:
-    from holdover.agents.model import NegotiationModel
-
-    if run.host:
-        return run.host(day, run)
-    options = {name: getattr(run.options, name) for name in TalkOptions.model_fields}
-    options["time_limit"] = run.options.time_limit and max(run.budget().seconds_left, 1e-9)
-    with NegotiationModel(
-        day,
-        participants=run.participants,
-        transcript=run.transcript,
-        _transport=run.transport,
-        _memory=run.memory,
-        **options,
-    ) as model:
-        costs = model.datacollector.model_vars["cost"]
+    began = time.monotonic()
+    with talks_on(day, run) as model:
+        costs, negotiation = model.datacollector.model_vars["cost"], model.negotiation
         while model.running:
             model.step()
-            agreement = model.negotiation.agreement
-            offers = "" if model.options.is_sealed else f"{agreement.offers:,} offers, "
-            text = f"round {agreement.round}, {offers}{costs[0] - costs[-1]:,.0f} saved"
-            if not model.negotiation.out_of_time:
-                run.progress(Progress("negotiated", text, agreement.round, costs[-1]))
-        return Planned(model.whole_plan, model.bound, Talks.of(model))
+            offers = f"{negotiation.offers:,} offers, " * bool(negotiation.offers)
+            saved = negotiation.deal.saving if run.scatter or run.trips else costs[0] - costs[-1]
+            text, left = f"round {negotiation.rounds}, {offers}{saved:,.0f} saved", time_left(began, negotiation.done)
+            if not negotiation.out_of_time:
+                run.progress(
+                    Progress("negotiated", text, negotiation.rounds, costs[-1], left if model.running else None)
+                )
+        return planned_by(model)
+
+
+def talks_on(day: Day, run: Run) -> "NegotiationModel":
+    """Returns the run's negotiation on this day, before its first round."""
+    from holdover.agents.model import NegotiationModel
+    from holdover.agents.venue import Plugins
+
+    options = {name: getattr(run.options, name) for name in TalkOptions.model_fields}
+    plugins = Plugins.of(run.options, day.timetable.operators, **run.plugins)
+    return NegotiationModel(day, _plugins=plugins, _trips=run.trips, **options)
+
+
+def planned_by(model: "NegotiationModel") -> Planned:
+    """Returns what the talks have agreed so far."""
+    negotiation, rounds = model.negotiation, model.datacollector.get_model_vars_dataframe().to_dict("records")
+    talks = Talks.of(negotiation, rounds, model.options.payments != "none")
+    return Planned(model.whole_plan, model.bound, talks, figures=negotiation.mechanism.figures(negotiation.market))
 
 
 @dataclass(frozen=True)
@@ -89,47 +102,27 @@ class Method:
     only_retimes: bool = False  # it knows nothing of fleets, crews and stands, and keeps the status quo's
     is_rule: bool = False  # in a rolling run it is applied to the status quo each time, not to the standing plan
     confirms_itself: bool = False
+    in_passes: bool = False  # it minimises the cost of the day that it is given, and so can be given a model of another
+    branches: bool = False  # it can plan for the ends of a cut
 
     def plan(self, day: Day, run: Run) -> Planned:
         """Those who stay out keep their times, and track and runways can take the plan."""
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
         run = replace(run, clock=(clock := run.budget()))
-        run = replace(run, memory=run.memory if run.now is not None else {})
-        if run.options.count_seats and self._minimises_cost:
-            run = replace(run, options=run.options.model_copy(update={"rounds": min(run.options.rounds, ROUNDS)}))
-            bearer = recovering_operator(day, run) if self.name == RECOVERED else None
-            talks = self.name == "negotiated"
-            most = 2 if talks and run.options.is_sealed else 3  # a later sealed sitting takes as long as the first
-            planned = counting_seats(
-                lambda each: self._hedged(each, run), day, Trips.of(run.scenario), bearer, talks, most
-            )
+        if self.branches and run.cut_ends:
+            planned = for_each_end(lambda each: self._by_the_runs_cost(each, run), day, run.cut_ends)
         else:
-            planned = self._hedged(day, run)
+            planned = self._by_the_runs_cost(day, run)
         return replace(planned, figures={**planned.figures, "out_of_time": True}) if clock.expired[0] else planned
 
-    @property
-    def name(self) -> str:
-        return next(name for name, method in METHODS.items() if method is self)
-
-    @property
-    def _minimises_cost(self) -> bool:
-        """Such a method can be given another cost: the real one, or the mean."""
-        return self._heeds("count_seats")
-
-    def _heeds(self, option: str) -> bool:
-        return Use.of(Options.model_fields[option]).acts_on([self.name])
-
-    def _hedged(self, day: Day, run: Run) -> Planned:
-        """A bound on the mean cost is none on the planning cost."""
-        scatter, ends = self._minimises_cost and run.scatter, self._heeds("cut_ends") and run.cut_ends
-        if not (scatter or ends):
-            return self._confirmed(day, run)
-        day = hedged(day, Scatter(scatter)) if scatter else day
-        planned = (
-            for_each_end(lambda each: self._confirmed(each, run), day, ends) if ends else self._confirmed(day, run)
-        )
-        return replace(
-            planned, bound=None, figures={name: each for name, each in planned.figures.items() if name != "own_bound"}
+    def _by_the_runs_cost(self, day: Day, run: Run) -> Planned:
+        planning = steadied(day) if run.is_steady and self.in_passes else day
+        if not (self.in_passes and (run.scatter or run.trips)):
+            return self._confirmed(planning, run)
+        schedule = passes(run.options.count_seats, bool(run.scatter), not run.is_steady, len(day.timetable))
+        bearer = recovering_operator(day, run) if self.solve is recovered else None
+        return Judge(day, run.scatter, run.trips).best(
+            lambda each: self._confirmed(each, run), planning, schedule, bearer
         )
 
     def _confirmed(self, day: Day, run: Run) -> Planned:
@@ -153,15 +146,22 @@ class Method:
 
 METHODS = {
     "status-quo": Method(lambda day, _: Planned(day.status_quo), is_rule=True, confirms_itself=True),
-    "alone": Method(alone),
-    "negotiated": Method(negotiated, confirms_itself=True),
-    "central": Method(central),
-    RECOVERED: Method(recovered),
+    "alone": Method(alone, in_passes=True, branches=True),
+    "negotiated": Method(negotiated, confirms_itself=True, branches=True),
+    "central": Method(central, in_passes=True, branches=True),
+    RECOVERED: Method(recovered, in_passes=True, branches=True),
     "fixed-wait": Method(baselines.fixed_wait, only_retimes=True, is_rule=True),
     "threshold": Method(baselines.threshold, only_retimes=True, is_rule=True),
     "compression": Method(baselines.compression, only_retimes=True),
-    "udpp": Method(baselines.udpp, only_retimes=True),
+    "udpp": Method(baselines.udpp, only_retimes=True, in_passes=True),
     "gdp": Method(baselines.gdp, only_retimes=True),
     "gdp-pax": Method(baselines.gdp_pax, only_retimes=True),
     "air-rail": Method(baselines.air_rail, only_retimes=True),
 }
+
+
+def method_of(name: str, run: Run) -> Method:
+    """Returns the built-in method of this name, or the user's function."""
+    if name in run.functions:
+        return Method(partial(plan_by, name, run.functions[name]), confirms_itself=True)
+    return METHODS[name]

@@ -11,13 +11,13 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from holdover.coordination.cluster import require_address
-from holdover.coordination.options import TALKS, Names, TalkOptions, one_or_more
+from holdover.coordination.options import NO_TABLE, TALKS, Names, TalkOptions, one_or_more
 from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.options import Entrance, Use, checked, flag
 from holdover.scenarios.models import Itinerary
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.scenarios.rows import Minutes
-from holdover.scenarios.uncertainty import BlockError, CutEnd
+from holdover.scenarios.uncertainty import CutEnd
 
 logger = logging.getLogger(__name__)
 
@@ -35,10 +35,6 @@ _OWN_RAY: dict[Entrance, str] = {
     "sweep": "a sweep's runs are spread by its own --executor, and each takes one core",
     "http": "the service's own --executor and --ray-address say where its work is done",
     "app": "the app plays the talks round by round in its own process",
-}
-_NO_TABLE: dict[Entrance, str] = {
-    "sweep": "a sweep's workers read no file. Run it for each setting",
-    "app": "the app reads no file but its scenario",
 }
 _NO_FILE: dict[Entrance, str] = {
     "sweep": "a prediction belongs to one scenario's legs, and a sweep's workers read no file",
@@ -90,15 +86,8 @@ class Options(TalkOptions):
     interval: Annotated[int, Use("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
         30, ge=1, le=2**31, description="minutes between its re-plannings"
     )
-    count_seats: Annotated[bool, Use(None, ("negotiated", "alone", "central", RECOVERED, "udpp"))] = Field(
-        False,
-        description="minimise the real cost, in which passengers who miss a connection compete for the free seats",
-    )
-    scatter: Annotated[Path | tuple[BlockError, ...] | None, Use("FILE", refused=_NO_TABLE)] = Field(
-        None, description="block-time errors. Methods that minimise the cost plan for its mean, and all are replayed"
-    )
     cut_ends: Annotated[
-        Path | tuple[CutEnd, ...] | None, Use("FILE", ("negotiated", "alone", "central", RECOVERED), refused=_NO_TABLE)
+        Path | tuple[CutEnd, ...] | None, Use("FILE", ("negotiated", "alone", "central", RECOVERED), refused=NO_TABLE)
     ] = Field(None, description="the times at which a capacity cut may end, with their probabilities")
     wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))] = Field(
         10, description="minutes that fixed-wait holds a leg at most"
@@ -180,8 +169,6 @@ class Options(TalkOptions):
             yield Fault("--horizon", "it is shorter than --interval, so some legs would leave unseen")
         if self.rolling and self.by_bank:
             yield Fault("--horizon", "a run from bank to bank has none. Leave out one of the two")
-        if self.count_seats and self.payments == "none":
-            yield Fault("--count-seats", "what seats will cost an operator shows only at the end, so it takes payments")
         if self.cut_ends is not None:
             if self.rolling or self.by_bank:
                 yield Fault("--cut-ends", "a rolling run learns the end from known_at in capacities.csv. Leave out one")

@@ -1,25 +1,29 @@
 """What every method is given besides the day, and what it gives back."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 from holdover.coordination.messages import Exclusion, PricedWindow, Window
-from holdover.coordination.parties import Incident, Participant, Transport
-from holdover.coordination.settlement import Charge
+from holdover.coordination.parties import Incident
+from holdover.coordination.settlement import SHARE, Charge
 from holdover.local_solvers.recovery.search import is_large
 from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
 from holdover.planning.options import Options
 from holdover.scenarios.arrays import Ints
-from holdover.scenarios.compiler import day_of
-from holdover.scenarios.day import Day
+from holdover.scenarios.compiler import day_of, with_costs
+from holdover.scenarios.costs import CostModel
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
+from holdover.scenarios.trips import Trips
 from holdover.scenarios.uncertainty import BlockError, CutEnd, cut_ends_of, scatter_of
 
 if TYPE_CHECKING:
-    from holdover.agents.model import NegotiationModel
+    from holdover.coordination.negotiation import Negotiation
+
+_LONG_SECONDS = 10  # from which a method says how long it may still take
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,18 @@ class Progress:
     text: str
     round: int | None = None
     cost: float | None = None
+    seconds_left: float | None = None  # an estimate for this method, once it has run for some time
 
     def __str__(self) -> str:
-        return f"{self.method}: {self.text}"
+        left = self.seconds_left
+        rest = "" if left is None else f", about {f'{left:.0f} s' if left < 100 else f'{left / 60:.0f} min'} left"
+        return f"{self.method}: {self.text}{rest}"
+
+
+def time_left(began: float, done: float) -> float | None:
+    """Estimates the seconds left of work that `began` by the monotonic clock, and of which the share `done` is over."""
+    spent = time.monotonic() - began
+    return spent * (1 - done) / done if spent >= _LONG_SECONDS and 0 < done < 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,29 +56,41 @@ class Run:
     scenario: Scenario
     bookings: Scenario  # with the itineraries that planners are told
     progress: Callable[[Progress], object] = lambda _: None
-    participants: Mapping[str, Participant] | None = None
-    transcript: IO[str] | None = None
-    transport: Transport | None = None  # of the talks; in process if there is none
+    plugins: Mapping[str, Any] = field(default_factory=dict)  # of the talks, by their names in `Plugins`
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # the user's own methods
+    costs: CostModel | None = None  # which the scenario has in place of its own
     clock: Budget | None = None  # that several solves share
-    host: Callable[[Day, "Run"], "Planned"] | None = None  # holds the talks, if outsiders have seats in them
     scatter: Sequence[BlockError] = ()
     cut_ends: Sequence[CutEnd] = ()
-    memory: dict[object, Any] = field(default_factory=dict)  # the last prices, from which further talks start
     now: int | None = None  # in a rolling run, the minute of the re-planning
+    is_steady: bool = False  # whether a plan has been made before, so that any change costs a little
 
     @classmethod
-    def of(cls, scenario: Scenario, options: Options, **hooks: Any) -> "Run":
-        given = {name: hook for name, hook in hooks.items() if hook is not None}
-        is_open = (options.protocol, options.payments) == (None, None) and not given.keys() & {"participants", "host"}
-        if (
-            is_open and "negotiated" in options.methods and is_large(day_of(scenario))
-        ):  # too much for a market of offers
+    def of(
+        cls,
+        scenario: Scenario,
+        options: Options,
+        progress: Callable[[Progress], object] | None = None,
+        functions: Mapping[str, Callable[..., Any]] | None = None,
+        costs: CostModel | None = None,
+        **plugins: Any,
+    ) -> "Run":
+        plugins, scenario = {name: each for name, each in plugins.items() if each}, with_costs(scenario, costs)
+        is_open = not (options.protocol or options.payments or plugins.keys() & {"participants", "host", "mechanism"})
+        if is_open and "negotiated" in options.methods and is_large(day_of(scenario)):  # too much for offers
             options = options.model_copy(update={"protocol": "sealed"})
-        if options.scatter is not None:
-            given["scatter"] = scatter_of(options.scatter)
-        if options.cut_ends is not None:
-            given["cut_ends"] = cut_ends_of(options.cut_ends, day_of(scenario).windows.place.tolist())
-        return cls(options, scenario, with_bookings(scenario, options.predicted), **given)
+        scatter = () if options.scatter is None else tuple(scatter_of(options.scatter))
+        options = options.model_copy(update={"scatter": scatter or None})
+        ends = (
+            () if options.cut_ends is None else cut_ends_of(options.cut_ends, day_of(scenario).windows.place.tolist())
+        )
+        bookings, say = with_bookings(scenario, options.predicted), progress or (lambda _: None)
+        return cls(options, scenario, bookings, say, plugins, functions or {}, costs, scatter=scatter, cut_ends=ends)
+
+    @property
+    def trips(self) -> Trips | None:
+        """The bookings, if seats are counted."""
+        return Trips.of(self.scenario) if self.options.count_seats else None
 
     def budget(self) -> Budget:
         return self.clock or Budget(self.options.seconds, seed=self.options.solver_seed)
@@ -86,17 +111,16 @@ class Talks:
     limits: list[Window] = field(default_factory=list)  # with which packages were refused
     exclusions: list[Exclusion] = field(default_factory=list)
     paid: bool = True  # whether money may change hands
-    charges: Sequence[Charge] | None = None  # that the payments add up from, if they are at posted prices
-    settled: bool = True  # whether the prices were
+    charges: Sequence[Charge] | None = None  # that the payments add up from, unless a surplus is shared
     confirmed: Mapping[str, float] = field(default_factory=dict)  # the savings of operators who keep their costs secret
+    setbacks: Mapping[str, int] = field(default_factory=dict)  # when the news came that took most of each one's gain
 
     @classmethod
-    def of(cls, model: "NegotiationModel") -> "Talks":
-        rounds, negotiation = model.datacollector.get_model_vars_dataframe().to_dict("records"), model.negotiation
-        last = negotiation.agreement
-        objections, paid = (last.limits, last.exclusions), model.options.payments != "none"
-        talks = cls(model.payments, rounds, model.incidents, negotiation.out_of_time, last.prices, *objections, paid)
-        return replace(talks, charges=last.charges, settled=last.settled) if model.options.is_sealed else talks
+    def of(cls, negotiation: "Negotiation", rounds: list[dict[str, float]], paid: bool) -> "Talks":
+        last, incidents, charges = negotiation.agreement, negotiation.messenger.incidents, negotiation.charges
+        talks = cls(negotiation.payments, rounds, incidents, negotiation.out_of_time, last.prices, last.limits)
+        is_itemised = negotiation.mechanism.sealed or any(each.kind != SHARE for each in charges)
+        return replace(talks, exclusions=last.exclusions, paid=paid, charges=charges if is_itemised else None)
 
 
 @dataclass(frozen=True)

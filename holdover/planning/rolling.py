@@ -1,7 +1,9 @@
 """The rolling horizon: any method, re-planning through a day whose news comes bit by bit."""
 
 import os
+import time
 from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,27 +11,30 @@ import mesa
 import numpy as np
 
 from holdover.agents.batch import seed_of, seeded_by_rng, show_last_record
+from holdover.agents.strategy import Strategy
+from holdover.agents.venue import Plugins, Venue
+from holdover.coordination.mechanism import Mechanism
 from holdover.coordination.messages import PricedWindow
-from holdover.coordination.parties import Incident
-from holdover.coordination.settlement import Charge, added_up, settle
+from holdover.coordination.parties import Incident, Participant
+from holdover.coordination.settlement import settle
 from holdover.io.options import bad_option, taking
 from holdover.local_solvers.stopping import Horizon
+from holdover.planning.functions import DayView, named
 from holdover.planning.live_day import LiveDay
-from holdover.planning.methods import METHODS, recovering_operator
+from holdover.planning.methods import method_of, recovering_operator
 from holdover.planning.options import RECOVERED, Options
-from holdover.planning.planned import Planned, Progress, Run, Talks
+from holdover.planning.planned import Planned, Progress, Run, Talks, time_left
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.compiler import day_of
+from holdover.scenarios.costs import CostModel
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
-from holdover.scenarios.hedging import ExpectedCosts
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import clock
 
-_FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
 _LULL = 45  # minutes without a departure from the hub that part two banks
 _OPTIONS = [name for name in Options.model_fields if name not in ("methods", "rolling", "executor", "ray_address")]
 
@@ -48,24 +53,37 @@ class RollingModel(mesa.Model):
     def __init__(
         self,
         scenario: Scenario | str | os.PathLike[str],
-        method: str = "negotiated",
+        method: str | Callable[[DayView], Any] = "negotiated",
         *,
+        mechanism: Mechanism | None = None,
+        strategies: Mapping[str, Strategy] | None = None,
+        costs: CostModel | None = None,
+        participants: Mapping[str, Participant] | None = None,
         rng: Any = None,
         _run: Run | None = None,
         **options: Any,
     ) -> None:
-        """Starts before the first leg leaves. `scenario` may be a path, and `rng` is Mesa's name for `seed`."""
+        """Starts before the first leg leaves. `scenario` may be a path, and `rng` is Mesa's name for `seed`.
+
+        `mechanism`, `strategies`, `costs` and `participants` are those of `holdover.run`.
+        """
         seed = seed_of(options.pop("seed", None), rng)
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-        self._truth = day_of(scenario)
         if _run is None:
-            values = {"methods": method, "seed": seed, "rolling": not options.get("by_bank"), **options}
-            if (chosen := Options.given(self._truth.timetable.operators, **values)).on_ray:
+            values = {"seed": seed, "rolling": not options.get("by_bank"), **options}
+            chosen, functions = named(day_of(scenario).timetable.operators, [method], values)
+            if chosen.on_ray:
                 raise bad_option("executor", "a Mesa model steps in this process. Use holdover.run for Ray")
-            _run = Run.of(scenario, chosen)
+            plugins = {"mechanism": mechanism, "strategies": strategies, "participants": participants}
+            _run, method = Run.of(scenario, chosen, None, functions, costs, **plugins), chosen.methods[0]
         super().__init__(rng=_run.options.solver_seed)
-        self._run, self._method = replace(_run, progress=lambda _: None, memory={}), METHODS[method]
-        self.method, self.horizon, self.interval = method, _run.options.horizon, _run.options.interval
+        scenario, self.method, self._truth = _run.scenario, str(method), day_of(_run.scenario)
+        self._run, self._method = replace(_run, progress=lambda _: None), method_of(self.method, _run)
+        self.horizon, self.interval = _run.options.horizon, _run.options.interval
+        self._venue: Venue | None = None
+        if method == "negotiated":
+            given = Plugins.of(_run.options, self._truth.timetable.operators, **_run.plugins)
+            self._venue = Venue(self, self._truth, _run.trips, _run.options, given, has_news=True)
         # With the minute at which each bank ends, a step is a bank, and the whole day is in sight.
         by_bank = _run.options.by_bank and method == RECOVERED
         self._banks = banks(self._truth, recovering_operator(self._truth, _run)) if by_bank else []
@@ -78,7 +96,8 @@ class RollingModel(mesa.Model):
         self._certified: float | None = None  # the share of what the step could save that it is proven to
         self.prices: list[PricedWindow] = []  # the last that each window had
         self.incidents: list[Incident] = []  # their `round` is the step
-        self.out_of_time, self._charges = False, list[Charge]()
+        self.out_of_time, self._settled_at = False, 0
+        self._setbacks: dict[str, tuple[float, int]] = {}  # each operator's greatest loss to one step's news, and when
         self.running = True
         self.datacollector = mesa.DataCollector(
             model_reporters={
@@ -125,12 +144,12 @@ class RollingModel(mesa.Model):
 
     @property
     def payments(self) -> dict[str, float]:
-        """The settlement of the standing plan against the status quo, or the sum of the sealed steps' payments."""
-        if self._run.options.is_sealed:
-            return added_up(self._charges, self._truth.timetable.operators)
-        before, after = (price(self._truth, plan).by_operator for plan in (self.status_quo, self.whole_plan))
-        paid = self._run.options.payments != "none"
-        return settle({name: paid * (before[name] - after[name]) for name in before})
+        """What each operator receives (negative: pays) if the day ends as it is planned now."""
+        if self._venue and self._planned_for:
+            if self._settled_at != self.steps and self.running:
+                self._settle(self._venue)
+            return self._venue.negotiation.payments
+        return settle({name: (self._run.options.payments != "none") * gain for name, gain in self._gains().items()})
 
     def step(self) -> None:
         """Lets the clock run, and re-plans what is in sight."""
@@ -138,15 +157,36 @@ class RollingModel(mesa.Model):
             return
         if self.steps > 1:
             until = self._end_of_bank() or self.now + self.interval
+            gains = self._gains() if self._venue else {}
             self._status_quo.advance(until)
             self._live.advance(until)
+            for name, gain in self._gains().items() if self._venue else ():
+                self._setbacks[name] = max(self._setbacks.get(name, (0, 0)), (round(gains[name] - gain, 2), self.now))
         self._offers, self._certified = 0, None
         if self._live is not self._status_quo:
             self._replan()
         self.datacollector.collect(self)
         self.running = not (self._live.left.all() and self._status_quo.left.all())
         if not self.running:
+            if self._venue:
+                self._settle(self._venue)
+                if self._planned_for:
+                    self._venue.negotiation.announce_settlement()
+                self._venue.close()
             show_last_record(self)
+
+    def _gains(self) -> dict[str, float]:
+        before, after = (price(self._truth, plan).by_operator for plan in (self.status_quo, self.whole_plan))
+        return {name: before[name] - after[name] for name in before}
+
+    def _settle(self, venue: Venue) -> None:
+        self._settled_at = self.steps
+        venue.settle(self.whole_plan, self.status_quo)
+        self._note_incidents(venue)
+
+    def _note_incidents(self, venue: Venue) -> None:
+        fresh = venue.negotiation.messenger.fresh_incidents()
+        self.incidents += [replace(incident, round=self.steps) for incident in fresh]
 
     def _end_of_bank(self) -> int | None:
         return next((end for end in self._banks if end > self.now), None)
@@ -188,58 +228,70 @@ class RollingModel(mesa.Model):
             day = live.known(live.served(self.status_quo.delay), self._latest())
         elif method.only_retimes and (live.plan.altered & ~live.plan.cancelled & ~live.left).any():
             day = live.known(live.served(self.plan), self._latest())  # it starts from shifts alone
-        links = day.connections  # of legs out of sight, only what is done with their aircraft can touch one
-        links = links.take(in_sight[links.feeder] | in_sight[links.onward] | bool(day.ops))
-        day = replace(day, connections=links, ops=replace(day.ops, ground_until=bank or day.ops.ground_until))
-        if self._planned_for:
-            costs = ExpectedCosts.of(day.costs)
-            day = replace(
-                day, costs=replace(costs, anchor=day.status_quo.arrival_delay, friction=_FRICTION * costs.linear)
-            )
-        planned = method.plan(day.holding_still(~in_sight), replace(self._run, now=self.now))
-        live.adopt(planned.plan)
-        self._planned_for = live.revisions, replace(known, status_quo=planned.plan)
+        day = replace(day, ops=replace(day.ops, ground_until=bank or day.ops.ground_until)).holding_still(~in_sight)
+        plan = self._negotiated(self._venue, day) if self._venue else self._planned(day, in_sight)
+        live.adopt(plan)
+        self._planned_for = live.revisions, replace(known, status_quo=plan)
+
+    def _planned(self, day: Day, in_sight: Bools) -> Plan:
+        links = day.connections  # of legs out of sight, only their aircraft, their seats or scatter can touch one
+        if not (day.ops or self._run.scatter or self._run.trips):
+            day = replace(day, connections=links.take(in_sight[links.feeder] | in_sight[links.onward]))
+        planned = self._method.plan(day, replace(self._run, now=self.now, is_steady=bool(self._planned_for)))
         self._figures = {name: planned.figures[name] for name in ("operator", "means") if name in planned.figures}
         if planned.bound is not None:
-            before, after = (price(day, plan).cost for plan in (day.status_quo, planned.plan))
-            self._certified = (
-                min((before - after) / (before - planned.bound), 1) if before - planned.bound > 0.005 else 1
-            )
+            before = price(day, day.status_quo).cost
+            self._certify(before - price(day, planned.plan).cost, before - planned.bound)
         self.out_of_time |= bool(planned.figures.get("out_of_time"))
-        if talks := planned.talks:
-            self._offers = int(sum(record["offers"] for record in talks.rounds))
-            self.incidents += [replace(incident, round=self.steps) for incident in talks.incidents]
-            self.out_of_time |= talks.out_of_time
-            self._charges += talks.charges or ()
-            priced = [window for window in self.prices + talks.prices if window.price]
-            self.prices = list({(w.place, w.movement, w.start, w.end): w for w in priced}.values())
+        return planned.plan
+
+    def _negotiated(self, venue: Venue, day: Day) -> Plan:
+        negotiation, before = venue.negotiation, venue.negotiation.booked.saving
+        venue.begin(day, self.now)
+        while venue.running:
+            venue.step()
+            self._offers += negotiation.offers
+        if negotiation.ceiling is not None and venue.bound is not None:
+            self._certify(negotiation.booked.saving - before, negotiation.ceiling)
+        self.out_of_time |= negotiation.out_of_time
+        self._figures = negotiation.mechanism.figures(negotiation.market)
+        self._note_incidents(venue)
+        priced = [window for window in self.prices + negotiation.agreement.prices if window.price]
+        self.prices = list({(w.place, w.movement, w.start, w.end): w for w in priced}.values())
+        return venue.plan
+
+    def _certify(self, saving: float, most: float) -> None:
+        self._certified = min(saving / most, 1) if most > 0.005 else 1
 
     def planned(self) -> Planned:
         """What has been run and agreed so far."""
         records = self.datacollector.model_vars
         steps = [dict(zip(records, row, strict=True)) for row in zip(*records.values(), strict=True)]
-        paid = self._run.options.payments != "none"
-        talks = Talks(self.payments, steps, self.incidents, self.out_of_time, self.prices, paid=paid)
-        talks = replace(talks, charges=self._charges) if self._run.options.is_sealed else talks
-        return Planned(
-            self.whole_plan,
-            None,
-            talks if self.method == "negotiated" else None,
-            self.changes,
-            {},
-            self._figures | {"out_of_time": True} if self.out_of_time else self._figures,
-        )
+        talks, paid = None, self._run.options.payments != "none"
+        if self._venue:
+            talks = Talks(self.payments, steps, paid=paid)
+            talks = Talks.of(self._venue.negotiation, steps, paid) if self._planned_for else talks
+            worst = max(self._setbacks.values(), default=(0, 0))  # the shares of a loss fall on others too
+            setbacks = {
+                name: (each if each[0] > 0 else worst)[1] for name, each in self._setbacks.items() if worst[0] > 0
+            }
+            talks = replace(talks, incidents=self.incidents, prices=self.prices, limits=[], exclusions=[])
+            talks = replace(talks, out_of_time=self.out_of_time, setbacks=setbacks)
+        figures = self._figures | {"out_of_time": True} if self.out_of_time else self._figures
+        return Planned(self.whole_plan, None, talks, self.changes, {}, figures)
 
 
 def roll(method: str, run: Run) -> Planned:
     """The plan that was in fact run, when the day is over."""
     model = RollingModel(run.scenario, method, _run=run)
-    records = model.datacollector.model_vars
+    records, began = model.datacollector.model_vars, time.monotonic()
     while model.running:
         model.step()
         if method != "status-quo" and (model.now % 120 < model.interval or run.options.by_bank):
             saved = records["status_quo_cost"][-1] - records["cost"][-1]
-            run.progress(Progress(method, f"{clock(model.now)}, {saved:,.0f} saved", model.steps, records["cost"][-1]))
+            text = f"{clock(model.now)}, {saved:,.0f} saved{' as scheduled' * bool(run.scatter or run.trips)}"
+            left = time_left(began, float(model._live.left.mean()))
+            run.progress(Progress(method, text, model.steps, records["cost"][-1], left))
     return model.planned()
 
 

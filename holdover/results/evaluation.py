@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, fields, replace
 
 from holdover.coordination.settlement import Charge
 from holdover.local_solvers.journeys import Journeys
+from holdover.planning.judging import Judge
 from holdover.planning.methods import recovering_operator
 from holdover.planning.options import RECOVERED
 from holdover.planning.planned import Planned, Run, Table
@@ -15,6 +16,7 @@ from holdover.results.passengers import JOURNEY_COLUMNS, Outcome, journey_rows
 from holdover.results.replay import Replayer
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import Price, price
 from holdover.scenarios.trips import Trips
 
@@ -25,7 +27,8 @@ class Evaluated:
     price: Price
     outcome: Outcome
     seconds: float
-    savings: dict[str, float]  # of each operator, by the cost that the run is judged on
+    costs: dict[str, float]  # of each operator, by the cost that the run is judged on
+    savings: dict[str, float]  # likewise
 
 
 class Evaluator:
@@ -33,9 +36,13 @@ class Evaluator:
 
     def __init__(self, run: Run, day: Day) -> None:
         self._run, self._day, self._trips = run, day, Trips.of(run.scenario)
-        self._journeys, self._before = Journeys.of(self._trips, day.status_quo), price(day, day.status_quo).by_operator
+        self._judge = Judge(day, run.scatter, run.trips)
+        self._start, self.basis = self._judged(day.status_quo), self._judge.basis
         self._replayer = Replayer(day, run.scatter, seed=run.options.solver_seed) if run.scatter else None
-        self._really_before = self._journeys.real_costs(day.status_quo)
+        self._really_before = sum(self._start[1].real_costs(day.status_quo).values())
+
+    def _judged(self, plan: Plan) -> tuple[dict[str, float], Journeys]:
+        return self._judge.costs(plan), self._judge.journeys or Journeys.of(self._trips, plan)
 
     def of(self, method: str, planned: Planned, seconds: float) -> Evaluated:
         run, day, plan = self._run, self._day, planned.plan
@@ -43,11 +50,12 @@ class Evaluator:
             run.saying(method)("fitting the plan to the infrastructure")
             planned = with_schedule(day_of(run.scenario), planned)
         taken, priced = actions(day, plan), price(day, plan)
+        before, (judged, journeys) = self._start[0], self._start if plan is day.status_quo else self._judged(plan)
         if planned.talks and (confirmed := planned.talks.confirmed):
-            by_operator = priced.by_operator | {name: self._before[name] - saving for name, saving in confirmed.items()}
-            priced = replace(priced, cost=sum(by_operator.values()), by_operator=by_operator)
+            judged = judged | {name: before[name] - saving for name, saving in confirmed.items()}
+            if self.basis == "planning":
+                priced = replace(priced, cost=sum(judged.values()), by_operator=judged)
         tables = {"actions": Table([field.name for field in fields(Action)], [*map(astuple, taken)])}
-        journeys = self._journeys if plan is day.status_quo else Journeys.of(self._trips, plan)
         tables["journeys"], real = Table(JOURNEY_COLUMNS, sorted(journey_rows(journeys))), journeys.real_costs(plan)
         if planned.talks and (charges := planned.talks.charges) is not None:
             rows = [(*astuple(each)[:-1], round(each.amount, 2)) for each in charges]
@@ -57,13 +65,10 @@ class Evaluator:
         costs = {kind: round(cost, 2) for kind, cost in priced.by_kind.items()}
         figures: dict[str, object] = {"costs": costs, "actions": dict(Counter(action.kind for action in taken))}
         figures |= {"real_cost": round(sum(real.values()), 2)}
-        figures |= {"real_saving": round(sum(self._really_before.values()) - sum(real.values()), 2)}
-        before, after = (self._really_before, real) if run.options.count_seats else (self._before, priced.by_operator)
-        savings = {name: before[name] - after[name] for name in before}
+        figures |= {"real_saving": round(self._really_before - sum(real.values()), 2)}
+        savings = {name: before[name] - judged[name] for name in before}
         if self._replayer:
             daily, flown = self._replayer.savings(plan)
             figures["replay"] = self._replayer.figures(daily, flown, planned.talks.payments if planned.talks else {})
-            if not run.options.count_seats:
-                savings = dict(zip(before, daily.mean(axis=0).tolist(), strict=True))
         planned = replace(planned, tables={**planned.tables, **tables}, figures={**planned.figures, **figures})
-        return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, savings)
+        return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, judged, savings)

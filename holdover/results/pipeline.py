@@ -7,28 +7,45 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import IO, Any
 
+from holdover.agents.strategy import Strategy
 from holdover.coordination.cluster import ray_session
+from holdover.coordination.mechanism import Mechanism
 from holdover.coordination.parties import Participant
+from holdover.io.errors import InputError
 from holdover.io.options import bad_option, flag, taking
 from holdover.local_solvers.stopping import Horizon
 from holdover.planning.bookings import with_some_bookings
-from holdover.planning.methods import METHODS
+from holdover.planning.functions import DayView, named
+from holdover.planning.methods import method_of
 from holdover.planning.options import DEFAULT_METHODS, HINDSIGHT, RECOVERED, Options
-from holdover.planning.planned import Planned, Progress, Run
+from holdover.planning.planned import Planned, Progress, Run, Talks
 from holdover.results.evaluation import Evaluator
 from holdover.results.results import Results
 from holdover.scenarios.checker import violations
-from holdover.scenarios.compiler import day_of
+from holdover.scenarios.compiler import day_of, with_costs
+from holdover.scenarios.costs import CostModel
 from holdover.scenarios.models import Scenario
 
 logger = logging.getLogger(__name__)
+Function = Callable[[DayView], Any]
+
+
+class Stopped(KeyboardInterrupt):
+    """Ctrl-C has stopped a run. `results` has the methods that it had finished, and `unfinished` names the others."""
+
+    def __init__(self, results: Results, unfinished: list[str]) -> None:
+        super().__init__()
+        self.results, self.unfinished = results, unfinished
 
 
 @taking(Options)
 def run(
     scenario: Scenario,
-    methods: str | Iterable[str] = DEFAULT_METHODS,
+    methods: str | Function | Iterable[str | Function] = DEFAULT_METHODS,
     *,
+    mechanism: Mechanism | None = None,
+    strategies: Mapping[str, Strategy] | None = None,
+    costs: CostModel | None = None,
     participants: Mapping[str, Participant] | None = None,
     transcript: IO[str] | None = None,
     progress: Callable[[Progress], object] | None = None,
@@ -36,29 +53,28 @@ def run(
 ) -> Results:
     """Plans the day by each method, and prices and evaluates the plans. A rolling run adds the method "hindsight".
 
-    Raises `InputError` for an option that is wrong, or that none of the methods has a use for.
+    Raises `InputError` for an option that is wrong, or that none of the methods has a use for. After Ctrl-C, the
+    `KeyboardInterrupt` has the methods that were finished as its `results`, if there are any.
 
     Args:
         methods: any of "status-quo", "alone", "negotiated", "central", "recovered", "fixed-wait", "threshold",
-            "compression", "udpp", "gdp", "gdp-pax" and "air-rail".
+            "compression", "udpp", "gdp", "gdp-pax" and "air-rail"; or a function from a `DayView` to the legs' delays.
+        mechanism: rules of your own for the talks, in place of `protocol` and `payments`.
+        strategies: how operators bargain, by name, as `{"AA": mine}`. The others are honest.
+        costs: a cost model in place of the scenario's, for every method and every output.
         participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
         transcript: an open text file that gets every message as a line of JSON.
         progress: called at each step; `print` will do.
     """
     if not isinstance(scenario, Scenario):
         raise TypeError(f"this takes a scenario, not {scenario!r}. Use holdover.load(path) to read one")
-    chosen = Options.given(day_of(scenario).timetable.operators, methods=methods, **options)
-    if (participants or transcript) and "negotiated" not in chosen.methods:
-        name = "participants" if participants else "transcript"
+    chosen, functions = named(day_of(scenario).timetable.operators, methods, options)
+    plugins = {"mechanism": mechanism, "strategies": strategies, "participants": participants, "transcript": transcript}
+    for name in (name for name, given in plugins.items() if given and "negotiated" not in chosen.methods):
         logger.warning("%s: none of the chosen methods has a use for it. Add --method negotiated", flag(name))
-    if participants and (chosen.scatter, chosen.cut_ends) != (None, None):
-        raise bad_option("participants", "they would not be told of --scatter or --cut-ends, and plan for another day")
-    if participants and chosen.count_seats:
-        raise bad_option(
-            "count_seats",
-            "the seat market needs each seller's own bookings, and a participant keeps them",
-        )
-    return carry_out(Run.of(scenario, chosen, participants=participants, transcript=transcript, progress=progress))
+    if participants and chosen.cut_ends is not None:
+        raise bad_option("participants", "with --cut-ends the later legs stand once for each outcome, unknown to them")
+    return carry_out(Run.of(scenario, chosen, progress, functions, costs, **plugins))
 
 
 @taking(
@@ -94,15 +110,39 @@ def recover(
     return run(scenario, ["status-quo", RECOVERED], operator=operator, progress=progress, **options)
 
 
-def carry_out(run: Run) -> Results:
-    """The results of a run whose options have been checked."""
-    options = run.options
-    names = [*options.methods, *[HINDSIGHT] * (options.rolling and RECOVERED not in options.methods and not run.host)]
+def carry_out(run: Run, amend: Callable[[Planned], Planned] = lambda planned: planned) -> Results:
+    """The results of a run whose options have been checked. A host can `amend` each plan before it is evaluated."""
+    options, plans = run.options, {}
+    has_hindsight = options.rolling and RECOVERED not in options.methods and "host" not in run.plugins
+    names = [*options.methods, *[HINDSIGHT] * has_hindsight]
     if options.on_ray:
         run.saying(names[0])("starting on Ray")
-    with ray_session(options.ray_address) if options.on_ray else nullcontext():
-        plans = {name: _on_ray(name, run) if options.on_ray else _timed(name, run) for name in names}
+    try:
+        with ray_session(options.ray_address) if options.on_ray else nullcontext():
+            for name in names:
+                planned, seconds = _unless_it_fails(name, run)
+                plans[name] = amend(planned), seconds
+    except KeyboardInterrupt:
+        if plans.keys() <= {"status-quo"}:
+            raise
+        run.saying("stopped")("keeping the methods that are finished. Press Ctrl-C again to drop them")
+        raise Stopped(evaluate(run, plans), [name for name in names if name not in plans]) from None
     return evaluate(run, plans)
+
+
+def _unless_it_fails(method: str, run: Run) -> tuple[Planned, float]:
+    """If the user has asked to keep going, a method that fails leaves the status quo, and its entry says why."""
+    try:
+        return _on_ray(method, run) if run.options.on_ray else _timed(method, run)
+    except Exception as error:
+        if not run.options.keep_going or isinstance(error, InputError):
+            raise
+        logger.warning("%s failed, and its plan is the status quo", method, exc_info=error)
+        planned, seconds = _timed("status-quo", run)
+        talks = (
+            Talks(dict.fromkeys(day_of(run.scenario).timetable.operators, 0.0), []) if method == "negotiated" else None
+        )
+        return replace(planned, talks=talks, figures={"failed": f"{type(error).__name__}: {error}"}), seconds
 
 
 def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
@@ -113,20 +153,21 @@ def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
     evaluator = Evaluator(run, day)
     evaluated = {name: evaluator.of(name, *timed) for name, timed in plans.items()}
     rolling = Horizon(options.horizon, options.interval) if options.rolling else None
-    return Results(run.scenario, evaluated, options.seed, rolling, day.status_quo)
+    return Results(run.scenario, evaluated, options.seed, rolling, day.status_quo, evaluator.basis)
 
 
 def _timed(method: str, run: Run) -> tuple[Planned, float]:
     began, options = time.perf_counter(), run.options
     is_blind = method == "negotiated" and options.bargains_on_prediction
     if is_blind:
-        run = replace(run, scenario=with_some_bookings(run.scenario, run.bookings, options.predicted_for))
+        told = with_some_bookings(run.scenario, run.bookings, options.predicted_for)
+        run = replace(run, scenario=with_costs(told, run.costs))
     if (options.rolling and method != HINDSIGHT) or (options.by_bank and method == RECOVERED):
         from holdover.planning.rolling import roll
 
         return roll(method, run), time.perf_counter() - began
     day = day_of(run.scenario)
-    planned = METHODS["central" if method == HINDSIGHT else method].plan(day, run)
+    planned = method_of("central" if method == HINDSIGHT else method, run).plan(day, run)
     if broken := next(violations(day, planned.plan), None):
         raise RuntimeError(f"{method} made an infeasible plan, which is a fault in Holdover: {broken.text}")
     return replace(planned, bound=None) if is_blind else planned, time.perf_counter() - began
@@ -139,17 +180,19 @@ def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
     from holdover.coordination.actors import PackedTransport, RayTransport
 
     if method == "negotiated":
-        transport = PackedTransport() if run.options.is_sealed else RayTransport()
+        mechanism = run.plugins.get("mechanism")
+        transport = PackedTransport() if (mechanism.sealed if mechanism else run.options.is_sealed) else RayTransport()
         try:
-            return _timed(method, replace(run, transport=transport))
+            return _timed(method, replace(run, plugins={**run.plugins, "transport": transport}))
         finally:
             transport.shut_down()
     run.saying(method)("solving in a Ray task")
     try:
-        return ray.get(
-            ray.remote(_timed).remote(
-                method, Run(run.options, run.scenario, run.bookings, scatter=run.scatter, cut_ends=run.cut_ends)
-            )
-        )
+        return ray.get(ray.remote(_in_a_task).remote(method, replace(run, progress=lambda _: None, plugins={})))
     except ray.exceptions.RayTaskError as error:
         raise error.cause from None
+
+
+def _in_a_task(method: str, run: Run) -> tuple[Planned, float]:
+    """A scenario travels as its rows, so it needs the user's costs again."""
+    return _timed(method, replace(run, scenario=with_costs(run.scenario, run.costs)))

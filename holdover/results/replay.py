@@ -22,13 +22,13 @@ from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
-from holdover.scenarios.hedging import Scatter
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import read_plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.rows import Name, Row
+from holdover.scenarios.scatter import Scatter
 from holdover.scenarios.uncertainty import BlockError, rows_of, scatter_of
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from holdover.coordination.parties import Incident
 from holdover.io.atomic import staged
 from holdover.io.tables import write_table
 from holdover.local_solvers.stopping import Horizon
@@ -29,11 +30,14 @@ from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import plan_columns
 from holdover.scenarios.pricing import price
+from holdover.scenarios.timetable import clock
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+_CENTS = 0.025  # of a loss that rounding can cause
+_MOST_INCIDENTS = 20
 TRANSCRIPT = "negotiated/transcript.jsonl"
 REPORT = "report.html"
 INPUTS = "run-scenario.zip"  # for `holdover explain`
@@ -69,9 +73,10 @@ class Results:
         seed: int,
         rolling: Horizon | None = None,
         status_quo: Plan | None = None,
+        basis: str = "planning",
     ) -> None:
         self.scenario, self._methods, self._seed = scenario, dict(methods), seed
-        self._rolling, day = rolling, day_of(scenario)
+        self._rolling, self._basis, day = rolling, basis, day_of(scenario)
         self._day = day if status_quo is None else replace(day, status_quo=status_quo)
         self._before, self._explained = price(self._day, self._day.status_quo), dict[str, Reasons]()
         atlas = Atlas.of(scenario)
@@ -87,6 +92,7 @@ class Results:
         columns = ["cost", "saving", "share_captured", "missed_passengers", "real_cost", "real_saving"]
         outcome = ["rebooked", "stranded", "total_delay", "p95_delay"]
         columns += ["changes_per_leg"] * bool(self._rolling)
+        columns += ["judged_cost", "judged_saving"] * (self._basis != "planning")
         rows = [
             [name, *(entry.get(key) for key in columns), *(entry["outcome"][key] for key in outcome), entry["seconds"]]
             for name, entry in self.summary()["methods"].items()
@@ -120,7 +126,7 @@ class Results:
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         methods = {name: self._entry(result) for name, result in self._methods.items()}
-        head = {"format": FORMAT, "scenario": self.scenario.settings.name, "seed": self._seed}
+        head = {"format": FORMAT, "scenario": self.scenario.settings.name, "seed": self._seed, "basis": self._basis}
         return head | ({"rolling": asdict(self._rolling)} if self._rolling else {}) | {"methods": methods}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -158,6 +164,9 @@ class Results:
             "missed_passengers": result.price.missed_passengers,
             "by_operator": {name: round(cost, 2) for name, cost in result.price.by_operator.items()},
             "seconds": round(result.seconds, 3),
+            "judged_cost": round(sum(result.costs.values()), 2),
+            "judged_saving": round(sum(result.savings.values()), 2),
+            "judged_savings": {name: round(saving, 2) for name, saving in result.savings.items()},
             "saving": round(self._before.cost - result.price.cost, 2),
             "share_captured": self._share(result),
             "outcome": asdict(result.outcome),
@@ -173,7 +182,15 @@ class Results:
             incidents = [asdict(incident) for incident in talks.incidents]
             entry |= {"payments": talks.payments, "rounds": talks.rounds, "incidents": incidents}
             entry["out_of_time"] = talks.out_of_time
-            entry |= {} if talks.charges is None else {"protocol": "sealed", "prices_settled": talks.settled}
+            entry["left_behind"] = [
+                {
+                    "operator": name,
+                    "loss": -net,
+                    "news": clock(talks.setbacks[name]) if name in talks.setbacks else None,
+                }
+                for name, _, _, net in self._payment_rows()
+                if net < -_CENTS
+            ]
         return entry | dict(result.planned.figures)
 
     def _plan_table(self, method: str) -> tuple[list[str], list[tuple[Any, ...]]]:
@@ -244,7 +261,7 @@ def day_behind(results: Results) -> Day:
 def shown_method(results: Results) -> str:
     """The one that a reader wants to act on: the negotiated plan, or else the cheapest that could have been run."""
     ranks = {"negotiated": 0, "status-quo": 2, HINDSIGHT: 3}
-    return min(results.methods, key=lambda name: (ranks.get(name, 1), details(results, name).price.cost))
+    return min(results.methods, key=lambda name: (ranks.get(name, 1), -sum(details(results, name).savings.values())))
 
 
 def operator_files(results: Results) -> dict[str, str]:
@@ -293,6 +310,23 @@ def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
+
+
+def troubles(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """A sentence for each method that failed, each incident in the talks, and each operator that they left behind."""
+    talks = methods.get("negotiated", {})
+    lines = [
+        f"{name} failed, and shows the status quo: {each['failed']}"
+        for name, each in methods.items()
+        if "failed" in each
+    ]
+    lines += [str(Incident(**incident)) for incident in talks.get("incidents", [])[:_MOST_INCIDENTS]]
+    if (count := len(talks.get("incidents", []))) > _MOST_INCIDENTS:
+        lines.append(f"summary.json lists all {count:,} incidents.")
+    for each in talks.get("left_behind") or ():
+        news = f" The news that came by {each['news']} undid what had been agreed." * bool(each["news"])
+        lines.append(f"{each['operator']} ends {each['loss']:,.0f} below the status quo.{news}")
+    return lines
 
 
 def cut_short(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:

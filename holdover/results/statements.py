@@ -11,7 +11,12 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import connections_under, leg_costs
 
-_AT_PRICES = {"window": "Slots and paths", "connection": "Connections", "till": "Its share of the till"}
+_AT_PRICES = {
+    "window": "Slots and paths",
+    "connection": "Connections",
+    "till": "Its share of the till",
+    "cover": "Losses made good",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ def payment_parts(operator: str, saving: float, amount: float, charges: Sequence
     """In cents that add up to the `amount` that it receives. `charges` are those of payments at posted prices."""
     sums: dict[str, float] = defaultdict(float)
     for charge in (charge for charge in charges or () if charge.operator == operator):
-        sums[_AT_PRICES[charge.kind]] += charge.amount
+        sums[_AT_PRICES.get(charge.kind, charge.kind.capitalize())] += charge.amount
     if charges is None and amount:
         sums = {
             "Its saving, paid in" if saving > 0 else "Its loss, made good": -saving,

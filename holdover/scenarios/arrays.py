@@ -42,6 +42,10 @@ class Columns:
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
+    def __getitem__(self, rows: Ints | Bools) -> Self:
+        """The same as `take`, so that a table can be a column of another."""
+        return self.take(rows)
+
     def joined(self, other: Self) -> Self:
         names = [field.name for field in fields(self)]
         return replace(self, **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names})

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from holdover.scenarios.arrays import Columns, Ints, expand
+from holdover.scenarios.costs import weighted
 from holdover.scenarios.day import Day, Turns
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import minute
@@ -44,7 +45,7 @@ class Branches:
         self.day = replace(
             big,
             timetable=replace(big.timetable, leg=np.array(names)),
-            costs=replace(costs, linear=costs.linear * weight, quadratic=costs.quadratic * weight),
+            costs=weighted(costs, weight.astype(np.float64)),
             turns=_joined(
                 [
                     Turns(legs[turns.earlier], legs[turns.later], turns.slack).take(later[turns.later] | (at == 0))

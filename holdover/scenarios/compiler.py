@@ -12,6 +12,7 @@ from holdover.io.errors import Fault, Faults, InputError
 from holdover.scenarios.arrays import Ints, floats, ints, texts
 from holdover.scenarios.checker import violations
 from holdover.scenarios.checks import Origins, contradictions, rotations, too_large
+from holdover.scenarios.costs import CostModel, costed
 from holdover.scenarios.day import Connections, Day, DelayCosts, Flex, Turns
 from holdover.scenarios.infrastructure.checks import infrastructure_faults
 from holdover.scenarios.infrastructure.contests import with_line_windows
@@ -50,6 +51,13 @@ def with_day(scenario: Scenario, day: Day) -> Scenario:
     _days[id(copy := scenario.model_copy())] = day
     weakref.finalize(copy, _days.pop, id(copy))
     return copy
+
+
+def with_costs(scenario: Scenario, costs: CostModel | None) -> Scenario:
+    """The scenario, or a copy of it that compiles to a day with the model's costs."""
+    if costs is not None and not isinstance(costs, CostModel):
+        raise InputError(Fault("costs", f"{costs!r} is no instance of holdover.CostModel"))
+    return scenario if costs is None else with_day(scenario, costed(day_of(scenario), costs))
 
 
 def services_of(scenario: Scenario, timetable: Timetable) -> Services:

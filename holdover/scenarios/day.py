@@ -7,7 +7,7 @@ import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
 from holdover.scenarios.infrastructure.layout import Infrastructure
-from holdover.scenarios.plan import Moves, Plan, Tail
+from holdover.scenarios.plan import NEVER, Moves, Plan, Tail
 from holdover.scenarios.recovery.operations import Operations
 from holdover.scenarios.timetable import Timetable, Windows
 
@@ -120,6 +120,13 @@ class Day:
         ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
         return replace(self, ready=ready, latest=latest, ops=self.ops.with_flights(held=self.ops.flights.held | legs))
 
+    def near(self, reach: int | None) -> "Day":
+        """The day in which no leg moves from the status quo by more than `reach` minutes, or than a step."""
+        if reach is None:
+            return self
+        ready, latest = within_reach(self.ready, self.latest, self.status_quo, max(reach, self.step))
+        return replace(self, ready=ready, latest=latest)
+
     def supplemented(self, minutes: Ints) -> "Day":
         """With each leg due so much later at its end."""
         timetable, turns, links = self.timetable, self.turns, self.connections
@@ -158,3 +165,9 @@ class Day:
             self.ops.part(legs, set(self.timetable.operator[legs].tolist())),
             self.infrastructure,
         )
+
+
+def within_reach(ready: Ints, latest: Ints, start: Moves, reach: int) -> tuple[Ints, Ints]:
+    """Returns the least and greatest delays that are also within `reach` of the start. A cancelled leg keeps all."""
+    reaches = np.where(start.cancelled, NEVER, reach)
+    return np.maximum(ready, start.delay - reaches), np.minimum(latest, start.delay + reaches)

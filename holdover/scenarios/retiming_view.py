@@ -52,7 +52,7 @@ def retiming_view(day: Day, plan: Plan) -> Day:
         ready=ready,
         status_quo=Plan.plain(Moves.shifted(plan.delay), plan.vehicle),
         latest=latest,
-        costs=_Curves(day.costs.linear, day.costs.quadratic, np.arange(len(plan)), day),
+        costs=_Curves(day.costs.linear, day.costs.quadratic, day.costs, np.arange(len(plan)), day),
         turns=replace(turns, slack=turns.slack + gained[turns.earlier]),
         connections=replace(links, slack=links.slack + gained[links.feeder]),
         windows=_shifted_presences(windows, dict(zip(timetable.leg[gained != 0], gained[gained != 0], strict=True))),
@@ -66,14 +66,17 @@ def retiming_view(day: Day, plan: Plan) -> Day:
 class _Curves(DelayCosts):
     """With the steps and the curfews' fines."""
 
+    base: DelayCosts
     leg: Ints
     day: Day
 
     def take(self, rows: Ints | Bools) -> "_Curves":
-        return _Curves(self.linear[rows], self.quadratic[rows], self.leg[rows], self.day)
+        return _Curves(self.linear[rows], self.quadratic[rows], self.base.take(rows), self.leg[rows], self.day)
 
     def at(self, delays: Ints) -> Floats:
-        costs, ops, timetable = super().at(delays), self.day.ops, self.day.timetable
+        costs, ops, timetable = self.base.at(delays), self.day.ops, self.day.timetable
+        if not (len(ops.steps) or ops.curfews):
+            return costs
         legs, late = (each.ravel() for each in np.broadcast_arrays(self.leg, delays))
         fines = ops.fines(timetable.origin[legs], timetable.departure[legs] + late)
         fines += ops.fines(timetable.destination[legs], timetable.arrival[legs] + late)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
-from holdover.scenarios.day import Connections, Day, Turns
+from holdover.scenarios.costs import CostModel, costed, stakes_by
+from holdover.scenarios.day import Connections, Day, Turns, within_reach
 from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.infrastructure.layout import Infrastructure, Terminal
 from holdover.scenarios.infrastructure.line import Line, managed_lines
-from holdover.scenarios.plan import Moves
+from holdover.scenarios.plan import NEVER, Moves
 from holdover.scenarios.recovery.airside import Airside
 from holdover.scenarios.timetable import Timetable, Windows
 
@@ -36,6 +37,11 @@ class Filing:
         faster, slower = (each * (~legs | self.status_quo.altered) for each in (self.faster, self.slower))
         cancellable = np.where(legs, self.status_quo.cancelled, self.cancellable)
         return replace(self, ready=ready, latest=latest, faster=faster, slower=slower, cancellable=cancellable)
+
+    def about(self, plan: Moves, reach: int | None) -> "Filing":
+        """The filing for a pass, in which `plan` stands and no leg moves by more than `reach` minutes, or a step."""
+        ready, latest = within_reach(self.ready, self.latest, plan, max(NEVER if reach is None else reach, self.step))
+        return replace(self, status_quo=plan, ready=ready, latest=latest)
 
     def undecided(self, links: Connections) -> Bools:
         """The connections that the filed times neither keep for sure nor miss for sure."""
@@ -69,6 +75,7 @@ class SharedConnections(Columns):
     onward: Texts
     slack: Ints
     stake: Floats
+    passengers: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +98,15 @@ class OperatorSlice:
         return cls(
             name,
             replace(day, connections=paid, windows=Windows.of([])).part(np.flatnonzero(own)),
-            SharedConnections(legs[shared.feeder], legs[shared.onward], shared.slack, shared.stake),
+            SharedConnections(legs[shared.feeder], legs[shared.onward], shared.slack, shared.stake, shared.passengers),
         )
+
+    def costed(self, model: CostModel) -> "OperatorSlice":
+        """The slice with the model's costs. It is asked about the shared connections with −1 for both legs."""
+        shared, nowhere = self.shared, np.full(len(self.shared), -1)
+        payer = np.full(len(shared), self.name)
+        links = Connections(nowhere, nowhere, shared.slack, shared.passengers, shared.stake, payer, nowhere)
+        return replace(self, day=costed(self.day, model), shared=replace(shared, stake=stakes_by(model, links)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +131,9 @@ class AirportSlice:
                 place, rows, calling, Moves(start.delay, start.arrival_delay, start.cancelled), day.step
             )
         return cls(place, calling, windows, airside or None, terminal)
+
+    def starting_from(self, standing: Moves) -> "AirportSlice":
+        return replace(self, terminal=self.terminal and replace(self.terminal, start=standing))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +160,9 @@ class ManagerSlice(AirportSlice):
         start = Moves(part.status_quo.delay, part.status_quo.arrival_delay, part.status_quo.cancelled)
         windows = day.windows.take((day.windows.place == place) & (day.windows.movement == LINE))
         return cls(place, part.timetable, windows, track=Track(rows, part.turns, start, day.step))
+
+    def starting_from(self, standing: Moves) -> "ManagerSlice":
+        return replace(self, track=self.track and replace(self.track, start=standing))
 
 
 def slice_of(day: Day, seat: str) -> OperatorSlice | AirportSlice:

@@ -1,10 +1,12 @@
 """Bookings as arrays: where each trip breaks under a plan, and what its passengers' lateness costs."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, expand, floats, ints, texts
+from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts, expand, floats, ints, texts
 from holdover.scenarios.compiler import day_of, services_of
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.derived import Derived
@@ -12,6 +14,7 @@ from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import connections_under, price
 from holdover.scenarios.recovery.compiler import cabin_curves
+from holdover.scenarios.services import STRANDED_DELAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +35,8 @@ class Trips(Derived):
     def __init__(self, scenario: Scenario) -> None:
         self.day = day = day_of(scenario)
         self.services, rows, index = services_of(scenario, day.timetable), scenario.itineraries, day.timetable.index
-        self.sizes, lengths = ints(row.passengers for row in rows), ints(len(row.legs) for row in rows)
-        self.leg, self.trip = ints(index[leg] for row in rows for leg in row.legs), np.arange(len(rows)).repeat(lengths)
-        self.first, self.end = np.cumsum(lengths) - lengths, np.cumsum(lengths)  # among `leg` and `trip`
-        self.last = self.leg[self.end - 1]
+        self.sizes, self.number = ints(row.passengers for row in rows), np.arange(len(rows))
+        self._lay_out(ints(index[leg] for row in rows for leg in row.legs), ints(len(row.legs) for row in rows))
         self.seats = floats(np.inf if leg.seats is None else leg.seats for leg in scenario.legs)
         self.seller = texts(row.payer or scenario.legs[index[row.legs[0]]].operator for row in rows)
         self.fees = np.zeros(len(index))  # of a cancellation, without its passengers
@@ -43,11 +44,40 @@ class Trips(Derived):
         curves = cabin_curves(scenario)
         self._curves = [*curves.values(), [(0, 0.0, scenario.settings.value_of_time)]]
         self._cabin = ints(list(curves).index(row.cabin) if row.cabin in curves else len(curves) for row in rows)
+
+    def _lay_out(self, legs: Ints, lengths: Ints) -> None:
+        self.leg, self.trip = legs, np.arange(len(lengths)).repeat(lengths)
+        self.first, self.end = np.cumsum(lengths) - lengths, np.cumsum(lengths)  # among `leg` and `trip`
+        self.last = self.leg[self.end - 1]
         self._order = np.argsort(key := (self.trip << 32) + self.leg, kind="stable")
         self._keys = key[self._order]
 
+    def known_to(self, operator: str, day: Day) -> Self:
+        """Returns the trips that use one of the operator's legs or that it sells, on the `day` that it knows.
+
+        They are numbered anew, and `number` has each one's row in the scenario. It knows only its own legs' seats.
+        """
+        own, known = self.day.timetable.operator == operator, self.on(day)
+        kept = (np.bincount(self.trip, own[self.leg], len(self.sizes)) > 0) | (self.seller == operator)
+        known._lay_out(self.leg[kept[self.trip]], (self.end - self.first)[kept])
+        known.sizes, known.number, known.seller = self.sizes[kept], self.number[kept], self.seller[kept]
+        known._cabin, known.seats, known.fees = self._cabin[kept], np.where(own, self.seats, 0), own * self.fees
+        return known
+
+    def on(self, day: Day) -> Self:
+        """Returns the same trips on another view of their day."""
+        other = copy(self)
+        other.day = day
+        return other
+
+    @property
+    def minute(self) -> float:
+        """The most that a minute of a stranded passenger costs. It is the unit in which seats are priced."""
+        most = max(sum(step + slope * max(STRANDED_DELAY - at, 0) for at, step, slope in each) for each in self._curves)
+        return most / STRANDED_DELAY or 1.0
+
     def worth(self, trips: Ints, minutes: Ints) -> Floats:
-        """What it costs that one passenger of each trip is so late."""
+        """Returns what it costs that one passenger of each trip is so many minutes late."""
         costs = np.zeros(len(trips))
         for cabin, curve in enumerate(self._curves):
             for at, step, slope in curve:
@@ -91,19 +121,20 @@ class Trips(Derived):
         found = found.take(np.unique(found.trip, return_index=True)[1])
         return found.take(self.sizes[found.trip] > 0)
 
-    def real_costs(self, plan: Plan, breaks: Breaks, losses: Floats) -> dict[str, float]:
-        """Each operator's cost with the `losses` of the broken trips in place of what planning takes them to be.
-
-        A broken trip falls on the payer of the connection, or else on the operator of the cancelled leg.
-        """
-        day: Day = self.day
-        timetable, links, last = day.timetable, connections_under(day, plan), self.last[breaks.trip]
-        missed, bearer = links.take(links.missed(plan)), timetable.operator[breaks.onward]
+    def bearers(self, plan: Plan, breaks: Breaks) -> Texts:
+        """Returns who bears each break: the payer of the missed connection, or the operator of the cancelled leg."""
+        links = connections_under(self.day, plan)
+        missed = links.take(links.missed(plan))
         payers = dict(zip(((missed.itinerary << 32) + missed.onward).tolist(), missed.payer.tolist(), strict=True))
         keys = ((breaks.trip << 32) + breaks.onward).tolist()
-        bearers = np.r_[
-            texts(map(payers.get, keys, bearer.tolist())), missed.payer, timetable.operator[last], timetable.operator
-        ]
+        return texts(map(payers.get, keys, self.day.timetable.operator[breaks.onward].tolist()))
+
+    def real_costs(self, plan: Plan, breaks: Breaks, losses: Floats) -> dict[str, float]:
+        """Returns each operator's cost, with the `losses` of the broken trips in place of the planning cost's guess."""
+        day: Day = self.day
+        timetable, links, last = day.timetable, connections_under(day, plan), self.last[breaks.trip]
+        missed = links.take(links.missed(plan))
+        bearers = np.r_[self.bearers(plan, breaks), missed.payer, timetable.operator[last], timetable.operator]
         counted = self.sizes[breaks.trip] * self.worth(breaks.trip, plan.arrival_delay[last]) * ~plan.cancelled[last]
         amounts = np.r_[losses, -missed.stake, -counted, plan.cancelled * (self.fees - day.ops.flights.cancel_cost)]
         changes = np.bincount(np.searchsorted(timetable.operators, bearers), amounts, len(timetable.operators)).tolist()

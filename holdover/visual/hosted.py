@@ -12,15 +12,15 @@ from holdover.visual.decision import what_to_do
 from holdover.visual.markup import NOTHING, el, integer, join, note, percent, signed, table, tiles
 from holdover.visual.page import page
 from holdover.visual.panels import deal_table
-from holdover.visual.sections import MOST_DEALS, troubles
+from holdover.visual.sections import MOST_DEALS, caveats, incidents
 from holdover.visual.snapshot import Snapshot
 
 
 def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, float], deals: Sequence[Deal]) -> str:
     """`entry` is that of the host's summary. A saving that was not told is NaN."""
     figures = [(integer(len(view.changes)), "legs change")]
-    if entry["saving"] is not None:
-        figures.append((integer(entry["saving"]), f"{view.money} saved on the status quo".strip()))
+    if entry["judged_saving"] is not None:
+        figures.append((integer(entry["judged_saving"]), f"{view.money} saved on the status quo".strip()))
     if entry.get("share_certified") is not None:
         figures.append((percent(entry["share_certified"]), "of the best saving, at least"))
     limits = (
@@ -31,15 +31,16 @@ def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, 
         "What to do": what_to_do(view),
         "Gains": _gains(view, savings),
         "Deals": deal_table(deals, MOST_DEALS),
-        "Incidents": troubles({"negotiated": entry}),
     }
     return page(
         "Holdover report",
         view.scenario.settings.name,
         "Talks with outside seats · times are local",
+        incidents({"negotiated": entry}),
         el("p", "lead", what_went_wrong(view.scenario, view.day)),
         tiles(*figures),
         note(limits),
+        caveats({"negotiated": entry}),
         (el("section", "", el("h2", "", title), content) for title, content in sections.items() if content),
     )
 

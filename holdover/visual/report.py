@@ -67,8 +67,9 @@ def run_of(results: Results) -> Run:
         raise ValueError("this run has no plan to report on")
     summary, method, scenario, day = results.summary(), shown_method(results), results.scenario, day_behind(results)
     view = Snapshot.of(scenario, day, layout_of(scenario, day), method, details(results, method).planned)
+    shown, yardsticks = details(results, method), yardsticks_of(summary["methods"])
     return Run(
-        summary, replace(view, yardsticks=yardsticks_of(summary["methods"]), savings=details(results, method).savings)
+        summary, replace(view, yardsticks=yardsticks, savings=shown.savings, costs=shown.costs, basis=summary["basis"])
     )
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from holdover.coordination.parties import Incident
-from holdover.results.results import cut_short
+from holdover.results.results import cut_short, troubles
 from holdover.results.statements import payment_parts
 from holdover.results.story import what_went_wrong
 from holdover.visual.actions import all_actions
@@ -21,7 +20,7 @@ from holdover.visual.plot import WIDE, legend
 from holdover.visual.snapshot import Snapshot, label, tone
 
 # These keep the file small enough to e-mail, whatever the scenario.
-MOST_DEALS, _MOST_AIRPORTS, _MOST_OPERATORS, _MOST_INCIDENTS = 25, 8, 16, 20
+MOST_DEALS, _MOST_AIRPORTS, _MOST_OPERATORS = 25, 8, 16
 _MEANINGS = {
     "status-quo": "Today's practice, with no coordination",
     "alone": "Each operator does its best for itself, with no trade",
@@ -45,26 +44,37 @@ class Run:
     def methods(self) -> Mapping[str, Mapping[str, Any]]:
         return self.summary["methods"]
 
+    @property
+    def basis(self) -> str:
+        """The name of the cost that the run is judged by."""
+        return f"{self.summary['basis']} cost"
+
+    @property
+    def before(self) -> float:
+        """That cost in the status quo."""
+        return sum(self.view.costs_before.values())
+
 
 def headline(run: Run) -> Markup:
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
-    story = el("p", "lead", what_went_wrong(view.scenario, view.day))
+    story = join(incidents(run.methods), el("p", "lead", what_went_wrong(view.scenario, view.day)))
     if view.method == "status-quo":
         return join(
             story,
             tiles(
-                (integer(after.cost), "cost of the status quo"),
+                (integer(run.before), f"{run.basis} of the status quo"),
                 (integer(after.missed_passengers), "missed connections"),
             ),
         )
-    saving = before.cost - after.cost
-    cost = f"{integer(before.cost)} {view.money}".strip()
+    saving, cost = entry["judged_saving"], f"{integer(run.before)} {view.money}".strip()
     verdict = f"saves {integer(saving)}" if saving >= 0 else f"adds {integer(-saving)}"
-    text = f"In the status quo the day's delays cost {cost}. The plan “{label(view.method)}” {verdict}."
+    text = (
+        f"In the status quo the day's delays have a {run.basis} of {cost}. The plan “{label(view.method)}” {verdict}."
+    )
     worse = sum(view.gain(name) < -0.02 for name in view.operators)
     figures = [
-        (percent(abs(saving), before.cost), f"{'less' if saving >= 0 else 'more'} cost than the status quo"),
+        (percent(abs(saving), run.before), f"{'less' if saving >= 0 else 'more'} cost than the status quo"),
         *[(percent(entry["share_captured"]), "of the best saving found")] * (entry["share_captured"] is not None),
         (f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}", "passengers miss a connection"),
         (f"{worse} of {len(view.operators)}", "operators worse off" + " after payments" * bool(view.payments)),
@@ -72,34 +82,38 @@ def headline(run: Run) -> Markup:
     return join(story, el("p", "", text), tiles(*figures))
 
 
+def incidents(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
+    return join(el("p", "warning", line) for line in troubles(methods))
+
+
 def _comparison(run: Run) -> Markup:
-    before = run.view.before.cost
+    before = run.before
     rows = (
         [
             el("b", "", label(name)),
             _MEANINGS.get(name, ""),
-            *map(integer, (entry["cost"], entry["saving"])),
-            percent(entry["saving"], before),
+            *map(integer, (entry["judged_cost"], entry["judged_saving"])),
+            percent(entry["judged_saving"], before),
             percent(entry["share_captured"]),
             f"{entry['seconds']:.1f}",
         ]
         for name, entry in run.methods.items()
     )
-    header = ["Method", "What it is", "Cost", "Saving", "Of the cost", "Share captured", "Seconds"]
+    header = ["Method", "What it is", run.basis.capitalize(), "Saving", "Of the cost", "Share captured", "Seconds"]
     text = "The share captured is a method's saving as a part of the best that was found"
     text += " under the same news" * ("rolling" in run.summary) + "."
     text += " Only a run with the central method has it." * ("central" not in run.methods)
     if (bound := run.view.yardsticks.get("bound")) is not None:
         text += f" No plan {'that keeps all the rules ' * ('rolling' in run.summary)}costs less than {integer(bound)}."
-    savings = [Bar(label(name), [(entry["saving"], tone(name))]) for name, entry in run.methods.items()]
+    savings = [Bar(label(name), [(entry["judged_saving"], tone(name))]) for name, entry in run.methods.items()]
     chart = figure("savings", "Saving on the status quo", bars(savings, "Saving", WIDE))
-    return join(table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, troubles(run.methods))
+    return join(table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, caveats(run.methods))
 
 
-def troubles(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
+def caveats(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
     entry = methods.get("negotiated", {})
     lines, central = cut_short(methods), methods.get("central", {})
-    if entry and central and (ahead := central["cost"] - entry["cost"]) >= 0.5:
+    if entry and central and (ahead := entry["judged_saving"] - central["judged_saving"]) >= 0.5:
         why = (
             f"That planner stopped with a gap of {integer(central['cost'] - central['bound'])} to its bound, "
             "so its plan is good but not the best."
@@ -107,9 +121,6 @@ def troubles(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
             else "That planner, too, ends its search early, and goes by what it knows at the time."
         )
         lines.append(f"The talks cost {integer(ahead)} less than the central plan. {why}")
-    incidents = entry.get("incidents", [])
-    lines += [str(Incident(**incident)) for incident in incidents[:_MOST_INCIDENTS]]
-    lines += [f"summary.json lists all {len(incidents):,} incidents."] * (len(incidents) > _MOST_INCIDENTS)
     return join(el("p", "warning", line) for line in lines)
 
 
@@ -123,14 +134,14 @@ def _unfolding(run: Run) -> Markup:
     rows = (
         [
             el("b", "", label(name)),
-            *map(integer, (entry["cost"], entry["plan_changes"])),
+            *map(integer, (entry["judged_cost"], entry["plan_changes"])),
             f"{entry['changes_per_leg']:.2f}",
             integer(entry["rules_broken_in_hindsight"]),
         ]
         for name, entry in run.methods.items()
         if "plan_changes" in entry
     )
-    header = ["Method", "Cost", "Plan changes", "Changes per leg", "Rules broken in hindsight"]
+    header = ["Method", run.basis.capitalize(), "Plan changes", "Changes per leg", "Rules broken in hindsight"]
     meaning = (
         "A plan change is a new planned time for one leg. A rule is broken in hindsight when news comes too late to "
         "be heeded, as with a cut at an airport for which flights have already left."
@@ -194,8 +205,8 @@ def _passengers(run: Run) -> Markup:
 def _gains(run: Run) -> Markup:
     view = run.view
     if view.method == "status-quo":
-        return table(["Operator", "Cost"], ([name, integer(cost)] for name, cost in view.before.by_operator.items()))
-    names, before = sorted(view.operators, key=lambda name: -view.gain(name)), view.before.by_operator
+        return table(["Operator", "Cost"], ([name, integer(cost)] for name, cost in view.costs_before.items()))
+    names, before = sorted(view.operators, key=lambda name: -view.gain(name)), view.costs_before
     rivals = [method for method in run.methods if method not in ("status-quo", view.method)]
     rows = (
         [
@@ -204,11 +215,11 @@ def _gains(run: Run) -> Markup:
             *map(signed, (view.saving(name), view.payments.get(name, 0))),
             el("b", "", signed(view.gain(name))),
             percent(view.gain(name), before[name]),
-            *(signed(before[name] - run.methods[method]["by_operator"][name]) for method in rivals),
+            *(signed(run.methods[method]["judged_savings"][name]) for method in rivals),
         ]
         for name in names
     )
-    header = ["Operator", "Status quo cost", "Own saving", "Payment", "Net gain", "Of its cost"]
+    header = ["Operator", f"Status quo {run.basis}", "Own saving", "Payment", "Net gain", "Of its cost"]
     header += [f"Gain: {label(method).lower()}" for method in rivals]
     gains = [Bar(name, [(view.gain(name), "plan" if view.gain(name) >= 0 else "later")]) for name in names]
     gains = gains if len(gains) <= 2 * _MOST_OPERATORS else gains[:_MOST_OPERATORS] + gains[-_MOST_OPERATORS:]
@@ -217,8 +228,7 @@ def _gains(run: Run) -> Markup:
 
 
 def _better_alone(run: Run) -> Markup:
-    view, alone = run.view, run.methods.get("alone", {}).get("by_operator", {})
-    gains = {name: view.before.by_operator[name] - cost for name, cost in alone.items()}
+    view, gains = run.view, run.methods.get("alone", {}).get("judged_savings", {})
     if view.method != "negotiated" or not (names := [name for name in gains if gains[name] > view.gain(name) + 0.5]):
         return NOTHING
     who = ", ".join(f"{name} ({signed(gains[name])} against {signed(view.gain(name))})" for name in names[:6])
@@ -249,8 +259,6 @@ def _payments(view: Snapshot) -> Markup:
 def _fairness(view: Snapshot) -> str:
     losers = sum(view.saving(name) < -0.005 for name in view.operators)
     text = f"The plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
-    if abs(sum(map(view.saving, view.operators)) - (view.before.cost - view.after.cost)) > 1:
-        text += " Own savings are those that the run was planned for: with seats counted, or the mean under scatter."
     if (moved := sum(amount for amount in view.payments.values() if amount > 0)) and view.charges is not None:
         text += f" Payments of {integer(moved)} in all are made at the posted prices: charges.csv has each item."
     elif moved:
@@ -260,7 +268,7 @@ def _fairness(view: Snapshot) -> str:
         )
     else:
         text += " No money changes hands."
-    shares = [view.gain(name) / cost for name, cost in view.before.by_operator.items() if cost > 0]
+    shares = [view.gain(name) / cost for name, cost in view.costs_before.items() if cost > 0]
     if len(shares) > 1 and max(shares) > 0:
         text += (
             f" Net gains run from {percent(min(shares))} to {percent(max(shares))} of an operator's status quo cost."

@@ -91,6 +91,8 @@ class Snapshot:
     savings: Mapping[str, float] = field(
         default_factory=dict
     )  # if a run is judged by another cost than the planning one
+    costs: Mapping[str, float] = field(default_factory=dict)  # of the plan, likewise
+    basis: str = "planning"
 
     @classmethod
     def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
@@ -168,6 +170,11 @@ class Snapshot:
         timetable, change = self.day.timetable, abs(self.plan.delay - self.day.status_quo.delay)
         moved = np.bincount(np.searchsorted(timetable.operators, timetable.operator), change)
         return [timetable.operators[position] for position in np.argsort(-moved, kind="stable")]
+
+    @cached_property
+    def costs_before(self) -> dict[str, float]:
+        """What the status quo costs each operator, by the cost that the run is judged on."""
+        return {name: cost + self.savings[name] for name, cost in self.costs.items()} or self.before.by_operator
 
     def saving(self, operator: str) -> float:
         return self.savings.get(operator, self.before.by_operator[operator] - self.after.by_operator[operator])

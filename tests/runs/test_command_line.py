@@ -74,20 +74,35 @@ def test_a_failed_run_leaves_earlier_results_as_they_were(cli, day, tmp_path, mo
     assert contents(out) == before
 
 
-def test_ctrl_c_stops_a_run_cleanly(day, tmp_path):
+def stopped_in_central(day, out, *flags):
     stuck = (
         "import sys, time; from holdover.cli.main import main; from holdover.planning.methods import *;"
         "METHODS['central'] = Method(lambda *_: (print('stuck', flush=True), time.sleep(600)));"
         "main(sys.argv[1:])"
     )
-    command = [sys.executable, "-c", stuck, "run", day, "--out", tmp_path / "out"]
+    command = [sys.executable, "-c", stuck, "run", day, "--out", out, *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline() == "stuck\n"
         process.send_signal(signal.SIGINT)
         error = process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert "Traceback" not in error
+    return error
+
+
+def test_ctrl_c_stops_a_run_cleanly(day, tmp_path):
+    stopped_in_central(day, tmp_path / "out", "--method", "status-quo", "--method", "central")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_stopped_run_keeps_the_methods_that_it_had_finished_and_replaces_no_earlier_results(day, tmp_path):
+    out, flags = tmp_path / "out", ["--method", "alone", "--method", "central"]
+    assert "Unfinished: central" in stopped_in_central(day, out, *flags)
+    assert list(json.loads((out / "summary.json").read_text())["methods"]) == ["alone"]
+    first = (out / "summary.json").read_bytes()
+    stopped_in_central(day, out, "--method", "status-quo", *flags)
+    assert (out / "summary.json").read_bytes() == first
+    assert (out / "stopped/alone/plan.csv").is_file()
 
 
 @pytest.mark.parametrize(

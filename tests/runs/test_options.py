@@ -67,7 +67,7 @@ def is_idle(method, name):
 
 
 def test_every_option_has_a_value_to_try():
-    assert {"methods", *VALUES} == set(FIELDS)
+    assert {"methods", "keep_going", *VALUES} == set(FIELDS)  # test_plugins.py tries that one
 
 
 @cache
@@ -281,7 +281,7 @@ def test_what_the_app_lacks_has_a_reason():
     reasons = {name: Use.of(FIELDS[name]).refused["app"] for name in set(FIELDS) - set(offered(Options, "app"))}
     assert {name for name, why in reasons.items() if "reads no file" in why} == {*TABLES, "predicted_for"}
     assert {name for name, why in reasons.items() if "in its own process" in why} == set(ON_RAY)
-    assert len(reasons) == len(TABLES) + 1 + len(ON_RAY)
+    assert len(reasons) == len({*TABLES, *ON_RAY, "predicted_for", "keep_going"})
 
 
 @pytest.mark.parametrize(

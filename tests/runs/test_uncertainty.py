@@ -30,12 +30,7 @@ def tight():
         {"methods": "negotiated"},
         {"methods": "negotiated", "protocol": "sealed"},
         {"methods": "central", "rolling": True},
-        pytest.param(
-            {"methods": "central", "count_seats": True},
-            marks=pytest.mark.xfail(
-                reason="its plans are compared by their real cost without the scatter", strict=True
-            ),
-        ),
+        {"methods": "central", "count_seats": True},
     ],
 )
 def test_a_flight_waits_for_a_connection_that_might_fail(options):

@@ -13,11 +13,12 @@ from holdover.api.mailbox import is_sealed_seat, require_open
 from holdover.api.routes.common import LARGEST, LastEvent, Serving, answers_with, event_stream, refusals
 from holdover.api.service import Service
 from holdover.api.tokens import Holder, holder_of
+from holdover.coordination.epochs import EpochReply
 from holdover.coordination.messages import Reply
 from holdover.coordination.sealed.messages import SealedReply
 
 router = APIRouter(prefix=SEAT, tags=["seat"])
-SealedAnswer = SealedReply | Restarted
+Answer, SealedAnswer = Reply | EpochReply, SealedReply | EpochReply | Restarted
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for a request, if there is none.")]
 
 
@@ -70,7 +71,7 @@ async def get_requests(
     return Response(await service.mailbox.wait(holder, look, wait), media_type="application/json")
 
 
-@router.post("/requests/{id}/reply", responses=refusals(409), openapi_extra=_body(Reply, True))
+@router.post("/requests/{id}/reply", responses=refusals(409), openapi_extra=_body(Answer, True))
 async def reply(
     service: Serving, holder: Holding, id: Annotated[int, Path(ge=0, le=LARGEST)], request: Request
 ) -> Acknowledgement:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from holdover.coordination.messages import Exclusion, Window
+from holdover.coordination.messages import Window
 from holdover.coordination.sealed.messages import Link
 from holdover.coordination.settlement import Charge
 from holdover.coordination.windows import as_arrays
@@ -15,12 +15,6 @@ from holdover.scenarios.plan import NEVER, Moves
 from holdover.scenarios.slices import Filing
 
 _HASTE = 8  # a window's row is long and its price high, so it needs longer strides
-
-
-def as_window(exclusion: Exclusion) -> Window:
-    """One that takes all but one of its legs."""
-    presences = tuple((span.leg, False, span.least, min(span.most, NEVER - 1)) for span in exclusion.spans)
-    return Window(place="exclusion", movement="sector", start=0, end=1, limit=len(presences) - 1, presences=presences)
 
 
 class Board:
@@ -84,7 +78,7 @@ class Board:
         )
 
     def load(self, party: int, plan: Moves) -> Floats:
-        """And on every row."""
+        """Returns the party's load on every window and connection row under `plan`."""
         links = self.links.take(self.link)
         load = 1.0 * (self.owner[links.feeder] == party) * (plan.as_feeder[links.feeder] >= self.late)
         load -= (self.owner[links.onward] == party) * (plan.as_onward[links.onward] >= self.late - links.slack)

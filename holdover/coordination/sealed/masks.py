@@ -52,6 +52,12 @@ class Masks:
             self._sides.append((streams, np.argsort(np.argsort(others, kind="stable"))))
         self._drawn: list[Words] = []
 
+    @classmethod
+    def around(cls, secrets: list[bytes], me: int, size: int, word: type[np.unsignedinteger]) -> "Masks":
+        """Returns the masks for rows in which all parties have a part."""
+        before, after = (np.full(size, (me + side) % len(secrets)) for side in (-1, 1))
+        return cls(secrets, me, before, after, word)
+
     def hide(self, figures: NDArray[np.floating]) -> Words:
         """Each call uses fresh masks, so all parties must make the same calls."""
         if not np.isfinite(figures.sum()):  # masked, nobody could tell

@@ -4,37 +4,11 @@ An answer may depend on the party's own data and on the requests of the same rou
 travels as Base64 of its little-endian bytes. Whatever is `Masked` means nothing until all parties' are added.
 """
 
-from base64 import b64decode, b64encode
-from typing import Annotated, Any, Literal
-
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+from typing import Literal
 
 from holdover.coordination.messages import Exclusion, Message, Move, Window
 from holdover.coordination.parts import Count, Int32, Money, Name, Part
-
-
-def _array(kind: str) -> tuple[Any, ...]:
-    def read(given: Any) -> NDArray[Any]:
-        return (
-            np.frombuffer(b64decode(given, validate=True), kind).copy()
-            if isinstance(given, str)
-            else np.asarray(given, kind)
-        )
-
-    schema = {"type": "string", "contentEncoding": "base64", "description": f"An array of {np.dtype(kind).name}."}
-    return (
-        PlainValidator(read),
-        PlainSerializer(lambda array: b64encode(array.tobytes()).decode(), when_used="json"),
-        WithJsonSchema(schema),
-    )
-
-
-Numbers = Annotated[NDArray[np.float32], *_array("<f4")]
-Integers = Annotated[NDArray[np.int64], *_array("<i8")]
-Masked = Annotated[NDArray[Any], *_array("<u4")]
-MaskedTotals = Annotated[NDArray[Any], *_array("<u8")]
+from holdover.coordination.wire import Integers, Masked, MaskedTotals, Numbers
 
 
 class Link(Part):

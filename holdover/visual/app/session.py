@@ -9,10 +9,10 @@ import numpy as np
 
 from holdover.agents.model import NegotiationModel
 from holdover.agents.party import release
-from holdover.coordination.options import TalkOptions
 from holdover.io.errors import InputError
+from holdover.planning.methods import planned_by, talks_on
 from holdover.planning.options import Options
-from holdover.planning.planned import Planned, Run, Talks
+from holdover.planning.planned import Planned, Run
 from holdover.planning.rolling import RollingModel
 from holdover.results.pipeline import carry_out, evaluate
 from holdover.results.results import Results, details
@@ -48,10 +48,8 @@ class Session:
         self._plans = [Planned(variant.day.status_quo)]  # of a method that is one step
         if options.rolling or options.by_bank:
             self._model = RollingModel(variant.scenario, self.method, _run=self._run)
-        elif self.method == "negotiated" and not options.count_seats:
-            self._model = NegotiationModel(
-                variant.day, **{n: getattr(self._run.options, n) for n in TalkOptions.model_fields}
-            )
+        elif self.method == "negotiated":
+            self._model = talks_on(variant.day, self._run)
             release(self._model)  # so that talks which are left unfinished need no closing
         self._publish()
 
@@ -90,7 +88,7 @@ class Session:
             self._plans.append(details(carry_out(self._run), self.method).planned)
             return
         if isinstance(model, NegotiationModel):  # the time limit does not count the user's pauses
-            model._messenger.clock.began += time.monotonic() - self._idle_since
+            model.negotiation.messenger.clock.began += time.monotonic() - self._idle_since
         model.step()
         while (  # the clock runs on through spells in which no leg leaves and no plan changes
             isinstance(model, RollingModel)
@@ -116,7 +114,7 @@ class Session:
             left = set(day.timetable.leg[self._left(model, now)].tolist())
             day = replace(model.day, ready=delays_known(scenario.delays, day.timetable, now, left))
         elif model:
-            planned = Planned(model.whole_plan, talks=Talks.of(model))
+            planned = planned_by(model)
         view = Snapshot.of(scenario, day, self.variant.layout, self.method, planned)
         self.snapshot: Snapshot = replace(view, trail=Trail.of(records), now=now)
         self._planned: Planned = planned

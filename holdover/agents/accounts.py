@@ -1,0 +1,250 @@
+"""An operator's true cost of a plan, and the model of that cost with which it plans.
+
+Scatter and seats are private terms: each operator works them out from its own books and what the others have posted.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from holdover.coordination import epochs as said
+from holdover.coordination.messages import Receipt, WithPlan
+from holdover.coordination.plans import as_plan
+from holdover.coordination.sealed.masks import Keys, Masks
+from holdover.coordination.sealed.messages import Load
+from holdover.local_solvers.journeys import Journeys, Rebooking
+from holdover.local_solvers.recovery.completion import completed
+from holdover.local_solvers.seat_values import Valuer, Values
+from holdover.scenarios.arrays import Bools, Floats, Ints, ints
+from holdover.scenarios.books import Books
+from holdover.scenarios.costs import tabulated_delays, with_table
+from holdover.scenarios.day import Connections, Day
+from holdover.scenarios.midday import groundings_still_kept, steadied
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.pricing import connections_under, price
+from holdover.scenarios.scatter import Scatter, Spread
+from holdover.scenarios.slices import OperatorSlice
+from holdover.scenarios.uncertainty import BlockError
+
+_PLENTY = 30_000  # seats, on a leg that has no limit. A masked total cannot be much more
+
+
+@dataclass(frozen=True, eq=False)
+class CostTerms:
+    """One operator's model of its cost near a plan, by the positions of legs in the public timetable."""
+
+    legs: Ints
+    table: Floats  # to add to its legs' delay costs, at each of `tabulated_delays`
+    cancel_costs: Floats
+    connections: Connections  # all that it pays for
+
+
+def with_terms(day: Day, terms: Sequence[CostTerms], standing: Plan, reach: int | None) -> Day:
+    """Returns the day to plan in a pass: from the `standing` plan, by these operators' models, within the reach."""
+    table, cancel_costs = np.zeros(tabulated_delays(day).shape), day.ops.flights.cancel_cost.copy()
+    links = day.connections.take(np.arange(0))
+    for each in terms:
+        table[: len(each.table), each.legs] = each.table[: len(table)]
+        cancel_costs[each.legs], links = each.cancel_costs, links.joined(each.connections)
+    day = with_table(day, table)
+    day = replace(day, status_quo=standing, connections=links, ops=day.ops.with_flights(cancel_cost=cancel_costs))
+    return day.near(reach)
+
+
+def decisions_of(plan: Plan, legs: Ints | Bools) -> said.Decisions:
+    return said.Decisions(**{name: getattr(plan, name)[legs].tolist() for name in said.Decisions.model_fields})
+
+
+class Accountant:
+    """Answers the messages of an epoch for one operator. `day` is the epoch's, with its true costs."""
+
+    def __init__(self, books: Books, scatter: Sequence[BlockError] = (), count_seats: bool = False) -> None:
+        self._books, self.name = books, books.own.name
+        self._scatter, self._count_seats = Scatter(scatter) if scatter else None, count_seats
+        self.now: int | None = None
+        self._steady = False
+
+    def handle(self, request: Any) -> Any:
+        return getattr(self, f"on_{request.kind}")(request)
+
+    @cached_property
+    def day(self) -> Day:
+        return self._books.day()
+
+    @property
+    def follows(self) -> list[str]:
+        """The legs of others in the connections that it pays for."""
+        links, timetable = self._books.links, self._books.timetable
+        legs = np.unique(np.r_[links.feeder, links.onward][np.tile(links.payer == self.name, 2)])
+        return timetable.leg[legs[timetable.operator[legs] != self.name]].tolist()
+
+    def on_epoch(self, request: said.Epoch) -> said.Ready:
+        if request.count_seats and not self._books.trips:
+            raise ValueError("counting seats needs its bookings and the whole public timetable")
+        day, legs = self._books.day(), self._positions(request)
+
+        def told(column: Any, values: Ints) -> Any:
+            column = column.copy()
+            column[legs] = values
+            return column
+
+        flags = {
+            name: told(getattr(day.ops.flights, name), getattr(request, name)) for name in ("held", "left", "landed")
+        }
+        day = replace(
+            day,
+            ready=told(day.ready, request.ready),
+            latest=told(day.latest, request.latest),
+            status_quo=self._decided(self._moved(day.status_quo, request), request.decisions),
+            ops=day.ops.with_flights(**flags),
+        )
+        self.day, self.now, self._steady = groundings_still_kept(day), request.now, request.steady
+        self._scatter, self._count_seats = Scatter(request.scatter) if request.scatter else None, request.count_seats
+        vars(self).pop("_values", None)
+        return said.Ready(round=request.round, follows=self.follows)
+
+    def on_survey(self, request: said.Survey) -> said.Outlook:
+        day, own = self.day, self._books.legs
+        self._keys, self._is_baseline = Keys(), request.baseline
+        self.plan = plan = self._decided(self._moved(day.status_quo, request), request.decisions)
+        if not (request.decisions or request.baseline):
+            if (found := completed(OperatorSlice.of(day, self.name).day, plan.take(own))) is None:
+                return said.Outlook(round=request.round, can_run=False, key=self._keys.public)
+            self.plan = plan = plan.with_rows(own, found)
+        free, knock_on = None, None
+        if self._count_seats and self._books.trips:
+            self._trips = trips = self._books.trips.on(day)
+            self._breaks = trips.breaks(plan)
+            free = np.clip(trips.seats - trips.on_board(self._breaks), 0, _PLENTY)[own]
+        if self._scatter:
+            links, mine = day.connections.take(day.connections.payer != self.name), day.part(own)
+            legs = np.intersect1d(np.r_[links.feeder, links.onward], own)
+            chances = Spread(mine, plan.take(own), self._scatter).knock_on[np.searchsorted(own, legs)]
+            knock_on = said.KnockOn(legs=day.timetable.leg[legs].tolist(), chances=chances.ravel())
+        return said.Outlook(round=request.round, key=self._keys.public, free=free, knock_on=knock_on)
+
+    def on_briefing(self, request: said.Briefing) -> Receipt:
+        self._is_keyed = request.keys[request.me] == self._keys.public  # not so, if it hears this after a restart
+        shared, self._knock_on = self._keys.secrets(request.keys), request.knock_on
+        self._total_masks = Masks.around(shared, request.me, 1, np.uint64)
+        if request.free is not None:
+            self._masks, self._free = (
+                Masks.around(shared, request.me, len(request.free), np.uint32),
+                request.free.astype(np.float64),
+            )
+            self._borne = self._trips.bearers(self.plan, self._breaks) == self.name
+            self._rebooking = Rebooking.of(self._trips, self.plan, self._breaks.take(self._borne), self._free)
+        return Receipt(round=request.round)
+
+    def on_seat_prices(self, request: said.SeatPrices) -> Load | Receipt:
+        self._prices = request.prices.astype(np.float64)
+        self._wanted = self._rebooking.wanted(self._prices, request.smoothing)
+        load = Load(round=request.round, load=self._masks.hide(self._wanted))
+        return load if self._is_keyed else Receipt(round=request.round)
+
+    def on_seat_offer(self, request: said.SeatOffer) -> said.SeatsTaken:
+        room = request.room.astype(np.float64)
+        if request.share is not None:
+            room = np.minimum(room, np.rint(self._wanted * request.share))
+        self.journeys = Journeys(self._rebooking, self._rebooking.solve(room))
+        return said.SeatsTaken(round=request.round, taken=self._rebooking.legs.T @ self.journeys.taken)
+
+    def appraise(self) -> float:
+        """Works out the `cost` of the plan under review, and returns what it saves on the baseline."""
+        day, plan = self.day.paid_by(self.name), self.plan
+        self._latest = Values.of(day)
+        if self._count_seats:
+            losses = np.zeros(len(self._breaks))
+            losses[self._borne] = self.journeys.losses
+            self.cost = self._trips.real_costs(plan, self._breaks, losses)[self.name]
+            self._latest = Valuer(self._trips, plan, self._free, self._prices * self._trips.minute).values(day)
+        else:
+            self.cost = price(day, plan).by_operator[self.name]
+        if self._scatter:
+            spread, legs, links = self._spread(replace(connections_under(day, plan), stake=self._latest.stakes))
+            on_legs, on_links = spread.surcharges(links)
+            self.cost += float(on_legs[day.timetable.operator[legs] == self.name].sum() + on_links.sum())
+        if self._is_baseline:
+            self._baseline, self.baseline = self.cost, plan
+        return self._baseline - self.cost
+
+    def on_appraise(self, request: said.Appraise) -> said.Appraisal | Receipt:
+        return self.appraisal(request, self.appraise())
+
+    def appraisal(self, request: said.Appraise, saving: float) -> said.Appraisal | Receipt:
+        """Returns the reply that tells this saving."""
+        if not self._is_keyed:
+            return Receipt(round=request.round)
+        totals = self._total_masks.hide(np.array([saving]))
+        return said.Appraisal(round=request.round, saving=None if request.sealed else saving, totals=totals)
+
+    @property
+    def saving(self) -> float:
+        """What the plan last reviewed truly saves it on the baseline."""
+        return self._baseline - self.cost
+
+    def terms(self, share: float, reach: int | None) -> CostTerms:
+        """Returns its model of the cost near the plan last reviewed. Values move by the `share` towards it."""
+        day, own = self.day.paid_by(self.name), self._books.legs
+        self._values = values = self._values.towards(self._latest, share)
+        links = replace(day.connections, stake=values.stakes).joined(values.fallbacks)
+        table = -(values.relief * tabulated_delays(day))[:, own]
+        if self._scatter and share:
+            spread, legs, near = self._spread(links)
+            table += spread.delay_table(near, reach)[: len(table), np.searchsorted(legs, own)]
+            near = spread.stepped(near, reach)
+            links = _merged(replace(near, feeder=legs[near.feeder], onward=legs[near.onward]), day)
+        return CostTerms(own, table, values.cancel_costs[own], links)
+
+    def problem(self, step: said.Pass | None = None) -> OperatorSlice:
+        """Returns what it plans in a pass, or with none as the epoch begins."""
+        day = steadied(self.day) if self._steady else self.day
+        if step:
+            day = with_terms(day, [self.terms(step.share, step.reach)], self.plan, step.reach)
+        return OperatorSlice.of(day, self.name)
+
+    @cached_property
+    def _values(self) -> Values:
+        return Values.of(self.day.paid_by(self.name))
+
+    def _spread(self, links: Connections) -> tuple[Spread, Ints, Connections]:
+        """Returns the lateness of its own legs and of those in the connections, those legs, and the connections."""
+        assert self._scatter
+        legs = np.union1d(self._books.legs, np.r_[links.feeder, links.onward])
+        part = replace(self.day, connections=links).part(legs)
+        spread, posted = Spread(part, self.plan.take(legs), self._scatter), self._knock_on
+        if posted:
+            chances = posted.chances.reshape(len(posted.legs), -1)
+            spread.knock_on[ints(part.timetable.index[leg] for leg in posted.legs)] = chances
+        return spread, legs, part.connections
+
+    def _positions(self, request: WithPlan) -> Ints:
+        return ints(self._books.timetable.index[leg] for leg in request.plan)
+
+    def _moved(self, plan: Plan, request: WithPlan) -> Plan:
+        told, legs = as_plan(list(request.plan), request.plan, request.altered), self._positions(request)
+        columns = [getattr(plan, each.name).copy() for each in fields(Moves)]
+        for column, each in zip(columns, fields(Moves), strict=True):
+            column[legs] = getattr(told, each.name)
+        return plan.timed(Moves(*columns))
+
+    def _decided(self, plan: Plan, decisions: said.Decisions | None) -> Plan:
+        if not decisions:
+            return plan
+        own = replace(plan.take(self._books.legs), **{name: np.array(column) for name, column in decisions})
+        return plan.with_rows(self._books.legs, own)
+
+
+def _merged(links: Connections, day: Day) -> Connections:
+    """Plans differ by whole steps, so rows of two legs whose slacks fall within one step are one row."""
+    links = links.take(links.stake > 0)
+    if day.ops.transfers or day.ops.resources:  # stands and buses change the slack by minutes
+        return links
+    slack = links.slack // day.step * day.step
+    keys = np.c_[links.feeder, links.onward, slack]
+    _, first, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    stakes = np.bincount(same.ravel(), links.stake, len(first)).astype(np.float64)
+    return replace(links.take(first), slack=slack[first], stake=stakes)

@@ -1,0 +1,297 @@
+"""The simulated world around the talks. It hands each party its own slice and its own news, and the loop the filing."""
+
+import logging
+from collections.abc import Collection, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import IO, Any, Protocol
+
+import mesa
+import numpy as np
+
+from holdover.agents.accounts import decisions_of
+from holdover.agents.kinds import agent_for
+from holdover.agents.operator import OperatorAgent
+from holdover.agents.party import release
+from holdover.agents.strategy import Misreporting, Strategy
+from holdover.coordination.epochs import RESPONSE_TO, Epoch, Ready
+from holdover.coordination.local import LocalTransport
+from holdover.coordination.market import Market
+from holdover.coordination.mechanism import Mechanism
+from holdover.coordination.messenger import Messenger
+from holdover.coordination.negotiation import Negotiation, Rounds
+from holdover.coordination.offers import ByOffers
+from holdover.coordination.options import TalkOptions
+from holdover.coordination.parties import (
+    ATFM,
+    Participant,
+    Transport,
+    airport_party,
+    answer_of,
+    manager_party,
+    operator_party,
+)
+from holdover.coordination.plans import as_fields
+from holdover.coordination.review import Review, passes
+from holdover.coordination.windows import as_parts
+from holdover.io.errors import did_you_mean
+from holdover.io.options import bad_option
+from holdover.local_solvers.recovery.completion import Completions
+from holdover.scenarios.checker import Violation, violations
+from holdover.scenarios.day import Day
+from holdover.scenarios.infrastructure.contests import LINE
+from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.pricing import price
+from holdover.scenarios.slices import Filing
+from holdover.scenarios.trips import Trips
+from holdover.scenarios.uncertainty import scatter_of
+
+logger = logging.getLogger(__name__)
+
+
+class Host(Protocol):
+    """A service that gives seats to outsiders, and stores each round so that the talks survive a restart."""
+
+    outside: list[str]
+
+    def transport(self, inner: Transport) -> Transport: ...
+
+    def sit(self, venue: "Venue", market: Market, most: int) -> Rounds: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Plugins:
+    """What only a program can hand to the talks."""
+
+    mechanism: Mechanism | None = None
+    strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    participants: Mapping[str, Participant] = field(default_factory=dict)
+    transcript: IO[str] | None = None
+    transport: Transport | None = None  # in process, if there is none
+    host: Host | None = None
+
+    @classmethod
+    def of(cls, options: TalkOptions, operators: Collection[str], **given: Any) -> "Plugins":
+        """Returns those that are given. Raises `InputError` for one that is of no use or contradicts an option."""
+        plugins = cls(**{name: each for name, each in given.items() if each is not None})
+        if plugins.mechanism is not None and not isinstance(plugins.mechanism, Mechanism):
+            raise bad_option("mechanism", f"{plugins.mechanism!r} is no instance of holdover.Mechanism")
+        if plugins.mechanism and (options.protocol or options.payments):
+            raise bad_option("mechanism", "it has its own protocol and payments. Leave those out")
+        for name, strategy in plugins.strategies.items():
+            if name not in operators:
+                raise bad_option("strategies", f"there is no operator {name!r}.{did_you_mean(name, operators)}")
+            if not isinstance(strategy, Strategy):
+                raise bad_option("strategies", f"{strategy!r} is no instance of holdover.Strategy")
+            if name in options.misreport or operator_party(name) in plugins.participants:
+                raise bad_option("strategies", f"{name} misreports or is a participant, and so has a strategy already")
+        return plugins
+
+
+def mechanism_for(options: TalkOptions, plugins: Plugins) -> Mechanism:
+    """Returns a mechanism for one run, with no memory of any other."""
+    if plugins.mechanism:
+        return deepcopy(plugins.mechanism)
+    if options.is_sealed:
+        from holdover.coordination.sealed.mechanism import Sealed  # which loads the compiler
+
+        return Sealed()
+    return ByOffers(payments=options.payments != "none")
+
+
+class Venue:
+    """Seats the parties once, and has the loop play one epoch after another. With `has_news`, there can be several."""
+
+    def __init__(
+        self,
+        model: mesa.Model,
+        day: Day,
+        trips: Trips | None,
+        options: TalkOptions,
+        plugins: Plugins,
+        has_news: bool = False,
+    ) -> None:
+        self._model, self._trips, self.options, self._plugins = model, trips, options, plugins
+        self._static = self.day = self._without_stay_outs(day)
+        self._scatter = [] if options.scatter is None else scatter_of(options.scatter)
+        mechanism, host = mechanism_for(options, plugins), plugins.host
+        self._has_terms = bool(self._scatter) or options.count_seats
+        self._reviews = self._has_terms or mechanism.needs_last_consent or bool(plugins.strategies)
+        self._has_epochs, self._guests = (
+            self._reviews or has_news,
+            {*plugins.participants, *(host.outside if host else ())},
+        )
+        transport = plugins.transport or LocalTransport(plugins.participants)
+        # A short deadline is meant for outsiders, and not for a host's own agents.
+        deadline = max(options.deadline, TalkOptions().deadline) if host else options.deadline
+        self._messenger = Messenger(
+            host.transport(transport) if host else transport,
+            Filing.of(self.day),
+            deadline,
+            plugins.transcript,
+            self._guests,
+            options.keep_going,
+        )
+        self.negotiation = Negotiation(
+            self._messenger, mechanism, options, self._seat_keepers, self._audit if self._guests else None
+        )
+        if host:
+            self.negotiation.sit = lambda market, most: host.sit(self, market, most)
+        self._seated, self._told, self._epochs = set[str](), set[str](), 0
+        self._seat([*map(operator_party, day.timetable.operators), *[ATFM] * (not mechanism.sealed)])
+        self.running = False
+        self.now: int | None = None
+
+    @property
+    def plan(self) -> Plan:
+        """The agreed plan, with the vehicles and actions that each operator makes of it."""
+        return self.day.status_quo if self.negotiation.keeps_baseline else self.completions.of(self.negotiation.plan)
+
+    @property
+    def bound(self) -> float | None:
+        """A planning cost that no plan of this epoch gets below, if the talks have proved one."""
+        ceiling, day = self.negotiation.ceiling, self.day
+        # The windows of bays count on the status quo's cancellations, so they can be stricter than the truth.
+        if ceiling is None or self.options.misreport or self._plugins.strategies or day.ops.airside.bays:
+            return None
+        return self._start_cost - ceiling
+
+    def begin(self, day: Day, now: int | None = None) -> None:
+        """Begins an epoch on the day as it is known `now`, and stops before its first round."""
+        self.day, self.now, self._epochs = self._without_stay_outs(day), now, self._epochs + 1
+        self.completions, self._told, self._review = Completions(self.day), set(), None
+        self._start_cost = price(self.day, self.completions.of(self.day.status_quo)).cost  # with what each does alone
+        self._filing = self._messenger.vetting.filing = Filing.of(self.day)
+        self._messenger.begin_again(self.negotiation.market.round + 2 if self._epochs > 1 else 0)
+        self._messenger.excluded.clear()
+        if self._has_epochs:
+            operators = self.day.timetable.operators
+            ready = self._tell([*map(operator_party, operators), *self._seated & {ATFM}])
+            follows = {name: ready[party].follows for name in operators if (party := operator_party(name)) in ready}
+            terms = self.options.count_seats, self.negotiation.mechanism.sealed
+            self._review = Review(self.negotiation.ask, self.day.timetable, follows, *terms)
+        schedule = passes(self.options.count_seats, bool(self._scatter), self._epochs == 1, len(day.timetable))
+        self._rounds = self.negotiation.epoch(self._filing, schedule, self._review if self._reviews else None)
+        self.step()
+        # A seat that no round of this epoch has needed can still be one that a later epoch needs.
+        known = self._seated | set(
+            map(airport_party, np.r_[day.timetable.origin, day.timetable.destination] if now else ())
+        )
+        for party in sorted(self._plugins.participants.keys() - known):
+            raise ValueError(f"there is no seat {party!r}.{did_you_mean(party, sorted(self._seated))}")
+
+    def step(self) -> None:
+        """Plays one round, and whatever follows it before the next."""
+        self.running = next(self._rounds, False) is None
+
+    def settle(self, flown: Plan, status_quo: Plan) -> None:
+        """Settles a day with news by what is flown, against the status quo under the same news."""
+        operator = self.day.timetable.operator
+        if self._epochs and self._review:
+            self.negotiation.close(
+                self._review,
+                flown,
+                status_quo,
+                lambda name, is_baseline: decisions_of(status_quo if is_baseline else flown, operator == name),
+            )
+
+    def close(self) -> None:
+        """Lets go of the agents' processes."""
+        self.running = False
+        self._messenger.transport.close()
+        release(self._model)
+
+    def _without_stay_outs(self, day: Day) -> Day:
+        return day.holding_still(np.isin(day.timetable.operator, self.options.stay_out))
+
+    def _seat_keepers(self, with_stakes: Collection[str]) -> list[str]:
+        """A place needs an agent if it has windows, runways, or connections between operators. So does a manager."""
+        day, hosted = self.day, self._plugins.host.outside if self._plugins.host else ()
+        limited = day.windows.place[~np.isin(day.windows.movement, ["sector", LINE])].tolist()
+        outside = (party.removeprefix(airport_party("")) for party in hosted if party.startswith(airport_party("")))
+        places = sorted({*with_stakes, *day.infrastructure.airports, *day.ops.airside.places, *limited, *outside})
+        parties = [*map(airport_party, places), *map(manager_party, day.infrastructure.managers)]
+        self._seat([party for party in parties if party not in self._seated])
+        if self._has_epochs:
+            self._tell([party for party in parties if party not in self._told])
+        return places
+
+    def _seat(self, parties: list[str]) -> None:
+        transport, seats, plugins = self._messenger.transport, dict[str, Participant](), self._plugins
+        for party in parties:
+            agent = agent_for(self._model, party, self._static, self.options.solver_seed, self._trips)
+            if isinstance(agent, OperatorAgent):
+                name, biases = agent.data.name, self.options.misreport
+                chosen = Misreporting(biases[name]) if name in biases else plugins.strategies.get(name, agent.strategy)
+                agent.strategy, agent.is_sealed = chosen, self.negotiation.mechanism.sealed
+            seats[party] = agent if transport.in_process else agent.detached()
+            if guest := plugins.participants.get(party):
+                seats[party] = Understudied(party, guest, seats[party]) if self._has_epochs else guest
+        self._seated.update(parties)
+        if seats:
+            transport.seat(seats)
+
+    def _tell(self, parties: list[str]) -> dict[str, Ready]:
+        """Sends these parties the epoch. One that does not take it in sits it out."""
+        replies = self._messenger.ask({party: self._news(party) for party in parties}, Ready)
+        self._told.update(parties)
+        self._messenger.excluded.update(set(parties) - replies.keys())
+        return replies
+
+    def _news(self, party: str) -> Epoch:
+        day, (role, _, name), flights = self.day, party.partition(":"), self.day.ops.flights
+        timetable, windows, more = day.timetable, day.windows, dict[str, Any]()
+        if role == "operator":
+            legs = timetable.operator == name
+            more = {"scatter": self._scatter, "count_seats": self.options.count_seats, "steady": self._epochs > 1}
+            more["decisions"] = decisions_of(day.status_quo, legs)
+        elif role == ATFM:
+            legs, more["windows"] = np.ones(len(timetable), bool), as_parts(self._filing.sectors)
+        else:
+            legs = self._filing.lines[name] if role == "manager" else timetable.calls_at(name)
+            own = (windows.place == name) & (windows.movement != "sector")
+            more["windows"] = as_parts(windows.take(own & ((windows.movement == LINE) == (role == "manager"))))
+        told = {
+            "ready": day.ready,
+            "latest": day.latest,
+            "held": flights.held,
+            "left": flights.left,
+            "landed": flights.landed,
+        }
+        # Only a leg's operator and ATFM know how far it can move.
+        more |= {key: column[legs & (role in ("operator", ATFM))] for key, column in told.items()}
+        return Epoch(round=0, now=self.now, **as_fields(timetable, day.status_quo, legs), **more)
+
+    def _audit(self, moves: Moves) -> dict[str, str]:
+        """Returns the outsiders whose rules, as the scenario has them, the plan breaks."""
+        broken = {_keeper(self.day, each): each.text for each in violations(self.day, self.completions.of(moves))}
+        return {party: why for party, why in broken.items() if party in self._guests}
+
+
+@dataclass
+class Understudied:
+    """A participant that may know only the messages of the rounds. The built-in agent then answers the others."""
+
+    party: str
+    guest: Participant
+    understudy: Participant
+    knows_epochs: bool = True
+
+    def handle(self, request: Any) -> Any:
+        if isinstance(request, Epoch) and self.knows_epochs:
+            if isinstance(answer := answer_of(self.guest, request), Ready):
+                return answer
+            self.knows_epochs, cause = False, getattr(answer, "detail", "its reply is not `ready`")
+            logger.warning(
+                "%s does not take in epochs (%s), so it plans without news, seats or scatter", self.party, cause
+            )
+        return (self.guest if self.knows_epochs or type(request) not in RESPONSE_TO else self.understudy).handle(
+            request
+        )
+
+
+def _keeper(day: Day, broken: Violation) -> str:
+    """Returns the party whose rule it is."""
+    if broken.place is None:
+        return operator_party(day.timetable.operator[broken.leg])
+    return (manager_party if broken.on_line else airport_party)(broken.place) if broken.place else ATFM

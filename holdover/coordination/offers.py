@@ -1,0 +1,85 @@
+"""The talks by offers: in each round ATFM prices and clears what the operators offer. See docs/protocol.md."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+from holdover.coordination.market import Market
+from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+from holdover.coordination.messages import Book, Clear, Package, PricedWindow, Verdict
+from holdover.coordination.parties import ATFM
+from holdover.coordination.settlement import Charge
+
+CALLS = 2  # for offers, in a round
+CLEARINGS = 4  # at most, in a round; twice as many while every package leaves somebody out of pocket
+_SMALL_CLASHES = 0.05  # a package whose clashes cost less than this share of its saving is not cleared again
+_CUSHION = 2  # without payments: how many times its loss in a refused package an operator must gain on paper
+_SLOW = 6e-2  # after a round that adds less than this share to the saving, operators make best replies
+_SPENT = 3e-4  # a round that adds less than this share ends the talks, if it had best replies or no more is left
+
+
+class ByOffers(Mechanism):
+    """With `payments`, losers are made whole and the surplus is shared. Without, no operator may lose."""
+
+    needs_last_consent = False
+
+    def __init__(self, payments: bool = True) -> None:
+        self.payments = payments
+        self._prices: list[PricedWindow] = []  # the last, from which a later epoch or pass starts
+
+    def open(self, market: Market) -> None:
+        market.collect_declarations()
+        market.agreement = replace(market.agreement, prices=market.agreement.prices or self._prices)
+
+    def round(self, market: Market) -> Iterator[Proposal]:
+        book, gains = market.book, (market.before + market.deal).savings
+        if book.open(None if self.payments else {name: max(gain, 0) for name, gain in gains.items()}) and all(
+            book.reprice(Book(round=market.round, offers=book.call(last=number == CALLS - 1)))
+            for number in range(CALLS)
+        ):
+            yield from self._packages(market)
+
+    def finished(self, market: Market) -> bool:
+        now, little = market.agreement, _SPENT * market.agreement.saving
+        proven = now.ceiling is not None and now.ceiling - now.saving <= little + 1e-6
+        market.agreement, self._prices = replace(now, slow=market.gained <= _SLOW * now.saving), now.prices
+        return market.gained <= little and (proven or (now.slow and not market.has_learnt))
+
+    def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
+        return super().charges(market, deal) if self.payments else []
+
+    def figures(self, market: Market) -> dict[str, Any]:
+        return {}
+
+    def _packages(self, market: Market) -> Iterator[Proposal]:
+        """Yields ATFM's packages, each of which heeds the objections to those before it."""
+        verdicts: list[Verdict] = []
+        cushions, tries, has_one = Counter[str](), 0, False
+        while tries < (2 * CLEARINGS if cushions and not has_one else CLEARINGS):
+            request = Clear(
+                round=market.round,
+                clashes=[clash for verdict in verdicts for clash in verdict.clashes],
+                limits=[limit for verdict in verdicts for limit in verdict.limits],
+                exclusions=[exclusion for verdict in verdicts for exclusion in verdict.exclusions],
+                cushions=cushions,
+                frozen=sorted(market.frozen),
+            )
+            package = market.messenger.ask({ATFM: request}, Package).get(ATFM)
+            if not (offers := list(chain(*package.awards.values())) if package else []):
+                return
+            absent = market.messenger.absent(market.round)
+            yield Proposal(offers)
+            answers = market.answers
+            verdicts, saving = list(answers.verdicts.values()), sum(answers.savings.values())
+            # A party that drops out costs no try: it can do so only once.
+            tries += market.messenger.absent(market.round) == absent
+            if not answers.confirmed:
+                continue
+            surcharges = sum(clash.surcharge for verdict in verdicts for clash in verdict.clashes)
+            has_one |= not answers.losses and saving > 1e-6
+            if not answers.losses and surcharges <= _SMALL_CLASHES * max(saving, 0):
+                return
+            if tries > 1:  # each clearing mends the known clashes and makes new ones
+                cushions.update({name: _CUSHION * loss for name, loss in (answers.losses or {}).items()})

@@ -1,0 +1,127 @@
+"""Collecting the offers of one round: the airports' postings, ATFM's prices, and the calls to the operators."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from holdover.coordination.agreement import Agreement
+from holdover.coordination.messages import (
+    Board,
+    Book,
+    Call,
+    Columnar,
+    ConnectionPrice,
+    Offers,
+    OfferTable,
+    Opening,
+    Posting,
+    PricedWindow,
+    Prices,
+    Standing,
+)
+from holdover.coordination.parties import ATFM, operator_party
+from holdover.scenarios.arrays import Ints, ints
+
+if TYPE_CHECKING:
+    from holdover.coordination.market import Market
+
+
+class OrderBook:
+    def __init__(self, market: "Market") -> None:
+        self._market, self._calls, self._unused = market, 0, 0.0
+        self._is_open: bool | None = None
+
+    def post(self, plan: Agreement, parties: Collection[str]) -> dict[str, Board]:
+        """Tells these airports and managers the plan that proposals count from, and returns their postings."""
+        declared, number = self._market.declared, self._market.round
+        requests = {
+            party: Standing(round=number, stakes=declared.stakes.take(own), **plan.of_legs(declared.concerns[party]))
+            for party, own in declared.stakes_at.items()
+            if party in parties and party not in declared.missing
+        }
+        return self._market.messenger.ask(requests, Board)
+
+    def open(self, budgets: Mapping[str, float] | None = None) -> bool:
+        """Has ATFM post its prices, once in a round, and returns whether it has."""
+        if self._is_open is None:
+            now, declared, _ = self._market.agreement, self._market.declared, self._postings
+            opening = Opening(
+                round=now.round,
+                plan=now.plan,
+                altered=now.altered,
+                windows=declared.windows + now.limits,
+                stakes=declared.stakes,
+                prices=now.prices,
+                connections=now.connections,
+                exclusions=now.exclusions,
+                budgets=None if budgets is None else dict(budgets),
+            )
+            self._is_open = self.reprice(opening)
+        return self._is_open
+
+    def reprice(self, request: Opening | Book) -> bool:
+        """Takes ATFM's new prices, and returns whether it gave any."""
+        market = self._market
+        if prices := market.messenger.ask({ATFM: request}, Prices).get(ATFM):
+            market.agreement, self._unused = replace(market.agreement, prices=prices.windows), prices.unused
+            if isinstance(request, Book):
+                market.agreement = replace(market.agreement, connections=prices.connections)
+        return prices is not None
+
+    def call(self, last: bool) -> dict[str, OfferTable]:
+        """Returns each operator's new offers at the last prices."""
+        market, calls, (postings, positions) = self._market, {}, self._postings
+        declared, now = market.declared, market.agreement
+        names = [n for n in market.operators if operator_party(n) not in declared.missing and n not in now.refusing]
+        windows = Columnar.of(PricedWindow, now.prices)
+        for name in names:
+            own = np.isin(positions, declared.stakes_on[name], kind="table")
+            calls[operator_party(name)] = Call(
+                round=now.round,
+                number=self._calls,
+                last=last,
+                **now.of_legs(declared.concerns[operator_party(name)]),
+                windows=windows,
+                postings=postings.take(own),
+                connections=None if now.connections is None else _prices_on(positions[own], now.connections),
+                best_reply=now.slow,
+            )
+        replies, self._calls = market.messenger.ask(calls, Offers), self._calls + 1
+        offers = {name: OfferTable.of(replies[p].offers) for name in names if (p := operator_party(name)) in replies}
+        market.agreement = replace(now, offers=now.offers + sum(map(len, offers.values())))
+        self._certify([reply.gain for reply in replies.values()])
+        return offers
+
+    def ensure_called(self) -> None:
+        """An operator learns the agreed plan from the round's first call, so it must have one before a proposal."""
+        if not self._calls:
+            self.open()
+            self.call(last=False)
+
+    @cached_property
+    def _postings(self) -> tuple[Columnar[Posting], Ints]:
+        """The postings of the airports that answer, and their positions among the stakes."""
+        rows = self._market.declared.stakes_at
+        boards = self.post(self._market.agreement, rows)
+        postings = Columnar.joined(Posting, (Columnar.of(Posting, board.postings) for board in boards.values()))
+        return postings, np.concatenate([ints([]), *(rows[party] for party in boards)])
+
+    def _certify(self, gains: list[float | None]) -> None:
+        """Tightens the Lagrangian bound: what each operator could gain at the prices, plus the worth of what is unused.
+
+        That needs everybody's word, ATFM's own prices, and no limit that may be stricter than the truth.
+        """
+        market, known = self._market, [gain for gain in gains if gain is not None]
+        now, is_whole = market.agreement, not (market.messenger.absent(market.round) or market.declared.missing)
+        if len(known) == len(now.savings) and is_whole and not now.limits:
+            ceiling = now.saving + self._unused + sum(known)
+            market.agreement = replace(now, ceiling=ceiling if now.ceiling is None else min(ceiling, now.ceiling))
+
+
+def _prices_on(stakes: Ints, prices: Columnar[ConnectionPrice]) -> Columnar[ConnectionPrice]:
+    """Returns the prices on these stakes, which are in order, with positions among them."""
+    own = prices.take(np.isin(prices.columns["stake"], stakes, kind="table"))
+    return Columnar(ConnectionPrice, own.columns | {"stake": np.searchsorted(stakes, own.columns["stake"])})

@@ -1,0 +1,157 @@
+"""The review of a plan: what it truly saves each operator, found by messages, with no pooled data.
+
+Under scatter and with seats counted, an operator's cost depends on the others. Each posts its free seats and the
+knock-on of the legs that others connect with. The free seats are then shared rows: ATFM prices them against the total
+demand, which is all that the masks let it see, and each operator rebooks its own passengers within its share.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from holdover.coordination import epochs as said
+from holdover.coordination.plans import as_fields
+from holdover.coordination.sealed.masks import opened
+from holdover.scenarios.arrays import Floats, Ints, ints
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.timetable import Timetable
+
+# Puts requests to operators by name, and returns the sound replies.
+Ask = Callable[[Mapping[str, Any]], Mapping[str, Any]]
+# The logit scale in each exchange, in minutes. This is Sinkhorn's method with a falling temperature.
+_SMOOTHING = np.geomspace(300, 5, 30)
+_SMALL = 200  # legs
+_FEWEST = 1e-4  # seats, in place of a demand of none
+
+
+@dataclass(frozen=True)
+class PassTerms:
+    """How far a pass may go: see the message `Pass`. Undamped, all would turn to the same few seats."""
+
+    share: float
+    reach: int | None = None
+
+
+def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int) -> list[PassTerms]:
+    """Returns the passes of one epoch. A later epoch needs fewer, since it starts near a good plan.
+
+    On a small day one misjudged move can outweigh all others, so the first pass there goes by the planning cost.
+    """
+    plain = [PassTerms(0)]
+    if not (count_seats or has_scatter):
+        return plain
+    wide = [PassTerms(0.8), PassTerms(0.5)][: 1 + (count_seats and is_first_epoch)]
+    near = [PassTerms(0.4, 10), PassTerms(0.4, 5)] if has_scatter else [PassTerms(0.4)]
+    return plain * (legs <= _SMALL) + wide + near[: len(near) if is_first_epoch else has_scatter]
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """`savings` are by operator, and are not told in sealed talks. Those who cannot run the plan are `unable`."""
+
+    saving: float
+    savings: dict[str, float]
+    unable: list[str]
+
+
+class _DropOutError(Exception):
+    """An operator has failed or was restarted, so the masks no longer cancel."""
+
+
+class Review:
+    """Holds the reviews of one epoch. `follows` has the legs of others that each operator must be told of."""
+
+    def __init__(
+        self, ask: Ask, timetable: Timetable, follows: Mapping[str, list[str]], count_seats: bool, sealed: bool
+    ) -> None:
+        self._ask, self._timetable, self._count_seats, self._sealed = ask, timetable, count_seats, sealed
+        self._follows = {name: set(legs) for name, legs in follows.items()}
+        self._told = {
+            name: np.union1d(self._own(name), ints(timetable.index[leg] for leg in legs))
+            for name, legs in follows.items()
+        }
+
+    def of(
+        self, plan: Moves, baseline: bool = False, decisions: Callable[[str], said.Decisions] | None = None
+    ) -> Reviewed:
+        """Reviews a plan. Only a simulator, which knows what was flown, can give each operator's `decisions`."""
+        for _ in range(2 * len(self._told)):
+            try:
+                return self._review(plan, baseline, decisions)
+            except _DropOutError:
+                continue
+        return Reviewed(0, {}, list(self._told))
+
+    def _review(self, plan: Moves, baseline: bool, decisions: Callable[[str], said.Decisions] | None) -> Reviewed:
+        everything = np.arange(len(plan))
+        outlooks = self._ask(
+            {
+                name: said.Survey(
+                    round=0,
+                    baseline=baseline,
+                    decisions=decisions(name) if decisions else None,
+                    **as_fields(self._timetable, plan, everything if self._count_seats else legs),
+                )
+                for name, legs in self._told.items()
+            }
+        )
+        if (unable := [name for name, each in outlooks.items() if not each.can_run]) or not outlooks:
+            return Reviewed(0, {}, unable)
+        self._present, keys = list(outlooks), [each.key for each in outlooks.values()]
+        free = np.zeros(len(plan))
+        for name, outlook in outlooks.items() if self._count_seats else ():
+            free[self._own(name)] = 0 if outlook.free is None else outlook.free
+        posted = {
+            leg: chances
+            for outlook in outlooks.values()
+            if outlook.knock_on and outlook.knock_on.legs
+            for leg, chances in zip(
+                outlook.knock_on.legs, np.split(outlook.knock_on.chances, len(outlook.knock_on.legs)), strict=True
+            )
+        }
+        self._ask_all(
+            lambda name: said.Briefing(
+                round=0,
+                keys=keys,
+                me=self._present.index(name),
+                free=free if self._count_seats else None,
+                knock_on=self._knock_on(posted, name),
+            )
+        )
+        if self._count_seats:
+            self._share_seats(free)
+        replies = self._ask_all(lambda _: said.Appraise(round=0, sealed=self._sealed))
+        total = opened(np.sum([each.totals for each in replies.values()], axis=0, dtype=np.uint64))
+        savings = {name: each.saving for name, each in replies.items() if not self._sealed}
+        return Reviewed(float(total[0]), savings, [])
+
+    def _knock_on(self, posted: Mapping[str, Floats], name: str) -> said.KnockOn | None:
+        legs = sorted(self._follows[name].intersection(posted))
+        return said.KnockOn(legs=legs, chances=np.concatenate([posted[leg] for leg in legs])) if legs else None
+
+    def _share_seats(self, free: Floats) -> None:
+        """Prices the free seats. Each operator then takes its share, and in a second turn what is left over."""
+        prices = np.zeros(len(free))
+        for smoothing in _SMOOTHING.tolist():
+            request = said.SeatPrices(round=0, prices=prices, smoothing=smoothing)
+            loads = [each.load for each in self._ask_all(lambda _, request=request: request).values()]  # type: ignore[misc]
+            wanted = np.maximum(opened(np.sum(loads, axis=0, dtype=np.uint32)), _FEWEST)
+            prices = np.maximum(prices + smoothing * np.log(wanted / np.maximum(free, 1)), 0)
+        left, taken = free, dict.fromkeys(self._present, 0 * free)
+        for share in (free / wanted, None):
+            for name in self._present:
+                room = left + taken[name]
+                if not (reply := self._ask({name: said.SeatOffer(round=0, room=room, share=share)}).get(name)):
+                    raise _DropOutError
+                taken[name], left = reply.taken, room - reply.taken
+
+    def _ask_all(self, request: Callable[[str], Any]) -> Mapping[str, Any]:
+        replies = self._ask({name: request(name) for name in self._present})
+        if len(replies) < len(self._present):
+            raise _DropOutError
+        return replies
+
+    def _own(self, name: str) -> Ints:
+        return np.flatnonzero(self._timetable.operator == name)

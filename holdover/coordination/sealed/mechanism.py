@@ -1,0 +1,215 @@
+"""The sealed talks. Each round tries for a whole deal from the status quo, and the best one stands."""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from holdover.coordination.market import EVERYBODY, Answers, Market
+from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+from holdover.coordination.messages import PricedWindow, Verdict
+from holdover.coordination.parties import Failure, operator_party
+from holdover.coordination.sealed.allotment import Wishing, claim, moves_of, revised
+from holdover.coordination.sealed.board import Board
+from holdover.coordination.sealed.masks import is_key
+from holdover.coordination.sealed.messages import Entry, Invitation, Link, Terms
+from holdover.coordination.sealed.pricing import Priced, auctioneer_of, find_prices
+from holdover.coordination.sealed.table import BeginAgainError, Table
+from holdover.coordination.settlement import Charge, added_up
+from holdover.coordination.windows import as_arrays, as_parts
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.slices import Filing
+
+_CLOSE, _CLOSE_WITH_FLEETS = 1.2e-2, 8e-3  # the gap at which prices have settled, as a share of the saving
+_TRIES = 8  # at allotting by wishes, on one round's prices
+_RESTARTS = 3  # of one round, for actors that died
+
+Proposing = Generator[Proposal, None, float | None]  # returns the saving of the proposal that was confirmed, if one was
+
+
+class Sealed(Mechanism):
+    """ATFM posts prices against masked loads, and each operator pays the price of the load that it adds."""
+
+    sealed, needs_last_consent, covers_losses = True, False, True
+
+    def __init__(self) -> None:
+        self._prices: dict[object, float] = {}  # the last of each row, from which a later epoch or pass starts
+        self._links: dict[str, list[Link]] = {}  # also of those who no longer answer, since they stay protected
+
+    def open(self, market: Market) -> None:
+        self._market = market
+        market.collect_declarations(with_stakes=False)
+
+    def round(self, market: Market) -> Iterator[Proposal]:
+        self._is_final = False
+        for _ in range(len(market.operators) + _RESTARTS):
+            try:
+                return (yield from self._bargain())
+            except BeginAgainError:
+                continue
+
+    def finished(self, market: Market) -> bool:
+        now, timetable = market.agreement, market.filing.timetable
+        loads = as_arrays(now.prices).load(timetable, market.moves).tolist()
+        prices = [
+            each.model_copy(update={"free": each.limit - load}) for each, load in zip(now.prices, loads, strict=True)
+        ]
+        market.agreement = replace(now, prices=prices)
+        return self._is_final
+
+    def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
+        return deal.charges
+
+    def figures(self, market: Market) -> dict[str, Any]:
+        return {"protocol": "sealed", "prices_settled": market.agreement.settled}
+
+    def answers(self, market: Market, proposal: Proposal) -> Answers:
+        """Each operator checks in private that it can run its part and that it gains."""
+        table, plan = self._table, self._plan
+        board, amounts = table.board, added_up(proposal.charges, market.operators)
+        missed, verdicts = 1 * board.links.missed(plan), {}
+        try:
+            consents = table.ask_all(
+                lambda at: Terms(
+                    round=market.round,
+                    moves=moves_of(board, plan, board.owner == at),
+                    missed=missed[board.links_of[at]],
+                    amount=amounts[board.parties[at]],
+                )
+            )
+        except BeginAgainError:
+            self._is_whole = False
+            return Answers({}, False, {})
+        for name, each in zip(board.parties, consents, strict=True):
+            agrees = each.can_run and each.accepts
+            verdicts[operator_party(name)] = Verdict(round=market.round, confirmed=agrees, exclusions=each.exclusions)
+        keepers = market.verdicts(proposal, with_operators=False)
+        for party, verdict in keepers.verdicts.items():
+            if not (verdict.confirmed or verdict.limits or verdict.exclusions):
+                market.messenger.dismiss(
+                    market.round, party, Failure("nonsense", "it refused a plan and gave no limit")
+                )
+        # An airport that neither confirms nor objects has dropped out or was restarted.
+        self._is_whole = keepers.confirmed or any(each.limits or each.exclusions for each in keepers.verdicts.values())
+        confirmed = keepers.confirmed and all(each.confirmed for each in verdicts.values())
+        return Answers({**verdicts, **keepers.verdicts}, confirmed, {EVERYBODY: table.totals(consents)[0]})
+
+    def _bargain(self) -> Iterator[Proposal]:
+        market, known = self._market, self._known()
+        if not (entries := self._entries()):
+            self._is_final = True
+            return
+        links = [link for name in sorted(self._links) for link in self._links[name]]
+        windows = as_parts(market.filing.sectors) + market.declared.windows + market.learnt
+        board = Board(self._open_filing(), windows, links, list(entries))
+        self._table = table = Table(market.messenger, market.round, board, [entry.key for entry in entries.values()])
+        rows = [
+            *board.window_parts,
+            *zip((board.link_parts[link] for link in board.link), board.late.tolist(), strict=True),
+        ]
+        auctioneer = auctioneer_of(table, np.array([self._prices.get(row, 0) for row in rows], float))
+        only_retimes = all(each.only_retimes for each in entries.values()) and not board.filing.status_quo.altered.any()
+        priced = find_prices(table, auctioneer, _CLOSE if only_retimes else _CLOSE_WITH_FLEETS)
+        is_proof = len(entries) == len(market.operators) and not (market.agreement.limits or self._absent())
+        if only_retimes:
+            found = yield from self._best_by_wishes(priced, Wishing(table, auctioneer, priced))
+        else:
+            nobody, none = np.zeros(len(entries), bool), as_arrays([])
+            taken = claim(table, auctioneer, priced, market.round - 1)
+            plan = revised(table, board.filing.status_quo, priced, none, board.protected(), nobody, taken)
+            plan = revised(table, plan, priced, none, board.protected(), nobody) if plan else None
+            found = yield from self._propose(plan, priced)
+        self._prices.update(zip(rows, priced.prices.tolist(), strict=True))
+        ceilings = [market.agreement.ceiling, priced.ceiling if is_proof else None]
+        market.agreement = replace(
+            market.agreement,
+            settled=priced.settled,
+            prices=[
+                PricedWindow(**vars(window), free=0, price=price)
+                for window, price in zip(board.window_parts, priced.prices.tolist(), strict=False)
+                if window.place != "exclusion"
+            ],
+            ceiling=min((each for each in ceilings if each is not None), default=None),
+        )
+        self._is_final = (found is not None or not priced.settled) and self._known() == known
+
+    def _known(self) -> object:
+        """Returns what a further round would go by, that this one's prices did not."""
+        now = self._market.agreement
+        return now.limits, now.exclusions, len(self._absent() - self._market.messenger.absent(0))
+
+    def _absent(self) -> set[str]:
+        return self._market.messenger.absent(0) | self._market.messenger.absent(self._market.round)
+
+    def _open_filing(self) -> Filing:
+        """Returns the filing in which the legs at an airport that does not answer cannot move."""
+        filing, declared = self._market.filing, self._market.declared
+        stuck = [leg for party in self._absent() & declared.stakes_at.keys() for leg in declared.concerns[party]]
+        return filing.holding_still(np.isin(filing.timetable.leg, stuck)) if stuck else filing
+
+    def _entries(self) -> dict[str, Entry]:
+        market, entries = self._market, {}
+        names = {operator_party(name): name for name in market.operators if name not in market.agreement.refusing}
+        asked, index = [party for party in names if party not in self._absent()], market.filing.timetable.index
+        for party, entry in market.messenger.exchange(dict.fromkeys(asked, Invitation(round=market.round))).items():
+            if isinstance(entry, Failure) and entry.trouble == "restarted":
+                raise BeginAgainError
+            if not isinstance(entry, Entry | Failure):
+                entry = Failure("nonsense", "the answer to invitation is entry")
+            elif isinstance(entry, Entry) and not all(
+                link.payer == names[party] and link.feeder in index and link.onward in index for link in entry.links
+            ):
+                entry = Failure("nonsense", "a link names another payer, or a leg that there is not")
+            elif isinstance(entry, Entry) and not is_key(entry.key):
+                entry = Failure("nonsense", "its key is not one of X25519")
+            if isinstance(entry, Failure):
+                market.messenger.dismiss(market.round, party, entry)
+            else:
+                entries[names[party]], self._links[names[party]] = entry, entry.links
+        return dict(sorted(entries.items()))
+
+    def _best_by_wishes(self, priced: Priced, wishing: Wishing) -> Proposing:
+        """Tries each allotment. An operator that refuses one is asked again about the next."""
+        market, tried = self._market, []
+        refusing, clock = market.agreement.refusing, market.messenger.clock
+        for emphasis in wishing.emphases:
+            market.agreement = replace(market.agreement, refusing=refusing)
+            tried.append(((yield from self._by_wishes(priced, wishing, emphasis)), market.agreement.refusing))
+            if clock.seconds_left < clock.seconds / 4:
+                break
+        found, refusing = max(tried, key=lambda each: -np.inf if each[0] is None else each[0])
+        market.agreement = replace(market.agreement, refusing=refusing)
+        return found
+
+    def _by_wishes(self, priced: Priced, wishing: Wishing, emphasis: float) -> Proposing:
+        """Allots by the wishes. What a refusal teaches is heeded at once, at the same prices."""
+        market, table, board = self._market, self._table, self._table.board
+        known = set(board.window_parts)
+        for _ in range(_TRIES):
+            more, refusing = as_arrays([each for each in market.learnt if each not in known]), market.agreement.refusing
+            skipping, before = np.isin(board.parties, refusing), (self._known(), refusing)
+            protected = np.isin(board.links.payer, refusing) & ~board.links.missed(board.filing.status_quo)
+            protected |= board.protected()
+            plan = wishing.plan(more, skipping[board.owner] & ~board.still, protected, emphasis, market.messenger.clock)
+            found = yield from self._propose(plan and revised(table, plan, priced, more, protected, skipping), priced)
+            if found is not None or (self._known(), market.agreement.refusing) == before:
+                return found
+        return None
+
+    def _propose(self, plan: Moves | None, priced: Priced) -> Proposing:
+        """Proposes a plan that keeps the shared rows. Whoever refuses it without a reason keeps still."""
+        market, board, absent = self._market, self._table.board, self._absent()
+        if not plan or board.links.missed(plan)[board.protected()].any():
+            return None
+        if (board.windows.load(board.filing.timetable, plan) > board.windows.limit).any():
+            return None
+        self._plan, charges = plan, board.charges(plan, priced.prices, market.agreement.refusing)
+        yield Proposal([moves_of(board, plan, np.ones(len(plan), bool))], charges, afresh=True)
+        if not self._is_whole or self._absent() != absent:
+            raise BeginAgainError
+        verdicts = market.answers.verdicts
+        if not any(each.limits or each.exclusions for each in verdicts.values()):
+            refusing = [name for name in board.parties if not verdicts[operator_party(name)].confirmed]
+            market.agreement = replace(market.agreement, refusing=sorted({*market.agreement.refusing, *refusing}))
+        return market.answers.savings[EVERYBODY] if market.answers.confirmed else None

@@ -1,0 +1,108 @@
+"""A user's plain function as a method: it is shown the day, and returns the legs' delays."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from holdover.io.errors import did_you_mean
+from holdover.io.options import bad_option
+from holdover.planning.confirmation import refusals
+from holdover.planning.judging import Judge
+from holdover.planning.options import HINDSIGHT, METHOD_NAMES, Options
+from holdover.planning.planned import Planned, Run
+from holdover.scenarios.checker import violations
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Delays = Mapping[str, int]
+
+
+class DayView:
+    """The day as a method of your own sees it: with everybody's data, as far as it is known `now`.
+
+    The method returns the delay of each leg that it moves, in minutes, as a dictionary or a series by the leg's name.
+    Vehicles and cancellations stay as in the status quo. Times are minutes since 1970.
+
+    Attributes:
+        step: the minutes of which every delay is a multiple.
+        now: the minute of a re-planning, or None if the day is planned once.
+    """
+
+    def __init__(self, day: Day, run: Run) -> None:
+        self._day, self._run, self.step, self.now = day, run, day.step, run.now
+
+    @cached_property
+    def legs(self) -> "pd.DataFrame":
+        """A row for each leg: its timetable, its `status_quo` delay, and its range from `ready` to `latest`."""
+        import pandas as pd
+
+        day, public = self._day, ("leg", "operator", "mode", "origin", "destination", "departure", "arrival")
+        columns = {name: getattr(day.timetable, name) for name in public} | {"vehicle": day.status_quo.vehicle}
+        columns |= {"status_quo": day.status_quo.delay, "ready": day.ready, "latest": day.latest}
+        return pd.DataFrame(columns).set_index("leg")
+
+    @cached_property
+    def connections(self) -> "pd.DataFrame":
+        """A row for each connection. `payer` loses `stake` if `feeder` is over `slack` minutes later than `onward`."""
+        import pandas as pd
+
+        links, names = self._day.connections, self._day.timetable.leg
+        columns = {name: getattr(links, name) for name in ("slack", "passengers", "stake", "payer")}
+        return pd.DataFrame({"feeder": names[links.feeder], "onward": names[links.onward], **columns})
+
+    def cost(self, delays: Delays) -> float:
+        """Returns what a plan with these delays costs, by the cost that the run is judged on."""
+        return sum(self._judge.costs(self._plan(delays)).values())
+
+    def violations(self, delays: Delays) -> list[str]:
+        """Returns the rules that a plan with these delays breaks, in words. A feasible plan breaks none."""
+        plan = self._plan(delays)
+        return [each.text for each in violations(self._day, plan)] or list(refusals(self._day, plan))
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self._day, self._run.scatter, self._run.trips)
+
+    def _plan(self, delays: Delays) -> Plan:
+        index, planned = self._day.timetable.index, self._day.status_quo.delay.copy()
+        for leg, delay in delays.items():
+            if leg not in index:
+                raise ValueError(f"there is no leg {leg!r}.{did_you_mean(str(leg), index)}")
+            if not (np.isfinite(delay) and delay == int(delay)):
+                raise ValueError(f"the delay of {leg} is {delay}, which is no whole number of minutes")
+            planned[index[leg]] = delay
+        return self._day.status_quo.retimed(planned)
+
+
+def named(
+    operators: Collection[str], methods: Any, values: Mapping[str, Any]
+) -> tuple[Options, dict[str, Callable[[DayView], Any]]]:
+    """Returns the checked options of a run whose methods may be functions, and those functions by their names."""
+    is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
+    methods, functions, names = list(methods) if is_many else [methods], dict[str, Any](), []
+    for each in methods:
+        name = getattr(each, "__name__", type(each).__name__) if callable(each) else each
+        if callable(each):
+            name = name if name.isidentifier() else f"function-{len(functions) + 1}"
+            if name.lower() in map(str.lower, (*METHOD_NAMES, HINDSIGHT, *functions)):
+                raise bad_option("methods", f"two methods are called {name!r}. Rename the function")
+            functions[name] = each
+        names.append(name)
+    # Of the options, a function heeds the same as udpp: those that change the cost.
+    options = Options.given(operators, methods=["udpp" if callable(each) else each for each in methods], **values)
+    return options.model_copy(update={"methods": tuple(dict.fromkeys(names))}), functions
+
+
+def plan_by(name: str, function: Callable[[DayView], Any], day: Day, run: Run) -> Planned:
+    """Returns the function's plan. Raises `ValueError` if it gives none, or one that breaks a rule."""
+    delays = function(view := DayView(day, run))
+    if not hasattr(delays, "items"):
+        raise ValueError(f"{name} returned {type(delays).__name__}, and a method returns delays by leg")
+    for broken in view.violations(delays):
+        raise ValueError(f"{name} made an infeasible plan: {broken}")
+    return Planned(view._plan(delays))

@@ -1,0 +1,44 @@
+"""What changes in a party's own problem once the day is under way."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from holdover.scenarios.checker import broken_groundings
+from holdover.scenarios.costs import tabulated_delays, with_table
+from holdover.scenarios.day import Day
+from holdover.scenarios.plan import Moves
+from holdover.scenarios.recovery.airside import Airside
+from holdover.scenarios.timetable import Timetable
+
+_FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
+
+
+def steadied(day: Day) -> Day:
+    """Returns the day in which any change to the standing plan costs a little."""
+    moved = abs(tabulated_delays(day) - day.status_quo.arrival_delay)
+    return with_table(day, _FRICTION * day.costs.linear * moved)
+
+
+def groundings_still_kept(day: Day) -> Day:
+    """Returns the day without the maintenance that news came too late to keep, so that the rest can be planned."""
+    missed = broken_groundings(day, day.status_quo)
+    aircraft = {
+        tail: replace(frame, groundings=tuple(each for each in frame.groundings if each not in missed))
+        for tail, frame in day.ops.aircraft.items()
+    }
+    return replace(day, ops=replace(day.ops, aircraft=aircraft))
+
+
+def bays_still_kept(airside: Airside, timetable: Timetable, standing: Moves) -> Airside:
+    """Returns the airports' rows with each limit on bays starting only once the standing plan keeps it."""
+    leaves, bays = timetable.departure + standing.delay, []
+    for row, apron in zip(airside.bays, airside.aprons(timetable), strict=True):
+        if len(over := apron.overloads(timetable, standing)):
+            going = leaves[apron.departures[~standing.cancelled[apron.departures]]]
+            freed = np.unique(going[going > over[-1]]).tolist()
+            clear = (at for at in freed if not len(replace(apron, start=at).overloads(timetable, standing)))
+            row = row.model_copy(update={"start": row.start + timedelta(minutes=next(clear, apron.end) - apron.start)})
+        bays += [row] * (row.start < row.end)
+    return replace(airside, bays=tuple(bays))
