@@ -42,14 +42,15 @@ def improve_blockwise(
         return Retimed(start, relaxed.bound)
     rng, bound = np.random.default_rng(budget.seed), relaxed.bound
 
-    def close() -> bool:
-        return search.cost - bound <= gap * search.cost
+    def close(leeway: float = 0) -> bool:
+        return search.cost - bound <= (gap + leeway) * search.cost
 
     for number in range(_PASSES if search.cost > TOLERANCE else 0):
         if not budget.seconds_left or (number and close()):
             break
         report(f"pass {number + 1} of {_PASSES} at most, from a gap of {1 - bound / search.cost:.1%}")
-        if narrowed.is_huge and number == 2 and abs(relaxed.cost - bound) > gap / 4 * bound:
+        # A second estimate of the LP takes as long as the first, so it must be rough and the plan still far from it.
+        if narrowed.is_huge and number == 2 and abs(relaxed.cost - bound) > gap / 4 * bound and not close(gap / 4):
             relaxed = narrowed.relax() or relaxed
             bound, search = max(bound, relaxed.bound), LocalSearch(narrowed.program(), search.values, budget)
         doubtful = _doubtful(model, search.values, relaxed.values, widely=number > 2 and number % 2 == 1)

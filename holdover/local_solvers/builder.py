@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from holdover.local_solvers.linear import TOLERANCE, Program
@@ -40,7 +40,9 @@ class Builder:
         self._integer = [np.zeros(2, bool)]
         self._width, self._height = 2, 0
         self._charges: list[list[Floats]] = []
-        self._entries: list[list[Floats]] = []
+        self._rows: list[NDArray[np.int32]] = []
+        self._columns: list[NDArray[np.int32]] = []
+        self._weights: list[Floats] = []
         self._limits: list[Floats] = []
 
     def columns(self, count: int, integer: bool = True) -> Ints:
@@ -62,8 +64,11 @@ class Builder:
     def rows(self, limits: ArrayLike, *terms: Term) -> None:
         """Adds a row for each limit: the sum of its terms is at most that."""
         for term in terms:
-            rows, columns, weights = (each.ravel() for each in np.broadcast_arrays(*term))
-            self._entries.append([rows + self._height, columns, weights])
+            rows, columns, weights = np.broadcast_arrays(*term)
+            some = columns != ZERO
+            self._rows.append(rows[some].astype(np.int32) + self._height)
+            self._columns.append(columns[some].astype(np.int32))
+            self._weights.append(weights[some])
         self._limits.append(np.atleast_1d(np.asarray(limits, np.float64)))
         self._height += len(self._limits[-1])
 
@@ -107,18 +112,21 @@ class Builder:
         self.rows(np.full(len(times), units), *events.take(event).terms(row))
 
     def program(self) -> Program:
-        """The program without the rows that cannot bind, and without the two constant columns."""
-        columns, costs = (np.concatenate(each) for each in zip(*self._charges, strict=True))
-        cost = np.bincount(columns.astype(np.int64), costs, self._width).astype(np.float64)
-        rows, columns, weights = (np.concatenate(each) for each in zip(*self._entries, strict=True))
-        rows, columns, weights = rows.astype(np.int64), columns.astype(np.int64), weights.astype(np.float64)
-        constant, real = columns == ONE, columns > ONE
-        limits = np.concatenate(self._limits) - np.bincount(rows[constant], weights[constant], self._height)
-        shape = self._height, self._width - 2
-        matrix = sparse.csr_array((weights[real], (rows[real], columns[real] - 2)), shape=shape)
+        """Returns the program, without the two constant columns and the rows that cannot bind. Call it once."""
+        charged, costs = (np.concatenate(each) for each in zip(*self._charges, strict=True))
+        cost = np.bincount(charged.astype(np.int64), costs, self._width).astype(np.float64)
+        matrix = self._take_matrix()
+        limits, matrix = np.concatenate(self._limits) - matrix @ (np.arange(self._width) == ONE), matrix[:, 2:]
         matrix.eliminate_zeros()
-        binding = matrix.maximum(0).sum(axis=1) > limits + TOLERANCE
+        binding = matrix.maximum(0) @ np.ones(self._width - 2) > limits + TOLERANCE
         return Program(cost[2:], matrix[binding], limits[binding], np.concatenate(self._integer)[2:], float(cost[ONE]))
+
+    def _take_matrix(self) -> sparse.csr_array:
+        """Frees the entries as it goes, since on a large day they take gigabytes."""
+        rows, self._rows = np.concatenate(self._rows), []
+        columns, self._columns = np.concatenate(self._columns), []
+        weights, self._weights = np.concatenate(self._weights, dtype=np.float64), []
+        return sparse.csr_array((weights, (rows, columns)), shape=(self._height, self._width))
 
 
 def with_constants(values: Floats) -> Floats:

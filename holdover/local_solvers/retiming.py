@@ -113,7 +113,7 @@ class RetimingProgram:
 
 
 def retime(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
-    """The best plan found, which is never dearer than the feasible plan `start`."""
+    """Returns the best plan found, which is never dearer than the feasible plan `start`."""
     if problem.departure is None:
         found = improve(RetimingProgram(without_idle_holds(problem)), start, problem.cost(start), budget)
     else:
@@ -125,7 +125,7 @@ def retime(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
 
 
 def improve(model: RetimingProgram, start: Ints, before: float, budget: Budget) -> Retimed:
-    """The best plan found for the model or a variant of it; `start`, which costs `before`, if none is cheaper."""
+    """Solves the model by relax and fix. Returns `start`, which costs `before`, if it finds nothing cheaper."""
     program = model.program
 
     def neighbourhoods(relaxation: Relaxation) -> Iterator[Bools]:
@@ -141,12 +141,13 @@ def improve(model: RetimingProgram, start: Ints, before: float, budget: Budget) 
 
 
 def _sharing_a_price(program: Program, relaxation: Relaxation, columns: Bools) -> Bools:
+    """Adds the columns that share a row of positive dual with these."""
     rows = abs(program.rows[relaxation.prices > TOLERANCE])
     return columns | (rows.T @ (rows @ columns) > 0)
 
 
 def without_idle_holds(problem: Retiming) -> Retiming:
-    """Cuts off each leg's times past the last that a turn, a connection, a window or its costs could call for."""
+    """Drops each leg's latest times if no turn, connection, window or falling cost could make them worth taking."""
     times, turns, links = problem.times, problem.turns, problem.connections
     links = links.take(times.low[links.feeder] - links.slack // times.step <= times.high[links.onward])
     before, after = np.r_[turns.earlier, links.feeder], np.r_[turns.later, links.onward]
