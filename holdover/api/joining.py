@@ -20,7 +20,7 @@ from holdover.coordination.plans import as_plan
 from holdover.coordination.windows import as_arrays
 from holdover.io.errors import Fault, InputError
 from holdover.planning.live_day import LiveDay
-from holdover.results.reasons import UNEXPLAINED, Reasons
+from holdover.results.changes import UNEXPLAINED, Changes
 from holdover.scenarios.arrays import ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
@@ -55,7 +55,7 @@ def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
     delays = dict(zip(timetable.names, start.delay.tolist(), strict=True)) | seat.plan
     plan, windows = start.timed(as_plan(timetable.names, delays, seat.altered)), as_arrays(seat.prices)
     windows = replace(windows, limit=windows.load(timetable, plan) + ints(each.free for each in seat.prices))
-    for change in Reasons(replace(day, windows=windows), plan).changes(name) if role == "operator" else ():
+    for change in Changes(replace(day, windows=windows), plan).rows(name) if role == "operator" else ():
         leg, origin = change.leg, timetable.origin[change.leg]
         old, new = (atlas.clock(origin, timetable.departure[leg] + each.delay[leg]) for each in (start, plan))
         why = "Agreed for another operator's passengers or slot" if change.reason == UNEXPLAINED else change.reason

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from holdover.results.reasons import Reasons, passengers
-from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Plan
+from holdover.results.changes import Changes, passengers
 
 ROUTINE = "wait", "dropped connection"  # the kinds that a short list leaves out first
 
@@ -17,9 +15,8 @@ class Action:
     text: str
 
 
-def actions(day: Day, plan: Plan) -> list[Action]:
+def actions(table: Changes) -> list[Action]:
     """Returns the actions in the order in which the legs leave. Plain retimings are not among them."""
-    table = Reasons(day, plan)
     timetable, found = table.day.timetable, []
     names, leaves = timetable.names, (timetable.departure + table.plan.delay).tolist()
     for leg in sorted({*table.measures, *table.held, *table.dropped}, key=lambda leg: (leaves[leg], leg)):

@@ -5,9 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from holdover.results.reasons import Reasons
-from holdover.scenarios.day import Day
-from holdover.scenarios.plan import Plan
+from holdover.results.changes import Changes
 
 
 @dataclass(frozen=True)
@@ -29,11 +27,10 @@ class Deal:
     text: str
 
 
-def deals(day: Day, plan: Plan) -> list[Deal]:
+def deals(table: Changes) -> list[Deal]:
     """Returns a deal for each leg that is held or gives way to an earlier one, the largest net saving first."""
-    table = Reasons(day, plan)
     timetable, found = table.day.timetable, []
-    for row in table.changes():
+    for row in table.rows():
         if row.kind not in ("hold", "gives way") or row.for_leg is None:
             continue
         leg, payee = timetable.names[row.leg], str(timetable.operator[row.leg])

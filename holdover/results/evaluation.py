@@ -10,6 +10,7 @@ from holdover.planning.methods import recovering_operator
 from holdover.planning.options import RECOVERED
 from holdover.planning.planned import Planned, Run, Table
 from holdover.results.actions import Action, actions
+from holdover.results.changes import Changes
 from holdover.results.cost_curves import HEADER, cost_curves
 from holdover.results.infrastructure import with_schedule
 from holdover.results.passengers import JOURNEY_COLUMNS, Outcome, journey_rows
@@ -49,7 +50,7 @@ class Evaluator:
         if day.infrastructure:
             run.saying(method)("fitting the plan to the infrastructure")
             planned = with_schedule(day_of(run.scenario), planned)
-        taken, priced = actions(day, plan), price(day, plan)
+        taken, priced = actions(Changes(day, plan)), price(day, plan)
         before, (judged, journeys) = self._start[0], self._start if plan is day.status_quo else self._judged(plan)
         if planned.talks and (confirmed := planned.talks.confirmed):
             judged = judged | {name: before[name] - saving for name, saving in confirmed.items()}

@@ -11,7 +11,7 @@ from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.files import read_text
 from holdover.io.spellings import Reading
 from holdover.planning.confirmation import refusals
-from holdover.results.reasons import Reasons
+from holdover.results.changes import Changes
 from holdover.results.results import FORMAT, INPUTS
 from holdover.scenarios.checker import violations
 from holdover.scenarios.checks import unknown_leg
@@ -68,8 +68,8 @@ def explanation(scenario: Scenario, day: Day, plan: Plan, leg: int) -> Iterator[
     yield f"{name} of {timetable.operator[leg]}, from {timetable.origin[leg]} to {timetable.destination[leg]}"
     before, after = ("cancelled" if each.cancelled[leg] else clock(each.delay[leg]) for each in (start, plan))
     yield f"Scheduled {clock(0)}, with no coordination {before}, planned {after} (local time)."
-    table = Reasons(day, plan)
-    if change := next((each for each in table.changes() if each.leg == leg), None):
+    table = Changes(day, plan)
+    if change := next((each for each in table.rows() if each.leg == leg), None):
         yield f"Why: {change.reason}." + f" That is for {change.gainer}." * bool(change.gainer)
         if not plan.cancelled[leg] and plan.delay[leg] != start.delay[leg]:
             delay = int(start.delay[leg])

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from holdover.planning.confirmation import fitters, legs_at
-from holdover.results.reasons import slot_moves
+from holdover.results.changes import slot_moves
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan

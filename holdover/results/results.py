@@ -17,9 +17,9 @@ from holdover.io.tables import write_table
 from holdover.local_solvers.stopping import Horizon
 from holdover.planning.options import HINDSIGHT, METHOD_NAMES
 from holdover.planning.planned import Talks
+from holdover.results.changes import Changes
 from holdover.results.deals import Deal, deals
 from holdover.results.evaluation import Evaluated
-from holdover.results.reasons import Reasons
 from holdover.results.statements import payment_parts
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
@@ -78,7 +78,7 @@ class Results:
         self.scenario, self._methods, self._seed = scenario, dict(methods), seed
         self._rolling, self._basis, day = rolling, basis, day_of(scenario)
         self._day = day if status_quo is None else replace(day, status_quo=status_quo)
-        self._before, self._explained = price(self._day, self._day.status_quo), dict[str, Reasons]()
+        self._before, self._explained = price(self._day, self._day.status_quo), dict[str, Changes]()
         atlas = Atlas.of(scenario)
         self._local = cache(lambda place, when: atlas.time(place, when).isoformat(timespec="minutes"))
 
@@ -151,7 +151,7 @@ class Results:
 
     @cached_property
     def _deals(self) -> list[Deal]:
-        return deals(self._day, self._result("negotiated").planned.plan)
+        return deals(self._changes("negotiated"))
 
     def _share(self, result: Evaluated) -> float | None:
         """Of the best saving found under the same news. Without `central` there is no telling what is possible."""
@@ -203,14 +203,14 @@ class Results:
         cells |= self._decision(method, None)
         return list(cells), list(zip(*cells.values(), strict=True))
 
-    def _reasons(self, method: str) -> Reasons:
+    def _changes(self, method: str) -> Changes:
         if method not in self._explained:
-            self._explained[method] = Reasons(self._day, self._result(method).planned.plan)
+            self._explained[method] = Changes(self._day, self._result(method).planned.plan)
         return self._explained[method]
 
     def _decision(self, method: str, reader: str | None) -> dict[str, list[str]]:
         timetable, start, plan = self._day.timetable, self._day.status_quo, self._result(method).planned.plan
-        changes = {change.leg: change for change in self._reasons(method).changes(reader)}
+        changes = {change.leg: change for change in self._changes(method).rows(reader)}
         legs = np.flatnonzero(timetable.operator == reader) if reader else np.arange(len(plan))
         origins, found = timetable.origin[legs].tolist(), [changes.get(leg) for leg in legs.tolist()]
         times = {
@@ -218,7 +218,7 @@ class Results:
             for name, delay in (("scheduled", 0), ("uncoordinated", start.delay), ("planned", plan.delay))
         }
         words = {
-            "gains": ["; ".join(each.gains) if each else "" for each in found],
+            "gains": [each.gainer if each else "" for each in found],
             "reason": [each.reason if each else "" for each in found],
         }
         return {"origin": origins, "destination": timetable.destination[legs].tolist()} | times | words

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup
 
-from holdover.results.reasons import Change
+from holdover.results.changes import Change
 from holdover.results.statements import Item, payment_parts
 from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, signed, table, tiles
 from holdover.visual.page import page
@@ -78,7 +78,7 @@ def statement(view: Snapshot, operator: str) -> Markup:
 
 def operator_page(view: Snapshot, operator: str) -> str:
     """With no other operator's costs, bookings or plan."""
-    changes = view.reasons.changes(operator)
+    changes = view.table.rows(operator)
     costs = (
         (integer(view.before.by_operator[operator]), "its cost with no coordination"),
         (signed(view.gain(operator)), "its net gain"),

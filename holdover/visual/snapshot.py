@@ -13,11 +13,11 @@ from holdover.coordination.messages import PricedWindow
 from holdover.coordination.settlement import Charge
 from holdover.planning.planned import Planned
 from holdover.results.actions import Action, actions
+from holdover.results.changes import Change, Changes
 from holdover.results.deals import Deal, deals
-from holdover.results.reasons import Change, Reasons
 from holdover.results.statements import Item, saving_parts
 from holdover.scenarios.arrays import Ints, ints
-from holdover.scenarios.day import Connections, Day
+from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Moves, Plan
@@ -109,15 +109,15 @@ class Snapshot:
 
     @cached_property
     def actions(self) -> list[Action]:
-        return actions(self.day, self.plan)
+        return actions(self.table)
 
     @cached_property
-    def reasons(self) -> Reasons:
-        return Reasons(self.day, self.plan)
+    def table(self) -> Changes:
+        return Changes(self.day, self.plan)
 
     @cached_property
     def changes(self) -> list[Change]:
-        return self.reasons.changes()
+        return self.table.rows()
 
     @cached_property
     def saving_parts(self) -> dict[str, list[Item]]:
@@ -141,14 +141,7 @@ class Snapshot:
 
     @cached_property
     def deals(self) -> list[Deal]:
-        return deals(self.day, self.plan)
-
-    @cached_property
-    def held(self) -> Connections:
-        """Connections that the status quo misses, and that are kept because the onward leg waits."""
-        links, before = self.day.connections, self.day.status_quo
-        waits = self.plan.arrival_delay[links.feeder] - before.delay[links.onward] > links.slack
-        return links.take(links.missed(before) & ~links.missed(self.plan) & waits)
+        return deals(self.table)
 
     @cached_property
     def zone(self) -> tzinfo:

@@ -7,7 +7,7 @@ import pytest
 from small import capacity, leg, scenario, trip
 
 import holdover
-from holdover.results.reasons import UNEXPLAINED
+from holdover.results.changes import UNEXPLAINED
 from holdover.results.story import what_went_wrong
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import disrupt, generate

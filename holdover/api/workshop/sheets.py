@@ -8,7 +8,7 @@ import numpy as np
 from holdover.api.workshop.bodies import HOST, ConnectionRow, DealRow, LegRow, LimitRow, Move, Position, Sheet
 from holdover.api.workshop.game import Game, connection_keys
 from holdover.coordination.parties import ATFM
-from holdover.results.reasons import Reasons
+from holdover.results.changes import Changes
 from holdover.results.story import what_went_wrong
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.news import known_from, windows_known
@@ -26,7 +26,7 @@ class Sheets:
         self._has_left = day.timetable.departure + start.delay < now
         plans = [game.with_legs(deal.legs, game.proposal) for deal in game.state.deals]
         self._kept = [1 * self._missed - connections_under(day, plan).missed(plan) for plan in plans]
-        self._reasons = Reasons(day, game.proposal) if plans else None
+        self._changes = Changes(day, game.proposal) if plans else None
         known = {
             name: [row for row in getattr(scenario, name) if known_from(row) <= now]
             for name in ("delays", "capacities")
@@ -102,8 +102,8 @@ class Sheets:
                 )
 
     def _deals(self, operator: str) -> Iterator[DealRow]:
-        day, proposal = self._day, self._game.proposal if self._reasons else None
-        changes = self._reasons.changes(operator) if self._reasons else []
+        day, proposal = self._day, self._game.proposal if self._changes else None
+        changes = self._changes.rows(operator) if self._changes else []
         for number, (deal, kept) in enumerate(zip(self._game.state.deals, self._kept, strict=True)):
             if operator not in deal.savings:
                 continue

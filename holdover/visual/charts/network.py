@@ -17,17 +17,17 @@ _MOST_LABELS = 22
 
 
 def network(view: Snapshot) -> Markup:
-    layout = view.layout
+    layout, awaited = view.layout, view.table.awaited
     ends = np.r_[layout.origin, layout.destination]
     traffic = np.bincount(ends)
     delay = np.bincount(ends, np.tile(view.plan.delay, 2)) / traffic
-    held = np.bincount(layout.origin[view.held.onward], view.held.passengers, len(traffic)).astype(np.int64)
+    held = np.bincount(layout.origin[awaited.onward], awaited.passengers, len(traffic)).astype(np.int64)
     radius = (1.6 if len(traffic) > 40 else 3.5) + 8 * np.sqrt(traffic / traffic.max())
     marks = (
         path("land", (outline.tolist() for outline in layout.land)),
         _routes(view, layout),
         _transfers(layout, layout.changes, "before"),
-        _transfers(layout, np.c_[layout.destination[view.held.feeder], layout.origin[view.held.onward]], "bold held"),
+        _transfers(layout, np.c_[layout.destination[awaited.feeder], layout.origin[awaited.onward]], "bold held"),
         _places(view, layout, traffic, delay, held, radius),
         _labels(view, layout, np.lexsort((-traffic, held == 0)), radius + 4 * (held > 0)),
     )

@@ -35,10 +35,6 @@ class Change:
     saving: float = 0
     own_reason: str = ""
 
-    @property
-    def gains(self) -> tuple[str, ...]:
-        return (self.gainer,) * bool(self.gainer)
-
 
 class Link(NamedTuple):
     """A connection as one of its legs sees it. `other` is the leg at its other end."""
@@ -50,8 +46,11 @@ class Link(NamedTuple):
     needed: int  # the least delay of the onward leg that keeps it, in whole steps
 
 
-class Reasons:
-    """`minutes` and `cost` give, for each leg, how much later it leaves and how much more its delay costs."""
+class Changes:
+    """What a plan changes. `minutes` and `cost` say how much later each leg leaves and how much more its delay costs.
+
+    `held` and `dropped` give the connections that a leg waits for and goes without. `awaited` has all that are held.
+    """
 
     def __init__(self, day: Day, plan: Plan) -> None:
         self.day, self.plan, start = day, plan, day.status_quo
@@ -85,9 +84,10 @@ class Reasons:
         # A leg is held only if it waits for passengers longer than for its vehicle.
         awaited = ~missed & (needed > start.delay[links.onward]) & ~start.cancelled[links.onward]
         held = links.onward[awaited & (steps - day.step >= self._ready[links.onward])]
-        self.held = by_leg(awaited & np.isin(links.onward, held), "onward", "feeder")
+        awaited &= np.isin(links.onward, held)
+        self.awaited, self.held = links.take(awaited), by_leg(awaited, "onward", "feeder")
 
-    def changes(self, reader: str | None = None) -> list[Change]:
+    def rows(self, reader: str | None = None) -> list[Change]:
         """Returns the rows in the order in which the legs leave. An operator as `reader` gets only its own."""
         if reader is None:
             return list(self._rows.values())
