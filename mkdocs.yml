@@ -31,6 +31,7 @@ nav:
       - workshop.md
       - api.md
       - sweeps.md
+      - extending.md
   - Concepts:
       - concepts.md
       - methods.md

@@ -31,7 +31,7 @@ class Bidder:
         contending = times.leg[problem.usage[first.windows.columns["movement"] == LINE].indices]
         self._on_line = np.isin(self._maker.rotation, self._maker.rotation[contending])
         self._delay_costs, later = times.delay_costs(day), np.flatnonzero(times.steps > times.low[times.leg])
-        self._step_cost = float((self._delay_costs[later] - self._delay_costs[later - 1]).sum()) / max(len(later), 1)
+        self._step_cost = float(abs(self._delay_costs[later] - self._delay_costs[later - 1]).sum()) / max(len(later), 1)
         self._budget = Budget(seed=seed, nodes=10, gap=max(_MARGIN * self._step_cost, 1e-4))
         self.gain: float | None = None  # the most that it could save at the last call's prices, if it looked
 

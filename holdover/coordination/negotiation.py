@@ -166,13 +166,16 @@ class Negotiation:
             self.rounds, self.offers = self.rounds + 1, market.agreement.offers
 
     def _reviewed_passes(self, review: Review) -> Rounds:
-        """Each pass goes on from the plan of the last. The best one to which all consent stands."""
+        """Plays the passes. The best plan to which all consent stands, and a pass of small moves starts from that."""
         waiting, refusing = list(self._passes), set[str]()
         most = min(self._options.rounds, _ROUNDS) if len(waiting) > 1 else self._options.rounds
-        plan, deal = self._filing.status_quo, Deal()
+        plan, deal, is_refused = self._filing.status_quo, Deal(), False
         review.of(plan, baseline=True)
         while waiting and not self.out_of_time:
             terms, last = waiting.pop(0), self.market
+            if plan is not self._plan and (terms.reach or is_refused):
+                plan, deal = self._plan, self._deal
+                review.of(plan, baseline=plan is self._filing.status_quo)
             self.ask(dict.fromkeys(last.operators, said.Pass(round=0, share=terms.share, reach=terms.reach)))
             self.market = market = self._market(self._filing.about(plan, terms.reach), deal, refusing)
             market.agreement = _with_lessons(market, last.agreement)
@@ -188,11 +191,9 @@ class Negotiation:
                 cover, objecting = self._last_consent(deal, refusing)
                 if not objecting:
                     self._plan, self._deal, self._cover = plan, deal, cover
-            if found.unable or not refusing.issuperset(objecting):  # the others try again without them
+            if is_refused := bool(found.unable) or not refusing.issuperset(objecting):  # the others try again
                 waiting[:0] = [terms] * (not refusing.issuperset([*found.unable, *objecting]))
                 refusing.update(found.unable, objecting)
-                plan, deal = self._plan, self._deal
-                review.of(plan, baseline=plan is self._filing.status_quo)
 
     def _valued(self, deal: Deal, saving: float, savings: Mapping[str, float]) -> Deal:
         """Returns the deal with the reviewed savings. One who told none counts with what it confirmed in the rounds."""

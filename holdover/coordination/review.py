@@ -22,7 +22,7 @@ from holdover.scenarios.timetable import Timetable
 Ask = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 # The logit scale in each exchange, in minutes. This is Sinkhorn's method with a falling temperature.
 _SMOOTHING = np.geomspace(300, 5, 30)
-_SMALL = 200  # legs
+SMALL_DAY = 200  # legs
 _FEWEST = 1e-4  # seats, in place of a demand of none
 
 
@@ -44,7 +44,7 @@ def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int
         return plain
     wide = [PassTerms(0.8), PassTerms(0.5)][: 1 + (count_seats and is_first_epoch)]
     near = [PassTerms(0.4, 10), PassTerms(0.4, 5)] if has_scatter else [PassTerms(0.4)]
-    return plain * (legs <= _SMALL) + wide + near[: len(near) if is_first_epoch else has_scatter]
+    return plain * (legs <= SMALL_DAY) + wide + near[: len(near) if is_first_epoch else has_scatter]
 
 
 @dataclass(frozen=True)

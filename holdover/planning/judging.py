@@ -56,6 +56,8 @@ class Judge:
         best, least, last = day.status_quo, cost(day.status_quo), Planned(day.status_quo)
         for each in passes:
             start, reach = (day.status_quo, None) if bearer else (last.plan, each.reach)
+            if reach and start is not best:  # small moves are for the best plan, which must be reviewed again
+                cost(start := best)
             terms = [accountant.terms(each.share, reach) for accountant in self._accountants.values()]
             last = solve(with_terms(day, terms, start, reach))
             if (found := cost(last.plan)) < least:

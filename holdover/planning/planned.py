@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from holdover.coordination.messages import Exclusion, PricedWindow, Window
 from holdover.coordination.parties import Incident
+from holdover.coordination.review import SMALL_DAY
 from holdover.coordination.settlement import SHARE, Charge
 from holdover.local_solvers.recovery.search import is_large
 from holdover.local_solvers.stopping import Budget
@@ -15,6 +16,7 @@ from holdover.planning.options import Options
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.compiler import day_of, with_costs
 from holdover.scenarios.costs import CostModel
+from holdover.scenarios.day import Day
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.trips import Trips
@@ -38,7 +40,7 @@ class Progress:
 
     def __str__(self) -> str:
         left = self.seconds_left
-        rest = "" if left is None else f", about {f'{left:.0f} s' if left < 100 else f'{left / 60:.0f} min'} left"
+        rest = "" if left is None else f", up to about {f'{left:.0f} s' if left < 100 else f'{left / 60:.0f} min'} left"
         return f"{self.method}: {self.text}{rest}"
 
 
@@ -77,7 +79,7 @@ class Run:
     ) -> "Run":
         plugins, scenario = {name: each for name, each in plugins.items() if each}, with_costs(scenario, costs)
         is_open = not (options.protocol or options.payments or plugins.keys() & {"participants", "host", "mechanism"})
-        if is_open and "negotiated" in options.methods and is_large(day_of(scenario)):  # too much for offers
+        if is_open and "negotiated" in options.methods and _is_too_much_for_offers(day_of(scenario), options):
             options = options.model_copy(update={"protocol": "sealed"})
         scatter = () if options.scatter is None else tuple(scatter_of(options.scatter))
         options = options.model_copy(update={"scatter": scatter or None})
@@ -97,6 +99,12 @@ class Run:
 
     def saying(self, method: str) -> Callable[[str], object]:
         return lambda text: self.progress(Progress(method, text))
+
+
+def _is_too_much_for_offers(day: Day, options: Options) -> bool:
+    """With fleets, an airline's best reply can move hundreds of legs at once, and such offers clear badly."""
+    has_terms = options.scatter is not None or options.count_seats
+    return is_large(day) or bool(has_terms and day.ops.aircraft and len(day.timetable) > SMALL_DAY)
 
 
 @dataclass(frozen=True)

@@ -24,17 +24,19 @@ from holdover.planning.live_day import LiveDay
 from holdover.planning.methods import method_of, recovering_operator
 from holdover.planning.options import RECOVERED, Options
 from holdover.planning.planned import Planned, Progress, Run, Talks, time_left
-from holdover.scenarios.arrays import Bools, Ints
+from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.costs import CostModel
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.news import news_times
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import clock
 
+_FIRST_STEP = 3  # it plans the whole day, and takes about so many times as long as a later re-planning
 _LULL = 45  # minutes without a departure from the hub that part two banks
 _OPTIONS = [name for name in Options.model_fields if name not in ("methods", "rolling", "executor", "ray_address")]
 
@@ -285,12 +287,13 @@ def roll(method: str, run: Run) -> Planned:
     """The plan that was in fact run, when the day is over."""
     model = RollingModel(run.scenario, method, _run=run)
     records, began = model.datacollector.model_vars, time.monotonic()
+    busy = np.unique(-(-ints(news_times(run.scenario)) // model.interval)) * model.interval  # the steps with news
     while model.running:
         model.step()
         if method != "status-quo" and (model.now % 120 < model.interval or run.options.by_bank):
             saved = records["status_quo_cost"][-1] - records["cost"][-1]
             text = f"{clock(model.now)}, {saved:,.0f} saved{' as scheduled' * bool(run.scatter or run.trips)}"
-            left = time_left(began, float(model._live.left.mean()))
+            left = time_left(began, ((busy <= model.now).sum() + _FIRST_STEP) / (len(busy) + _FIRST_STEP))
             run.progress(Progress(method, text, model.steps, records["cost"][-1], left))
     return model.planned()
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
 from holdover.scenarios.day import Connections, Day, DelayCosts
 
-_SLOPE_MINUTES = 15  # over which a curve's first slope is taken, for the solvers that weigh a second of delay
+_SLOPE_MINUTES = 15  # over which a curve's first slope is taken, by which a trifle of a change is priced
 
 
 @dataclass(frozen=True, eq=False)

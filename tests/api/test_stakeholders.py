@@ -189,4 +189,6 @@ def test_with_only_an_airport_outside_the_host_gets_the_whole_report(server, sto
     talks = server.host.open_negotiation(stored, "airport:HUB")
     with SeatClient(server.url, talks.tokens["airport:HUB"]) as airport:
         airport.play(built_in_agent(airport, tmp_path))
-    assert "the day&#39;s delays cost 4,600" in server.host.file(server.host.wait(talks), "report.html")
+    assert "the day&#39;s delays have a planning cost of 4,600" in server.host.file(
+        server.host.wait(talks), "report.html"
+    )
