@@ -9,16 +9,17 @@ from holdover.agents.book import OfferBook, Terms
 from holdover.agents.party import PartyAgent
 from holdover.agents.shared_connections import ConnectionRows
 from holdover.coordination.epochs import Epoch, Ready
-from holdover.coordination.messages import Book, Clear, Exclusion, Opening, Package, PricedWindow, Prices, Span, Window
+from holdover.coordination.messages import Book, Clear, Opening, Package, PricedWindow, Prices, Window
 from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
-from holdover.coordination.windows import as_arrays, as_parts
+from holdover.coordination.windows import as_arrays, as_parts, as_rows
 from holdover.local_solvers.clearing import clear, clear_by_stretches, estimate_prices
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import floats
-from holdover.scenarios.infrastructure.contests import LINE
+from holdover.scenarios.plan import NEVER
 from holdover.scenarios.slices import Filing
+from holdover.scenarios.timetable import Presence, Windows
 
 _QUICK, _THOROUGH = (10, 1e-2, 150), (50, 3e-3, 500)  # of a clearing: nodes, relative gap and shortlist
 _QUICK_ROUNDS = 2  # whose large packages are mended by the next round anyway. With budgets, care does not pay
@@ -46,7 +47,8 @@ class AtfmAgent(PartyAgent):
         self._windows = [declared[window] for window in np.flatnonzero(contested)]
         self._free = np.maximum(windows.limit - windows.load(timetable, plan), 0)[contested]
         links = ConnectionRows(as_connections(request.stakes, timetable.index), filing, plan)
-        self._terms = Terms(links, windows.take(contested), [*request.exclusions, *self._train_turns], request.budgets)
+        rows = windows.take(contested).joined(as_rows([], request.exclusions)).joined(self._train_turns)
+        self._terms = Terms(links, rows, request.budgets)
         self._book = self._promising = OfferBook.empty(timetable, plan)
         self._frozen: list[str] = []
         last = {_key(window): window.price for window in request.prices}
@@ -63,13 +65,12 @@ class AtfmAgent(PartyAgent):
         terms = self._terms
         terms.clashes, terms.cushions = terms.clashes + request.clashes, request.cushions
         if request.limits or request.exclusions or request.frozen != self._frozen:
-            terms.windows = terms.windows.joined(as_arrays(request.limits))
-            terms.exclusions += request.exclusions
+            terms.windows = terms.windows.joined(as_rows(request.limits, request.exclusions))
             self._book, self._frozen = self._book.without(request.frozen), request.frozen
             self._reprice()
         nodes, gap, shortlist = _QUICK if request.round <= _QUICK_ROUNDS or terms.budgets else _THOROUGH
         budget, book = Budget(seed=self.seed, nodes=nodes, relative_gap=gap), self._promising
-        if (terms.windows.movement == LINE).any():
+        if terms.windows.is_path.any():
             book, leaves = self._book, self.data.timetable.departure + self._book.plan.delay
             taken = clear_by_stretches(
                 book.market(terms), leaves[book.offers.legs[book.offers.move_starts[:-1]]], budget
@@ -79,15 +80,15 @@ class AtfmAgent(PartyAgent):
         return Package(round=request.round, awards=book.only(taken).by_operator())
 
     @cached_property
-    def _train_turns(self) -> list[Exclusion]:
+    def _train_turns(self) -> Windows:
         """Trains on a manager's line are offered leg by leg, so the package must keep their turns."""
         filing, turns, names = self.data, self.data.train_turns, self.data.timetable.names
-        return [
-            Exclusion(spans=[Span(leg=names[earlier], least=late), Span(leg=names[later], most=late - slack - 1)])
+        return Windows.excluding(
+            (Presence(names[earlier], False, late, NEVER), Presence(names[later], False, 0, late - slack - 1))
             for earlier, later, slack in np.c_[turns.earlier, turns.later, turns.slack].tolist()
             for late in range(0, filing.latest[earlier] + 1, filing.step)
             if late >= filing.ready[earlier] and late - slack > filing.ready[later]
-        ]
+        )
 
     def _reprice(self) -> None:
         estimate = estimate_prices(self._book.market(self._terms), np.r_[self._link_prices, self._slot_prices])

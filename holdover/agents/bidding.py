@@ -12,8 +12,8 @@ from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.day import Day
-from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves
+from holdover.scenarios.timetable import LINE
 
 # Prices move, and whole offers fit together only if some that lose a little at the posted ones are made too.
 # These margins are in steps of delay of the operator's mean leg.

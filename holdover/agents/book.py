@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from holdover.agents.shared_connections import ConnectionRows
-from holdover.coordination.messages import Clash, Exclusion, Offer, OfferTable, Span
+from holdover.coordination.messages import Clash, Exclusion, Offer, OfferTable
+from holdover.coordination.windows import as_rows
 from holdover.local_solvers.clearing import LossLimits, Market
-from holdover.scenarios.arrays import Bools, Ints, expand, floats, ints
+from holdover.scenarios.arrays import Bools, Ints, floats, ints
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable, Windows
 
@@ -22,7 +23,6 @@ class Terms:
 
     connections: ConnectionRows
     windows: Windows
-    exclusions: list[Exclusion]
     budgets: Mapping[str, float] | None
     cushions: Mapping[str, float] = field(default_factory=dict)
     clashes: list[Clash] = field(default_factory=list)
@@ -63,12 +63,12 @@ class OfferBook:
         changes = links.changes(self._offer, offers.legs, offers.moves, len(offers))
         slots = self._slots(windows, offers.moves) - self._slots(windows, self.plan.take(offers.legs))
         free = np.maximum(windows.limit - windows.load(self.timetable, self.plan), 0)
-        (excluded, room), rivals = self._excluded(terms.exclusions), self._rivals()
-        hard = np.full(len(free) + len(room) + rivals.shape[0], -1)
+        rivals = self._rivals()
+        hard = np.full(len(free) + rivals.shape[0], -1)
         return Market(
             savings=offers.values + links.lost_alone(changes),
-            loads=sparse.vstack([changes, slots, excluded, rivals, self._clashing(clashes)], format="csr"),
-            room=np.r_[-links.agreed, free, room, np.ones(rivals.shape[0] + len(clashes), np.int64)],
+            loads=sparse.vstack([changes, slots, rivals, self._clashing(clashes)], format="csr"),
+            room=np.r_[-links.agreed, free, np.ones(rivals.shape[0] + len(clashes), np.int64)],
             penalty_of_row=np.r_[links.link, hard, len(links.links) + np.arange(len(clashes))],
             penalties=np.r_[links.links.stake, floats(clash.surcharge for clash in clashes)],
             budgets=self._budgets(terms),
@@ -108,28 +108,9 @@ class OfferBook:
         return sparse.vstack([groups, legs[loose]], format="csr")
 
     def _clashing(self, clashes: Sequence[Clash]) -> sparse.csr_array:
-        span, offer, inside, _ = self._in_spans([span for clash in clashes for span in clash.spans])
-        return self._matrix(span[inside] // 2, offer[inside], len(clashes)).minimum(1)
-
-    def _excluded(self, exclusions: Sequence[Exclusion]) -> tuple[sparse.csr_array, Ints]:
-        """Each exclusion is like a window that takes all but one of its legs."""
-        sizes = ints(len(exclusion.spans) for exclusion in exclusions)
-        row = np.repeat(np.arange(len(sizes)), sizes)
-        span, offer, inside, agreed = self._in_spans([span for each in exclusions for span in each.spans])
-        entering = self._matrix(row[span[inside]], offer[inside], len(sizes))
-        leaving = self._matrix(row[span[agreed[span]]], offer[agreed[span]], len(sizes))
-        return entering - leaving, np.maximum(sizes - 1 - np.bincount(row[agreed], minlength=len(sizes)), 0)
-
-    def _in_spans(self, spans: Sequence[Span]) -> tuple[Ints, Ints, Bools, Bools]:
-        """Each span and offer that share a leg, whether the offer puts it inside, and which spans hold as agreed."""
-        legs, moved = ints(self.timetable.index[span.leg] for span in spans), self.offers.legs
-        least, most = ints(span.least for span in spans), ints(span.most for span in spans)
-        moves = np.flatnonzero(np.isin(moved, legs))
-        moves = moves[np.argsort(moved[moves], kind="stable")]
-        span, at = expand(np.searchsorted(moved[moves], legs), np.searchsorted(moved[moves], legs, "right"))
-        offered, agreed = self.offers.moves.as_onward[moves[at]], self.plan.as_onward[legs]
-        inside = (least[span] <= offered) & (offered <= most[span])
-        return span, self._offer[moves[at]], inside, (least <= agreed) & (agreed <= most)
+        """Returns a row for each clash, with a 1 for each offer that moves a leg into one of its spans."""
+        rows = as_rows([], (Exclusion(spans=list(clash.spans)) for clash in clashes))
+        return self._slots(rows, self.offers.moves).minimum(1)
 
     def _matrix(self, rows: Ints, offers: Ints, height: int) -> sparse.csr_array:
         return sparse.csr_array((np.ones(len(rows)), (rows, offers)), shape=(height, len(self.offers)))

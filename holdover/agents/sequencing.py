@@ -1,6 +1,5 @@
 """A railway or a manager that knows its track, and an airport that knows its terminal area."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,19 +7,18 @@ import numpy as np
 from holdover.agents.airport import AirportAgent
 from holdover.agents.operator import RailOperatorAgent
 from holdover.agents.recovering import RecoveringAgent
-from holdover.coordination.messages import Call, Exclusion, Offer, OfferTable, Proposal, Span, Verdict, Window
+from holdover.coordination.messages import Call, Offer, OfferTable, Proposal, Verdict
 from holdover.coordination.offer_table import moves_of_plan
+from holdover.coordination.windows import as_exclusion, as_parts
 from holdover.local_solvers.offers import OfferMaker
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
 from holdover.local_solvers.sequencing.sites.knock_on import knock_on
-from holdover.local_solvers.sequencing.sites.limits import broken_limits, crowding
-from holdover.local_solvers.sequencing.sites.objections import UNBOUNDED, Conflict, conflicts
+from holdover.local_solvers.sequencing.sites.objections import objections
 from holdover.local_solvers.sequencing.sites.railway import Railway
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import ManagerSlice
 
-_FEW = 4  # flights. An exclusion of more is too easily met by sending another in the place of one
 _MOST_VALUED = 100  # offers in one call, the best first. The others meet the track only if they are taken
 
 
@@ -41,9 +39,7 @@ class DispatchingRailAgent(RailOperatorAgent):
         return table.take(~valued) + [self._with_knock_on(offer, call.round) for offer in table.take(valued)]
 
     def on_proposal(self, request: Proposal) -> Verdict:
-        verdict = super().on_proposal(request)
-        found = conflicts(self._fitter, self.agreed, self.plan_with(request)) if verdict.confirmed else []
-        return _objecting(verdict, self._fitter, found, self.agreed, [])
+        return _objecting(super().on_proposal(request), self._fitter, self.agreed, self.plan_with(request))
 
     def _with_knock_on(self, offer: Offer, round: int) -> Offer:
         """The offer with the moves of the trains that must wait for it, at their cost."""
@@ -65,7 +61,19 @@ class RecoveringRailAgent(DispatchingRailAgent, RecoveringAgent):
     """A railway with both a track and means of recovery."""
 
 
-class ManagerAgent(AirportAgent):
+class SequencingAirportAgent(AirportAgent):
+    """Confirms only what it can sequence on its runways."""
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        assert self.data.terminal
+        return Fitter(TerminalArea(self.data.terminal))
+
+    def on_proposal(self, request: Proposal) -> Verdict:
+        return _objecting(super().on_proposal(request), self._fitter, self.plan_with(), self.plan_with(request))
+
+
+class ManagerAgent(SequencingAirportAgent):
     """An infrastructure manager. It declares the paths that trains contend for, and confirms what it can schedule."""
 
     data: ManagerSlice
@@ -74,53 +82,13 @@ class ManagerAgent(AirportAgent):
     def _fitter(self) -> Fitter:
         return Fitter(Railway.of_manager(self.data))
 
-    def on_proposal(self, request: Proposal) -> Verdict:
-        verdict, agreed = super().on_proposal(request), self.plan_with()
-        found = conflicts(self._fitter, agreed, self.plan_with(request)) if verdict.confirmed else []
-        return _objecting(verdict, self._fitter, found, agreed, [])
 
-
-class SequencingAirportAgent(AirportAgent):
-    """Confirms only what it can sequence on its runways."""
-
-    @cached_property
-    def _area(self) -> TerminalArea:
-        assert self.data.terminal
-        return TerminalArea(self.data.terminal)
-
-    @cached_property
-    def _fitter(self) -> Fitter:
-        return Fitter(self._area)
-
-    def on_proposal(self, request: Proposal) -> Verdict:
-        verdict, agreed, proposed = super().on_proposal(request), self.plan_with(), self.plan_with(request)
-        area, rest = self._area, list[Conflict]()
-        limits = list(broken_limits(area, agreed, proposed))
-        for conflict in conflicts(self._fitter, agreed, proposed) if verdict.confirmed and not limits else ():
-            if len(conflict) <= _FEW:
-                rest.append(conflict)
-            elif limit := crowding(area, conflict, agreed, proposed):
-                limits.append(limit)
-            else:  # the mix is to blame and not the number, so each of the moves is turned down
-                rest += [{leg: slot} for leg, slot in conflict.items()]
-        windows = [Window(place=area.name, **vars(limit)) for limit in limits]
-        return _objecting(verdict, self._fitter, rest, agreed, windows)
-
-
-def _objecting(verdict: Verdict, fitter: Fitter, found: list[Conflict], agreed: Moves, limits: list[Window]) -> Verdict:
-    if not (found or limits):
+def _objecting(verdict: Verdict, fitter: Fitter, agreed: Moves, proposed: Moves) -> Verdict:
+    """Returns the verdict with the site's objections to the proposed plan, if it has any."""
+    if not (rows := objections(fitter, agreed, proposed, schedules=verdict.confirmed)):
         return verdict
-    exclusions = [*verdict.exclusions, *_exclusions(fitter, found, agreed)]
-    return verdict.model_copy(update={"confirmed": False, "exclusions": exclusions, "limits": verdict.limits + limits})
-
-
-def _exclusions(fitter: Fitter, found: list[Conflict], agreed: Moves) -> Iterator[Exclusion]:
-    """A span speaks of a departure only, so it cannot always tell the agreed plan from the refused one."""
-    names = fitter.site.timetable.names
-    for conflict in found:
-        if not all(slot.least <= agreed.as_onward[leg] <= slot.most for leg, slot in conflict.items()):
-            spans = [
-                Span(leg=names[leg], least=slot.least, **({"most": slot.most} if slot.most < UNBOUNDED else {}))
-                for leg, slot in conflict.items()
-            ]
-            yield Exclusion(spans=spans)
+    # A span speaks of a departure only, so it cannot always tell the agreed plan from the refused one.
+    telling = ~rows.counts_movements & (rows.load(fitter.site.timetable, agreed) <= rows.limit)
+    exclusions = [*verdict.exclusions, *map(as_exclusion, rows.presences[telling])]
+    limits = verdict.limits + as_parts(rows.take(rows.counts_movements))
+    return verdict.model_copy(update={"confirmed": False, "exclusions": exclusions, "limits": limits})

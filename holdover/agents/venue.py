@@ -39,7 +39,6 @@ from holdover.io.options import bad_option
 from holdover.local_solvers.recovery.completion import Completions
 from holdover.scenarios.checker import Violation, violations
 from holdover.scenarios.day import Day
-from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.slices import Filing
@@ -207,7 +206,7 @@ class Venue:
     def _seat_keepers(self, with_stakes: Collection[str]) -> list[str]:
         """A place needs an agent if it has windows, runways, or connections between operators. So does a manager."""
         day, hosted = self.day, self._plugins.host.outside if self._plugins.host else ()
-        limited = day.windows.place[~np.isin(day.windows.movement, ["sector", LINE])].tolist()
+        limited = day.windows.place[np.strings.startswith(day.windows.owner, airport_party(""))].tolist()
         outside = (party.removeprefix(airport_party("")) for party in hosted if party.startswith(airport_party("")))
         places = sorted({*with_stakes, *day.infrastructure.airports, *day.ops.airside.places, *limited, *outside})
         parties = [*map(airport_party, places), *map(manager_party, day.infrastructure.managers)]
@@ -249,8 +248,7 @@ class Venue:
             legs, more["windows"] = np.ones(len(timetable), bool), as_parts(self._filing.sectors)
         else:
             legs = self._filing.lines[name] if role == "manager" else timetable.calls_at(name)
-            own = (windows.place == name) & (windows.movement != "sector")
-            more["windows"] = as_parts(windows.take(own & ((windows.movement == LINE) == (role == "manager"))))
+            more["windows"] = as_parts(windows.owned_by(party))
         told = {
             "ready": day.ready,
             "latest": day.latest,

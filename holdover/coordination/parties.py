@@ -6,8 +6,9 @@ from traceback import format_exception
 from typing import Any, Literal, Protocol
 
 from holdover.coordination.messages import Reply, Request
+from holdover.scenarios.timetable import ATFM as ATFM
+from holdover.scenarios.timetable import LINE
 
-ATFM = "atfm"
 Trouble = Literal["crashed", "silent", "nonsense", "restarted"]
 Patience = Callable[[], float]  # how many seconds to wait for a party that is asked now
 
@@ -26,7 +27,7 @@ def manager_party(name: str) -> str:
 
 def keeper(place: str, movement: str) -> str:
     """The party that may declare such a window."""
-    return manager_party(place) if movement == "line" else airport_party(place)
+    return manager_party(place) if movement == LINE else airport_party(place)
 
 
 class Participant(Protocol):

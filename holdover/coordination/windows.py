@@ -1,12 +1,13 @@
 """Windows between their two forms: parts of a message, and arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from holdover.coordination.messages import Columnar, Exclusion, Window
+from holdover.coordination.messages import Columnar, Exclusion, Span, Window
 from holdover.scenarios.arrays import texts
 from holdover.scenarios.plan import NEVER
-from holdover.scenarios.timetable import Windows
+from holdover.scenarios.rows import MAX_MINUTES
+from holdover.scenarios.timetable import Presence, Windows
 
 _WEIGHTS = ("arrival_weight", "departure_weight")
 
@@ -24,7 +25,21 @@ def as_parts(windows: Windows) -> list[Window]:
     return [Window(**dict(zip(Window.model_fields, row, strict=True))) for row in zip(*columns, strict=True)]
 
 
+def as_rows(limits: Iterable[Window], exclusions: Iterable[Exclusion]) -> Windows:
+    """Returns the limits and the exclusions of a message as one table of shared rows."""
+    return as_arrays([*limits, *map(as_window, exclusions)])
+
+
 def as_window(exclusion: Exclusion) -> Window:
     """Returns the exclusion as a shared row, which takes all but one of its legs."""
     presences = tuple((span.leg, False, span.least, min(span.most, NEVER - 1)) for span in exclusion.spans)
     return Window(place="exclusion", movement="sector", start=0, end=1, limit=len(presences) - 1, presences=presences)
+
+
+def as_exclusion(presences: Sequence[Presence]) -> Exclusion:
+    """Returns the message part that forbids these departures together. A span with no upper end leaves `most` out."""
+    spans = [
+        Span(leg=leg, least=least, most=most) if most < MAX_MINUTES else Span(leg=leg, least=least)
+        for leg, _, least, most in presences
+    ]
+    return Exclusion(spans=spans)

@@ -16,7 +16,6 @@ from holdover.local_solvers.times import Times
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Bools, Floats, Ints
 from holdover.scenarios.day import Connections, Day, Turns
-from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves
 
 _SIZES = 500, 3_000
@@ -39,7 +38,7 @@ class Retiming:
     def of(cls, day: Day) -> "Retiming":
         times = Times.reachable(day)
         usage = times.usage(day.timetable, day.windows)
-        on_line = usage[day.windows.movement == LINE].nnz
+        on_line = usage[day.windows.is_path].nnz
         when = day.timetable.departure + day.status_quo.delay if on_line else None
         return cls(times, times.delay_costs(day), day.turns, day.connections, usage, day.windows.limit, when)
 

@@ -7,10 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from holdover.coordination.messages import Exclusion, Span
-from holdover.coordination.windows import as_arrays, as_window
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
-from holdover.local_solvers.sequencing.sites.objections import Conflict, conflicts
+from holdover.local_solvers.sequencing.sites.objections import conflicts, objections
 from holdover.local_solvers.sequencing.sites.railway import Railway
 from holdover.local_solvers.sequencing.sites.site import Site
 from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
@@ -19,6 +17,7 @@ from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.slices import AirportSlice, ManagerSlice, OperatorSlice
+from holdover.scenarios.timetable import Windows
 
 _EXCLUSIONS = 12  # plans in which a conflict is ruled out as the talks do it. Then its legs get narrower spans
 _NARROWINGS, _PINNINGS = (
@@ -46,9 +45,11 @@ def legs_at(site: Site, day: Day) -> Ints:
 
 def refusals(day: Day, plan: Plan) -> Iterator[str]:
     """Why track or runways cannot take a plan that keeps the checker's rules."""
-    for site, conflict in _conflicts(day, plan):
-        legs = " with ".join(site.timetable.names[leg] for leg in conflict)
-        yield f"{site.name} cannot run {legs} as planned: {site.bottleneck(list(conflict))}"
+    for fitter in fitters(day):
+        site, legs = fitter.site, legs_at(fitter.site, day)
+        for conflict in conflicts(fitter, day.status_quo.take(legs), plan.take(legs)):
+            names = " with ".join(site.timetable.names[leg] for leg in conflict)
+            yield f"{site.name} cannot run {names} as planned: {site.bottleneck(list(conflict))}"
 
 
 def confirmed(plan: Callable[[Day], Planned], day: Day) -> Planned:
@@ -58,12 +59,16 @@ def confirmed(plan: Callable[[Day], Planned], day: Day) -> Planned:
     """
     first = planned = plan(day)
     for attempt in count():
-        if not (found := list(_conflicts(day, planned.plan))):
+        if not (found := list(_objections(day, planned.plan))):
             break
-        for site, conflict in found:
-            legs = legs_at(site, day)
-            ruled_out = _excluding(day, legs, conflict) if attempt < _EXCLUSIONS else None
-            day = ruled_out or _narrowed(day, planned.plan, legs, conflict, attempt - _EXCLUSIONS)
+        for legs, rows in found:
+            # As in the clearing, a limit on movements makes room for the status quo. An exclusion of it is not added.
+            standing = rows.load(day.timetable, day.status_quo)
+            eased = replace(rows, limit=np.maximum(rows.limit, standing * rows.counts_movements))
+            added = (standing <= eased.limit) & (attempt < _EXCLUSIONS)
+            day = replace(day, windows=day.windows.joined(eased.take(added)))
+            for row in np.flatnonzero(~added & (rows.load(day.timetable, planned.plan) > rows.limit)).tolist():
+                day = _narrowed(day, planned.plan, legs, rows.take(ints([row])), attempt - _EXCLUSIONS)
         planned = plan(day) if attempt <= _EXCLUSIONS + 2 * _PINNINGS else replace(planned, plan=day.status_quo)
     return replace(planned, bound=first.bound, figures={**planned.figures, **_bounds(first)})
 
@@ -72,34 +77,26 @@ def _bounds(planned: Planned) -> dict[str, float]:
     return {name: figure for name, figure in planned.figures.items() if name.endswith("bound")}
 
 
-def _conflicts(day: Day, plan: Plan) -> Iterator[tuple[Site, Conflict]]:
+def _objections(day: Day, plan: Plan) -> Iterator[tuple[Ints, Windows]]:
+    """Yields the legs of each site that refuses the plan, and the rows that it answers with."""
     for fitter in fitters(day):
         legs = legs_at(fitter.site, day)
-        yield from ((fitter.site, each) for each in conflicts(fitter, day.status_quo.take(legs), plan.take(legs)))
+        if rows := objections(fitter, day.status_quo.take(legs), plan.take(legs)):
+            yield legs, rows
 
 
-def _excluding(day: Day, legs: Ints, conflict: Conflict) -> Day | None:
-    """With a window that takes all but one of the conflict's legs. None if that would rule out the status quo."""
-    names = day.timetable.leg[legs[list(conflict)]].tolist()
-    spans = [
-        Span(leg=name, least=slot.least, most=slot.most) for name, slot in zip(names, conflict.values(), strict=True)
-    ]
-    window = as_arrays([as_window(Exclusion(spans=spans))])
-    fits = (window.load(day.timetable, day.status_quo) <= window.limit).all()
-    return replace(day, windows=day.windows.joined(window)) if fits else None
-
-
-def _narrowed(day: Day, plan: Plan, legs: Ints, conflict: Conflict, attempt: int) -> Day:
-    """Of the conflict's legs, the one that is nearest to the edge of its span must stay on the status quo's side."""
-    ready, latest, start = day.ready.copy(), day.latest.copy(), day.status_quo.delay
+def _narrowed(day: Day, plan: Plan, legs: Ints, row: Windows, attempt: int) -> Day:
+    """Of the row's legs, the one that is nearest to the edge of its span must stay on the status quo's side."""
+    ready, latest, start, every = day.ready.copy(), day.latest.copy(), day.status_quo.delay, np.arange(len(plan))
     ways_out = [
         (abs(plan.delay[leg] - edge), leg, edge)
-        for leg, slot in zip(legs[list(conflict)].tolist(), conflict.values(), strict=True)
-        if not slot.least <= start[leg] <= slot.most
-        for edge in [slot.least - day.step if start[leg] < slot.least else slot.most + day.step]
+        for name, _, least, most in row.presences[0]
+        if not least <= start[leg := day.timetable.index[name]] <= most
+        for edge in [least - day.step if start[leg] < least else most + day.step]
     ]
     if attempt >= _NARROWINGS or not ways_out:
-        return day.holding_still(np.isin(np.arange(len(plan)), legs if attempt >= _PINNINGS else legs[list(conflict)]))
+        pinned = legs if attempt >= _PINNINGS else row.hits(day.timetable, every, plan)[0]
+        return day.holding_still(np.isin(every, pinned))
     _, leg, edge = min(ways_out)
     if edge < plan.delay[leg]:
         latest[leg] = min(latest[leg], edge)

@@ -140,7 +140,7 @@ class Changes:
         yielding = {leg for leg in self._legs if minutes[leg] > 0 and leg not in self.held and could_leave[leg]}
         for window, free, moves in slot_moves(self.day, self.plan):
             place = windows.place[window]
-            slot = f"path on {place}'s line" if windows.movement[window] == "line" else f"slot at {place}"
+            slot = f"path on {place}'s line" if windows.is_path[window] else f"slot at {place}"
             pushed = {leg for leg in moves if leg in yielding and leg not in found and sum(moves.values()) >= free}
             leavers = sorted((leg for leg in moves if moves[leg] < 0), key=lambda leg: (leg not in pushed, -cost[leg]))
             comers = sorted((leg for leg in moves if moves[leg] > 0), key=lambda leg: (minutes[leg] >= 0, cost[leg]))

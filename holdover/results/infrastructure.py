@@ -18,7 +18,7 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.generators.infrastructure import add_terminal_areas, add_track
 from holdover.scenarios.models import Delay, Scenario, Source
 from holdover.scenarios.plan import Moves
-from holdover.scenarios.timetable import clock
+from holdover.scenarios.timetable import MOVEMENTS, clock
 
 _REPAIRS = 30  # rounds, at most
 
@@ -108,7 +108,7 @@ def _refusals(day: Day, talks: Talks) -> Iterator[str]:
                 break
     kinds = defaultdict(list)
     for limit in talks.limits:
-        if limit.place in day.infrastructure.airports and limit.movement in ("arrivals", "departures", "movements"):
+        if limit.place in day.infrastructure.airports and limit.movement in MOVEMENTS:
             kinds[limit.place, limit.limit, limit.movement, limit.end - limit.start].append(limit)
     for (place, most, movement, minutes), windows in kinds.items():
         span = f"between {clock(min(each.start for each in windows))} and {clock(max(each.end for each in windows))}"

@@ -10,7 +10,7 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.recovery.airside import AIRSIDE
 from holdover.scenarios.recovery.operations import DUSK, Airframe, Base, Grounding
-from holdover.scenarios.timetable import clock
+from holdover.scenarios.timetable import ATFM, clock
 
 Broken = Iterator[tuple[int, str]]  # a leg that takes part, and the words
 
@@ -33,13 +33,9 @@ def violations(day: Day, plan: Plan) -> Iterator[Violation]:
     load = np.where(np.isin(windows.movement, AIRSIDE) & bool(day.ops.airside), 0, windows.load(day.timetable, plan))
     for window in np.flatnonzero(load > windows.limit).tolist():
         leg = int(windows.take(np.array([window])).hits(day.timetable, np.arange(len(plan)), plan)[0][-1])
-        place = "" if windows.movement[window] == "sector" else str(windows.place[window])
-        yield Violation(
-            leg,
-            windows.excess(window, day.timetable.names[leg], load[window]),
-            place,
-            windows.movement[window] == "line",
-        )
+        place = "" if windows.owner[window] == ATFM else str(windows.place[window])
+        text = windows.excess(window, day.timetable.names[leg], load[window])
+        yield Violation(leg, text, place, windows.is_path[window])
 
 
 def operator_violations(day: Day, plan: Plan) -> Iterator[Violation]:

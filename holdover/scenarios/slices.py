@@ -8,12 +8,11 @@ import numpy as np
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
 from holdover.scenarios.costs import CostModel, costed, stakes_by
 from holdover.scenarios.day import Connections, Day, Turns, within_reach
-from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.infrastructure.layout import Infrastructure, Terminal
 from holdover.scenarios.infrastructure.line import Line, managed_lines
 from holdover.scenarios.plan import NEVER, Moves
 from holdover.scenarios.recovery.airside import Airside
-from holdover.scenarios.timetable import Timetable, Windows
+from holdover.scenarios.timetable import ATFM, Timetable, Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ class Filing:
     @classmethod
     def of(cls, day: Day) -> "Filing":
         flights, start = day.ops.flights, day.status_quo
-        flex, sectors = day.flex.but_for(flights.held), day.windows.take(day.windows.movement == "sector")
+        flex, sectors = day.flex.but_for(flights.held), day.windows.owned_by(ATFM)
         moves, cancellable = Moves(start.delay, start.arrival_delay, start.cancelled), flights.cancellable
         lines = {name: line.legs for name, line in managed_lines(day.infrastructure, day.timetable).items()}
         leeway = day.latest, flex.faster, flex.slower, cancellable
@@ -122,7 +121,7 @@ class AirportSlice:
     @classmethod
     def of(cls, day: Day, place: str) -> "AirportSlice":
         calling = day.timetable.take(day.timetable.calls_at(place))
-        windows = day.windows.take((day.windows.place == place) & ~np.isin(day.windows.movement, ["sector", LINE]))
+        windows = day.windows.owned_by(f"airport:{place}")
         airside = day.ops.airside.part(np.flatnonzero(day.timetable.calls_at(place)), place)
         terminal = None
         if rows := day.infrastructure.at(place):
@@ -158,7 +157,7 @@ class ManagerSlice(AirportSlice):
         legs = np.flatnonzero(Line(rows, day.timetable).legs)
         part = day.part(legs)
         start = Moves(part.status_quo.delay, part.status_quo.arrival_delay, part.status_quo.cancelled)
-        windows = day.windows.take((day.windows.place == place) & (day.windows.movement == LINE))
+        windows = day.windows.owned_by(f"manager:{place}")
         return cls(place, part.timetable, windows, track=Track(rows, part.turns, start, day.step))
 
     def starting_from(self, standing: Moves) -> "ManagerSlice":

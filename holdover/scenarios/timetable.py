@@ -1,6 +1,6 @@
 """The public facts of a day: where and when legs run, and the windows that they count in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from holdover.scenarios.arrays import Bools, Columns, Ints, Texts, expand, ints, texts
 from holdover.scenarios.models import Leg
 from holdover.scenarios.plan import Moves
-from holdover.scenarios.rows import minute
+from holdover.scenarios.rows import Movement, minute
 
 _UNSET: Any = None
 
@@ -87,12 +87,16 @@ class Presence(NamedTuple):
     most: int
 
 
-MOVEMENTS = ("arrivals", "departures", "movements")
+MOVEMENTS: tuple[Movement, ...] = "arrivals", "departures", "movements"
+LINE = "line"  # the `movement` of a path, whose `place` is the manager
+ATFM = "atfm"
+
+Listed = tuple[str, str, int, int, tuple[Presence, ...]]  # a row's place, kind, minute, limit and presences
 
 
 @dataclass(frozen=True, eq=False)
 class Windows(Columns):
-    """Half-open spans of time at places, each of which takes a load of at most `limit`.
+    """The shared rows: half-open spans of time at places, each of which takes a load of at most `limit`.
 
     Each arrival and departure there adds its weight to the load, which unless given is 1 for the window's `movement`.
     A window of `tracks`, of a `sector`, of a `line` or of a protected `connection` counts its `presences` instead.
@@ -129,6 +133,32 @@ class Windows(Columns):
         for name in ("arrival_weight", "departure_weight"):
             getattr(windows, name)[:] += ints(getattr(row, name, 0) for row in capacities).repeat(sizes)
         return windows
+
+    @classmethod
+    def listing(cls, rows: Sequence[Listed]) -> "Windows":
+        """Returns rows of one minute each that count their presences."""
+        place, movement, start, limit, presences = zip(*rows, strict=True) if rows else [()] * 5
+        listed = np.fromiter(presences, object, len(rows))
+        return cls(texts(place), texts(movement), ints(start), ints(start) + 1, ints(limit), presences=listed)
+
+    @classmethod
+    def excluding(cls, conflicts: Iterable[Sequence[Presence]]) -> "Windows":
+        """Returns a row for each conflict, which takes all but one of its presences."""
+        return cls.listing([("exclusion", "sector", 0, len(each) - 1, tuple(each)) for each in conflicts])
+
+    @cached_property
+    def owner(self) -> Texts:
+        """The party that answers for each row: ATFM for a sector, the manager for a path, or else the airport."""
+        role = np.where(self.is_path, "manager:", "airport:")
+        return np.where(self.movement == "sector", ATFM, np.strings.add(role, self.place))
+
+    def owned_by(self, party: str) -> "Windows":
+        return self.take(self.owner == party)
+
+    @property
+    def is_path(self) -> Bools:
+        """Which rows keep trains apart on a manager's line."""
+        return self.movement == LINE
 
     @property
     def counts_movements(self) -> Bools:
@@ -172,7 +202,7 @@ class Windows(Columns):
         place, movement, start = self.place[window], self.movement[window], clock(self.start[window])
         if movement == "connection":
             return f"the protected connection of {' and '.join(each[0] for each in self.presences[window])} at {place}"
-        if movement == "line":
+        if movement == LINE:
             return f"the path of {' or '.join(each[0] for each in self.presences[window])} on {place}'s line at {start}"
         if movement == "tracks":
             return f"{place} tracks at {start}"
@@ -181,7 +211,7 @@ class Windows(Columns):
     def excess(self, window: int, leg: str, load: int) -> str:
         """Says that a load in which `leg` has a part is over the window's limit."""
         where, movement, limit = self.describe(window), self.movement[window], self.limit[window]
-        if movement == "line":
+        if movement == LINE:
             legs, line = " and ".join(each[0] for each in self.presences[window]), f"{self.place[window]}'s line"
             return f"{legs} would {'meet on one track of' if limit else 'run on a closed track of'} {line}"
         if movement in MOVEMENTS:

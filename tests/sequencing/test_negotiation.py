@@ -115,6 +115,19 @@ def test_the_first_package_is_refused_on_the_runway_with_a_limit_and_the_final_p
     assert all(one[1] <= other[0] for one, other in pairwise(stays_on(results, "09")))
 
 
+def test_central_learns_the_limits_of_a_crowded_runway_as_the_talks_do():
+    flights = [leg(f"F{n}", f"Air{n % 3}", "HUB", "FAR", 5 * n, 60 + 5 * n) for n in range(9)]
+    scenario = one_runway().replace(
+        legs=[leg("T", "Rail", "TOWN", "HUB", -40, -10), *flights],
+        itineraries=[changing("T", f"F{n}", 10 + n) for n in range(9)],
+        delays=[{"leg": "T", "delay": 45}],
+    )
+    results, _ = negotiate(scenario, "airport:HUB")
+    savings = results.comparison()["saving"]
+    assert savings["central"] >= savings["negotiated"] > 0
+    assert all(runnable(results).values())
+
+
 def test_a_wake_separation_is_answered_with_an_exclusion():
     separations = [{"place": "HUB", "leader": "heavy", "follower": "heavy", "seconds": 200}]
     wakes = [{"place": "HUB", "flight": name, "category": "heavy"} for name in ("F1", "F2")]

@@ -19,7 +19,6 @@ from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.day import Turns
-from holdover.scenarios.infrastructure.contests import LINE
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.timetable import Windows
@@ -48,7 +47,7 @@ class Wishing:
     @property
     def emphases(self) -> tuple[float, ...]:
         """Those worth a try. Rival trains each wish for half a path, and no one weight then settles who goes first."""
-        return (1, 5, 25) if (self._board.windows.movement == LINE).any() else (1,)
+        return (1, 5, 25) if self._board.windows.is_path.any() else (1,)
 
     def plan(self, more: Windows, still: Bools, protected: Bools, emphasis: float, budget: Budget) -> Moves | None:
         """Within `more` windows too, with the `still` legs as they are and the `protected` links kept.

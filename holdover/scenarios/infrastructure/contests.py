@@ -8,15 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import numpy as np
-
-from holdover.scenarios.arrays import ints, texts
 from holdover.scenarios.day import Day
 from holdover.scenarios.infrastructure.line import Line, Passage, managed_lines, merged
 from holdover.scenarios.infrastructure.rows import Section
-from holdover.scenarios.timetable import Presence, Windows
-
-LINE = "line"  # the `movement` of such a window, whose `place` is the manager
+from holdover.scenarios.timetable import LINE, Presence, Windows
 
 Contest = tuple[int, tuple[Presence, ...]]  # a time in seconds, and presences that cannot all hold
 
@@ -48,15 +43,7 @@ def with_line_windows(day: Day) -> Day:
     """None that the status quo breaks."""
     for name, line in managed_lines(day.infrastructure, day.timetable).items():
         times = {presences: time for time, presences in _contests(line, day)}
-        start = ints(times.values()) // 60
-        windows = Windows(
-            texts([name] * len(times)),
-            texts([LINE] * len(times)),
-            start,
-            start + 1,
-            ints(len(each) - 1 for each in times),
-            presences=np.fromiter(times, object, len(times)),
-        )
+        windows = Windows.listing([(name, LINE, time // 60, len(each) - 1, each) for each, time in times.items()])
         kept = windows.take(windows.load(day.timetable, day.status_quo) <= windows.limit)
         day = replace(day, windows=day.windows.joined(kept))
     return day

@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from holdover.scenarios.arrays import Ints, expand, ints, texts
+from holdover.scenarios.arrays import Ints, expand
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import NEVER, Plan
 from holdover.scenarios.recovery.airside import Apron, Facility
-from holdover.scenarios.timetable import Presence, Windows
-
-_Row = tuple[str, str, int, int, tuple[Presence, ...]]  # place, kind, minute, limit, presences
+from holdover.scenarios.timetable import Listed, Presence, Windows
 
 
 def with_airside_windows(day: Day) -> Day:
@@ -25,21 +23,13 @@ def with_airside_windows(day: Day) -> Day:
     most = np.stack([last, np.maximum(last + slower, start.arrival_delay)])
     rows = [row for each in airside.facilities(timetable) for row in _on_facility(day, each, least, most)]
     rows += [row for each in airside.aprons(timetable) for row in _on_apron(day, start, each, least, most)]
-    opens = ints(row[2] for row in rows)
-    windows = Windows(
-        texts(row[0] for row in rows),
-        texts(row[1] for row in rows),
-        opens,
-        opens + 1,
-        ints(row[3] for row in rows),
-        presences=np.fromiter((row[4] for row in rows), object, len(rows)),
-    )
+    windows = Windows.listing(rows)
     # What is under way cannot be undone, and a status quo that breaks a limit is found by the checker.
     windows = replace(windows, limit=np.maximum(windows.limit, windows.load(timetable, start)))
     return replace(day, windows=day.windows.joined(windows))
 
 
-def _on_facility(day: Day, facility: Facility, least: Ints, most: Ints) -> list[_Row]:
+def _on_facility(day: Day, facility: Facility, least: Ints, most: Ints) -> list[Listed]:
     first, last = least[facility.arrives, facility.leg], most[facility.arrives, facility.leg]
     movement, steps = expand(first // day.step, last // day.step + 1)
     minutes = np.unique(facility.start[movement] + steps * day.step)
@@ -57,7 +47,7 @@ def _on_facility(day: Day, facility: Facility, least: Ints, most: Ints) -> list[
     ]
 
 
-def _on_apron(day: Day, start: Plan, apron: Apron, least: Ints, most: Ints) -> list[_Row]:
+def _on_apron(day: Day, start: Plan, apron: Apron, least: Ints, most: Ints) -> list[Listed]:
     """These windows count on the cancellations of the start. The airport itself counts exactly."""
     timetable = day.timetable
     coming, going = (legs[~start.cancelled[legs]] for legs in (apron.arrivals, apron.departures))

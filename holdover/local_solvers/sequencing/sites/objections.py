@@ -6,17 +6,39 @@ from itertools import islice, product
 
 from holdover.local_solvers.sequencing.causes import culprits
 from holdover.local_solvers.sequencing.sites.fitting import Fitter
+from holdover.local_solvers.sequencing.sites.limits import broken_limits, crowding
 from holdover.local_solvers.sequencing.sites.site import Slot, Slots, Unit
+from holdover.local_solvers.sequencing.sites.terminal import TerminalArea
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import MAX_MINUTES
+from holdover.scenarios.timetable import Presence, Windows
 
 Conflict = dict[int, Slot]  # no plan fits that has all these legs' delays within their slots
 
-UNBOUNDED = MAX_MINUTES
+_FEW = 4  # flights. An exclusion of more is too easily met by sending another in the place of one
 _MOST_CONFLICTS = 25  # in one plan
 _STRETCH = 12  # units, in which a conflict is looked for first
 _WIDEST, _MOST_STEPS = 4, 6  # a conflict of more units is not widened; and no slot by more steps
+
+
+def objections(fitter: Fitter, agreed: Moves, proposed: Moves, *, schedules: bool = True) -> Windows:
+    """Returns the shared rows with which a site refuses the proposed plan, or none if the plan fits.
+
+    Runways answer with limits on movements where they can, and every other conflict becomes an exclusion. Without
+    `schedules`, the movements are only counted.
+    """
+    site, names, excluded = fitter.site, fitter.site.timetable.names, list[list[Presence]]()
+    limits = broken_limits(site, agreed, proposed) if isinstance(site, TerminalArea) else Windows.of([])
+    for conflict in conflicts(fitter, agreed, proposed) if schedules and not limits else ():
+        presences = [Presence(names[leg], False, slot.least, slot.most) for leg, slot in conflict.items()]
+        if len(conflict) <= _FEW or not isinstance(site, TerminalArea):
+            excluded.append(presences)
+        elif limit := crowding(site, conflict, agreed, proposed):
+            limits = limits.joined(limit)
+        else:  # the mix is to blame and not the number, so each of the moves is turned down
+            excluded += [[each] for each in presences]
+    return limits.joined(Windows.excluding(excluded))
 
 
 def conflicts(fitter: Fitter, agreed: Moves, proposed: Moves) -> list[Conflict]:
@@ -92,9 +114,9 @@ def _widened(fitter: Fitter, core: list[Unit], slots: Slots) -> Conflict:
 
     step = fitter.site.step
     for leg, slot in list(conflict.items()):
-        for end, now, farthest, by in (("least", slot.least, 0, -step), ("most", slot.most, UNBOUNDED, step)):
+        for end, now, farthest, by in (("least", slot.least, 0, -step), ("most", slot.most, MAX_MINUTES, step)):
             if now != farthest and not holds(leg, **{end: farthest}):
                 for delay in range(now + by, farthest, by)[:_MOST_STEPS]:
                     if not holds(leg, **{end: delay}):
                         break
-    return {leg: slot for leg, slot in conflict.items() if slot.least or slot.most < UNBOUNDED} or conflict
+    return {leg: slot for leg, slot in conflict.items() if slot.least or slot.most < MAX_MINUTES} or conflict
