@@ -181,9 +181,3 @@ class Bays(Row):
     start: Time
     end: End
     limit: Count
-
-
-TABLES = (
-    *("aircraft", "maintenance", "cancellations", "curfews", "crews", "activities", "resources", "stands"),
-    *("transfers", "delay_costs", "passenger_costs", "delay_multipliers", "airfields", "taxi_times", "bays"),
-)
