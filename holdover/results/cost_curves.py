@@ -73,8 +73,7 @@ class _Curves:
             parts[2] += self._missed(leg, delays)
             if duty := self._duties.get(leg):
                 parts[3] += (lands > duty.end) * duty.overrun_cost
-            fines = ops.fines(timetable.origin[legs], timetable.departure[leg] + delays)
-            fines += ops.fines(timetable.destination[legs], lands)
+            fines = ops.fines(timetable, legs, delays, delays)
             if fines.any():
                 parts[4] += np.maximum.accumulate(np.where(np.isinf(fines), self._cancelling([leg]), fines))
             if leg in self._due:

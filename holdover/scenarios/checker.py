@@ -174,12 +174,12 @@ class _Checker:
             yield later, f"{self.names[later]} leaves before its vehicle has turned from {self.names[earlier]}"
 
     def _curfews(self) -> Broken:
-        flying = ~self.plan.cancelled & (self.timetable.mode == "air")
-        for verb, places, times in (
-            ("leaves", self.timetable.origin, self.leaves),
-            ("lands at", self.timetable.destination, self.lands),
+        timetable, plan, legs = self.timetable, self.plan, np.arange(len(self.plan))
+        for verb, places, times, fines in (
+            ("leaves", timetable.origin, self.leaves, self.ops.fines(timetable, legs, delay=plan.delay)),
+            ("lands at", timetable.destination, self.lands, self.ops.fines(timetable, legs, None, plan.arrival_delay)),
         ):
-            for leg in np.flatnonzero(np.isinf(self.ops.fines(places, times)) & flying).tolist():
+            for leg in np.flatnonzero(np.isinf(fines) & ~plan.cancelled).tolist():
                 yield leg, f"{self.names[leg]} {verb} {places[leg]} at {clock(times[leg])}, during its curfew"
 
     def _stands(self) -> Broken:

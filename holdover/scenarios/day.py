@@ -113,7 +113,7 @@ class Day:
 
     def fleet_rotations(self, plan: Plan) -> dict[Tail, list[int]]:
         """The legs that each aircraft of a fleet flies in the plan."""
-        return plan.rotations(self.timetable, self.ops.flights.fleet != "")
+        return self.timetable.rotations(plan, self.ops.flights.fleet != "")
 
     def holding_still(self, legs: Bools) -> "Day":
         """The day in which these legs keep the times and cancellations of the status quo."""

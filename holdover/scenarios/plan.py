@@ -1,15 +1,11 @@
 """A plan, and the part of it that shows outside an operator."""
 
-from collections import defaultdict
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Ints, Texts
-
-if TYPE_CHECKING:
-    from holdover.scenarios.timetable import Timetable
 
 NEVER = 10**6  # minutes: how late a cancelled leg lands, and how early it is gone
 
@@ -87,12 +83,3 @@ class Plan(Moves):
         row = np.zeros(len(self), np.int64)
         row[legs] = np.arange(len(legs))
         return self.where(np.isin(np.arange(len(self)), legs), part.take(row))
-
-    def rotations(self, timetable: "Timetable", legs: Bools | bool = True) -> dict[Tail, list[int]]:
-        """Those of these legs that each vehicle runs, in the order in which they leave."""
-        found, run = defaultdict(list), np.flatnonzero(~self.cancelled & (self.vehicle != "") & legs)
-        run = run[np.lexsort((timetable.departure[run], (timetable.departure + self.delay)[run]))]
-        tails = zip(timetable.operator[run].tolist(), self.vehicle[run].tolist(), strict=True)
-        for leg, tail in zip(run.tolist(), tails, strict=True):
-            found[tail].append(leg)
-        return dict(found)

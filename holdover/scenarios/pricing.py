@@ -56,13 +56,12 @@ def connections_under(day: Day, plan: Plan) -> Connections:
 def leg_costs(day: Day, plan: Plan) -> dict[str, Floats]:
     """Each leg's costs by kind: all but the missed connections."""
     ops, timetable, flown, legs = day.ops, day.timetable, ~plan.cancelled, np.arange(len(plan))
-    fines = ops.fines(timetable.origin, timetable.departure + plan.delay)
-    fines += ops.fines(timetable.destination, timetable.arrival + plan.arrival_delay)
+    fines = ops.fines(timetable, legs, plan.delay, plan.arrival_delay)
     return {
         "delay": flown * (day.costs.at(plan.arrival_delay) + ops.steps.at(legs, plan.arrival_delay)),
         "fuel": flown * day.flex.cost(plan),
         "cancellations": plan.cancelled * ops.flights.cancel_cost,
-        "curfews": np.where(flown & (timetable.mode == "air") & np.isfinite(fines), fines, 0),
+        "curfews": np.where(flown & np.isfinite(fines), fines, 0),
         "ground": _ground_costs(day, ops, plan),
         "crews": _crew_costs(day, ops, plan),
     }

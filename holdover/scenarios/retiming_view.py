@@ -10,7 +10,6 @@ from holdover.scenarios.day import Day, DelayCosts, Turns
 from holdover.scenarios.plan import NEVER, Moves, Plan, Tail
 from holdover.scenarios.pricing import connections_under
 from holdover.scenarios.recovery.operations import Operations
-from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import Presence, Windows
 
 
@@ -78,9 +77,8 @@ class _Curves(DelayCosts):
         if not (len(ops.steps) or ops.curfews):
             return costs
         legs, late = (each.ravel() for each in np.broadcast_arrays(self.leg, delays))
-        fines = ops.fines(timetable.origin[legs], timetable.departure[legs] + late)
-        fines += ops.fines(timetable.destination[legs], timetable.arrival[legs] + late)
-        fines[np.isinf(fines) | (timetable.mode[legs] != "air")] = 0
+        fines = ops.fines(timetable, legs, late, late)
+        fines[np.isinf(fines)] = 0
         return costs + (ops.steps.at(legs, late) + fines).reshape(costs.shape)
 
 
@@ -93,10 +91,8 @@ def _clear_of_closures(day: Day, ops: Operations, plan: Plan, runs: dict[Tail, l
         latest[legs[before]] = np.minimum(latest[legs], opens - 1)[before]
         ready[legs[after]] = np.maximum(ready[legs], closes)[after]
 
-    for row in (row for row in ops.curfews if row.fine is None):
-        for places, times in ((timetable.origin, timetable.departure), (timetable.destination, timetable.arrival)):
-            legs = np.flatnonzero((places == row.place) & (timetable.mode == "air"))
-            bar(legs, minute(row.start) - times[legs], minute(row.end) - times[legs])
+    for ban in ops.bans(timetable):
+        bar(*ban)
     for tail, run in runs.items():
         for event in ops.aircraft[tail].groundings:
             bar(ints(run), event.start - timetable.arrival[run] + 1, event.end - timetable.departure[run])

@@ -20,7 +20,6 @@ from holdover.scenarios.recovery.ferrying import swaps_towards
 from holdover.scenarios.recovery.operations import Grounding
 from holdover.scenarios.recovery.parking import StuckError, parked, waits_for_a_bay
 from holdover.scenarios.restrictions import Restrictions
-from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import clock
 
 
@@ -143,12 +142,9 @@ class _Server:
     def _barred(self) -> dict[int, list[tuple[int, int]]]:
         """For each leg, half-open spans of delays that a curfew or its aircraft rules out."""
         timetable, barred = self.timetable, defaultdict(list)
-        for row in self.ops.curfews:
-            for places, times in ((timetable.origin, timetable.departure), (timetable.destination, timetable.arrival)):
-                for leg in np.flatnonzero(
-                    (places == row.place) & (timetable.mode == "air") & (row.fine is None)
-                ).tolist():
-                    barred[leg].append((minute(row.start) - int(times[leg]), minute(row.end) - int(times[leg])))
+        for flights, opens, closes in self.ops.bans(timetable):
+            for leg, first, last in np.c_[flights, opens, closes].tolist():
+                barred[leg].append((first, last))
         for tail, frame in self.ops.aircraft.items():
             for position, leg in enumerate(self.runs.get(tail, [])):
                 leaves, lands = int(timetable.departure[leg]), int(timetable.arrival[leg])
@@ -220,10 +216,8 @@ class _Server:
 
     def _cancel_for_curfews(self, plan: Plan) -> bool:
         """A flight that its delay takes into a curfew waits for the end only if its cycle cannot be cancelled."""
-        timetable, step = self.timetable, self.day.step
-        earlier = plan.delay - step
-        shut = self.ops.fines(timetable.origin, timetable.departure + earlier)
-        shut += self.ops.fines(timetable.destination, timetable.arrival + earlier)
+        earlier = plan.delay - self.day.step
+        shut = self.ops.fines(self.timetable, np.arange(len(plan)), earlier, earlier)
         for run in self.runs.values():
             for leg in run:
                 if np.isinf(shut[leg]) and earlier[leg] >= self.floor[leg] and (cycle := self._cycle(run, leg)):

@@ -1,5 +1,6 @@
 """The public facts of a day: where and when legs run, and the windows that they count in."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from holdover.scenarios.arrays import Bools, Columns, Ints, Texts, expand, ints, texts
 from holdover.scenarios.models import Leg
-from holdover.scenarios.plan import Moves
+from holdover.scenarios.plan import Moves, Plan, Tail
 from holdover.scenarios.rows import Movement, minute
 
 _UNSET: Any = None
@@ -74,8 +75,22 @@ class Timetable(Columns):
         """Each leg's operator, as a position in `operators`."""
         return np.searchsorted(self.operators, self.operator)
 
+    @property
+    def ends(self) -> tuple[tuple[Texts, Ints], tuple[Texts, Ints]]:
+        """The places and times of the departures, and those of the arrivals."""
+        return (self.origin, self.departure), (self.destination, self.arrival)
+
     def calls_at(self, place: str) -> Bools:
         return (self.origin == place) | (self.destination == place)
+
+    def rotations(self, plan: Plan, legs: Bools | bool = True) -> dict[Tail, list[int]]:
+        """Those of these legs that each vehicle runs in the plan, in the order in which they leave."""
+        found, run = defaultdict(list), np.flatnonzero(~plan.cancelled & (plan.vehicle != "") & legs)
+        run = run[np.lexsort((self.departure[run], (self.departure + plan.delay)[run]))]
+        tails = zip(self.operator[run].tolist(), plan.vehicle[run].tolist(), strict=True)
+        for leg, tail in zip(run.tolist(), tails, strict=True):
+            found[tail].append(leg)
+        return dict(found)
 
 
 class Presence(NamedTuple):

@@ -42,7 +42,7 @@ def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:
     """The savings are at no prices."""
     free = replace(problem, prices=np.zeros(len(problem.day.windows)))
     changed, before = agreed.differs(reply), free.cost(agreed)
-    label, flown = _labels(problem, agreed, reply, changed), agreed.rotations(problem.day.timetable)
+    label, flown = _labels(problem, agreed, reply, changed), problem.day.timetable.rotations(agreed)
     is_idle = np.array([tail not in flown for tail in problem.ops.aircraft], bool)
 
     def part(labels: Ints) -> Part | None:

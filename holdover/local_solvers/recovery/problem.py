@@ -71,7 +71,7 @@ class Problem:
     def earliest(self) -> Ints:
         """The least delay of each leg. With no swaps, a leg that must run passes its own on to the next."""
         day, ops, timetable, earliest = self.day, self.ops, self.day.timetable, self.day.ready.copy()
-        for tail, run in day.status_quo.rotations(timetable).items() if "swaps" not in self.on else ():
+        for tail, run in timetable.rotations(day.status_quo).items() if "swaps" not in self.on else ():
             for one, leg in pairwise(run if tail in ops.aircraft else []):
                 if not (self.optional[one] or self.optional[leg]):
                     turn = ops.quickest_turn(leg, (tail[0], str(timetable.origin[leg])))

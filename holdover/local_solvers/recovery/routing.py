@@ -59,7 +59,7 @@ class Routing:
         self._ops, self._timetable, self._plan = problem.ops, problem.day.timetable, scope.plan
         self._legs = np.flatnonzero((self._ops.flights.fleet != "") & (timing.cancelled != ONE)).tolist()
         self._operator = self._timetable.operator.tolist()
-        self._runs = self._plan.rotations(self._timetable)
+        self._runs = self._timetable.rotations(self._plan)
         self._flow_of = {tail: self._flow(tail) for tail in self._ops.aircraft}
         flows = self._flows()
         leaving, landing = self._by_flow(flows)
@@ -89,7 +89,7 @@ class Routing:
             draws[way[:3]].append(Draw(time - way.turn, way.leg, bool(self._ops.flights.left[way.leg])))
             stands[way.leg], quick[way.leg] = way.stand, way.quick
         model = start if self._scope.tidy else self._plan
-        after, vehicles = successions(supplies, draws, model.rotations(self._timetable)), model.vehicle.tolist()
+        after, vehicles = successions(supplies, draws, self._timetable.rotations(model)), model.vehicle.tolist()
         for tail in self._ops.aircraft:
             leg = after.get(tail)
             while leg is not None:
@@ -249,7 +249,7 @@ class Routing:
     def _order(self) -> None:
         """With no swaps, an aircraft flies its legs in their order."""
         start, timetable = self._problem.day.status_quo, self._timetable
-        runs = replace(start, cancelled=self._ops.flights.called_off).rotations(timetable)
+        runs = timetable.rotations(replace(start, cancelled=self._ops.flights.called_off))
         order = (run for tail, run in runs.items() if tail in self._ops.aircraft)
         earlier, later = np.array([pair for run in order for pair in pairwise(run)], np.int64).reshape(-1, 2).T
         kept = ~start.cancelled[earlier] & ~start.cancelled[later]

@@ -279,7 +279,7 @@ class _Search:
 
     def _followed(self, legs: Bools, most: int = _FOLLOWED) -> list[Tail]:
         """The aircraft with maintenance whose legs in the stretch cost most."""
-        runs = self.plan.rotations(self._problem.day.timetable)
+        runs = self._problem.day.timetable.rotations(self.plan)
         lost = legs * np.sum([*leg_costs(self._problem.day, self.plan).values()], axis=0)
         losses = {tail: int(lost[ints(runs.get(tail, []))].sum()) for tail in self._grounded}
         return sorted(losses, key=lambda tail: -losses[tail])[:most]

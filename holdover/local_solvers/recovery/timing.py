@@ -76,12 +76,10 @@ class DayTiming(Timing):
         costs = self.landing.times.delay_costs(problem.day) + ops.steps.at(landing.leg, landing.delay)
         builder.charge_events(landing, costs)
         builder.charge(self.cancelled, ops.flights.cancel_cost)
-        for events, places, times in (
-            (self.leaving.events, timetable.origin, timetable.departure),
-            (landing, timetable.destination, timetable.arrival),
-        ):
-            flying = events.take(timetable.mode[events.leg] == "air") if ops.curfews else events.take(ints([]))
-            builder.charge_events(flying, ops.fines(places[flying.leg], times[flying.leg] + flying.delay))
+        if ops.curfews:
+            leaving = self.leaving.events
+            builder.charge_events(leaving, ops.fines(timetable, leaving.leg, delay=leaving.delay))
+            builder.charge_events(landing, ops.fines(timetable, landing.leg, arrival_delay=landing.delay))
         feeding, awaiting, step = stakes.take(stakes.feeds), stakes.take(~stakes.feeds), problem.day.step
         builder.charge(self.landing.at_least(feeding.leg, feeding.delay // step + 1), feeding.stake)
         builder.charge(self.leaving.at_least(awaiting.leg, -(-awaiting.delay // step)), -awaiting.stake)

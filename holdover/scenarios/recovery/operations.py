@@ -1,7 +1,7 @@
 """The tables of recovery with every default worked out: what the model and the checker both read."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from holdover.scenarios.recovery.airside import Airside
 from holdover.scenarios.recovery.tables import Curfew, Resource, Stand
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import minute
+from holdover.scenarios.timetable import Timetable
 
 DAWN, DUSK = -(10**9), 10**9  # minutes before and after all others
 Base = tuple[str, str]  # an operator and a place
@@ -153,13 +154,29 @@ class Operations:
             and (minute(row.start) if row.start else DAWN) <= due_out < (minute(row.end) if row.end else DUSK)
         ]
 
-    def fines(self, places: Texts, times: Ints) -> Floats:
-        """What each of these movements of a flight pays for curfews; infinite where it is banned."""
-        fines = np.zeros(len(times))
-        for row in self.curfews:
-            inside = np.flatnonzero((minute(row.start) <= times) & (times < minute(row.end)))
-            fines[inside[places[inside] == row.place]] += np.inf if row.fine is None else row.fine
+    def fines(
+        self, timetable: Timetable, legs: Ints, delay: Ints | None = None, arrival_delay: Ints | None = None
+    ) -> Floats:
+        """Returns what curfews charge these legs for leaving and for landing so late, or infinity for a ban.
+
+        An end with no delays is not counted. Trains pay nothing.
+        """
+        fines = np.zeros(len(legs))
+        for (places, times), late in zip(timetable.ends, (delay, arrival_delay), strict=True):
+            if self.curfews and late is not None:
+                moved = times[legs] + late
+                for row in self.curfews:
+                    inside = np.flatnonzero((minute(row.start) <= moved) & (moved < minute(row.end)))
+                    hit = (places[legs[inside]] == row.place) & (timetable.mode[legs[inside]] == "air")
+                    fines[inside[hit]] += np.inf if row.fine is None else row.fine
         return fines
+
+    def bans(self, timetable: Timetable) -> Iterator[tuple[Ints, Ints, Ints]]:
+        """Yields flights, and the half-open spans of their delays that a curfew with no fine rules out."""
+        for row in (row for row in self.curfews if row.fine is None):
+            for places, times in timetable.ends:
+                legs = np.flatnonzero((places == row.place) & (timetable.mode == "air"))
+                yield legs, minute(row.start) - times[legs], minute(row.end) - times[legs]
 
     def part(self, legs: Ints, operators: Collection[str]) -> "Operations":
         """What these operators know, whose legs are `legs`, in rising order. The airports' rows are left out."""
