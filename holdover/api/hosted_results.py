@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import astuple, fields
 from typing import Any
 
-from holdover.api.running import Files, result_files
+from holdover.api.running import Files
 from holdover.io.tables import write_rows
 from holdover.results.deals import Deal, as_known
-from holdover.results.results import REPORT, Results
+from holdover.results.results import REPORT, Results, details, plan_table
 from holdover.visual.hosted import hosted_page
 from holdover.visual.report import report_page, run_of
 
@@ -46,9 +46,9 @@ def known_entry(entry: dict[str, Any], outside: Collection[str], sealed: Collect
 
 def known_files(results: Results, entry: dict[str, Any], sealed: Collection[str]) -> Files:
     """The tables and the report. `entry` is the known one, and the `sealed` operators tell not even their saving."""
-    written, run = result_files(results), run_of(results)
-    names = (name for name in ("plan.csv", "charges.csv") if f"negotiated/{name}" in written)
-    files = {name: written[f"negotiated/{name}"] for name in names}
+    run, files = run_of(results), {"plan.csv": _table(*plan_table(results, "negotiated"))}
+    if charges := details(results, "negotiated").planned.tables.get("charges"):
+        files["charges.csv"] = _table(charges.header, charges.rows)
     deals = [as_known(deal, entry["unknown"]) for deal in run.view.deals]
     payments = results.payments()
     payments.loc[list(sealed), ["saving", "net_gain"]] = math.nan

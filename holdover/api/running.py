@@ -31,20 +31,19 @@ def carry_out_run(store: Store, attempt: Attempt, ray_address: str | None) -> No
     store.finish(attempt, files)
 
 
-def result_files(results: Results, with_report: bool = False) -> Files:
+def _result_files(results: Results) -> Files:
     """The files of `holdover run`, by path."""
+    from holdover.visual.report import write_report
+
     with tempfile.TemporaryDirectory(prefix="holdover-") as scratch:
         folder = Path(scratch)
         write_results(results, folder)
-        if with_report:
-            from holdover.visual.report import write_report
-
-            write_report(results, folder / "report.html")
+        write_report(results, folder / "report.html")
         return {file.relative_to(folder).as_posix(): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
 def _solve(archive: bytes, options: Options, report: Callable[[Progress], object]) -> Files:
-    return result_files(carry_out(Run.of(read_archive(archive).scenario, options, progress=report)), with_report=True)
+    return _result_files(carry_out(Run.of(read_archive(archive).scenario, options, progress=report)))
 
 
 def _solve_on_ray(archive: bytes, options: Options, report: Callable[[Progress], object], address: str) -> Files:

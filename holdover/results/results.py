@@ -253,6 +253,11 @@ def details(results: Results, method: str) -> Evaluated:
     return results._result(method)
 
 
+def plan_table(results: Results, method: str) -> tuple[list[str], list[tuple[Any, ...]]]:
+    """Returns the header and the rows of a method's `plan.csv`."""
+    return results._plan_table(method)
+
+
 def day_behind(results: Results) -> Day:
     """The day, with the status quo that the savings are counted from. In a rolling run that has rolled too."""
     return results._day
