@@ -9,27 +9,25 @@ from holdover.agents.operator import AirlineAgent, OperatorAgent, RailOperatorAg
 from holdover.agents.party import PartyAgent
 from holdover.agents.recovering import RecoveringAgent
 from holdover.agents.sequencing import DispatchingRailAgent, ManagerAgent, RecoveringRailAgent, SequencingAirportAgent
-from holdover.coordination.parties import ATFM
 from holdover.scenarios.books import Books
 from holdover.scenarios.day import Day
-from holdover.scenarios.slices import AirportSlice, Filing, ManagerSlice, OperatorSlice
+from holdover.scenarios.slices import AirportSlice, OperatorSlice, slice_of
 from holdover.scenarios.trips import Trips
 
 
 def agent_for(model: mesa.Model, party: str, day: Day, seed: int, trips: Trips | None = None) -> PartyAgent:
     """Returns the built-in agent of a party. It is given the party's own slice of the day, and keeps no more."""
     role, _, name = party.partition(":")
-    if role == ATFM:
-        return AtfmAgent(model, party, Filing.of(day), seed)
     if role == "operator":
         books = Books.of(day, name, trips)
         agent = _operator_kind(books.own)(model, party, books.own, seed)
         agent.accountant = Accountant(books)
         return agent
-    if role == "manager":
-        return ManagerAgent(model, party, ManagerSlice.of(day, name), seed)
-    data = AirportSlice.of(day, name)
-    return (SequencingAirportAgent if data.terminal else AirportAgent)(model, party, data, seed)
+    data = slice_of(day, party)
+    if not isinstance(data, AirportSlice):
+        return AtfmAgent(model, party, data, seed)
+    kind = ManagerAgent if role == "manager" else SequencingAirportAgent if data.terminal else AirportAgent
+    return kind(model, party, data, seed)
 
 
 def _operator_kind(data: OperatorSlice) -> type[OperatorAgent]:

@@ -164,8 +164,11 @@ class ManagerSlice(AirportSlice):
         return replace(self, track=self.track and replace(self.track, start=standing))
 
 
-def slice_of(day: Day, seat: str) -> OperatorSlice | AirportSlice:
-    role, _, name = seat.partition(":")
+def slice_of(day: Day, party: str) -> Filing | OperatorSlice | AirportSlice:
+    """Returns what the party's agent is made from."""
+    role, _, name = party.partition(":")
+    if role == ATFM:
+        return Filing.of(day)
     if role == "operator":
         return OperatorSlice.of(day, name)
     return (ManagerSlice if role == "manager" else AirportSlice).of(day, name)

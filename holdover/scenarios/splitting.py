@@ -13,12 +13,11 @@ import numpy as np
 
 from holdover.io.errors import Fault, InputError
 from holdover.scenarios.compiler import day_of, is_connection, services_of
-from holdover.scenarios.day import Day
 from holdover.scenarios.folder import TABLES
 from holdover.scenarios.models import Delay, Itinerary, Leg, Link, Scenario
 from holdover.scenarios.slice_folder import HOST, Manifest, MissedDelay, Slice, blank_losses, names_in, seats_of
 from holdover.scenarios.slices import Filing, slice_of
-from holdover.scenarios.timetable import Timetable
+from holdover.scenarios.timetable import ATFM, Timetable
 
 _PUBLIC = ("places", "sources", "curfews", "delay_multipliers", "passenger_costs")
 # What operators file with ATFM, and with an airport that counts them on its runways or tracks. Costs are blanked.
@@ -96,7 +95,8 @@ class Splitter:
             cause = f"the slice of {manifest.seat} does not hold together ({error.faults[0].cause}). {advice}"
             raise InputError(Fault("--seat", cause)) from None
         for seat in seats:
-            if found := next(_differences(_view(part.day, seat), _view(self._day, seat), seat), None):
+            party = ATFM if seat == HOST else seat
+            if found := next(_differences(slice_of(part.day, party), slice_of(self._day, party), seat), None):
                 logger.warning("in the slice of %s, %s differs, so the plan may too. %s", manifest.seat, found, advice)
                 break
         return part
@@ -196,11 +196,6 @@ class Splitter:
 def _legs_of(row: object) -> list[str]:
     named = (getattr(row, column, None) for column in ("leg", "feeder", "onward"))
     return [*filter(None, named), *getattr(row, "legs", ())]
-
-
-def _view(day: Day, seat: str) -> object:
-    """What the seat's agent is made from."""
-    return Filing.of(day) if seat == HOST else slice_of(day, seat)
 
 
 def _differences(one: Any, other: Any, path: str) -> Iterator[str]:

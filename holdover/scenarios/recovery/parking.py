@@ -63,7 +63,7 @@ def parked(day: Day, plan: Plan) -> tuple[Plan, Wait | None]:
             needs = {name: _turn(ops, visit, name) for name in free}
             stand = next((name for name in free if visit.since + needs[name] <= visit.until), None)
             if stand is None:
-                return plan, _wait(timetable, ops, plan, visit, there, needs)
+                return plan, _wait(timetable, ops, visit, there, needs)
         taken[visit.base, stand].append(visit)
         for names, leg in ((landing, visit.inbound), (leaving, visit.outbound)):
             if leg is not None:
@@ -119,12 +119,7 @@ def _allowed(day: Day, visit: _Visit) -> list[str]:
 
 
 def _wait(
-    timetable: Timetable,
-    ops: Operations,
-    plan: Plan,
-    visit: _Visit,
-    there: dict[str, list[_Visit]],
-    needs: dict[str, int],
+    timetable: Timetable, ops: Operations, visit: _Visit, there: dict[str, list[_Visit]], needs: dict[str, int]
 ) -> Wait:
     cause = f"{visit.vehicle} finds no free stand at {visit.base[1]}, however long it waits. Add stands"
     error, rows = StuckError("stands", None, "count", cause), ops.stands[visit.base]

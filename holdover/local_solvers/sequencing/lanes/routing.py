@@ -84,7 +84,7 @@ def _list_slots(g: Layout, s: Traffic, node: int, ready: int, until: int, push: 
                     follower, lane = other, at
         s.tally[WORK] += 4 + 2 * count
         if follower == END or (
-            opens + g.least[node] <= closes + push and s.time[follower] > passed and not _locks(g, s, leader, follower)
+            opens + g.least[node] <= closes + push and s.time[follower] > passed and not _locks(g, leader, follower)
         ):
             slot = s.tally[TOP]
             s.slot_node[slot], s.opens[slot], s.closes[slot], s.arrival[slot] = node, opens, closes, NEVER
@@ -97,7 +97,7 @@ def _list_slots(g: Layout, s: Traffic, node: int, ready: int, until: int, push: 
             leader = s.after[follower]
 
 
-def _locks(g: Layout, s: Traffic, leader: int, follower: int) -> bool:
+def _locks(g: Layout, leader: int, follower: int) -> bool:
     """Whether the two are of one job, which would have to wait for itself."""
     return leader != END and follower != END and leader >= follower and g.job[leader] == g.job[follower]
 
@@ -119,7 +119,7 @@ def _reach(g: Layout, s: Traffic, node: int, until: int, push: int, regard: int,
                 s.tally[WORK] += 3
                 if time > min(s.closes[slot] + push, until) or (safely and led >= _moment(s, behind, NEVER)):
                     break
-                if time + g.least[node] > s.closes[onward] + push or _locks(g, s, s.leader[onward], behind):
+                if time + g.least[node] > s.closes[onward] + push or _locks(g, s.leader[onward], behind):
                     continue
                 penalty = s.penalty[slot] + noise + GRAIN * due_cost(g, node, time)
                 pushed, charge = s.pushed[slot], s.charge[slot]
