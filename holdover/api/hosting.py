@@ -124,7 +124,8 @@ class Host:
             negotiation.messenger.forget(seat for seat, is_taken in taken.items() if is_taken and last)
             market.agreement, began = last.agreement if last else market.agreement, time.monotonic() - spent
             for _ in negotiation.rounds_of(market, most, spent):
-                last = self._record(venue, last, time.monotonic() - began, ended=False)
+                if not last or market.round != last.agreement.round:  # or the round under way would be abandoned
+                    last = self._record(venue, last, time.monotonic() - began, ended=False)
                 if venue.now is None and self._taken() != taken:
                     break
                 yield
