@@ -65,7 +65,7 @@ class Accountant:
         self._books, self.name = books, books.own.name
         self._scatter, self._count_seats = Scatter(scatter) if scatter else None, count_seats
         self.now: int | None = None
-        self._steady = False
+        self._steady = self._has_baseline = False
 
     def handle(self, request: Any) -> Any:
         return getattr(self, f"on_{request.kind}")(request)
@@ -103,7 +103,9 @@ class Accountant:
         )
         self.day, self.now, self._steady = groundings_still_kept(day), request.now, request.steady
         self._scatter, self._count_seats = Scatter(request.scatter) if request.scatter else None, request.count_seats
-        vars(self).pop("_values", None)
+        self._has_baseline = False
+        for name in ("_values", "_own"):
+            vars(self).pop(name, None)
         return said.Ready(round=request.round, follows=self.follows)
 
     def on_survey(self, request: said.Survey) -> said.Outlook:
@@ -111,7 +113,7 @@ class Accountant:
         self._keys, self._is_baseline = Keys(), request.baseline
         self.plan = plan = self._decided(self._moved(day.status_quo, request), request.decisions)
         if not (request.decisions or request.baseline):
-            if (found := completed(OperatorSlice.of(day, self.name).day, plan.take(own))) is None:
+            if (found := completed(self._own.day, plan.take(own))) is None:
                 return said.Outlook(round=request.round, can_run=False, key=self._keys.public)
             self.plan = plan = plan.with_rows(own, found)
         free, knock_on = None, None
@@ -126,7 +128,7 @@ class Accountant:
             knock_on = said.KnockOn(legs=day.timetable.leg[legs].tolist(), chances=chances.ravel())
         return said.Outlook(round=request.round, key=self._keys.public, free=free, knock_on=knock_on)
 
-    def on_briefing(self, request: said.Briefing) -> Receipt:
+    def on_briefing(self, request: said.Briefing) -> said.Ready:
         self._is_keyed = request.keys[request.me] == self._keys.public  # not so, if it hears this after a restart
         shared, self._knock_on = self._keys.secrets(request.keys), request.knock_on
         self._total_masks = Masks.around(shared, request.me, 1, np.uint64)
@@ -137,7 +139,7 @@ class Accountant:
             )
             self._borne = self._trips.bearers(self.plan, self._breaks) == self.name
             self._rebooking = Rebooking.of(self._trips, self.plan, self._breaks.take(self._borne), self._free)
-        return Receipt(round=request.round)
+        return said.Ready(round=request.round)
 
     def on_seat_prices(self, request: said.SeatPrices) -> Load | Receipt:
         self._prices = request.prices.astype(np.float64)
@@ -167,9 +169,20 @@ class Accountant:
             spread, legs, links = self._spread(replace(connections_under(day, plan), stake=self._latest.stakes))
             on_legs, on_links = spread.surcharges(links)
             self.cost += float(on_legs[day.timetable.operator[legs] == self.name].sum() + on_links.sum())
-        if self._is_baseline:
-            self._baseline, self.baseline = self.cost, plan
+        if self._is_baseline or not self._has_baseline:  # one that missed the baseline's review counts from here
+            self._has_baseline = True
+            self._status_quo = self.cost
+            self.rebase()
         return self._baseline - self.cost
+
+    def rebase(self) -> None:
+        """Counts savings from the plan last reviewed."""
+        self._baseline, self.baseline = self.cost, self.plan
+
+    @property
+    def harm(self) -> float:
+        """How much more the baseline costs it than the status quo, as it can once others have gone alone."""
+        return max(self._baseline - self._status_quo, 0)
 
     def on_appraise(self, request: said.Appraise) -> said.Appraisal | Receipt:
         return self.appraisal(request, self.appraise())
@@ -201,10 +214,16 @@ class Accountant:
 
     def problem(self, step: said.Pass | None = None) -> OperatorSlice:
         """Returns what it plans in a pass, or with none as the epoch begins."""
+        if not (step or self._steady):
+            return self._own
         day = steadied(self.day) if self._steady else self.day
         if step:
             day = with_terms(day, [self.terms(step.share, step.reach)], self.plan, step.reach)
         return OperatorSlice.of(day, self.name)
+
+    @cached_property
+    def _own(self) -> OperatorSlice:
+        return OperatorSlice.of(self.day, self.name)
 
     @cached_property
     def _values(self) -> Values:

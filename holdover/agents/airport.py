@@ -5,7 +5,17 @@ from dataclasses import replace
 
 from holdover.agents.party import PartyAgent
 from holdover.coordination.epochs import Epoch, Ready
-from holdover.coordination.messages import Board, Columnar, Declaration, Declare, Posting, Proposal, Standing, Verdict
+from holdover.coordination.messages import (
+    Board,
+    Columnar,
+    CurrentDeclaration,
+    Declaration,
+    Declare,
+    Posting,
+    Proposal,
+    Standing,
+    Verdict,
+)
 from holdover.coordination.plans import as_plan
 from holdover.coordination.stakes import as_connections
 from holdover.coordination.windows import as_arrays, as_parts
@@ -21,6 +31,8 @@ class AirportAgent(PartyAgent):
     _standing: Standing
 
     def on_epoch(self, request: Epoch) -> Ready:
+        if request.now is None:  # the day is planned once, so its own tables have all the news
+            return Ready(round=request.round)
         data = self._static = vars(self).get("_static", self.data)
         standing = as_plan(data.timetable.names, request.plan, request.altered)
         airside = data.airside and bays_still_kept(data.airside, data.timetable, standing)
@@ -28,7 +40,7 @@ class AirportAgent(PartyAgent):
         return Ready(round=request.round)
 
     def on_declare(self, request: Declare) -> Declaration:
-        return Declaration(round=request.round, windows=as_parts(self.data.windows))
+        return CurrentDeclaration(round=request.round, windows=as_parts(self.data.windows))
 
     def on_standing(self, request: Standing) -> Board:
         self._standing, self._names = request, list(request.plan)

@@ -49,6 +49,7 @@ class NegotiationModel(mesa.Model):
         _transport: Transport | None = None,
         _plugins: Plugins | None = None,
         _trips: Trips | None = None,
+        _trades: bool = True,
         **options: Any,
     ) -> None:
         """Seats the parties and collects their declarations.
@@ -71,7 +72,7 @@ class NegotiationModel(mesa.Model):
             raise InputError(*faults)
         own = {"mechanism": mechanism, "strategies": strategies, "participants": participants, "transcript": transcript}
         plugins = _plugins or Plugins.of(chosen, operators, **own, transport=_transport)
-        self._venue = Venue(self, scenario, _trips, chosen, plugins)
+        self._venue = Venue(self, scenario, _trips, chosen, plugins, _trades)
         self._venue.begin(scenario)
         self.day, self.negotiation = self._venue.day, self._venue.negotiation
         self.datacollector = mesa.DataCollector(
@@ -142,7 +143,7 @@ class NegotiationModel(mesa.Model):
 
 
 def _saving(agent: PartyAgent) -> float | None:
-    return agent.model.negotiation.deal.savings.get(agent.data.name) if isinstance(agent, OperatorAgent) else None
+    return agent.model.negotiation.savings.savings.get(agent.data.name) if isinstance(agent, OperatorAgent) else None
 
 
 def _payment(agent: PartyAgent) -> float | None:

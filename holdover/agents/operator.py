@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from holdover.agents.accounts import Accountant
+from holdover.agents.alone import best_alone
 from holdover.agents.bidding import Bidder
 from holdover.agents.clashes import clashes
 from holdover.agents.party import PartyAgent
@@ -15,8 +16,12 @@ from holdover.coordination import epochs
 from holdover.coordination.messages import (
     Call,
     Columnar,
+    CurrentDeclaration,
     Declaration,
     Declare,
+    Exclusion,
+    Move,
+    Offer,
     Offers,
     OfferTable,
     Proposal,
@@ -58,10 +63,10 @@ class OperatorAgent(PartyAgent):
     def handle(self, request: Any) -> Any:
         if not (self.truth or isinstance(request, epochs.Epoch)):
             self._report(self.data)
+        if epochs.needs_epoch(request) and not self._has_epoch:
+            return Receipt(round=request.round)  # it was started after the epoch began, and must be told again
         if type(request) in ANSWER_TO or isinstance(request, Deal):
             return self._in_sealed_talks.handle(request)
-        if type(request) in epochs.RESPONSE_TO and not (self._has_epoch or isinstance(request, epochs.Epoch)):
-            return Receipt(round=request.round)  # it was started after the epoch began, and must sit it out
         return super().handle(request) if hasattr(self, f"on_{request.kind}") else self.accountant.handle(request)
 
     def on_epoch(self, request: epochs.Epoch) -> epochs.Ready:
@@ -69,9 +74,27 @@ class OperatorAgent(PartyAgent):
         self._report(self.accountant.problem())
         return ready
 
-    def on_pass(self, request: epochs.Pass) -> Receipt:
+    def on_pass(self, request: epochs.Pass) -> epochs.Ready:
+        if request.rebase:
+            self.accountant.rebase()
         self._report(self.accountant.problem(request))
-        return Receipt(round=request.round)
+        return epochs.Ready(round=request.round)
+
+    def on_go_alone(self, request: epochs.GoAlone) -> Offers:
+        """Alone there is nobody to mislead, so it goes by its true costs."""
+        assert self.truth
+        names = self.data.day.timetable.names
+        self.agreed = as_plan(names, request.plan, request.altered)
+        found = best_alone(self.truth, request, self.seed, self._objections)
+        moves = _moves(self.data.day, found, self.agreed)
+        return Offers(round=request.round, offers=OfferTable.of([Offer(moves=moves, value=0)] if moves else []))
+
+    def _objections(self, agreed: Moves, plan: Moves) -> list[Exclusion] | None:
+        """Returns None if its own track can take the change, and otherwise what it rules out."""
+        if not self.data.day.infrastructure:
+            return None
+        verdict = self.on_proposal(Proposal(round=0, awards=[_moves(self.data.day, plan, agreed)]))
+        return None if verdict.confirmed else verdict.exclusions
 
     def on_appraise(self, request: epochs.Appraise) -> epochs.Appraisal | Receipt:
         books, saving = self.accountant, self.accountant.appraise()
@@ -80,16 +103,18 @@ class OperatorAgent(PartyAgent):
             for sign, day in ((1, costed(true, self._reported_costs)), (-1, true)):
                 before, after = (price(day, plan).by_operator[books.name] for plan in (books.baseline, books.plan))
                 saving += sign * (before - after)
-        return books.appraisal(request, saving if request.sealed else self.strategy.stated(saving))
+        self._stated = saving if request.sealed else self.strategy.stated(saving)
+        return books.appraisal(request, self._stated)
 
     def on_last_word(self, request: epochs.LastWord) -> epochs.Assent:
-        saving = self.accountant.saving
-        loses = saving + request.amount < -CENT
+        saving = self.accountant.saving  # by which it decides, while a shortfall is claimed by what it has stated
+        net = self._stated + request.amount - request.both * self.accountant.harm
+        loses = net < -CENT
         return epochs.Assent(
             round=request.round,
             accepts=bool(self.strategy.accepts(saving, request.amount)),
             loses=loses,
-            shortfall=CENT - saving - request.amount if loses and request.covering else 0,
+            shortfall=CENT - net if loses and request.covering else 0,
         )
 
     def _report(self, truth: OperatorSlice) -> None:
@@ -113,7 +138,7 @@ class OperatorAgent(PartyAgent):
         stakes = Columnar(
             Stake, {name: getattr(totals, name) for name in _STAKE} | {"payer": np.full(len(first), self.data.name)}
         )
-        return Declaration(round=request.round, stakes=stakes)
+        return CurrentDeclaration(round=request.round, stakes=stakes)
 
     def on_call(self, request: Call) -> Offers:
         if request.number == 0:
@@ -179,6 +204,11 @@ class OperatorAgent(PartyAgent):
             connections=day.connections.joined(posted.take(~feeding & ~awaiting)),
             limits=held + call.windows.columns["free"],
         )
+
+
+def _moves(day: Day, plan: Moves, agreed: Moves) -> list[Move]:
+    changed = plan.differs(agreed)
+    return moves_of_plan(day.timetable.leg[changed].tolist(), plan.take(changed))
 
 
 class AirlineAgent(OperatorAgent):

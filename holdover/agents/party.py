@@ -9,6 +9,8 @@ import mesa
 class PartyAgent(mesa.Agent):
     """A Mesa agent that holds one party's slice of the day and answers the protocol's requests."""
 
+    knows_epochs = True
+
     def __init__(self, model: mesa.Model, party: str, data: Any, seed: int) -> None:
         super().__init__(model)
         self.party, self.data, self.seed = party, data, seed

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from holdover.agents.operator import OperatorAgent
 from holdover.coordination.messages import Proposal, Receipt
@@ -20,8 +21,7 @@ from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
 from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
-from holdover.local_solvers.recovery.search import best_values, is_large, mended, quick_reply
-from holdover.local_solvers.replying import best_retiming, within
+from holdover.local_solvers.recovery.search import best_values, is_large, mended, quick_reply, recover
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, floats, ints, texts
 from holdover.scenarios.day import Connections
@@ -29,7 +29,10 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.slices import OperatorSlice
+from holdover.scenarios.units import counted_in, in_unit, log_costs
 
+_STEPS, _WEIGHT = 60, 2_800.0  # of PDHG in one exchange, and the size of its duals in the round's unit of money
+_NEAR = 3  # steps by which a best reply moves a leg at most. The prices have looked further
 _SURE = 0.03  # a column that is fixed this near to its value leaves the relaxation as it was
 _LEGS_A_RISK = 300  # an operator settles one unsure leg in a step, and one more for each so many that it has
 
@@ -38,7 +41,7 @@ class SealedOperator:
     """Answers the messages of the sealed talks for `agent`, which has the data and judges what it can run."""
 
     def __init__(self, agent: OperatorAgent) -> None:
-        self._agent, self._day = agent, agent.data.day
+        self._agent = agent
 
     def handle(self, request: Any) -> Any:
         return getattr(self, f"on_{request.kind}")(request)
@@ -49,15 +52,42 @@ class SealedOperator:
             said.Link(feeder=one, onward=other, slack=slack, payer=self._agent.data.name)
             for one, other, slack in sorted(self._stakes)
         ]
-        return said.Entry(round=request.round, key=self._keys.public, links=links, only_retimes=self._day.only_retimes)
+        return said.CurrentEntry(
+            round=request.round, key=self._keys.public, links=links, only_retimes=self._agent.data.day.only_retimes
+        )
+
+    def on_gauge(self, request: said.Gauge) -> said.Size:
+        logs, size = log_costs(self._agent.data.day), np.zeros(said.TOTALS)
+        size[:2] = said.LOG_SCALE * logs.sum(), len(logs)
+        self._total_masks = Masks.around(self._keys.secrets(request.keys), request.me, said.TOTALS, np.uint64)
+        return said.Size(round=request.round, totals=self._total_masks.hide(size))
+
+    def on_agenda(self, request: said.Agenda) -> said.Load:
+        self._set_up(request, request.unit)
+        self._spans, self._weight = np.sqrt(self._block.reach), _WEIGHT
+        return said.Load(round=request.round, load=self._masks.hide(self._spans))
+
+    def on_step(self, request: said.Step) -> said.Load:
+        if request.lean:
+            self._block.lean(request.lean)
+        charges = np.maximum(request.charges, 1e-3) / np.maximum(self._spans, 1e-3)
+        load = self._block.iterate(request.prices.astype(np.float64), charges, self._weight, _STEPS)
+        return said.Load(round=request.round, load=self._masks.hide(load + self._base))
 
     def on_layout(self, request: said.Layout) -> said.Load:
+        self._total_masks = Masks.around(self._keys.secrets(request.keys), request.me, said.TOTALS, np.uint64)
+        self._set_up(request, None)
+        return said.Load(round=request.round, load=self._masks.hide(self._block.reach))
+
+    def _set_up(self, request: said.Rows, unit: float | None) -> None:
+        self._has_last_word, self._unit = unit is not None, unit or 1.0
+        self._day = in_unit(self._agent.data.day, self._unit)
         day, parts, secrets = self._day, request.links, self._keys.secrets(request.keys)
         self._masks = Masks(secrets, request.me, request.before, request.after, np.uint32)
-        self._total_masks, self._links = Masks.around(secrets, request.me, said.TOTALS, np.uint64), parts
+        self._links = parts
         pays, none = np.array([link.payer == self._agent.data.name for link in parts], bool), ints([0] * len(parts))
         ends = (ints(day.timetable.index.get(getattr(link, end), -1) for link in parts) for end in ("feeder", "onward"))
-        stakes = self._on_links(self._stakes)
+        stakes = counted_in(self._unit, self._on_links(self._stakes))
         links = Connections(
             next(ends), next(ends), ints(link.slack for link in parts), none, stakes, texts([""] * len(parts)), none
         )
@@ -66,12 +96,11 @@ class SealedOperator:
         )
         self._agent.agreed, self._missed = day.status_quo, request.missed
         self._dive: Dive | None = None
-        self._start = (self._agent.cost_of(day.status_quo) or 0) + float(stakes @ request.missed)
+        self._start = (self._agent.cost_of(day.status_quo) or 0) / self._unit + float(stakes @ request.missed)
         self._block = Block(
             own.program, own.load, request.haste.astype(np.float64), own.values(day.status_quo, request.missed > 0)
         )
         self._base = own.base.astype(np.float32)
-        return said.Load(round=request.round, load=self._masks.hide(self._block.reach))
 
     def on_tick(self, request: said.Tick) -> said.Load:
         if request.lean:
@@ -137,8 +166,11 @@ class SealedOperator:
         if request.until > DAWN:
             others = (request.wanted - (own.load @ block.values + own.base)[:count]).round().clip(0)
             priced = replace(block.program, cost=block.program.cost + own.load.T @ request.prices)
+            rows = sparse.vstack([priced.rows, own.load[:count]], format="csr")
             for room in (np.minimum(request.room, own.shared.windows.limit - others), request.room):
-                if found := best_values(within(priced, own.load[:count], room - own.base[:count]), self._budget)[0]:
+                if found := best_values(
+                    replace(priced, rows=rows, limits=np.r_[priced.limits, room - own.base[:count]]), self._budget
+                )[0]:
                     self._claimed = own.model.plan(found.values[: own.width])
                     break
             block.fix(*own.model.timing.columns_of(self._claimed, np.ones(len(day.timetable), bool)))
@@ -160,9 +192,10 @@ class SealedOperator:
             )
             plan = quick_reply(Problem(day, stakes=bets), self._budget, plan, thorough=False).plan if plan else None
         elif request.moves is not None:
-            plan = best_retiming(
-                day, bets, start.timed(self._agent.plan_with(Proposal(round=0, awards=[request.moves]))), self._budget
-            )
+            plan = start.timed(self._agent.plan_with(Proposal(round=0, awards=[request.moves])))
+            plan = recover(
+                Problem(replace(day, status_quo=plan).near(_NEAR * day.step), stakes=bets), self._budget
+            ).plan
         else:
             claimed = self._dive.result(self._block.values[: own.width])[0] if self._dive else self._claimed
             culprits = (self._dive and self._dive.forced) or [each.leg for each in Problem(day).broken(claimed)]
@@ -171,13 +204,14 @@ class SealedOperator:
 
     def on_terms(self, request: said.Terms) -> said.Consent:
         verdict = self._agent.on_proposal(Proposal(round=request.round, awards=[request.moves]))
-        saving = sum(verdict.savings.values()) + float(self._own.shared.links.stake @ (self._missed - request.missed))
+        saving = sum(verdict.savings.values()) + float(self._on_links(self._stakes) @ (self._missed - request.missed))
+        accepts = self._has_last_word or self._agent.strategy.accepts(self._truly(saving, request), request.amount)
         return said.Consent(
             round=request.round,
             can_run=verdict.confirmed,
-            accepts=verdict.confirmed and self._agent.strategy.accepts(self._truly(saving, request), request.amount),
+            accepts=verdict.confirmed and accepts,
             exclusions=verdict.exclusions,
-            totals=self._total_masks.hide(np.r_[saving, np.zeros(said.TOTALS - 1)]),
+            totals=self._total_masks.hide(np.r_[saving / self._unit, np.zeros(said.TOTALS - 1)]),
         )
 
     def on_deal(self, request: said.Deal) -> Receipt:

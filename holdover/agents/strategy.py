@@ -44,13 +44,18 @@ class Misreporting(Strategy):
     """Inflates its values by the share `bias`, or below 0 shades them.
 
     Where values are told, each gets `bias` times its size added: an inflater's gains seem larger and its losses
-    smaller, and a shader's the reverse. In sealed talks it bargains as if all its costs were that share higher.
+    smaller, and a shader's the reverse. It then stands by what it has said, also at a loss. In sealed talks it bargains
+    as if all its costs were that share higher.
     """
 
     bias: float
+    is_sealed: bool
 
     def reported(self, true_costs: CostModel, situation: Situation) -> CostModel:
-        return ScaledCosts(1 + self.bias) if situation.sealed else true_costs
+        return ScaledCosts(1 + self.bias) if self.is_sealed else true_costs
 
     def stated(self, value: Worth) -> Worth:
         return value + self.bias * abs(value)
+
+    def accepts(self, saving: float, payment: float) -> bool:
+        return not self.is_sealed or super().accepts(saving, payment)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import IO, Any, Protocol
+from typing import IO, Any, Protocol, cast
 
 import mesa
 import numpy as np
@@ -18,6 +18,7 @@ from holdover.coordination.epochs import RESPONSE_TO, Epoch, Ready
 from holdover.coordination.local import LocalTransport
 from holdover.coordination.market import Market
 from holdover.coordination.mechanism import Mechanism
+from holdover.coordination.messages import CurrentDeclaration, Declare
 from holdover.coordination.messenger import Messenger
 from holdover.coordination.negotiation import Negotiation, Rounds
 from holdover.coordination.offers import ByOffers
@@ -33,6 +34,7 @@ from holdover.coordination.parties import (
 )
 from holdover.coordination.plans import as_fields
 from holdover.coordination.review import Review, passes
+from holdover.coordination.sealed.messages import CurrentEntry, Invitation
 from holdover.coordination.windows import as_parts
 from holdover.io.errors import did_you_mean
 from holdover.io.options import bad_option
@@ -54,6 +56,9 @@ class Host(Protocol):
     outside: list[str]
 
     def transport(self, inner: Transport) -> Transport: ...
+
+    def file(self, day: Day, now: int) -> None:
+        """Shows each outsider its legs as they are filed for this re-planning."""
 
     def sit(self, venue: "Venue", market: Market, most: int) -> Rounds: ...
 
@@ -99,7 +104,7 @@ def mechanism_for(options: TalkOptions, plugins: Plugins) -> Mechanism:
 
 
 class Venue:
-    """Seats the parties once, and has the loop play one epoch after another. With `has_news`, there can be several."""
+    """Seats the parties once, and has the loop play one epoch after another. Unless it `trades`, all only go alone."""
 
     def __init__(
         self,
@@ -108,7 +113,7 @@ class Venue:
         trips: Trips | None,
         options: TalkOptions,
         plugins: Plugins,
-        has_news: bool = False,
+        trades: bool = True,
     ) -> None:
         self._model, self._trips, self.options, self._plugins = model, trips, options, plugins
         self._static = self.day = self._without_stay_outs(day)
@@ -116,10 +121,7 @@ class Venue:
         mechanism, host = mechanism_for(options, plugins), plugins.host
         self._has_terms = bool(self._scatter) or options.count_seats
         self._reviews = self._has_terms or mechanism.needs_last_consent or bool(plugins.strategies)
-        self._has_epochs, self._guests = (
-            self._reviews or has_news,
-            {*plugins.participants, *(host.outside if host else ())},
-        )
+        self._guests = {*plugins.participants, *(host.outside if host else ())}
         transport = plugins.transport or LocalTransport(plugins.participants)
         # A short deadline is meant for outsiders, and not for a host's own agents.
         deadline = max(options.deadline, TalkOptions().deadline) if host else options.deadline
@@ -136,9 +138,10 @@ class Venue:
         )
         if host:
             self.negotiation.sit = lambda market, most: host.sit(self, market, most)
+        self.negotiation.trades, self.negotiation.has_strategies = trades, bool(plugins.strategies)
         self._seated, self._told, self._epochs = set[str](), set[str](), 0
-        self._seat([*map(operator_party, day.timetable.operators), *[ATFM] * (not mechanism.sealed)])
-        self.running = False
+        self._seat([*map(operator_party, day.timetable.operators), *[ATFM] * (trades and not mechanism.sealed)])
+        self.running = self._has_stand_ins = False
         self.now: int | None = None
 
     @property
@@ -153,24 +156,37 @@ class Venue:
         # The windows of bays count on the status quo's cancellations, so they can be stricter than the truth.
         if ceiling is None or self.options.misreport or self._plugins.strategies or day.ops.airside.bays:
             return None
-        return self._start_cost - ceiling
+        return price(day, self.completions.of(self.negotiation.market.filing.status_quo)).cost - ceiling
+
+    @property
+    def alone(self) -> Plan | None:
+        """What the operators had reached alone in this epoch, if the talks started from that."""
+        found = self.negotiation.alone
+        if found is None:
+            return None
+        return self.day.status_quo if found is self._filing.status_quo else self.completions.of(found)
 
     def begin(self, day: Day, now: int | None = None) -> None:
         """Begins an epoch on the day as it is known `now`, and stops before its first round."""
         self.day, self.now, self._epochs = self._without_stay_outs(day), now, self._epochs + 1
-        self.completions, self._told, self._review = Completions(self.day), set(), None
-        self._start_cost = price(self.day, self.completions.of(self.day.status_quo)).cost  # with what each does alone
+        self.completions, self._told = Completions(self.day), set()
         self._filing = self._messenger.vetting.filing = Filing.of(self.day)
         self._messenger.begin_again(self.negotiation.market.round + 2 if self._epochs > 1 else 0)
         self._messenger.excluded.clear()
-        if self._has_epochs:
-            operators = self.day.timetable.operators
-            ready = self._tell([*map(operator_party, operators), *self._seated & {ATFM}])
-            follows = {name: ready[party].follows for name in operators if (party := operator_party(name)) in ready}
-            terms = self.options.count_seats, self.negotiation.mechanism.sealed
-            self._review = Review(self.negotiation.ask, self.day.timetable, follows, *terms)
+        if self._plugins.host and now is not None:
+            self._plugins.host.file(self.day, now)
+        operators, links, origins = self.day.timetable.operators, self.day.connections, self.day.timetable.origin
+        ready = self._tell([*map(operator_party, operators), *self._seated & {ATFM}])
+        if self._epochs == 1:  # whether all parties know these messages must be clear before any round
+            runs, sealed = self.day.timetable.operator, self.negotiation.mechanism.sealed
+            shared = (runs[links.feeder] != links.payer) | (runs[links.onward] != links.payer)
+            self._seat_keepers(() if sealed else np.unique(origins[links.onward[shared]]).tolist())
+        follows = {name: ready[party].follows for name in operators if (party := operator_party(name)) in ready}
+        terms, from_alone = (self.options.count_seats, self.negotiation.mechanism.sealed), not self._has_stand_ins
+        self._review = Review(self.negotiation.ask, self.day.timetable, follows, *terms)
         schedule = passes(self.options.count_seats, bool(self._scatter), self._epochs == 1, len(day.timetable))
-        self._rounds = self.negotiation.epoch(self._filing, schedule, self._review if self._reviews else None)
+        review = self._review if from_alone or self._reviews else None
+        self._rounds = self.negotiation.epoch(self._filing, schedule, review, from_alone)
         self.step()
         # A seat that no round of this epoch has needed can still be one that a later epoch needs.
         known = self._seated | set(
@@ -186,7 +202,7 @@ class Venue:
     def settle(self, flown: Plan, status_quo: Plan) -> None:
         """Settles a day with news by what is flown, against the status quo under the same news."""
         operator = self.day.timetable.operator
-        if self._epochs and self._review:
+        if self._epochs:
             self.negotiation.close(
                 self._review,
                 flown,
@@ -211,8 +227,7 @@ class Venue:
         places = sorted({*with_stakes, *day.infrastructure.airports, *day.ops.airside.places, *limited, *outside})
         parties = [*map(airport_party, places), *map(manager_party, day.infrastructure.managers)]
         self._seat([party for party in parties if party not in self._seated])
-        if self._has_epochs:
-            self._tell([party for party in parties if party not in self._told])
+        self._tell([party for party in parties if party not in self._told])
         return places
 
     def _seat(self, parties: list[str]) -> None:
@@ -220,20 +235,30 @@ class Venue:
         for party in parties:
             agent = agent_for(self._model, party, self._static, self.options.solver_seed, self._trips)
             if isinstance(agent, OperatorAgent):
-                name, biases = agent.data.name, self.options.misreport
-                chosen = Misreporting(biases[name]) if name in biases else plugins.strategies.get(name, agent.strategy)
-                agent.strategy, agent.is_sealed = chosen, self.negotiation.mechanism.sealed
+                name, is_sealed = agent.data.name, self.negotiation.mechanism.sealed
+                agent.strategy, agent.is_sealed = plugins.strategies.get(name, agent.strategy), is_sealed
+                if name in self.options.misreport:
+                    agent.strategy = Misreporting(self.options.misreport[name], is_sealed)
             seats[party] = agent if transport.in_process else agent.detached()
             if guest := plugins.participants.get(party):
-                seats[party] = Understudied(party, guest, seats[party]) if self._has_epochs else guest
+                seats[party] = Understudied(party, guest, seats[party])
         self._seated.update(parties)
         if seats:
             transport.seat(seats)
+        # The first message is one that every release knows, and a participant's reply shows whether it knows more.
+        is_sealed, greetings = self.negotiation.mechanism.sealed, dict[str, Any]()
+        for party in parties if self.negotiation.trades and not plugins.host else ():
+            if party.startswith(operator_party("")):
+                greetings[party] = Invitation(round=0) if is_sealed else Declare(round=0)
+            elif party in plugins.participants and party != ATFM:
+                greetings[party] = Declare(round=0)
+        self._messenger.exchange(greetings)
 
     def _tell(self, parties: list[str]) -> dict[str, Ready]:
         """Sends these parties the epoch. One that does not take it in sits it out."""
         replies = self._messenger.ask({party: self._news(party) for party in parties}, Ready)
         self._told.update(parties)
+        self._has_stand_ins |= any(each.stand_in for each in replies.values())
         self._messenger.excluded.update(set(parties) - replies.keys())
         return replies
 
@@ -243,7 +268,7 @@ class Venue:
         if role == "operator":
             legs = timetable.operator == name
             more = {"scatter": self._scatter, "count_seats": self.options.count_seats, "steady": self._epochs > 1}
-            more["decisions"] = decisions_of(day.status_quo, legs)
+            more["decisions"] = None if self.now is None else decisions_of(day.status_quo, legs)
         elif role == ATFM:
             legs, more["windows"] = np.ones(len(timetable), bool), as_parts(self._filing.sectors)
         else:
@@ -266,26 +291,32 @@ class Venue:
         return {party: why for party, why in broken.items() if party in self._guests}
 
 
-@dataclass
 class Understudied:
-    """A participant that may know only the messages of the rounds. The built-in agent then answers the others."""
+    """A participant that may know only the messages of the rounds. The built-in agent then answers the others.
 
-    party: str
-    guest: Participant
-    understudy: Participant
-    knows_epochs: bool = True
+    It is tried with an epoch only if it has the attribute `knows_epochs`, or a built-in agent has answered for it.
+    """
+
+    def __init__(self, party: str, guest: Participant, understudy: Participant) -> None:
+        self._party, self._guest, self._understudy = party, cast(Any, guest), cast(Any, understudy)
+        self._knows_epochs, self._is_new = bool(getattr(guest, "knows_epochs", False)), True
 
     def handle(self, request: Any) -> Any:
-        if isinstance(request, Epoch) and self.knows_epochs:
-            if isinstance(answer := answer_of(self.guest, request), Ready):
-                return answer
-            self.knows_epochs, cause = False, getattr(answer, "detail", "its reply is not `ready`")
-            logger.warning(
-                "%s does not take in epochs (%s), so it plans without news, seats or scatter", self.party, cause
-            )
-        return (self.guest if self.knows_epochs or type(request) not in RESPONSE_TO else self.understudy).handle(
-            request
-        )
+        if type(request) not in RESPONSE_TO:
+            reply = self._guest.handle(request)
+            self._knows_epochs |= self._is_new and isinstance(reply, CurrentDeclaration | CurrentEntry)
+            return reply
+        if not isinstance(request, Epoch):
+            return (self._guest if self._knows_epochs else self._understudy).handle(request)
+        is_new, self._is_new = self._is_new, False
+        if self._knows_epochs and not is_new:
+            return self._guest.handle(request)
+        if self._knows_epochs and isinstance(answer := answer_of(self._guest, request), Ready):
+            return answer
+        self._knows_epochs = False
+        if is_new and (request.now is not None or request.scatter or request.count_seats):
+            logger.warning("%s does not take in epochs, so it plans without news, seats or scatter", self._party)
+        return self._understudy.handle(request).model_copy(update={"stand_in": True})
 
 
 def _keeper(day: Day, broken: Violation) -> str:

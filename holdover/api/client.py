@@ -19,8 +19,9 @@ from holdover.api import bodies
 from holdover.api.bodies import ENDED, Asked, Event, Exchange, FiledLegs, Inbox, Negotiation, Run, Seat, StoredScenario
 from holdover.api.problems import in_words
 from holdover.api.tokens import is_token
+from holdover.coordination.epochs import RESPONSE_TO, Ready
 from holdover.coordination.messages import Reply
-from holdover.coordination.parties import Participant
+from holdover.coordination.parties import Participant, answer_of
 from holdover.scenarios.folder import SETTINGS, save
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.slice_folder import MANIFEST, slice_files
@@ -31,7 +32,7 @@ BodyT = TypeVar("BodyT", bound=BaseModel)
 JobT = TypeVar("JobT", Run, Negotiation)
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _POLL_SECONDS = 20
-_REPEATED = ("tick", "tally", "claim", "seat_prices")  # too many to tell of each
+_REPEATED = ("tick", "step", "tally", "claim", "seat_prices")  # too many to tell of each
 _PASSING = (None, 429, 502, 503, 504)
 
 
@@ -213,6 +214,8 @@ class Client(_Connection):
 class SeatClient(_Connection):
     """A seat's side. `token` defaults to HOLDOVER_TOKEN; `patience` is the seconds to wait out a restart."""
 
+    _built_in: Participant | None = None
+
     def seat(self) -> Seat:
         """Which seat this is, with its agreed plan, awards and balance."""
         return self._call(Seat, "GET", "/v1/seat")
@@ -248,8 +251,13 @@ class SeatClient(_Connection):
         """Lets `participant.handle` answer every request until the talks end, and gives the seat as it then stands.
 
         After a restart in mid-round, the participant first hears the round's earlier requests again. In a sealed seat
-        the round begins again instead.
+        the round begins again instead. A participant that also answers the messages of epochs says so with the
+        attribute `knows_epochs`. For one that cannot, a built-in agent that was made with this client answers them.
         """
+        if self._built_in and participant is not self._built_in:
+            participant = _Helped(participant, self._built_in)
+        if getattr(participant, "knows_epochs", False):
+            self._send("PUT", "/v1/seat/epochs", again=True)
         if self.seat().sealed:
             self._play_sealed(cast(Any, participant).handle, progress)
             return self.seat()
@@ -269,13 +277,13 @@ class SeatClient(_Connection):
                 turn = self.exchange(wait=_POLL_SECONDS)
                 continue
             message = turn.request.message
-            is_invited |= message.kind in ("invitation", "epoch", "survey", "pass", "last_word")
+            is_invited |= message.kind == "invitation"
             reply, step = (
-                handle(message) if is_invited else bodies.Restarted(),
+                handle(message) if is_invited or type(message) in RESPONSE_TO else bodies.Restarted(),
                 f"round {message.round}, {message.kind}",
             )
-            if not is_invited or message.kind not in _REPEATED:
-                progress(f"{step}: {'answered' if is_invited else 'the round begins again'}")
+            if (is_lost := isinstance(reply, bodies.Restarted)) or message.kind not in _REPEATED:
+                progress(f"{step}: {'the round begins again' if is_lost else 'answered'}")
             try:
                 turn = self.exchange(turn.request.id, reply, _POLL_SECONDS)
             except ServiceError as error:
@@ -299,6 +307,25 @@ class SeatClient(_Connection):
                 raise
             return str(error)
         return "answered"
+
+
+class _Helped:
+    """A participant beside a built-in agent. If it fails at the first epoch, that agent gets all the newer messages."""
+
+    knows_epochs = True
+
+    def __init__(self, participant: Any, built_in: Any) -> None:
+        self._participant, self._built_in, self._for_newer = participant, built_in, None
+
+    def handle(self, request: Any) -> Any:
+        if type(request) not in RESPONSE_TO and request.kind not in ("gauge", "agenda", "step"):
+            return self._participant.handle(request)
+        if self._for_newer is None and request.kind == "epoch":
+            answer = answer_of(self._participant, request)
+            self._for_newer = self._participant if isinstance(answer, Ready) else self._built_in
+            if isinstance(answer, Ready):
+                return answer
+        return (self._for_newer or self._built_in).handle(request)
 
 
 def _sealed_json(reply: BaseModel) -> str:

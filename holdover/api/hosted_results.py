@@ -35,13 +35,18 @@ def known_entry(entry: dict[str, Any], outside: Collection[str], sealed: Collect
         return {key: None if outside and key in keys else value for key, value in figures.items()}
 
     rounds = [each if "saving" in each else each | {"saving": _saving(each)} for each in entry["rounds"]]
-    return hidden(entry, _SECRET) | {
-        "by_operator": hidden(entry["by_operator"], outside),
-        "judged_savings": hidden(entry["judged_savings"], sealed),
-        "left_behind": [each for each in entry["left_behind"] if each["operator"] not in sealed],
-        "rounds": [hidden(each, _SECRET) for each in rounds],
-        "unknown": sorted(outside),
-    }
+    unknown = {"gain_over_alone": None} if sealed else {}
+    return (
+        hidden(entry, _SECRET)
+        | unknown
+        | {
+            "by_operator": hidden(entry["by_operator"], outside),
+            "judged_savings": hidden(entry["judged_savings"], sealed),
+            "left_behind": [each for each in entry["left_behind"] if each["operator"] not in sealed],
+            "rounds": [hidden(each, _SECRET) for each in rounds],
+            "unknown": sorted(outside),
+        }
+    )
 
 
 def known_files(results: Results, entry: dict[str, Any], sealed: Collection[str]) -> Files:
@@ -51,7 +56,7 @@ def known_files(results: Results, entry: dict[str, Any], sealed: Collection[str]
         files["charges.csv"] = _table(charges.header, charges.rows)
     deals = [as_known(deal, entry["unknown"]) for deal in run.view.deals]
     payments = results.payments()
-    payments.loc[list(sealed), ["saving", "net_gain"]] = math.nan
+    payments.loc[list(sealed), ["saving", "net_gain", "gain_over_alone"]] = math.nan
     savings = dict(zip(payments.index, payments["saving"], strict=True))
     report = hosted_page(run.view, entry, savings, deals) if entry["unknown"] else report_page(run)
     return files | {

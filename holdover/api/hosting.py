@@ -18,7 +18,7 @@ from holdover.api.hosted_results import known_entry, known_files
 from holdover.api.inspection import read_archive
 from holdover.api.mailbox import Letter, Line
 from holdover.api.orders import options_of
-from holdover.api.seats import Seats
+from holdover.api.seats import Seats, knows_epochs
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
 from holdover.coordination.agreement import Agreement
@@ -32,7 +32,10 @@ from holdover.coordination.sealed.messages import Deal
 from holdover.planning.planned import Planned, Run
 from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, day_behind, details
+from holdover.scenarios.day import Day
 from holdover.scenarios.slice_folder import names_in
+
+_FROM_ALONE, _ATTEMPTS = "from-alone.json", 1_000
 
 
 class Checkpoint(BaseModel):
@@ -99,25 +102,35 @@ class Host:
     def _totals(self, rounds: list[dict[str, Any]]) -> dict[str, Any]:
         """As the sealed talks added them up: the host's scenario cannot price the plan."""
         last = self._last
-        known = {"saving": round(self._venue.negotiation.deal.saving, 2), "share_certified": last.certified}
+        known = {"saving": round(self._venue.negotiation.savings.saving, 2), "share_certified": last.certified}
         if not self._hides_total():
             return known
         return known | {"saving": None, "rounds": [each | {"saving": None} for each in rounds]}
 
     def transport(self, inner: Transport) -> Transport:
-        self._transport = SeatTransport(
-            inner, self._line, self._taken(), self._options.deadline, self._first, self._has_terms
-        )
+        """A restarted worker has other keys, so it posts below the positions of the last, which withdraws those."""
+        position = (self._has_terms or self._all_know_epochs()) * (_ATTEMPTS - self._attempt.number % _ATTEMPTS) << 20
+        self._transport = SeatTransport(inner, self._line, self._taken(), self._options.deadline, self._first, position)
         return self._transport
+
+    def _all_know_epochs(self) -> bool:
+        """Whether every seat was taken in time, by a program that knows the messages of epochs. It is decided once."""
+        if (decided := self._store.file(self._id, _FROM_ALONE)) is None:
+            knowing = all(self._store.file(self._id, knows_epochs(seat)) for seat in self.outside)
+            decided = json.dumps(knowing and all(self._taken().values()) and not self._has_begun).encode()
+            with self._store.working(self._attempt):
+                self._store.put_files(self._id, {_FROM_ALONE: decided})
+        return bool(json.loads(decided))
+
+    def file(self, day: Day, now: int) -> None:
+        with self._store.working(self._attempt):
+            for seat in self.outside:
+                self._seats.set_filed(self._id, seat, filed_legs(day, seat, now))
 
     def sit(self, venue: Venue, market: Market, most: int) -> Rounds:
         """Plays the rounds of one market from its checkpoint. It opens anew when a latecomer has declared."""
         stored, negotiation = self._store.file(self._id, self._checkpoint_name()), venue.negotiation
         last = Checkpoint.model_validate_json(stored) if stored else None
-        if venue.now is not None and not last:
-            with self._store.working(self._attempt):
-                for seat in self.outside:
-                    self._seats.set_filed(self._id, seat, filed_legs(venue.day, seat, venue.now))
         while not (last and last.ended):
             taken, spent = self._taken(), last.seconds if last else 0
             self._transport.begin_again(taken, self._first)
@@ -140,7 +153,7 @@ class Host:
         self._first += last.agreement.round + 1 + last.out_of_time
         self._transport.begin_again(self._taken(), self._first)
         for each in last.rounds[1:]:
-            saving = round(market.before.saving + each["saving"], 2)
+            saving = round(market.head_start + market.before.saving + each["saving"], 2)
             self._rounds.append(each | {"round": len(self._rounds), "saving": saving})
         self._incidents += [each for each in last.incidents if each not in self._incidents]
 
@@ -151,7 +164,9 @@ class Host:
         """Returns the talks with what happened before any restart, and with the savings that outsiders confirmed."""
         talks, last, negotiation = planned.talks, self._last, self._venue.negotiation
         assert talks
-        confirmed = {name: negotiation.deal.savings[name] for name in self._secretive - self._sealed}
+        telling = self._secretive - self._sealed
+        confirmed = {name: negotiation.savings.savings.get(name, 0) for name in telling}
+        talks = replace(talks, confirmed_alone={name: negotiation.saved_alone.savings.get(name, 0) for name in telling})
         if self._options.rolling:
             return replace(planned, talks=replace(talks, confirmed=confirmed))
         incidents = self._incidents + [each for each in talks.incidents if each not in self._incidents]
@@ -180,16 +195,23 @@ class Host:
             ended=ended,
         )
         if self._sealed and last.bound is not None and (most := agreement.ceiling) is not None:
-            last.certified = round(min(1, agreement.saving / most), 6) if most > 0.005 else 1
+            ahead = negotiation.market.head_start
+            last.certified = (
+                round(min(1, (ahead + agreement.saving) / (ahead + most)), 6) if ahead + most > 0.005 else 1
+            )
         number, hides_total = self._first + agreement.round, self._hides_total()
         if hides_total and last.ended:  # only talks that go on need it
             last.agreement, last.bound = replace(last.agreement, savings={}, ceiling=None), None
             last.rounds = [each | {"saving": 0} for each in last.rounds]
+        before_it = negotiation.saved_alone.savings if venue.now is None else {}
+        shown = replace(
+            agreement, savings={name: each + before_it.get(name, 0) for name, each in agreement.savings.items()}
+        )
         with self._store.working(self._attempt):
             self._store.put_files(self._id, {self._checkpoint_name(): last.model_dump_json().encode()})
             self._seats.mailbox.close_round(self._id, self._first, number)
             for seat in self.outside:
-                self._book(seat, agreement, last.payments, fresh, number if agreement.round else None)
+                self._book(seat, shown, last.payments, fresh, number if agreement.round else None)
             for incident in fresh:
                 for audience in {HOST, incident.party} & {HOST, *self.outside}:
                     self._store.tell(self._id, audience, Event(kind="incident", text=str(incident), round=number))
@@ -197,7 +219,7 @@ class Host:
                 text = f"round {number} is agreed" if agreement.round else "the talks begin"
                 self._store.tell(self._id, EVERYBODY, Event(kind="round", text=text, round=number))
                 text = f"round {number}" + f", {agreement.offers:,} offers" * (not self._options.is_sealed)
-                text += f", {agreement.saving:,.0f} saved" * (not hides_total)
+                text += f", {negotiation.market.head_start + agreement.saving:,.0f} saved" * (not hides_total)
                 self._store.report(self._attempt, Event(kind="progress", text=text, round=number))
         return last
 

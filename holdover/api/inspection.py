@@ -21,8 +21,8 @@ from holdover.api.filing import as_filed, filed_legs, leeway, standing
 from holdover.api.limits import MIB, RefusalError
 from holdover.api.problems import in_words
 from holdover.api.store import Store
-from holdover.coordination.epochs import EpochRequest, reply_to
-from holdover.coordination.messages import Declaration, Message, Offers, Request
+from holdover.coordination.epochs import EpochRequest, needs_epoch, reply_to
+from holdover.coordination.messages import Declaration, Message, Offers, Receipt, Request
 from holdover.coordination.parties import ATFM, airport_party, operator_party
 from holdover.coordination.vetting import Vetting
 from holdover.coordination.windows import as_arrays
@@ -134,6 +134,9 @@ def _filing(database: Path, scenario: str, filed: str) -> tuple[Filing, Vetting]
 def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, body: bytes) -> tuple[str, int]:
     """Returns a reply that makes sense in its one canonical spelling, and the number of its offers."""
     request, (filing, vetting) = _REQUEST.validate_json(asked), _filing(database, scenario, filed)
+    with suppress(ValidationError):
+        if needs_epoch(request) and b"receipt" in body:  # a receipt says that the seat was restarted
+            return Receipt.model_validate_json(body).model_dump_json(), 0
     try:
         reply = reply_to(request).model_validate_json(body)
     except ValidationError as error:

@@ -44,7 +44,8 @@ def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Part
         raise InputError(Fault(MANIFEST, cause, column="seat"))
     if seat.seat not in (seats := seats_of(part.day)):
         raise InputError(Fault(os.fspath(scenario), unknown_seat(seat.seat, seats)))
-    return _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
+    client._built_in = _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
+    return client._built_in
 
 
 def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
@@ -64,6 +65,8 @@ def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
 
 class _RollingAgent:
     """Each re-planning begins with a declaration, and has an agent of its own, unless the host sends epochs."""
+
+    knows_epochs = True
 
     def __init__(self, client: SeatClient, part: Slice, seat: Seat) -> None:
         self._client, self._part, self._seat = client, part, seat

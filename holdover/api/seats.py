@@ -44,6 +44,12 @@ class Seats:
                 statement = f"INSERT INTO requests ({columns}) VALUES (?, ?, 0, 0, 'answered', '')"
                 self._database.change(statement, holder.job, holder.seat)
 
+    def note_epochs(self, holder: Holder) -> None:
+        if not self._store.file(holder.job, knows_epochs(holder.seat)):
+            with self._database.transaction():
+                if self._store.status(holder.job):
+                    self._store.put_files(holder.job, {knows_epochs(holder.seat): b"true"})
+
     def renew_token(self, job: str, seat: str) -> str:
         token, statement = new_token(), "UPDATE seats SET token_hash = ? WHERE job = ? AND seat = ?"
         if not self._database.change(statement, hashed(token), job, seat).rowcount:
@@ -79,3 +85,8 @@ class Seats:
         if row := self._database.one(f"SELECT {column} FROM seats WHERE job = ? AND seat = ?", job, seat):
             return row[0]
         raise RefusalError(404, "the negotiation was deleted")
+
+
+def knows_epochs(seat: str) -> str:
+    """Returns the name of the job's file that says that the seat's program knows the messages of epochs."""
+    return f"knows-epochs/{seat}"

@@ -1,7 +1,7 @@
 """The transport for seats that outsiders hold. It leaves their requests in the mailbox."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +10,7 @@ from pydantic_core import from_json
 
 from holdover.api.mailbox import Letter, Line
 from holdover.api.problems import in_words
-from holdover.coordination.epochs import RESPONSE_TO, reply_to
+from holdover.coordination.epochs import LASTING_KINDS, MASKED_KINDS, RESPONSE_TO, Ready, needs_epoch, reply_to
 from holdover.coordination.messages import REPLY_TO, Message, Settlement
 from holdover.coordination.parties import Failure, Incident, Participant, Patience, Transport, silence
 from holdover.coordination.sealed.messages import Deal
@@ -33,15 +33,17 @@ class SeatTransport:
     `outside` says of each outside seat whether it has been taken. Their settlements and deals are left to the host,
     which stores them in one step with the result. `first` is the store's number for round 0.
 
-    Outsiders get the messages of epochs only if the run `has_terms`: scatter or seats. Otherwise they read their news
-    from the filed legs, and the host's agent for their seat answers the review at the end of a rolling day.
+    Outsiders get the messages of epochs only if they `know_epochs`, or if scatter or seats need that. Otherwise they
+    read their news from the filed legs, and the host's agent for their seat answers in their place.
     """
 
     def __init__(
-        self, inner: Transport, line: Line, outside: Mapping[str, bool], deadline: float, first: int, has_terms: bool
+        self, inner: Transport, line: Line, outside: Mapping[str, bool], deadline: float, first: int, know_epochs: int
     ) -> None:
-        self._inner, self._line, self._deadline, self._has_terms = inner, line, deadline, has_terms
+        """`know_epochs` is 0, or else the position from which this worker numbers its requests in each round."""
+        self._inner, self._line, self._deadline, self._know_epochs = inner, line, deadline, know_epochs
         self._asked: Counter[tuple[str, int]] = Counter()  # by seat and the store's round
+        self._heard: dict[str, list[Message]] = defaultdict(list)  # by seat, since the epoch began
         self.in_process, self.incidents = inner.in_process, inner.incidents
         self._outside, self._first = outside, first
 
@@ -58,22 +60,49 @@ class SeatTransport:
         ours = {
             party: request
             for party, request in requests.items()
-            if party not in self._outside or (type(request) in RESPONSE_TO and not self._has_terms)
+            if party not in self._outside or (type(request) in RESPONSE_TO and not self._know_epochs)
         }
-        letters = {
-            party: Letter.of(request, number := self._first + request.round, self._asked[party, number])
+        theirs = {
+            party: request
             for party, request in requests.items()
             if party not in ours and self._outside[party] and not isinstance(request, Settlement | Deal)
         }
+        self._send(theirs, patience)
+        answers = dict.fromkeys(requests, _NOT_TAKEN) | self._inner.exchange(ours, patience) | self._replies(theirs)
+        for party, request in requests.items():
+            if party in ours and party in self._outside and isinstance(answer := answers[party], Ready):
+                answers[party] = answer.model_copy(update={"stand_in": True})
+            if answers[party] is _RESTARTED:
+                answers[party] = self._reminded(party, request, patience)
+            if party in theirs and request.kind in LASTING_KINDS:
+                self._heard[party] = [*self._heard[party] * (request.kind != "epoch"), request]
+        return answers
+
+    def _send(self, requests: Mapping[str, Any], patience: Patience) -> None:
+        letters = {}
+        for party, request in requests.items():
+            number = self._first + request.round
+            letters[party] = Letter.of(request, number, self._know_epochs + self._asked[party, number])
+            self._asked[party, number] += 1
         if letters:
             self._line.send(letters, min(self._deadline, patience()))
-        answers = dict.fromkeys(requests, _NOT_TAKEN) | self._inner.exchange(ours, patience)
-        for party, reply in self._line.replies().items() if letters else ():
-            self._asked[party, letters[party].round] += 1
-            answers[party] = _read(requests[party], reply) if reply else silence(self._deadline)
-            if answers[party] is _RESTARTED:
-                self.incidents.append(Incident(requests[party].round, party, "restarted", _RESTARTED.detail))
-        return answers
+
+    def _replies(self, requests: Mapping[str, Any]) -> dict[str, object]:
+        replies = self._line.replies() if requests else {}
+        return {
+            party: _read(requests[party], text) if text else silence(self._deadline) for party, text in replies.items()
+        }
+
+    def _reminded(self, party: str, request: Any, patience: Patience) -> object:
+        """Tells a restarted seat the epoch's messages again, and asks again unless the request needs its lost key."""
+        self.incidents.append(Incident(request.round, party, "restarted", _RESTARTED.detail))
+        can_repeat = type(request) in RESPONSE_TO and request.kind not in MASKED_KINDS
+        answer: object = _RESTARTED
+        for each in [*self._heard[party], *[request] * can_repeat]:
+            self._send({party: each}, patience)
+            if isinstance(answer := self._replies({party: each})[party], Failure) and answer is not _RESTARTED:
+                return answer
+        return answer if can_repeat else _RESTARTED
 
     def close(self) -> None:
         self._inner.close()
@@ -87,7 +116,7 @@ def _read(request: Message, text: bytes | str) -> Message | Failure:
     try:
         given: Any = from_json(text)
         if isinstance(given, dict):
-            if given.get("kind") == "restarted":
+            if given.get("kind") == "restarted" or (given.get("kind") == "receipt" and needs_epoch(request)):
                 return _RESTARTED
             for name, field in expected.model_fields.items():
                 is_array = any(isinstance(each, WithJsonSchema) for each in field.metadata)

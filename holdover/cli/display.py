@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
-from holdover.results.results import Results, cut_short, day_behind, troubles
+from holdover.results.results import CENTS, Results, cut_short, day_behind, saved_alone, troubles
 from holdover.results.story import what_went_wrong
 
 _DEALS_SHOWN = 3  # of each kind
@@ -30,9 +30,16 @@ def show(results: Results) -> None:
     summary = results.summary()
     methods, rolling = summary["methods"], "rolling" in summary
     print(f"\n{what_went_wrong(results.scenario, day_behind(results))}")
+    over_alone = ["Gain over alone", "Share over alone"] * bool(saved_alone(results))
+    if over_alone and "negotiated" in methods:
+        gains = results.payments()["gain_over_alone"]
+        print(
+            f"\nThe talks gain {methods['negotiated']['gain_over_alone']:z,.0f} over going alone. After payments, "
+            f"{(gains < -CENTS).sum()} of {len(gains)} operators are worse off than going alone."
+        )
     print_table(
         f"{results.scenario.settings.name}: {summary['basis']} cost",
-        ["Method", "Cost", "Saving", "Share captured", "Seconds"] + ["Changes per leg"] * rolling,
+        ["Method", *over_alone, "Cost", "Saving", "Share captured", "Seconds"] + ["Changes per leg"] * rolling,
         (_cost_row(name, entry) for name, entry in methods.items()),
     )
     if bounds := [entry["bound"] for entry in methods.values() if "bound" in entry]:
@@ -75,13 +82,25 @@ def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
         ("nominal_saving", "saving", "saving_low", "saving_high", "worst_tenth", "passengers_saved"),
         next(iter(replays.values())),
     )
+    gains = [
+        [name, plan, *(f"{own[key]:z,.0f}" for key in ("mean", "low", "high")), f"{own['chance_of_losing']:.0%}"]
+        for plan, each in replays.items()
+        for name, own in each.get("over_alone", {}).items()
+        if plan not in ("status-quo", "alone")
+    ]
+    if gains:
+        print_table(
+            f"Gain over going alone on {first['days']:,} days with scattered block times, after payments",
+            ["Operator", "Plan", "Mean", "95% from", "to", "Chance of losing"],
+            gains,
+        )
     print_table(
-        f"Saving on {first['days']:,} days with scattered block times",
+        f"Saving on the status quo on {first['days']:,} days with scattered block times",
         ["Plan", "As scheduled", "Mean", "95% from", "to", "Worst tenth", "Passengers saved"],
         ([name, *(f"{each[key]:z,.0f}" for key in keys)] for name, each in replays.items()),
     )
     print_table(
-        "Chance of losing, after payments",
+        "Chance of losing on the status quo, after payments",
         ["Operator", *replays],
         (
             [name, *(f"{each['chance_of_losing'][name]:.0%}" for each in replays.values())]
@@ -90,24 +109,31 @@ def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
     )
 
 
+def _share(share: float | None) -> str:
+    return "-" if share is None else f"{share:z.2%}"
+
+
 def _cost_row(name: str, entry: dict[str, Any]) -> list[str]:
-    share = "-" if entry["share_captured"] is None else f"{entry['share_captured']:.2%}"
+    gain = entry["gain_over_alone"]
     changes = [f"{entry['changes_per_leg']:.2f}"] if "changes_per_leg" in entry else []
     return [
         name,
+        *([] if gain is None else [f"{gain:z,.0f}", _share(entry["share_over_alone"])]),
         f"{entry['judged_cost']:,.0f}",
         f"{entry['judged_saving']:,.0f}",
-        share,
+        _share(entry["share_captured"]),
         f"{entry['seconds']:.1f}",
         *changes,
     ]
 
 
 def _show_talks(results: Results, basis: str) -> None:
-    payments = results.payments()[["saving", "amount", "net_gain"]]
+    columns = {"gain_over_alone": "Gain over alone"} if saved_alone(results) else {}
+    columns |= {"saving": "Own saving", "amount": "Receives", "net_gain": "Net gain on the status quo"}
+    payments = results.payments()[list(columns)]
     print_table(
         f"Who pays whom, by the {basis} cost",
-        ["Operator", "Own saving", "Receives", "Net gain"],
+        ["Operator", *columns.values()],
         ([name, *(f"{amount:z,.0f}" for amount in amounts)] for name, *amounts in payments.itertuples()),
     )
     deals = results.deals()

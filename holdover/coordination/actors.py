@@ -10,7 +10,7 @@ from typing import Any
 import ray
 from ray import cloudpickle
 
-from holdover.coordination.epochs import MASKED_KINDS, RESPONSE_TO, Epoch
+from holdover.coordination.epochs import LASTING_KINDS, MASKED_KINDS, RESPONSE_TO, Epoch
 from holdover.coordination.parties import ATFM, STILL_BUSY, Failure, Incident, Participant, Patience, answer_of, silence
 
 # An actor is a process of some 200 MB. A continent has hundreds of airports, and past this many they share actors.
@@ -43,7 +43,9 @@ def _after(heard: list[Any], request: Any) -> list[Any]:
     if isinstance(request, Epoch):
         return []
     in_round = None if type(request) in RESPONSE_TO else request.round
-    return [earlier for earlier in heard if type(earlier) in RESPONSE_TO or earlier.round == in_round]
+    return [
+        each for each in heard if each.kind in LASTING_KINDS or (each.round == in_round and each.kind != "go_alone")
+    ]
 
 
 class RayTransport:
@@ -154,7 +156,7 @@ class PackedTransport:
         seconds, began, batches = patience(), time.monotonic(), defaultdict[int, dict[str, Any]](dict)
         for party, request in requests.items():
             batches[self._home[party]][party] = request
-            if type(request) in RESPONSE_TO:
+            if request.kind in LASTING_KINDS:
                 self._heard[party] = [*_after(self._heard[party], request), request]
         asked = {home: self.actors[home].answer_all.remote(pickle.dumps(batch, 5)) for home, batch in batches.items()}
         answers: dict[str, object] = {}

@@ -1,14 +1,14 @@
 """The messages around a mechanism's rounds: news, the review of a plan, and the last consent. See docs/protocol.md.
 
-Talks on a day with no news, no scatter and no count of seats have none of these. Unlike the messages of a round, they
-build on each other: a party that is restarted must hear all since the last `Epoch` again.
+Unlike the messages of a round, they build on each other: a party that is restarted must hear all since the last `Epoch`
+again.
 """
 
 from typing import Literal
 
-from holdover.coordination.messages import REPLY_TO, Message, Receipt, WithPlan
+from holdover.coordination.messages import REPLY_TO, Message, Offers, Receipt, WithPlan
 from holdover.coordination.parts import Amount, Count, Money, Part, Window
-from holdover.coordination.sealed.messages import ANSWER_TO, Load
+from holdover.coordination.sealed.messages import ANSWER_TO, Gauge, Load
 from holdover.coordination.wire import Integers, MaskedTotals, Numbers
 from holdover.scenarios.uncertainty import BlockError
 
@@ -47,10 +47,11 @@ class Epoch(WithPlan):
 
 
 class Ready(Message):
-    """The party has taken in the epoch. An operator names the legs of others whose times its cost depends on."""
+    """The party has taken in the news. To an epoch, an operator names the legs of others that its cost depends on."""
 
     kind: Literal["ready"] = "ready"
     follows: list[str] = []
+    stand_in: bool = False  # whether the simulator answers for a party that knows only the messages of the rounds
 
 
 class Survey(WithPlan):
@@ -143,17 +144,33 @@ class Pass(Message):
     kind: Literal["pass"] = "pass"
     share: float
     reach: Count | None = None
+    rebase: bool = False  # whether that plan is what operators reach alone, from which savings count from now on
+
+
+class GoAlone(WithPlan):
+    """To an operator: what is its best plan for itself, with this `room` in each window and others' legs as in `plan`?
+
+    It answers with one offer of no stated value, or none. The `still` legs cannot move.
+    """
+
+    kind: Literal["go_alone"] = "go_alone"
+    windows: list[Window]
+    room: Integers
+    still: list[str] = []
+    thorough: bool = True
 
 
 class LastWord(Message):
     """To an operator: does it accept the plan last reviewed, if it receives `amount` (negative: pays)?
 
-    With `covering`, a loss can still be made good, and so it should say how large that is.
+    With `covering`, a loss can still be made good, and so it should say how large that is. With `both`, ending below
+    the status quo is a loss too, and not only ending below what it has alone.
     """
 
     kind: Literal["last_word"] = "last_word"
     amount: Money
     covering: bool = False
+    both: bool = False
 
 
 class Assent(Message):
@@ -165,21 +182,28 @@ class Assent(Message):
     shortfall: Amount = 0
 
 
-EpochRequest = Epoch | Survey | Briefing | SeatPrices | SeatOffer | Appraise | Pass | LastWord
-EpochReply = Ready | Outlook | Load | SeatsTaken | Appraisal | Assent | Receipt
+EpochRequest = Epoch | Survey | Briefing | SeatPrices | SeatOffer | Appraise | Pass | GoAlone | LastWord
+EpochReply = Offers | Ready | Outlook | Load | SeatsTaken | Appraisal | Assent | Receipt
 RESPONSE_TO: dict[type[Message], type[Message]] = {
     Epoch: Ready,
     Survey: Outlook,
-    Briefing: Receipt,
+    Briefing: Ready,
     SeatPrices: Load,
     SeatOffer: SeatsTaken,
     Appraise: Appraisal,
-    Pass: Receipt,
+    Pass: Ready,
+    GoAlone: Offers,
     LastWord: Assent,
 }
 MASKED_KINDS = ("briefing", "seat_prices", "seat_offer", "appraise")  # which rest on the key of a survey
+LASTING_KINDS = ("epoch", "survey", *MASKED_KINDS, "pass")  # which a restarted party must hear again
 
 
 def reply_to(request: Message) -> type[Message]:
     """Returns the class of the reply that a request of any kind takes."""
     return (REPLY_TO | ANSWER_TO | RESPONSE_TO)[type(request)]
+
+
+def needs_epoch(request: Message) -> bool:
+    """Returns whether only a party that has heard the epoch can answer. One that has not replies with a receipt."""
+    return isinstance(request, Gauge) or (type(request) in RESPONSE_TO and not isinstance(request, Epoch))

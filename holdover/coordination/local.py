@@ -9,6 +9,7 @@ from holdover.local_solvers.background import abandon, in_background
 
 _BRIEF = {
     "tick",
+    "step",
     "seat_prices",
 }  # requests that a built-in agent answers sooner than a thread could be started to watch it
 

@@ -17,7 +17,7 @@ from holdover.coordination.order_book import OrderBook
 from holdover.coordination.parties import Failure, operator_party
 from holdover.coordination.plans import altered_after, as_fields, as_plan
 from holdover.coordination.settlement import added_up
-from holdover.coordination.windows import as_arrays, as_window
+from holdover.coordination.windows import as_arrays, as_parts, as_window
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
@@ -51,6 +51,8 @@ class Market:
         filing: the timetable, and the delays between which each leg can be planned.
         answers: what the parties said to the last proposal.
         gained: what the last round added to the saving.
+        from_alone: whether the filing's status quo is what the operators have reached alone.
+        head_start: what that saves on the day's own status quo.
         has_learnt: whether a party named a new limit in the last round.
     """
 
@@ -71,6 +73,8 @@ class Market:
             refusing=sorted(refusing),
         )
         self.before = before  # what earlier passes have agreed
+        self.from_alone, self.head_start = False, 0.0
+        self._frozen, self.book = set[str](), OrderBook(self)
         self.answers, self.gained, self.has_learnt = Answers({}, False, {}), 0.0, False
 
     @property
@@ -130,8 +134,13 @@ class Market:
         legs = {move.leg for move in moves}
         if len(legs) < len(moves) or len(set(groups)) < len(groups) or legs & self.frozen:
             return False
-        rows = as_arrays([*self.declared.windows, *self.learnt]).joined(self.filing.sectors)
+        rows = as_arrays(self.rows)
         return bool((rows.load(timetable, as_plan(timetable.names, now.plan, now.altered, moves)) <= rows.limit).all())
+
+    @property
+    def rows(self) -> list[Window]:
+        """All shared rows that have a limit: ATFM's sectors, those declared, and those learnt."""
+        return as_parts(self.filing.sectors) + self.declared.windows + self.learnt
 
     @property
     def learnt(self) -> list[Window]:
@@ -189,14 +198,30 @@ class Market:
         confirmed = len(verdicts) == len(concerning) and all(each.confirmed for each in verdicts.values())
         return Answers(verdicts, confirmed, dict(savings))
 
+    def take_if_confirmed(self, proposal: Proposal) -> bool:
+        """Makes a change that operators have chosen for themselves, if airports and managers confirm it."""
+        if found := self._agreement_to(proposal, self.verdicts(proposal, with_operators=False)):
+            self.agreement = replace(self.agreement, plan=found.plan, altered=found.altered)
+        return found is not None
+
     def _confirmed(self, mechanism: Mechanism, proposal: Proposal) -> Agreement | None:
         made = list(chain(*proposal.moves))
         if why := self.messenger.vetting.of_proposal(made) or (
             proposal.afresh and not mechanism.sealed and "only sealed talks can start afresh"
         ):
             raise ValueError(f"{type(mechanism).__name__} made a proposal that no party could take: {why}")
-        self.answers = answers = mechanism.answers(self, proposal)
-        now = self.agreement
+        found = self._agreement_to(proposal, mechanism.answers(self, proposal))
+        if found and not mechanism.sealed:
+            deal = self.before + Deal(found.saving, found.savings, found.charges)
+            paid = added_up(mechanism.charges(self, deal), self.operators)
+            floor = {name: min(self.before.savings.get(name, 0), 0) for name in paid}  # a review may have found a loss
+            losses = {name: -net for name in paid if (net := deal.savings[name] + paid[name]) < floor[name] - _CENT}
+            self.answers = replace(self.answers, losses=losses)
+        return None if self.answers.losses else found
+
+    def _agreement_to(self, proposal: Proposal, answers: Answers) -> Agreement | None:
+        """Learns from the answers, and returns the agreement that the proposal would make, if it is confirmed."""
+        self.answers, now, made = answers, self.agreement, list(chain(*proposal.moves))
         limits = [limit for verdict in answers.verdicts.values() for limit in verdict.limits]
         exclusions = list(now.exclusions)
         for exclusion in chain(*(verdict.exclusions for verdict in answers.verdicts.values())):
@@ -215,13 +240,7 @@ class Market:
         if not self._keeps_the_rules(as_plan(self.filing.timetable.names, found.plan, found.altered)):
             self.answers = replace(answers, confirmed=False)
             return None
-        if not mechanism.sealed:
-            deal = self.before + Deal(found.saving, found.savings, found.charges)
-            paid = added_up(mechanism.charges(self, deal), self.operators)
-            floor = {name: min(self.before.savings.get(name, 0), 0) for name in paid}  # a review may have found a loss
-            losses = {name: -net for name in paid if (net := deal.savings[name] + paid[name]) < floor[name] - _CENT}
-            self.answers = replace(answers, losses=losses)
-        return None if self.answers.losses else found
+        return found
 
     def _keeps_the_rules(self, plan: Moves) -> bool:
         """ATFM checks its own sectors. An outsider that has confirmed what it cannot run is dismissed."""

@@ -64,8 +64,14 @@ class Mechanism:
     """Whether the operators keep their savings to themselves."""
     needs_last_consent = True
     """False only if the mechanism's own confirmation already ensures that nobody ends below the status quo."""
-    covers_losses = False
-    """Whether the others make good a loss that shows only at the last consent. If not, the loser refuses the deal."""
+
+    @property
+    def covers_losses(self) -> bool:
+        """Whether the others make good a loss that shows only at the last consent. If not, the loser refuses the deal.
+
+        By default they do, unless the mechanism has a settlement of its own.
+        """
+        return type(self).charges is Mechanism.charges
 
     def open(self, market: "Market") -> None:
         """Begins the rounds of an epoch or a pass, by having the parties declare their stakes and their windows."""

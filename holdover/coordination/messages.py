@@ -90,6 +90,10 @@ class Declaration(Message):
     windows: list[Window] = []
 
 
+class CurrentDeclaration(Declaration):
+    """The same on the wire. In process it shows that the party also knows the messages of epochs."""
+
+
 class Standing(WithPlan):
     """To an airport: the stakes on its connections, and the agreed delays of the legs that concern it."""
 

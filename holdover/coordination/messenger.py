@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import IO, Any, TypeVar, cast
@@ -14,6 +15,7 @@ from holdover.scenarios.slices import Filing
 
 ReplyT = TypeVar("ReplyT", bound=Message)
 _RECEIPT_SECONDS = 2.0
+RESTARTS = 2  # of one party in one round
 _TYPOS = NameError, AttributeError
 
 logger = logging.getLogger(__name__)
@@ -44,6 +46,7 @@ class Messenger:
         self.excluded: set[str] = set()  # those who have not heard of the epoch, and so sit it out
         self._incidents: list[Incident] = []
         self._reported, self._pardoned = (0, 0), set[int]()
+        self._restarts, self.asked = Counter[tuple[str, int]](), Counter[str]()  # the latter of all kinds, by party
         self._first = 0  # the number, in the whole talks, of the present round 0
 
     @property
@@ -60,7 +63,7 @@ class Messenger:
         self._first, self.clock = self._first + rounds, Budget()
 
     def forget(self, latecomers: Iterable[str]) -> None:
-        """Lets these parties declare again, although they failed to before."""
+        """Asks these parties again, although they have failed in this round."""
         self._pardoned |= {id(each) for party in latecomers for each in self._incidents if each.party == party}
 
     def absent(self, round: int) -> set[str]:
@@ -71,6 +74,12 @@ class Messenger:
         }
 
     def dismiss(self, round: int, party: str, failure: Failure) -> None:
+        """Puts a party out of the round. One that was restarted stays in, unless that keeps happening."""
+        if failure.trouble == "restarted":
+            self._restarts[party, self._first + round] += 1
+            if self._restarts[party, self._first + round] <= RESTARTS:
+                return
+            failure = Failure("crashed", "it keeps restarting")
         is_guest = party in self._guests
         if failure.error and not self._keep_going and (not is_guest or isinstance(failure.error, _TYPOS)):
             raise failure.error
@@ -90,8 +99,7 @@ class Messenger:
             if not isinstance(answer, Failure) and (objection := self.vetting.objection(party, request, answer)):
                 answer = Failure("nonsense", objection)
             if isinstance(answer, Failure):
-                if answer.trouble != "restarted":
-                    self.dismiss(request.round, party, answer)
+                self.dismiss(request.round, party, answer)
             else:
                 replies[party] = cast(ReplyT, answer)
         return replies
@@ -102,6 +110,7 @@ class Messenger:
             raise OutOfTimeError
         for party, request in requests.items() if self.transcript else ():
             self._record("to", party, request)
+        self.asked.update(requests.keys())
         answers = self.transport.exchange(requests, lambda: min(self.deadline, self.clock.seconds_left))
         if not self.clock.seconds_left:
             raise OutOfTimeError
@@ -114,6 +123,7 @@ class Messenger:
         """Sends what needs no answer."""
         for party, notice in notices.items():
             self._record("to", party, notice)
+        self.asked.update(notices.keys())
         self.transport.exchange(notices, lambda: min(self.deadline, _RECEIPT_SECONDS))
 
     def _record(self, direction: str, party: str, message: Message) -> None:

@@ -1,8 +1,9 @@
 """The one loop of the talks, and its ledger. It holds what is filed in public, and no party's data.
 
-    for each epoch:  review the baseline;  for each pass (a mechanism's rounds, review, last consent);  book the deal
+    for each epoch:  go alone;  for each pass (a mechanism's rounds, review, last consent);  book the deal
 
-A plain day is one epoch with one pass, and needs no review: the mechanism's own confirmation is on the true cost.
+A plain day is one epoch with one pass. If a party knows only the messages of the rounds, the talks start from the
+status quo. On a plain day they then have no review, since the mechanism's own confirmation is on the true cost.
 """
 
 import logging
@@ -14,6 +15,7 @@ import numpy as np
 
 from holdover.coordination import epochs as said
 from holdover.coordination.agreement import Agreement
+from holdover.coordination.alone import go_alone
 from holdover.coordination.declarations import SeatKeepers
 from holdover.coordination.market import Audit, Market
 from holdover.coordination.mechanism import Deal, Mechanism
@@ -23,7 +25,7 @@ from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import ATFM, Failure, operator_party
 from holdover.coordination.plans import as_fields, moves_in
-from holdover.coordination.review import PassTerms, Review
+from holdover.coordination.review import PassTerms, Review, Reviewed
 from holdover.coordination.sealed import messages as sealed
 from holdover.coordination.settlement import Charge, added_up, covering
 from holdover.coordination.windows import as_arrays
@@ -33,6 +35,7 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
 logger = logging.getLogger(__name__)
+_WAVES = 3  # of replies when operators go alone in a single pass
 _ROUNDS = 3  # in one of several passes, at most: the next pass goes on from there
 Rounds = Iterator[None]  # pauses before each round
 
@@ -51,8 +54,11 @@ class Negotiation:
         self.messenger, self.mechanism, self._options = messenger, mechanism, options
         self._seat_keepers, self._audit = seat_keepers, audit
         self.sit: Callable[[Market, int], Rounds] = self.rounds_of  # a host puts its checkpoints around this
+        self.trades, self.has_strategies = True, False  # without trading, the operators only go alone
         self.booked = Deal()  # the ledger: what the epochs that are over have agreed
+        self.saved_alone = Deal()  # what going alone had saved in them before the talks
         self._covered: Sequence[Charge] = ()  # and what was paid in them to make losses good
+        self._flown: Deal | None = None
         self.out_of_time, self.rounds, self.offers = False, 0, 0  # the offers of the last round
         self.done = 0.0  # the least share of the epoch's rounds that has been played
 
@@ -64,17 +70,32 @@ class Negotiation:
     @property
     def plan(self) -> Moves:
         """The plan to which all have consented in this epoch. It is always feasible."""
-        return self._plan if self._review else self.market.moves
+        return self.market.moves if self._is_open else self._plan
 
     @property
     def keeps_baseline(self) -> bool:
         """Whether a review has yet to find anything better, so that even crews and stands stay as they were."""
-        return bool(self._review) and self._plan is self._filing.status_quo
+        return not self._is_open and self._plan is self._filing.status_quo
 
     @property
     def deal(self) -> Deal:
-        """What has been agreed in all epochs, this one included."""
-        return self.booked + (self._deal if self._review or self._is_booked else self.market.deal)
+        """What the talks have added to going alone in all epochs, this one included."""
+        return self.booked + (self.market.deal if self._is_open and not self._is_booked else self._deal)
+
+    @property
+    def savings(self) -> Deal:
+        """The same counted from the status quo."""
+        return self._flown or self.saved_alone + self.deal
+
+    @property
+    def exchanges(self) -> int:
+        """How many requests the busiest operator has had."""
+        return max(self.messenger.asked[operator_party(name)] for name in self._filing.timetable.operators)
+
+    @property
+    def _is_open(self) -> bool:
+        """Whether what the rounds agree counts at once, as it does where they bargain on the true cost."""
+        return not self._review or self._is_provisional
 
     @property
     def charges(self) -> list[Charge]:
@@ -91,11 +112,14 @@ class Negotiation:
         """A saving that no plan exceeds in this epoch. A model of the cost near one plan proves none."""
         return self.agreement.ceiling if len(self._passes) == 1 and not self.agreement.refusing else None
 
-    def epoch(self, filing: Filing, passes: Sequence[PassTerms], review: Review | None) -> Rounds:
+    def epoch(self, filing: Filing, passes: Sequence[PassTerms], review: Review | None, from_alone: bool) -> Rounds:
         """Negotiates from the filing's status quo, and books the deal. A `review` follows each pass."""
         self._filing, self._passes, self._review, self._is_booked = filing, passes, review, False
+        self._flown = None
         self._plan, self._deal, self._cover = filing.status_quo, Deal(), list[Charge]()
-        self._pass = 0
+        self._pauses = True
+        self._pass, self._from_alone, self._head_start, self._is_provisional = 0, from_alone, 0.0, False
+        self.alone: Moves | None = None  # the plan from which the talks have started
         self._clock: Budget | None = None
         self.market, self.out_of_time = self._market(filing, Deal(), ()), False
         if review:
@@ -111,12 +135,17 @@ class Negotiation:
         messenger = self.messenger
         messenger.clock, messenger.vetting.filing = Budget(), market.filing
         self.mechanism.open(market)
-        seconds, seed = max(self._options.seconds - spent, 1e-6), self._options.solver_seed
-        messenger.clock = self._clock = self._clock or Budget(seconds, seed=seed)
+        self._start_clock(spent)
         while not (self.out_of_time or market.agreement.final) and market.round < most:
-            yield
+            if self._pauses:
+                yield
+            self._pauses = True
             self._play_round(market)
             self.done = (self._pass + market.round / most) / max(len(self._passes), self._pass + 1)
+
+    def _start_clock(self, spent: float = 0) -> None:
+        seconds, seed = max(self._options.seconds - spent, 1e-6), self._options.solver_seed
+        self.messenger.clock = self._clock = self._clock or Budget(seconds, seed=seed)
 
     def close(
         self, review: Review, flown: Moves, baseline: Moves, decisions: Callable[[str, bool], said.Decisions]
@@ -125,8 +154,10 @@ class Negotiation:
         self.messenger.begin_again(self.market.round + 2)
         review.of(moves_in(baseline), True, lambda name: decisions(name, True))
         found = review.of(moves_in(flown), False, lambda name: decisions(name, False))
-        self.booked, self._covered = self._valued(self.booked, found.saving, found.savings), []
-        self._covered = self._last_consent(self.booked, self._filing.timetable.operators)[0]
+        self._flown, self._cover = self._valued(self.saved_alone + self.booked, found.saving, found.savings), []
+        if not self.saved_alone.saving and not self._from_alone:  # the whole saving is then the mechanism's to share
+            self.booked = replace(self._flown, charges=self.booked.charges)
+        self._cover = self._last_consent(self.charges, self._flown.saving, self._filing.timetable.operators)[0]
 
     def ask(self, requests: Mapping[str, Any]) -> dict[str, Any]:
         """Puts requests to operators by name, outside any round, and returns the sound replies."""
@@ -136,7 +167,7 @@ class Negotiation:
     def announce_settlement(self) -> None:
         """Tells each operator its final plan and its payment."""
         timetable, plan, number, notices = self._filing.timetable, self.plan, self.market.round + 1, dict[str, Any]()
-        savings, changed = self.deal.savings, plan.differs(self._filing.status_quo)
+        savings, changed = self.savings.savings, plan.differs(self._filing.status_quo)
         for name, amount in self.payments.items():
             party, own = operator_party(name), timetable.operator == name
             if name not in savings:
@@ -148,7 +179,11 @@ class Negotiation:
         self.messenger.tell(notices)
 
     def _market(self, filing: Filing, before: Deal, refusing: Collection[str]) -> Market:
-        return Market(self.messenger, filing, self._seat_keepers, self._audit, self.mechanism.sealed, before, refusing)
+        market = Market(
+            self.messenger, filing, self._seat_keepers, self._audit, self.mechanism.sealed, before, refusing
+        )
+        market.from_alone, market.head_start = self._from_alone, self._head_start
+        return market
 
     @collector_paused()
     def _play_round(self, market: Market) -> None:
@@ -165,30 +200,82 @@ class Negotiation:
         else:
             self.rounds, self.offers = self.rounds + 1, market.agreement.offers
 
+    def _go_alone(self, review: Review) -> None:
+        """Has the operators plan for themselves, in the same passes as the talks, and keeps the best of their plans."""
+        plan, best, is_first = self._plan, Deal(-np.inf), not self.rounds
+        for terms in self._passes if is_first else self._passes[:1]:
+            if terms.reach and plan is not self._plan:
+                review.of(plan := self._plan)
+            self.market = market = self._begin_pass(terms, plan, Deal(), ())
+            market.collect_declarations(with_stakes=False)
+            self._start_clock()
+            try:
+                go_alone(market, review.told, _WAVES if is_first and len(self._passes) == 1 else 1, is_first)
+            except OutOfTimeError:
+                self.out_of_time = True
+            self.messenger.begin_again(0)
+            found = self._reviewed(review, plan := market.moves)
+            if not found.unable and found.saving > (max(best.saving, 0) if terms.share else best.saving):
+                self._plan, best = plan, Deal(found.saving, found.savings)
+            if self.out_of_time:
+                break
+        if plan is not self._plan:
+            review.of(self._plan, baseline=self._plan is self._filing.status_quo)
+        self.alone, self._head_start = self._plan, best.saving if np.isfinite(best.saving) else 0
+        self.saved_alone += replace(best, saving=self._head_start)
+        self.messenger.forget(market.declared.stakes_at)
+
+    def _reviewed(self, review: Review, plan: Moves, baseline: bool = False) -> Reviewed:
+        """Reviews a plan with all operators. One that was late or wrong is asked once more, and then stays out."""
+        parties = set(map(operator_party, review.told))
+        self.messenger.forget(parties)
+        found = review.of(plan, baseline)
+        if failed := parties & self.messenger.absent(0):
+            self.messenger.forget(failed)
+            found = review.of(plan, baseline)
+        return found
+
+    def _begin_pass(
+        self, terms: PassTerms, plan: Moves, deal: Deal, refusing: Collection[str], rebase: bool = False
+    ) -> Market:
+        """Tells the operators that the plan last reviewed stands, and returns the market that starts from it."""
+        request = said.Pass(round=0, share=terms.share, reach=terms.reach, rebase=rebase)
+        self.ask(dict.fromkeys(self.market.operators, request))
+        market = self._market(self._filing.about(plan, terms.reach), deal, refusing)
+        market.agreement = _with_lessons(market, self.market.agreement)
+        return market
+
     def _reviewed_passes(self, review: Review) -> Rounds:
         """Plays the passes. The best plan to which all consent stands, and a pass of small moves starts from that."""
         waiting, refusing = list(self._passes), set[str]()
         most = min(self._options.rounds, _ROUNDS) if len(waiting) > 1 else self._options.rounds
-        plan, deal, is_refused = self._filing.status_quo, Deal(), False
-        review.of(plan, baseline=True)
-        while waiting and not self.out_of_time:
-            terms, last = waiting.pop(0), self.market
+        if not most:
+            return (yield from self.sit(self.market, most))
+        yield
+        self._pauses = False  # the first round follows at once
+        self._reviewed(review, self._plan, baseline=True)
+        if self._from_alone:
+            self._go_alone(review)
+        plan, deal, is_refused = self._plan, Deal(), False
+        while waiting and self.trades and not (self.out_of_time and self._pass):
+            terms = waiting.pop(0)
             if plan is not self._plan and (terms.reach or is_refused):
                 plan, deal = self._plan, self._deal
                 review.of(plan, baseline=plan is self._filing.status_quo)
-            self.ask(dict.fromkeys(last.operators, said.Pass(round=0, share=terms.share, reach=terms.reach)))
-            self.market = market = self._market(self._filing.about(plan, terms.reach), deal, refusing)
-            market.agreement = _with_lessons(market, last.agreement)
+            self.market = market = self._begin_pass(terms, plan, deal, refusing, self._from_alone and not self._pass)
+            self._is_provisional = len(self._passes) == 1 and not (
+                self.mechanism.needs_last_consent or self.mechanism.sealed or self.has_strategies
+            )
             yield from self.sit(market, most)
             self.messenger.begin_again(market.round + 1)
-            self._pass += 1
-            # Even with no move, operators can do better than the baseline with their own crews and stands.
+            self._pass, self._is_provisional = self._pass + 1, False
+            # Even with no move, operators can do better than the status quo with their own crews and stands.
             if plan is not self._filing.status_quo and not market.moves.differs(plan).any():
                 continue
-            found, objecting = review.of(market.moves), list[str]()
+            found, objecting = self._reviewed(review, market.moves), list[str]()
             plan, deal = market.moves, self._valued(deal + market.deal, found.saving, found.savings)
             if not found.unable and deal.saving > self._deal.saving + 1e-6:
-                cover, objecting = self._last_consent(deal, refusing)
+                cover, objecting = self._last_consent(self.mechanism.charges(market, deal), deal.saving, refusing)
                 if not objecting:
                     self._plan, self._deal, self._cover = plan, deal, cover
             if is_refused := bool(found.unable) or not refusing.issuperset(objecting):  # the others try again
@@ -200,24 +287,32 @@ class Negotiation:
         told = {**deal.savings, **savings}
         return replace(deal, saving=sum(told.values()) if told else saving, savings=told)
 
-    def _last_consent(self, deal: Deal, bound: Collection[str]) -> tuple[list[Charge], list[str]]:
+    def _last_consent(
+        self, charges: Sequence[Charge], saving: float, bound: Collection[str]
+    ) -> tuple[list[Charge], list[str]]:
         """Returns the payments that make losses good, and the operators that refuse all the same.
 
-        Those who are `bound` have no move to refuse, and so can object only to a loss.
+        If the saving allows it, nobody is left below the status quo either. Those who are `bound` have no move to
+        refuse, and so can object only to a loss.
         """
-        timetable, shortfalls = self._filing.timetable, dict[str, float]()
+        timetable, covers = self._filing.timetable, self.mechanism.covers_losses and saving > 0
         legs = dict(zip(timetable.operators, np.bincount(timetable.operator_number).tolist(), strict=True))
-        charges, covers = self.mechanism.charges(self.market, deal), self.mechanism.covers_losses and deal.saving > 0
+        shortfalls, both = dict[str, float](), covers
         while True:
             cover = covering(shortfalls, legs)
-            amounts = added_up([*charges, *cover], legs)
-            replies = self.ask({n: said.LastWord(round=0, amount=paid, covering=covers) for n, paid in amounts.items()})
+            amounts = added_up([*charges, *cover], legs).items()
+            replies = self.ask(
+                {name: said.LastWord(round=0, amount=paid, covering=covers, both=both) for name, paid in amounts}
+            )
             short = {name: each.shortfall for name, each in replies.items() if covers and each.shortfall > 0}
-            if not short or short.keys() & shortfalls or len(shortfalls) + len(short) == len(legs):
+            if short and not (short.keys() & shortfalls or len(shortfalls) + len(short) == len(legs)):
+                levied = added_up(cover, legs)
+                shortfalls |= {name: shortfall + levied[name] for name, shortfall in short.items()}
+            elif short and both:
+                shortfalls, both = {}, False
+            else:
                 willing = {name for name, each in replies.items() if each.accepts or (name in bound and not each.loses)}
                 return cover, [name for name in legs if name not in willing and (name in replies or name not in bound)]
-            levied = added_up(cover, legs)
-            shortfalls |= {name: shortfall + levied[name] for name, shortfall in short.items()}
 
 
 def _with_lessons(market: Market, last: Agreement) -> Agreement:

@@ -29,6 +29,10 @@ class ByOffers(Mechanism):
         self.payments = payments
         self._prices: list[PricedWindow] = []  # the last, from which a later epoch or pass starts
 
+    @property
+    def covers_losses(self) -> bool:
+        return self.payments
+
     def open(self, market: Market) -> None:
         market.collect_declarations()
         market.agreement = replace(market.agreement, prices=market.agreement.prices or self._prices)

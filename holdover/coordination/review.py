@@ -68,33 +68,34 @@ class Review:
     ) -> None:
         self._ask, self._timetable, self._count_seats, self._sealed = ask, timetable, count_seats, sealed
         self._follows = {name: set(legs) for name, legs in follows.items()}
-        self._told = {
+        self.told = {
             name: np.union1d(self._own(name), ints(timetable.index[leg] for leg in legs))
             for name, legs in follows.items()
         }
+        if count_seats:  # passengers can be rebooked on any leg
+            self.told = dict.fromkeys(follows, np.arange(len(timetable)))
 
     def of(
         self, plan: Moves, baseline: bool = False, decisions: Callable[[str], said.Decisions] | None = None
     ) -> Reviewed:
         """Reviews a plan. Only a simulator, which knows what was flown, can give each operator's `decisions`."""
-        for _ in range(2 * len(self._told)):
+        for _ in range(2 * len(self.told)):
             try:
                 return self._review(plan, baseline, decisions)
             except _DropOutError:
                 continue
-        return Reviewed(0, {}, list(self._told))
+        return Reviewed(0, {}, list(self.told))
 
     def _review(self, plan: Moves, baseline: bool, decisions: Callable[[str], said.Decisions] | None) -> Reviewed:
-        everything = np.arange(len(plan))
         outlooks = self._ask(
             {
                 name: said.Survey(
                     round=0,
                     baseline=baseline,
                     decisions=decisions(name) if decisions else None,
-                    **as_fields(self._timetable, plan, everything if self._count_seats else legs),
+                    **as_fields(self._timetable, plan, legs),
                 )
-                for name, legs in self._told.items()
+                for name, legs in self.told.items()
             }
         )
         if (unable := [name for name, each in outlooks.items() if not each.can_run]) or not outlooks:

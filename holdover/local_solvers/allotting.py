@@ -22,6 +22,15 @@ class Wishes(Columns):
     delay: Ints
     share: Floats
 
+    def at(self, quantile: float) -> "Wishes":
+        """Returns one wish for each leg: the least delay up to which it has this share."""
+        wishes = self.take(np.lexsort((self.delay, self.leg)))
+        total, first = np.cumsum(wishes.share), np.searchsorted(wishes.leg, wishes.leg)
+        own = (total - (total - wishes.share)[first]) / np.bincount(wishes.leg, wishes.share)[wishes.leg]
+        wishes = wishes.take(own >= quantile)
+        wishes = wishes.take(np.unique(wishes.leg, return_index=True)[1])
+        return replace(wishes, share=np.ones(len(wishes)))
+
 
 def allot(
     timetable: Timetable,

@@ -21,6 +21,7 @@ BATCH = 100  # steps between two looks at the progress
 LONG = 0.36  # a restart is due once this share of all steps has passed since the last
 # Times the weight. The relaxation ends between equally good solutions, and these make it lean to one.
 LEANS = 0.01, 0.03, 0.1, 0.2, 0.5, 1.0
+RELAXATION = 1.6  # of the loads and the prices in ADMM
 _COMPACT = 0.9  # the share of free columns below which the matrices are made anew
 _LOOK, _MOST_STEPS = 5, 12_000  # batches between two looks at the gap
 _CONSTANT, _STRIDE, _ANCHOR, _POINT, _STEPPED, _REFLECTED = range(6)  # the rows of a side, primal or dual
@@ -40,6 +41,7 @@ class Block:
         greatest = abs(program.rows).max(axis=0).toarray().ravel() if program.rows.nnz else np.ones(len(start))
         self._unit = 1 / np.maximum(greatest, 1)
         self.reach: Floats = abs(load) @ self._unit  # how far its load on each shared row can move
+        self._centre, self._offered = load @ start, np.zeros(load.shape[0], np.float32)
         self._compact()
 
     @property
@@ -71,6 +73,20 @@ class Block:
         """Its load. `since` counts the steps since the last restart, and `weight` is the size of a price."""
         return _advance(*self._matrices, self._primal, self._dual, self._fixed, prices, weight, since, self.dearest)
 
+    def iterate(self, prices: Floats, charges: Floats, weight: float, steps: int) -> Floats:
+        """Makes one exchange of ADMM, and returns the load with its last change counted twice.
+
+        By so many steps of PDHG from its last values, it minimises its cost at these prices, plus half of `charges`
+        times the square of how far its load on each shared row moves.
+        """
+        strides = weight * self._haste / np.maximum(self._spans, 1e-3)
+        pull = strides * (prices / charges - self._centre + self._fixed)
+        terms = np.array([strides, pull, 1 / (1 + strides / charges)], np.float32)
+        _iterate(*self._matrices, self._primal, self._dual, self._offered, terms, weight, steps, self.dearest)
+        change = self._loads @ self._primal[_STEPPED] + self._fixed - self._centre
+        load, self._centre = self._centre + 2 * change, self._centre + RELAXATION * change
+        return load
+
     def movement(self) -> tuple[float, float]:
         """The squares of how far its values and its own prices have come since the restart."""
         return _moved(self._primal), _moved(self._dual)
@@ -99,6 +115,7 @@ class Block:
         self._primal = _side(program.cost[self._free], strides, self._values[self._free])
         self._dual = _side(limits[self._rows], 1 / np.maximum(abs(rows) @ unit, 1e-3), self._own[self._rows])
         self._matrices = _packed(sparse.vstack([rows, load]).T.tocsr()), _packed(-rows), _packed(load)
+        self._loads, self._spans = load, abs(load) @ unit
         self._fixed = (self.load @ settled).astype(np.float32)
 
 
@@ -228,3 +245,28 @@ def _advance(
             total += entries[entry] * values[columns[entry]]
         loads[at] = total
     return loads
+
+
+@njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+def _iterate(
+    across: Matrix,
+    down: Matrix,
+    load: Matrix,
+    primal: Singles,
+    dual: Singles,
+    offered: Singles,
+    terms: Singles,
+    weight: float,
+    steps: int,
+    dearest: float,
+) -> None:
+    """Steps in which the party also moves its own duals of the shared rows, `offered`, by their proximal `terms`."""
+    anchor, point, none = offered.copy(), offered.copy(), np.zeros(len(offered), np.float32)
+    for since in range(steps):
+        loads, kept = (
+            _advance(across, down, load, primal, dual, none, point, weight, since, dearest),
+            1 - 1 / (since + 2),
+        )
+        for at in range(len(point)):
+            offered[at] = (point[at] + terms[0, at] * loads[at] + terms[1, at]) * terms[2, at]
+            point[at] = anchor[at] + kept * (2 * offered[at] - point[at] - anchor[at])

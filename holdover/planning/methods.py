@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from holdover.coordination.options import TalkOptions
 from holdover.coordination.review import passes
 from holdover.local_solvers.recovery.parts import entangled_legs
 from holdover.local_solvers.recovery.problem import Problem
@@ -33,14 +32,11 @@ if TYPE_CHECKING:
 
 
 def alone(day: Day, run: Run) -> Planned:
-    """No trade: in name order, twice over, each operator makes its best reply, counting only its own costs."""
-    plan, budget, operators = day.status_quo, replace(run.budget(), nodes=50), day.timetable.operators
-    for turn in range(turns := min(len(operators), 2)):
-        run.saying("alone")(f"best replies, pass {turn + 1} of {turns}")
-        for name in operators:
-            if budget.seconds_left:
-                plan = recover(Problem(day.paid_by(name)), budget, plan, day.timetable.operator == name).plan
-    return Planned(plan)
+    """No trade: the operators re-plan for themselves, as they do before any talks."""
+    run.saying("alone")("each operator plans for itself")
+    with talks_on(day, run, trades=False) as model:
+        model.run_model()
+        return Planned(model.whole_plan, figures={"out_of_time": True} if model.negotiation.out_of_time else {})
 
 
 def central(day: Day, run: Run) -> Planned:
@@ -70,7 +66,7 @@ def negotiated(day: Day, run: Run) -> Planned:
         while model.running:
             model.step()
             offers = f"{negotiation.offers:,} offers, " * bool(negotiation.offers)
-            saved = negotiation.deal.saving if run.scatter or run.trips else costs[0] - costs[-1]
+            saved = negotiation.savings.saving if run.scatter or run.trips else costs[0] - costs[-1]
             text, left = f"round {negotiation.rounds}, {offers}{saved:,.0f} saved", time_left(began, negotiation.done)
             if not negotiation.out_of_time:
                 run.progress(
@@ -79,21 +75,26 @@ def negotiated(day: Day, run: Run) -> Planned:
         return planned_by(model)
 
 
-def talks_on(day: Day, run: Run) -> "NegotiationModel":
+def talks_on(day: Day, run: Run, trades: bool = True) -> "NegotiationModel":
     """Returns the run's negotiation on this day, before its first round."""
     from holdover.agents.model import NegotiationModel
     from holdover.agents.venue import Plugins
 
-    options = {name: getattr(run.options, name) for name in TalkOptions.model_fields}
-    plugins = Plugins.of(run.options, day.timetable.operators, **run.plugins)
-    return NegotiationModel(day, _plugins=plugins, _trips=run.trips, **options)
+    options, given = run.terms_of_talks(trades)
+    plugins = Plugins.of(options, day.timetable.operators, **given)
+    return NegotiationModel(day, _plugins=plugins, _trips=run.trips, _trades=trades, **dict(options))
 
 
 def planned_by(model: "NegotiationModel") -> Planned:
     """Returns what the talks have agreed so far."""
     negotiation, rounds = model.negotiation, model.datacollector.get_model_vars_dataframe().to_dict("records")
-    talks = Talks.of(negotiation, rounds, model.options.payments != "none")
-    return Planned(model.whole_plan, model.bound, talks, figures=negotiation.mechanism.figures(negotiation.market))
+    talks = Talks.of(negotiation, rounds)
+    return Planned(
+        model.whole_plan,
+        model.bound,
+        replace(talks, alone=model._venue.alone),
+        figures=negotiation.mechanism.figures(negotiation.market),
+    )
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ class Method:
 
 METHODS = {
     "status-quo": Method(lambda day, _: Planned(day.status_quo), is_rule=True, confirms_itself=True),
-    "alone": Method(alone, in_passes=True, branches=True),
+    "alone": Method(alone, confirms_itself=True, branches=True),
     "negotiated": Method(negotiated, confirms_itself=True, branches=True),
     "central": Method(central, in_passes=True, branches=True),
     RECOVERED: Method(recovered, in_passes=True, branches=True),

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from holdover.coordination.messages import Exclusion, PricedWindow, Window
+from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import Incident
 from holdover.coordination.review import SMALL_DAY
 from holdover.coordination.settlement import SHARE, Charge
+from holdover.io.options import Use
 from holdover.local_solvers.recovery.search import is_large
 from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
@@ -94,6 +96,13 @@ class Run:
         """The bookings, if seats are counted."""
         return Trips.of(self.scenario) if self.options.count_seats else None
 
+    def terms_of_talks(self, trades: bool) -> tuple[TalkOptions, Mapping[str, Any]]:
+        """Returns the options and the plugins of the talks, or without `trades` those that count for going alone."""
+        fields = TalkOptions.model_fields.items()
+        names = [name for name, info in fields if trades or Use.of(info).acts_on(["alone"])]
+        plugins = {name: each for name, each in self.plugins.items() if trades or name == "transport"}
+        return TalkOptions(**{name: getattr(self.options, name) for name in names}), plugins
+
     def budget(self) -> Budget:
         return self.clock or Budget(self.options.seconds, seed=self.options.solver_seed)
 
@@ -118,17 +127,21 @@ class Talks:
     prices: list[PricedWindow] = field(default_factory=list)  # at the end
     limits: list[Window] = field(default_factory=list)  # with which packages were refused
     exclusions: list[Exclusion] = field(default_factory=list)
-    paid: bool = True  # whether money may change hands
     charges: Sequence[Charge] | None = None  # that the payments add up from, unless a surplus is shared
     confirmed: Mapping[str, float] = field(default_factory=dict)  # the savings of operators who keep their costs secret
+    alone: Plan | None = None  # from which they started, on a day that is planned once
+    from_alone: bool = True  # not so if a party knew only the messages of the rounds
+    exchanges: int = 0  # requests to the busiest operator
+    confirmed_alone: Mapping[str, float] = field(default_factory=dict)  # what those had saved alone
     setbacks: Mapping[str, int] = field(default_factory=dict)  # when the news came that took most of each one's gain
 
     @classmethod
-    def of(cls, negotiation: "Negotiation", rounds: list[dict[str, float]], paid: bool) -> "Talks":
+    def of(cls, negotiation: "Negotiation", rounds: list[dict[str, float]]) -> "Talks":
         last, incidents, charges = negotiation.agreement, negotiation.messenger.incidents, negotiation.charges
         talks = cls(negotiation.payments, rounds, incidents, negotiation.out_of_time, last.prices, last.limits)
         is_itemised = negotiation.mechanism.sealed or any(each.kind != SHARE for each in charges)
-        return replace(talks, exclusions=last.exclusions, paid=paid, charges=charges if is_itemised else None)
+        talks = replace(talks, from_alone=negotiation.market.from_alone, exchanges=negotiation.exchanges)
+        return replace(talks, exclusions=last.exclusions, charges=charges if is_itemised else None)
 
 
 @dataclass(frozen=True)

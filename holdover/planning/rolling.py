@@ -83,9 +83,10 @@ class RollingModel(mesa.Model):
         self._run, self._method = replace(_run, progress=lambda _: None), method_of(self.method, _run)
         self.horizon, self.interval = _run.options.horizon, _run.options.interval
         self._venue: Venue | None = None
-        if method == "negotiated":
-            given = Plugins.of(_run.options, self._truth.timetable.operators, **_run.plugins)
-            self._venue = Venue(self, self._truth, _run.trips, _run.options, given, has_news=True)
+        if method in ("negotiated", "alone"):
+            terms, given = _run.terms_of_talks(trades := method == "negotiated")
+            chosen_plugins = Plugins.of(terms, self._truth.timetable.operators, **given)
+            self._venue = Venue(self, self._truth, _run.trips, terms, chosen_plugins, trades)
         # With the minute at which each bank ends, a step is a bank, and the whole day is in sight.
         by_bank = _run.options.by_bank and method == RECOVERED
         self._banks = banks(self._truth, recovering_operator(self._truth, _run)) if by_bank else []
@@ -147,10 +148,10 @@ class RollingModel(mesa.Model):
     @property
     def payments(self) -> dict[str, float]:
         """What each operator receives (negative: pays) if the day ends as it is planned now."""
-        if self._venue and self._planned_for:
+        if self._talks and self._planned_for:
             if self._settled_at != self.steps and self.running:
-                self._settle(self._venue)
-            return self._venue.negotiation.payments
+                self._settle(self._talks)
+            return self._talks.negotiation.payments
         return settle({name: (self._run.options.payments != "none") * gain for name, gain in self._gains().items()})
 
     def step(self) -> None:
@@ -159,10 +160,10 @@ class RollingModel(mesa.Model):
             return
         if self.steps > 1:
             until = self._end_of_bank() or self.now + self.interval
-            gains = self._gains() if self._venue else {}
+            gains = self._gains() if self._talks else {}
             self._status_quo.advance(until)
             self._live.advance(until)
-            for name, gain in self._gains().items() if self._venue else ():
+            for name, gain in self._gains().items() if self._talks else ():
                 self._setbacks[name] = max(self._setbacks.get(name, (0, 0)), (round(gains[name] - gain, 2), self.now))
         self._offers, self._certified = 0, None
         if self._live is not self._status_quo:
@@ -170,12 +171,16 @@ class RollingModel(mesa.Model):
         self.datacollector.collect(self)
         self.running = not (self._live.left.all() and self._status_quo.left.all())
         if not self.running:
+            if self._talks and self._planned_for:
+                self._settle(self._talks)
+                self._talks.negotiation.announce_settlement()
             if self._venue:
-                self._settle(self._venue)
-                if self._planned_for:
-                    self._venue.negotiation.announce_settlement()
                 self._venue.close()
             show_last_record(self)
+
+    @property
+    def _talks(self) -> Venue | None:
+        return self._venue if self.method == "negotiated" else None
 
     def _gains(self) -> dict[str, float]:
         before, after = (price(self._truth, plan).by_operator for plan in (self.status_quo, self.whole_plan))
@@ -256,7 +261,7 @@ class RollingModel(mesa.Model):
         if negotiation.ceiling is not None and venue.bound is not None:
             self._certify(negotiation.booked.saving - before, negotiation.ceiling)
         self.out_of_time |= negotiation.out_of_time
-        self._figures = negotiation.mechanism.figures(negotiation.market)
+        self._figures = negotiation.mechanism.figures(negotiation.market) if self._talks else {}
         self._note_incidents(venue)
         priced = [window for window in self.prices + negotiation.agreement.prices if window.price]
         self.prices = list({(w.place, w.movement, w.start, w.end): w for w in priced}.values())
@@ -269,10 +274,10 @@ class RollingModel(mesa.Model):
         """What has been run and agreed so far."""
         records = self.datacollector.model_vars
         steps = [dict(zip(records, row, strict=True)) for row in zip(*records.values(), strict=True)]
-        talks, paid = None, self._run.options.payments != "none"
-        if self._venue:
-            talks = Talks(self.payments, steps, paid=paid)
-            talks = Talks.of(self._venue.negotiation, steps, paid) if self._planned_for else talks
+        talks = None
+        if self._talks:
+            talks = Talks(self.payments, steps)
+            talks = Talks.of(self._talks.negotiation, steps) if self._planned_for else talks
             worst = max(self._setbacks.values(), default=(0, 0))  # the shares of a loss fall on others too
             setbacks = {
                 name: (each if each[0] > 0 else worst)[1] for name, each in self._setbacks.items() if worst[0] > 0

@@ -33,17 +33,22 @@ class Evaluated:
 
 
 class Evaluator:
-    """Actions are told against the status quo of `day`."""
+    """Actions are told against the status quo of `day`, and replays also against the plan of going `alone`."""
 
-    def __init__(self, run: Run, day: Day) -> None:
+    def __init__(self, run: Run, day: Day, alone: Plan | None) -> None:
         self._run, self._day, self._trips = run, day, Trips.of(run.scenario)
         self._judge = Judge(day, run.scatter, run.trips)
         self._start, self.basis = self._judged(day.status_quo), self._judge.basis
         self._replayer = Replayer(day, run.scatter, seed=run.options.solver_seed) if run.scatter else None
+        self._alone = self._replayer.savings(alone)[0] if self._replayer and alone else None
         self._really_before = sum(self._start[1].real_costs(day.status_quo).values())
 
     def _judged(self, plan: Plan) -> tuple[dict[str, float], Journeys]:
         return self._judge.costs(plan), self._judge.journeys or Journeys.of(self._trips, plan)
+
+    def savings(self, plan: Plan) -> dict[str, float]:
+        """Returns what a plan saves each operator, by the cost that the run is judged on."""
+        return {name: self._start[0][name] - cost for name, cost in self._judge.costs(plan).items()}
 
     def of(self, method: str, planned: Planned, seconds: float) -> Evaluated:
         run, day, plan = self._run, self._day, planned.plan
@@ -69,7 +74,7 @@ class Evaluator:
         figures |= {"real_saving": round(self._really_before - sum(real.values()), 2)}
         savings = {name: before[name] - judged[name] for name in before}
         if self._replayer:
-            daily, flown = self._replayer.savings(plan)
-            figures["replay"] = self._replayer.figures(daily, flown, planned.talks.payments if planned.talks else {})
+            payments = planned.talks.payments if planned.talks else {}
+            figures["replay"] = self._replayer.figures(*self._replayer.savings(plan), payments, self._alone)
         planned = replace(planned, tables={**planned.tables, **tables}, figures={**planned.figures, **figures})
         return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, judged, savings)

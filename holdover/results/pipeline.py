@@ -25,6 +25,7 @@ from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of, with_costs
 from holdover.scenarios.costs import CostModel
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.plan import Plan
 
 logger = logging.getLogger(__name__)
 Function = Callable[[DayView], Any]
@@ -150,10 +151,24 @@ def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
     options, day = run.options, day_of(run.scenario)
     if options.rolling:  # savings count from the status quo under the same news
         day = replace(day, status_quo=(plans.get("status-quo") or _timed("status-quo", run))[0].plan)
-    evaluator = Evaluator(run, day)
+    talks = plans["negotiated"][0] if "negotiated" in plans else None
+    plan = plans["alone"][0].plan if "alone" in plans else _alone_beside(talks, run) if talks else None
+    evaluator = Evaluator(run, day, plan)
     evaluated = {name: evaluator.of(name, *timed) for name, timed in plans.items()}
+    alone = evaluated["alone"].savings if "alone" in evaluated else None
+    if talks and plan and not alone:
+        alone = evaluator.savings(plan) | dict(talks.talks.confirmed_alone if talks.talks else {})
     rolling = Horizon(options.horizon, options.interval) if options.rolling else None
-    return Results(run.scenario, evaluated, options.seed, rolling, day.status_quo, evaluator.basis)
+    return Results(run.scenario, evaluated, options.seed, rolling, day.status_quo, evaluator.basis, alone)
+
+
+def _alone_beside(planned: Planned, run: Run) -> Plan | None:
+    """Returns the plan of `alone` for a run that has talks and not that method. A host cannot know it for outsiders."""
+    if planned.talks and planned.talks.alone and not (run.options.bargains_on_prediction or run.cut_ends):
+        return planned.talks.alone
+    if "host" in run.plugins and not run.options.rolling:
+        return None
+    return _timed("alone", replace(run, plugins={}))[0].plan
 
 
 def _timed(method: str, run: Run) -> tuple[Planned, float]:
@@ -174,14 +189,15 @@ def _timed(method: str, run: Run) -> tuple[Planned, float]:
 
 
 def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
-    """The talks have an actor for each agent. Any other method is one task."""
+    """The talks and `alone` have their agents in actors. Any other method is one task."""
     import ray
 
     from holdover.coordination.actors import PackedTransport, RayTransport
 
-    if method == "negotiated":
+    if method in ("negotiated", "alone"):
         mechanism = run.plugins.get("mechanism")
-        transport = PackedTransport() if (mechanism.sealed if mechanism else run.options.is_sealed) else RayTransport()
+        is_packed = method == "alone" or (mechanism.sealed if mechanism else run.options.is_sealed)
+        transport = PackedTransport() if is_packed else RayTransport()
         try:
             return _timed(method, replace(run, plugins={**run.plugins, "transport": transport}))
         finally:

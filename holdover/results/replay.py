@@ -8,6 +8,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,9 @@ from holdover.io.atomic import staged
 from holdover.io.errors import Fault, InputError
 from holdover.io.options import Seed, checked
 from holdover.io.tables import write_table
+from holdover.planning.methods import METHODS
+from holdover.planning.options import Options
+from holdover.planning.planned import Run
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
@@ -76,21 +80,28 @@ class Replayer:
         flown = self._flown(plan)
         return self._before.costs - flown.costs, flown
 
-    def figures(self, savings: Floats, flown: Flown, payments: Mapping[str, float]) -> dict[str, Any]:
+    def figures(
+        self, savings: Floats, flown: Flown, payments: Mapping[str, float], alone: Floats | None
+    ) -> dict[str, Any]:
+        """Sums up a plan's days. `alone` has what going alone saves each operator on the same days, if known."""
         total, operators = np.sort(savings.sum(axis=1)), self._day.timetable.operators
-        margin = 1.96 * total.std(ddof=1) / np.sqrt(len(total))
-        losing = (savings + [payments.get(name, 0) for name in operators] < -0.005).mean(axis=0)
-        return {
+        net = savings + np.array([payments.get(name, 0) for name in operators])
+        figures = {
             "days": self._days,
             "cost": round(float(flown.costs.sum(axis=1).mean()), 2),
-            "saving": round(float(total.mean()), 2),
-            "saving_low": round(float(total.mean() - margin), 2),
-            "saving_high": round(float(total.mean() + margin), 2),
+            **_estimate(total, "saving", "saving_low", "saving_high"),
             "worst_tenth": round(float(total[: max(len(total) // 10, 1)].mean()), 2),
             "missed_passengers": round(float(flown.missed.mean()), 1),
             "passengers_saved": round(float((self._before.missed - flown.missed).mean()), 1),
-            "chance_of_losing": dict(zip(operators, losing.round(3).tolist(), strict=True)),
+            "chance_of_losing": dict(zip(operators, map(_chance_of_losing, net.T), strict=True)),
         }
+        if alone is not None:
+            figures |= _estimate((savings - alone).sum(axis=1), "gain_over_alone", "gain_low", "gain_high")
+            figures["over_alone"] = {
+                name: _estimate(gains, "mean", "low", "high") | {"chance_of_losing": _chance_of_losing(gains)}
+                for name, gains in zip(operators, (net - alone).T, strict=True)
+            }
+        return figures
 
     def _flown(self, plan: Plan) -> Flown:
         parts = [fly(self._day, plan, errors) for errors in self._drawn()]
@@ -102,6 +113,16 @@ class Replayer:
         for first in range(0, self._days, at_once):
             shares = rng.random((min(at_once, self._days - first), len(day.timetable)))
             yield self._scatter.at(day.timetable.mode, shares.T).T
+
+
+def _estimate(daily: Floats, *keys: str) -> dict[str, float]:
+    """Returns the mean over the days and the two ends of its 95% interval, under these three keys."""
+    mean, margin = daily.mean(), 1.96 * daily.std(ddof=1) / np.sqrt(len(daily))
+    return {key: round(float(mean + side * margin), 2) + 0 for key, side in zip(keys, (0, -1, 1), strict=True)}
+
+
+def _chance_of_losing(daily: Floats) -> float:
+    return round(float((daily < -0.005).mean()), 3)
 
 
 class _Payment(Row):
@@ -126,6 +147,9 @@ def replay(
 ) -> "pd.DataFrame":
     """Flies plan files through drawn days, and gives a row for each. A `payments.csv` beside a plan counts with it.
 
+    Gains over going alone count from the `alone/plan.csv` of a plan's results folder. Where there is none, `alone` is
+    worked out for the scenario, with the default options.
+
     Args:
         scatter: the table of block-time errors, or its rows.
         out: a folder for `replay.json` and `replay.csv`.
@@ -138,22 +162,34 @@ def replay(
         price(day, day.status_quo),
         {},
     )
+
+    @cache
+    def saved_alone(file: Path | None) -> Floats:
+        run = Run.of(scenario, Options(methods=("alone",)))
+        return replayer.savings(_flyable(file, day) if file else METHODS["alone"].plan(day, run).plan)[0]
+
     for path in map(Path, [plans] if isinstance(plans, str | os.PathLike) else plans):
-        plan, absent = read_plan(path, day)
-        # A rolled plan can be over a limit that came too late, but any plan must have the legs' vehicles.
-        broken = [f"{name} is not in the plan" for name in absent] or [
-            each.text for each in violations(day, plan) if "limit" not in each.text
-        ]
-        if broken:
-            raise InputError(Fault(str(path), f"the plan cannot be flown: {broken[0]}"))
+        plan, own = _flyable(path, day), path.resolve().parent.parent / "alone/plan.csv"
+        alone = saved_alone(own if own.is_file() else None)
         paid = rows_of(beside, _Payment, "")[1].rows if (beside := path.with_name("payments.csv")).is_file() else []
-        figures = replayer.figures(*replayer.savings(plan), {row.operator: row.amount for row in paid})
+        figures = replayer.figures(*replayer.savings(plan), {row.operator: row.amount for row in paid}, alone)
         found[str(path)] = {"nominal_saving": round(before.cost - price(day, plan).cost, 2)} | figures
     table = pd.DataFrame.from_dict(found, orient="index").rename_axis("plan")
     if out is not None:
-        flat = table.drop(columns="chance_of_losing").reset_index()
+        flat = table.drop(columns=["chance_of_losing", "over_alone"]).reset_index()
         with staged(Path(out)) as folder:
             write_table(folder / "replay.csv", list(flat.columns), flat.itertuples(index=False))
             record = {"format": FORMAT, "seed": chosen.seed, "plans": found}
             (folder / "replay.json").write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
     return table
+
+
+def _flyable(path: Path, day: Day) -> Plan:
+    plan, absent = read_plan(path, day)
+    # A rolled plan can be over a limit that came too late, but any plan must have the legs' vehicles.
+    broken = [f"{name} is not in the plan" for name in absent] or [
+        each.text for each in violations(day, plan) if "limit" not in each.text
+    ]
+    if broken:
+        raise InputError(Fault(str(path), f"the plan cannot be flown: {broken[0]}"))
+    return plan

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-_CENTS = 0.025  # of a loss that rounding can cause
+CENTS = 0.025  # of a loss that rounding can cause
 _MOST_INCIDENTS = 20
 TRANSCRIPT = "negotiated/transcript.jsonl"
 REPORT = "report.html"
@@ -74,8 +74,10 @@ class Results:
         rolling: Horizon | None = None,
         status_quo: Plan | None = None,
         basis: str = "planning",
+        alone: Mapping[str, float] | None = None,
     ) -> None:
         self.scenario, self._methods, self._seed = scenario, dict(methods), seed
+        self._alone = alone  # what each operator saves by going alone
         self._rolling, self._basis, day = rolling, basis, day_of(scenario)
         self._day = day if status_quo is None else replace(day, status_quo=status_quo)
         self._before, self._explained = price(self._day, self._day.status_quo), dict[str, Changes]()
@@ -92,6 +94,7 @@ class Results:
         columns = ["cost", "saving", "share_captured", "missed_passengers", "real_cost", "real_saving"]
         outcome = ["rebooked", "stranded", "total_delay", "p95_delay"]
         columns += ["changes_per_leg"] * bool(self._rolling)
+        columns += ["gain_over_alone", "share_over_alone"]
         columns += ["judged_cost", "judged_saving"] * (self._basis != "planning")
         rows = [
             [name, *(entry.get(key) for key in columns), *(entry["outcome"][key] for key in outcome), entry["seconds"]]
@@ -112,7 +115,7 @@ class Results:
         return _frame(list(tables[name].rows), list(tables[name].header))
 
     def payments(self) -> "pd.DataFrame":
-        """A row for each operator: the amount that it receives, what the plan saves it, and the two together."""
+        """A row for each operator: what it receives, what the plan saves it, their sum, and its gain over alone."""
         return _frame(self._payment_rows(), _PAYMENT_COLUMNS).set_index("operator")
 
     def deals(self) -> "pd.DataFrame":
@@ -153,10 +156,15 @@ class Results:
     def _deals(self) -> list[Deal]:
         return deals(self._changes("negotiated"))
 
-    def _share(self, result: Evaluated) -> float | None:
-        """Of the best saving found under the same news. Without `central` there is no telling what is possible."""
+    def _share(self, result: Evaluated, start: Mapping[str, float] | None = None) -> float | None:
+        """Returns the share of the best saving found under the same news, beyond what operators save at the `start`.
+
+        Without `central` there is no telling what is possible.
+        """
+        ahead = sum((start or {}).values())
         best = max((sum(each.savings.values()) for name, each in self._methods.items() if name != HINDSIGHT), default=0)
-        return round(sum(result.savings.values()) / best, 6) if "central" in self._methods and best > 0.005 else None
+        is_known = "central" in self._methods and best - ahead > 0.005
+        return round((sum(result.savings.values()) - ahead) / (best - ahead), 6) if is_known else None
 
     def _entry(self, result: Evaluated) -> dict[str, Any]:
         entry: dict[str, Any] = {
@@ -169,6 +177,10 @@ class Results:
             "judged_savings": {name: round(saving, 2) for name, saving in result.savings.items()},
             "saving": round(self._before.cost - result.price.cost, 2),
             "share_captured": self._share(result),
+            "share_over_alone": self._share(result, self._alone) if self._alone else None,
+            "gain_over_alone": round(sum(result.savings.values()) - sum(self._alone.values()), 2)
+            if self._alone
+            else None,
             "outcome": asdict(result.outcome),
         }
         if result.planned.bound is not None:
@@ -181,15 +193,14 @@ class Results:
         if talks := result.planned.talks:
             incidents = [asdict(incident) for incident in talks.incidents]
             entry |= {"payments": talks.payments, "rounds": talks.rounds, "incidents": incidents}
-            entry["out_of_time"] = talks.out_of_time
+            entry |= {"out_of_time": talks.out_of_time, "exchanges": talks.exchanges, "from_alone": talks.from_alone}
             entry["left_behind"] = [
-                {
-                    "operator": name,
-                    "loss": -net,
-                    "news": clock(talks.setbacks[name]) if name in talks.setbacks else None,
-                }
-                for name, _, _, net in self._payment_rows()
-                if net < -_CENTS
+                {"operator": name, "below": floor, "loss": -gain, "news": news and clock(news)}
+                for name, _, _, *gains in self._payment_rows()
+                for floor, gain, news in zip(
+                    ("status-quo", "alone"), gains, [talks.setbacks.get(name)] * 2, strict=True
+                )
+                if gain is not None and gain < -CENTS
             ]
         return entry | dict(result.planned.figures)
 
@@ -231,20 +242,30 @@ class Results:
         return list(cells), list(zip(*cells.values(), strict=True))
 
     def _payment_parts(self) -> list[tuple[Any, ...]]:
+        start = saved_alone(self) if self._talks.from_alone else {}
         return [
             (name, part.what, part.amount)
-            for name, amount, saving, _ in self._payment_rows()
-            for part in payment_parts(name, saving, amount, self._talks.charges)
+            for name, amount, saving, *_ in self._payment_rows()
+            for part in payment_parts(name, saving, amount, self._talks.charges, start.get(name))
         ]
 
     def _payment_rows(self) -> list[tuple[Any, ...]]:
-        savings = {name: round(saving, 2) for name, saving in self._result("negotiated").savings.items()}
-        return [
-            (name, paid, savings[name], round(paid + savings[name], 2)) for name, paid in self._talks.payments.items()
-        ]
+        rows, alone = [], self._alone
+        for name, paid in self._talks.payments.items():
+            saving = round(self._result("negotiated").savings[name], 2)
+            rows.append(
+                (
+                    name,
+                    paid,
+                    saving,
+                    round(paid + saving, 2),
+                    round(paid + saving - alone[name], 2) + 0 if alone else None,
+                )
+            )
+        return rows
 
 
-_PAYMENT_COLUMNS = ["operator", "amount", "saving", "net_gain"]
+_PAYMENT_COLUMNS = ["operator", "amount", "saving", "net_gain", "gain_over_alone"]
 _DEAL_COLUMNS = [field.name for field in fields(Deal)]
 
 
@@ -261,6 +282,11 @@ def plan_table(results: Results, method: str) -> tuple[list[str], list[tuple[Any
 def day_behind(results: Results) -> Day:
     """The day, with the status quo that the savings are counted from. In a rolling run that has rolled too."""
     return results._day
+
+
+def saved_alone(results: Results) -> Mapping[str, float]:
+    """Returns what each operator saves by going alone, or nothing if the run does not know that."""
+    return results._alone or {}
 
 
 def shown_method(results: Results) -> str:
@@ -328,9 +354,16 @@ def troubles(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
     lines += [str(Incident(**incident)) for incident in talks.get("incidents", [])[:_MOST_INCIDENTS]]
     if (count := len(talks.get("incidents", []))) > _MOST_INCIDENTS:
         lines.append(f"summary.json lists all {count:,} incidents.")
+    if not talks.get("from_alone", True):
+        lines.append(
+            "A party knew only the messages of an earlier release, so the talks started from the status quo "
+            "and not from what operators reach alone"
+            + (", and took many small steps." if "prices_settled" in talks else ".")
+        )
     for each in talks.get("left_behind") or ():
         news = f" The news that came by {each['news']} undid what had been agreed." * bool(each["news"])
-        lines.append(f"{each['operator']} ends {each['loss']:,.0f} below the status quo.{news}")
+        floor = "going alone" if each["below"] == "alone" else "the status quo"
+        lines.append(f"{each['operator']} ends {each['loss']:,.0f} below {floor}.{news}")
     return lines
 
 

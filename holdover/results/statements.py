@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holdover.coordination.settlement import Charge
+from holdover.coordination.settlement import SHARE, Charge
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import connections_under, leg_costs
 
-_AT_PRICES = {
+_KINDS = {
+    SHARE: "Its share of the surplus",
     "window": "Slots and paths",
     "connection": "Connections",
     "till": "Its share of the till",
-    "cover": "Losses made good",
+    "cover": "Shortfalls made good",
 }
 
 
@@ -44,16 +45,23 @@ def saving_parts(day: Day, plan: Plan) -> dict[str, list[Item]]:
     return parts
 
 
-def payment_parts(operator: str, saving: float, amount: float, charges: Sequence[Charge] | None) -> list[Item]:
-    """In cents that add up to the `amount` that it receives. `charges` are those of payments at posted prices."""
+def payment_parts(
+    operator: str, saving: float, amount: float, charges: Sequence[Charge] | None, alone: float | None
+) -> list[Item]:
+    """Returns the parts of the `amount` that an operator receives, in cents that add up to it.
+
+    Without `charges`, all of it comes from sharing the surplus. That counts from what the operator saves `alone`, or
+    from the status quo if the talks started there and `alone` is None.
+    """
     sums: dict[str, float] = defaultdict(float)
-    for charge in (charge for charge in charges or () if charge.operator == operator):
-        sums[_AT_PRICES.get(charge.kind, charge.kind.capitalize())] += charge.amount
-    if charges is None and amount:
-        sums = {
-            "Its saving, paid in" if saving > 0 else "Its loss, made good": -saving,
-            "Its share of the surplus": saving + amount,
-        }
+    own, over = saving - (alone or 0), "" if alone is None else " over going alone"
+    if charges is None:
+        charges = [Charge(operator, SHARE, "", 0, amount)] if amount else []
+    for charge in (charge for charge in charges if charge.operator == operator):
+        if charge.kind == SHARE:
+            sums[f"Its saving{over}, paid in" if own > 0 else f"Its extra cost{over}, paid back"] = -own
+            sums.setdefault(_KINDS[SHARE], own)
+        sums[_KINDS.get(charge.kind, charge.kind.capitalize())] += charge.amount
     parts = [Item(what, round(each, 2)) for what, each in sums.items()]
     return [
         *parts[:-1],

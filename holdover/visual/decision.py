@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from markupsafe import Markup
 
 from holdover.results.changes import Change
-from holdover.results.statements import Item, payment_parts
+from holdover.results.statements import Item
 from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, signed, table, tiles
 from holdover.visual.page import page
 from holdover.visual.snapshot import Snapshot, label
@@ -66,28 +66,35 @@ def change_table(view: Snapshot, changes: Iterable[Change]) -> Markup:
 def statement(view: Snapshot, operator: str) -> Markup:
     saving, payment, parts = view.saving(operator), view.payments.get(operator, 0), view.saving_parts[operator]
     parts = [*parts, Item("Rebooking and scatter, as the run counts them", saving - sum(each.amount for each in parts))]
-    paid = payment_parts(operator, saving, payment, view.charges)
+    paid = view.payment_parts(operator)
 
     def lines(items: Iterable[Item], what: str, total: float) -> list[list[object]]:
         rows: list[list[object]] = [[each.what, signed(each.amount)] for each in items if abs(each.amount) >= 0.5]
         return [*rows, [el("b", "", what), el("b", "", signed(total))]]
 
     rows = lines(parts, "Own saving", saving) + lines(paid, "It pays" if payment < 0 else "It is paid", payment)
-    return figure("statement", "Its account", table(["", view.money], rows + lines([], "Net gain", saving + payment)))
+    rows += lines([], "Net gain on the status quo", saving + payment)
+    if view.alone:
+        alone = Item("Less what it would save by going alone", -view.alone[operator])
+        rows += lines([alone], "Gain over going alone", view.gain_over_alone(operator))
+    return figure("statement", f"Its account, by the {view.basis} cost", table(["", view.money], rows))
+
+
+def gain_tiles(view: Snapshot, operator: str) -> list[tuple[str, str]]:
+    """Returns an operator's headline gains, with its payment."""
+    over_alone = [(signed(view.gain_over_alone(operator)), "its gain over going alone")] if view.alone else []
+    return [*over_alone, (signed(view.gain(operator)), "its net gain on the status quo")]
 
 
 def operator_page(view: Snapshot, operator: str) -> str:
     """With no other operator's costs, bookings or plan."""
     changes = view.table.rows(operator)
-    costs = (
-        (integer(view.before.by_operator[operator]), "its cost with no coordination"),
-        (signed(view.gain(operator)), "its net gain"),
-    )
+    cost = integer(view.costs_before[operator]), f"its {view.basis} cost with no coordination"
     return page(
         "Holdover",
         operator,
         f"{view.scenario.settings.name} · {label(view.method)} · times are local",
-        tiles((integer(len(changes)), "of its legs change"), *costs),
+        tiles(*gain_tiles(view, operator), cost, (integer(len(changes)), "of its legs change")),
         el("h2", "", "What to do"),
         change_table(view, changes) if changes else el("p", "", "Nothing: all its legs keep their times."),
         statement(view, operator),

@@ -19,6 +19,8 @@ from holdover.visual.snapshot import Snapshot
 def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, float], deals: Sequence[Deal]) -> str:
     """`entry` is that of the host's summary. A saving that was not told is NaN."""
     figures = [(integer(len(view.changes)), "legs change")]
+    if entry["gain_over_alone"] is not None:
+        figures.insert(0, (signed(entry["gain_over_alone"]), f"{view.money} gained over going alone".strip()))
     if entry["judged_saving"] is not None:
         figures.append((integer(entry["judged_saving"]), f"{view.money} saved on the status quo".strip()))
     if entry.get("share_certified") is not None:
@@ -46,12 +48,14 @@ def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, 
 
 
 def _gains(view: Snapshot, savings: Mapping[str, float]) -> Markup:
-    rows = (
-        [el("b", "", name), signed(savings[name]), signed(paid), el("b", "", signed(savings[name] + paid))]
-        for name, paid in view.payments.items()
-    )
+    def row(name: str, paid: float) -> list[object]:
+        gain = savings[name] + paid
+        over_alone = el("b", "", signed(gain - view.alone.get(name, math.nan)))
+        return [el("b", "", name), over_alone, *map(signed, (savings[name], paid, gain))]
+
+    rows = (row(name, paid) for name, paid in view.payments.items())
     untold = any(map(math.isnan, savings.values()))
     return join(
-        table(["Operator", "Own saving", "Payment", "Net gain"], rows),
+        table(["Operator", "Gain over alone", "Own saving", "Payment", "Net gain"], rows),
         note("In sealed talks an outside operator tells nobody what it saves.") if untold else NOTHING,
     )

@@ -12,8 +12,8 @@ from holdover.visual.charts.gantt import gantt
 from holdover.visual.charts.network import network
 from holdover.visual.charts.schedule import runways
 from holdover.visual.charts.track import time_distance
-from holdover.visual.decision import statement
-from holdover.visual.markup import count, el, figure, integer, join, note, signed, table, tiles
+from holdover.visual.decision import gain_tiles, statement
+from holdover.visual.markup import count, el, figure, integer, join, note, table, tiles
 from holdover.visual.snapshot import Snapshot
 
 _OWN_DEALS = 8
@@ -54,12 +54,12 @@ def deal_table(deals: Sequence[Deal], most: int) -> Markup:
 
 
 def _balance(view: Snapshot, operator: str) -> Markup:
-    payment = view.payments.get(operator, 0)
+    payment, before = view.payments.get(operator, 0), view.costs_before[operator]
     balance = tiles(
-        (integer(view.before.by_operator[operator]), "cost in the status quo"),
-        (integer(view.after.by_operator[operator]), "cost in this plan"),
+        *gain_tiles(view, operator),
+        (integer(before), "cost in the status quo"),
+        (integer(before - view.saving(operator)), "cost in this plan"),
         (integer(abs(payment)), "paid to the others" if payment < 0 else "received from the others"),
-        (signed(view.gain(operator)), "net gain"),
     )
     return el("div", "", balance, data_figure="balance")
 

@@ -15,6 +15,7 @@ from holdover.results.results import (
     day_behind,
     details,
     operator_files,
+    saved_alone,
     shown_method,
     write_inputs,
     write_results,
@@ -68,9 +69,8 @@ def run_of(results: Results) -> Run:
     summary, method, scenario, day = results.summary(), shown_method(results), results.scenario, day_behind(results)
     view = Snapshot.of(scenario, day, layout_of(scenario, day), method, details(results, method).planned)
     shown, yardsticks = details(results, method), yardsticks_of(summary["methods"])
-    return Run(
-        summary, replace(view, yardsticks=yardsticks, savings=shown.savings, costs=shown.costs, basis=summary["basis"])
-    )
+    view = replace(view, yardsticks=yardsticks, savings=shown.savings, costs=shown.costs, basis=summary["basis"])
+    return Run(summary, view if method == "alone" else replace(view, alone=saved_alone(results)))
 
 
 def _extent(view: Snapshot) -> str:

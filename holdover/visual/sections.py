@@ -6,8 +6,8 @@ from typing import Any
 
 from markupsafe import Markup
 
-from holdover.results.results import cut_short, troubles
-from holdover.results.statements import payment_parts
+from holdover.coordination.settlement import SHARE
+from holdover.results.results import CENTS, cut_short, troubles
 from holdover.results.story import what_went_wrong
 from holdover.visual.actions import all_actions
 from holdover.visual.assumptions import assumptions
@@ -27,7 +27,7 @@ _MEANINGS = {
     "negotiated": "Operators trade holds and slots, and keep their data",
     "agents": "The built-in agents in every seat, who know the whole day in advance",
     "central": "One planner with everybody's data",
-    "recovered": "One operator uses its means of recovery, and the others stay as they are",
+    "recovered": "One operator's best case: it gets every free slot, and the others stay as they are",
     "fixed-wait": "Legs wait for connections up to a fixed time",
     "hindsight": "One planner who knows the whole day in advance",
 }
@@ -72,12 +72,22 @@ def headline(run: Run) -> Markup:
     text = (
         f"In the status quo the day's delays have a {run.basis} of {cost}. The plan “{label(view.method)}” {verdict}."
     )
-    worse = sum(view.gain(name) < -0.02 for name in view.operators)
-    figures = [
-        (percent(abs(saving), run.before), f"{'less' if saving >= 0 else 'more'} cost than the status quo"),
-        *[(percent(entry["share_captured"]), "of the best saving found")] * (entry["share_captured"] is not None),
+    change = f"{'less' if saving >= 0 else 'more'} cost than the status quo"
+    figures, share, of_what = [], entry["share_captured"], "of the best saving found"
+    if view.alone:
+        gain, share, of_what = entry["gain_over_alone"], entry["share_over_alone"], "of the best gain over going alone"
+        figures.append((signed(gain), f"{view.money} gained over going alone".strip()))
+        text = (
+            f"The plan “{label(view.method)}” {'gains' if gain >= 0 else 'loses'} {integer(abs(gain))} against going "
+            f"alone. It {verdict} on the status quo, in which the day's delays have a {run.basis} of {cost}."
+        )
+    worse = sum(view.gain_over_alone(name) < -CENTS for name in view.operators)
+    floor = ("going alone" if view.alone else "in the status quo") + ", after payments" * bool(view.payments)
+    figures += [
+        *[(percent(share), of_what)] * (share is not None),
+        (f"{worse} of {len(view.operators)}", f"operators worse off than {floor}"),
+        (percent(abs(saving), run.before), change),
         (f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}", "passengers miss a connection"),
-        (f"{worse} of {len(view.operators)}", "operators worse off" + " after payments" * bool(view.payments)),
     ]
     return join(story, el("p", "", text), tiles(*figures))
 
@@ -87,22 +97,26 @@ def incidents(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
 
 
 def _comparison(run: Run) -> Markup:
-    before = run.before
+    before, has_alone = run.before, run.methods[run.view.method]["gain_over_alone"] is not None
     rows = (
         [
             el("b", "", label(name)),
             _MEANINGS.get(name, ""),
-            *map(integer, (entry["judged_cost"], entry["judged_saving"])),
+            integer(entry["judged_cost"]),
+            *([el("b", "", signed(entry["gain_over_alone"])), percent(entry["share_over_alone"])] if has_alone else []),
+            integer(entry["judged_saving"]),
             percent(entry["judged_saving"], before),
             percent(entry["share_captured"]),
             f"{entry['seconds']:.1f}",
         ]
         for name, entry in run.methods.items()
     )
-    header = ["Method", "What it is", run.basis.capitalize(), "Saving", "Of the cost", "Share captured", "Seconds"]
-    text = "The share captured is a method's saving as a part of the best that was found"
+    header = ["Method", "What it is", run.basis.capitalize(), *["Gain over alone", "Share over alone"] * has_alone]
+    header += ["Saving", "Of the cost", "Share captured", "Seconds"]
+    text = "The share over alone is a method's gain over going alone as a part of the best such gain. " * has_alone
+    text += "The share captured is its saving on the status quo as a part of the best that was found"
     text += " under the same news" * ("rolling" in run.summary) + "."
-    text += " Only a run with the central method has it." * ("central" not in run.methods)
+    text += " Only a run with the central method has shares." * ("central" not in run.methods)
     if (bound := run.view.yardsticks.get("bound")) is not None:
         text += f" No plan {'that keeps all the rules ' * ('rolling' in run.summary)}costs less than {integer(bound)}."
     savings = [Bar(label(name), [(entry["judged_saving"], tone(name))]) for name, entry in run.methods.items()]
@@ -157,7 +171,7 @@ def _replayed(run: Run) -> Markup:
         [
             el("b", "", label(name)),
             *map(integer, (run.methods[name]["saving"], each["saving"])),
-            f"{integer(each['saving_low'])} to {integer(each['saving_high'])}",
+            _between(each["saving_low"], each["saving_high"]),
             *map(integer, (each["worst_tenth"], each["passengers_saved"])),
         ]
         for name, each in replays.items()
@@ -168,8 +182,19 @@ def _replayed(run: Run) -> Markup:
     chances = (
         [name, *(percent(each["chance_of_losing"][name]) for each in replays.values())] for name in run.view.operators
     )
-    losing = table(["Chance of losing, after payments", *map(label, replays)], chances)
-    return join(el("p", "", text), table(header, rows), losing)
+    losing = table(["Chance of losing on the status quo, after payments", *map(label, replays)], chances)
+    own = (
+        [name, signed(each["mean"]), _between(each["low"], each["high"]), percent(each["chance_of_losing"])]
+        for name, each in shown.get("over_alone", {}).items()
+    )
+    gains = table(["Operator", "Mean gain over alone", "95% interval", "Chance of losing"], own)
+    title = f"{label(run.view.method)} against going alone, after payments"
+    over_alone = figure("replayed-gains", title, gains) if run.view.alone else None
+    return join(el("p", "", text), over_alone, table(header, rows), losing)
+
+
+def _between(low: float, high: float) -> str:
+    return f"{integer(low)} to {integer(high)}"
 
 
 def _passengers(run: Run) -> Markup:
@@ -206,44 +231,32 @@ def _gains(run: Run) -> Markup:
     view = run.view
     if view.method == "status-quo":
         return table(["Operator", "Cost"], ([name, integer(cost)] for name, cost in view.costs_before.items()))
-    names, before = sorted(view.operators, key=lambda name: -view.gain(name)), view.costs_before
+    names, before = sorted(view.operators, key=lambda name: -view.gain_over_alone(name)), view.costs_before
     rivals = [method for method in run.methods if method not in ("status-quo", view.method)]
     rows = (
         [
             el("b", "", name),
+            *[el("b", "", signed(view.gain_over_alone(name)))] * bool(view.alone),
+            *map(signed, (view.saving(name), view.payments.get(name, 0), view.gain(name))),
             integer(before[name]),
-            *map(signed, (view.saving(name), view.payments.get(name, 0))),
-            el("b", "", signed(view.gain(name))),
             percent(view.gain(name), before[name]),
             *(signed(run.methods[method]["judged_savings"][name]) for method in rivals),
         ]
         for name in names
     )
-    header = ["Operator", f"Status quo {run.basis}", "Own saving", "Payment", "Net gain", "Of its cost"]
-    header += [f"Gain: {label(method).lower()}" for method in rivals]
-    gains = [Bar(name, [(view.gain(name), "plan" if view.gain(name) >= 0 else "later")]) for name in names]
+    header = ["Operator", *["Gain over alone"] * bool(view.alone), "Own saving", "Payment", "Net gain"]
+    header += [f"Status quo {run.basis}", "Net gain of that", *(f"Saving: {label(each).lower()}" for each in rivals)]
+    gains = [Bar(name, [(gain := view.gain_over_alone(name), "plan" if gain >= 0 else "later")]) for name in names]
     gains = gains if len(gains) <= 2 * _MOST_OPERATORS else gains[:_MOST_OPERATORS] + gains[-_MOST_OPERATORS:]
-    chart = figure("gains", "Net gain on the status quo", bars(gains, "Net gain", WIDE))
-    return join(el("p", "", _fairness(view)), table(header, rows), _better_alone(run), _payments(view), chart)
-
-
-def _better_alone(run: Run) -> Markup:
-    view, gains = run.view, run.methods.get("alone", {}).get("judged_savings", {})
-    if view.method != "negotiated" or not (names := [name for name in gains if gains[name] > view.gain(name) + 0.5]):
-        return NOTHING
-    who = ", ".join(f"{name} ({signed(gains[name])} against {signed(view.gain(name))})" for name in names[:6])
-    text = (
-        f"Better off if each acts alone: {who}{' and others' * (len(names) > 6)}. Alone, an operator keeps all that it "
-        "saves, takes free slots before those who come after it, and pays nothing for what others' moves do for it or "
-        "its own do to them. The talks pool all savings to make up every loss, and promise only that nobody does worse "
-        "than in the status quo."
-    )
-    return el("p", "warning", text)
+    title = "Gain over going alone" if view.alone else "Net gain on the status quo"
+    chart = figure("gains", title, bars(gains, "Gain after payments", WIDE))
+    meaning = note("Savings and net gains count from the status quo.")
+    return join(el("p", "", _fairness(view)), table(header, rows), meaning, _payments(view), chart)
 
 
 def _payments(view: Snapshot) -> Markup:
     parts = {
-        name: {part.what: part.amount for part in payment_parts(name, view.saving(name), amount, view.charges)}
+        name: {part.what: part.amount for part in view.payment_parts(name)}
         for name, amount in view.payments.items()
         if amount
     }
@@ -257,15 +270,21 @@ def _payments(view: Snapshot) -> Markup:
 
 
 def _fairness(view: Snapshot) -> str:
-    losers = sum(view.saving(name) < -0.005 for name in view.operators)
-    text = f"The plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
-    if (moved := sum(amount for amount in view.payments.values() if amount > 0)) and view.charges is not None:
-        text += f" Payments of {integer(moved)} in all are made at the posted prices: charges.csv has each item."
-    elif moved:
-        text += (
-            f" Payments of {integer(moved)} in all make up every loss, and share the surplus in proportion to how much"
-            " each operator's own cost changed."
-        )
+    start = view.alone if view.from_alone else {}
+    floor, kinds = "going alone" if start else "the status quo", {each.kind for each in view.charges or ()}
+    losers = sum(view.saving(name) - start.get(name, 0) < -0.005 for name in view.operators)
+    text = f"Against {floor}, the plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
+    if moved := sum(amount for amount in view.payments.values() if amount > 0):
+        text += f" Payments come to {integer(moved)} in all."
+        if view.charges is None or SHARE in kinds:
+            text += (
+                f" They pay back every such rise, and share the surplus over {floor} in proportion to how much each"
+                " operator's own cost changed."
+            )
+        elif kinds - {"cover"}:
+            text += " They are made at the posted prices: charges.csv has each item."
+        if "cover" in kinds:
+            text += " Shortfalls below going alone or the status quo are made good, as far as the saving allows."
     else:
         text += " No money changes hands."
     shares = [view.gain(name) / cost for name, cost in view.costs_before.items() if cost > 0]

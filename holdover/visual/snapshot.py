@@ -15,7 +15,7 @@ from holdover.planning.planned import Planned
 from holdover.results.actions import Action, actions
 from holdover.results.changes import Change, Changes
 from holdover.results.deals import Deal, deals
-from holdover.results.statements import Item, saving_parts
+from holdover.results.statements import Item, payment_parts, saving_parts
 from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
@@ -30,7 +30,7 @@ _LABELS = {
     "udpp": "UDPP",
     "gdp": "GDP",
     "gdp-pax": "GDP-pax",
-    "agents": "Agents alone",
+    "agents": "Agents only",
 }
 _TONES = {"status-quo": "before", "alone": "alone", "negotiated": "plan", "central": "central", "bound": "central"}
 
@@ -87,12 +87,14 @@ class Snapshot:
     trail: Trail | None = None
     yardsticks: Mapping[str, float] = field(default_factory=dict)  # costs by method, and the "bound"
     now: int | None = None  # while the day unfolds
-    charges: Sequence[Charge] | None = None  # if the payments are at posted prices
+    charges: Sequence[Charge] | None = None  # unless all payments come from sharing the surplus
     savings: Mapping[str, float] = field(
         default_factory=dict
     )  # if a run is judged by another cost than the planning one
     costs: Mapping[str, float] = field(default_factory=dict)  # of the plan, likewise
     basis: str = "planning"
+    alone: Mapping[str, float] = field(default_factory=dict)  # what each operator saves by going alone, if known
+    from_alone: bool = True  # whether the payments count from that, and not from the status quo
 
     @classmethod
     def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
@@ -102,9 +104,8 @@ class Snapshot:
             rounds = [
                 row if "cost" in row else {**row, "cost": view.before.cost - row["saving"]} for row in talks.rounds
             ]
-            return replace(
-                view, payments=talks.payments, prices=talks.prices, trail=Trail.of(rounds), charges=talks.charges
-            )
+            view = replace(view, payments=talks.payments, charges=talks.charges, from_alone=talks.from_alone)
+            return replace(view, prices=talks.prices, trail=Trail.of(rounds))
         return view
 
     @cached_property
@@ -174,6 +175,14 @@ class Snapshot:
 
     def gain(self, operator: str) -> float:
         return self.saving(operator) + self.payments.get(operator, 0)
+
+    def gain_over_alone(self, operator: str) -> float:
+        """Returns an operator's gain with its payment, over the status quo where going alone is not known."""
+        return self.gain(operator) - self.alone.get(operator, 0)
+
+    def payment_parts(self, operator: str) -> list[Item]:
+        start = self.alone.get(operator) if self.from_alone else None
+        return payment_parts(operator, self.saving(operator), self.payments.get(operator, 0), self.charges, start)
 
     def rotations(self, operator: str) -> list[tuple[str, Ints]]:
         """Each vehicle with its legs, those that change most first. A leg with no vehicle is its own rotation."""

@@ -35,7 +35,7 @@ def slices(day, cli, tmp_path):
 
 
 class Meddling:
-    """The built-in agent, whose reply to the third tick goes through `change`."""
+    """The built-in agent, whose reply to the third step goes through `change`."""
 
     def __init__(self, agent, change):
         self.agent, self.change, self.heard = agent, change, []
@@ -43,7 +43,8 @@ class Meddling:
     def handle(self, request):
         self.heard.append(request)
         reply = self.agent.handle(request)
-        return self.change(reply) if len(self.heard) == 5 else reply
+        is_due = request.kind == "step" and sum(each.kind == "step" for each in self.heard) == 3
+        return self.change(reply) if is_due else reply
 
 
 def play(server, talks, folder, change=lambda reply: reply, seat=AIR):
@@ -92,7 +93,7 @@ def test_two_operators_and_an_airport_reach_the_deal_from_their_slices(server, s
     ]
     assert unknown == ["Air", "Bee"]
     report = re.sub("<[^>]+>", " ", server.host.file(talks, "report.html"))
-    assert re.findall(r"(Air|Bee) +– +[-+−\d,]+ +–", report) == ["Air", "Bee"]
+    assert re.findall(r"(Air|Bee) +– +– +[-+−\d,]+ +–", report) == ["Air", "Bee"]
     assert {charge.operator for charge in seat.charges} == {"Air"}
     assert sum(charge.amount for charge in seat.charges) == pytest.approx(seat.balance, abs=0.01)
     assert (heard[-1].kind, heard[-1].amount) == ("deal", seat.balance)
@@ -116,7 +117,8 @@ def test_the_round_begins_again_after_either_side_restarts(own_server, slices, e
         with pytest.raises(ZeroDivisionError):
             play(server, talks, folder, crash)
         heard = play(server, talks, folder, restart)[1]
-        assert heard[0].kind == heard[5].kind == "invitation"
+        kinds = [each.kind for each in heard]
+        assert (kinds[0], kinds.count("epoch"), kinds.count("invitation")) == ("epoch", 2, 2)
         entry = assert_as_in_process(server, talks, expected)
         # The total would give away the saving of the only outsider.
         assert {entry["saving"], *(each["saving"] for each in entry["rounds"])} == {None}
@@ -152,10 +154,38 @@ def test_bad_loads_are_refused_and_the_talks_go_on_with_a_seat_that_stays_out(se
     assert {row["leg"]: row["delay"] for row in table(server, talks, "plan.csv")}["F1"] == "10"
 
 
+@pytest.mark.parametrize("late", [1, 4, 9, 16])
+def test_a_seat_that_is_late_once_is_asked_again(server, expected, tmp_path, late):
+    """Holding F1 saves 3,200 and holding G1 1,400. `late` counts the requests after the epoch."""
+    legs = [
+        leg("T1", "Rail", "Town", "Station", "07:00", "08:00", cost_per_minute=10),
+        leg("F1", "Air", "HUB", "FAR", "09:00", "10:00", cost_per_minute=20),
+        leg("G1", "Gair", "HUB", "NEAR", "09:00", "10:00", cost_per_minute=30),
+    ]
+    trips = [trip(pair, size, min_connection=60, missed_delay=180) for pair, size in (("T1 F1", 20), ("T1 G1", 10))]
+    holdover.save(day := scenario(legs, trips, [], delays={"T1": 10}), tmp_path)
+    talks = server.host.open_negotiation(server.host.upload(day), [AIR], protocol="sealed", rounds=2, deadline=1)
+
+    class Late(Meddling):
+        def handle(self, request):
+            time.sleep(1.2 * (len(self.heard) == late))
+            return super().handle(request)
+
+    with SeatClient(server.url, talks.tokens[AIR]) as client:
+        seat = client.play(Late(built_in_agent(client, tmp_path), lambda reply: reply))
+    assert [incident.trouble for incident in seat.incidents] == ["silent"]
+    server.host.wait(talks)
+    assert {row["leg"]: row["delay"] for row in table(server, talks, "plan.csv")} == {
+        "T1": "10",
+        "F1": "10",
+        "G1": "10",
+    }
+
+
 def test_the_time_limit_ends_the_talks_and_is_no_fault_of_the_seat(server, stored, slices):
-    talks = server.host.open_negotiation(stored, [AIR], protocol="sealed", time_limit=0.3)
-    seat, _ = play(server, talks, slices(AIR), lambda reply: time.sleep(0.3) or reply)
-    assert (seat.awards, seat.incidents) == ([], [])
+    talks = server.host.open_negotiation(stored, [AIR], protocol="sealed", time_limit=2)
+    seat, _ = play(server, talks, slices(AIR), lambda reply: time.sleep(2) or reply)
+    assert (seat.balance, seat.incidents) == (0, [])
     assert server.host.wait(talks).summary["methods"]["negotiated"]["out_of_time"]
 
 

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import psutil
 import pytest
+from combining import Outsider
 from shared import SCENARIOS, needs_shared
 from small import leg, scenario
 
 import holdover
 from holdover.api.client import SeatClient
 from holdover.api.joining import built_in_agent
+from holdover.coordination.messages import REPLY_TO
 
 
 def column(text, key, value):
@@ -96,7 +98,9 @@ def test_after_kill_9_nothing_that_was_acknowledged_is_lost(own_server, cli, tmp
             airline.play(built_in_agent(airline, tmp_path / "operator-Aurora"), steps.append)
         assert steps[0] == "round 2, call: answered before"
         succeeds(airport)
-        assert_same_outcome(server, server.host.wait(talks), holdover.run(demo, "negotiated"))
+        # The airline did not say in time that it knows epochs, so these talks have started from the status quo.
+        released = {"operator:Aurora": OfTheRelease(demo, "operator:Aurora")}
+        assert_same_outcome(server, server.host.wait(talks), holdover.run(demo, "negotiated", participants=released))
         statuses = [event.status for event in server.host.events(unfinished) if event.status]
         assert statuses == ["queued", "running", "queued", "running", "done"]
 
@@ -105,6 +109,11 @@ def test_after_kill_9_nothing_that_was_acknowledged_is_lost(own_server, cli, tmp
     assert log.count(server.token) == 1  # when it was made
     assert not any(token in log for token in talks.tokens.values())
     assert not any(token.encode() in on_disk for token in (server.token, *talks.tokens.values()))
+
+
+class OfTheRelease(Outsider):
+    def handle(self, request):
+        return REPLY_TO[type(request)](**dict(self.agent.handle(request)))
 
 
 def _play_into_round_2(client, agent):
@@ -178,9 +187,9 @@ def test_the_host_gets_a_report_and_deals_without_the_outsiders_costs(server, da
     figures = [(row["leg"], row["payer"], row["saving"], row["payee"], row["amount"]) for row in deals]
     assert figures == [("F1", "Rail", "3600.0", "Air", ""), ("A1", "Bee", "1000.0", "Air", "")]
     report = " ".join(re.sub("<[^>]+>", " ", server.host.file(talks, "report.html")).split())
-    assert "T1 is 10 min late. 3 legs change 3,500 saved" in report
+    assert "T1 is 10 min late. +3,500 gained over going alone 3 legs change 3,500 saved" in report
     assert "F1 Air HUB → FAR 09:00 → 09:10 Rail Waits for 20 passengers from T1" in report
-    assert "Air −1,100 +" in report
+    assert "Air +675 −1,100 +1,775 +675" in report
     assert "Rail Air 3,600 –" in report
 
 

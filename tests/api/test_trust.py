@@ -64,7 +64,8 @@ def test_another_seats_token_opens_nothing_of_this_one(server, talks):
             continue
         path = template.format(id=theirs["id"])
         with server.http.stream(method, path, headers={"Authorization": f"Bearer {bee}"}, json=offers()) as response:
-            assert response.status_code == (404 if "{id}" in template else 409 if "exchange" in template else 200)
+            usual = 204 if method == "PUT" else 200
+            assert response.status_code == (404 if "{id}" in template else 409 if "exchange" in template else usual)
             text = ""
             for line in response.iter_lines():
                 text += line

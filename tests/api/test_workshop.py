@@ -156,6 +156,9 @@ def test_a_whole_workshop(workshop):
     outcomes = {each["who"]: each for each in workshop.view("host")["sheet"]["debrief"]}
     assert outcomes["No coordination"]["cost"] - outcomes["A central planner"]["cost"] == 3620 - 830
     assert outcomes["The people"]["missed"] == 0
+    own = [workshop.view(seat)["sheet"]["debrief"][1] for seat in seats if seat.startswith("operator:")]
+    assert sum(each["gain_over_alone"] for each in own) == pytest.approx(outcomes["The people"]["gain_over_alone"])
+    assert outcomes["A central planner"]["share_over_alone"] == 1
     assert sum(workshop.view(seat)["sheet"]["standing"]["payments"] for seat in list(seats)[1:]) == pytest.approx(0)
     assert "ho_" not in workshop.log.read_text().partition("atfm")[2].partition("\n")[2]
 

@@ -1,6 +1,5 @@
 """Version 1 of the protocol, in both directions."""
 
-import io
 import json
 
 import pytest
@@ -70,10 +69,24 @@ def test_a_sealed_request_keeps_its_reply(asked, answer):
 
 @pytest.mark.parametrize("payments", ["shared", "none"])
 @pytest.mark.parametrize("day", ["plain", "with fleets and track"])
-def test_the_release_would_accept_every_message_of_todays_default_talks(released_day, day, payments):
+def test_the_release_would_accept_every_message_to_and_from_a_participant_of_its_own(released_day, day, payments):
     scenario = generate(flights=16, trains=4, airlines=2, severity=1, seed=1) if day == "plain" else released_day
-    holdover.run(scenario, "negotiated", rounds=2, payments=payments, transcript=(transcript := io.StringIO()))
-    said = [json.loads(line)["message"] for line in transcript.getvalue().splitlines()]
+    said = []
+
+    class Released:
+        """What it says goes through JSON, as that of a program with the release's models would."""
+
+        def __init__(self, agent):
+            self.agent = agent
+
+        def handle(self, request):
+            reply = self.agent.handle(request).model_dump_json()
+            said.extend(map(json.loads, (request.model_dump_json(), reply)))
+            return messages.REPLY_TO[type(request)].model_validate_json(reply)
+
+    participants = {agent.party: Released(agent) for agent in holdover.NegotiationModel(scenario).agents}
+    results = holdover.run(scenario, "negotiated", rounds=2, payments=payments, participants=participants)
+    assert results.summary()["methods"]["negotiated"]["incidents"] == []
     assert {"declaration", "board", "call", "offers", "package", "settlement"} <= {each["kind"] for each in said}
     for message in said:
         assert_released_message(message)

@@ -7,6 +7,7 @@ import holdover
 from holdover.coordination.messages import Declaration, Move, Offer, Offers, Receipt, Verdict
 
 DEMO = holdover.demo_scenario()
+ALONE = holdover.run(DEMO, "alone").plan("alone")["delay"]
 
 
 class Faulty:
@@ -31,11 +32,12 @@ def offering(**move):
 
 def run_with(party, *fault, **options):
     results = holdover.run(DEMO, "negotiated", participants={party: Faulty(party, *fault)}, **options)
-    plan = results.plan()
+    plan, entry = results.plan(), results.summary()["methods"]["negotiated"]
+    start = ALONE if entry["from_alone"] else plan["status_quo"]
     return (
         results,
-        set(plan[plan["delay"] != plan["status_quo"]]["operator"]),
-        results.summary()["methods"]["negotiated"],
+        set(plan[plan["delay"] != start]["operator"]),
+        entry,
     )
 
 

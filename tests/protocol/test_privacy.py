@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+from itertools import pairwise
 
 import pytest
 
@@ -13,6 +14,8 @@ WINDOW = {"place", "movement", "start", "end", "limit", "free", "price"} | {
     "departure_weight",
     "presences",
 }
+OF_EPOCHS = {"ready", "latest", "held", "left", "landed", "count_seats", "steady", "baseline", "keys", "me", "sealed"}
+OF_EPOCHS |= {"share", "rebase", "room", "thorough"}
 POSTING = {"feeder", "onward", "slack", "stake", "payer", "feeder_delay", "onward_delay"}
 
 
@@ -26,7 +29,10 @@ def talks():
 def test_an_operator_hears_only_of_its_own_legs_the_prices_and_the_stakes_that_it_shares(talks):
     scenario, results, lines = talks
     owner = {leg.leg: leg.operator for leg in scenario.legs}
-    heard = set()
+    heard, paid_for = set(), {name: set() for name in owner.values()}
+    for row in scenario.itineraries:
+        for feeder, onward in pairwise(row.legs):
+            paid_for[row.payer or owner[feeder]].update((feeder, onward))
     for line in lines:
         role, _, name = line.get("to", "").partition(":")
         if role != "operator":
@@ -34,7 +40,15 @@ def test_an_operator_hears_only_of_its_own_legs_the_prices_and_the_stakes_that_i
         # Every field is accounted for, so that a new one fails this test until somebody has thought about it.
         for field, value in line["message"].items():
             heard.add(field)
-            if field == "plan":
+            if line["message"]["kind"] in ("survey", "go_alone") and field in ("plan", "altered"):
+                assert {leg for leg in line["message"]["plan"] if owner[leg] != name} <= paid_for[name]
+            elif line["message"]["kind"] == "go_alone" and field == "windows":
+                assert all(window.keys() == WINDOW - {"free", "price"} for window in value)
+            elif line["message"]["kind"] == "last_word":
+                assert field in ("version", "kind", "round", "amount", "covering", "both")
+            elif field in ("decisions", "free", "knock_on", "now", "reach", "scatter", "still"):
+                assert not value
+            elif field == "plan":
                 assert {owner[leg] for leg in value} == {name}
             elif field == "altered":
                 assert {owner[move["leg"]] for move in value} <= {name}
@@ -54,7 +68,7 @@ def test_an_operator_hears_only_of_its_own_legs_the_prices_and_the_stakes_that_i
             elif field in ("saving", "amount"):
                 assert value == pytest.approx(results.payments().loc[name, field], abs=0.01)
             else:
-                assert field in ("version", "kind", "round", "number", "last", "best_reply")
+                assert field in ("version", "kind", "round", "number", "last", "best_reply", *OF_EPOCHS)
     assert heard >= {"plan", "awards", "windows", "postings", "amount"}
 
 

@@ -98,8 +98,14 @@ def test_a_whole_transcript_has_no_field_for_a_cost_and_what_is_masked_looks_ran
         *[("entry", name) for name in ("key", "links", "only_retimes")],
         *[("wanted", name) for name in ("leg", "delay", "share", "earlier", "later", "slack")],
         *[("consent", name) for name in ("can_run", "accepts", "exclusions", "totals")],
+        *[("ready", "follows"), ("ready", "stand_in"), ("offers", "offers"), ("offers", "gain"), ("size", "totals")],
+        *[("outlook", name) for name in ("can_run", "key", "free", "knock_on")],
+        *[("appraisal", "saving"), ("appraisal", "totals")],
+        *[("assent", name) for name in ("accepts", "loses", "shortfall")],
         *[("load", "load"), ("totals", "load"), ("totals", "totals"), ("revised", "moves")],
     }
+    assert {message.get("saving") or message.get("gain") for message in said} == {None}
+    assert {offer["value"] for message in said for offer in message.get("offers", ())} == {0}
     assert {name for message in said for link in message.get("links", ()) for name in link} == {
         "feeder",
         "onward",
@@ -152,7 +158,8 @@ def test_one_that_refuses_keeps_its_slots_and_pays_nothing():
 
 
 def test_prices_that_do_not_settle_are_told_of(cli, monkeypatch):
-    monkeypatch.setattr(pricing, "_MOST_EXCHANGES", 100)
+    monkeypatch.setattr(pricing.FewExchanges, "MOST", 2)
+    monkeypatch.setattr(pricing.FewExchanges, "LOOK", 2)
     status, out, _ = cli("demo", "--protocol", "sealed", "--method", "negotiated")
     assert (status, "The prices did not settle" in out) == (0, True)
 

@@ -54,7 +54,7 @@ def test_after_every_round_the_plan_is_feasible_and_the_books_are_right():
         model.step()
         after = price(model.day, model.whole_plan).by_operator
         assert not list(violations(model.day, model.whole_plan))
-        assert model.negotiation.agreement.savings == pytest.approx({n: before[n] - after[n] for n in before})
+        assert model.negotiation.savings.savings == pytest.approx({n: before[n] - after[n] for n in before})
     costs = model.datacollector.get_model_vars_dataframe()["cost"]
     assert costs.is_monotonic_decreasing
     assert costs.iloc[-1] < costs.iloc[0]

@@ -69,12 +69,12 @@ def told(request):
 
 def test_each_operator_has_consented_to_the_payment_and_the_saving_that_are_reported(told):
     protocol, results, lines = told
-    for name, amount, saving, _ in results.payments().itertuples():
+    for name, amount, _, _, gain in results.payments().itertuples():
         own = [line["message"] for line in lines if f"operator:{name}" in (line.get("to"), line.get("from"))]
         asked = [at for at, message in enumerate(own) if message["kind"] == "last_word" and message["amount"] == amount]
         assert own[asked[-1] + 1]["accepts"]
         stated = [message["saving"] for message in own[: asked[-1]] if message["kind"] == "appraisal"][-1]
-        assert stated == (None if protocol == "sealed" else pytest.approx(saving, abs=0.011))
+        assert stated == (None if protocol == "sealed" else pytest.approx(gain - amount, abs=0.021))
 
 
 def test_every_output_names_the_cost_and_gives_the_same_figure(told, tmp_path, capsys):
@@ -94,7 +94,11 @@ def test_every_output_names_the_cost_and_gives_the_same_figure(told, tmp_path, c
 def test_a_review_tells_nobody_an_itinerary_or_another_operators_vehicles(told):
     _, results, lines = told
     owner = {each.vehicle: f"operator:{each.operator}" for each in results.scenario.legs}
-    replies = {"ready": {"follows"}, "outlook": {"can_run", "key", "free", "knock_on"}, "seats_taken": {"taken"}}
+    replies = {
+        "ready": {"follows", "stand_in"},
+        "outlook": {"can_run", "key", "free", "knock_on"},
+        "seats_taken": {"taken"},
+    }
     replies |= {"appraisal": {"saving", "totals"}, "assent": {"accepts", "loses", "shortfall"}}
     for line in lines:
         message = line["message"]

@@ -28,7 +28,7 @@ VALUES = {
     "deadline": 1e-9,
     "protocol": "sealed",
     "payments": "none",
-    "misreport": {"Air": -0.5},
+    "misreport": {"Jet": -0.5},
     "executor": "ray",
     "ray_address": "127.0.0.1:9",
     "rolling": True,

@@ -53,6 +53,32 @@ def test_replay_agrees_with_the_mean_worked_out_by_hand(cli, tmp_path):
     assert (found["worst_tenth"], "Worst tenth" in out) == (-150, True)
 
 
+def test_replay_gives_each_operators_gain_over_alone_as_worked_out_by_hand(cli, tmp_path):
+    """B is paid 200 to wait 10 minutes, which costs it 50. A pays if the connection fails."""
+    holdover.save(tight(), tmp_path / "day")
+    (tmp_path / "scatter.csv").write_text("minutes,flights\n0,1\n10,1\n")
+    for method in ("negotiated", "alone"):
+        (tmp_path / "run" / method).mkdir(parents=True)
+    (plan := tmp_path / "run/negotiated/plan.csv").write_text("leg,delay\nF0,0\nF1,10\n")
+    plan.with_name("payments.csv").write_text("operator,amount\nA,-200\nB,200\n")
+    command = ["replay", tmp_path / "day", plan, "--scatter", tmp_path / "scatter.csv", "--days", 4000]
+    out = cli(*command, "--out", tmp_path / "out")[1]
+    assert out.index("Gain over going alone") < out.index("Saving on the status quo")
+    (found,) = json.loads((tmp_path / "out/replay.json").read_text())["plans"].values()
+    # Alone, nobody waits. B pays for its passengers' 10 minutes too, and A saves 2,000 on every second day.
+    assert found["over_alone"]["B"] == {"mean": 50, "low": 50, "high": 50, "chance_of_losing": 0}
+    own = found["over_alone"]["A"]
+    assert own["low"] - 15 < 1000 - 200 < own["high"] + 15
+    assert own["high"] - own["low"] == pytest.approx(2 * 1.96 * 1000 / 4000**0.5, rel=0.01)
+    assert own["chance_of_losing"] == pytest.approx(0.5, abs=0.03)
+
+    (tmp_path / "run/alone/plan.csv").write_text(plan.read_text())  # so only the payments are left
+    assert holdover.replay(tight(), [plan], SCATTER).iloc[0]["over_alone"] == {
+        "A": {"mean": -200, "low": -200, "high": -200, "chance_of_losing": 1},
+        "B": {"mean": 200, "low": 200, "high": 200, "chance_of_losing": 0},
+    }
+
+
 def test_the_report_shows_the_replay_beside_the_nominal_saving(tmp_path):
     holdover.write_report(holdover.run(tight(), scatter=SCATTER), tmp_path / "report.html")
     assert "Worst tenth of days" in (tmp_path / "report.html").read_text()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from holdover.local_solvers.replying import within
 from hubs import cheaper_plan, random_hub
 from small import brute_force, random_scenario
 
@@ -11,7 +12,6 @@ from holdover.local_solvers.blockwise import retime_dense
 from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery import search
 from holdover.local_solvers.recovery.problem import Problem
-from holdover.local_solvers.replying import within
 from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.checker import violations

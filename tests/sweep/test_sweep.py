@@ -52,6 +52,19 @@ def test_a_sweep_gives_the_runs_that_one_would_make_by_hand_and_scipys_intervals
     assert interval.low < interval.high
 
 
+def test_a_sweep_gives_the_gain_over_going_alone_first(cli, study, tmp_path):
+    methods = ["fixed-wait", "negotiated", "central"]
+    study.write_text(f'scenarios = ["day"]\nmethods = {methods}')
+    printed = cli("sweep", study, "--out", tmp_path / "out", "--executor", "local")[1]
+    assert printed.index("Gain over going alone") < printed.index("Cost against")
+    runs, by_hand = pd.read_csv(tmp_path / "out/runs.csv"), holdover.run(holdover.demo_scenario(), methods).comparison()
+    assert list(runs.columns[2:6]) == ["method", "gain_over_alone", "share_over_alone", "cost"]
+    assert runs["gain_over_alone"].tolist() == pytest.approx(by_hand["gain_over_alone"].tolist(), abs=0.02)
+    assert runs["share_over_alone"].tolist() == pytest.approx(by_hand["share_over_alone"].tolist(), abs=1e-5)
+    first = pd.read_csv(tmp_path / "out/differences.csv").head(3)
+    assert (set(first["baseline"]), first["mean"].tolist()) == ({"alone"}, runs["gain_over_alone"].tolist())
+
+
 def test_a_killed_sweep_resumes_and_repeats_no_run(study, tmp_path):
     study.write_text(STUDY.replace("draws = 4", "draws = 12"))
     command = [sys.executable, "-m", "holdover", "sweep", study, "--out", tmp_path / "out", "--executor", "local"]

@@ -92,6 +92,7 @@ def test_a_step_changes_the_figures_and_reset_restores_them(page):
     expect(saved(page)).to_have_text("0")
     press(page, "Step")
     expect(saved(page)).to_have_text("3,500")
+    expect(figure(page, "status")).to_contain_text("+3,500gained over going alone100.0%of the most that can be gained")
     for line in ("Status quo 4,600", "Negotiated 1,100", "Each alone 4,600", "Central bound 1,100"):
         expect(figure(page, "cost")).to_contain_text(line)
     expect(figure(page, "network")).to_contain_text("Connections held, for 20 passengers")

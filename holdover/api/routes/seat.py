@@ -47,6 +47,15 @@ def get_seat(service: Serving, holder: Holding) -> Seat:
     return service.seats.view(holder)
 
 
+@router.put("/epochs", status_code=204)
+def take_epochs(service: Serving, holder: Holding) -> None:
+    """Says that the seat's program knows the messages of epochs. Call it before anything else.
+
+    If all seats do, the talks start from what operators reach alone, and sealed talks need few exchanges.
+    """
+    service.seats.note_epochs(holder)
+
+
 @router.get("/legs", response_model=FiledLegs)
 async def get_legs(service: Serving, holder: Holding) -> Response:
     """An operator's own legs with the delays that each can take, or the legs that call at an airport."""

@@ -107,6 +107,10 @@ class Position(BaseModel):
 
 class Outcome(BaseModel):
     who: str
+    gain_over_alone: float | None = Field(
+        None, description="For the host the whole day's; for an operator its own, after payments."
+    )
+    share_over_alone: float | None = Field(None, description="Of the best gain over going alone that was found.")
     share: float | None = Field(description="Of the best saving found.")
     missed: int | None = Field(description="Passengers who miss a connection. The host's only.")
     cost: float | None = Field(description="For the host the whole day's; for an operator its own, after payments.")

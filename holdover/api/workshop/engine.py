@@ -1,6 +1,7 @@
 """Taking the host's step, in a worker. It is stored whole, or taken again after a restart."""
 
 import json
+from dataclasses import replace
 
 from holdover.api.inspection import read_archive
 from holdover.api.mailbox import Letter, Mailbox
@@ -68,14 +69,24 @@ def _debrief(game: Game, sheets: dict[str, Sheet]) -> dict[str, str]:
         name: METHODS[method].plan(day, run) for name, method in (("agents", "negotiated"), ("central", "central"))
     }
     shown = run_of(evaluate(run, {name: (planned, 0.0) for name, planned in plans.items()}))
+    shown = replace(shown, view=replace(shown.view, from_alone=False))  # a deal is settled against the standing plan
     for seat, sheet in sheets.items():
         role, _, name = seat.partition(":")
         for method, entry in shown.methods.items():
-            own = entry["by_operator"][name] - entry.get("payments", {}).get(name, 0) if role == "operator" else None
-            cost, missed = (entry["cost"], entry["missed_passengers"]) if seat == HOST else (own, None)
-            sheet.debrief = [
-                *sheet.debrief,
-                Outcome(who=_WHO[method], share=entry["share_captured"], missed=missed, cost=cost),
-            ]
+            outcome = Outcome(
+                who=_WHO[method],
+                share_over_alone=entry["share_over_alone"],
+                share=entry["share_captured"],
+                missed=None,
+                cost=None,
+            )
+            if seat == HOST:
+                outcome.gain_over_alone = entry["gain_over_alone"]
+                outcome.cost, outcome.missed = entry["cost"], entry["missed_passengers"]
+            elif role == "operator":
+                paid = entry.get("payments", {}).get(name, 0)
+                outcome.gain_over_alone = round(entry["judged_savings"][name] + paid - shown.view.alone[name], 2)
+                outcome.cost = entry["by_operator"][name] - paid
+            sheet.debrief = [*sheet.debrief, outcome]
     pages = {operator_party(name): operator_page(shown.view, name) for name in day.timetable.operators}
     return pages | {HOST: report_page(shown)}

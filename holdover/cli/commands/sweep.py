@@ -44,14 +44,14 @@ def _sweep(arguments: argparse.Namespace) -> int:
     from holdover.experiments.sweeps.sweeping import sweep
 
     swept = sweep(arguments.study, arguments.out, **_options(arguments))
-    costs = swept.differences.query("measure == 'cost'")
-    if len(costs):
-        labels = list(costs.columns[: list(costs.columns).index("baseline")])
-        rows = (
-            [*(str(row[label]) for label in labels), str(row["draws"]), f"{row['mean']:+z,.0f}", _interval(row)]
-            for row in costs.to_dict("records")
-        )
-        print_table(f"Cost against {costs['baseline'].iloc[0]}", [*labels, "draws", "mean", "95% interval"], rows)
+    for measure, title in (("gain_over_alone", "Gain over going {}"), ("cost", "Cost against {}")):
+        if len(table := swept.differences[swept.differences["measure"] == measure]):
+            labels = list(table.columns[: list(table.columns).index("baseline")])
+            rows = (
+                [*(str(row[label]) for label in labels), str(row["draws"]), f"{row['mean']:+z,.0f}", _interval(row)]
+                for row in table.to_dict("records")
+            )
+            print_table(title.format(table["baseline"].iloc[0]), [*labels, "draws", "mean", "95% interval"], rows)
     print(f"\nThe tables and the plot are in {arguments.out}.")
     return _status(swept.runs)
 

@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from holdover.coordination.messages import Window
+from holdover.coordination.messages import Move, Window
+from holdover.coordination.offer_table import moves_of_plan, plan_of_moves
 from holdover.coordination.sealed.messages import Link
 from holdover.coordination.settlement import Charge
 from holdover.coordination.windows import as_arrays
@@ -85,6 +86,26 @@ class Board:
         return np.r_[
             self.slots(party, plan), load - (self.payer[self.link] == party) * (party >= 0) * links.missed(plan)
         ]
+
+    def as_moves(self, plan: Moves, legs: Bools) -> list[Move]:
+        return moves_of_plan(self.filing.timetable.leg[legs].tolist(), plan.take(legs))
+
+    def moves_of(self, plan: Moves, party: int) -> list[Move]:
+        """Returns how the party's legs differ from the status quo."""
+        return self.as_moves(plan, (self.owner == party) & plan.differs(self.filing.status_quo))
+
+    def moved(self, plan: Moves, moves: list[Move]) -> Moves:
+        """Returns the plan with these moves made."""
+        legs, made = ints(self.filing.timetable.index[move.leg] for move in moves), plan_of_moves(moves)
+        columns = {name: column.copy() for name, column in vars(plan).items()}
+        for name, column in columns.items():
+            column[legs] = getattr(made, name)
+        return Moves(**columns)
+
+    def with_moves(self, plan: Moves, party: int, moves: list[Move]) -> Moves:
+        """Returns the plan with the party's legs as in the status quo, but for the moves."""
+        own, start = self.owner == party, vars(self.filing.status_quo)
+        return self.moved(Moves(**{name: np.where(own, start[name], each) for name, each in vars(plan).items()}), moves)
 
     def protected(self) -> Bools:
         """The links of payers who keep still."""

@@ -9,21 +9,26 @@ import numpy as np
 from holdover.coordination.market import EVERYBODY, Answers, Market
 from holdover.coordination.mechanism import Deal, Mechanism, Proposal
 from holdover.coordination.messages import PricedWindow, Verdict
+from holdover.coordination.messenger import RESTARTS
 from holdover.coordination.parties import Failure, operator_party
-from holdover.coordination.sealed.allotment import Wishing, claim, moves_of, revised
+from holdover.coordination.review import SMALL_DAY
+from holdover.coordination.sealed.allotment import Wishing, claim, revised
 from holdover.coordination.sealed.board import Board
 from holdover.coordination.sealed.masks import is_key
 from holdover.coordination.sealed.messages import Entry, Invitation, Link, Terms
-from holdover.coordination.sealed.pricing import Priced, auctioneer_of, find_prices
+from holdover.coordination.sealed.pricing import Exchanges, FewExchanges, Priced, SmallSteps, find_prices
 from holdover.coordination.sealed.table import BeginAgainError, Table
 from holdover.coordination.settlement import Charge, added_up
-from holdover.coordination.windows import as_arrays, as_parts
+from holdover.coordination.windows import as_arrays
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
-_CLOSE, _CLOSE_WITH_FLEETS = 1.2e-2, 8e-3  # the gap at which prices have settled, as a share of the saving
+_CLOSE, _CLOSE_WITH_FLEETS = 1e-2, 8e-3  # the gap at which prices have settled, as a share of the saving
 _TRIES = 8  # at allotting by wishes, on one round's prices
-_RESTARTS = 3  # of one round, for actors that died
+# The emphasis and the quantile of each allotment that is tried, while the certificate leaves more than `_NEAR` to gain.
+_ALLOTMENTS = (1, None), (5, None), (1, 0.5), (5, 0.9), (5, 0.1), (25, None), (25, 0.7), (25, 0.3)
+_NEAR, _AGREEING = 0.005, 0.05  # shares of the bound. Beyond the second, prices do not count as settled
+_TRIFLE = 1e-4  # of what going alone has saved: a gap that is not worth an exchange
 
 Proposing = Generator[Proposal, None, float | None]  # returns the saving of the proposal that was confirmed, if one was
 
@@ -38,12 +43,12 @@ class Sealed(Mechanism):
         self._links: dict[str, list[Link]] = {}  # also of those who no longer answer, since they stay protected
 
     def open(self, market: Market) -> None:
-        self._market = market
+        self._market, self._trifle = market, 0.0
         market.collect_declarations(with_stakes=False)
 
     def round(self, market: Market) -> Iterator[Proposal]:
         self._is_final = False
-        for _ in range(len(market.operators) + _RESTARTS):
+        for _ in range((len(market.operators) + 1) * (RESTARTS + 1)):
             try:
                 return (yield from self._bargain())
             except BeginAgainError:
@@ -55,8 +60,16 @@ class Sealed(Mechanism):
         prices = [
             each.model_copy(update={"free": each.limit - load}) for each, load in zip(now.prices, loads, strict=True)
         ]
-        market.agreement = replace(now, prices=prices)
-        return self._is_final
+        settled = now.settled if now.ceiling is None else self._is_within(_AGREEING, now.saving)
+        market.agreement = replace(now, prices=prices, settled=settled)
+        # One that was late or wrong is asked again in the next round, but not for ever.
+        failed = market.messenger.absent(market.round) - market.messenger.absent(market.round - 1)
+        return self._is_final and not failed
+
+    def _is_within(self, share: float, saving: float) -> bool:
+        """Returns whether the certificate, if there is one, leaves no more than this share of its bound to gain."""
+        ceiling, ahead = self._market.agreement.ceiling, max(self._market.head_start, 0)
+        return ceiling is None or ceiling - saving <= share * (ceiling + ahead) + self._trifle
 
     def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
         return deal.charges
@@ -73,7 +86,7 @@ class Sealed(Mechanism):
             consents = table.ask_all(
                 lambda at: Terms(
                     round=market.round,
-                    moves=moves_of(board, plan, board.owner == at),
+                    moves=board.moves_of(plan, at),
                     missed=missed[board.links_of[at]],
                     amount=amounts[board.parties[at]],
                 )
@@ -93,7 +106,7 @@ class Sealed(Mechanism):
         # An airport that neither confirms nor objects has dropped out or was restarted.
         self._is_whole = keepers.confirmed or any(each.limits or each.exclusions for each in keepers.verdicts.values())
         confirmed = keepers.confirmed and all(each.confirmed for each in verdicts.values())
-        return Answers({**verdicts, **keepers.verdicts}, confirmed, {EVERYBODY: table.totals(consents)[0]})
+        return Answers({**verdicts, **keepers.verdicts}, confirmed, {EVERYBODY: table.totals(consents)[0] * table.unit})
 
     def _bargain(self) -> Iterator[Proposal]:
         market, known = self._market, self._known()
@@ -101,43 +114,55 @@ class Sealed(Mechanism):
             self._is_final = True
             return
         links = [link for name in sorted(self._links) for link in self._links[name]]
-        windows = as_parts(market.filing.sectors) + market.declared.windows + market.learnt
-        board = Board(self._open_filing(), windows, links, list(entries))
-        self._table = table = Table(market.messenger, market.round, board, [entry.key for entry in entries.values()])
+        board, iterates = Board(self._open_filing(), market.rows, links, list(entries)), market.from_alone
+        self._table = table = Table(
+            market.messenger, market.round, board, [each.key for each in entries.values()], iterates
+        )
         rows = [
             *board.window_parts,
             *zip((board.link_parts[link] for link in board.link), board.late.tolist(), strict=True),
         ]
-        auctioneer = auctioneer_of(table, np.array([self._prices.get(row, 0) for row in rows], float))
+        last = np.array([self._prices.get(row, 0) for row in rows], float) / table.unit
+        exchanges: Exchanges = (FewExchanges if iterates else SmallSteps)(table, last)
         only_retimes = all(each.only_retimes for each in entries.values()) and not board.filing.status_quo.altered.any()
-        priced = find_prices(table, auctioneer, _CLOSE if only_retimes else _CLOSE_WITH_FLEETS)
+        self._trifle = _TRIFLE * abs(market.head_start) + 0.01 * table.unit
+        priced = find_prices(
+            table, exchanges, _CLOSE if only_retimes else _CLOSE_WITH_FLEETS, self._trifle / table.unit
+        )
+        self._prices.update(zip(rows, (priced.prices * table.unit).tolist(), strict=True))
         is_proof = len(entries) == len(market.operators) and not (market.agreement.limits or self._absent())
-        if only_retimes:
-            found = yield from self._best_by_wishes(priced, Wishing(table, auctioneer, priced))
-        else:
-            nobody, none = np.zeros(len(entries), bool), as_arrays([])
-            taken = claim(table, auctioneer, priced, market.round - 1)
-            plan = revised(table, board.filing.status_quo, priced, none, board.protected(), nobody, taken)
-            plan = revised(table, plan, priced, none, board.protected(), nobody) if plan else None
-            found = yield from self._propose(plan, priced)
-        self._prices.update(zip(rows, priced.prices.tolist(), strict=True))
-        ceilings = [market.agreement.ceiling, priced.ceiling if is_proof else None]
+        ceilings = [
+            market.agreement.ceiling,
+            priced.ceiling * table.unit if is_proof and priced.ceiling is not None else None,
+        ]
         market.agreement = replace(
             market.agreement,
-            settled=priced.settled,
+            settled=priced.gap <= _AGREEING,
             prices=[
-                PricedWindow(**vars(window), free=0, price=price)
-                for window, price in zip(board.window_parts, priced.prices.tolist(), strict=False)
+                PricedWindow(**vars(window), free=0, price=self._prices[window])
+                for window in board.window_parts
                 if window.place != "exclusion"
             ],
             ceiling=min((each for each in ceilings if each is not None), default=None),
         )
-        self._is_final = (found is not None or not priced.settled) and self._known() == known
+        if only_retimes:
+            found = yield from self._best_by_wishes(priced, Wishing(table, exchanges, priced))
+        else:
+            taken, nobody, none = (
+                claim(table, exchanges, priced, market.round - 1),
+                np.zeros(len(entries), bool),
+                as_arrays([]),
+            )
+            plan = revised(table, board.filing.status_quo, priced, none, board.protected(), nobody, taken)
+            found = yield from self._propose(
+                plan and revised(table, plan, priced, none, board.protected(), nobody), priced
+            )
+        self._is_final = (found is not None or priced.gap > _AGREEING) and self._known() == known
 
     def _known(self) -> object:
         """Returns what a further round would go by, that this one's prices did not."""
         now = self._market.agreement
-        return now.limits, now.exclusions, len(self._absent() - self._market.messenger.absent(0))
+        return now.limits, now.exclusions
 
     def _absent(self) -> set[str]:
         return self._market.messenger.absent(0) | self._market.messenger.absent(self._market.round)
@@ -154,6 +179,7 @@ class Sealed(Mechanism):
         asked, index = [party for party in names if party not in self._absent()], market.filing.timetable.index
         for party, entry in market.messenger.exchange(dict.fromkeys(asked, Invitation(round=market.round))).items():
             if isinstance(entry, Failure) and entry.trouble == "restarted":
+                market.messenger.dismiss(market.round, party, entry)
                 raise BeginAgainError
             if not isinstance(entry, Entry | Failure):
                 entry = Failure("nonsense", "the answer to invitation is entry")
@@ -173,16 +199,20 @@ class Sealed(Mechanism):
         """Tries each allotment. An operator that refuses one is asked again about the next."""
         market, tried = self._market, []
         refusing, clock = market.agreement.refusing, market.messenger.clock
-        for emphasis in wishing.emphases:
+        # On a large day the first is all but always the best, unless rival trains each wish for half a path.
+        is_hard = len(market.filing.timetable) <= SMALL_DAY or self._table.board.windows.is_path.any()
+        near = _NEAR if is_hard else _AGREEING
+        for allotment in _ALLOTMENTS:
             market.agreement = replace(market.agreement, refusing=refusing)
-            tried.append(((yield from self._by_wishes(priced, wishing, emphasis)), market.agreement.refusing))
-            if clock.seconds_left < clock.seconds / 4:
+            tried.append(((yield from self._by_wishes(priced, wishing, *allotment)), market.agreement.refusing))
+            best = max(saving or 0 for saving, _ in tried)
+            if clock.seconds_left < clock.seconds / 4 or self._is_within(near, best):
                 break
         found, refusing = max(tried, key=lambda each: -np.inf if each[0] is None else each[0])
         market.agreement = replace(market.agreement, refusing=refusing)
         return found
 
-    def _by_wishes(self, priced: Priced, wishing: Wishing, emphasis: float) -> Proposing:
+    def _by_wishes(self, priced: Priced, wishing: Wishing, emphasis: float, quantile: float | None) -> Proposing:
         """Allots by the wishes. What a refusal teaches is heeded at once, at the same prices."""
         market, table, board = self._market, self._table, self._table.board
         known = set(board.window_parts)
@@ -191,8 +221,12 @@ class Sealed(Mechanism):
             skipping, before = np.isin(board.parties, refusing), (self._known(), refusing)
             protected = np.isin(board.links.payer, refusing) & ~board.links.missed(board.filing.status_quo)
             protected |= board.protected()
-            plan = wishing.plan(more, skipping[board.owner] & ~board.still, protected, emphasis, market.messenger.clock)
-            found = yield from self._propose(plan and revised(table, plan, priced, more, protected, skipping), priced)
+            plan = wishing.plan(
+                more, skipping[board.owner] & ~board.still, protected, emphasis, quantile, market.messenger.clock
+            )
+            for favour_feeders in (True, False):
+                plan = plan and revised(table, plan, priced, more, protected, skipping, None, favour_feeders)
+            found = yield from self._propose(plan, priced)
             if found is not None or (self._known(), market.agreement.refusing) == before:
                 return found
         return None
@@ -204,8 +238,8 @@ class Sealed(Mechanism):
             return None
         if (board.windows.load(board.filing.timetable, plan) > board.windows.limit).any():
             return None
-        self._plan, charges = plan, board.charges(plan, priced.prices, market.agreement.refusing)
-        yield Proposal([moves_of(board, plan, np.ones(len(plan), bool))], charges, afresh=True)
+        self._plan, charges = plan, board.charges(plan, priced.prices * self._table.unit, market.agreement.refusing)
+        yield Proposal([board.as_moves(plan, plan.differs(board.filing.status_quo))], charges, afresh=True)
         if not self._is_whole or self._absent() != absent:
             raise BeginAgainError
         verdicts = market.answers.verdicts

@@ -35,13 +35,31 @@ class Entry(Message):
     only_retimes: bool
 
 
-class Layout(Message):
+class CurrentEntry(Entry):
+    """The same on the wire. In process it shows that the operator also knows the messages of epochs."""
+
+
+class Gauge(Message):
+    """How large are its costs? `keys` are those of all parties, of whom it is number `me`."""
+
+    kind: Literal["gauge"] = "gauge"
+    keys: list[str]
+    me: Count
+
+
+class Size(Message):
+    """Its parts of two totals: 1,024 times the sum of the logarithms of its legs' costs a minute, and their number."""
+
+    kind: Literal["size"] = "size"
+    totals: MaskedTotals
+
+
+class Rows(Message):
     """The rows that the operator has a part in: `windows`, then one for each `link` and `late`.
 
     `keys` are those of all parties, of whom it is number `me`. `before` and `after` are its neighbours on each row.
     """
 
-    kind: Literal["layout"] = "layout"
     windows: list[Window]
     links: list[Link]
     missed: Integers  # 1 for each link that the status quo misses
@@ -52,6 +70,34 @@ class Layout(Message):
     me: Count
     before: Integers
     after: Integers
+
+
+class Layout(Rows):
+    """The rows for an operator that takes small steps. It answers with how far its load on each can move."""
+
+    kind: Literal["layout"] = "layout"
+
+
+class Agenda(Rows):
+    """The rows for an operator that iterates. It answers with the square root of how far its load on each can move.
+
+    All prices and totals of the round are then counted in this `unit` of money. An `amount` is in the scenario's.
+    """
+
+    kind: Literal["agenda"] = "agenda"
+    unit: float
+
+
+class Step(Message):
+    """Make one exchange of ADMM. Moving its load on a row costs the row's `charges`, divided by its answer to `agenda`.
+
+    With `lean`, first make each undecided choice that much cheaper at the end that it is nearer to.
+    """
+
+    kind: Literal["step"] = "step"
+    prices: Numbers
+    charges: Numbers
+    lean: float = 0
 
 
 class Tick(Message):
@@ -181,11 +227,14 @@ class Deal(Message):
     amount: Money
 
 
-SealedRequest = Invitation | Layout | Tick | Tally | Wish | Claim | Revise | Terms | Deal
-SealedReply = Entry | Load | Totals | Wanted | Claimed | Revised | Consent
+SealedRequest = Invitation | Gauge | Agenda | Step | Layout | Tick | Tally | Wish | Claim | Revise | Terms | Deal
+SealedReply = Entry | Size | Load | Totals | Wanted | Claimed | Revised | Consent
 
 ANSWER_TO: dict[type[Message], type[Message]] = {
     Invitation: Entry,
+    Gauge: Size,
+    Agenda: Load,
+    Step: Load,
     Layout: Load,
     Tick: Load,
     Tally: Totals,
@@ -195,3 +244,4 @@ ANSWER_TO: dict[type[Message], type[Message]] = {
     Terms: Consent,
 }
 TOTALS = 6
+LOG_SCALE = 1024  # of a size, which would otherwise be too coarse once masked

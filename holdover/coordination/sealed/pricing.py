@@ -1,17 +1,28 @@
-"""Finding the prices: exchanges until the total load fits and little is left to gain."""
+"""Finding the prices: exchanges until the total load fits and little is left to gain.
+
+This is ADMM for a sharing problem. In an exchange each operator minimises its own cost at the posted prices, plus a
+quadratic charge for moving its load, and ATFM moves each price by the row's excess times its step size.
+"""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from holdover.coordination.sealed.messages import Tally
+from holdover.coordination.sealed.messages import Step, Tally
 from holdover.coordination.sealed.table import Table
-from holdover.local_solvers.first_order import BATCH, LONG, Auctioneer
+from holdover.local_solvers.first_order import BATCH, LONG, RELAXATION, Auctioneer
 from holdover.scenarios.arrays import Floats
 
-_WEIGHT = 2_000.0  # a first guess at the size of a price
-_MOST_EXCHANGES = 12_000
 _TIME = 0.4  # of a time limit. The rest is for the slots and the confirmation
+_PRICE = 2_000.0  # a first guess at the size of a price, in the unit in which a minute of a typical leg costs 150
+_ON_WINDOWS, _ON_LINKS = 1_200.0, 400.0  # the least step size of a row, in that unit
+_PATIENCE, _GROWTH, _RANGE = (
+    4,
+    1.3,
+    8,
+)  # exchanges with an excess of one sign, from which a step size grows; and how far
+_PER_BATCH = 2  # exchanges that do the work of a batch of small steps. A lean needs twice as many
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,46 +30,137 @@ class Priced:
     prices: Floats
     load: Floats  # that all parties want
     ceiling: float | None  # no plan saves more
-    settled: bool
+    gap: float  # between that and what the relaxation saves, as a share of the first
 
 
-def auctioneer_of(table: Table, prices: Floats) -> Auctioneer:
-    return Auctioneer(table.board.limits, table.reach, table.board.haste, prices, _WEIGHT)
+class Exchanges(Protocol):
+    """ATFM's side of the exchanges. `weight` is the size of a price, and none rises above `dearest`."""
+
+    weight: float
+    dearest: float
+
+    @property
+    def prices(self) -> Floats: ...
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the search for prices has had as many exchanges as it gets."""
+
+    def search(self) -> None:
+        """Goes on until the next look at the progress is due."""
+
+    def heed(self, movement: list[float]) -> None:
+        """Takes note of how far the operators' values and own prices have moved."""
+
+    def adapt(self, batches: int, lean: float = 0) -> None:
+        """Lets the prices follow a change in the operators' programs, or a `lean` towards whole values."""
 
 
-def exchange(table: Table, auctioneer: Auctioneer, batches: int, lean: float = 0) -> None:
-    for number in range(batches * BATCH):
-        auctioneer.step(table.tick(auctioneer.posted, auctioneer.weight, auctioneer.since, 0 if number else lean))
+class FewExchanges:
+    """The operators iterate. A row's step size grows while its excess keeps its sign, and otherwise shrinks."""
+
+    MOST, LOOK = 140, 20  # exchanges in the search, and between two looks
+
+    def __init__(self, table: Table, prices: Floats) -> None:
+        self._table, self.prices, self._posted, self._count = table, prices, prices, 0
+        self._least = self._strides = np.where(
+            np.arange(len(prices)) < len(table.board.windows), _ON_WINDOWS, _ON_LINKS
+        )
+        self._run = np.zeros(len(prices))  # for how many exchanges each price has risen, or if negative fallen
+        self.weight, self.dearest = _PRICE, np.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self._count >= self.MOST
+
+    def search(self) -> None:
+        for _ in range(self.LOOK):
+            excess = self._exchange()
+            sign = np.sign(excess) * (abs(excess) > 0.1) * (self.prices > 0)
+            self._run = np.where(sign * self._run > 0, self._run + sign, sign)
+            strides = np.where(abs(self._run) >= _PATIENCE, self._strides * _GROWTH, self._strides / _GROWTH)
+            self._strides = strides.clip(self._least, _RANGE * self._least)
+
+    def heed(self, movement: list[float]) -> None:
+        """Each operator sets its own step sizes."""
+
+    def adapt(self, batches: int, lean: float = 0) -> None:
+        for number in range(batches * _PER_BATCH * (2 if lean else 1)):
+            self._exchange(0 if number else lean)
+
+    def _exchange(self, lean: float = 0) -> Floats:
+        table, rows = self._table, self._table.board.rows
+        charges = self._strides * table.reach
+        requests = (Step(round=table.round, prices=self._posted[own], charges=charges[own], lean=lean) for own in rows)
+        excess = table.load(table.ask(dict(enumerate(requests)))) - table.board.limits
+        self.prices = (self._posted + self._strides * excess).clip(0, self.dearest)
+        self._posted, self._count = self._posted + RELAXATION * (self.prices - self._posted), self._count + 1
+        return excess
 
 
-def find_prices(table: Table, auctioneer: Auctioneer, closeness: float) -> Priced:
-    """Until the relaxation's saving and the ceiling differ by the share `closeness`."""
+class SmallSteps:
+    """For an operator of an earlier release: each exchange is a single step of PDHG, so there are thousands."""
+
+    MOST = 12_000
+
+    def __init__(self, table: Table, prices: Floats) -> None:
+        self._table, self.weight, self.dearest = table, _PRICE, 1e30
+        self._auctioneer = Auctioneer(table.board.limits, table.reach, table.board.haste, prices, _PRICE)
+
+    @property
+    def prices(self) -> Floats:
+        return self._auctioneer.prices
+
+    @property
+    def is_spent(self) -> bool:
+        return self._auctioneer.steps >= self.MOST
+
+    def search(self) -> None:
+        self._run(1)
+        if not self._is_due and self._auctioneer.steps % (2 * BATCH):
+            self._run(1)
+
+    def heed(self, movement: list[float]) -> None:
+        if self._is_due:
+            self._auctioneer.restart(*movement)
+            self.weight = self._auctioneer.weight
+
+    def adapt(self, batches: int, lean: float = 0) -> None:
+        self._auctioneer.weight, self._auctioneer.dearest = self.weight, self.dearest
+        self._auctioneer.restart()
+        self._run(batches, lean)
+
+    @property
+    def _is_due(self) -> bool:
+        return self._auctioneer.since >= LONG * self._auctioneer.steps
+
+    def _run(self, batches: int, lean: float = 0) -> None:
+        side = self._auctioneer
+        for number in range(batches * BATCH):
+            side.step(self._table.tick(side.posted, side.weight, side.since, 0 if number else lean))
+
+
+def find_prices(table: Table, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
+    """Exchanges until the relaxation's saving and the bound differ by the share `closeness`, or by a `trifle`."""
     board, time = table.board, table.clock.share(_TIME)
 
     def tally(proving: bool) -> tuple[Priced, list[float]]:
-        prices, weight = auctioneer.prices, auctioneer.weight
+        prices, weight = exchanges.prices, exchanges.weight
         answers = table.ask_all(
             lambda at: Tally(round=table.round, prices=prices[board.rows[at]], weight=weight, proving=proving)
         )
         load, (saving, most, owed, values, own, unproven) = table.load(answers), table.totals(answers)
         ceiling = most + float(prices @ board.limits)
         gap = abs(ceiling - saving) + owed + float(prices @ np.maximum(load - board.limits, 0))
-        return (
-            Priced(prices, load, None if unproven else ceiling, gap <= closeness * ceiling + 0.01),
-            [values, own * weight**2],
-        )
+        priced = Priced(prices, load, None if unproven else ceiling, max(gap - trifle, 0) / max(ceiling, trifle))
+        return priced, [values, own * weight**2]
 
     while True:
-        exchange(table, auctioneer, 1)
-        is_due = auctioneer.since >= LONG * auctioneer.steps
-        if is_due or not time.seconds_left or auctioneer.steps % (2 * BATCH) == 0:
-            priced, movement = tally(False)
-            if priced.settled or auctioneer.steps >= _MOST_EXCHANGES or not time.seconds_left:
-                break
-            if is_due:
-                auctioneer.restart(*movement)
-    return (
-        priced
-        if priced.ceiling is not None or not time.seconds_left
-        else Priced(priced.prices, priced.load, tally(True)[0].ceiling, priced.settled)
-    )
+        exchanges.search()
+        priced, movement = tally(False)
+        if priced.gap <= closeness or exchanges.is_spent or not time.seconds_left:
+            break
+        exchanges.heed(movement)
+    if priced.ceiling is not None or not time.seconds_left:
+        return priced
+    return Priced(priced.prices, priced.load, tally(True)[0].ceiling, priced.gap)

@@ -1,6 +1,7 @@
 """ATFM's line to the operators in one round: it asks, vets, and adds up what is masked."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -14,6 +15,7 @@ from holdover.coordination.sealed.board import Board
 from holdover.coordination.sealed.masks import opened, rings
 from holdover.local_solvers.first_order import Singles
 from holdover.scenarios.arrays import Floats
+from holdover.scenarios.units import unit_for
 
 
 class BeginAgainError(Exception):
@@ -21,15 +23,21 @@ class BeginAgainError(Exception):
 
 
 class Table:
-    def __init__(self, messenger: Messenger, round: int, board: Board, keys: list[str]) -> None:
+    def __init__(self, messenger: Messenger, round: int, board: Board, keys: list[str], iterates: bool) -> None:
         self.board, self.round, self._messenger = board, round, messenger
         self._seats = [operator_party(name) for name in board.parties]
         self.clock = messenger.clock
         neighbours, missed = rings(board.rows), 1 * board.links.missed(board.filing.status_quo)
 
-        def layout(at: int) -> said.Layout:
+        self._sound = [(round, np.dtype("<u4"), rows.shape) for rows in board.rows]
+        self.unit = 1.0  # of money, in which prices and totals are counted
+        if iterates:
+            logs, count, *_ = self.totals(self.ask_all(lambda at: said.Gauge(round=round, keys=keys, me=at)))
+            self.unit = unit_for(logs / said.LOG_SCALE, count)
+
+        def layout(at: int) -> said.Rows:
             links, rows = board.links_of[at], board.rows[at][len(board.windows_of[at]) :] - len(board.windows)
-            return said.Layout(
+            return (partial(said.Agenda, unit=self.unit) if iterates else said.Layout)(
                 round=round,
                 windows=[board.window_parts[window] for window in board.windows_of[at]],
                 links=[board.link_parts[link] for link in links],
@@ -43,7 +51,6 @@ class Table:
                 after=neighbours[at][1],
             )
 
-        self._sound = [(round, np.dtype("<u4"), rows.shape) for rows in board.rows]
         self._rows = np.concatenate(board.rows)
         self._ends = np.cumsum([0, *map(len, board.rows)]).tolist()
         self.reach = self.load(self.ask_all(layout))
@@ -62,8 +69,7 @@ class Table:
                 answer = Failure("nonsense", why)
             if isinstance(answer, Failure):
                 is_whole = False
-                if answer.trouble != "restarted":
-                    self._messenger.dismiss(self.round, self._seats[at], answer)
+                self._messenger.dismiss(self.round, self._seats[at], answer)
         if not is_whole:
             raise BeginAgainError
         return [answers[self._seats[at]] for at in requests]

@@ -7,28 +7,41 @@ import pandas as pd
 from scipy import stats
 
 MEASURES = ["cost", "missed_passengers", "stranded", "total_delay"]
+GAIN = "gain_over_alone"
 CONFIDENCE = 0.95
 _MAX_PLOTTED = 120  # differences
 
 
 def with_shares(runs: pd.DataFrame, setting: list[str]) -> pd.DataFrame:
-    """Adds `share_captured`, of the best saving found on the same draw, where `central` ran on it."""
-    runs = runs.assign(**{column: np.nan for column in [*MEASURES, "saving"] if column not in runs})
+    """Adds the gain over going alone where `alone` or the talks ran on a draw, and shares where `central` did."""
+    wanted = [*MEASURES, "saving", "judged_saving", "basis", GAIN]
+    runs = runs.assign(**{column: np.nan for column in wanted if column not in runs})
     days = [runs[column] for column in [*setting, "draw"]]
-    best = runs["saving"].groupby(days).transform("max")
     known = ((runs["method"] == "central") & (runs["status"] == "done")).groupby(days).transform("any")
-    runs.insert(
-        list(runs.columns).index("saving") + 1, "share_captured", (runs["saving"] / best).where(known & (best > 0))
-    )
+
+    def share(amounts: "pd.Series[float]") -> "pd.Series[float]":
+        best = amounts.groupby(days).transform("max")
+        return (amounts / best).where(known & (best > 0.005))
+
+    saving, own = runs["judged_saving"].astype(float), runs.pop(GAIN).astype(float)
+    # A method that does not count seats is judged on another cost than those that do, and cannot be set against them.
+    alone = (saving - own).groupby([*days, runs["basis"]], dropna=False).transform("first")
+    gain = own.fillna(saving - alone).round(2)
+    runs.insert(first := list(runs.columns).index("method") + 1, GAIN, gain)
+    runs.insert(first + 1, "share_over_alone", share(gain))
+    runs.insert(list(runs.columns).index("saving") + 1, "share_captured", share(runs["saving"]))
     return runs
 
 
 def paired_differences(runs: pd.DataFrame, setting: list[str], baseline: str) -> pd.DataFrame:
-    """For each setting, method and measure: the mean of (method − baseline) over draws, with Student's interval."""
-    days = [*setting, "draw"]
-    long = runs[runs["status"] == "done"].melt([*days, "method"], MEASURES, var_name="measure")
+    """Returns the gain over `alone`, and then each measure less the baseline's: means over draws, with intervals."""
+    days, done = [*setting, "draw"], runs[runs["status"] == "done"]
+    long = done.melt([*days, "method"], MEASURES, var_name="measure")
     base = long[long["method"] == baseline].drop(columns="method").rename(columns={"value": "baseline_value"})
     pairs = long[long["method"] != baseline].merge(base, on=[*days, "measure"])
+    gains = done[done[GAIN].notna() & (done["method"] != "alone")].melt([*days, "method"], [GAIN], var_name="measure")
+    if len(gains):
+        pairs = pd.concat([gains.assign(baseline_value=0.0), pairs])
     pairs["difference"] = (pairs["value"] - pairs["baseline_value"]).astype(float)
     table = pairs.groupby([*setting, "method", "measure"], sort=False, as_index=False).agg(
         draws=("difference", "size"),
@@ -37,7 +50,7 @@ def paired_differences(runs: pd.DataFrame, setting: list[str], baseline: str) ->
         error=("difference", "sem"),
     )
     margin = table.pop("error") * stats.t.ppf((1 + CONFIDENCE) / 2, table["draws"] - 1)
-    table.insert(len(setting) + 1, "baseline", baseline)
+    table.insert(len(setting) + 1, "baseline", np.where(table["measure"] == GAIN, "alone", baseline))
     return table.assign(low=table["mean"] - margin, high=table["mean"] + margin)
 
 

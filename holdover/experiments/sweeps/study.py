@@ -157,10 +157,12 @@ def run_once(
         scenario = scenario.replace(**settings)
     if disruption is not None:
         scenario = disrupt(scenario, seed=seed, **disruption)
-    entry = run(scenario, method, seed=seed, **acting(options, [method])).summary()["methods"][method]
+    summary = run(scenario, method, seed=seed, **acting(options, [method])).summary()
+    entry = summary["methods"][method]
     figures = {
         key: entry.get(key) for key in ("cost", "saving", "bound", "missed_passengers", "real_cost", "real_saving")
     }
     figures |= {key: entry[key] for key in ("flight_cost", "passenger_minutes") if key in entry}
     figures |= {key: entry["outcome"][key] for key in ("rebooked", "stranded", "total_delay", "p95_delay")}
+    figures |= {key: entry[key] for key in ("gain_over_alone", "judged_saving")} | {"basis": summary["basis"]}
     return figures | {"changes_per_leg": entry.get("changes_per_leg"), "seconds": entry["seconds"]}

@@ -9,6 +9,7 @@ from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.slices import OperatorSlice
+from holdover.scenarios.units import in_unit, own_unit
 
 
 def completed(day: Day, plan: Moves) -> Plan | None:
@@ -18,6 +19,7 @@ def completed(day: Day, plan: Moves) -> Plan | None:
     unchanged, has_actions = day.status_quo.timed(plan), bool(ops.stands or ops.resources or ops.turnarounds)
     if not has_actions and problem.allows(unchanged):
         return unchanged
+    problem = Problem(in_unit(day, own_unit(day)))
     grounded = frozenset(tail for tail, frame in ops.aircraft.items() if frame.groundings)
     for apart in dict.fromkeys([grounded] if has_actions else [frozenset(), grounded]):
         model = Model(problem, Scope(unchanged, nothing, ~nothing, apart, tidy=True))

@@ -81,7 +81,11 @@ def _retimed(
     """Where nothing but the times can change, the retiming model is the same model without its empty parts."""
     day = replace(problem.day, status_quo=start, latest=problem.latest)
     say(f"solving {len(start) if legs is None else int(legs.sum()):,} legs at once")
-    retiming = Retiming.of(day if legs is None else day.holding_still(~legs))
+    retiming, stakes = Retiming.of(day if legs is None else day.holding_still(~legs)), problem.stakes
+    feeding, awaiting = stakes.take(stakes.feeds), stakes.take(~stakes.feeds)
+    costs = retiming.costs + retiming.times.cost_when_later(feeding.leg, feeding.delay, feeding.stake)
+    costs += retiming.times.cost_when_earlier(awaiting.leg, awaiting.delay, awaiting.stake)
+    retiming = replace(retiming, costs=costs)
     is_dense = (
         len(day.connections) > _DENSE * len(start) and (retiming.times.high > retiming.times.low).sum() > _SMALL // 4
     )

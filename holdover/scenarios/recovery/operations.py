@@ -179,16 +179,16 @@ class Operations:
                 yield legs, minute(row.start) - times[legs], minute(row.end) - times[legs]
 
     def part(self, legs: Ints, operators: Collection[str]) -> "Operations":
-        """What these operators know, whose legs are `legs`, in rising order. The airports' rows are left out."""
+        """What these operators know, whose legs are `legs`. The airports' rows are left out."""
 
         def own(table: Mapping) -> dict:  # type: ignore[type-arg]
             return {key: value for key, value in table.items() if key[0] in operators}
 
-        steps = self.steps.take(np.isin(self.steps.leg, legs))
+        entry, row = expand(np.searchsorted(self.steps.leg, legs), np.searchsorted(self.steps.leg, legs, "right"))
         return replace(
             self,
             flights=self.flights.take(legs),
-            steps=replace(steps, leg=np.searchsorted(legs, steps.leg)),
+            steps=replace(self.steps.take(row), leg=entry),
             aircraft=own(self.aircraft),
             due=own(self.due),
             turnarounds=own(self.turnarounds),

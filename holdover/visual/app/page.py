@@ -4,7 +4,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import mode
 
 import solara
@@ -19,7 +19,7 @@ from holdover.visual.app.session import Session, reason
 from holdover.visual.app.variants import Variants
 from holdover.visual.charts.gantt import ROWS
 from holdover.visual.decision import what_to_do
-from holdover.visual.markup import el, figure, integer, join, note, percent, stylesheet, tiles
+from holdover.visual.markup import el, figure, integer, join, note, percent, signed, stylesheet, tiles
 from holdover.visual.panels import airport_panel, operator_panel, overview
 from holdover.visual.snapshot import Snapshot, label
 
@@ -138,7 +138,7 @@ def _Panels(
     session: Session, snapshot: Snapshot, running: bool, place: solara.Reactive[str], operator: solara.Reactive[str]
 ) -> None:
     yardsticks, absent = _use_yardsticks(session), len(session.options.stay_out)
-    view = solara.use_memo(lambda: replace(snapshot, yardsticks=yardsticks), [snapshot, yardsticks])
+    view = solara.use_memo(lambda: session.beside(snapshot, yardsticks), [snapshot, yardsticks, running])
     _Html(
         solara.use_memo(lambda: join(_status(view, running, absent), overview(view), _actions(view)), [view, running])
     )
@@ -175,16 +175,19 @@ def _status(view: Snapshot, running: bool, absent: int) -> Markup:
     else:
         stage = f"Round {step}", "the talks have ended"
     before, after = view.before, view.after
-    saving = before.cost - after.cost
-    if "bound" not in view.yardsticks:
-        share = "…", "working out the central bound"
-    elif view.now is not None and running:
-        share = "–", "share captured: at the day's end"
-    else:
-        share = percent(saving, round(before.cost - view.yardsticks["bound"], 2)), "of the most that can be saved"
+    saving, waits = sum(map(view.saving, view.operators)), view.now is not None and running
+    pending, when = "–" if waits else "…", ": at the day's end" * waits
+    gain = saving - sum(view.alone.values())
+    most = before.cost - view.yardsticks["bound"] if "bound" in view.yardsticks and not waits else None
+    over_alone = percent(gain, round(most - saving + gain, 1)) if view.alone and most is not None else pending
     missed = f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}"
     figures = tiles(
-        stage, (integer(saving), "saved on the status quo"), share, (missed, "passengers miss a connection")
+        stage,
+        (signed(gain) if view.alone else pending, f"gained over going alone{when}"),
+        (over_alone, f"of the most that can be gained{when}"),
+        (integer(saving), "saved on the status quo"),
+        (pending if most is None else percent(saving, round(most, 2)), f"of the most that can be saved{when}"),
+        (missed, "passengers miss a connection"),
     )
     everybody = len(view.day.timetable.operators)
     who = note(f"{everybody - absent} of {everybody} operators take part. That goes for the yardsticks too.")

@@ -10,6 +10,7 @@ import numpy as np
 from holdover.agents.model import NegotiationModel
 from holdover.agents.party import release
 from holdover.io.errors import InputError
+from holdover.planning.judging import Judge
 from holdover.planning.methods import planned_by, talks_on
 from holdover.planning.options import Options
 from holdover.planning.planned import Planned, Run
@@ -67,6 +68,12 @@ class Session:
         is_same = self._last_plan is not None and not self.running and self._last_plan.key == self.snapshot.plan.key
         return "That change made no difference: the plan is the same as before." * is_same
 
+    def beside(self, view: Snapshot, yardsticks: dict[str, float]) -> Snapshot:
+        """Returns a snapshot with these yardsticks. Going alone has had all the news, so it waits for the day's end."""
+        costs = {} if view.now is not None and self.running else self.variant.costs_alone(self.options)
+        alone = {name: view.costs_before[name] - cost for name, cost in costs.items()}
+        return replace(view, yardsticks=yardsticks, alone=alone)
+
     def results(self) -> Results:
         """Of the plan that is shown."""
         plans: dict[str, tuple[Planned, float]] = {
@@ -116,6 +123,11 @@ class Session:
         elif model:
             planned = planned_by(model)
         view = Snapshot.of(scenario, day, self.variant.layout, self.method, planned)
+        if (self._run.trips or self._run.scatter) and not (isinstance(model, RollingModel) and model.running):
+            judge = Judge(replace(self.variant.day, status_quo=day.status_quo), self._run.scatter, self._run.trips)
+            before, costs = judge.costs(day.status_quo), judge.costs(planned.plan)
+            savings = {name: before[name] - cost for name, cost in costs.items()}
+            view = replace(view, savings=savings, costs=costs, basis=judge.basis)
         self.snapshot: Snapshot = replace(view, trail=Trail.of(records), now=now)
         self._planned: Planned = planned
         self.running = model.running if model else len(self._plans) == 1

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from holdover.local_solvers.retiming import Retiming
 from holdover.planning.options import Options, acting
 from holdover.results.pipeline import run
+from holdover.results.results import details
 from holdover.results.what_if import Supposition
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
@@ -53,6 +55,7 @@ class Variant:
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         self.scenario, self.day, self.layout = scenario, day_of(scenario), layout
         self._known: dict[str, dict[str, float]] = {}
+        self._alone: dict[str, dict[str, float]] = {}
 
     def is_like(self, other: "Variant") -> bool:
         """Whether a planner could not tell the two days apart."""
@@ -63,13 +66,23 @@ class Variant:
 
     def yardsticks(self, options: Options, work: bool = False) -> dict[str, float]:
         """Those of `holdover.run` under these options that are known, after one more run if `work` is set."""
-        given = acting(options.model_dump(exclude={"methods"}), ["alone", "central"])
+        given = _for_yardsticks(options)
         known = self._known.get(key := repr(given), {})
         if work and "bound" not in known:
             method = "central" if known else "alone"
             results = run(self.scenario, method, **acting(given, [method]))
+            if method == "alone":
+                self._alone[key] = details(results, method).costs
             self._known[key] = known = known | yardsticks_of(results.summary()["methods"])
         return known
+
+    def costs_alone(self, options: Options) -> dict[str, float]:
+        """Returns what going alone costs each operator under these options, once that yardstick is known."""
+        return self._alone.get(repr(_for_yardsticks(options)), {})
+
+
+def _for_yardsticks(options: Options) -> dict[str, Any]:
+    return acting(options.model_dump(exclude={"methods"}), ["alone", "central"])
 
 
 def _binding(day: Day) -> set[str]:

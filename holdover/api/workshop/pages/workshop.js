@@ -197,11 +197,17 @@ async function download() {
 function debrief({ sheet, seat }) {
   const isHost = seat === "host";
   const hasCosts = sheet.debrief[0].cost !== null;
-  const share = (each) => (each.share === null ? "–" : `${(100 * each.share).toFixed(1)}%`);
-  const row = (each) => [each.who, share(each), ...(hasCosts ? [money(each.cost)] : []), ...(isHost ? [each.missed] : [])];
-  const header = ["", "Of the best saving", ...(isHost ? ["Cost", "Missed connections"] : hasCosts ? ["Your cost, after payments"] : [])];
-  return section("Debrief", table(header, sheet.debrief.map(row)),
-    soft("By the scenario's own costs. The agents alone and the planner know every disruption from the start."),
+  const share = (part) => (part == null ? "–" : `${(100 * part).toFixed(1)}%`);
+  const columns = [
+    hasCosts && [isHost ? "Gain over going alone" : "Your gain over going alone", (each) => (each.gain_over_alone == null ? "–" : money(each.gain_over_alone))],
+    ["Of the best gain", (each) => share(each.share_over_alone)],
+    ["Of the best saving", (each) => share(each.share)],
+    hasCosts && [isHost ? "Cost" : "Your cost, after payments", (each) => money(each.cost)],
+    isHost && ["Missed connections", (each) => each.missed],
+  ].filter(Boolean);
+  const row = (each) => [each.who, ...columns.map(([, cell]) => cell(each))];
+  return section("Debrief", table(["", ...columns.map(([name]) => name)], sheet.debrief.map(row)),
+    soft("By the scenario's own costs. Gains count from going alone, where each operator re-plans for itself with no talks, and savings from no coordination. Going alone, the agents and the planner know every disruption from the start."),
     hasCosts && el("button", { id: "report", onclick: download }, isHost ? "Download the report" : "Download your page"));
 }
 

@@ -1,0 +1,63 @@
+"""Best replies side by side. Two conflict only if they want the same free slot, which is then rationed by schedule."""
+
+from collections.abc import Callable, Mapping
+from itertools import groupby
+
+import numpy as np
+
+from holdover.coordination.parts import Move
+from holdover.coordination.sealed.board import Board
+from holdover.scenarios.arrays import Ints
+from holdover.scenarios.plan import Moves
+
+# Is given the room that each party, by its number, has in its windows. Returns how each wants its legs to differ from
+# the status quo; one that is left out stays as it is.
+Reply = Callable[[Mapping[int, Ints]], Mapping[int, list[Move]]]
+_RATIONINGS = 3  # after so many, those who are asked again get no further free slot
+
+
+def side_by_side(board: Board, plan: Moves, parties: list[int], reply: Reply, held: list[Ints] | None = None) -> Moves:
+    """Returns the plan once these parties have each replied within the slots that they hold and the free ones.
+
+    Those who do not get all the free slots that they want are asked again. By default each holds what `plan` uses.
+    """
+    held = [each.copy() for each in held or [board.slots(at, plan) for at in range(len(board.parties))]]
+    start, free = plan, np.maximum(board.limits[: len(board.windows)].astype(np.int64) - sum(held), 0)
+    for rationings in range(_RATIONINGS + 1):
+        free = free * (rationings < _RATIONINGS)
+        replies, wanted = reply({at: (held[at] + free)[board.windows_of[at]] for at in parties}), plan
+        for at, moves in replies.items():
+            wanted = board.with_moves(wanted, at, moves)
+        more = {at: np.maximum(board.slots(at, wanted) - held[at], 0) for at in replies}
+        granted = _rationed(board, start, wanted, more, free)
+        parties = [at for at in replies if (more[at] > granted[at]).any()]
+        for at in replies:
+            held[at] += granted[at]
+            plan = plan if at in parties else board.with_moves(plan, at, replies[at])
+        free = np.maximum(free - sum(more.values()), 0)  # a slot that two have an equal right to goes to neither
+        if not parties:
+            break
+    return plan
+
+
+def _rationed(board: Board, start: Moves, wanted: Moves, more: Mapping[int, Ints], free: Ints) -> dict[int, Ints]:
+    """Returns the free slots that each party gets. Where too many are wanted, the legs scheduled first get them.
+
+    No name and no order of rows counts. Legs that the timetable and the filing cannot tell apart get all or none.
+    """
+    granted, filing = {at: each.copy() for at, each in more.items()}, board.filing
+    timetable, moved = filing.timetable, np.flatnonzero(wanted.differs(start))
+    for window in np.flatnonzero(sum(more.values()) > free).tolist():
+        row, left, claims = board.windows.take(np.array([window])), int(free[window]), []
+        before, after = (moved[row.hits(timetable, moved, each.take(moved))[0]] for each in (start, wanted))
+        for at, each in more.items():
+            own = after[board.owner[after] == at]
+            ranks = np.c_[np.isin(own, before), timetable.arrival[own], timetable.departure[own], filing.ready[own]]
+            claims += [(rank, at) for rank in sorted(np.c_[ranks, start.delay[own]].tolist())[: each[window]]]
+            granted[at][window] = 0
+        for _, equals in groupby(sorted(claims), key=lambda claim: claim[0]):
+            claimants = [at for _, at in equals]
+            claimants = claimants[:left] if len(set(claimants)) == 1 else claimants * (len(claimants) <= left)
+            for at in claimants:
+                granted[at][window], left = granted[at][window] + 1, left - 1
+    return granted
