@@ -1,12 +1,13 @@
 """The share that the negotiation captures, and the share that it proves, on real and on generated days.
 
-    python benchmarks/quality.py
+    python benchmarks/quality.py [real]
 
 No figure here depends on the clock. Shares are of the saving of the plain MIP's plan, or of ours where that is better.
 """
 
 import json
 import logging
+import sys
 import tempfile
 from collections.abc import Iterator
 
@@ -33,7 +34,9 @@ def real_days() -> Iterator[list[str]]:
         talks = methods["negotiated"]
         assert max(talks["bound"], methods["central"]["bound"]) <= reference["best"] + 0.01
         shares = [entry["saving"] / best for entry in (methods["alone"], unpaid, talks, methods["central"])]
-        yield [name, *(f"{share:.2%}" for share in (*shares, talks["share_certified"])), f"{len(talks['rounds']) - 1}"]
+        shares += [talks["gain_over_alone"] / (methods["alone"]["cost"] - reference["best"]), talks["share_certified"]]
+        gain = talks["gain_over_alone"] / methods["alone"]["saving"]
+        yield [name, *(f"{share:.2%}" for share in shares), f"{gain:+.0%}", f"{talks['seconds']:.1f}"]
 
 
 def generated_day(shape: dict[str, float], seed: int) -> tuple[float, float, float]:
@@ -66,7 +69,10 @@ def generated_days() -> Iterator[list[str]]:
 if __name__ == "__main__":
     require_shared()
     logging.disable(logging.WARNING)
-    table(["Day", "`alone`", "No payments", "`negotiated`", "`central`", "Certified", "Rounds"], real_days())
+    shares = ["`alone`", "No payments", "`negotiated`", "`central`", "Over alone", "Certified"]
+    table(["Day", *shares, "Added to alone's saving", "Seconds"], real_days())
+    if "real" in sys.argv:
+        sys.exit()
     table(
         [f"Shape, {len(SEEDS)} seeds", "Mean share", "Worst share", "Worst of `central`", "Worst certified"],
         generated_days(),

@@ -80,7 +80,9 @@ def one(folder: Path) -> None:
     while model.running:
         model.step()
     agreement, links = model.negotiation.agreement, len(model.day.connections)
-    facts = len(scenario.legs), links, len(agreement.savings), agreement.round, agreement.saving / agreement.ceiling
+    ahead = model.negotiation.market.head_start
+    certified = (ahead + agreement.saving) / (ahead + agreement.ceiling)
+    facts = len(scenario.legs), links, len(agreement.savings), agreement.round, certified
     print(json.dumps([*facts, watched.messages, watched.bytes, watched.weighing]))
 
 

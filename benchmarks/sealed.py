@@ -1,6 +1,6 @@
-"""The sealed talks: quality, time, ATFM's part, Ray, lies, and what ATFM can infer. Prints Markdown.
+"""The sealed talks: quality, time, Ray, lies, and what ATFM can infer. Prints Markdown.
 
-python benchmarks/sealed.py [quality] [ray] [lies] [secrets]
+python benchmarks/sealed.py [quality] [small] [ray] [lies] [secrets]
 """
 
 import json
@@ -9,6 +9,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from measuring import SCENARIOS, require_shared, table
@@ -18,6 +19,8 @@ from holdover.coordination.cluster import ray_session
 from holdover.coordination.local import LocalTransport
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import generate
+
+SMALL_DAYS = 40
 
 
 class Watched(LocalTransport):
@@ -34,75 +37,112 @@ class Watched(LocalTransport):
             began = time.perf_counter()
             answers |= super().exchange({party: request}, patience)
             spell.append(time.perf_counter() - began)
-            if request.kind != "tick":
+            if request.kind != "step":
                 self.heard[party].append((request, answers[party]))
         self.spells.append(spell)
         return answers
 
 
 def talk(day: holdover.Scenario, transport: object, **options: object) -> tuple[holdover.NegotiationModel, float]:
-    """The model at its end, and the seconds of its rounds."""
+    """Returns the model at its end, and the seconds from seating the parties to the deal."""
+    began = time.perf_counter()
     with holdover.NegotiationModel(day, protocol="sealed", _transport=transport, **options) as model:
-        began = time.perf_counter()
         model.run_model()
         return model, time.perf_counter() - began
 
 
 def quality() -> Iterator[list[str]]:
-    yield ["Day", "Share captured", "Certified", "Worst net gain", "Seconds", "`central`'s", "ATFM's part"]
+    yield ["Day", "Share", "Over alone", "Certified", "Exchanges", "Least gain over alone", "Seconds", "`central`'s"]
     holdover.run(holdover.demo_scenario(), "negotiated", protocol="sealed")  # compiles
     for name, known in json.loads((SCENARIOS / "reference.json").read_text()).items():
-        day, watched = holdover.load(SCENARIOS / name), Watched()
+        results = holdover.run(holdover.load(SCENARIOS / name), ["alone", "negotiated", "central"], protocol="sealed")
+        alone, talks, central = results.summary()["methods"].values()
+        best = min(known["best"], central["cost"])
+        shares = [(start - talks["cost"]) / (start - best) for start in (known["status_quo"], alone["cost"])]
+        yield [
+            name,
+            *(f"{share:.2%}" for share in (*shares, talks["share_certified"])),
+            f"{talks['exchanges']}",
+            f"{results.payments()['gain_over_alone'].min():,.0f}",
+            *(f"{each['seconds']:.1f}" for each in (talks, central)),
+        ]
+
+
+def small() -> Iterator[list[str]]:
+    yield ["Small generated days", "Mean share", "Least share", "Under 95%", "The same plan at 0.001 and 1,000 times"]
+    shares, same = [], 0
+    for seed in range(SMALL_DAYS):
+        day = generate(flights=40 + seed % 3 * 20, trains=4, airlines=3, connections=80, severity=0.9, seed=seed)
         results = holdover.run(day, ["negotiated", "central"], protocol="sealed")
-        talks, central = results.summary()["methods"].values()
-        shares = talks["saving"] / (known["status_quo"] - known["best"]), talks["share_certified"]
-        seconds = talk(day, watched)[1]
-        times = (
-            f"{talks['seconds']:.1f}",
-            f"{central['seconds']:.1f}",
-            f"{1 - sum(map(sum, watched.spells)) / seconds:.0%}",
-        )
-        yield [name, *(f"{share:.2%}" for share in shares), f"{results.payments()['net_gain'].min():,.0f}", *times]
+        if results.comparison()["saving"]["central"] > 1:
+            shares.append(results.comparison()["share_captured"]["negotiated"])
+            plans = [holdover.run(in_money(day, times), "negotiated", protocol="sealed") for times in (0.001, 1000)]
+            same += all(each.plan()["delay"].equals(results.plan()["delay"]) for each in plans)
+    figures = f"{np.mean(shares):.1%}", f"{min(shares):.1%}", f"{sum(share < 0.95 for share in shares)}", f"{same}"
+    yield [f"{len(shares)} with something to save", *figures]
+
+
+def in_money(day: holdover.Scenario, times: float) -> holdover.Scenario:
+    legs = [leg.model_copy(update={"cost_per_minute": times * leg.cost_per_minute}) for leg in day.legs]
+    return day.replace(legs=legs, value_of_time=times * day.settings.value_of_time)
 
 
 def ray() -> Iterator[list[str]]:
     yield ["30,000 legs", "Seconds", "Speed-up"]
     day, watched = generate(flights=30_000, trains=0, connections=130_000, airlines=45), Watched()
+    holdover.run(holdover.demo_scenario(), "negotiated", protocol="sealed")  # compiles
+    central = holdover.run(day, "central").summary()["methods"]["central"]["seconds"]
     here, seconds = talk(day, watched)
-    yield ["One process", f"{seconds:.1f}", ""]
+    yield ["The talks in one process", f"{seconds:.1f}", ""]
+    yield ["`central`", f"{central:.1f}", f"{seconds / central:.2f}"]
     with ray_session():
         from holdover.coordination.actors import PackedTransport
 
-        taken = []
-        for cores in (1, 2):
-            there, took = talk(day, transport := PackedTransport(cores))
-            transport.shut_down()
-            assert (there.plan == here.plan).all()
-            taken.append(took)
-            yield [f"Ray, {cores} actor{'s' * (cores > 1)}", f"{took:.1f}", f"{taken[0] / took:.2f}"]
-    serial = taken[0] - sum(map(sum, watched.spells))
+        transport = PackedTransport(2)
+        talk(holdover.demo_scenario(), transport)  # starts the actors
+        there, took = talk(day, transport)
+        transport.shut_down()
+        assert (there.plan == here.plan).all()
+        yield ["The talks on Ray, two actors", f"{took:.1f}", f"{seconds / took:.2f}"]
+    serial = seconds - sum(map(sum, watched.spells))
     for cores in (8, 64):
         path = serial + sum(max(max(spell, default=0), sum(spell) / cores) for spell in watched.spells)
-        yield [f"Critical path, {cores} cores", f"{path:.1f}", f"{taken[0] / path:.2f}"]
+        yield [f"Critical path, {cores} cores", f"{path:.1f}", f"{seconds / path:.2f}"]
+
+
+class Lying(holdover.Strategy, holdover.CostModel):
+    """Scales what it reports: all its costs, or those of its ten dearest `legs` or `connections`."""
+
+    def __init__(self, what: str, factor: float) -> None:
+        self._what, self._factor = what, factor
+
+    def reported(self, true_costs, situation):
+        return self
+
+    def _scaled(self, costs: np.ndarray, sizes: np.ndarray, what: str) -> np.ndarray:
+        chosen = (self._what == "all") | (
+            (self._what == what) & np.isin(np.arange(len(sizes)), np.argsort(-sizes)[:10])
+        )
+        return costs * np.where(chosen, self._factor, 1)
+
+    def delay(self, legs, minutes):
+        return self._scaled(legs.usual(minutes), legs.usual(np.full(np.shape(minutes)[-1], 30)), "legs")
+
+    def missed(self, connections):
+        return self._scaled(usual := super().missed(connections), usual, "connections")
 
 
 def lies() -> Iterator[list[str]]:
-    yield ["Costs times", "Lies that pay", "Best gain, of the whole saving"]
+    yield ["Costs scaled", "Times", "Lies that pay", "Best gain, of the whole saving"]
     day = holdover.load(SCENARIOS / "chicago")
     honest = holdover.run(day, "negotiated", protocol="sealed").payments()
-    for factor in (0.5, 0.8, 1.25, 1.99):
-        gains = [
-            holdover.run(day, "negotiated", protocol="sealed", misreport={name: factor - 1}).payments()["net_gain"][
-                name
-            ]
-            - before
-            for name, before in honest["net_gain"].items()
-        ]
-        yield [
-            f"{factor:g}",
-            f"{sum(gain > 1 for gain in gains)} of {len(gains)}",
-            f"{max(gains) / honest['saving'].sum():.2%}",
-        ]
+    for what, factor in product(("all", "legs", "connections"), (0.5, 2)):
+        gains = []
+        for name, before in honest["net_gain"].items():
+            results = holdover.run(day, "negotiated", protocol="sealed", strategies={name: Lying(what, factor)})
+            gains.append(results.payments()["net_gain"][name] - before)
+        paying = f"{sum(gain > 1 for gain in gains)} of {len(gains)}"
+        yield [what, f"{factor:g}", paying, f"{max(gains) / honest['saving'].sum():.2%}"]
 
 
 def secrets() -> Iterator[list[str]]:
@@ -152,7 +192,7 @@ def secrets() -> Iterator[list[str]]:
 def main() -> None:
     require_shared()
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (quality, ray, lies, secrets)}
+    parts = {part.__name__: part for part in (quality, small, ray, lies, secrets)}
     for name in sys.argv[1:] or parts:
         rows = parts[name]()
         table(next(rows), rows)

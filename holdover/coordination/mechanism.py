@@ -63,7 +63,7 @@ class Mechanism:
     sealed = False
     """Whether the operators keep their savings to themselves."""
     needs_last_consent = True
-    """False only if the mechanism's own confirmation already ensures that nobody ends below the status quo."""
+    """False only if the mechanism's own confirmation already ensures that nobody ends below going alone."""
 
     @property
     def covers_losses(self) -> bool:

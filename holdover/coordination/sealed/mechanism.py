@@ -1,4 +1,4 @@
-"""The sealed talks. Each round tries for a whole deal from the status quo, and the best one stands."""
+"""The sealed talks. Each round tries for a whole deal from the market's opening plan, and the best one stands."""
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
