@@ -27,6 +27,7 @@ class Aircraft(Row):
     fleet: Name
     place: Name | None = None
     available: Time | None = None
+    type: Name | None = None  # the ICAO designator, such as B738
 
 
 class Maintenance(Row):
