@@ -65,7 +65,7 @@ def bad_option(name: str, cause: str) -> InputError:
     return InputError(Fault(flag(name), cause))
 
 
-def checked(model: type[OptionsT], **values: Any) -> OptionsT:
+def checked(model: type[OptionsT], /, **values: Any) -> OptionsT:
     """The options as a model, or an `InputError` that names the flag of each bad one."""
     for name in values:
         if name not in model.model_fields:

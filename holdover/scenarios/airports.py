@@ -80,6 +80,12 @@ def look_up(code: str) -> Airport | None:
     )
 
 
+def country_of(code: str) -> str | None:
+    """Returns the ISO 3166 code of the airport's country or territory, where it is known."""
+    entry = _entry(code) or _entry(_RECODED.get(code, ""))
+    return entry["country"] if entry else None
+
+
 def _entry(code: str) -> airportsdata.Airport | None:
     return _library("IATA" if len(code) == 3 else "ICAO").get(code) if code[:1].isalpha() else None
 

@@ -46,6 +46,7 @@ class Settings(Row):
     delay_cost_doubling: float | None = Field(None, ge=1)
     timezone: Zone | None = None
     currency: Annotated[Name, Field(max_length=12)] | None = None  # a label. Nothing is converted
+    price_year: int | None = Field(None, ge=1900, le=2200)  # at whose prices the amounts are. A label too
     recovery_start: Time | None = None  # what leaves before it in the status quo is history
     tolerance: int | None = Field(None, ge=0, le=3600)  # seconds, on the infrastructure
 

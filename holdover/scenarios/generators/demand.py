@@ -11,6 +11,7 @@ from holdover.io.errors import InputError, did_you_mean
 from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import Origins, contradictions
 from holdover.scenarios.generators.bookings import Bookings, Partners
+from holdover.scenarios.generators.hauls import is_priced_by_haul, with_hauls
 from holdover.scenarios.models import Leg, Scenario, Source
 from holdover.scenarios.rows import Money, Row, minute
 
@@ -64,7 +65,8 @@ def add_demand(scenario: Scenario, **options: Any) -> Scenario:
         f"{passengers:,} passengers, {connecting / passengers:.0%} of them on {kinds} connections; "
         f"load factor {chosen.load_factor:g} by air and {chosen.rail_load_factor:g} by rail; seed {chosen.seed}"
     )
-    return scenario.replace(itineraries=(*given, *made)).noting(_source("itineraries", note))
+    scenario = scenario.replace(itineraries=(*given, *made)).noting(_source("itineraries", note))
+    return with_hauls(scenario) if is_priced_by_haul(scenario) else scenario
 
 
 def _source(table: str, note: str) -> Source:

@@ -1,0 +1,35 @@
+"""`holdover costs`."""
+
+import argparse
+from pathlib import Path
+
+from holdover.cli.options import Commands
+from holdover.cli.preparing import change_folder, given
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "costs",
+        help="write published costs of delay and cancellation, and passengers' rights",
+        description="Replaces the costs of the day's flights, passengers and cancellations, in euros of 2019.",
+    )
+    add = parser.add_argument
+    add("folder", metavar="DIR", type=Path, help="the scenario folder")
+    add("--model", choices=["westminster"], help="the University of Westminster's values, as BEACON updated them")
+    add("--level", choices=["low", "base", "high"], help="the model's scenario (default: base)")
+    add("--rights", choices=["eu261"], help="add compensation: EU 261/2004 by air, and EU 2021/782 by rail")
+    add("--claim-rate", metavar="SHARE", type=float, help="of late passengers who are compensated (default: 0.464)")
+    add("--rail-fare", metavar="EUROS", type=float, help="on which rail compensation is paid (default: 50)")
+    add("--value-of-time", metavar="EUROS", type=float, help="add a minute of the passenger's own time (default: 0)")
+    add(
+        "--cancellable",
+        choices=["fleets", "listed"],
+        help="every flight of a fleet (the default), or only those that cancellations.csv lists",
+    )
+    parser.set_defaults(handler=_costs)
+
+
+def _costs(arguments: argparse.Namespace) -> int:
+    from holdover.scenarios.generators import add_costs
+
+    return change_folder(arguments.folder, lambda scenario: add_costs(scenario, **given(arguments, but=["folder"])))

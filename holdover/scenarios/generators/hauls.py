@@ -1,0 +1,45 @@
+"""Sorting trips into the distance bands of Regulation 261/2004, by which their passengers' costs differ."""
+
+from functools import cache
+
+from holdover.scenarios.airports import country_of
+from holdover.scenarios.generators.published_costs import MEDIUM_HAUL_KM, SHORT_HAUL_KM
+from holdover.scenarios.geography import kilometres
+from holdover.scenarios.local_time import Atlas
+from holdover.scenarios.models import Itinerary, Leg, Scenario
+from holdover.scenarios.rows import minute
+
+HAULS = "short-haul", "medium-haul", "long-haul", "rail"
+
+# The EU with its outermost regions, and the states that apply the regulation by treaty.
+_MEMBERS = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
+_COMMUNITY = frozenset(f"{_MEMBERS} GF GP MF MQ RE YT CH IS LI NO".split())
+_KM_PER_MINUTE, _GROUND_MINUTES = 13, 30  # give a jet's distance from its block time, where positions are unknown
+
+
+def with_hauls(scenario: Scenario) -> Scenario:
+    """Returns the scenario with each itinerary's haul as the last word of its `cabin`."""
+    legs, places = {leg.leg: leg for leg in scenario.legs}, Atlas.of(scenario).places
+    distance = cache(lambda one, other: kilometres(places.get(one), places.get(other)))
+
+    def haul(flights: list[Leg]) -> str:
+        if not flights:
+            return "rail"
+        ends = flights[0].origin, flights[-1].destination
+        if (km := distance(*ends)) is None:
+            km = _KM_PER_MINUTE * sum(minute(x.arrival) - minute(x.departure) - _GROUND_MINUTES for x in flights)
+        if km <= SHORT_HAUL_KM:
+            return "short-haul"
+        return "medium-haul" if km <= MEDIUM_HAUL_KM or set(map(country_of, ends)) <= _COMMUNITY else "long-haul"
+
+    def labelled(row: Itinerary) -> Itinerary:
+        own, _, last = (row.cabin or "").rpartition(" ")
+        own = own if last in HAULS else row.cabin or ""
+        flights = [legs[name] for name in row.legs if legs[name].mode == "air"]
+        return row.model_copy(update={"cabin": f"{own[:100]} {haul(flights)}".strip()})
+
+    return scenario.replace(itineraries=tuple(map(labelled, scenario.itineraries)))
+
+
+def is_priced_by_haul(scenario: Scenario) -> bool:
+    return {row.cabin for row in scenario.passenger_costs} >= set(HAULS)
