@@ -72,6 +72,7 @@ def random_hub(seed):
     tables = {
         "aircraft": fleet("V0", "V1") if drawn & {"swaps", "maintenance"} else fleet("V0") + fleet("V1", name="x")
     }
+    tables["aircraft"] = [row | {"swap_cost": (0, 15, 60)[seed % 3]} for row in tables["aircraft"]]
     tables["resources"] = []
     if "cancel" in drawn:
         tables["cancellations"] = [{"leg": name, "cost": rng.choice([0, 100])} for name in ("O1", "R1")]

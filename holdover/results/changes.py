@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -239,11 +239,10 @@ def _measures(day: Day, plan: Plan) -> Iterator[tuple[int, str, str]]:
             yield leg, "faster", f"Fly {flight} faster, to make up {-lost} min"
         elif lost:
             yield leg, "airborne holding", f"Hold {flight} in the air for {lost} min"
-    for (_, vehicle), run in day.fleet_rotations(plan).items():
-        for leg, (last, rotation) in zip(run, pairwise([vehicle, *day.ops.flights.vehicle[run].tolist()]), strict=True):
-            if rotation != last:
-                what = "back to its own rotation" if rotation == vehicle else f"to the rotation of {rotation}"
-                yield leg, "swap", f"Swap {vehicle} {what} at {origin[leg]}, from {names[leg]} on"
+    for leg in np.flatnonzero(day.swaps(plan)).tolist():
+        vehicle, rotation = plan.vehicle[leg], day.ops.flights.vehicle[leg]
+        what = "back to its own rotation" if rotation == vehicle else f"to the rotation of {rotation}"
+        yield leg, "swap", f"Swap {vehicle} {what} at {origin[leg]}, from {names[leg]} on"
     for leg in np.flatnonzero(plan.quick_turn).tolist():
         yield leg, "quick turnaround", f"Turn {plan.vehicle[leg]} around quickly at {origin[leg]}, for {names[leg]}"
     for leg in np.flatnonzero((plan.stand != start.stand) & (plan.stand != "") & (start.stand != "")).tolist():

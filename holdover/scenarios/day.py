@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -114,6 +115,14 @@ class Day:
     def fleet_rotations(self, plan: Plan) -> dict[Tail, list[int]]:
         """The legs that each aircraft of a fleet flies in the plan."""
         return self.timetable.rotations(plan, self.ops.flights.fleet != "")
+
+    def swaps(self, plan: Plan) -> Bools:
+        """The legs with which an aircraft goes over to another rotation than the one that it last flew in."""
+        scheduled, swapped = self.ops.flights.vehicle, np.zeros(len(plan), bool)
+        if (plan.vehicle != scheduled).any():
+            for (_, vehicle), run in self.fleet_rotations(plan).items():
+                swapped[run] = [one != other for one, other in pairwise([vehicle, *scheduled[run].tolist()])]
+        return swapped
 
     def holding_still(self, legs: Bools) -> "Day":
         """The day in which these legs keep the times and cancellations of the status quo."""

@@ -61,6 +61,7 @@ def leg_costs(day: Day, plan: Plan) -> dict[str, Floats]:
         "delay": flown * (day.costs.at(plan.arrival_delay) + ops.steps.at(legs, plan.arrival_delay)),
         "fuel": flown * day.flex.cost(plan),
         "cancellations": plan.cancelled * ops.flights.cancel_cost,
+        "swaps": day.swaps(plan) * ops.flights.swap_cost,
         "curfews": np.where(flown & np.isfinite(fines), fines, 0),
         "ground": _ground_costs(day, ops, plan),
         "crews": _crew_costs(day, ops, plan),

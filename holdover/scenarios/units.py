@@ -43,7 +43,9 @@ def in_unit(day: Day, unit: float) -> Day:
 
     ops, flex, costs = day.ops, day.flex, day.costs
     ops = replace(
-        ops.with_flights(cancel_cost=counted_in(unit, ops.flights.cancel_cost)),
+        ops.with_flights(
+            **{name: counted_in(unit, getattr(ops.flights, name)) for name in ("cancel_cost", "swap_cost")}
+        ),
         steps=replace(ops.steps, step=counted_in(unit, ops.steps.step), slope=counted_in(unit, ops.steps.slope)),
         resources={
             base: {name: row.model_copy(update={"cost": one(row.cost)}) for name, row in rows.items()}

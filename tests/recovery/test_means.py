@@ -99,6 +99,15 @@ def test_a_means_is_the_only_way_to_the_optimum(means):
     assert outcome(day, without=means)[0] == best_without
 
 
+@pytest.mark.parametrize("options", [{}, {"protocol": "sealed"}, {"rolling": True}])
+@pytest.mark.parametrize(("fee", "swaps", "cost"), [(190, 2, 40 + 380), (210, 0, 440)])
+def test_aircraft_are_swapped_only_if_that_saves_more_than_it_costs(fee, swaps, cost, options):
+    day = two_turns({"I1": 40}, aircraft=[row | {"swap_cost": fee} for row in fleet("V1", "V2")])
+    methods = holdover.run(day, ["alone", "negotiated", "central"], **options).summary()["methods"]
+    for entry in (methods[name] for name in ("alone", "negotiated", "central")):
+        assert (entry["cost"], entry["costs"]["swaps"], entry["actions"].get("swap", 0)) == (cost, swaps * fee, swaps)
+
+
 def test_a_connection_is_dropped_if_waiting_is_dearer():
     assert outcome(changing(20, passengers=1)) == (20 + 120, ["Let O1 go without 1 passenger from I2"])
 

@@ -32,6 +32,9 @@ def register(commands: Commands) -> None:
     )
     fleets.add_argument("folder", metavar="DIR", type=Path, help="the scenario folder")
     fleets.add_argument("--cancel-cost", metavar="MONEY", type=float, help="let their legs be cancelled at this cost")
+    fleets.add_argument(
+        "--swap-cost", metavar="MONEY", type=float, help="of each aircraft that changes its rotation (default: 1000)"
+    )
     fleets.set_defaults(handler=_fleets)
 
 

@@ -17,7 +17,8 @@ def completed(day: Day, plan: Moves) -> Plan | None:
     problem = Problem(day)
     ops, nothing = problem.ops, np.zeros(len(plan), bool)
     unchanged, has_actions = day.status_quo.timed(plan), bool(ops.stands or ops.resources or ops.turnarounds)
-    if not has_actions and problem.allows(unchanged):
+    could_undo = (day.swaps(unchanged) * ops.flights.swap_cost)[~ops.flights.left].any()
+    if not (has_actions or could_undo) and problem.allows(unchanged):
         return unchanged
     problem = Problem(in_unit(day, own_unit(day)))
     grounded = frozenset(tail for tail, frame in ops.aircraft.items() if frame.groundings)

@@ -1,7 +1,8 @@
-"""Aircraft as flows through time and space. Like aircraft flow together, so a swap is no decision of its own.
+"""Aircraft as flows through time and space. Like aircraft flow together, so a free swap is no decision of its own.
 
 A *flow* is a fleet's aircraft, or one aircraft that must be told from the rest. A *lane* is a flow's aircraft on the
 ground at one place and stand: arrivals fill it, and each departure draws on it a turnaround's length before it leaves.
+Where swaps have a cost, each rotation has its own part of the lane, and pays to draw on a pool that any may fill.
 """
 
 from collections import Counter, defaultdict
@@ -14,6 +15,7 @@ import numpy as np
 
 from holdover.local_solvers.builder import ONE, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.swapping import Traffic, with_swap_costs
 from holdover.local_solvers.recovery.tails import Draw, Supply, successions
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Ints, ints, texts
@@ -58,7 +60,7 @@ class Routing:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._ops, self._timetable, self._plan = problem.ops, problem.day.timetable, scope.plan
         self._legs = np.flatnonzero((self._ops.flights.fleet != "") & (timing.cancelled != ONE)).tolist()
-        self._operator = self._timetable.operator.tolist()
+        self._operator, self._rotation = self._timetable.operator.tolist(), self._ops.flights.vehicle.tolist()
         self._runs = self._timetable.rotations(self._plan)
         self._flow_of = {tail: self._flow(tail) for tail in self._ops.aircraft}
         flows = self._flows()
@@ -81,12 +83,13 @@ class Routing:
         stands, landing, quick = [""] * size, [""] * size, np.zeros(size, bool)
         supplies, draws = defaultdict(list), defaultdict(list)
         for way, time in self.mornings.happening(values):
-            supplies[way[:3]].append(Supply(time, (way.base[0], way.vehicle)))
+            supplies[way[:3]].append(Supply(time, (way.base[0], way.vehicle), way.vehicle))
         for way, time in self._turning.happening(values):
-            supplies[way[:3]].append(Supply(time, way.leg))
+            supplies[way[:3]].append(Supply(time, way.leg, self._rotation[way.leg]))
             landing[way.leg] = way.stand
         for way, time in self.departures.happening(values):
-            draws[way[:3]].append(Draw(time - way.turn, way.leg, bool(self._ops.flights.left[way.leg])))
+            left, fee = bool(self._ops.flights.left[way.leg]), float(self._ops.flights.swap_cost[way.leg])
+            draws[way[:3]].append(Draw(time - way.turn, way.leg, left, self._rotation[way.leg], fee))
             stands[way.leg], quick[way.leg] = way.stand, way.quick
         model = start if self._scope.tidy else self._plan
         after, vehicles = successions(supplies, draws, self._timetable.rotations(model)), model.vehicle.tolist()
@@ -209,13 +212,23 @@ class Routing:
     def _lanes(self) -> None:
         sizes, lanes = Counter(self._flow_of.values()), dict[Hashable, int]()
         kinds = self.mornings, self._turning, self.departures
-        self._builder.stock(
+
+        def each(value: Callable[[Way], float]) -> Ints:
+            return np.concatenate([kind.each(value) for kind in kinds])
+
+        def part(way: Way) -> int:
+            return lanes.setdefault((*way[:3], way.vehicle or self._rotation[way.leg]), len(lanes))
+
+        traffic = Traffic(
             self.mornings.events.joined(self.arrivals.events).joined(self.departures.events),
-            np.concatenate([kind.each(lambda way: lanes.setdefault(way[:3], len(lanes))) for kind in kinds]),
-            np.concatenate([np.maximum(kind.time - kind.each(lambda way: way.turn), DAWN) for kind in kinds]),
+            each(lambda way: lanes.setdefault(way[:3], len(lanes))),
+            np.maximum(np.concatenate([kind.time for kind in kinds]) - each(lambda way: way.turn), DAWN),
             np.repeat([1, 1, -1], [len(kind.time) for kind in kinds]),
-            np.concatenate([kind.each(lambda way: sizes[way.flow]) for kind in kinds]),
+            each(lambda way: sizes[way.flow]),
         )
+        if (fees := self._ops.flights.swap_cost).any():
+            traffic = with_swap_costs(self._builder, traffic, each(part), fees)
+        self._builder.stock(*traffic)
 
     def _groundings(self) -> None:
         """The aircraft has come by the start, and does not go before the end."""

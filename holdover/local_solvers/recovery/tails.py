@@ -1,4 +1,4 @@
-"""From flows to single aircraft: who flies what next, with as few swaps as can be."""
+"""From flows to single aircraft: who flies what next, at the least cost of swaps, and with as few as can be."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
@@ -11,12 +11,15 @@ from holdover.scenarios.plan import Tail
 
 Lane = TypeVar("Lane", bound=Hashable)
 
+_FINE = 100  # a saving of one such part of the dearest swap outweighs any number of changes to the plan
+
 
 class Supply(NamedTuple):
     """An aircraft is on the ground from `time`: after a leg, or at the start of its day."""
 
     time: int
     source: int | Tail
+    rotation: str
 
 
 class Draw(NamedTuple):
@@ -25,12 +28,14 @@ class Draw(NamedTuple):
     time: int
     leg: int
     left: bool
+    rotation: str
+    swap_cost: float  # of an aircraft from another rotation
 
 
 def successions(
     supplies: Mapping[Lane, Sequence[Supply]], draws: Mapping[Lane, Sequence[Draw]], planned: Mapping[Tail, list[int]]
 ) -> dict[int | Tail, int]:
-    """The leg that follows each source. The most successions of the `planned` rotations are kept."""
+    """The leg that follows each source. Of the cheapest ways, the one that keeps most of the `planned` rotations."""
     wanted: dict[int, int | Tail] = {run[0]: tail for tail, run in planned.items()}
     wanted |= {leg: before for run in planned.values() for before, leg in pairwise(run)}
     after = {}
@@ -40,9 +45,15 @@ def successions(
         waits = np.array([draw.time for draw in needs])[:, None] - np.array([supply.time for supply in there])
         # Of aircraft that would do equally, the one is taken that came last, which leaves the others free.
         costs = np.where(waits >= 0, 1 + np.minimum(waits, 10_000) * 1e-8, np.inf)
+        fees = np.array([draw.swap_cost for draw in needs])
+        if fees.any():
+            fees *= _FINE * len(needs) / fees.max()
+            strange = np.array([draw.rotation for draw in needs])[:, None] != [supply.rotation for supply in there]
+            costs += strange * fees[:, None]
+        history = len(needs) + fees.sum() + 1
         for row, draw in enumerate(needs):
             if (at := position.get(wanted.get(draw.leg, -1))) is not None:
-                costs[row, at] -= len(needs) + 1 if draw.left else 1
+                costs[row, at] -= history if draw.left else 1
         for row, at in zip(*linear_sum_assignment(costs), strict=True):
             after[there[at].source] = needs[row].leg
     return after

@@ -10,19 +10,21 @@ from holdover.io.options import checked
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.models import Scenario, Source
 from holdover.scenarios.recovery.compiler import FIRST_TURN
-from holdover.scenarios.recovery.tables import Aircraft, Cancellation
+from holdover.scenarios.recovery.tables import SWAP_COST, Aircraft, Cancellation
 from holdover.scenarios.rows import Money, Row
 
 
 class FleetOptions(Row):
     cancel_cost: Money | None = None
+    swap_cost: Money = SWAP_COST
 
 
 def add_fleets(scenario: Scenario, **options: Any) -> Scenario:
     """Puts each operator's aircraft with the same seats in one fleet, so that they can be swapped.
 
     An aircraft is available from one turn before its first leg, as nothing is known of what it did earlier. With
-    `cancel_cost`, their legs can be cancelled at that cost each. Rows that the scenario has already stay.
+    `cancel_cost`, their legs can be cancelled at that cost each. Each aircraft that goes over to another rotation
+    costs `swap_cost` (1,000). Rows that the scenario has already stay.
     """
     chosen, legs = checked(FleetOptions, **options), scenario.legs
     listed, aircraft, with_gaps = {(row.operator, row.vehicle) for row in scenario.aircraft}, [], 0
@@ -36,11 +38,12 @@ def add_fleets(scenario: Scenario, **options: Any) -> Scenario:
         seats = Counter(leg.seats for leg in run).most_common(1)[0][0]
         available = first.departure - timedelta(minutes=FIRST_TURN if first.min_turn is None else first.min_turn)
         fleet = "any" if seats is None else f"{seats}-seats"
-        aircraft.append(Aircraft(operator=first.operator, vehicle=first.vehicle, fleet=fleet, available=available))
+        tail = {"operator": first.operator, "vehicle": first.vehicle}
+        aircraft.append(Aircraft(**tail, fleet=fleet, available=available, swap_cost=chosen.swap_cost))
     if not aircraft and not listed:
         raise InputError(Fault("legs.csv", "no flight has a vehicle with an unbroken rotation", column="vehicle"))
     fleets = len({(row.operator, row.fleet) for row in aircraft})
-    note = f"{len(aircraft):,} aircraft in {fleets:,} fleets, by operator and seats"
+    note = f"{len(aircraft):,} aircraft in {fleets:,} fleets, by operator and seats; a swap costs {chosen.swap_cost:g}"
     note += f"; {with_gaps:,} whose rotations have gaps keep their legs" * bool(with_gaps)
     notes = {"aircraft": note} if aircraft else {}
     scenario = scenario.replace(aircraft=(*scenario.aircraft, *aircraft))

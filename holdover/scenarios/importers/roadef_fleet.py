@@ -10,7 +10,7 @@ from holdover.scenarios.compiler import day_of
 from holdover.scenarios.importers import roadef_instance as words
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.report import listed
-from holdover.scenarios.recovery.tables import Aircraft, Cancellation, Maintenance
+from holdover.scenarios.recovery.tables import SWAP_COST, Aircraft, Cancellation, Maintenance
 
 CANCEL_COST = 100  # for each seat
 
@@ -36,7 +36,7 @@ def add_fleet(
             gaps += [name] * (each.seats is not None)
             cancellations += [Cancellation(leg=leg.leg, cancelled=True) for leg in own if leg.leg in cancelled]
             continue
-        aircraft.append(Aircraft(**tail, fleet=f"{each.model}-{each.seats}"))
+        aircraft.append(Aircraft(**tail, fleet=f"{each.model}-{each.seats}", swap_cost=SWAP_COST))
         cost = CANCEL_COST * each.seats
         cancellations += [Cancellation(leg=leg.leg, cost=cost, cancelled=leg.leg in cancelled) for leg in own]
         events += [Maintenance(**tail, start=start, end=end) for hit, start, end in outages if hit == name]
@@ -50,6 +50,7 @@ def add_fleet(
         f"{sum(not row.place for row in events):,} outages, {len(cancelled):,} cancelled flights"
     )
     report.assumed.append(f"a fleet is one model with the same seats, and a cancellation costs {CANCEL_COST} a seat")
+    report.assumed.append(f"an aircraft that goes over to another rotation costs {SWAP_COST:,.0f}")
     if gaps:
         report.skipped.append(
             f"fleets and groundings of aircraft whose rotations have gaps: {len(gaps):,}{listed(gaps)}"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from holdover.scenarios.arrays import Bools, Floats, ints, texts
+from holdover.scenarios.arrays import Bools, Floats, floats, ints, texts
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.day import Connections, Day, DelayCosts, Turns
 from holdover.scenarios.models import Leg, Scenario
@@ -122,7 +122,9 @@ def _flights(
         leg = timetable.index[row.leg]
         cost[leg], cancellable[leg], called_off[leg] = row.cost, row.cancelled or bool(fleets[leg]), row.cancelled
     vehicles = texts(leg.vehicle or "" for leg in legs)
-    return Flights(vehicles, texts(fleets), turn, cost, cancellable, called_off, no, no, no)
+    swapping = {(row.operator, row.vehicle): row.swap_cost for row in scenario.aircraft}
+    swap_cost = floats(swapping.get((leg.operator, leg.vehicle or ""), 0.0) for leg in legs)
+    return Flights(vehicles, texts(fleets), turn, cost, swap_cost, cancellable, called_off, no, no, no)
 
 
 def _duties(scenario: Scenario, timetable: Timetable, ops: Operations) -> Iterable[Duty]:

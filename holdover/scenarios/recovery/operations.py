@@ -58,6 +58,7 @@ class Flights(Columns):
     fleet: Texts  # empty: the leg keeps its vehicle
     turn: Ints  # the least ground time before it; with activities, the most that they are given
     cancel_cost: Floats  # with that of its passengers who have no connection to miss
+    swap_cost: Floats  # if its aircraft comes from another rotation
     cancellable: Bools
     called_off: Bools
     held: Bools  # its times and its cancellation stay as in the status quo

@@ -18,6 +18,8 @@ Words = Annotated[tuple[str, ...], BeforeValidator(split_words), Field(max_lengt
 End = Annotated[Time, AfterValidator(_after_start)]
 Brief = Annotated[int, Field(ge=0, le=240)]
 
+SWAP_COST = 1_000.0  # what importers and generators assume. A blank cell is 0
+
 
 class Aircraft(Row):
     """A vehicle that can fly any leg of its fleet. One with no legs is a spare, and needs its `place`."""
@@ -28,6 +30,7 @@ class Aircraft(Row):
     place: Name | None = None
     available: Time | None = None
     type: Name | None = None  # the ICAO designator, such as B738
+    swap_cost: Money = 0.0  # each time that an aircraft comes over to its rotation from another
 
 
 class Maintenance(Row):
