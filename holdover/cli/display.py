@@ -9,8 +9,9 @@ from rich.table import Table
 from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
-from holdover.results.results import CENTS, Results, cut_short, day_behind, saved_alone, troubles
+from holdover.results.results import CENTS, Results, broken_in_hindsight, cut_short, day_behind, saved_alone, troubles
 from holdover.results.story import what_went_wrong
+from holdover.scenarios.money import Currency
 
 _DEALS_SHOWN = 3  # of each kind
 
@@ -29,25 +30,26 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 def show(results: Results) -> None:
     summary = results.summary()
     methods, rolling = summary["methods"], "rolling" in summary
-    print(f"\n{what_went_wrong(results.scenario, day_behind(results))}")
+    money = Currency.of(results.scenario)
+    print(f"\n{what_went_wrong(results.scenario, day_behind(results))} {money.note}".rstrip())
     over_alone = ["Gain over alone", "Share over alone"] * bool(saved_alone(results))
     if over_alone and "negotiated" in methods:
         gains = results.payments()["gain_over_alone"]
         print(
-            f"\nThe talks gain {methods['negotiated']['gain_over_alone']:z,.0f} over going alone. After payments, "
-            f"{(gains < -CENTS).sum()} of {len(gains)} operators are worse off than going alone."
+            f"\nThe talks gain {money.amount(methods['negotiated']['gain_over_alone'])} over going alone. "
+            f"After payments, {(gains < -CENTS).sum()} of {len(gains)} operators are worse off than going alone."
         )
     print_table(
-        f"{results.scenario.settings.name}: {summary['basis']} cost",
+        money.heading(f"{results.scenario.settings.name}: {summary['basis']} cost"),
         ["Method", *over_alone, "Cost", "Saving", "Share captured", "Seconds"] + ["Changes per leg"] * rolling,
         (_cost_row(name, entry) for name, entry in methods.items()),
     )
     if bounds := [entry["bound"] for entry in methods.values() if "bound" in entry]:
-        print(f"No plan {'that keeps all the rules ' * rolling}costs less than {max(bounds):,.0f}.")
+        print(f"No plan {'that keeps all the rules ' * rolling}costs less than {money.amount(max(bounds))}.")
     if "bound" in methods.get("negotiated", {}):
         share = methods["negotiated"]["share_certified"]
         print(f"With no pooled data, the talks prove that they captured at least {share:.2%} of the best saving.")
-    for line in cut_short(methods):
+    for line in (*cut_short(methods), *broken_in_hindsight(results)):
         print(line)
     show_infrastructure(methods)
     show_replays(
@@ -55,27 +57,28 @@ def show(results: Results) -> None:
             name: entry["replay"] | {"nominal_saving": entry["saving"]}
             for name, entry in methods.items()
             if "replay" in entry
-        }
+        },
+        money,
     )
     for name, entry in methods.items():
         if "expected_cost" in entry:
-            print(f"Over the cut's possible ends, {name} expects a cost of {entry['expected_cost']:,.0f}.")
+            print(f"Over the cut's possible ends, {name} expects a cost of {money.amount(entry['expected_cost'])}.")
     keys = "missed", "rebooked", "stranded", "total_delay", "p95_delay"
     print_table(
         "Passengers (delays in minutes)",
-        ["Method", "Missed", "Rebooked", "Stranded", "Total delay", "95th percentile", "Real cost"],
+        ["Method", "Missed", "Rebooked", "Stranded", "Total delay", "95th percentile", money.heading("Real cost")],
         (
             [name, *(f"{entry['outcome'][key]:,}" for key in keys), f"{entry['real_cost']:,.0f}"]
             for name, entry in methods.items()
         ),
     )
     if "negotiated" in methods:
-        _show_talks(results, summary["basis"])
-    if lines := troubles(methods):
+        _show_talks(results, summary["basis"], money)
+    if lines := troubles(methods, money):
         print("\nIncidents", *lines, sep="\n  ")
 
 
-def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
+def show_replays(replays: Mapping[str, Mapping[str, Any]], money: Currency) -> None:
     if not replays:
         return
     keys, first = (
@@ -90,12 +93,14 @@ def show_replays(replays: Mapping[str, Mapping[str, Any]]) -> None:
     ]
     if gains:
         print_table(
-            f"Gain over going alone on {first['days']:,} days with scattered block times, after payments",
+            money.heading(
+                f"Gain over going alone on {first['days']:,} days with scattered block times, after payments"
+            ),
             ["Operator", "Plan", "Mean", "95% from", "to", "Chance of losing"],
             gains,
         )
     print_table(
-        f"Saving on the status quo on {first['days']:,} days with scattered block times",
+        money.heading(f"Saving on the status quo on {first['days']:,} days with scattered block times"),
         ["Plan", "As scheduled", "Mean", "95% from", "to", "Worst tenth", "Passengers saved"],
         ([name, *(f"{each[key]:z,.0f}" for key in keys)] for name, each in replays.items()),
     )
@@ -127,12 +132,12 @@ def _cost_row(name: str, entry: dict[str, Any]) -> list[str]:
     ]
 
 
-def _show_talks(results: Results, basis: str) -> None:
+def _show_talks(results: Results, basis: str, money: Currency) -> None:
     columns = {"gain_over_alone": "Gain over alone"} if saved_alone(results) else {}
     columns |= {"saving": "Own saving", "amount": "Receives", "net_gain": "Net gain on the status quo"}
     payments = results.payments()[list(columns)]
     print_table(
-        f"Who pays whom, by the {basis} cost",
+        money.heading(f"Who pays whom, by the {basis} cost"),
         ["Operator", *columns.values()],
         ([name, *(f"{amount:z,.0f}" for amount in amounts)] for name, *amounts in payments.itertuples()),
     )

@@ -22,6 +22,7 @@ from holdover.planning.planned import Planned, Progress, Run, Talks, time_left
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day, Flex
 from holdover.scenarios.midday import steadied
+from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.choices import MEANS, MODES
@@ -67,7 +68,8 @@ def negotiated(day: Day, run: Run) -> Planned:
             model.step()
             offers = f"{negotiation.offers:,} offers, " * bool(negotiation.offers)
             saved = negotiation.savings.saving if run.scatter or run.trips else costs[0] - costs[-1]
-            text, left = f"round {negotiation.rounds}, {offers}{saved:,.0f} saved", time_left(began, negotiation.done)
+            text = f"round {negotiation.rounds}, {offers}{Currency.of(run.scenario).amount(saved)} saved"
+            left = time_left(began, negotiation.done)
             if not negotiation.out_of_time:
                 run.progress(
                     Progress("negotiated", text, negotiation.rounds, costs[-1], left if model.running else None)

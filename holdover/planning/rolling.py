@@ -30,6 +30,7 @@ from holdover.scenarios.costs import CostModel
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.news import news_times
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
@@ -297,7 +298,8 @@ def roll(method: str, run: Run) -> Planned:
         model.step()
         if method != "status-quo" and (model.now % 120 < model.interval or run.options.by_bank):
             saved = records["status_quo_cost"][-1] - records["cost"][-1]
-            text = f"{clock(model.now)}, {saved:,.0f} saved{' as scheduled' * bool(run.scatter or run.trips)}"
+            text = f"{clock(model.now)}, {Currency.of(run.scenario).amount(saved)} saved"
+            text += " as scheduled" * bool(run.scatter or run.trips)
             left = time_left(began, ((busy <= model.now).sum() + _FIRST_STEP) / (len(busy) + _FIRST_STEP))
             run.progress(Progress(method, text, model.steps, records["cost"][-1], left))
     return model.planned()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from holdover.results.changes import Changes
+from holdover.scenarios.money import Currency
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Deal:
     text: str
 
 
-def deals(table: Changes) -> list[Deal]:
+def deals(table: Changes, money: Currency) -> list[Deal]:
     """Returns a deal for each leg that is held or gives way to an earlier one, the largest net saving first."""
     timetable, found = table.day.timetable, []
     for row in table.rows():
@@ -36,8 +37,8 @@ def deals(table: Changes) -> list[Deal]:
         leg, payee = timetable.names[row.leg], str(timetable.operator[row.leg])
         minutes, cost, (verb, why) = table.minutes[row.leg], table.cost[row.leg], row.reason.split(" ", 1)
         text = f"waits {minutes} min" if row.kind == "hold" else f"goes {minutes} min later and {verb.lower()}"
-        text = f"{leg} {text} {why}; that saves {row.gainer} {row.saving:,.0f}"
-        text += f" and costs {'it' if row.gainer == payee else payee} {cost:,.0f}"
+        text = f"{leg} {text} {why}; that saves {row.gainer} {money.amount(row.saving)}"
+        text += f" and costs {'it' if row.gainer == payee else payee} {money.amount(cost)}"
         who = leg, timetable.names[row.for_leg], minutes, row.gainer, payee
         found.append(Deal("hold" if row.kind == "hold" else "swap", *who, round(row.saving, 2), round(cost, 2), text))
     return sorted(found, key=lambda deal: (deal.amount - deal.saving, deal.text))

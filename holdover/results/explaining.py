@@ -20,6 +20,7 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import read_plan
 from holdover.scenarios.pricing import price
@@ -60,7 +61,7 @@ def explain(
 
 def explanation(scenario: Scenario, day: Day, plan: Plan, leg: int) -> Iterator[str]:
     timetable, start, name = day.timetable, day.status_quo, day.timetable.names[leg]
-    unit = f" {scenario.settings.currency}" if scenario.settings.currency else ""
+    money = Currency.of(scenario)
 
     def clock(delay: int) -> str:
         return Atlas.of(scenario).clock(timetable.origin[leg], timetable.departure[leg] + delay)
@@ -73,7 +74,7 @@ def explanation(scenario: Scenario, day: Day, plan: Plan, leg: int) -> Iterator[
         yield f"Why: {change.reason}." + f" That is for {change.gainer}." * bool(change.gainer)
         if not plan.cancelled[leg] and plan.delay[leg] != start.delay[leg]:
             delay = int(start.delay[leg])
-            yield f"Leaving at {clock(delay)} instead {_alternative(day, plan, leg, delay, unit)}"
+            yield f"Leaving at {clock(delay)} instead {_alternative(day, plan, leg, delay, money)}"
     else:
         yield "It keeps its time."
     links = table.dropped.get(leg, [])
@@ -81,12 +82,12 @@ def explanation(scenario: Scenario, day: Day, plan: Plan, leg: int) -> Iterator[
         kept = [link for link in links if link.needed <= delay]
         feeders = ", ".join(dict.fromkeys(timetable.names[link.other] for link in kept))
         who = f"{sum(link.passengers for link in kept):,} from {feeders}"
-        yield f"Not held: waiting until {clock(delay)} for {who} {_alternative(day, plan, leg, delay, unit)}"
+        yield f"Not held: waiting until {clock(delay)} for {who} {_alternative(day, plan, leg, delay, money)}"
     if not (links or change):
         yield "No passenger misses it, so there is nobody to hold it for."
 
 
-def _alternative(day: Day, plan: Plan, leg: int, delay: int, unit: str) -> str:
+def _alternative(day: Day, plan: Plan, leg: int, delay: int, money: Currency) -> str:
     """Says what this delay would cost, with the vehicle's later legs put back as needed and all else as planned."""
     turns, delays = retiming_view(day, plan).turns, plan.delay.copy()
     delays[leg] = delay
@@ -96,7 +97,7 @@ def _alternative(day: Day, plan: Plan, leg: int, delay: int, unit: str) -> str:
     extra = {name: cost - planned.by_operator[name] for name, cost in then.by_operator.items()}
     parts = ", ".join(f"{name} {amount:+,.0f}" for name, amount in extra.items() if abs(amount) >= 0.5)
     more, pushed = then.cost - planned.cost, int((delays != plan.delay).sum()) - 1
-    text = f"would cost {abs(more):,.0f}{unit} {'more' if more >= 0 else 'less'}" + f" ({parts})" * bool(parts)
+    text = f"would cost {money.amount(abs(more))} {'more' if more >= 0 else 'less'}" + f" ({parts})" * bool(parts)
     text += f", and put back {pushed} later leg{'s' * (pushed > 1)}" * (pushed > 0)
     known = {each.text for each in violations(day, plan)}
     broken = [each.text for each in violations(day, other) if each.text not in known]

@@ -27,6 +27,7 @@ from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import read_plan
 from holdover.scenarios.pricing import price
@@ -179,7 +180,7 @@ def replay(
         flat = table.drop(columns=["chance_of_losing", "over_alone"]).reset_index()
         with staged(Path(out)) as folder:
             write_table(folder / "replay.csv", list(flat.columns), flat.itertuples(index=False))
-            record = {"format": FORMAT, "seed": chosen.seed, "plans": found}
+            record = {"format": FORMAT, "seed": chosen.seed, **Currency.of(scenario).fields(), "plans": found}
             (folder / "replay.json").write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
     return table
 

@@ -27,6 +27,7 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.folder import zipped
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.plan_file import plan_columns
 from holdover.scenarios.pricing import price
@@ -129,7 +130,13 @@ class Results:
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         methods = {name: self._entry(result) for name, result in self._methods.items()}
-        head = {"format": FORMAT, "scenario": self.scenario.settings.name, "seed": self._seed, "basis": self._basis}
+        head: dict[str, Any] = {
+            "format": FORMAT,
+            "scenario": self.scenario.settings.name,
+            "seed": self._seed,
+            "basis": self._basis,
+        }
+        head |= Currency.of(self.scenario).fields()
         return head | ({"rolling": asdict(self._rolling)} if self._rolling else {}) | {"methods": methods}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -154,7 +161,7 @@ class Results:
 
     @cached_property
     def _deals(self) -> list[Deal]:
-        return deals(self._changes("negotiated"))
+        return deals(self._changes("negotiated"), Currency.of(self.scenario))
 
     def _share(self, result: Evaluated, start: Mapping[str, float] | None = None) -> float | None:
         """Returns the share of the best saving found under the same news, beyond what operators save at the `start`.
@@ -189,7 +196,7 @@ class Results:
             entry["share_certified"] = round(min(1.0, entry["saving"] / most), 6) if most > 0.005 else 1.0
         if (changes := result.planned.changes) is not None:
             entry["plan_changes"], entry["changes_per_leg"] = int(changes.sum()), round(float(changes.mean()), 4)
-            entry["rules_broken_in_hindsight"] = sum(1 for _ in violations(day_of(self.scenario), result.planned.plan))
+            entry["rules_broken_in_hindsight"] = len(self._broken(result))
         if talks := result.planned.talks:
             incidents = [asdict(incident) for incident in talks.incidents]
             entry |= {"payments": talks.payments, "rounds": talks.rounds, "incidents": incidents}
@@ -203,6 +210,12 @@ class Results:
                 if gain is not None and gain < -CENTS
             ]
         return entry | dict(result.planned.figures)
+
+    def _broken(self, result: Evaluated) -> list[str]:
+        """Returns the rules that a rolled plan breaks, judged by all of the day's news."""
+        if result.planned.changes is None:
+            return []
+        return [each.text for each in violations(day_of(self.scenario), result.planned.plan)]
 
     def _plan_table(self, method: str) -> tuple[list[str], list[tuple[Any, ...]]]:
         timetable, planned = self._day.timetable, self._result(method).planned
@@ -343,7 +356,7 @@ def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=columns)
 
 
-def troubles(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def troubles(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> list[str]:
     """A sentence for each method that failed, each incident in the talks, and each operator that they left behind."""
     talks = methods.get("negotiated", {})
     lines = [
@@ -363,8 +376,17 @@ def troubles(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
     for each in talks.get("left_behind") or ():
         news = f" The news that came by {each['news']} undid what had been agreed." * bool(each["news"])
         floor = "going alone" if each["below"] == "alone" else "the status quo"
-        lines.append(f"{each['operator']} ends {each['loss']:,.0f} below {floor}.{news}")
+        lines.append(f"{each['operator']} ends {money.amount(each['loss'])} below {floor}.{news}")
     return lines
+
+
+def broken_in_hindsight(results: Results) -> list[str]:
+    """Returns a sentence for each rolled plan that `holdover check` would refuse."""
+    return [
+        f"In hindsight, {name} breaks {len(broken):,} rule{'s, such as' if broken[1:] else ''}: {broken[0]}."
+        for name, result in results._methods.items()
+        if (broken := results._broken(result))
+    ]
 
 
 def cut_short(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from holdover.scenarios.day import Day
-from holdover.scenarios.generators.notice import is_cut
+from holdover.scenarios.generators.notice import by_place_and_movement, cuts_among
 from holdover.scenarios.infrastructure.rows import Spell
 from holdover.scenarios.local_time import Atlas
-from holdover.scenarios.models import Capacity, Scenario
+from holdover.scenarios.models import Scenario
 from holdover.scenarios.news import delays_known
 from holdover.scenarios.rows import minute
 
@@ -49,11 +49,9 @@ def _delays(scenario: Scenario, day: Day) -> Iterator[str]:
 
 
 def _cuts(scenario: Scenario) -> Iterator[str]:
-    atlas, alike = Atlas.of(scenario), dict[tuple[str, str], list[Capacity]]()
-    for row in scenario.capacities:
-        alike.setdefault((row.place, row.movement), []).append(row)
-    for (place, movement), rows in alike.items():
-        for cuts in _spells([row for row in rows if not row.limit or is_cut(row, rows)]):
+    atlas = Atlas.of(scenario)
+    for (place, movement), rows in by_place_and_movement(scenario.capacities).items():
+        for cuts in cuts_among(rows):
             first, last = minute(cuts[0].start), max(minute(row.end) for row in cuts)
             rates = np.full(last - first, np.inf)  # of each minute
             for row in cuts:
@@ -61,17 +59,6 @@ def _cuts(scenario: Scenario) -> Iterator[str]:
                 np.minimum(span, row.limit * 60 / row.window, out=span)
             state = f"takes only {round(rates.mean(), 1):g} {movement} an hour" if rates.any() else "is closed"
             yield f"{place} {state} from {atlas.clock(place, first)} to {atlas.clock(place, last)}"
-
-
-def _spells(cuts: list[Capacity]) -> list[list[Capacity]]:
-    """Rows that follow each other without a break belong together."""
-    spells: list[list[Capacity]] = []
-    for row in sorted(cuts, key=lambda row: row.start):
-        if spells and minute(row.start) <= max(minute(each.end) for each in spells[-1]):
-            spells[-1].append(row)
-        else:
-            spells.append([row])
-    return spells
 
 
 def _closures(scenario: Scenario) -> Iterator[str]:

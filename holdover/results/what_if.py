@@ -15,6 +15,7 @@ from holdover.scenarios.checks import unknown_leg
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Delay, Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.recovery.tables import Cancellation
 from holdover.scenarios.rows import Minutes, Row
 
@@ -76,11 +77,12 @@ class WhatIf:
         """What is counted, and its value in each."""
         method = shown_method(self.before)
         one, other = (each.summary()["methods"] for each in (self.before, self.after))
-        yield from ((f"Cost, {name}", one[name]["cost"], other[name]["cost"]) for name in one)
+        money = Currency.of(self.before.scenario)
+        yield from ((money.heading(f"Cost, {name}"), one[name]["cost"], other[name]["cost"]) for name in one)
         yield "Passengers who miss a connection", one[method]["missed_passengers"], other[method]["missed_passengers"]
         yield "Passengers stranded", one[method]["outcome"]["stranded"], other[method]["outcome"]["stranded"]
         for name, cost in one[method]["by_operator"].items():
-            yield f"Own cost of {name}", cost, other[method]["by_operator"][name]
+            yield money.heading(f"Own cost of {name}"), cost, other[method]["by_operator"][name]
 
     def legs(self) -> Iterator[tuple[str, str, str, str]]:
         """Those that the two plans differ in, with the route and the local departure in each."""

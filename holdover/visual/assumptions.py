@@ -3,6 +3,7 @@
 from markupsafe import Markup
 
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.services import STRANDED_DELAY
 from holdover.visual.markup import count, el, figure, join, table
 
@@ -39,6 +40,11 @@ def _rules(scenario: Scenario, seed: int, rolling: bool) -> list[str]:
         if settings.delay_cost_doubling
         else "is the same for every minute"
     )
+    passengers = (
+        "by the curves of passenger_costs.csv"
+        if scenario.passenger_costs
+        else f"at {Currency.of(scenario).after(f'{settings.value_of_time:g}')} per passenger-minute"
+    )
     status_quo = (
         "The status quo is given by the scenario."
         if scenario.status_quo
@@ -47,9 +53,9 @@ def _rules(scenario: Scenario, seed: int, rolling: bool) -> list[str]:
     own_limits = sum(leg.max_hold is not None for leg in scenario.legs)
     return [
         "A leg is one flight, or one train's run from a stop to the next.",
-        f"Money is in {settings.currency or 'a unit that the scenario does not name'}.",
-        "The planning cost is the operating cost of delay, plus passengers' delay and missed connections at "
-        f"{settings.value_of_time:g} per passenger-minute. The operating cost {growth}.",
+        f"Money is in {str(Currency.of(scenario)) or 'a unit that the scenario does not name'}.",
+        "The planning cost is the operating cost of delay, plus passengers' delay and missed connections "
+        f"{passengers}. The operating cost {growth}.",
         status_quo,
         "Delays and cuts become known at the times that the scenario states; the others are known from the start."
         if rolling

@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from holdover.results.changes import Change
 from holdover.results.statements import Item
-from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, signed, table, tiles
+from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, signed, subtitle, table, tiles
 from holdover.visual.page import page
 from holdover.visual.snapshot import Snapshot, label
 
@@ -77,23 +77,27 @@ def statement(view: Snapshot, operator: str) -> Markup:
     if view.alone:
         alone = Item("Less what it would save by going alone", -view.alone[operator])
         rows += lines([alone], "Gain over going alone", view.gain_over_alone(operator))
-    return figure("statement", f"Its account, by the {view.basis} cost", table(["", view.money], rows))
+    return figure("statement", f"Its account, by the {view.basis} cost", table(["", view.money.name or ""], rows))
 
 
 def gain_tiles(view: Snapshot, operator: str) -> list[tuple[str, str]]:
     """Returns an operator's headline gains, with its payment."""
-    over_alone = [(signed(view.gain_over_alone(operator)), "its gain over going alone")] if view.alone else []
-    return [*over_alone, (signed(view.gain(operator)), "its net gain on the status quo")]
+    over_alone = (
+        [(signed(view.gain_over_alone(operator)), view.money.heading("its gain over going alone"))]
+        if view.alone
+        else []
+    )
+    return [*over_alone, (signed(view.gain(operator)), view.money.heading("its net gain on the status quo"))]
 
 
 def operator_page(view: Snapshot, operator: str) -> str:
     """With no other operator's costs, bookings or plan."""
     changes = view.table.rows(operator)
-    cost = integer(view.costs_before[operator]), f"its {view.basis} cost with no coordination"
+    cost = integer(view.costs_before[operator]), view.money.heading(f"its {view.basis} cost with no coordination")
     return page(
         "Holdover",
         operator,
-        f"{view.scenario.settings.name} · {label(view.method)} · times are local",
+        subtitle(view.scenario.settings.name, label(view.method), "times are local", view.money),
         tiles(*gain_tiles(view, operator), cost, (integer(len(changes)), "of its legs change")),
         el("h2", "", "What to do"),
         change_table(view, changes) if changes else el("p", "", "Nothing: all its legs keep their times."),

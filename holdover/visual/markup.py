@@ -67,6 +67,10 @@ def integer(value: float) -> str:
     return "–" if math.isnan(value) else f"{value:z,.0f}".replace("-", "−")
 
 
+def subtitle(*parts: object) -> str:
+    return " · ".join(filter(None, map(str, parts)))
+
+
 def signed(value: float) -> str:
     return "+" * (value > 0.5) + integer(value)
 

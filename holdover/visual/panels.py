@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from markupsafe import Markup
 
 from holdover.results.deals import Deal
+from holdover.scenarios.money import Currency
 from holdover.visual.actions import own_actions
 from holdover.visual.charts.airport import demand, slot_prices
 from holdover.visual.charts.cost import cost_trail
@@ -32,7 +33,7 @@ def operator_panel(view: Snapshot, operator: str, page: int = 0) -> Markup:
     return join(_balance(view, operator), gantt(view, operator, page), (chart(view, operator) for chart in OPERATOR))
 
 
-def deal_table(deals: Sequence[Deal], most: int) -> Markup:
+def deal_table(deals: Sequence[Deal], most: int, money: Currency) -> Markup:
     if not deals:
         return note("No holds or swaps.")
     holds = [deal for deal in deals if deal.kind == "hold"][: most // 2]
@@ -48,7 +49,7 @@ def deal_table(deals: Sequence[Deal], most: int) -> Markup:
         for deal in deals
         if deal in shown
     )
-    header = ["Kind", "What happens", "Gains", "Gives way", "Saving", "Cost"]
+    header = ["Kind", "What happens", "Gains", "Gives way", money.heading("Saving"), money.heading("Cost")]
     rest = note(f"The holds and swaps with the largest net saving: {most} of {count(len(deals), 'deal')}.")
     return join(table(header, rows, names=4), rest if len(deals) > most else None)
 
@@ -57,16 +58,19 @@ def _balance(view: Snapshot, operator: str) -> Markup:
     payment, before = view.payments.get(operator, 0), view.costs_before[operator]
     balance = tiles(
         *gain_tiles(view, operator),
-        (integer(before), "cost in the status quo"),
-        (integer(before - view.saving(operator)), "cost in this plan"),
-        (integer(abs(payment)), "paid to the others" if payment < 0 else "received from the others"),
+        (integer(before), view.money.heading("cost in the status quo")),
+        (integer(before - view.saving(operator)), view.money.heading("cost in this plan")),
+        (
+            integer(abs(payment)),
+            view.money.heading("paid to the others" if payment < 0 else "received from the others"),
+        ),
     )
     return el("div", "", balance, data_figure="balance")
 
 
 def _own_deals(view: Snapshot, operator: str) -> Markup:
     own = [deal for deal in view.deals if operator in (deal.payer, deal.payee)]
-    return figure("deals", "Its deals", deal_table(own, _OWN_DEALS))
+    return figure("deals", "Its deals", deal_table(own, _OWN_DEALS, view.money))
 
 
 OVERVIEW: list[Callable[[Snapshot], Markup]] = [network, cost_trail]

@@ -22,7 +22,7 @@ from holdover.results.results import (
 )
 from holdover.visual.decision import operator_page
 from holdover.visual.layout import layout_of
-from holdover.visual.markup import count, el
+from holdover.visual.markup import count, el, subtitle
 from holdover.visual.page import page
 from holdover.visual.sections import SECTIONS, Run, headline
 from holdover.visual.snapshot import Snapshot, yardsticks_of
@@ -78,7 +78,7 @@ def _extent(view: Snapshot) -> str:
     flights = int((timetable.mode == "air").sum())
     sizes = {"flight": flights, "train leg": len(timetable) - flights, "operator": len(timetable.operators)}
     parts = [count(size, noun) for noun, size in (sizes | {"place": len(view.airports)}).items() if size]
-    return " · ".join([view.clock(int(np.median(timetable.departure)), "%d %B %Y").lstrip("0"), *parts])
+    return subtitle(view.clock(int(np.median(timetable.departure)), "%d %B %Y").lstrip("0"), *parts, view.money)
 
 
 def _anchor(title: str) -> str:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from holdover.coordination.settlement import SHARE
 from holdover.results.results import CENTS, cut_short, troubles
 from holdover.results.story import what_went_wrong
+from holdover.scenarios.money import Currency
 from holdover.visual.actions import all_actions
 from holdover.visual.assumptions import assumptions
 from holdover.visual.charts.bars import Bar, bars
@@ -50,6 +51,13 @@ class Run:
         return f"{self.summary['basis']} cost"
 
     @property
+    def money(self) -> Currency:
+        return self.view.money
+
+    def amount(self, value: float) -> str:
+        return self.money.after(integer(value))
+
+    @property
     def before(self) -> float:
         """That cost in the status quo."""
         return sum(self.view.costs_before.values())
@@ -58,17 +66,17 @@ class Run:
 def headline(run: Run) -> Markup:
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
-    story = join(incidents(run.methods), el("p", "lead", what_went_wrong(view.scenario, view.day)))
+    story = join(incidents(run.methods, run.money), el("p", "lead", what_went_wrong(view.scenario, view.day)))
     if view.method == "status-quo":
         return join(
             story,
             tiles(
-                (integer(run.before), f"{run.basis} of the status quo"),
+                (integer(run.before), run.money.heading(f"{run.basis} of the status quo")),
                 (integer(after.missed_passengers), "missed connections"),
             ),
         )
-    saving, cost = entry["judged_saving"], f"{integer(run.before)} {view.money}".strip()
-    verdict = f"saves {integer(saving)}" if saving >= 0 else f"adds {integer(-saving)}"
+    saving, cost = entry["judged_saving"], run.amount(run.before)
+    verdict = f"saves {run.amount(saving)}" if saving >= 0 else f"adds {run.amount(-saving)}"
     text = (
         f"In the status quo the day's delays have a {run.basis} of {cost}. The plan “{label(view.method)}” {verdict}."
     )
@@ -76,10 +84,10 @@ def headline(run: Run) -> Markup:
     figures, share, of_what = [], entry["share_captured"], "of the best saving found"
     if view.alone:
         gain, share, of_what = entry["gain_over_alone"], entry["share_over_alone"], "of the best gain over going alone"
-        figures.append((signed(gain), f"{view.money} gained over going alone".strip()))
+        figures.append((signed(gain), run.money.heading("gained over going alone")))
         text = (
-            f"The plan “{label(view.method)}” {'gains' if gain >= 0 else 'loses'} {integer(abs(gain))} against going "
-            f"alone. It {verdict} on the status quo, in which the day's delays have a {run.basis} of {cost}."
+            f"The plan “{label(view.method)}” {'gains' if gain >= 0 else 'loses'} {run.amount(abs(gain))} against "
+            f"going alone. It {verdict} on the status quo, in which the day's delays have a {run.basis} of {cost}."
         )
     worse = sum(view.gain_over_alone(name) < -CENTS for name in view.operators)
     floor = ("going alone" if view.alone else "in the status quo") + ", after payments" * bool(view.payments)
@@ -92,8 +100,8 @@ def headline(run: Run) -> Markup:
     return join(story, el("p", "", text), tiles(*figures))
 
 
-def incidents(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
-    return join(el("p", "warning", line) for line in troubles(methods))
+def incidents(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Markup:
+    return join(el("p", "warning", line) for line in troubles(methods, money))
 
 
 def _comparison(run: Run) -> Markup:
@@ -111,30 +119,34 @@ def _comparison(run: Run) -> Markup:
         ]
         for name, entry in run.methods.items()
     )
-    header = ["Method", "What it is", run.basis.capitalize(), *["Gain over alone", "Share over alone"] * has_alone]
-    header += ["Saving", "Of the cost", "Share captured", "Seconds"]
+    cost, gain, saving = map(run.money.heading, (run.basis.capitalize(), "Gain over alone", "Saving"))
+    header = ["Method", "What it is", cost, *[gain, "Share over alone"] * has_alone]
+    header += [saving, "Of the cost", "Share captured", "Seconds"]
     text = "The share over alone is a method's gain over going alone as a part of the best such gain. " * has_alone
     text += "The share captured is its saving on the status quo as a part of the best that was found"
     text += " under the same news" * ("rolling" in run.summary) + "."
     text += " Only a run with the central method has shares." * ("central" not in run.methods)
     if (bound := run.view.yardsticks.get("bound")) is not None:
-        text += f" No plan {'that keeps all the rules ' * ('rolling' in run.summary)}costs less than {integer(bound)}."
+        which = "that keeps all the rules " * ("rolling" in run.summary)
+        text += f" No plan {which}costs less than {run.amount(bound)}."
     savings = [Bar(label(name), [(entry["judged_saving"], tone(name))]) for name, entry in run.methods.items()]
-    chart = figure("savings", "Saving on the status quo", bars(savings, "Saving", WIDE))
-    return join(table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, caveats(run.methods))
+    chart = figure("savings", "Saving on the status quo", bars(savings, saving, WIDE))
+    return join(
+        table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, caveats(run.methods, run.money)
+    )
 
 
-def caveats(methods: Mapping[str, Mapping[str, Any]]) -> Markup:
+def caveats(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Markup:
     entry = methods.get("negotiated", {})
     lines, central = cut_short(methods), methods.get("central", {})
     if entry and central and (ahead := entry["judged_saving"] - central["judged_saving"]) >= 0.5:
         why = (
-            f"That planner stopped with a gap of {integer(central['cost'] - central['bound'])} to its bound, "
+            f"That planner stopped with a gap of {money.amount(central['cost'] - central['bound'])} to its bound, "
             "so its plan is good but not the best."
             if "bound" in central
             else "That planner, too, ends its search early, and goes by what it knows at the time."
         )
-        lines.append(f"The talks cost {integer(ahead)} less than the central plan. {why}")
+        lines.append(f"The talks cost {money.amount(ahead)} less than the central plan. {why}")
     return join(el("p", "warning", line) for line in lines)
 
 
@@ -155,7 +167,13 @@ def _unfolding(run: Run) -> Markup:
         for name, entry in run.methods.items()
         if "plan_changes" in entry
     )
-    header = ["Method", run.basis.capitalize(), "Plan changes", "Changes per leg", "Rules broken in hindsight"]
+    header = [
+        "Method",
+        run.money.heading(run.basis.capitalize()),
+        "Plan changes",
+        "Changes per leg",
+        "Rules broken in hindsight",
+    ]
     meaning = (
         "A plan change is a new planned time for one leg. A rule is broken in hindsight when news comes too late to "
         "be heeded, as with a cut at an airport for which flights have already left."
@@ -176,7 +194,8 @@ def _replayed(run: Run) -> Markup:
         ]
         for name, each in replays.items()
     )
-    header = ["Method", "As scheduled", "Mean saving", "95% interval", "Worst tenth of days", "Passengers saved"]
+    header = ["Method", *map(run.money.heading, ("As scheduled", "Mean saving", "95% interval", "Worst tenth of days"))]
+    header += ["Passengers saved"]
     shown = replays[run.view.method]
     text = f"Each plan was flown on the same {shown['days']:,} days, with block times drawn from the scatter."
     chances = (
@@ -187,7 +206,7 @@ def _replayed(run: Run) -> Markup:
         [name, signed(each["mean"]), _between(each["low"], each["high"]), percent(each["chance_of_losing"])]
         for name, each in shown.get("over_alone", {}).items()
     )
-    gains = table(["Operator", "Mean gain over alone", "95% interval", "Chance of losing"], own)
+    gains = table(["Operator", run.money.heading("Mean gain over alone"), "95% interval", "Chance of losing"], own)
     title = f"{label(run.view.method)} against going alone, after payments"
     over_alone = figure("replayed-gains", title, gains) if run.view.alone else None
     return join(el("p", "", text), over_alone, table(header, rows), losing)
@@ -230,7 +249,8 @@ def _passengers(run: Run) -> Markup:
 def _gains(run: Run) -> Markup:
     view = run.view
     if view.method == "status-quo":
-        return table(["Operator", "Cost"], ([name, integer(cost)] for name, cost in view.costs_before.items()))
+        costs = ([name, integer(cost)] for name, cost in view.costs_before.items())
+        return table(["Operator", run.money.heading("Cost")], costs)
     names, before = sorted(view.operators, key=lambda name: -view.gain_over_alone(name)), view.costs_before
     rivals = [method for method in run.methods if method not in ("status-quo", view.method)]
     rows = (
@@ -249,8 +269,8 @@ def _gains(run: Run) -> Markup:
     gains = [Bar(name, [(gain := view.gain_over_alone(name), "plan" if gain >= 0 else "later")]) for name in names]
     gains = gains if len(gains) <= 2 * _MOST_OPERATORS else gains[:_MOST_OPERATORS] + gains[-_MOST_OPERATORS:]
     title = "Gain over going alone" if view.alone else "Net gain on the status quo"
-    chart = figure("gains", title, bars(gains, "Gain after payments", WIDE))
-    meaning = note("Savings and net gains count from the status quo.")
+    chart = figure("gains", title, bars(gains, run.money.heading("Gain after payments"), WIDE))
+    meaning = note(f"Savings and net gains count from the status quo. {run.money.note}".rstrip())
     return join(el("p", "", _fairness(view)), table(header, rows), meaning, _payments(view), chart)
 
 
@@ -265,7 +285,7 @@ def _payments(view: Snapshot) -> Markup:
         [name, *(signed(own[kind]) if kind in own else "" for kind in kinds), el("b", "", signed(view.payments[name]))]
         for name, own in parts.items()
     )
-    title = "What each is paid (+) or pays (−), and its parts"
+    title = view.money.heading("What each is paid (+) or pays (−), and its parts")
     return figure("payments", title, table(["Operator", *kinds, "Payment"], rows)) if parts else NOTHING
 
 
@@ -275,7 +295,7 @@ def _fairness(view: Snapshot) -> str:
     losers = sum(view.saving(name) - start.get(name, 0) < -0.005 for name in view.operators)
     text = f"Against {floor}, the plan raises the own cost of {losers} of {count(len(view.operators), 'operator')}."
     if moved := sum(amount for amount in view.payments.values() if amount > 0):
-        text += f" Payments come to {integer(moved)} in all."
+        text += f" Payments come to {view.money.amount(moved)} in all."
         if view.charges is None or SHARE in kinds:
             text += (
                 f" They pay back every such rise, and share the surplus over {floor} in proportion to how much each"
@@ -313,7 +333,7 @@ def _deals(run: Run) -> Markup:
         f"; {between:,} of these are between two operators. Savings and costs leave out the effects on later legs, "
         "so a swap can seem to lose. They are not payments: those settle the plan as a whole."
     )
-    return join(el("p", "", text) if view.deals else None, deal_table(view.deals, MOST_DEALS))
+    return join(el("p", "", text) if view.deals else None, deal_table(view.deals, MOST_DEALS, run.money))
 
 
 def _airports(run: Run) -> Markup:

@@ -20,6 +20,7 @@ from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario
+from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import Price, price
 from holdover.visual.layout import Layout
@@ -129,8 +130,8 @@ class Snapshot:
         return Atlas.of(self.scenario)
 
     @property
-    def money(self) -> str:
-        return self.scenario.settings.currency or ""
+    def money(self) -> Currency:
+        return Currency.of(self.scenario)
 
     @cached_property
     def before(self) -> Price:
@@ -142,7 +143,7 @@ class Snapshot:
 
     @cached_property
     def deals(self) -> list[Deal]:
-        return deals(self.table)
+        return deals(self.table, self.money)
 
     @cached_property
     def zone(self) -> tzinfo:

@@ -8,7 +8,8 @@ from markupsafe import Markup
 from holdover.io.atomic import staged
 from holdover.results.results import outputs
 from holdover.results.what_if import WhatIf
-from holdover.visual.markup import count, el, integer, join, note, signed, table
+from holdover.scenarios.money import Currency
+from holdover.visual.markup import count, el, integer, join, note, signed, subtitle, table
 from holdover.visual.page import page
 from holdover.visual.report import write_everything
 
@@ -33,5 +34,6 @@ def write_what_if(found: WhatIf, out: Path) -> None:
         for side, results in sides.items():
             (folder / side).mkdir()
             write_everything(results, folder / side)
-        text = page("Holdover", f"What if {found.supposed}?", found.before.scenario.settings.name, side_by_side(found))
+        about = subtitle(found.before.scenario.settings.name, Currency.of(found.before.scenario))
+        text = page("Holdover", f"What if {found.supposed}?", about, side_by_side(found))
         (folder / "what-if.html").write_text(text, encoding="utf-8")

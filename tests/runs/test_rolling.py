@@ -117,6 +117,30 @@ def test_flights_in_the_air_land_in_a_cut_and_the_result_says_so():
     assert results.summary()["methods"]["negotiated"]["rules_broken_in_hindsight"] == 1
 
 
+def test_the_terminal_names_a_plan_that_breaks_a_rule_in_hindsight(cli, tmp_path):
+    legs = [leg(f"F{n}", "A", "X", "H", "07:00", "10:00") for n in range(2)]
+    for known, is_too_late in (("08:00", True), ("06:00", False)):
+        holdover.save(scenario(legs, capacities=[capacity("H", "10:00", "12:00", 15, 1, known_at=at(known))]), tmp_path)
+        out = cli("run", tmp_path, "--out", tmp_path / "out", "--rolling", "--method", "central")[1]
+        assert ("In hindsight, central breaks 1 rule: " in out) == is_too_late
+        assert cli("check", tmp_path, tmp_path / "out/central/plan.csv")[0] == is_too_late
+
+
+@pytest.mark.parametrize("share", [0.05, 0.5, 0.63, 0.97])
+@pytest.mark.parametrize("usual", [[], [("06:00", "10:00"), ("13:00", "20:00")]])
+def test_a_cut_becomes_known_at_one_time_whatever_its_rate(share, usual):
+    legs = [leg(f"F{n}", "A", "X", "H", 480 + 60 * (n % 6), 540 + 60 * (n % 6)) for n in range(6 * 37)]
+    day = scenario(legs, capacities=[capacity("H", start, end, 60, 37) for start, end in usual])
+    cuts = [("H", "10:00", "13:00", share), ("H", "14:00", "15:00", 0.3)]
+    untold, told = disrupt(day, cut=cuts), disrupt(day, cut=cuts, capacity_notice=120)
+    assert disrupt(untold, capacity_notice=120).capacities == told.capacities
+    assert disrupt(told, capacity_notice=30).capacities == told.capacities
+    for row in told.capacities:
+        known = None if row.window == 60 else at("08:00") if row.start < at("13:00") else at("12:00")
+        assert row.known_at == known
+    assert day_of(told).status_quo.delay.sum() >= day_of(untold).status_quo.delay.sum() > 0
+
+
 def test_the_command_line_takes_notice_and_rolls(cli, tmp_path):
     holdover.save(DEMO, tmp_path / "day")
     assert cli("disrupt", tmp_path / "day", "--delay-notice", 45, "--capacity-notice", 120)[0] == 0

@@ -121,6 +121,7 @@ class Sheet(BaseModel):
 
     name: str = ""
     currency: str = ""
+    price_year: int | None = None
     clock: str = ""
     story: str = ""
     notices: list[str] = []

@@ -34,6 +34,7 @@ class Sheets:
         self._shared = Sheet(
             name=scenario.settings.name,
             currency=scenario.settings.currency or "",
+            price_year=scenario.settings.price_year,
             clock=f"{self._atlas.time('', now):%H:%M %Z}",
             story=what_went_wrong(scenario.replace(**known), day),
         )

@@ -22,6 +22,7 @@ def _check(arguments: argparse.Namespace) -> int:
     from holdover.scenarios.checker import violations
     from holdover.scenarios.compiler import day_of
     from holdover.scenarios.folder import load
+    from holdover.scenarios.money import Currency
     from holdover.scenarios.plan_file import read_plan
     from holdover.scenarios.pricing import price
 
@@ -46,5 +47,6 @@ def _check(arguments: argparse.Namespace) -> int:
             return INFEASIBLE
     priced = price(day, plan)
     subject = "The plan is feasible" if arguments.plan else "The status quo"
-    print(f"{subject}: cost {priced.cost:,.2f}, {priced.missed_passengers:,} passengers miss a connection")
+    cost = f"{priced.cost:,.2f} {Currency.of(scenario)}".rstrip()
+    print(f"{subject}: cost {cost}, {priced.missed_passengers:,} passengers miss a connection")
     return 0

@@ -58,9 +58,10 @@ def _show(results: "Results") -> None:
     from holdover.cli.display import print_table
     from holdover.cli.infrastructure import show_infrastructure
     from holdover.results.actions import ROUTINE
-    from holdover.results.results import cut_short
+    from holdover.results.results import broken_in_hindsight, cut_short
+    from holdover.scenarios.money import Currency
 
-    entries = results.summary()["methods"]
+    entries, money = results.summary()["methods"], Currency.of(results.scenario)
     before, after = entries["status-quo"], entries[RECOVERED]
     name = after["operator"]
     rows = {kind.capitalize(): (cost, after["costs"][kind]) for kind, cost in before["costs"].items()}
@@ -71,14 +72,15 @@ def _show(results: "Results") -> None:
     rows["Real cost, with seats counted"] = before["real_cost"], after["real_cost"]
     rows["Passengers stranded"] = before["outcome"]["stranded"], after["outcome"]["stranded"]
     cells = ([label, *(f"{figure:,.0f}" for figure in figures)] for label, figures in rows.items())
-    print_table(f"{results.scenario.settings.name}: {name} recovers", ["Cost", "Status quo", "Recovered"], cells)
+    title = f"{results.scenario.settings.name}: {name} recovers"
+    print_table(title, [money.heading("Cost"), "Status quo", "Recovered"], cells)
     show_infrastructure(entries)
-    for line in cut_short(entries):
+    for line in (*cut_short(entries), *broken_in_hindsight(results)):
         print(line)
     if "own_bound" in after:
         own, bound = after["by_operator"][name], after["own_bound"]
         gap = max(own - bound, 0) / (own or 1)
-        print(f"With these means no plan costs {name} less than {bound:,.0f}: a gap of {gap:.2%}.")
+        print(f"With these means no plan costs {name} less than {money.amount(bound)}: a gap of {gap:.2%}.")
     taken = results.table("actions", RECOVERED)
     taken = taken[taken["operator"] == name]
     texts = taken.sort_values("kind", key=lambda kinds: kinds.isin(ROUTINE), kind="stable")["text"].tolist()

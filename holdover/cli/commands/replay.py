@@ -36,10 +36,12 @@ def _replay(arguments: argparse.Namespace) -> int:
     from holdover.cli.display import show_replays
     from holdover.results.replay import replay
     from holdover.scenarios.folder import load
+    from holdover.scenarios.money import Currency
 
     with working("Flying"):
-        table = replay(load(arguments.scenario), **given(arguments, but=["scenario"]))
-    show_replays({str(name): {str(key): cell for key, cell in row.items()} for name, row in table.iterrows()})
+        table = replay(scenario := load(arguments.scenario), **given(arguments, but=["scenario"]))
+    replays = {str(name): {str(key): cell for key, cell in row.items()} for name, row in table.iterrows()}
+    show_replays(replays, Currency.of(scenario))
     return 0
 
 

@@ -48,12 +48,17 @@ def _sweep(arguments: argparse.Namespace) -> int:
         if len(table := swept.differences[swept.differences["measure"] == measure]):
             labels = list(table.columns[: list(table.columns).index("baseline")])
             rows = (
-                [*(str(row[label]) for label in labels), str(row["draws"]), f"{row['mean']:+z,.0f}", _interval(row)]
+                [*(str(row[label]) for label in labels), str(row["draws"]), _mean(row), _interval(row)]
                 for row in table.to_dict("records")
             )
             print_table(title.format(table["baseline"].iloc[0]), [*labels, "draws", "mean", "95% interval"], rows)
     print(f"\nThe tables and the plot are in {arguments.out}.")
     return _status(swept.runs)
+
+
+def _mean(row: dict[Any, Any]) -> str:
+    """Each row names its own currency, since the scenarios of one sweep can differ in it."""
+    return f"{row['mean']:+z,.0f} {row['currency'] or ''}".rstrip()
 
 
 def _interval(row: dict[Any, Any]) -> str:

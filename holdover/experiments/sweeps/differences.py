@@ -9,13 +9,15 @@ from scipy import stats
 MEASURES = ["cost", "missed_passengers", "stranded", "total_delay"]
 GAIN = "gain_over_alone"
 CONFIDENCE = 0.95
+UNIT = ["currency", "price_year"]
 _MAX_PLOTTED = 120  # differences
 
 
 def with_shares(runs: pd.DataFrame, setting: list[str]) -> pd.DataFrame:
     """Adds the gain over going alone where `alone` or the talks ran on a draw, and shares where `central` did."""
-    wanted = [*MEASURES, "saving", "judged_saving", "basis", GAIN]
+    wanted = [*MEASURES, "saving", "judged_saving", "basis", GAIN, *UNIT]
     runs = runs.assign(**{column: np.nan for column in wanted if column not in runs})
+    runs = runs.astype({"currency": "string", "price_year": "Int64"})
     days = [runs[column] for column in [*setting, "draw"]]
     known = ((runs["method"] == "central") & (runs["status"] == "done")).groupby(days).transform("any")
 
@@ -51,7 +53,8 @@ def paired_differences(runs: pd.DataFrame, setting: list[str], baseline: str) ->
     )
     margin = table.pop("error") * stats.t.ppf((1 + CONFIDENCE) / 2, table["draws"] - 1)
     table.insert(len(setting) + 1, "baseline", np.where(table["measure"] == GAIN, "alone", baseline))
-    return table.assign(low=table["mean"] - margin, high=table["mean"] + margin)
+    units = done.groupby(setting, as_index=False)[[name for name in UNIT if name not in setting]].first()
+    return table.assign(low=table["mean"] - margin, high=table["mean"] + margin).merge(units, "left", on=setting)
 
 
 def plot_differences(table: pd.DataFrame, setting: list[str], baseline: str, path: Path) -> None:

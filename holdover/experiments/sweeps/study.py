@@ -23,6 +23,7 @@ from holdover.planning.options import DEFAULT_METHODS, METHOD_NAMES, Options, ac
 from holdover.scenarios.folder import load
 from holdover.scenarios.generators.disruption import DisruptionOptions, disrupt
 from holdover.scenarios.models import Scenario, Settings
+from holdover.scenarios.money import Currency
 from holdover.scenarios.rows import Row
 
 MAX_RUNS = 100_000
@@ -165,4 +166,5 @@ def run_once(
     figures |= {key: entry[key] for key in ("flight_cost", "passenger_minutes") if key in entry}
     figures |= {key: entry["outcome"][key] for key in ("rebooked", "stranded", "total_delay", "p95_delay")}
     figures |= {key: entry[key] for key in ("gain_over_alone", "judged_saving")} | {"basis": summary["basis"]}
+    figures |= Currency.of(scenario).fields()
     return figures | {"changes_per_leg": entry.get("changes_per_leg"), "seconds": entry["seconds"]}

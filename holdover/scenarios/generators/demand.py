@@ -18,6 +18,7 @@ from holdover.scenarios.rows import Money, Row, minute
 # EUROCONTROL, Standard Inputs for Economic Analyses, release 10, table 16.1: euros of 2022 for a minute of a short
 # delay at the gate. That it belongs to this aircraft and this length of delay is our assumption.
 REFERENCE_COST, _REFERENCE_SEATS, _REFERENCE_DELAY = 45.0, 150, 15
+_REFERENCE_UNIT = {"currency": "EUR", "price_year": 2022}
 _DOUBLING = 60.0
 _TRAIN_SEATS = 450
 # By an aircraft's longest flight in minutes, the sizes from which its own is drawn.
@@ -134,4 +135,7 @@ def _with_costs(scenario: Scenario, options: DemandOptions) -> Scenario:
         f"cost_per_minute of {blank:,} legs: a delay of {_REFERENCE_DELAY} min costs {options.flight_cost:g} a minute "
         f"for {_REFERENCE_SEATS} aircraft seats and {options.train_cost:g} for a train"
     )
+    is_published = options.flight_cost == REFERENCE_COST and any(leg.mode == "air" for leg in legs)
+    if is_published and blank == len(legs) and not (scenario.settings.currency or scenario.settings.price_year):
+        scenario = scenario.replace(**_REFERENCE_UNIT)
     return scenario.replace(legs=legs).noting(_source("legs", note))

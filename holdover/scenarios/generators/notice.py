@@ -1,7 +1,8 @@
 """Turning a disruption that is known from the start into news."""
 
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 
 from holdover.scenarios.models import Capacity, Scenario, Source
 
@@ -29,7 +30,7 @@ def _source(table: str, note: str) -> Source:
     return Source(table=table, kind="generated", source="disrupt", note=note)
 
 
-def is_cut(row: Capacity, alike: Sequence[Capacity]) -> bool:
+def _is_cut(row: Capacity, alike: Sequence[Capacity]) -> bool:
     """Whether its place has a higher rate at another time.
 
     A long row beside a short one is a second rule, such as an hourly limit over a quarter-hourly one.
@@ -40,15 +41,58 @@ def is_cut(row: Capacity, alike: Sequence[Capacity]) -> bool:
     )
 
 
-def _announced(capacities: Sequence[Capacity], notice: timedelta) -> Iterator[Capacity]:
-    """The best rate of a cut's place holds until the cut is known."""
+def _spells(rows: Iterable[Capacity]) -> list[list[Capacity]]:
+    """Groups the rows that overlap or follow each other without a break."""
+    found: list[list[Capacity]] = []
+    for row in sorted(rows, key=lambda row: row.start):
+        if found and row.start <= max(each.end for each in found[-1]):
+            found[-1].append(row)
+        else:
+            found.append([row])
+    return found
+
+
+def cuts_among(alike: Sequence[Capacity]) -> list[list[Capacity]]:
+    """Returns the rows of each cut or closure, among those of one place and movement.
+
+    A fractional rate is written as several short rows over the usual one. Those that are rounded up belong to the cut
+    too, even where they reach the usual rate.
+    """
+    lower = {row for row in alike if not row.limit or _is_cut(row, alike)}
+    rounded_up = [
+        row
+        for row in alike
+        if row not in lower
+        and any(other.window == row.window and other.limit == row.limit - 1 for other in lower)
+        and any(_covers(other, row.start, row.end) and not _covers(row, other.start, other.end) for other in alike)
+    ]
+    return [
+        rows for rows in _spells([*(row for row in alike if row in lower), *rounded_up]) if lower.intersection(rows)
+    ]
+
+
+def _covers(row: Capacity, start: datetime, end: datetime) -> bool:
+    return row.start <= start and end <= row.end
+
+
+def _announced(capacities: Sequence[Capacity], notice: timedelta) -> list[Capacity]:
+    """All the rows of a cut become known together. The best rate of its place holds until then."""
+    known: dict[Capacity, datetime] = {}
+    meanwhile = []
+    for alike in by_place_and_movement(capacities).values():
+        cuts = cuts_among(alike)
+        usual = [row for row in alike if not any(row in cut for cut in cuts)]
+        for rows in _spells(row for cut in cuts for row in cut if not row.known_at):
+            start, end = rows[0].start, max(row.end for row in rows)
+            known |= dict.fromkeys(rows, start - notice)
+            best = max(usual, key=lambda row: row.limit / row.window, default=None)
+            if best and not _covers(best, start, end) and end - start >= timedelta(minutes=best.window):
+                meanwhile.append(best.model_copy(update={"start": start, "end": end}))
+    return [*(row.model_copy(update={"known_at": known.get(row, row.known_at)}) for row in capacities), *meanwhile]
+
+
+def by_place_and_movement(capacities: Iterable[Capacity]) -> dict[tuple[str, str], list[Capacity]]:
+    alike = defaultdict(list)
     for row in capacities:
-        alike = [other for other in capacities if (other.place, other.movement) == (row.place, row.movement)]
-        usual = max(alike, key=lambda other: other.limit / other.window)
-        cut = is_cut(row, alike)
-        if row.known_at or not (cut or row.limit == 0):
-            yield row
-            continue
-        if cut and not (usual.start <= row.start and row.end <= usual.end):
-            yield usual.model_copy(update={"start": row.start, "end": row.end})
-        yield row.model_copy(update={"known_at": row.start - notice})
+        alike[row.place, row.movement].append(row)
+    return alike

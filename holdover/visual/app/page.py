@@ -183,15 +183,16 @@ def _status(view: Snapshot, running: bool, absent: int) -> Markup:
     missed = f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}"
     figures = tiles(
         stage,
-        (signed(gain) if view.alone else pending, f"gained over going alone{when}"),
+        (signed(gain) if view.alone else pending, view.money.heading("gained over going alone") + when),
         (over_alone, f"of the most that can be gained{when}"),
-        (integer(saving), "saved on the status quo"),
+        (integer(saving), view.money.heading("saved on the status quo")),
         (pending if most is None else percent(saving, round(most, 2)), f"of the most that can be saved{when}"),
         (missed, "passengers miss a connection"),
     )
+    unit = note(view.money.note) if view.money.note else None
     everybody = len(view.day.timetable.operators)
     who = note(f"{everybody - absent} of {everybody} operators take part. That goes for the yardsticks too.")
-    return el("div", "", figures, who if absent else None, data_figure="status")
+    return el("div", "", figures, who if absent else None, unit, data_figure="status")
 
 
 @solara.component

@@ -38,7 +38,7 @@ def slot_prices(view: Snapshot, place: str) -> Markup:
     tones |= {"arrivals": "held", "departures": "central", "movements": "alone", "runway": "plan", "bays": "later"}
     highest = max(window.price for window in priced)
     priced = [window for window in priced if window.price > highest / 500]  # a lower bar would have a key but no ink
-    plot = Plot(axis, Axis.numbers([0, highest], "Price of one slot", 4), WIDE, 170)
+    plot = Plot(axis, Axis.numbers([0, highest], view.money.heading("Price of one slot"), 4), WIDE, 170)
     for window in priced:
         tip = f"{window.movement} {view.clock(window.start)}–{view.clock(window.end)}: {integer(window.price)}"
         plot.box(_span(window.start, window.end, axis), (0, window.price), f"sheer {tones[window.movement]}", tip)

@@ -17,7 +17,8 @@ def cost_trail(view: Snapshot) -> Markup:
         unit = "round" if view.method == "negotiated" else "step"
         title, levels = f"Cost by {unit}", {"status-quo": view.before.cost, **view.yardsticks}
         across = Axis.numbers([0, 4, trail.at[-1]], unit.title(), ticks=10)
-    plot = Plot(across, Axis.numbers([*trail.costs, *trail.status_quo, *levels.values()], "Planning cost"), HALF, 400)
+    up = Axis.numbers([*trail.costs, *trail.status_quo, *levels.values()], view.money.heading("Planning cost"))
+    plot = Plot(across, up, HALF, 400)
     keys = [("rule plan", f"{label(view.method)} {integer(trail.costs[-1])}")]
     for method, cost in levels.items():
         plot.level(cost, f"dashed {tone(method)}")

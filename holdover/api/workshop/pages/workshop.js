@@ -126,7 +126,7 @@ function operatorSections({ deals, connections, legs }) {
     section("Your agent proposes", deals.length ? deals.map(dealCard) : soft("Nothing in this round.")),
     connections.length > 0 && section("Passengers at risk",
       soft("Your agent bargains by what a connection is worth to you."),
-      table(["Connection", "Passengers", "Now", "Worth"], connections.map(connection))),
+      table(["Connection", "Passengers", "Now", view.sheet.currency ? `Worth (${view.sheet.currency})` : "Worth"], connections.map(connection))),
     section("Your legs", soft("No deal moves a leg that you protect. Times are local."),
       table(["Leg", "Route", "Due", "Planned", "At risk", "Cost", "Protect"], legs.map(leg))),
   ];
@@ -226,7 +226,8 @@ function draw(last) {
   document.title = `${title}: Holdover`;
   main.replaceChildren(el("div", {},
     el("h1", {}, title),
-    el("p", { id: "stage", role: "status" }, el("b", {}, stage), sheet.name && ` · ${sheet.clock} · ${sheet.name}`),
+    el("p", { id: "stage", role: "status" }, el("b", {}, stage), sheet.name && ` · ${sheet.clock} · ${sheet.name}`,
+      sheet.price_year ? ` · ${sheet.currency || "money"} at ${sheet.price_year} prices` : ""),
     el("p", {}, sheet.story),
     [view.error, sheet.notices.join(" ")].filter(Boolean).map((text) => el("p", { className: "notice" }, text)),
     phase === "ended" && debrief(view),

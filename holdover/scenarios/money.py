@@ -1,0 +1,41 @@
+"""How the outputs name a day's unit of money."""
+
+from dataclasses import dataclass
+
+from holdover.scenarios.models import Scenario
+
+
+@dataclass(frozen=True)
+class Currency:
+    """A day's currency and the year of its prices. Where the day names neither, amounts are shown as bare numbers."""
+
+    name: str | None = None
+    price_year: int | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Currency":
+        return cls(scenario.settings.currency, scenario.settings.price_year)
+
+    def __str__(self) -> str:
+        """Returns the unit in full, such as "EUR at 2019 prices"."""
+        return f"{self.name or 'money'} at {self.price_year} prices" if self.price_year else self.name or ""
+
+    @property
+    def note(self) -> str:
+        """The sentence that stands once on each page, or nothing."""
+        return f"Amounts are in {self}." if str(self) else ""
+
+    def after(self, figure: str) -> str:
+        """Returns a formatted figure with the currency: "1,200 EUR"."""
+        return f"{figure} {self.name}" if self.name else figure
+
+    def amount(self, value: float) -> str:
+        return self.after(f"{value:z,.0f}")
+
+    def heading(self, text: str) -> str:
+        """Returns the heading of a column, an axis or a table of amounts: "Cost (EUR)"."""
+        return f"{text} ({self.name})" if self.name else text
+
+    def fields(self) -> dict[str, str | int | None]:
+        """Returns the keys or columns by which a results file names its unit."""
+        return {"currency": self.name, "price_year": self.price_year}
