@@ -105,7 +105,7 @@ class _Checker:
         short: Counter[tuple[str, str, str]] = Counter()
         witness = {}
         for leg in np.flatnonzero(cancelled & (flights.fleet != "")).tolist():
-            for place, change in ((self.destination[leg], 1), (self.origin[leg], -1)):
+            for place, change in ((flights.sink[leg], 1), (flights.source[leg], -1)):
                 short[key := (self.operator[leg], str(flights.fleet[leg]), place)] += change
                 witness[key] = leg
         for key, count in short.items():
@@ -138,15 +138,15 @@ class _Checker:
         for leg in run:
             base, stand, name = (tail[0], self.origin[leg]), str(self.plan.stand[leg]), self.names[leg]
             since += 0 if inbound is None else self.ops.lingering(place, int(self.plan.arrival_delay[inbound]))
-            if place != self.origin[leg]:
-                yield leg, f"{name} leaves from {self.origin[leg]}, and {tail[1]} is at {place}"
+            if place != (source := self.ops.flights.source[leg]):
+                yield leg, f"{name} leaves from {source}, and {tail[1]} is at {place}"
             elif self.leaves[leg] < since + self.ops.turn(leg, base, stand, bool(self.plan.quick_turn[leg])):
                 before = "is ready" if inbound is None else f"has turned from {self.names[inbound]}"
                 yield leg, f"{name} leaves before its vehicle {tail[1]} {before}"
             if inbound is not None and self.plan.arrival_stand[inbound] != stand:
                 yield leg, f"{name} leaves from another stand than {self.names[inbound]} brings {tail[1]} to"
             self._park(base, stand, since, self.leaves[leg], leg)
-            place, since, inbound = self.destination[leg], self.lands[leg], leg
+            place, since, inbound = self.ops.flights.sink[leg], self.lands[leg], leg
         if inbound is not None:
             self._park((tail[0], place), str(self.plan.arrival_stand[inbound]), since, DUSK, inbound)
 
@@ -159,7 +159,7 @@ class _Checker:
             what = f"its {'maintenance' if event.place else 'outage'} from {clock(event.start)}"
             flying = [leg for leg in run if self.leaves[leg] < event.end and self.lands[leg] > event.start]
             before = [leg for leg in run if self.lands[leg] <= event.start]
-            place = self.destination[before[-1]] if before else frame.place
+            place = self.ops.flights.sink[before[-1]] if before else frame.place
             if flying:
                 yield flying[0], f"{tail[1]} flies {self.names[flying[0]]} during {what}"
             elif event.place not in (None, place):

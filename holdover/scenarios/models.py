@@ -68,6 +68,9 @@ class Leg(Row):
     max_hold: Minutes | None = None
     boarding: bool = True  # whether passengers may get on at its origin
     alighting: bool = True  # and off at its destination
+    away_before: bool = False  # whether its aircraft comes from flights that the scenario leaves out
+    away_after: bool = False  # and whether it goes on to such flights
+    carrier: Name | None = None  # the regional airline that flies it for the operator, with its own fleets and crews
 
     @field_validator("arrival")
     @classmethod

@@ -44,7 +44,7 @@ class _Server:
         self.open = ~self.left & (self.timetable.departure + self.asked >= day.ops.begins)
         self.rerouted: set[Grounding] = set()
         self.urgent: list[int] = []  # legs that bring an aircraft to its maintenance, and are served first
-        self.origin, self.destination = self.timetable.origin.tolist(), self.timetable.destination.tolist()
+        self.origin, self.destination = self.ops.flights.source.tolist(), self.ops.flights.sink.tolist()
         for tail, frame in day.ops.aircraft.items():
             self._cancel_what_it_cannot_reach(frame.place, self.runs.get(tail, []))
 

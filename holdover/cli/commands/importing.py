@@ -14,7 +14,7 @@ from holdover.cli.preparing import add_reading_flags, given, pair, working
 def register(commands: Commands) -> None:
     parser = commands.add_parser("import", help="make a scenario folder from a timetable, or add to one")
     formats = parser.add_subparsers(title="formats", metavar="FORMAT", required=True)
-    add_flight_flags(_format(formats, "flights", "FILE", "a flight table: US BTS, Eurocontrol, OpenSky, or your own"))
+    _register_flights(_format(formats, "flights", "FILE", "a flight table: US BTS, Eurocontrol, OpenSky, or your own"))
     _register_ssim(_format(formats, "ssim", "FILE", "an airline schedule in SSIM, chapter 7"))
     _register_bookings(_format(formats, "bookings", "FILE", "bookings by flight or train number and date"))
     _register_gtfs(_format(formats, "gtfs", "FEED", "the trains of a GTFS feed, a zip or a folder"))
@@ -30,20 +30,33 @@ def _format(formats: Commands, name: str, metavar: str, summary: str) -> argpars
     return parser
 
 
+def _register_flights(parser: argparse.ArgumentParser) -> None:
+    add_flight_flags(parser)
+    for name, summary in {
+        "--majors": "count the flights of regional airlines as those of the majors that they fly for",
+        "--keep-cancelled": "keep the cancelled flights, so that their passengers need seats",
+        "--queues": "take arrival capacities from the hours in which flights queued",
+    }.items():
+        parser.add_argument(name, action="store_true", default=None, help=summary)
+
+
 def add_flight_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--date", type=_date, help="the day to take, where the table holds several")
+    add("--date", type=calendar_day, help="the day to take, where the table holds several")
+    add("--hub", dest="hubs", metavar="CODE", action="append", help="keep the flights to and from it; repeat for several")
+    add("--aircraft", metavar="FILE", type=Path, action="append", help="types by tail; of several, the first counts")
+    add("--regionals", metavar="FILE", type=Path, help="which major each regional airline, or each tail, flies for")
     _add_pairs(parser, "column", "OURS=THEIRS", "names a column that is not recognised, such as departure=STD")
     _add_pairs(parser, "airport", "CODE=CODE|ZONE", "says what an unknown airport is: 10397=ATL, XYZ=Europe/Oslo")
     add("--timezone", metavar="ZONE", help="of times without an offset (default: each airport's own)")
-    add("--min-turn", metavar="MINUTES", type=whole_number(0), help="least time on the ground (default: 35)")
+    add("--min-turn", metavar="MINUTES", type=whole_number(0), help="least time on the ground (default: 35, or measured)")
     add("--cancelled", metavar="WORD", action="append", help="a status that means cancelled; no other then does")
     add("--no-delays", dest="delays", action="store_false", default=None, help="take the timetable alone")
     _add_shared(parser)
 
 
 def _register_ssim(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--date", type=_date, required=True, help="the day of departure, at each airport")
+    parser.add_argument("--date", type=calendar_day, required=True, help="the day of departure, at each airport")
     parser.add_argument(
         "--min-turn", metavar="MINUTES", type=whole_number(0), help="least time on the ground (default: 35)"
     )
@@ -57,8 +70,8 @@ def _register_bookings(parser: argparse.ArgumentParser) -> None:
 
 def _register_gtfs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--date", type=_date, required=True, help="the service day")
-    add("--as-date", metavar="DATE", type=_date, help="lay the trains on this day, to meet flights of another date")
+    add("--date", type=calendar_day, required=True, help="the service day")
+    add("--as-date", metavar="DATE", type=calendar_day, help="lay the trains on this day, to meet flights of another date")
     add("--timezone", metavar="ZONE", help="for a feed that lacks one")
     add("--route-types", metavar="LIST", type=_route_types, help="default: rail, which is 2,100-117")
     add("--operator", metavar="NAME", help="one name for all the feed's agencies")
@@ -69,7 +82,7 @@ def _register_gtfs(parser: argparse.ArgumentParser) -> None:
 
 def _register_roadef(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--date", type=_date, help="one day of the instance (default: all)")
+    add("--date", type=calendar_day, help="one day of the instance (default: all)")
     add("--operator", metavar="NAME", help="the airline's name (default: Airline)")
     add("--by-family", action="store_true", default=None, help="make each aircraft family an operator of its own")
     _add_shared(parser)
@@ -85,7 +98,7 @@ def _add_pairs(parser: argparse.ArgumentParser, name: str, metavar: str, summary
     parser.add_argument(f"--{name}", dest=f"{name}s", metavar=metavar, type=pair, action="append", help=summary)
 
 
-def _date(text: str) -> date:
+def calendar_day(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:

@@ -168,7 +168,7 @@ class Routing:
     def _ways_out(self, leg: int) -> list[Way]:
         ops, plan, timetable = self._ops, self._plan, self._timetable
         base, stand, quick = (
-            (self._operator[leg], str(timetable.origin[leg])),
+            (self._operator[leg], str(ops.flights.source[leg])),
             str(plan.stand[leg]),
             plan.quick_turn[leg],
         )
@@ -190,7 +190,7 @@ class Routing:
 
     def _ways_in(self, leg: int) -> list[Way]:
         """An aircraft that is swapped goes to the stand of its new leg."""
-        base, on = (self._operator[leg], str(self._timetable.destination[leg])), self._problem.on
+        base, on = (self._operator[leg], str(self._ops.flights.sink[leg])), self._problem.on
         is_open = bool(on & {"stands", "swaps"} and self._scope.handled[leg] and not self._ops.flights.landed[leg])
         stands = self._stands(leg, base, str(self._timetable.origin[leg]), str(self._plan.arrival_stand[leg]), is_open)
         return [Way(("", "", ""), base, name, leg=leg) for name in stands]
@@ -240,14 +240,14 @@ class Routing:
                 came = (flow_in == numbers[self._flow_of[tail]]) & (self.arrivals.time <= event.start)
                 went = (flow_out == numbers[self._flow_of[tail]]) & (self.departures.time < event.end)
                 if event.place:
-                    came[came] = self._timetable.destination[coming.leg[came]] == event.place
-                    went[went] = self._timetable.origin[going.leg[went]] == event.place
+                    came[came] = self._ops.flights.sink[coming.leg[came]] == event.place
+                    went[went] = self._ops.flights.source[going.leg[went]] == event.place
                 there = event.place in (None, frame.place)
                 self._builder.rows(there - 1, *going.take(went).terms(0), *coming.take(came).terms(0, -1))
 
     def _cycles(self) -> None:
         """Cancellations leave each fleet with its aircraft where the next day needs them."""
-        fleet, timetable, keys = self._ops.flights.fleet.tolist(), self._timetable, dict[tuple[str, str, str], int]()
+        flights, fleet, keys = self._ops.flights, self._ops.flights.fleet.tolist(), dict[tuple[str, str, str], int]()
         legs = np.flatnonzero(self._ops.flights.cancellable & (self._ops.flights.fleet != ""))
         terms = [
             (
@@ -255,7 +255,7 @@ class Routing:
                 self._timing.cancelled[legs],
                 sign,
             )
-            for places, sign in ((timetable.destination, 1), (timetable.origin, -1))
+            for places, sign in ((flights.sink, 1), (flights.source, -1))
         ]
         self._builder.rows([self._ops.due.get(key, 0) for key in keys], *terms)
 

@@ -32,7 +32,7 @@ def add_fleets(scenario: Scenario, **options: Any) -> Scenario:
         first = run[0]
         if (first.operator, first.vehicle) in listed or not first.vehicle or any(leg.mode != "air" for leg in run):
             continue
-        if any(one.destination != other.origin for one, other in pairwise(run)):
+        if any(a.destination != b.origin and not (a.away_after or b.away_before) for a, b in pairwise(run)):
             with_gaps += 1
             continue
         seats = Counter(leg.seats for leg in run).most_common(1)[0][0]

@@ -29,6 +29,7 @@ SPELLINGS = {
     "day": "DayofMonth",
     "operator": "OP_UNIQUE_CARRIER UniqueCarrier Reporting_Airline Operating_Airline OP_CARRIER CARRIER AIRLINE_CODE "
     "IATA_CODE_Reporting_Airline Carrier_Code AIRLINE MKT_UNIQUE_CARRIER AC_Operator",
+    "marketing_carrier": "MKT_UNIQUE_CARRIER Marketing_Airline_Network IATA_Code_Marketing_Airline MKT_CARRIER",
     "flight": "OP_CARRIER_FL_NUM FL_NUM FlightNum FLIGHT_NUMBER FL_NUMBER Flight_Number_Reporting_Airline "
     "Flight_Number_Operating_Airline MKT_CARRIER_FL_NUM ECTRL_ID callsign",
     "tail": "TAIL_NUM TAIL_NUMBER AC_Registration registration vehicle icao24",
@@ -54,7 +55,7 @@ SPELLINGS = {
     "destination_longitude": "ADES_Longitude",
 }
 CAUSES = ("carrier_delay", "weather_delay", "nas_delay", "security_delay")
-_NAMES = ("operator", "flight", "tail", "origin", "destination")
+_NAMES = ("operator", "marketing_carrier", "flight", "tail", "origin", "destination")
 _CLOCKS = ("departure", "arrival", "actual_departure", "actual_arrival")
 _NUMBERS = [name for name in SPELLINGS if name not in (*_NAMES, *_CLOCKS, "date", "cancelled")]
 _CANCELLED = re.compile(r"true|yes|[ytcx]|si|sim|oui|ja|cnl|cxl?d?|(flight )?(cancel|annul|storn|anul).*|gestrichen")
@@ -147,6 +148,12 @@ class FlightTable:
             cause = f"{f'no flight is on {wanted}: ' if wanted else ''}the table holds {span}"
             raise InputError(self.sheet.fault(f"{cause}. Choose a date, such as --date {days.most_common(1)[0][0]}"))
         return records
+
+    def days(self) -> set[date]:
+        """The days on which the table has a flight."""
+        found = {day for _, day, _ in self._dated(faults := Faults())}
+        faults.raise_any()
+        return found
 
     def heading(self, ours: str) -> str:
         return self.sheet.header[self.columns[ours]] if ours in self.columns else ours

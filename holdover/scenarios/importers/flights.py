@@ -6,7 +6,7 @@ import os
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -26,10 +26,14 @@ from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers import flight_times
 from holdover.scenarios.importers.flight_table import CAUSES, FlightTable, Record, operator_of
 from holdover.scenarios.importers.knock_on import primary_delays
+from holdover.scenarios.importers.majors import FLOWN_FOR
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
-from holdover.scenarios.importers.report import Report, Tally, listed
+from holdover.scenarios.importers.observed import Observed
+from holdover.scenarios.importers.real_day import RealDay, RealDayOptions, hubs_among, real_day
+from holdover.scenarios.importers.report import Report, Tally
 from holdover.scenarios.models import Leg, Place
-from holdover.scenarios.rows import DAY_MINUTES, MAX_MINUTES, Minutes
+from holdover.scenarios.recovery.tables import Cancellation
+from holdover.scenarios.rows import DAY_MINUTES, MAX_MINUTES
 
 SCATTER = "scatter.csv"
 _NO_TAIL = {"UNKNOW", "UNKNOWN", "0", "000000"}
@@ -41,12 +45,11 @@ _NO_SCHEDULE, _NO_ARRIVAL = "flights with no schedule", "flights with no arrival
 _BACKWARDS = "flights that land before they leave"
 
 
-class FlightOptions(ImportOptions):
+class FlightOptions(RealDayOptions, ImportOptions):
     date: dt.date | None = None
     columns: Mapping[str, str] = Field(default_factory=dict)
     airports: Mapping[str, str] = Field(default_factory=dict)
     timezone: Zone | None = None
-    min_turn: Minutes = 35
     delays: bool = True
     cancelled: tuple[str, ...] = ()
 
@@ -60,6 +63,8 @@ class _Flight:
     arrival: dt.datetime | None
     lateness: int
     overrun: int | None  # minutes that it took longer than scheduled
+    arrival_delay: int | None
+    cancelled: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,7 @@ class Actuals:
 
     lateness: dict[str, int]
     overrun: dict[str, int]
+    queue_hours: dict[str, int] = field(default_factory=dict)  # by airport, where they were looked for
 
     @property
     def scatter(self) -> list[tuple[int, int]]:
@@ -77,8 +83,9 @@ class Actuals:
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of a flight table to the scenario folder `into`.
 
-    Options, as the command's flags: `date`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `cancelled`,
-    `link_km`, `links`, `encoding`, `date_order`, `decimal`.
+    Options, as the command's flags: `date`, `hubs`, `aircraft` (files), `majors`, `regionals` (a file),
+    `keep_cancelled`, `queues`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `cancelled`, `link_km`,
+    `links`, `encoding`, `date_order`, `decimal`.
     """
     return imported(file, into, **options)[0]
 
@@ -88,33 +95,45 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
     chosen, draft = checked(FlightOptions, **options), Draft(into)
     reader = _Reader(Path(file), chosen)
     flights = reader.flights()
-    legs, split = split_rotations(reader.legs(flights), [[position] for position in range(len(flights))])
-    delays, how = _delays(flights, legs) if chosen.delays else ({}, "")
-    day, operators = flights[0].record.day, {leg.operator for leg in legs}
+    if chosen.asks_for_real_day:
+        flights, day = _as_flown(reader, flights, chosen, draft.scenario.settings.step)
+    else:
+        day = _with_split_tails(reader, flights, chosen)
+    legs, date, delays = [each.leg for each in day.flights], flights[0].record.day, day.delays if chosen.delays else {}
+    reader.assumed.add(
+        "flights with no tail, each flown by an aircraft of its own",
+        count=sum(not (each.tail or each.cancelled) for each in day.flights),
+    )
     places = [place for flight in flights for place in (flight.origin, flight.destination.place)]
+    called_off = [each.leg.leg for each in day.flights if each.cancelled]
     report = Report(skipped=reader.skipped.lines(), assumed=[f"times without an offset are {reader.clocks}"])
     report.read.append(f"{reader.table.rows:,} rows of {Path(file).name}")
     report.read.append(
-        f"{len(legs):,} flights on {day}: {len(operators):,} operators, {len(rotations(legs)):,} rotations, "
-        f"{len({place.place for place in places}):,} airports, {len(delays):,} primary delays"
+        f"{len(legs):,} flights on {date}: {len({leg.operator for leg in legs}):,} operators, "
+        f"{len(rotations(legs)):,} rotations, {len({place.place for place in places}):,} airports, "
+        f"{len(delays):,} primary delays" + f", {len(called_off):,} cancelled" * chosen.keep_cancelled
     )
-    report.assumed += [f"an aircraft turns in {chosen.min_turn} min, or as scheduled if that is less (see --min-turn)"]
-    report.assumed += [f"primary delays are {how}"] * bool(delays) + reader.assumed.lines()
-    if split:
-        report.assumed.append(f"rotations split at a gap or an overlap: {len(split):,}{listed(split)}")
+    report.assumed += [f"{day.notes['legs']}, or as scheduled if that is less (see --min-turn)"]
+    report.assumed += [f"primary delays are {day.notes['delays']}"] * bool(delays) + reader.assumed.lines()
+    report.assumed += [day.notes[table] for table in ("aircraft", "capacities") if table in day.notes]
     report.counts.append(reader.skipped.count("rows", reader.table.rows, len(legs)))
     addition = Addition(draft, Path(file).name, report)
-    named = addition.add_legs(legs, f"flights of {day}; min_turn is assumed")
-    addition.set_delays({named[leg]: delay for leg, delay in delays.items()}, how)
+    about = [f"flights of {date}", day.notes["legs"] if chosen.asks_for_real_day else "min_turn is assumed"]
+    named = addition.add_legs(legs, "; ".join(about + [line for line in report.assumed if line.startswith(FLOWN_FOR)]))
+    addition.set_delays({named[leg]: delay for leg, delay in delays.items()}, day.notes["delays"])
+    _add_tables(addition, day, [named[leg] for leg in called_off])
     addition.add_places(places, "airports; positions from the table or the airportsdata library")
     addition.link(chosen)
     report, pairs = addition.finish(), [(named[leg.leg], flight) for leg, flight in zip(legs, flights, strict=True)]
     timed = [
-        (name, each) for name, each in pairs if each.record.values.keys() & {"departure_delay", "actual_departure"}
+        (name, each)
+        for name, each in pairs
+        if each.record.values.keys() & {"departure_delay", "actual_departure"} and not each.cancelled
     ]
     actuals = Actuals(
         {name: each.lateness for name, each in timed},
         {name: each.overrun for name, each in timed if each.overrun is not None},
+        day.queue_hours,
     )
     if actuals.overrun:
         with staged(Path(into)) as folder:
@@ -123,6 +142,60 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
             f"{Path(into, SCATTER)}: the block-time errors of {len(actuals.overrun):,} flights, for --scatter"
         )
     return report, actuals
+
+
+def days_in(file: str | os.PathLike[str], **options: Any) -> set[dt.date]:
+    """Returns the days of a flight table. The options are those of `import_flights`."""
+    return _Reader(Path(file), checked(FlightOptions, **options)).table.days()
+
+
+def _with_split_tails(reader: "_Reader", flights: list[_Flight], options: FlightOptions) -> RealDay:
+    """Returns the day in which a tail becomes another vehicle wherever its flights do not join up."""
+    legs, split = split_rotations(reader.legs(flights), [[position] for position in range(len(flights))])
+    for tail in split:
+        reader.assumed.add("rotations split at a gap or an overlap", tail)
+    delays, how = _delays(flights, legs)
+    notes = {"legs": f"an aircraft turns in {options.min_turn} min", "delays": how}
+    return RealDay(list(map(_observed, flights, legs)), delays, notes=notes)
+
+
+def _as_flown(
+    reader: "_Reader", flights: list[_Flight], options: FlightOptions, step: int
+) -> tuple[list[_Flight], RealDay]:
+    """Returns the flights of the hubs, and their day."""
+    hubs = reader.hubs(flights)
+    # Those that are kept come first, so that they get the plain names.
+    flights = sorted(flights, key=lambda flight: hubs.isdisjoint((flight.origin.place, flight.destination.place.place)))
+    day = real_day(list(map(_observed, flights, reader.legs(flights))), hubs, options, step, reader.assumed)
+    reader.skipped.add("flights between other airports", count=len(flights) - len(day.flights))
+    return flights[: len(day.flights)], day
+
+
+def _observed(flight: _Flight, leg: Leg) -> Observed:
+    """A cancelled flight is in no rotation: its tail flew others in its place."""
+    values = flight.record.values
+    return Observed(
+        leg.model_copy(update={"vehicle": None}) if flight.cancelled else leg,
+        leg.operator,
+        leg.vehicle,
+        values.get("marketing_carrier"),
+        flight.cancelled,
+        flight.lateness,
+        flight.overrun,
+        flight.arrival_delay,
+        *(math.ceil(values[cause]) if cause in values else None for cause in ("primary_delay", "nas_delay")),
+    )
+
+
+def _add_tables(addition: Addition, day: RealDay, called_off: list[str]) -> None:
+    """Adds the aircraft, the cancellations and the capacities. Rows that the folder has for the same things stay."""
+    old = addition.scenario
+    new = {(leg.operator, leg.vehicle) for leg in old.legs} - {(row.operator, row.vehicle) for row in old.aircraft}
+    addition.add("aircraft", (row for row in day.aircraft if (row.operator, row.vehicle) in new), day.notes.get("aircraft", ""))
+    listed = {row.leg for row in old.cancellations}
+    rows = (Cancellation(leg=leg, cancelled=True) for leg in called_off if leg not in listed)
+    addition.add("cancellations", rows, f"{len(called_off):,} flights that were really cancelled")
+    addition.add("capacities", day.capacities, day.notes.get("capacities", ""))
 
 
 class _Reader:
@@ -145,7 +218,7 @@ class _Reader:
         for record in records:
             if self.table.by_callsign:
                 record.values["operator"] = operator_of(record.values.get("flight", ""))
-            if self._is_cancelled(record, is_flown):
+            if (is_cancelled := self._is_cancelled(record, is_flown)) and not self._options.keep_cancelled:
                 self.skipped.add("cancelled flights")
             elif lacking := next((ours for ours in _LACKING if not record.values.get(ours)), None):
                 self.skipped.add(_LACKING[lacking], f"line {record.line}")
@@ -153,7 +226,7 @@ class _Reader:
                 self.skipped.add("rows that repeat another", f"line {record.line}")
             else:
                 seen.add(content)
-                flights += filter(None, [self._flight(record)])
+                flights += filter(None, [self._flight(record, is_cancelled)])
         self._faults.raise_any()
         self._estimate_arrivals(flights)
         flights = [flight for flight in flights if flight.arrival]
@@ -162,6 +235,11 @@ class _Reader:
             reasons = "; ".join(self.skipped.lines())
             raise InputError(self.table.sheet.fault(f"no flight of {records[0].day} is left. Skipped: {reasons}"))
         return flights
+
+    def hubs(self, flights: list[_Flight]) -> set[str]:
+        places = {place for flight in flights for place in (flight.origin.place, flight.destination.place.place)}
+        source = f"{self.table.sheet.name} on {flights[0].record.day}"
+        return hubs_among(places, self._options.hubs, self._airports, source)
 
     def _is_cancelled(self, record: Record, tells_what_flew: bool) -> bool:
         said, has_flown = record.values.get("cancelled"), bool(record.values.keys() & _ACTUALS)
@@ -184,8 +262,6 @@ class _Reader:
             operator, number, tail = values.get("operator", ""), values.get("flight", ""), values.get("tail", "")
             if not number:
                 number = f"-{origin}-{flight.destination.place.place}-{flight.departure:%H%M}"
-            if tail.upper() in _NO_TAIL or not tail:
-                self.assumed.add("flights with no tail, each flown by an aircraft of its own")
             row = {
                 "leg": names.new(
                     one_word(number if number.startswith(operator) and not number.isdigit() else operator + number)
@@ -212,7 +288,7 @@ class _Reader:
     def _fault(self, record: Record, column: str, cause: str) -> None:
         self._faults.add(self.table.sheet.fault(cause, record.line, self.table.heading(column)))
 
-    def _flight(self, record: Record) -> _Flight | None:
+    def _flight(self, record: Record, is_cancelled: bool) -> _Flight | None:
         if not (origin := self._airport(record, "origin")) or not (destination := self._airport(record, "destination")):
             return None
         leaving = flight_times.departures(record, self._zone or origin.zone)
@@ -239,7 +315,9 @@ class _Reader:
             fixed(departure.astimezone(origin.zone)),
             arrival,
             max(left or 0, 0),
-            overrun,
+            None if is_cancelled else overrun,
+            None if overrun is None else landed,
+            is_cancelled,
         )
 
     def _airport(self, record: Record, end: str) -> Airport | None:

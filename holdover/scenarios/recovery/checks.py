@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from holdover.io.errors import Fault, did_you_mean
 from holdover.scenarios.checks import Origins, rotations, unknown_leg
-from holdover.scenarios.models import Scenario
+from holdover.scenarios.models import Leg, Scenario
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import minute
 
@@ -69,9 +69,19 @@ def _names(scenario: Scenario) -> Iterator[Finding]:
                     yield table, at, column, unknown_leg(name, legs)
 
 
+def _absences(run: list[Leg]) -> set[str]:
+    """Returns the places from which an aircraft goes away, and those to which it comes back."""
+    between = (pair for pair in pairwise(run) if pair[0].away_after or pair[1].away_before)
+    places = {place for one, other in between for place in (one.destination, other.origin)}
+    return places | {leg.origin for leg in run if leg.away_before} | {leg.destination for leg in run if leg.away_after}
+
+
 def _aircraft(scenario: Scenario) -> Iterator[Finding]:
     legs = scenario.legs
     runs = {(legs[run[0]].operator, legs[run[0]].vehicle): [legs[leg] for leg in run] for run in rotations(legs)}
+    detailed = defaultdict[str, set[str]](lambda: {row.place for row in scenario.delay_multipliers if row.in_plans})
+    for ground in (*scenario.stands, *scenario.activities):
+        detailed[ground.operator].add(ground.place)
     for at, row in enumerate(scenario.aircraft):
         run = runs.get((row.operator, row.vehicle), [])
         if not run and not row.place:
@@ -84,9 +94,12 @@ def _aircraft(scenario: Scenario) -> Iterator[Finding]:
         if run and row.available and minute(row.available) > minute(run[0].departure):
             yield "aircraft", at, "available", f"that is after {run[0].leg} is due out. Give that leg a delay instead"
         for one, other in pairwise(run):
-            if one.destination != other.origin:
+            if one.destination != other.origin and not (one.away_after or other.away_before):
                 gap = f"{one.leg} lands at {one.destination} and {other.leg} leaves from {other.origin}"
-                yield "aircraft", at, "vehicle", f"{gap}. Add the leg between them, or leave {row.vehicle} out"
+                yield "aircraft", at, "vehicle", f"{gap}. Add the leg between them, or set away_after in legs.csv"
+        for place in sorted(_absences(run) & detailed[row.operator]):
+            cause = f"{row.vehicle} is away from {place}, where stands, activities or delay multipliers must follow it"
+            yield "aircraft", at, "vehicle", f"{cause}. Add its other flights, or leave it out"
     listed = {(row.operator, row.vehicle) for row in scenario.aircraft}
     for at, event in enumerate(scenario.maintenance):
         if (event.operator, event.vehicle) not in listed:

@@ -28,9 +28,10 @@ def operations_of(scenario: Scenario, timetable: Timetable) -> tuple[Operations,
     """With the turns of the vehicles that are in no fleet. The others' follow from the plan."""
     legs = scenario.legs
     runs = {(legs[run[0]].operator, legs[run[0]].vehicle or ""): run for run in rotations(legs)}
-    aircraft = _aircraft(scenario, runs)
+    source, sink = _aircraft_places(scenario, runs)
+    aircraft = _aircraft(scenario, runs, source)
     networks = _grouped(scenario.activities, lambda row: (row.operator, row.fleet, row.place))
-    flights = _flights(scenario, timetable, runs, aircraft, networks.keys())
+    flights = _flights(scenario, timetable, runs, aircraft, networks.keys(), source, sink)
     ops = Operations(
         flights=flights,
         aircraft=aircraft,
@@ -59,7 +60,7 @@ def allowing(ops: Operations, timetable: Timetable, cancelled: Bools) -> Operati
     """Any plan may cancel what the status quo does, and end the day with as many aircraft out of place."""
     due: Counter[tuple[str, str, str]] = Counter()
     for leg in np.flatnonzero(cancelled & (ops.flights.fleet != "")).tolist():
-        for places, change in ((timetable.destination, 1), (timetable.origin, -1)):
+        for places, change in ((ops.flights.sink, 1), (ops.flights.source, -1)):
             due[str(timetable.operator[leg]), str(ops.flights.fleet[leg]), str(places[leg])] += change
     return replace(ops.with_flights(cancellable=ops.flights.cancellable | cancelled), due=dict(+due))
 
@@ -83,14 +84,29 @@ def _by_base(rows: Iterable[Any], item: Callable[[Any], tuple[Any, Any]]) -> dic
     return {base: dict(map(item, some)) for base, some in _grouped(rows, lambda row: (row.operator, row.place)).items()}
 
 
-def _aircraft(scenario: Scenario, runs: dict[Tail, list[int]]) -> dict[Tail, Airframe]:
+def _aircraft_places(scenario: Scenario, runs: dict[Tail, list[int]]) -> tuple[list[str], list[str]]:
+    """Returns where each leg finds its aircraft and where it leaves it, with a name for each absence."""
+    legs = scenario.legs
+    source, sink = [leg.origin for leg in legs], [leg.destination for leg in legs]
+    for run in runs.values():
+        if legs[run[0]].away_before:
+            source[run[0]] = f"its other flights before {legs[run[0]].leg}"
+        if legs[run[-1]].away_after:
+            sink[run[-1]] = f"its other flights after {legs[run[-1]].leg}"
+        for one, other in pairwise(run):
+            if legs[one].away_after or legs[other].away_before:
+                sink[one] = source[other] = f"its other flights after {legs[one].leg}"
+    return source, sink
+
+
+def _aircraft(scenario: Scenario, runs: dict[Tail, list[int]], source: list[str]) -> dict[Tail, Airframe]:
     events = defaultdict(list)
     for at, event in enumerate(scenario.maintenance):
         events[event.operator, event.vehicle].append(Grounding(event.place, minute(event.start), minute(event.end), at))
     return {
         (tail := (row.operator, row.vehicle)): Airframe(
             row.fleet,
-            row.place or scenario.legs[runs[tail][0]].origin,
+            source[runs[tail][0]] if tail in runs else str(row.place),
             minute(row.available) if row.available else DAWN,
             tuple(sorted(events[tail], key=lambda event: event.start)),
         )
@@ -104,6 +120,8 @@ def _flights(
     runs: dict[Tail, list[int]],
     aircraft: dict[Tail, Airframe],
     networks: Iterable[tuple[str, str, str]],
+    source: list[str],
+    sink: list[str],
 ) -> Flights:
     legs, networks = scenario.legs, set(networks)
     fleets, turn = [""] * len(legs), np.zeros(len(legs), np.int64)
@@ -120,11 +138,14 @@ def _flights(
     cost, cancellable, called_off, no = np.zeros(len(legs)), *np.zeros((3, len(legs)), bool)
     for row in scenario.cancellations:
         leg = timetable.index[row.leg]
-        cost[leg], cancellable[leg], called_off[leg] = row.cost, row.cancelled or bool(fleets[leg]), row.cancelled
+        # Cancelling a leg beside an absence would leave flights without an aircraft, at a cost that is not known.
+        is_free = bool(fleets[leg]) and (source[leg], sink[leg]) == (legs[leg].origin, legs[leg].destination)
+        cost[leg], cancellable[leg], called_off[leg] = row.cost, row.cancelled or is_free, row.cancelled
     vehicles = texts(leg.vehicle or "" for leg in legs)
     swapping = {(row.operator, row.vehicle): row.swap_cost for row in scenario.aircraft}
     swap_cost = floats(swapping.get((leg.operator, leg.vehicle or ""), 0.0) for leg in legs)
-    return Flights(vehicles, texts(fleets), turn, cost, swap_cost, cancellable, called_off, no, no, no)
+    ends = texts(source), texts(sink)
+    return Flights(vehicles, texts(fleets), turn, cost, swap_cost, cancellable, called_off, no, no, no, *ends)
 
 
 def _duties(scenario: Scenario, timetable: Timetable, ops: Operations) -> Iterable[Duty]:

@@ -61,4 +61,4 @@ class _Search:
         frame, until = self._day.ops.aircraft[tail], self._leaves[run[at]] if at < len(run) else DUSK
         if not at:
             return frame.place, frame.available, until
-        return str(self._day.timetable.destination[run[at - 1]]), self._lands[run[at - 1]], until
+        return str(self._day.ops.flights.sink[run[at - 1]]), self._lands[run[at - 1]], until

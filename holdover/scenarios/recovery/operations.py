@@ -64,6 +64,10 @@ class Flights(Columns):
     held: Bools  # its times and its cancellation stay as in the status quo
     left: Bools  # and here all that was decided for its departure
     landed: Bools  # and for its arrival
+    # Where it finds its aircraft and where it leaves it: its two places, unless the aircraft is away. Each absence
+    # is a place of its own, so the aircraft that goes away is the one that comes back, and no other leg can use it.
+    source: Texts
+    sink: Texts
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,126 @@
+"""Which major airline a regional one flies each flight for. The major plans those flights, so they are its legs."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from holdover.io.errors import Fault, Faults
+from holdover.io.spellings import Reading
+from holdover.io.tables import read_table
+from holdover.scenarios.importers.observed import Observed
+from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.rows import Name, Row
+
+FLOWN_FOR = "flights of regionals that count as a major's"
+# The regional airlines of the United States in the on-time tables, and the majors that they have flown for.
+_PARTNERS = {
+    "9E": "DL NW",
+    "AX": "UA AA",
+    "C5": "UA CO",
+    "CP": "DL AA",
+    "EV": "UA DL AA",
+    "G7": "UA DL",
+    "MQ": "AA",
+    "OH": "AA",
+    "OO": "UA DL AA AS US",
+    "PT": "AA",
+    "QX": "AS",
+    "XE": "CO UA",
+    "YV": "AA UA US",
+    "YX": "AA UA DL",
+    "ZW": "UA AA",
+}
+_RARE = 0.02  # the share of an airport that any major is granted, so that no one flight rules it out
+
+Aircraft = tuple[str, str]  # a carrier and a tail, or the leg of a flight that has none
+
+
+class Regional(Row):
+    """`carrier` flies for `major`: with this `tail`, or else with all that no other row names."""
+
+    carrier: Name
+    major: Name
+    tail: Name | None = None
+
+
+def majors_of(
+    flights: Sequence[Observed], table: Path | None, reading: Reading
+) -> dict[Aircraft, tuple[str, str]]:
+    """Returns the major of each aircraft that flies for one, and how that is known.
+
+    The user's table counts first, and then the marketing carrier. Only where there is neither is it inferred.
+    """
+    given, by_aircraft = _read(table, reading) if table else {}, defaultdict(list)
+    for flight in flights:
+        by_aircraft[aircraft_of(flight)].append(flight)
+    found, guess = {}, _Inference(flights)
+    for (carrier, tail), its in by_aircraft.items():
+        sold = Counter(flight.marketing_carrier for flight in its if flight.marketing_carrier)
+        if major := given.get((carrier, tail)) or given.get((carrier, None)):
+            found[carrier, tail] = major, "by the table of regionals"
+        elif sold:
+            found[carrier, tail] = max(sorted(sold), key=sold.__getitem__), "by their marketing carrier"
+        elif not table and (major := guess.major_of(its)):
+            found[carrier, tail] = major, "as inferred for each tail from its airports and flight numbers"
+    return {aircraft: entry for aircraft, entry in found.items() if entry[0] != aircraft[0]}
+
+
+def aircraft_of(flight: Observed) -> Aircraft:
+    return flight.carrier, flight.tail or flight.leg.leg
+
+
+def give_to_majors(flights: Sequence[Observed], majors: dict[Aircraft, tuple[str, str]], assumed: Tally) -> None:
+    """Makes each major the operator of the flights that are flown for it."""
+    for flight in flights:
+        if entry := majors.get(aircraft_of(flight)):
+            flight.change(operator=entry[0], carrier=flight.carrier)
+            assumed.add(f"{FLOWN_FOR}, {entry[1]}", f"{flight.carrier} for {entry[0]}")
+
+
+def _read(file: Path, reading: Reading) -> dict[tuple[str, str | None], str]:
+    table, found = read_table(file, Regional, faults := Faults(), reading), dict[tuple[str, str | None], str]()
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if (first := found.setdefault((row.carrier, row.tail), row.major)) != row.major:
+            cause = f"an earlier row gives {row.tail or row.carrier} to {first}. Name the tails that fly for each major"
+            faults.add(Fault(file.name, cause, line, "major"))
+    faults.raise_any()
+    return found
+
+
+class _Inference:
+    """A regional flies to the hubs of its major, and under a block of flight numbers that the major gave it."""
+
+    def __init__(self, flights: Sequence[Observed]) -> None:
+        present = {flight.carrier for flight in flights}
+        self._partners = {name: [m for m in majors.split() if m in present] for name, majors in _PARTNERS.items()}
+        self._calls: dict[str, Counter[str]] = defaultdict(Counter)  # by airport and airline
+        for flight in flights:
+            if len(airlines := self._partners.get(flight.carrier, [flight.carrier])) == 1:
+                for place in (flight.leg.origin, flight.leg.destination):
+                    self._calls[place][airlines[0]] += 1
+        self._blocks: dict[tuple[str, str], list[dict[str, float]]] = defaultdict(list)
+        for flight in flights:
+            if len(self._partners.get(flight.carrier, ())) > 1:
+                self._blocks[_block(flight)].append(self._fit(flight))
+
+    def major_of(self, flights: Sequence[Observed]) -> str | None:
+        """Returns the likeliest major of the aircraft that flies these, or None if its carrier is no regional."""
+
+        def score(major: str) -> float:
+            blocks = (self._blocks.get(_block(flight)) for flight in flights)
+            return sum(fit[major] / len(block) for block in blocks if block for fit in block)
+
+        return max(self._partners.get(flights[0].carrier, ()), key=score, default=None)
+
+    def _fit(self, flight: Observed) -> dict[str, float]:
+        """Returns the logarithm of each major's share of the flight's busier airport."""
+        calls = max((self._calls[place] for place in (flight.leg.origin, flight.leg.destination)), key=Counter.total)
+        return {m: math.log(calls[m] / max(calls.total(), 1) + _RARE) for m in self._partners[flight.carrier]}
+
+
+def _block(flight: Observed) -> tuple[str, str]:
+    """Returns the carrier and the hundreds of the flight number. A flight with no number goes by its tail alone."""
+    number = re.fullmatch(r"(\d+)\d\d(~\d+)?", flight.leg.leg.removeprefix(flight.carrier))
+    return (flight.carrier, number[1]) if number else aircraft_of(flight)
