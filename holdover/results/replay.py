@@ -7,7 +7,7 @@ plan, and capacity is not counted again.
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,7 +25,7 @@ from holdover.planning.planned import Run
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.day import Day
+from holdover.scenarios.day import Day, Turns
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Plan
@@ -53,12 +53,7 @@ def fly(day: Day, plan: Plan, errors: Ints) -> Flown:
     """`errors` has a row for each day: how much longer each leg takes."""
     view, operators = retiming_view(day, plan), day.timetable.operators
     turns, links, errors = view.turns, view.connections, errors * ~plan.cancelled
-    leaves = np.tile(plan.delay, (len(errors), 1))
-    for _ in range(len(plan)):  # one pass for each leg of the longest rotation
-        ready = (leaves + errors)[:, turns.earlier] - turns.slack
-        if not (late := (ready > leaves[:, turns.later]).any(axis=0)).any():
-            break
-        leaves[:, turns.later[late]] = np.maximum(leaves[:, turns.later[late]], ready[:, late])
+    leaves = _departures(turns, plan, errors)
     lands, gained = leaves + errors, plan.delay - plan.arrival_delay
     missed = lands[:, links.feeder] - leaves[:, links.onward] > links.slack
     on_legs = view.costs.at(np.maximum(lands - gained, 0)) - view.costs.at(plan.arrival_delay)
@@ -67,6 +62,23 @@ def fly(day: Day, plan: Plan, errors: Ints) -> Flown:
     more = np.array([np.bincount(bearer, each, len(operators)) for each in np.c_[on_legs, on_links]])
     passengers = priced.missed_passengers + missed @ links.passengers - links.missed(view.status_quo) @ links.passengers
     return Flown(np.array(list(priced.by_operator.values())) + more, passengers)
+
+
+def as_flown(day: Day, plan: Plan, errors: Ints) -> Plan:
+    """Returns the plan with the delays that it has on one day, on which each leg takes `errors` minutes longer."""
+    errors = errors * ~plan.cancelled
+    leaves = _departures(retiming_view(day, plan).turns, plan, errors[None])[0]
+    return replace(plan, delay=leaves, arrival_delay=np.maximum(plan.arrival_delay + leaves - plan.delay + errors, 0))
+
+
+def _departures(turns: Turns, plan: Plan, errors: Ints) -> Ints:
+    leaves = np.tile(plan.delay, (len(errors), 1))
+    for _ in range(len(plan)):  # one pass for each leg of the longest rotation
+        ready = (leaves + errors)[:, turns.earlier] - turns.slack
+        if not (late := (ready > leaves[:, turns.later]).any(axis=0)).any():
+            break
+        leaves[:, turns.later[late]] = np.maximum(leaves[:, turns.later[late]], ready[:, late])
+    return leaves
 
 
 class Replayer:

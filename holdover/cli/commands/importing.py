@@ -43,13 +43,24 @@ def _register_flights(parser: argparse.ArgumentParser) -> None:
 def add_flight_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--date", type=calendar_day, help="the day to take, where the table holds several")
-    add("--hub", dest="hubs", metavar="CODE", action="append", help="keep the flights to and from it; repeat for several")
+    add(
+        "--hub",
+        dest="hubs",
+        metavar="CODE",
+        action="append",
+        help="keep the flights to and from it; repeat for several",
+    )
     add("--aircraft", metavar="FILE", type=Path, action="append", help="types by tail; of several, the first counts")
     add("--regionals", metavar="FILE", type=Path, help="which major each regional airline, or each tail, flies for")
     _add_pairs(parser, "column", "OURS=THEIRS", "names a column that is not recognised, such as departure=STD")
     _add_pairs(parser, "airport", "CODE=CODE|ZONE", "says what an unknown airport is: 10397=ATL, XYZ=Europe/Oslo")
     add("--timezone", metavar="ZONE", help="of times without an offset (default: each airport's own)")
-    add("--min-turn", metavar="MINUTES", type=whole_number(0), help="least time on the ground (default: 35, or measured)")
+    add(
+        "--min-turn",
+        metavar="MINUTES",
+        type=whole_number(0),
+        help="least time on the ground (default: 35, or measured)",
+    )
     add("--cancelled", metavar="WORD", action="append", help="a status that means cancelled; no other then does")
     add("--no-delays", dest="delays", action="store_false", default=None, help="take the timetable alone")
     _add_shared(parser)
@@ -71,7 +82,12 @@ def _register_bookings(parser: argparse.ArgumentParser) -> None:
 def _register_gtfs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--date", type=calendar_day, required=True, help="the service day")
-    add("--as-date", metavar="DATE", type=calendar_day, help="lay the trains on this day, to meet flights of another date")
+    add(
+        "--as-date",
+        metavar="DATE",
+        type=calendar_day,
+        help="lay the trains on this day, to meet flights of another date",
+    )
     add("--timezone", metavar="ZONE", help="for a feed that lacks one")
     add("--route-types", metavar="LIST", type=_route_types, help="default: rail, which is 2,100-117")
     add("--operator", metavar="NAME", help="one name for all the feed's agencies")

@@ -151,7 +151,8 @@ class FlightTable:
 
     def days(self) -> set[date]:
         """The days on which the table has a flight."""
-        found = {day for _, day, _ in self._dated(faults := Faults())}
+        faults = Faults()
+        found = {day for _, day, _ in self._dated(faults)}
         faults.raise_any()
         return found
 

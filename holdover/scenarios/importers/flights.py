@@ -191,7 +191,9 @@ def _add_tables(addition: Addition, day: RealDay, called_off: list[str]) -> None
     """Adds the aircraft, the cancellations and the capacities. Rows that the folder has for the same things stay."""
     old = addition.scenario
     new = {(leg.operator, leg.vehicle) for leg in old.legs} - {(row.operator, row.vehicle) for row in old.aircraft}
-    addition.add("aircraft", (row for row in day.aircraft if (row.operator, row.vehicle) in new), day.notes.get("aircraft", ""))
+    addition.add(
+        "aircraft", (row for row in day.aircraft if (row.operator, row.vehicle) in new), day.notes.get("aircraft", "")
+    )
     listed = {row.leg for row in old.cancellations}
     rows = (Cancellation(leg=leg, cancelled=True) for leg in called_off if leg not in listed)
     addition.add("cancellations", rows, f"{len(called_off):,} flights that were really cancelled")

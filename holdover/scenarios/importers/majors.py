@@ -45,9 +45,7 @@ class Regional(Row):
     tail: Name | None = None
 
 
-def majors_of(
-    flights: Sequence[Observed], table: Path | None, reading: Reading
-) -> dict[Aircraft, tuple[str, str]]:
+def majors_of(flights: Sequence[Observed], table: Path | None, reading: Reading) -> dict[Aircraft, tuple[str, str]]:
     """Returns the major of each aircraft that flies for one, and how that is known.
 
     The user's table counts first, and then the marketing carrier. Only where there is neither is it inferred.

@@ -12,8 +12,8 @@ from holdover.scenarios.importers.whole_tails import ON_TIME
 from holdover.scenarios.models import Capacity
 from holdover.scenarios.rows import minute
 
-_FEWEST = 4  # flights that have waited, from which an hour can have a queue
-_SHARE = 1 / 3  # of an hour's arrivals that must have waited. Long flights are exempt from ground delay programmes
+_FEWEST = 4  # flights that wait, on average, in the shortest queue
+_OUTLIER = 3  # times the median wait
 _WINDOW = 15  # minutes. An hour's rate is spread over its windows
 _HOURS_AFTER = 6  # for which the usual rate still holds after the last landing
 
@@ -30,31 +30,30 @@ class Queues:
 def queues_at(place: str, flights: Sequence[Observed], primary: Mapping[str, int]) -> Queues:
     """Returns the capacities of `place` that its arrivals show, given their primary delays so far.
 
-    A flight has waited for as long as its air system delay or, in a table with no causes, its primary delay. An hour
-    has a queue if a third of the flights that landed in it had waited 15 minutes or more.
+    A flight waited, until it landed, for as much of its departure delay as is put down to the air system or, in a
+    table with no causes, as is primary. An hour has a queue if the waiting in it comes to 15 minutes for each landing.
     """
     arrivals = [flight for flight in flights if flight.leg.destination == place and not flight.cancelled]
-    has_causes = any(flight.air_system_delay is not None for flight in flights)
-    waits = {
-        each.leg.leg: min(each.air_system_delay or 0, each.lateness) if has_causes else primary.get(each.leg.leg, 0)
-        for each in arrivals
-    }
-    landed: dict[int, list[str]] = defaultdict(list)
-    for flight in arrivals:
-        late = flight.lateness if flight.arrival_delay is None else flight.arrival_delay
-        landed[(minute(flight.leg.arrival) + late) // 60].append(flight.leg.leg)
-    if not landed:
+    if not arrivals:
         return Queues([], 0, {})
-    rates, explained = {}, {}
-    for hour, names in landed.items():
-        long = [waits[name] for name in names if waits[name] >= ON_TIME]
-        if len(long) >= max(_FEWEST, _SHARE * len(names)):
-            rates[hour] = len(names)
-            # With no causes, a flight that is far later than the rest had trouble of its own.
-            most = float("inf") if has_causes else 2 * statistics.median(long)
-            explained |= {name: waits[name] for name in names if waits[name] <= most}
+    has_causes = any(flight.air_system_delay is not None for flight in flights)
+    landed, waiting = Counter[int](), defaultdict[int, dict[str, int]](dict)  # by hour; and by leg, in minutes
+    waits = {}
+    for flight in arrivals:
+        name, late = flight.leg.leg, flight.lateness if flight.arrival_delay is None else flight.arrival_delay
+        waits[name] = min(flight.air_system_delay or 0, flight.lateness) if has_causes else primary[name]
+        lands = minute(flight.leg.arrival) + late
+        landed[lands // 60] += 1
+        for hour in range((lands - waits[name]) // 60, lands // 60 + 1) if waits[name] else ():
+            waiting[hour][name] = min(lands, hour * 60 + 60) - max(lands - waits[name], hour * 60)
+    rates, explained = {}, Counter[str]()
+    for hour, minutes in waiting.items():
+        queueing = minutes if has_causes else _alike(minutes, waits, landed[hour])
+        if sum(queueing.values()) >= max(_FEWEST * 60, ON_TIME * landed[hour]):
+            rates[hour] = landed[hour]
+            explained.update(queueing)
     due = Counter(minute(flight.leg.arrival) // 60 for flight in arrivals)
-    usual = max(*due.values(), *map(len, landed.values()))
+    usual = max(*due.values(), *landed.values())
     hours = range(min(*due, *landed), max(*due, *landed) + 1 + _HOURS_AFTER)
     zone = arrivals[0].leg.arrival.tzinfo
 
@@ -63,6 +62,17 @@ def queues_at(place: str, flights: Sequence[Observed], primary: Mapping[str, int
         return Capacity(place=place, movement="arrivals", window=window, limit=limit, **span)
 
     return Queues([series(*row) for row in _windows(hours, rates, usual)], len(rates), explained)
+
+
+def _alike(minutes: Mapping[str, int], waits: Mapping[str, int], landings: int) -> dict[str, int]:
+    """Returns those of an hour's late flights that can be taken to queue, where the table reports no causes.
+
+    A queue holds up most flights, and by like amounts. A flight that is far later than the rest has trouble of its own.
+    """
+    if sum(waits[name] >= ON_TIME for name in minutes) < landings:
+        return {}
+    most = _OUTLIER * statistics.median(waits[name] for name in minutes)
+    return {name: part for name, part in minutes.items() if waits[name] <= most}
 
 
 def _windows(hours: range, rates: Mapping[int, int], usual: int) -> Iterator[tuple[int, int, int, int]]:

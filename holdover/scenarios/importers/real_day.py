@@ -87,8 +87,12 @@ def real_day(flights: list[Observed], hubs: set[str], options: RealDayOptions, s
     for flight in flights:
         flight.change(min_turn=turns.get(flight.carrier, options.min_turn))
     shown = ", ".join(f"{name} {turns[name]}" for name in sorted({each.carrier for each in day.flights} & {*turns}))
-    day.notes["legs"] = f"an aircraft turns in {options.min_turn} min" if not shown else (
-        f"an aircraft turns in as many minutes as its airline's late ones did ({shown}; others {options.min_turn})"
+    day.notes["legs"] = (
+        f"an aircraft turns in {options.min_turn} min"
+        if not shown
+        else (
+            f"an aircraft turns in as many minutes as its airline's late ones did ({shown}; others {options.min_turn})"
+        )
     )
     late = {flight.leg.leg: flight.lateness for flight in day.flights if not flight.cancelled}
     for its in tails:
