@@ -22,6 +22,7 @@ nav:
   - tutorial.md
   - How to:
       - importing.md
+      - real-days.md
       - costs.md
       - running.md
       - viewing.md

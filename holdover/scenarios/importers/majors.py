@@ -45,7 +45,9 @@ class Regional(Row):
     tail: Name | None = None
 
 
-def majors_of(flights: Sequence[Observed], table: Path | None, reading: Reading) -> dict[Aircraft, tuple[str, str]]:
+def majors_of(
+    flights: Sequence[Observed], table: Path | None, reading: Reading, assumed: Tally
+) -> dict[Aircraft, tuple[str, str]]:
     """Returns the major of each aircraft that flies for one, and how that is known.
 
     The user's table counts first, and then the marketing carrier. Only where there is neither is it inferred.
@@ -53,6 +55,8 @@ def majors_of(flights: Sequence[Observed], table: Path | None, reading: Reading)
     given, by_aircraft = _read(table, reading) if table else {}, defaultdict(list)
     for flight in flights:
         by_aircraft[aircraft_of(flight)].append(flight)
+    for name in sorted({carrier for carrier, _ in given} - {flight.carrier for flight in flights}):
+        assumed.add("carriers in the table of regionals that have no flight on this day", name)
     found, guess = {}, _Inference(flights)
     for (carrier, tail), its in by_aircraft.items():
         sold = Counter(flight.marketing_carrier for flight in its if flight.marketing_carrier)

@@ -79,7 +79,7 @@ def real_day(flights: list[Observed], hubs: set[str], options: RealDayOptions, s
 
     day = RealDay([flight for flight in flights if is_kept(flight)])
     if options.majors or options.regionals:
-        majors = majors_of(flights, options.regionals, options)
+        majors = majors_of(flights, options.regionals, options, assumed)
         give_to_majors(day.flights, majors, assumed)
         give_to_majors([flight for flight in flights if not is_kept(flight)], majors, Tally())
     tails = days_of_tails(flights)
