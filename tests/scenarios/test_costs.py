@@ -11,6 +11,7 @@ import holdover
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import add_costs, add_demand
 from holdover.scenarios.generators.published_costs import REFERENCE_OF, REFERENCES
+from holdover.scenarios.importers import import_bookings
 from holdover.scenarios.pricing import price
 from holdover.scenarios.recovery.tables import Aircraft, Cancellation
 
@@ -108,6 +109,17 @@ def test_costs_can_be_set_again_and_outlast_a_new_draw_of_passengers():
     day = add_demand(flight("JFK", "16:00", seats=250))
     assert add_costs(add_costs(day, level="high", rights="eu261")) == add_costs(day)
     assert {row.cabin for row in add_demand(add_costs(day), seed=1).itineraries} == {"long-haul"}
+
+
+def test_bookings_that_come_later_are_priced_by_haul_and_replace_their_like(tmp_path):
+    holdover.save(add_costs(flight("JFK", "16:00"), rights="eu261", claim_rate=1), day := tmp_path / "day")
+    (file := tmp_path / "bookings.csv").write_text("flight,pax,cabin\nF1,2,first\nF1,3,\n")
+    for _ in range(2):
+        import_bookings(file, day)
+        booked = holdover.load(day)
+        assert {row.cabin: row.passengers for row in booked.itineraries} == {"first long-haul": 2, "long-haul": 3}
+        assert len(booked.itineraries) == 2
+    assert cost_at(booked, 240) - cost_at(add_costs(booked), 240) == pytest.approx(5 * 600, abs=0.1)
 
 
 def test_the_command_writes_the_day_or_says_what_is_wrong(cli, tmp_path):

@@ -123,9 +123,7 @@ def _cancellation(seats: int) -> float:
 
 
 def _with_passengers(scenario: Scenario, options: CostOptions) -> Scenario:
-    scenario = with_hauls(scenario)
-    cabins = sorted({*HAULS, *(row.cabin or "" for row in scenario.itineraries)})
-    rows = [row for cabin in (None, *cabins) for row in _curve(cabin, options)]
+    rows = [row for cabin in (None, *HAULS) for row in _curve(cabin, options)]
     note = f"a passenger's delay: BEACON's soft cost, {options.level} scenario, and care, rebooking and hotels by haul"
     if options.rights:
         note += f"; {options.claim_rate:.0%} are compensated under EU 261/2004"
@@ -133,12 +131,13 @@ def _with_passengers(scenario: Scenario, options: CostOptions) -> Scenario:
             note += f", or under EU 2021/782 on a rail fare of {options.rail_fare:g}"
     note += f"; their own time is worth {options.value_of_time:g} a minute" * bool(options.value_of_time)
     long_run = round(_soft(DAY_MINUTES, options) / DAY_MINUTES, 4)  # the papers' models turn costs into minutes by it
-    return scenario.replace(passenger_costs=rows, value_of_time=long_run).noting(_source("passenger_costs", note))
+    scenario = with_hauls(scenario.replace(passenger_costs=rows, value_of_time=long_run))
+    return scenario.noting(_source("passenger_costs", note))
 
 
 def _curve(cabin: str | None, options: CostOptions) -> Iterator[PassengerCost]:
     """A step stands a minute before its threshold, since it is charged for a delay of more than its own."""
-    haul, paid = (cabin or HAULS[0]).rpartition(" ")[2], 0.0
+    haul, paid = cabin or HAULS[0], 0.0
     thresholds = {*published.CARE, *published.RAIL_COMPENSATION}
     steps = {at - 1 for at in thresholds if _hard(haul, at, options) > _hard(haul, at - 1, options)}
     for delay in sorted({*_SOFT_POINTS, *steps}):

@@ -11,7 +11,7 @@ from holdover.io.errors import InputError, did_you_mean
 from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import Origins, contradictions
 from holdover.scenarios.generators.bookings import Bookings, Partners
-from holdover.scenarios.generators.hauls import is_priced_by_haul, with_hauls
+from holdover.scenarios.generators.hauls import with_hauls
 from holdover.scenarios.models import Leg, Scenario, Source
 from holdover.scenarios.rows import Money, Row, minute
 
@@ -66,8 +66,7 @@ def add_demand(scenario: Scenario, **options: Any) -> Scenario:
         f"{passengers:,} passengers, {connecting / passengers:.0%} of them on {kinds} connections; "
         f"load factor {chosen.load_factor:g} by air and {chosen.rail_load_factor:g} by rail; seed {chosen.seed}"
     )
-    scenario = scenario.replace(itineraries=(*given, *made)).noting(_source("itineraries", note))
-    return with_hauls(scenario) if is_priced_by_haul(scenario) else scenario
+    return with_hauls(scenario.replace(itineraries=(*given, *made))).noting(_source("itineraries", note))
 
 
 def _source(table: str, note: str) -> Source:

@@ -18,7 +18,13 @@ _KM_PER_MINUTE, _GROUND_MINUTES = 13, 30  # give a jet's distance from its block
 
 
 def with_hauls(scenario: Scenario) -> Scenario:
-    """Returns the scenario with each itinerary's haul as the last word of its `cabin`."""
+    """Returns the scenario with each itinerary's haul as the last word of its `cabin`, and a curve for that cabin.
+
+    A day whose passengers are not priced by haul is returned as it is.
+    """
+    curves = scenario.passenger_costs
+    if not (priced := {row.cabin for row in curves}) >= set(HAULS):
+        return scenario
     legs, places = {leg.leg: leg for leg in scenario.legs}, Atlas.of(scenario).places
     distance = cache(lambda one, other: kilometres(places.get(one), places.get(other)))
 
@@ -33,13 +39,20 @@ def with_hauls(scenario: Scenario) -> Scenario:
         return "medium-haul" if km <= MEDIUM_HAUL_KM or set(map(country_of, ends)) <= _COMMUNITY else "long-haul"
 
     def labelled(row: Itinerary) -> Itinerary:
-        own, _, last = (row.cabin or "").rpartition(" ")
-        own = own if last in HAULS else row.cabin or ""
         flights = [legs[name] for name in row.legs if legs[name].mode == "air"]
-        return row.model_copy(update={"cabin": f"{own[:100]} {haul(flights)}".strip()})
+        return row.model_copy(update={"cabin": f"{booked_cabin(row)[:100]} {haul(flights)}".strip()})
 
-    return scenario.replace(itineraries=tuple(map(labelled, scenario.itineraries)))
+    itineraries = tuple(map(labelled, scenario.itineraries))
+    copies = [
+        point.model_copy(update={"cabin": cabin})
+        for cabin in sorted(str(each) for each in {row.cabin for row in itineraries} - priced)
+        for point in curves
+        if point.cabin == cabin.rpartition(" ")[2]
+    ]
+    return scenario.replace(itineraries=itineraries, passenger_costs=(*curves, *copies))
 
 
-def is_priced_by_haul(scenario: Scenario) -> bool:
-    return {row.cabin for row in scenario.passenger_costs} >= set(HAULS)
+def booked_cabin(row: Itinerary) -> str:
+    """Returns an itinerary's cabin without its haul."""
+    own, _, last = (row.cabin or "").rpartition(" ")
+    return own if last in HAULS else row.cabin or ""

@@ -18,6 +18,7 @@ from holdover.io.options import checked
 from holdover.io.sheets import key
 from holdover.io.spellings import Reading
 from holdover.scenarios.folder import Draft
+from holdover.scenarios.generators.hauls import booked_cabin, with_hauls
 from holdover.scenarios.importers.booking_table import BookingTable, Ride
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.report import Report, Tally
@@ -66,7 +67,11 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
     report = Report(skipped=skipped.lines(), counts=[skipped.count("rows", read, kept)])
     report.read.append(f"{trips.total():,} passengers on {len(trips):,} itineraries; {lost:,} more did not match")
     report.assumed += ["a row is one passenger, as no column counts them"] * ("passengers" not in table.columns)
-    held = [row for row in draft.scenario.itineraries if row.generated or (row.legs, row.cabin or "") not in trips]
+
+    def is_replaced(row: Itinerary) -> bool:
+        return (row.legs, row.cabin or "") in trips or (row.legs, booked_cabin(row)) in trips
+
+    held = [row for row in draft.scenario.itineraries if row.generated or not is_replaced(row)]
     if any(row.generated for row in held):
         report.assumed.append("generated passengers stay. Run `holdover demand` again to fit them around these")
     rows = (
@@ -74,7 +79,9 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
         for (legs, cabin), count in trips.items()
     )
     addition = Addition(draft, path.name, report)
-    addition.set("itineraries", (*held, *rows), "bookings, matched by number and date")
+    priced = with_hauls(draft.scenario.replace(itineraries=(*held, *rows)))
+    addition.set("itineraries", priced.itineraries, "bookings, matched by number and date")
+    addition.scenario = addition.scenario.replace(passenger_costs=priced.passenger_costs)
     return addition.finish()
 
 
