@@ -92,7 +92,7 @@ def _announced(capacities: Sequence[Capacity], notice: timedelta) -> list[Capaci
 
 
 def by_place_and_movement(capacities: Iterable[Capacity]) -> dict[tuple[str, str], list[Capacity]]:
-    alike = defaultdict(list)
+    alike: dict[tuple[str, str], list[Capacity]] = defaultdict(list)
     for row in capacities:
         alike[row.place, row.movement].append(row)
     return alike
