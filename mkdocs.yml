@@ -43,6 +43,7 @@ nav:
   - Reference:
       - formats.md
       - recovery.md
+      - crews.md
       - sequencing.md
       - reference/commands.md
       - reference/python.md

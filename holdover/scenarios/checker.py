@@ -235,9 +235,15 @@ class _Checker:
                 ):
                     yield leg, f"{name} leaves before its crew {duty.crew} has come from {self.names[inbound]}"
                 inbound = leg
+            for lapse in duty.lapses(self.timetable, self.plan):
+                leg = self.timetable.index[name := duty.legs[lapse.position]]
+                if lapse.is_late:
+                    yield leg, f"{name} lands after the duty limit of its crew {duty.crew}, {clock(duty.limit)}"
+                else:
+                    yield leg, f"{name} leaves from {self.origin[leg]}, and its crew {duty.crew} has not got there"
         for leg in np.flatnonzero(self.plan.standby_crew != "").tolist():
             base, name = (self.operator[leg], self.origin[leg]), str(self.plan.standby_crew[leg])
-            rows = {row.resource: row for row in self.ops.standby_for(base, int(self.timetable.departure[leg]))}
+            rows = {row.resource: row for row in self.ops.standby_for(self.timetable, leg)}
             if leg in crewed and name in rows:
                 self.uses["resource", base, name, rows[name].units].append((self.leaves[leg], DUSK, leg))
             else:

@@ -128,6 +128,11 @@ def doubts(scenario: Scenario, day: Day, origins: Origins) -> Iterator[Fault]:
     if barred := _boarding_where_forbidden(scenario, day):
         cause = "passengers get on or off where legs.csv forbids it"
         yield origins.fault("itineraries", barred[0], "legs", cause + _others(len(barred)))
+    if riding := [row for row, duty in enumerate(day.ops.duties) if duty.rides]:
+        duty = day.ops.duties[riding[0]]
+        cause = f"a cancellation keeps {duty.crew} from {duty.legs[min(duty.rides)[1]]}, which has no standby crew"
+        cause += " and cannot be cancelled, so the crew is taken to travel there as passengers"
+        yield origins.fault("crews", riding[0], "legs", cause + _others(len(riding)))
     places = {*day.timetable.origin.tolist(), *day.timetable.destination.tolist()}
     for table, column in (("capacities", "place"), ("links", "station"), ("links", "airport")):
         named = [getattr(row, column) for row in getattr(scenario, table)]

@@ -113,9 +113,8 @@ def _compile(scenario: Scenario, origins: Origins) -> Day:
         day, restrictions, start = _on_the_lines(day, scenario, restrictions, origins)
     except NoRouteError as error:
         return _compile(_called_off(scenario, error, origins), origins)
-    day = replace(
-        day, status_quo=start, latest=day.latest + start.delay, ops=allowing(day.ops, timetable, start.cancelled)
-    )
+    ops = allowing(day.ops, timetable, start.cancelled).excusing_crews(timetable, start, lateness=False)
+    day = replace(day, status_quo=start, latest=day.latest + start.delay, ops=ops)
     faults.add(*too_large(day))
     faults.raise_any()
     day = with_line_windows(with_airside_windows(restrictions.imposed_on(with_history(day))))

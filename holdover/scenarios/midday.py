@@ -1,5 +1,6 @@
 """What changes in a party's own problem once the day is under way."""
 
+from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 
@@ -10,6 +11,7 @@ from holdover.scenarios.costs import tabulated_delays, with_table
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.airside import Airside
+from holdover.scenarios.recovery.compiler import allowing
 from holdover.scenarios.timetable import Timetable
 
 _FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
@@ -22,13 +24,18 @@ def steadied(day: Day) -> Day:
 
 
 def groundings_still_kept(day: Day) -> Day:
-    """Returns the day without the maintenance that news came too late to keep, so that the rest can be planned."""
+    """Returns the day without the rules of aircraft and crews that news came too late to keep.
+
+    Those are maintenance, duty limits, and where crews and aircraft are left. The rest can then be planned.
+    """
     missed = broken_groundings(day, day.status_quo)
     aircraft = {
         tail: replace(frame, groundings=tuple(each for each in frame.groundings if each not in missed))
         for tail, frame in day.ops.aircraft.items()
     }
-    return replace(day, ops=replace(day.ops, aircraft=aircraft))
+    ops = day.ops.excusing_crews(day.timetable, day.status_quo, lateness=True)
+    due = Counter(ops.due) | Counter(allowing(ops, day.timetable, day.status_quo.cancelled).due)
+    return replace(day, ops=replace(ops, aircraft=aircraft, due=dict(due)))
 
 
 def bays_still_kept(airside: Airside, timetable: Timetable, standing: Moves) -> Airside:

@@ -1,9 +1,10 @@
 """What happens with no coordination: legs queue, and wait for vehicles, crews, stands, paths and protected feeders.
 
-Nobody hurries. Flights are cancelled, or aircraft swapped for a maintenance check, only where waiting cannot help.
+Nobody hurries. Standby crews are called, flights cancelled, or aircraft swapped for a maintenance check, only where
+waiting cannot help.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise, takewhile
@@ -54,6 +55,8 @@ class _Server:
             self.runs = {tail: [leg for leg in run if not self.cancelled[leg]] for tail, run in self.runs.items()}
             plan = self._pass()
             if self._wait_for_growth(plan) or self._save_maintenance(plan) or self._cancel_for_curfews(plan):
+                continue
+            if self._find_crews(plan):
                 continue
             trains = np.where((self.timetable.mode == "rail") & ~plan.cancelled, plan.delay, -1)
             if lines and not np.array_equal(trains, on_lines):
@@ -224,6 +227,51 @@ class _Server:
                     self._cancel(cycle, plan)
                     return True
         return False
+
+    def _find_crews(self, plan: Plan) -> bool:
+        """Whether a standby crew was called or legs were cancelled, for a crew that is elsewhere or out of hours.
+
+        Only each operator's earliest such leg is seen to, since that may bring the later ones on time.
+        """
+        timetable, lapses, mended = self.timetable, [], set()
+        for row, duty in enumerate(self.ops.duties):
+            for lapse in duty.lapses(timetable, plan):
+                leg = timetable.index[duty.legs[lapse.position]]
+                lapses.append((int(timetable.departure[leg] + plan.delay[leg]), leg, row, lapse))
+        for _, leg, row, lapse in sorted(lapses):
+            duty = self.ops.duties[row]
+            if duty.operator in mended:
+                continue
+            relievable = duty.legs[0 if lapse.is_late else lapse.position : lapse.position + 1]
+            if self._call_standby([timetable.index[name] for name in relievable], plan) or self._ground(leg, plan):
+                mended.add(duty.operator)
+            elif lapse.is_late and not self.left.any():
+                lands = clock(timetable.arrival[leg] + plan.arrival_delay[leg])
+                cause = f"{timetable.names[leg]} lands only at {lands}, and no standby crew can relieve {duty.crew}"
+                advice = "Add one to resources.csv, let the leg be cancelled, or run `holdover crews` again"
+                raise StuckError("crews", row, "duty_limit", f"{cause}. {advice}")
+        return bool(mended)
+
+    def _call_standby(self, legs: list[int], plan: Plan) -> bool:
+        """Whether one of these legs got a standby crew. The last that can is taken."""
+        timetable, called = self.timetable, plan.standby_crew.tolist()
+        used = Counter(zip(timetable.operator.tolist(), timetable.origin.tolist(), called, strict=True))
+        for leg in (leg for leg in reversed(legs) if self.open[leg] and not self.cancelled[leg]):
+            for row in sorted(self.ops.standby_for(timetable, leg), key=lambda row: row.cost):
+                if used[row.operator, row.place, row.resource] < row.units:
+                    called = self.start.standby_crew.tolist()
+                    called[leg] = row.resource
+                    self.start = replace(self.start, standby_crew=texts(called))
+                    return True
+        return False
+
+    def _ground(self, leg: int, plan: Plan) -> bool:
+        """Whether the leg was cancelled: with its cycle, or else with all that its aircraft has left to fly."""
+        run = self.runs.get((str(self.timetable.operator[leg]), str(plan.vehicle[leg])), [leg])
+        legs = self._cycle(run, leg) or run[run.index(leg) :]
+        if may := bool((self.ops.flights.cancellable & self.open)[legs].all()):
+            self._cancel(legs, plan)
+        return may
 
     def _cancel(self, cycle: list[int], plan: Plan) -> None:
         """Its legs keep the delays that they would have had, from which their hold limits count."""

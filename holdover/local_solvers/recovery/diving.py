@@ -1,7 +1,7 @@
 """From the relaxation to whole legs, in the order of the day.
 
-Each step settles some of the earliest open legs as the relaxation would have them, where an aircraft and the slots are
-really there, and lets the relaxation adapt the rest of the day to that.
+Each step settles some of the earliest open legs as the relaxation would have them, where an aircraft, a crew and the
+slots are really there, and lets the relaxation adapt the rest of the day to that.
 """
 
 from bisect import bisect_right, insort
@@ -14,6 +14,7 @@ import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, with_constants
 from holdover.local_solvers.first_order import Relaxer
+from holdover.local_solvers.recovery.crewing import Crewing
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem
 from holdover.local_solvers.stopping import Budget
@@ -30,9 +31,10 @@ DEAREST = 10  # times the highest price of the relaxation: at this a rule that c
 
 
 def can_dive(day: Day) -> bool:
-    """Whether slots and aircraft are all that a leg needs."""
+    """Whether slots, aircraft and crews are all that a leg needs."""
     ops = day.ops
-    return not (ops.stands or ops.turnarounds or ops.resources or ops.airside.bays or day.flex.exists)
+    hurries = any(row.kind != "standby" for rows in ops.resources.values() for row in rows.values())
+    return not (ops.stands or ops.turnarounds or hurries or ops.airside.bays or day.flex.exists)
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,9 @@ class Dive:
             for leg in range(size)
         )
         self.open = ~self.cancelled & np.isin(self._flow, self._flow[~self._reserved & ~self.cancelled])
+        # A crew can need relief also where no time is open. Its whole flow is then settled, to follow the aircraft.
+        self.open |= ~self.cancelled & np.isin(self._flow, self._flow[ints(model.crews.standbys)])
+        self._crewing, self._values = Crewing(day, model.crews, self.open, self.delay, self.cancelled), np.zeros(0)
 
     def result(self, values: Floats) -> tuple[Plan, list[int]]:
         """The plan, and legs that take part in any rules that it breaks."""
@@ -97,6 +102,7 @@ class Dive:
     def step(self, values: Floats, count: int, risks: int, until: float = np.inf) -> tuple[Ints, Floats]:
         """Settles legs that leave by `until`, and notes when the `next` does. Gives the columns to fix, and values."""
         values, events, times, day = with_constants(values), self._events, self._times, self._day
+        self._values = values
         share, gone = np.maximum(values[events.plus] - values[events.minus], 0), values[self._timing.cancelled]
         surest = np.maximum(np.maximum.reduceat(share, times.first), gone)
         late = np.bincount(events.leg, share * events.delay) / np.maximum(np.bincount(events.leg, share), 1e-9)
@@ -122,9 +128,10 @@ class Dive:
                 self._force(leg, share, gone)
             settled.append(leg)
         self.next = int(when[self.open].min(initial=DUSK))
-        return self._timing.columns_of(
-            Moves(self.delay, self.delay, self.cancelled), np.isin(np.arange(len(when)), settled)
-        )
+        moves = Moves(self.delay, self.delay, self.cancelled)
+        columns, fixed = self._timing.columns_of(moves, np.isin(np.arange(len(when)), settled))
+        standbys, called = self._crewing.columns_of(settled)
+        return np.r_[columns, standbys], np.r_[fixed, called]
 
     def _choices(self, leg: int, share: Floats, gone: Floats) -> list[tuple[float, int]]:
         first, count = self._times.first[leg], self._times.high[leg] - self._times.low[leg] + 1
@@ -150,7 +157,8 @@ class Dive:
             at = bisect_right(there, timetable.departure[leg] + delay - way.turn) if way else 1
             one, slack = self._before.get(leg, (None, 0))
             has_turned = one is None or (not self.open[one] and self.delay[one] - slack <= delay)
-            if not (anyhow or (at and has_turned and (self._reserved[leg] or not self.slots.full(leg, delay)))):
+            can_leave = at and has_turned and (self._reserved[leg] or not self.slots.full(leg, delay))
+            if not ((can_leave and self._crewing.take(leg, delay, self._values, self._timing.cancelled)) or anyhow):
                 return False
             del there[at - 1 : at]
             if way:

@@ -1,5 +1,6 @@
 """What is scarce on the ground: stands, the teams for quick turnarounds, and crews."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -8,8 +9,10 @@ from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Routing
 from holdover.local_solvers.timing import Timing
-from holdover.scenarios.arrays import Floats, Texts, ints, texts
-from holdover.scenarios.recovery.operations import DAWN, DUSK, Base, Duty, Operations
+from holdover.scenarios.arrays import Floats, Ints, Texts, ints, texts
+from holdover.scenarios.recovery.duties import START, Duty
+from holdover.scenarios.recovery.operations import DAWN, DUSK, Base, Operations
+from holdover.scenarios.recovery.tables import Resource
 
 
 def stand_capacity(builder: Builder, ops: Operations, routing: Routing) -> None:
@@ -47,11 +50,12 @@ def quick_turnarounds(builder: Builder, ops: Operations, routing: Routing) -> No
 
 
 class Crews:
-    """A crew must reach each of its legs, unless a standby crew takes over."""
+    """A crew must reach each of its legs in time, and keep its limit, unless a standby crew takes over."""
 
     def __init__(self, builder: Builder, problem: Problem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._calls: dict[tuple[Base, str], list[tuple[int, int]]] = defaultdict(list)  # each with a leg and a column
+        self.standbys: dict[int, list[tuple[Resource, int]]] = defaultdict(list)  # by leg, each with its column
         for duty in problem.ops.duties:
             self._duty(duty)
         for (base, name), calls in self._calls.items():
@@ -76,24 +80,47 @@ class Crews:
                 timing.follows(legs[[earlier]], legs[[later]], gap - duty.needs[later], (0, relief, 1))
                 if timing.cancelled[legs[earlier]] == ZERO:
                     break
-        if duty.end < DUSK and duty.overrun_cost:
-            overrun = self._builder.columns(1, integer=False)
-            self._builder.charge(overrun, duty.overrun_cost)
-            late = timing.landing.at_least(legs, (duty.end - timetable.arrival[legs]) // self._problem.day.step + 1)
-            for at, leg in enumerate(legs.tolist()):
-                excuses = [*overrun, timing.cancelled[leg], *(column for each in standby[: at + 1] for column in each)]
-                self._builder.rows(0, (0, late[at], 1), (0, excuses, -1))
+        self._places(duty, timing.cancelled[legs].tolist(), standby)
+        self._lands_by(duty.limit, math.inf, legs, standby)
+        self._lands_by(duty.end, duty.overrun_cost, legs, standby)
+
+    def _places(self, duty: Duty, cancelled: list[int], standby: list[list[int]]) -> None:
+        """After a leg that leaves the crew elsewhere, it flies another only if one in between has brought it there."""
+        timetable = self._problem.day.timetable
+        for later in range(1, len(cancelled)):
+            bringing = []
+            for earlier in reversed(range(START, later)):
+                gone = ZERO if earlier == START else cancelled[earlier]
+                if duty.reaches(timetable, earlier, later):
+                    bringing.append(gone)
+                else:
+                    excuses = [gone, cancelled[later], *standby[later]]
+                    self._builder.rows(len(bringing) - 1, (0, ints(bringing), 1), (0, excuses, -1))
+                if gone == ZERO:
+                    break
+
+    def _lands_by(self, time: int, cost: float, legs: Ints, standby: list[list[int]]) -> None:
+        """Charges `cost` once if the duty's own crew lands after `time`. An infinite cost rules that out."""
+        timing, day = self._timing, self._problem.day
+        late = timing.landing.at_least(legs, (time - day.timetable.arrival[legs]) // day.step + 1)
+        at_risk = np.flatnonzero(late != timing.cancelled[legs]).tolist() if time < DUSK and cost else []
+        overrun = self._builder.columns(int(bool(at_risk) and cost < math.inf), integer=False)
+        self._builder.charge(overrun, cost)
+        for at in at_risk:
+            excuses = [*overrun, timing.cancelled[legs[at]], *(column for each in standby[: at + 1] for column in each)]
+            self._builder.rows(0, (0, late[at], 1), (0, excuses, -1))
 
     def _standby(self, operator: str, leg: int) -> list[int]:
         """The columns of the standby crews that could take the leg."""
         ops, timetable = self._problem.ops, self._problem.day.timetable
         base, called = (operator, str(timetable.origin[leg])), str(self._scope.plan.standby_crew[leg])
         if "standby-crews" in self._problem.on and self._scope.handled[leg] and not ops.flights.left[leg]:
-            names = [row.resource for row in ops.standby_for(base, int(timetable.departure[leg]))]
+            names = [row.resource for row in ops.standby_for(timetable, leg)]
             columns = self._builder.columns(len(names)).tolist()
             self._builder.rows(1, (0, [*columns, self._timing.cancelled[leg]], 1))
         else:
             names, columns = ([called], [ONE]) if called else ([], [])
         for name, column in zip(names, columns, strict=True):
             self._calls[base, name].append((leg, column))
+            self.standbys[leg].append((ops.resources[base][name], column))
         return columns

@@ -21,7 +21,7 @@ class Model:
         self.routing = routing = Routing(builder, problem, scope, timing)
         stand_capacity(builder, problem.ops, routing)
         quick_turnarounds(builder, problem.ops, routing)
-        self._crews = Crews(builder, problem, scope, timing)
+        self.crews = Crews(builder, problem, scope, timing)
         self._transfers = Transfers(builder, problem, scope, timing, routing)
         self.program = builder.program()
 
@@ -30,5 +30,5 @@ class Model:
         return replace(
             self.routing.recovery(values, self.timing.plan(values)),
             quick_transfers=self._transfers.quick_transfers(values),
-            standby_crew=self._crews.standby_crews(values),
+            standby_crew=self.crews.standby_crews(values),
         )

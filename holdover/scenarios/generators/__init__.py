@@ -4,9 +4,10 @@ Each function returns a new scenario, fixed by its seed, whose `sources` say wha
 """
 
 from holdover.scenarios.generators.costs import add_costs
+from holdover.scenarios.generators.crews import add_crews
 from holdover.scenarios.generators.demand import add_demand
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.generators.line import add_line
 from holdover.scenarios.generators.network import generate
 
-__all__ = ["add_costs", "add_demand", "add_line", "disrupt", "generate"]
+__all__ = ["add_costs", "add_crews", "add_demand", "add_line", "disrupt", "generate"]

@@ -127,6 +127,8 @@ def _crews(scenario: Scenario) -> Iterator[Finding]:
                 yield "crews", at, "legs", f"{one.leg} and {other.leg} are not of one operator"
             elif minute(other.departure) < minute(one.arrival):
                 yield "crews", at, "legs", f"{other.leg} is due out before {one.leg} has arrived"
+        if row.duty_limit and row.duty_end and minute(row.duty_limit) < minute(row.duty_end):
+            yield "crews", at, "duty_limit", "that is before duty_end, from which the duty runs over at a cost"
 
 
 def _fleets(scenario: Scenario, operator: str) -> set[str]:
@@ -174,6 +176,11 @@ def _resources(scenario: Scenario) -> Iterator[Finding]:
             buses.add((row.operator, row.place))
         if row.kind != "standby" and (row.start or row.end):
             yield "resources", at, "start" if row.start else "end", "only standby crews have hours"
+        if row.fleet and row.kind != "standby":
+            yield "resources", at, "fleet", "only standby crews have a fleet"
+        elif row.fleet and row.fleet not in (fleets := _fleets(scenario, row.operator)):
+            where = f"no aircraft of {row.operator} in aircraft.csv is of it"
+            yield "resources", at, "fleet", _unknown("fleet", row.fleet, fleets, where)
 
 
 def _stands(scenario: Scenario) -> Iterator[Finding]:

@@ -15,7 +15,8 @@ from holdover.scenarios.day import Connections, Day, DelayCosts, Turns
 from holdover.scenarios.models import Leg, Scenario
 from holdover.scenarios.plan import Moves, Plan, Tail
 from holdover.scenarios.recovery.airside import Airside
-from holdover.scenarios.recovery.operations import DAWN, DUSK, Airframe, Duty, Flights, Grounding, Operations, Steps
+from holdover.scenarios.recovery.duties import Duty
+from holdover.scenarios.recovery.operations import DAWN, DUSK, Airframe, Flights, Grounding, Operations, Steps
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import MAX_MINUTES, minute
 from holdover.scenarios.services import MIN_CONNECTION, Services
@@ -156,8 +157,9 @@ def _duties(scenario: Scenario, timetable: Timetable, ops: Operations) -> Iterab
             need = min(row.min_connection, minute(other.departure) - minute(one.arrival))
             stays_on_board = other.vehicle and one.vehicle == other.vehicle
             needs.append(min(need, ops.quickest_turn(leg, (other.operator, other.origin))) if stays_on_board else need)
-        end = minute(row.duty_end) if row.duty_end else DUSK
-        yield Duty(scenario.legs[positions[0]].operator, row.crew, row.legs, tuple(needs), end, row.overrun_cost)
+        end, limit = (minute(time) if time else DUSK for time in (row.duty_end, row.duty_limit))
+        operator = scenario.legs[positions[0]].operator
+        yield Duty(operator, row.crew, row.legs, tuple(needs), end, row.overrun_cost, limit)
 
 
 def _airside(scenario: Scenario) -> Airside:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts, expand, floats, ints
-from holdover.scenarios.plan import Tail
+from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.recovery.airside import Airside
+from holdover.scenarios.recovery.duties import Duty
 from holdover.scenarios.recovery.tables import Curfew, Resource, Stand
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import minute
@@ -36,18 +37,6 @@ class Airframe:
     place: str  # where it begins the day
     available: int
     groundings: tuple[Grounding, ...]
-
-
-@dataclass(frozen=True)
-class Duty:
-    """A crew's legs, and the minutes that it needs before each."""
-
-    operator: str
-    crew: str
-    legs: tuple[str, ...]
-    needs: tuple[int, ...]
-    end: int
-    overrun_cost: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +102,10 @@ class Operations:
     def with_flights(self, **columns: Any) -> "Operations":
         return replace(self, flights=replace(self.flights, **columns))
 
+    def excusing_crews(self, timetable: Timetable, plan: Plan, *, lateness: bool) -> "Operations":
+        """With duties that allow what the plan asks of crews: to be elsewhere, and if so wished to land too late."""
+        return replace(self, duties=tuple(duty.excusing(timetable, plan, lateness=lateness) for duty in self.duties))
+
     def emptied(self) -> "Operations":
         """With no fleet, no cancellation and nothing on the ground."""
         no = np.zeros(len(self.flights), bool)
@@ -151,11 +144,14 @@ class Operations:
     def bus(self, base: Base) -> Resource | None:
         return next((row for row in self.resources.get(base, {}).values() if row.kind == "transfer"), None)
 
-    def standby_for(self, base: Base, due_out: int) -> list[Resource]:
+    def standby_for(self, timetable: Timetable, leg: int) -> list[Resource]:
+        """The standby crews that can take the leg: those at its origin, for its fleet and its time."""
+        base, due_out = (str(timetable.operator[leg]), str(timetable.origin[leg])), timetable.departure[leg]
         return [
             row
             for row in self.resources.get(base, {}).values()
             if row.kind == "standby"
+            and row.fleet in (None, self._fleets[leg])
             and (minute(row.start) if row.start else DAWN) <= due_out < (minute(row.end) if row.end else DUSK)
         ]
 

@@ -61,13 +61,15 @@ class Curfew(Row):
 
 
 class Crew(Row):
-    """A crew's legs in order. A duty that runs past `duty_end` costs `overrun_cost`."""
+    """A crew's legs in order. Running past `duty_end` costs `overrun_cost`, and no duty runs past `duty_limit`."""
 
     crew: Name
     legs: Annotated[Words, Field(min_length=1, max_length=30)]
     min_connection: Minutes = 30
     duty_end: Time | None = None
     overrun_cost: Money = 0.0
+    duty_limit: Time | None = None
+    generated: bool = False
 
 
 class Activity(Row):
@@ -98,6 +100,8 @@ class Resource(Row):
     changeover: Brief = 0
     start: Time | None = None  # a standby crew takes legs that are due out from `start` until just before `end`
     end: End | None = None
+    fleet: Name | None = None  # the only one whose legs a standby crew can fly
+    generated: bool = False
 
 
 class Stand(Row):
