@@ -38,6 +38,7 @@ if TYPE_CHECKING:
         SlotTolerance,
         Tracks,
     )
+    from holdover.visual.backtest import write_backtest_report
     from holdover.visual.report import write_report
 
 __all__ = [
@@ -84,6 +85,7 @@ __all__ = [
     "sweep",
     "trade_off",
     "what_if",
+    "write_backtest_report",
     "write_report",
 ]
 
@@ -112,6 +114,7 @@ _HOMES = {
     "scenarios.models": ["Capacity", "Delay", "Itinerary", "Leg", "Link", "Place", "Scenario", "Settings"],
     "prediction.predictor": ["Predictor"],
     "scenarios.restriction_rows": ["Crossing", "Envelope", "ProtectedConnection", "Sector", "SlotTolerance", "Tracks"],
+    "visual.backtest": ["write_backtest_report"],
     "visual.report": ["write_report"],
 }
 

@@ -111,11 +111,16 @@ def recover(
     return run(scenario, ["status-quo", RECOVERED], operator=operator, progress=progress, **options)
 
 
-def carry_out(run: Run, amend: Callable[[Planned], Planned] = lambda planned: planned) -> Results:
-    """The results of a run whose options have been checked. A host can `amend` each plan before it is evaluated."""
+def carry_out(
+    run: Run, amend: Callable[[Planned], Planned] = lambda planned: planned, hindsight: bool = True
+) -> Results:
+    """The results of a run whose options have been checked. A host can `amend` each plan before it is evaluated.
+
+    Without `hindsight`, a rolling run does not add that method.
+    """
     options, plans = run.options, {}
     has_hindsight = options.rolling and RECOVERED not in options.methods and "host" not in run.plugins
-    names = [*options.methods, *[HINDSIGHT] * has_hindsight]
+    names = [*options.methods, *[HINDSIGHT] * (hindsight and has_hindsight)]
     if options.on_ray:
         run.saying(names[0])("starting on Ray")
     try:

@@ -71,6 +71,7 @@ class _Flight:
 class Actuals:
     """What really happened, by leg: how late it left, and by how much it overran its block time."""
 
+    date: dt.date
     lateness: dict[str, int]
     overrun: dict[str, int]
     queue_hours: dict[str, int] = field(default_factory=dict)  # by airport, where they were looked for
@@ -131,6 +132,7 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
         if each.record.values.keys() & {"departure_delay", "actual_departure"} and not each.cancelled
     ]
     actuals = Actuals(
+        date,
         {name: each.lateness for name, each in timed},
         {name: each.overrun for name, each in timed if each.overrun is not None},
         day.queue_hours,

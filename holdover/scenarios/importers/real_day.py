@@ -25,6 +25,7 @@ from holdover.scenarios.recovery.tables import SWAP_COST, Aircraft
 from holdover.scenarios.rows import MAX_MINUTES, Minutes
 
 BUSY = 100  # arrivals in the day, from which an airport that is not named as a hub gets capacities
+REAL_DAY = "hubs", "aircraft", "majors", "regionals", "keep_cancelled", "queues"  # the options that ask for one
 _several = BeforeValidator(lambda given: (given,) if isinstance(given, str | Path) else given)
 
 
@@ -39,7 +40,7 @@ class RealDayOptions(Reading):
 
     @property
     def asks_for_real_day(self) -> bool:
-        return any((self.hubs, self.aircraft, self.majors, self.regionals, self.keep_cancelled, self.queues))
+        return any(getattr(self, name) for name in REAL_DAY)
 
 
 @dataclass
