@@ -106,7 +106,7 @@ def _overview(record: Record, money: Currency) -> Markup | None:
     explained = (
         "Figures are means for a day, with the real block times. The gain from joining comes on top of what an airline "
         "saves alone, and includes its payments. Its interval takes the days for independent draws, and does not cover "
-        "errors of the model. A passenger is saved if the trip no longer breaks, and stranded if no seat that day helps."
+        "errors of the model. A passenger is saved if the trip no longer breaks, and stranded if no seat is left."
     )
     rows = [row(*item) for item in _by_size(record)]
     return join(table(header, [*rows, row("All", record["all_operators"])]), note(explained)) if rows else None

@@ -126,7 +126,7 @@ def _imported(file: Path | None, date: dt.date, reading: Mapping[str, Any]) -> t
 
 
 def _is_about_options(error: InputError, reading: Mapping[str, Any]) -> bool:
-    """Whether the fault lies in a flag or in a table of aircraft or regionals, so that the other days would share it."""
+    """Whether the fault lies in a flag or in a table of aircraft or regionals, which all days share."""
     chosen = checked(FlightOptions, **reading)
     tables = {name for file in (*chosen.aircraft, chosen.regionals) if file for name in (file.name, str(file))}
     return any(fault.file.startswith("--") or fault.file in tables for fault in error.faults)
@@ -242,7 +242,7 @@ def tried_day(
     options: Mapping[str, Any],
     say: Say | None = None,
 ) -> dict[str, Any]:
-    """Completes an imported day and runs it. Returns its record and the text of its files, as a worker shares no disk."""
+    """Completes a day and runs it. Returns its record and the text of its files, as a worker shares no disk."""
     real = Actuals(**actuals)
     scenario = trial.with_news(add_costs(add_demand(scenario, seed=draw), **costs))
     scenario = add_crews(scenario) if crews else scenario
