@@ -23,6 +23,7 @@ nav:
   - How to:
       - importing.md
       - real-days.md
+      - backtests.md
       - costs.md
       - running.md
       - viewing.md

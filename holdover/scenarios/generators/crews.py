@@ -88,7 +88,7 @@ class _Roster:
         for at in np.argsort(day.timetable.departure, kind="stable").tolist():
             leg, fleet = self._legs[at], str(flights.fleet[at])
             if leg.mode == "air" and leg.leg not in crewed and not flights.called_off[at]:
-                apart = not fleet and leg.operator in has_fleets
+                apart = not fleet and (leg.operator in has_fleets or bool(leg.carrier))
                 self._pools[_Pool(leg.operator, fleet, (leg.vehicle or leg.leg) * apart)].append(at)
         self._bases = {pool: self._bases_of(legs) for pool, legs in self._pools.items()}
         self.build()
