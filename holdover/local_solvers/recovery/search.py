@@ -122,7 +122,9 @@ def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> t
         if program.integer.sum() <= _SMALL or math.isinf(cutoff):
             yield program.integer
 
-    return relax_and_fix(program, budget, neighbourhoods, lambda bound: _CLOSE * abs(bound), (_SMALL, _LARGE), cutoff)
+    # Every search carries all the continuous columns, of which priced swaps bring several for each binary one.
+    small = _SMALL if (~program.integer).sum() <= _SMALL else _SMALL // 8
+    return relax_and_fix(program, budget, neighbourhoods, lambda bound: _CLOSE * abs(bound), (small, _LARGE), cutoff)
 
 
 class _Search:
