@@ -5,6 +5,7 @@ from datetime import timedelta
 from functools import cache
 
 import holdover
+from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import add_line, disrupt, generate
 from holdover.scenarios.generators.fleets import add_fleets
 from holdover.scenarios.recovery.tables import Crew, Resource
@@ -14,7 +15,11 @@ SCATTER = [{"minutes": minutes, "flights": flights} for minutes, flights in ((-1
 
 
 def with_crews(day):
-    """Each aircraft has one crew, which must be done soon after its last leg is due, and each airline a standby."""
+    """Each aircraft has one crew, which must be done soon after its last leg is due, and each airline a standby.
+
+    A crew's hard limit is half an hour after it lands in the status quo.
+    """
+    late = dict(zip((leg.leg for leg in day.legs), day_of(day).status_quo.delay.tolist(), strict=True))
     rotations = defaultdict(list)
     for leg in sorted((leg for leg in day.legs if leg.mode == "air"), key=lambda leg: leg.departure):
         rotations[leg.operator, leg.vehicle].append(leg)
@@ -25,6 +30,7 @@ def with_crews(day):
             min_connection=30,
             duty_end=legs[-1].arrival + timedelta(minutes=30),
             overrun_cost=3000,
+            duty_limit=legs[-1].arrival + timedelta(minutes=late[legs[-1].leg] + 30),
         )
         for number, legs in enumerate(rotations.values())
     ]
@@ -50,6 +56,8 @@ def day_with(features, seed):
         day = add_fleets(day, cancel_cost=20_000)
     if "crews" in features:
         day = with_crews(day)
+    if "seats" in features:  # one airline pays to rebook on others, and the other may use only the railway
+        day = day.replace(rebooking=[{"operator": "Air-1", "fare": 200}, {"operator": "Air-2", "other": "Rail-1"}])
     if "track" in features:
         day = with_closed_track(day)
     return disrupt(day, delay_notice=150) if "rolling" in features else day

@@ -14,22 +14,27 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.services import MIN_CONNECTION, STRANDED_DELAY
 from holdover.scenarios.trips import Breaks, Trips
 
-_DIRECT, _CHANGING = 24, 12  # ways of each kind for one break, the soonest first
+_DIRECT, _CHANGING = 24, 12  # ways of each kind for one break, the cheapest first
 _CHUNK = 1_000  # breaks whose changes are looked for at once
 _CHANGE = np.array([[MIN_CONNECTION[one, other] for other in ("air", "rail")] for one in ("air", "rail")])
 
 
 @dataclass(frozen=True, eq=False)
 class Ways(Columns):
-    """Those of break `entry` can take a ride and `then` another (−1: none), and arrive `late`."""
+    """Those of break `entry` can take a ride and `then` another (−1: none), and arrive `late`.
+
+    The `cost` of one passenger on a way is that of the lateness, and the `fare`.
+    """
 
     entry: Ints
     ride: Ints
     then: Ints
     late: Ints
+    fare: Floats
+    cost: Floats
 
-    def soonest(self, most: int) -> "Ways":
-        ways = self.take(np.lexsort((self.then, self.ride, self.late, self.entry)))
+    def cheapest(self, most: int) -> "Ways":
+        ways = self.take(np.lexsort((self.then, self.ride, self.late, self.cost, self.entry)))
         return ways.take(np.arange(len(ways)) - np.searchsorted(ways.entry, ways.entry) < most)
 
 
@@ -55,7 +60,7 @@ class Network:
         """In the order of the breaks. Only those that are `changing` get ways with a change."""
         goal = self._rides.destination[self._trips.last[breaks.trip]]
         entry, ride = self._boarding(breaks, goal)
-        found = self._arriving(breaks, entry, ride, ride * 0 - 1).soonest(_DIRECT)
+        found = self._arriving(breaks, entry, ride, ride * 0 - 1).cheapest(_DIRECT)
         some = np.flatnonzero(False if changing is None else changing)
         for part in np.split(some, np.arange(_CHUNK, len(some), _CHUNK)):
             entry, ride = self._boarding(breaks.take(part), part * 0 - 1)
@@ -65,9 +70,9 @@ class Network:
             needed = _CHANGE[self._rail[self._last[ride[at]]], self._rail[self._first[then]]]
             works = (self._leaves[then] - self._lands[ride[at]] >= needed) & (there != goal[entry])[at]
             found = found.joined(
-                self._arriving(breaks, entry[at][works], ride[at][works], then[works]).soonest(_CHANGING)
+                self._arriving(breaks, entry[at][works], ride[at][works], then[works]).cheapest(_CHANGING)
             )
-        return found.soonest(_DIRECT + _CHANGING)
+        return found.cheapest(_DIRECT + _CHANGING)
 
     def legs(self, ways: Ways) -> sparse.csr_array:
         """For each way (row), its legs."""
@@ -105,9 +110,14 @@ class Network:
         return entry[works], ride[works]
 
     def _arriving(self, breaks: Breaks, entry: Ints, ride: Ints, then: Ints) -> Ways:
-        due = self._timetable.arrival[self._trips.last[breaks.trip[entry]]]
-        ways = Ways(entry, ride, then, np.maximum(self._lands[np.where(then < 0, ride, then)] - due, 0))
-        return ways.take(ways.late < STRANDED_DELAY)
+        """Returns those of these ways that may be taken, and are no worse than being stranded."""
+        trips, trip, last = self._trips, breaks.trip[entry], np.where(then < 0, ride, then)
+        late = np.maximum(self._lands[last] - self._timetable.arrival[trips.last[trip]], 0)
+        first, second = (trips.fares(breaks.bearer[entry], breaks.onward[entry], self._first[x]) for x in (ride, last))
+        fare = np.maximum(first, second)  # one ticket covers both rides
+        ways = Ways(entry, ride, then, late, fare, trips.worth(trip, late) + fare)
+        stranding = trips.worth(breaks.trip, np.full(len(breaks), STRANDED_DELAY))
+        return ways.take((late < STRANDED_DELAY) & ((fare == 0) | (ways.cost < stranding[entry])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +148,7 @@ class Rebooking:
     @property
     def gains(self) -> Floats:
         """What each rebooking option saves a passenger, compared with being stranded."""
-        return self.stranding[self.ways.entry] - self.trips.worth(self.breaks.trip[self.ways.entry], self.ways.late)
+        return self.stranding[self.ways.entry] - self.ways.cost
 
     def program(self) -> tuple[Program, sparse.csr_array]:
         """Returns the LP without the limits on seats, and the seats that each column takes on each leg."""
@@ -225,7 +235,7 @@ class Journeys:
 
     @property
     def losses(self) -> Floats:
-        """What the lateness of each break's passengers costs."""
+        """What the lateness and the fares of each break's passengers cost."""
         each = self.rebooking
         return each.sizes * each.stranding - np.bincount(each.ways.entry, self.taken * each.gains, len(each.breaks))
 

@@ -14,7 +14,7 @@ JOURNEY_COLUMNS = "itinerary", "passengers", "then"
 
 @dataclass(frozen=True)
 class Outcome:
-    """Passengers are counted once each, and delays are minutes at the end of the trip."""
+    """Passengers are counted once each, and delays are minutes at the end of the trip. `fares` is money."""
 
     passengers: int
     missed: int
@@ -22,6 +22,7 @@ class Outcome:
     stranded: int
     total_delay: int
     p95_delay: int
+    fares: float
 
     @classmethod
     def of(cls, plan: Plan, journeys: Journeys) -> "Outcome":
@@ -31,7 +32,8 @@ class Outcome:
         delays = np.r_[plan.arrival_delay[rebooking.trips.last], rebooking.ways.late, STRANDED_DELAY]
         counts = np.r_[through, journeys.taken, stranded]
         late = np.quantile(delays, 0.95, weights=counts, method="inverted_cdf") if counts.any() else 0
-        return cls(int(counts.sum()), missed, missed - stranded, stranded, int(delays @ counts), int(late))
+        fares = round(float(rebooking.ways.fare @ journeys.taken), 2)
+        return cls(int(counts.sum()), missed, missed - stranded, stranded, int(delays @ counts), int(late), fares)
 
 
 def journey_rows(journeys: Journeys) -> Iterator[tuple[int, int, str]]:

@@ -139,6 +139,11 @@ def doubts(scenario: Scenario, day: Day, origins: Origins) -> Iterator[Fault]:
         if idle := [row for row, place in enumerate(named) if place not in places]:
             cause = f"no leg uses {named[idle[0]]!r}{_others(len(idle))}.{did_you_mean(named[idle[0]], places)}"
             yield origins.fault(table, idle[0], column, cause)
+    operators = day.timetable.operators
+    if idle := [row for row, each in enumerate(scenario.rebooking) if each.other not in (None, *operators)]:
+        name = str(scenario.rebooking[idle[0]].other)
+        cause = f"{name!r} runs no leg{_others(len(idle))}.{did_you_mean(name, operators)}"
+        yield origins.fault("rebooking", idle[0], "other", cause)
     empty = [row for row, capacity in enumerate(scenario.capacities) if not capacity.openings()]
     if empty:
         cause = "no window fits between start and end, so the row limits nothing"

@@ -94,6 +94,18 @@ class Itinerary(Row):
     generated: bool = False
 
 
+class RebookingRule(Row):
+    """An operator may rebook on the `other`'s legs, at a `fare` for each passenger. A blank `other` is all the rest.
+
+    An operator that has any row rebooks on no others than these. One that has none rebooks on all, for nothing.
+    """
+
+    operator: Name
+    other: Name | None = None
+    fare: Money = 0.0
+    generated: bool = False
+
+
 class Capacity(Series):
     """A series of windows at one place, each of which takes at most `limit` movements."""
 
@@ -175,6 +187,7 @@ class Scenario(Row):
     settings: Settings = Settings()
     legs: tuple[Leg, ...]
     itineraries: tuple[Itinerary, ...] = ()
+    rebooking: tuple[RebookingRule, ...] = ()
     capacities: tuple[Capacity, ...] = ()
     delays: tuple[Delay, ...] = ()
     status_quo: tuple[Delay, ...] | None = None

@@ -53,5 +53,7 @@ class Travellers(Derived):
         slack = links.slack[link] + timetable.departure[first] - timetable.departure[links.onward[link]]
         delay = np.maximum(timetable.arrival[final] - timetable.arrival[last[link]], 0)
         found = Alternatives(link, ride, first, slack, delay)
-        found = found.take((first != links.onward[link]) & (slack >= 0) & (delay < STRANDED_DELAY))
+        payer = np.searchsorted(timetable.operators, links.payer)[link]
+        may = np.isfinite(self.trips.fares(payer, links.onward[link], first))
+        found = found.take(may & (first != links.onward[link]) & (slack >= 0) & (delay < STRANDED_DELAY))
         return found.take(np.lexsort((found.ride, found.delay, found.link)))

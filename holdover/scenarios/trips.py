@@ -1,5 +1,6 @@
 """Bookings as arrays: where each trip breaks under a plan, and what its passengers' lateness costs."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Self
@@ -21,7 +22,8 @@ from holdover.scenarios.services import STRANDED_DELAY
 class Breaks(Columns):
     """From `time`, the passengers of `trip` are without the leg `onward`. A `feeder` of −1 is none.
 
-    They need `minutes` to change to any other leg that leaves from the same place.
+    They need `minutes` to change to any other leg that leaves from the same place. The `bearer` rebooks
+    them: the number of the operator that pays for the missed connection, or else runs the cancelled leg.
     """
 
     trip: Ints
@@ -29,6 +31,18 @@ class Breaks(Columns):
     onward: Ints
     time: Ints
     minutes: Ints
+    bearer: Ints
+
+
+def _fare_table(scenario: Scenario, operators: Sequence[str]) -> Floats:
+    """Returns what each operator (row) pays to rebook a passenger on each (column), or infinity where it may not."""
+    number, fares = {name: at for at, name in enumerate(operators)}, np.zeros((len(operators),) * 2)
+    fares[ints(number[row.operator] for row in scenario.rebooking)] = np.inf
+    for row in sorted(scenario.rebooking, key=lambda row: row.other is not None):
+        if row.other is None or row.other in number:
+            fares[number[row.operator], number[row.other] if row.other else slice(None)] = row.fare
+    np.fill_diagonal(fares, 0)
+    return fares
 
 
 class Trips(Derived):
@@ -41,6 +55,7 @@ class Trips(Derived):
         self.seller = texts(row.payer or scenario.legs[index[row.legs[0]]].operator for row in rows)
         self.fees = np.zeros(len(index))  # of a cancellation, without its passengers
         self.fees[ints(index[row.leg] for row in scenario.cancellations)] = [row.cost for row in scenario.cancellations]
+        self._fares = _fare_table(scenario, day.timetable.operators)
         curves = cabin_curves(scenario)
         self._curves = [*curves.values(), [(0, 0.0, scenario.settings.value_of_time)]]
         self._cabin = ints(list(curves).index(row.cabin) if row.cabin in curves else len(curves) for row in rows)
@@ -55,13 +70,14 @@ class Trips(Derived):
     def known_to(self, operator: str, day: Day) -> Self:
         """Returns the trips that use one of the operator's legs or that it sells, on the `day` that it knows.
 
-        They are numbered anew, and `number` has each one's row in the scenario. It knows only its own legs' seats.
+        They are numbered anew, and `number` has each one's row in the scenario. It knows only its own seats and fares.
         """
         own, known = self.day.timetable.operator == operator, self.on(day)
         kept = (np.bincount(self.trip, own[self.leg], len(self.sizes)) > 0) | (self.seller == operator)
         known._lay_out(self.leg[kept[self.trip]], (self.end - self.first)[kept])
         known.sizes, known.number, known.seller = self.sizes[kept], self.number[kept], self.seller[kept]
         known._cabin, known.seats, known.fees = self._cabin[kept], np.where(own, self.seats, 0), own * self.fees
+        known._fares = np.where(np.array(self.day.timetable.operators)[:, None] == operator, self._fares, 0)
         return known
 
     def on(self, day: Day) -> Self:
@@ -84,6 +100,14 @@ class Trips(Derived):
                 costs += (self._cabin[trips] == cabin) * (minutes > at) * (step + slope * (minutes - at))
         return costs
 
+    def fares(self, bearers: Ints, booked: Ints, legs: Ints) -> Floats:
+        """Returns what each bearer pays to move a passenger from a `booked` leg to another; infinity if it may not.
+
+        The ticket holds on any leg of the operator that it was booked on.
+        """
+        operator = self.day.timetable.operator_number
+        return np.where(operator[legs] == operator[booked], 0, self._fares[bearers, operator[legs]])
+
     def position(self, trips: Ints, legs: Ints) -> Ints:
         return self._order[np.searchsorted(self._keys, (trips << 32) + legs)]
 
@@ -103,14 +127,15 @@ class Trips(Derived):
         needed = timetable.departure[links.onward] - timetable.arrival[links.feeder] - links.slack
         too_late = (plan.delay[links.onward] + links.slack + 1) * ~plan.cancelled[links.onward]
         lands = timetable.arrival[links.feeder] + np.maximum(plan.arrival_delay[links.feeder], too_late)
-        return Breaks(links.itinerary, links.feeder, links.onward, lands, needed)
+        payer = np.searchsorted(timetable.operators, links.payer)
+        return Breaks(links.itinerary, links.feeder, links.onward, lands, needed, payer)
 
     def losing(self, positions: Ints, plan: Plan) -> Breaks:
         """As if the leg at each of these positions of a trip were cancelled."""
         timetable, trip, leg = self.day.timetable, self.trip[positions], self.leg[positions]
         feeder = np.where(positions > self.first[trip], self.leg[positions - 1], -1)
         time = np.where(feeder < 0, timetable.departure[leg], (timetable.arrival + plan.arrival_delay)[feeder])
-        return Breaks(trip, feeder, leg, time, np.zeros_like(leg))
+        return Breaks(trip, feeder, leg, time, np.zeros_like(leg), timetable.operator_number[leg])
 
     def breaks(self, plan: Plan) -> Breaks:
         """Where each trip that cannot be made as booked first breaks, in the order of the trips."""
@@ -123,11 +148,7 @@ class Trips(Derived):
 
     def bearers(self, plan: Plan, breaks: Breaks) -> Texts:
         """Returns who bears each break: the payer of the missed connection, or the operator of the cancelled leg."""
-        links = connections_under(self.day, plan)
-        missed = links.take(links.missed(plan))
-        payers = dict(zip(((missed.itinerary << 32) + missed.onward).tolist(), missed.payer.tolist(), strict=True))
-        keys = ((breaks.trip << 32) + breaks.onward).tolist()
-        return texts(map(payers.get, keys, self.day.timetable.operator[breaks.onward].tolist()))
+        return texts(self.day.timetable.operators)[breaks.bearer]
 
     def real_costs(self, plan: Plan, breaks: Breaks, losses: Floats) -> dict[str, float]:
         """Returns each operator's cost, with the `losses` of the broken trips in place of the planning cost's guess."""

@@ -22,6 +22,7 @@ def test_the_missed_take_the_best_free_seats_and_the_rest_are_stranded():
         "stranded": 3,
         "total_delay": 3 * 60 + 4 * 180 + 3 * 1440,
         "p95_delay": 180,
+        "fares": 0,
     }
 
 

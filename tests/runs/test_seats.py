@@ -11,7 +11,7 @@ from shared import SCENARIOS, SHARED, needs_shared
 from small import late_train, leg, scenario, trip
 
 import holdover
-from holdover.scenarios.generators import generate
+from holdover.scenarios.generators import add_demand, generate
 
 FEEDER = leg("F0", "A", "X", "H", "08:00", "09:00")
 
@@ -48,6 +48,44 @@ def test_rolling_and_recovering_count_seats_too():
     assert entry(full_next_flight(0), "negotiated", count_seats=True, rolling=True)["real_cost"] == 2_200
     day = full_next_flight(0).replace(itineraries=[trip("F0 F1", 10, min_connection=45, payer="B")])
     assert holdover.recover(day, "B", count_seats=True).plan("recovered").loc["F1", "delay"] == 20
+
+
+@pytest.mark.parametrize(
+    ("rows", "cost", "then"),
+    [
+        ([], 10 * 60, "F2"),
+        ([{"fare": 50}], 10 * (60 + 50), "F2"),
+        ([{"fare": 200}], 10 * 180, "F3"),
+        ([{"other": "C"}, {"fare": 200}], 10 * 60, "F2"),
+        ([{"other": "B"}], 10 * 180, "F3"),
+    ],
+)
+def test_a_rival_takes_passengers_only_as_a_partner_or_for_a_fare(rows, cost, then):
+    legs = [*full_next_flight(0).legs[:2], leg("F2", "C", "H", "Y", "10:45", "12:00")]
+    legs.append(leg("F3", "B", "H", "Y", "12:45", "14:00"))
+    day = full_next_flight(0).replace(legs=legs, rebooking=[{"operator": "A"} | row for row in rows])
+    results = holdover.run(day, "status-quo")
+    assert results.table("journeys", "status-quo")["then"].tolist() == [then]
+    assert results.summary()["methods"]["status-quo"]["real_cost"] == cost
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("central", {}), ("negotiated", {"protocol": "sealed"}), ("negotiated", {"rolling": True, "interval": 240})],
+)
+def test_a_flight_waits_where_the_fares_would_cost_more(method, options):
+    legs = [*full_next_flight(0).legs[:2], leg("F2", "C", "H", "Y", "10:45", "12:00")]
+    for fare, cost, paid in ((150, 10 * (60 + 150), 1500), (170, 20 * 100 + 10 * 20, 0)):
+        day = full_next_flight(0).replace(legs=legs, rebooking=[{"operator": "A", "fare": fare}])
+        found = entry(day, method, count_seats=True, **options)
+        assert (found["real_cost"], found["outcome"]["fares"]) == (cost, paid)
+
+
+def test_demand_gives_partners_free_seats_and_the_rest_a_fare():
+    day = generate(flights=12, trains=0, airlines=3)
+    rows = add_demand(day, partners=[["Air-1", "Air-2"]]).rebooking
+    assert {(row.other, row.fare) for row in rows if row.operator == "Air-1"} == {("Air-2", 0), (None, 200)}
+    assert day.rebooking == add_demand(day.replace(rebooking=rows), fare=0).rebooking == ()
 
 
 def test_a_way_with_a_change_and_a_train_is_taken():

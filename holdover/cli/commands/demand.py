@@ -22,6 +22,7 @@ def register(commands: Commands) -> None:
     add("--partners", metavar="A,B,...", type=_names, action="append", help="operators that sell connections, or all")
     add("--flight-cost", metavar="MONEY", type=float, help="a minute of short delay, for 150 seats (default: 45)")
     add("--train-cost", metavar="MONEY", type=float, help="a minute of short delay of a train (default: 15)")
+    add("--fare", metavar="MONEY", type=float, help="of rebooking on an operator that is no partner (default: 200)")
     add_seed(parser)
     parser.set_defaults(handler=_demand)
 

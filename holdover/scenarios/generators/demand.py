@@ -12,7 +12,7 @@ from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import Origins, contradictions
 from holdover.scenarios.generators.bookings import Bookings, Partners
 from holdover.scenarios.generators.hauls import with_hauls
-from holdover.scenarios.models import Leg, Scenario, Source
+from holdover.scenarios.models import Leg, RebookingRule, Scenario, Source
 from holdover.scenarios.rows import Money, Row, minute
 
 # EUROCONTROL, Standard Inputs for Economic Analyses, release 10, table 16.1: euros of 2022 for a minute of a short
@@ -20,6 +20,7 @@ from holdover.scenarios.rows import Money, Row, minute
 REFERENCE_COST, _REFERENCE_SEATS, _REFERENCE_DELAY = 45.0, 150, 15
 _REFERENCE_UNIT = {"currency": "EUR", "price_year": 2022}
 _DOUBLING = 60.0
+_REPLACED = "itineraries", "rebooking"
 _TRAIN_SEATS = 450
 # By an aircraft's longest flight in minutes, the sizes from which its own is drawn.
 _AIRCRAFT_SEATS = ((100, (50, 76, 100, 150)), (180, (76, 150, 180)), (400, (150, 180, 200)))
@@ -36,6 +37,7 @@ class DemandOptions(Row):
     partners: tuple[tuple[str, ...], ...] = ()
     flight_cost: Money = REFERENCE_COST
     train_cost: Money = 15.0
+    fare: Money = 200.0
 
 
 def add_demand(scenario: Scenario, **options: Any) -> Scenario:
@@ -43,15 +45,17 @@ def add_demand(scenario: Scenario, **options: Any) -> Scenario:
 
     Given bookings stay and count towards the load; those of an earlier call are replaced. Options, as the command's
     flags: `seed`, `load_factor`, `rail_load_factor`, `connecting_share`, `rail_share`, `connections`, `partners`
-    (groups of operators), `flight_cost`, `train_cost`.
+    (groups of operators), `flight_cost`, `train_cost`, and the `fare` that an operator pays to rebook a passenger on
+    one that is not its partner.
     """
     chosen = checked(DemandOptions, **options)
     if faults := list(contradictions(scenario, Origins())):
         raise InputError(*faults)
     partners = _partners(scenario.legs, chosen.partners)
     given = tuple(row for row in scenario.itineraries if not row.generated)
-    sources = [row for row in scenario.sources if (row.table, row.source) != ("itineraries", "demand")]
+    sources = [row for row in scenario.sources if row.source != "demand" or row.table not in _REPLACED]
     scenario = _with_costs(_with_seats(scenario.replace(itineraries=given, sources=sources), chosen.seed), chosen)
+    scenario = _with_fares(scenario, partners, chosen.fare)
     loads = {"air": chosen.load_factor, "rail": chosen.rail_load_factor}
     bookings = Bookings(scenario, loads, partners, random.Random(f"bookings {chosen.seed}"))
     bookings.connect(chosen.connecting_share, chosen.rail_share, chosen.connections)
@@ -92,6 +96,21 @@ def _partners(legs: Sequence[Leg], groups: Sequence[Sequence[str]]) -> Partners:
         for name in operators:
             partners[name].add(railway)
     return {operator: sorted(names) for operator, names in partners.items()}
+
+
+def _with_fares(scenario: Scenario, partners: Partners, fare: float) -> Scenario:
+    """Lets each operator with no rows of its own rebook on its partners for nothing, and on the others at the fare."""
+    given = [row for row in scenario.rebooking if not row.generated]
+    lacking = sorted(partners.keys() - {row.operator for row in given}) if fare else []
+    made = [
+        RebookingRule(operator=name, other=other, fare=0 if other else fare, generated=True)
+        for name in lacking
+        if len(partners[name]) < len(partners)
+        for other in (None, *partners[name])
+        if other != name
+    ]
+    note = f"rebooking a passenger on an operator that is no partner costs {fare:g}"
+    return scenario.replace(rebooking=(*given, *made)).noting(*[_source("rebooking", note)] * bool(made))
 
 
 def _with_seats(scenario: Scenario, seed: int) -> Scenario:

@@ -62,7 +62,7 @@ def generate(**shape: Any) -> Scenario:
     airlines = sorted({leg.operator for leg in legs if leg.mode == "air"})
     alliances = [airlines[first : first + 2] for first in range(0, len(airlines), 2)]
     for partners in (alliances, [["all"]]):  # everybody becomes partners if pairs leave too few connections
-        scenario = add_demand(scenario, seed=chosen.seed, connections=chosen.connections, partners=partners)
+        scenario = add_demand(scenario, seed=chosen.seed, connections=chosen.connections, partners=partners, fare=0)
         if sum(row.min_connection is not None for row in scenario.itineraries) >= (chosen.connections or 0):
             break
     return _disrupted(scenario, chosen, [hub.place for hub in network.hubs])

@@ -46,7 +46,7 @@ def rebooked(day: Scenario, seed: int) -> Scenario:
     connections = sum(len(row.legs) > 1 for row in day.itineraries)
     airlines = sorted({leg.operator for leg in day.legs})
     partners = [airlines[first : first + 2] for first in range(0, len(airlines), 2)]
-    other = add_demand(day, seed=seed, connections=connections, partners=partners)
+    other = add_demand(day, seed=seed, connections=connections, partners=partners, fare=0)
     return other.replace(itineraries=[_connecting_in(30, row) for row in other.itineraries])
 
 
@@ -79,7 +79,9 @@ def air_rail_day(flights: int = 10_400, trains: int = 650, seed: int = 0) -> Sce
     legs = [leg.model_copy(update={"min_turn": 45}) for leg in islice(network.flights(weights), flights)]
     legs += [leg.model_copy(update={"seats": _DOUBLE_TRAIN}) for leg in rail.legs if leg.mode == "rail"]
     day = Scenario(legs=legs, links=rail.links, sources=[_source("legs", f"seed {seed}")])
-    day = add_demand(day, seed=seed, load_factor=0.8, rail_load_factor=0.8, connecting_share=0.6, rail_share=0.3)
+    day = add_demand(
+        day, seed=seed, load_factor=0.8, rail_load_factor=0.8, connecting_share=0.6, rail_share=0.3, fare=0
+    )
     traffic = Traffic(legs)
     late = {leg.vehicle: rng.randint(30, 90) for leg in legs if leg.destination == stations[0] and rng.random() < 0.3}
     return day.replace(

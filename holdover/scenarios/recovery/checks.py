@@ -23,6 +23,7 @@ _KEYS = {
     "delay_multipliers": ("place",),
     "airfields": ("place",),
     "taxi_times": ("leg",),
+    "rebooking": ("operator", "other"),
 }
 
 
@@ -44,14 +45,14 @@ def _repeats(scenario: Scenario) -> Iterator[Finding]:
         seen = set()
         for at, row in enumerate(getattr(scenario, table)):
             if (key := tuple(getattr(row, column) for column in columns)) in seen:
-                yield table, at, columns[-1], f"duplicate: an earlier row is for {' '.join(key)} too"
+                yield table, at, columns[-1], f"duplicate: an earlier row is for {' '.join(filter(None, key))} too"
             seen.add(key)
 
 
 def _names(scenario: Scenario) -> Iterator[Finding]:
     legs, operators = {leg.leg for leg in scenario.legs}, {leg.operator for leg in scenario.legs}
     places = {place for leg in scenario.legs for place in (leg.origin, leg.destination)}
-    for table in ("aircraft", "maintenance", "activities", "resources", "stands", "transfers", "bays"):
+    for table in ("aircraft", "maintenance", "activities", "resources", "stands", "transfers", "bays", "rebooking"):
         for at, row in enumerate(getattr(scenario, table)):
             if row.operator not in operators:
                 yield table, at, "operator", _unknown("operator", row.operator, operators, "it runs no leg")
