@@ -83,6 +83,13 @@ def test_of_two_aircraft_files_the_first_counts_unless_the_aircraft_was_built_la
     assert "N2 is A320 and B738" in report
 
 
+def test_a_regional_with_no_known_tail_gets_the_type_of_other_regionals(imported):
+    day, report = imported(
+        f"{REGIONAL}\nMQ,1,N6,ORD,DFW,0600,0800,0,0,0,0,AA", ["tail,type\nN1,B738\nN4,E145"], f"{HEADER},Note"
+    )
+    assert day.legs[-1].seats == 50 and "a type that like airlines fly on such routes: 1 (N6)" in report
+
+
 def test_models_have_their_icao_types():
     models = {"737-8": "B38M", "Boeing 737-924ER": "B739", "ERJ 170-200 LR": "E75L", "CL600-2D24": "CRJ9"}
     models |= {"A321-253NX": "A21N", "777-323ER": "B77W", "DC-9-82(MD-82)": "MD82", "b752": "B752", "172M": None}

@@ -23,10 +23,11 @@ from holdover.planning.options import DEFAULT_METHODS, Options, acting
 from holdover.planning.planned import Run
 from holdover.results.pipeline import carry_out
 from holdover.results.results import outputs
+from holdover.scenarios.compiler import day_of
 from holdover.scenarios.folder import load
 from holdover.scenarios.generators import add_costs, add_crews, add_demand
 from holdover.scenarios.importers.flights import Actuals, FlightOptions, days_in, imported
-from holdover.scenarios.models import Capacity, Scenario
+from holdover.scenarios.models import Capacity, Delay, Scenario
 from holdover.scenarios.rows import Row
 from holdover.scenarios.uncertainty import rows_of, scatter_of
 
@@ -233,6 +234,14 @@ def _name(variant: str, date: str) -> str:
     return date if variant == BASE else f"{date} with {variant.replace('-', ' ')}"
 
 
+def _with_crews(scenario: Scenario) -> Scenario:
+    """Real waits for crews are among the primary delays, so the duties are built to add none to the status quo."""
+    day = day_of(scenario)
+    delays = zip(day.timetable.names, day.status_quo.delay.tolist(), strict=True)
+    kept = scenario.replace(status_quo=[Delay(leg=leg, delay=delay) for leg, delay in delays])
+    return add_crews(kept).replace(status_quo=None)
+
+
 def tried_day(
     scenario: Scenario,
     actuals: Mapping[str, Any],
@@ -245,7 +254,7 @@ def tried_day(
     """Completes a day and runs it. Returns its record and the text of its files, as a worker shares no disk."""
     real = Actuals(**actuals)
     scenario = trial.with_news(add_costs(add_demand(scenario, seed=draw), **costs))
-    scenario = add_crews(scenario) if crews else scenario
+    scenario = _with_crews(scenario) if crews else scenario
     scatter = [{"minutes": minutes, "flights": flights} for minutes, flights in real.scatter]
     operators = {leg.operator for leg in scenario.legs}
     chosen = Options.given(operators, **{"scatter": scatter, **options})

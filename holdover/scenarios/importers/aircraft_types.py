@@ -11,6 +11,7 @@ from holdover.io.errors import Faults, InputError
 from holdover.io.files import SIFTED
 from holdover.io.sheets import Sheet
 from holdover.io.spellings import BLANKS, Reading, unguarded
+from holdover.scenarios.importers.majors import is_regional
 from holdover.scenarios.importers.observed import Observed
 from holdover.scenarios.importers.report import Tally
 from holdover.scenarios.rows import minute
@@ -179,6 +180,10 @@ class Guesser:
                 for likeness in _likenesses(flight):
                     self._votes[likeness][known[flight.tail]] += 1
 
+    def knows(self, carrier: str) -> bool:
+        """Returns whether the type of any of the airline's aircraft is known."""
+        return (carrier,) in self._votes
+
     def type_of(self, flights: Sequence[Observed]) -> AircraftType | None:
         """Returns the type for the aircraft that flies these, or None if no type is known of any like flight."""
         votes: dict[AircraftType, float] = defaultdict(float)
@@ -190,7 +195,11 @@ class Guesser:
 
 
 def _likenesses(flight: Observed) -> list[tuple[object, ...]]:
-    """Returns the groups that a flight is in, from the closest: its airline's route, length of flight, and airline."""
+    """Returns the groups that a flight is in, from the closest: its route, its length, and any flight.
+
+    Those of its airline come first, and then those of all regional airlines, or of all others.
+    """
     leg = flight.leg
     length = (minute(leg.arrival) - minute(leg.departure)) // _LIKE_BLOCK
-    return [(flight.carrier, *sorted((leg.origin, leg.destination))), (flight.carrier, length), (flight.carrier,)]
+    kinds: tuple[Sequence[object], ...] = sorted((leg.origin, leg.destination)), [length], []
+    return [(airline, *kind) for airline in (flight.carrier, is_regional(flight.carrier)) for kind in kinds]

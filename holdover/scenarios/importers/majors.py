@@ -69,6 +69,10 @@ def majors_of(
     return {aircraft: entry for aircraft, entry in found.items() if entry[0] != aircraft[0]}
 
 
+def is_regional(carrier: str) -> bool:
+    return carrier in _PARTNERS
+
+
 def aircraft_of(flight: Observed) -> Aircraft:
     return flight.carrier, flight.tail or flight.leg.leg
 

@@ -143,10 +143,11 @@ def _with_types(day: RealDay, flights: list[Observed], options: RealDayOptions, 
     for its in by_aircraft.values():
         kind, tail = known.get(its[0].tail or "") or guesser.type_of(its), its[0].tail
         if not kind:
-            assumed.add("aircraft with no type, since none of their airline's is known", tail or its[0].leg.leg)
+            assumed.add("aircraft with no type, since none is known of any like airline", tail or its[0].leg.leg)
             continue
         if tail and tail not in known:
-            assumed.add("unknown tails, given a type that their airline flies on such routes", tail)
+            whose = "their airline flies" if guesser.knows(its[0].carrier) else "like airlines fly"
+            assumed.add(f"unknown tails, given a type that {whose} on such routes", tail)
         for flight in (flight for flight in its if flight.leg.seats is None):
             flight.change(seats=kind.seats)
         if flown := [flight for flight in its if flight.leg.vehicle]:
