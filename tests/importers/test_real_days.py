@@ -87,7 +87,7 @@ def test_a_regional_with_no_known_tail_gets_the_type_of_other_regionals(imported
     day, report = imported(
         f"{REGIONAL}\nMQ,1,N6,ORD,DFW,0600,0800,0,0,0,0,AA", ["tail,type\nN1,B738\nN4,E145"], f"{HEADER},Note"
     )
-    assert day.legs[-1].seats == 50 and "a type that like airlines fly on such routes: 1 (N6)" in report
+    assert day.legs[-1].seats == 50 and "a type that like airlines fly on such routes: 2 (N2, N6)" in report
 
 
 def test_models_have_their_icao_types():

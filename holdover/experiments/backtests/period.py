@@ -106,9 +106,9 @@ def _dates(files: Sequence[Path], chosen: PeriodOptions, reading: Mapping[str, A
                 raise InputError(Fault(file.name, f"{day} is also in {held[day].name}. A day must be in one file"))
     if not held:
         raise InputError(Fault(files[0].name if files else "flights", "there are no flights"))
-    for name, day in ends.items():
-        if day and not min(held) <= day <= max(held):
-            raise bad_option(name, f"{day} is outside the flights, which run from {min(held)} to {max(held)}")
+    for name, end in ends.items():
+        if end and not min(held) <= end <= max(held):
+            raise bad_option(name, f"{end} is outside the flights, which run from {min(held)} to {max(held)}")
     first, last = date or chosen.first or min(held), date or chosen.last or max(held)
     if last < first:
         raise bad_option("to", f"{last} is before --from {first}")

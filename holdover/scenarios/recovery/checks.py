@@ -81,8 +81,10 @@ def _aircraft(scenario: Scenario) -> Iterator[Finding]:
     legs = scenario.legs
     runs = {(legs[run[0]].operator, legs[run[0]].vehicle): [legs[leg] for leg in run] for run in rotations(legs)}
     detailed = defaultdict[str, set[str]](lambda: {row.place for row in scenario.delay_multipliers if row.in_plans})
-    for ground in (*scenario.stands, *scenario.activities):
-        detailed[ground.operator].add(ground.place)
+    for operator, place in {(x.operator, x.place) for x in scenario.stands} | {
+        (x.operator, x.place) for x in scenario.activities
+    }:
+        detailed[operator].add(place)
     for at, row in enumerate(scenario.aircraft):
         run = runs.get((row.operator, row.vehicle), [])
         if not run and not row.place:
