@@ -140,7 +140,8 @@ def doubts(scenario: Scenario, day: Day, origins: Origins) -> Iterator[Fault]:
             cause = f"no leg uses {named[idle[0]]!r}{_others(len(idle))}.{did_you_mean(named[idle[0]], places)}"
             yield origins.fault(table, idle[0], column, cause)
     operators = day.timetable.operators
-    if idle := [row for row, each in enumerate(scenario.rebooking) if each.other not in (None, *operators)]:
+    idle = [row for row, each in enumerate(scenario.rebooking) if each.other not in (None, *operators)]
+    if idle and len(operators) > 1:  # an operator's own folder need not hold its partners' legs
         name = str(scenario.rebooking[idle[0]].other)
         cause = f"{name!r} runs no leg{_others(len(idle))}.{did_you_mean(name, operators)}"
         yield origins.fault("rebooking", idle[0], "other", cause)

@@ -97,16 +97,16 @@ def test_a_rolling_run_carries_a_faster_flight_to_the_end():
 def test_fleets_recover_and_check_on_the_command_line(cli, tmp_path):
     folder, out = tmp_path / "day", tmp_path / "out"
     holdover.save(two_turns({"I1": 40}), folder)
-    assert "2 aircraft in 1 fleets" in cli("fleets", folder, "--cancel-cost", "5000")[1]
+    assert "2 aircraft in 1 fleets" in cli("fleets", folder, "--cancel-cost", "5000", "--swap-cost", "30")[1]
     status, output, _ = cli("recover", folder, "--operator", "Air", "--out", out)
     words = "Swap V2 to the rotation of V1 at H, from O1 on"
     assert status == 0 and words in output and "a gap of 0.00%" in output
     assert (out / "report.html").read_text().count(words) >= 3  # in the list, the operator's panel and its chart
-    assert json.loads((out / "summary.json").read_text())["methods"]["recovered"]["cost"] == 40
+    assert json.loads((out / "summary.json").read_text())["methods"]["recovered"]["cost"] == 40 + 2 * 30
     assert {"arrival_delay", "vehicle", "cancelled"} < set(
         (out / "recovered/plan.csv").read_text().split()[0].split(",")
     )
-    assert "feasible: cost 40.00" in cli("check", folder, out / "recovered/plan.csv")[1]
+    assert "feasible: cost 100.00" in cli("check", folder, out / "recovered/plan.csv")[1]
     status, _, error = cli("recover", folder, "--operator", "Aer", "--out", out)
     assert status == 2 and "--operator: there is no operator 'Aer'" in error
 

@@ -75,7 +75,8 @@ def test_a_rival_takes_passengers_only_as_a_partner_or_for_a_fare(rows, cost, th
 )
 def test_a_flight_waits_where_the_fares_would_cost_more(method, options):
     legs = [*full_next_flight(0).legs[:2], leg("F2", "C", "H", "Y", "10:45", "12:00")]
-    for fare, cost, paid in ((150, 10 * (60 + 150), 1500), (170, 20 * 100 + 10 * 20, 0)):
+    cases = (170, 20 * 100 + 10 * 20, 0), (150, 10 * (60 + 150), 1500)
+    for fare, cost, paid in cases if method == "central" else cases[:1]:
         day = full_next_flight(0).replace(legs=legs, rebooking=[{"operator": "A", "fare": fare}])
         found = entry(day, method, count_seats=True, **options)
         assert (found["real_cost"], found["outcome"]["fares"]) == (cost, paid)

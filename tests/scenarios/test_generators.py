@@ -71,7 +71,9 @@ def test_demand_keeps_what_is_given_and_replaces_its_own(cli, folder, legs):
     assert (path / "legs.csv").read_text().count(",x\n") == 4
     assert "A1,100,,,,,false,Acme" in (path / "itineraries.csv").read_text()
     assert (path / "scenario.toml").read_text() == "owner = 'me'"
-    assert {(row.table, row.kind) for row in first.sources} == {("legs", "generated"), ("itineraries", "generated")}
+    assert {(row.table, row.kind) for row in first.sources} == {
+        (table, "generated") for table in ("legs", "itineraries", "rebooking")
+    }
 
 
 @pytest.mark.parametrize("distribution", ["exponential", "lognormal", "uniform", "fixed"])
