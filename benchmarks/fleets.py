@@ -41,6 +41,8 @@ def roadef(with_talks: bool) -> Iterator[list[str]]:
         with tempfile.TemporaryDirectory() as folder:
             import_roadef(DATA / "roadef" / f"{name}.zip", folder, by_family=True)
             day = holdover.load(folder)
+        if "free-swaps" in sys.argv:
+            day = day.replace(aircraft=[row.model_copy(update={"swap_cost": 0.0}) for row in day.aircraft])
         found, passes = checked(day, "central", time_limit=60 if name < "B" else 300)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
         costs = (

@@ -17,7 +17,7 @@ from holdover.scenarios.generators.fleets import add_fleets
 
 STANDBY = {"operator": "Air", "resource": "spare", "kind": "standby", "cost": 70}
 WAYS = [("central", {}), ("alone", {}), ("negotiated", {"protocol": "offers"}), ("negotiated", {"protocol": "sealed"})]
-WAYS += [("negotiated", {"rolling": True, "interval": 720})]
+WAYS += [("negotiated", {"rolling": True, "interval": 240})]
 
 
 def shuttles(delay, crews, **tables):

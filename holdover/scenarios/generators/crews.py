@@ -161,7 +161,7 @@ class _Roster:
 
     def _trips(self, pool: _Pool) -> Iterator[Legs]:
         """Away from the bases, as many arrivals as possible get a departure, by preference of their own aircraft."""
-        arrivals, departures, after = defaultdict(list), defaultdict(list), {}
+        arrivals, departures, after = defaultdict(list), defaultdict(list), dict[int, int]()
         for leg in self._pools[pool]:
             arrivals[self._legs[leg].destination].append(leg)
             departures[self._legs[leg].origin].append(leg)
@@ -173,7 +173,8 @@ class _Roster:
         followers = set(after.values())
         for first in (leg for leg in self._pools[pool] if leg not in followers):
             trip = [first]
-            while (leg := after.get(trip[-1])) is not None:
+            while trip[-1] in after:
+                leg = after[trip[-1]]
                 if not self._is_legal([*trip, leg]):
                     yield trip
                     trip = []
