@@ -1,6 +1,6 @@
 """Full airline days: fleets, cancellations and seats. Prints Markdown.
 
-python benchmarks/fleets.py [central] [talks] [chicago] [seats] [offers|sealed] [DAY]...
+python benchmarks/fleets.py [central] [talks] [chicago] [seats] [offers|sealed] [free-swaps] [DAY]...
 """
 
 import json
