@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEV := --editable '.[dev]'
-BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed joining everything methods dispatching corridor workshop costs connecting real_days
+BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed secrecy joining hosting everything methods dispatching corridor workshop costs connecting
 
 # The tests start hundreds of processes. Without kept bytecode each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE

@@ -31,6 +31,7 @@ nav:
       - rolling.md
       - uncertainty.md
       - prediction.md
+      - hosting.md
       - workshop.md
       - api.md
       - sweeps.md

@@ -1,13 +1,12 @@
-"""The sealed talks: quality, time, Ray, lies, and what ATFM can infer. Prints Markdown.
+"""The sealed talks: quality, time, Ray and lies. Prints Markdown.
 
-python benchmarks/sealed.py [quality] [small] [ray] [lies] [secrets]
+python benchmarks/sealed.py [quality] [small] [ray] [lies]
 """
 
 import json
 import logging
 import sys
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
 
@@ -17,19 +16,17 @@ from measuring import SCENARIOS, require_shared, table
 import holdover
 from holdover.coordination.cluster import ray_session
 from holdover.coordination.local import LocalTransport
-from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import generate
 
 SMALL_DAYS = 40
 
 
 class Watched(LocalTransport):
-    """Notes how long each party takes over each exchange, and keeps the answers that are not masked."""
+    """Notes how long each party takes over each exchange."""
 
     def __init__(self) -> None:
         super().__init__()
         self.spells: list[list[float]] = []
-        self.heard: dict[str, list] = defaultdict(list)
 
     def exchange(self, requests, patience):
         answers, spell = {}, []
@@ -37,8 +34,6 @@ class Watched(LocalTransport):
             began = time.perf_counter()
             answers |= super().exchange({party: request}, patience)
             spell.append(time.perf_counter() - began)
-            if request.kind != "step":
-                self.heard[party].append((request, answers[party]))
         self.spells.append(spell)
         return answers
 
@@ -145,54 +140,10 @@ def lies() -> Iterator[list[str]]:
         yield [what, f"{factor:g}", paying, f"{max(gains) / honest['saving'].sum():.2%}"]
 
 
-def secrets() -> Iterator[list[str]]:
-    """A leg that wants two times is indifferent between them, so the difference in price may be that in its cost."""
-    yield ["ATFM's guess on `chicago`", "Legs whose cost per minute is within 10%"]
-    scenario, watched = holdover.load(SCENARIOS / "chicago"), Watched()
-    day = day_of(scenario)
-    model, _ = talk(scenario, watched)
-    from holdover.coordination.windows import as_arrays
-    from holdover.scenarios.plan import Moves
-
-    posted = model.negotiation.agreement.prices
-    windows, prices, legs = as_arrays(posted), np.array([each.price for each in posted]), np.arange(len(model.plan))
-
-    def toll(delays: np.ndarray) -> np.ndarray:
-        leg, window = windows.hits(day.timetable, legs, Moves.shifted(delays))
-        return np.bincount(leg, prices[window], len(legs))
-
-    true = (day.costs.at(model.plan + day.step) - day.costs.at(model.plan)) / day.step
-    guesses = {"The true median": np.full(len(legs), np.median(true))}
-    least, most = np.full(len(legs), 10**6), np.zeros(len(legs), int)
-    for party, said in watched.heard.items():
-        own = np.flatnonzero(day.timetable.operator == party.partition(":")[2])
-        for wanted in (answer for request, answer in said if request.kind == "wish"):
-            np.minimum.at(least, own[wanted.leg], wanted.delay)
-            np.maximum.at(most, own[wanted.leg], wanted.delay)
-    slope = (toll(least) - toll(most)) / np.maximum(most - least, 1)
-    guesses["From split wishes, and else the median"] = np.where(slope > 0, slope, np.median(true))
-    # A leg that waits would not pay for an earlier slot, and one that pays would not wait.
-    steps = day.step * np.arange(1, 13)
-    floor = np.max(
-        [(toll(model.plan) - toll(model.plan + by)) / by * (model.plan + by <= day.latest) for by in steps], axis=0
-    )
-    ceiling = np.min(
-        [
-            np.where((model.plan - by >= day.ready) & (gap > 0), gap, np.inf)
-            for by in steps
-            for gap in [(toll(model.plan - by) - toll(model.plan)) / by]
-        ],
-        axis=0,
-    )
-    guesses["The median, within what the slots taken allow"] = np.minimum(np.maximum(np.median(true), floor), ceiling)
-    for name, guess in guesses.items():
-        yield [name, f"{(abs(guess - true) <= 0.1 * true).sum()} of {len(legs)}"]
-
-
 def main() -> None:
     require_shared()
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (quality, small, ray, lies, secrets)}
+    parts = {part.__name__: part for part in (quality, small, ray, lies)}
     for name in sys.argv[1:] or parts:
         rows = parts[name]()
         table(next(rows), rows)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from holdover.agents.model import NegotiationModel
     from holdover.agents.strategy import Situation, Strategy
+    from holdover.api.door.hosting import host
+    from holdover.api.door.joining import file_delay, join
     from holdover.coordination.market import Market
     from holdover.coordination.mechanism import Deal, Mechanism, Proposal
     from holdover.coordination.settlement import Charge
@@ -75,6 +77,9 @@ __all__ = [
     "demo_scenario",
     "dispatch",
     "explain",
+    "file_delay",
+    "host",
+    "join",
     "load",
     "recover",
     "replay",
@@ -91,6 +96,8 @@ __all__ = [
 
 _HOMES = {
     "agents.strategy": ["Situation", "Strategy"],
+    "api.door.hosting": ["host"],
+    "api.door.joining": ["file_delay", "join"],
     "coordination.market": ["Market"],
     "coordination.mechanism": ["Deal", "Mechanism", "Proposal"],
     "coordination.settlement": ["Charge"],

@@ -13,8 +13,9 @@ import numpy as np
 from holdover.coordination import epochs as said
 from holdover.coordination.messages import Receipt, WithPlan
 from holdover.coordination.plans import as_plan
-from holdover.coordination.sealed.masks import Keys, Masks
+from holdover.coordination.sealed.masks import Circle, Keys
 from holdover.coordination.sealed.messages import Load
+from holdover.coordination.settlement import Charge
 from holdover.local_solvers.journeys import Journeys, Rebooking
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.seat_values import Valuer, Values
@@ -65,6 +66,8 @@ class Accountant:
         self._books, self.name = books, books.own.name
         self._scatter, self._count_seats = Scatter(scatter) if scatter else None, count_seats
         self.now: int | None = None
+        self.circle: Circle | None = None  # in talks from own files
+        self.bills: dict[int, list[Charge]] = {}  # its charges on connections, by the number of the bill
         self._steady = self._has_baseline = False
 
     def handle(self, request: Any) -> Any:
@@ -110,7 +113,7 @@ class Accountant:
 
     def on_survey(self, request: said.Survey) -> said.Outlook:
         day, own = self.day, self._books.legs
-        self._keys, self._is_baseline = Keys(), request.baseline
+        self._keys, self._is_baseline = Keys(self.circle), request.baseline
         self.plan = plan = self._decided(self._moved(day.status_quo, request), request.decisions)
         if not (request.decisions or request.baseline):
             if (found := completed(self._own.day, plan.take(own))) is None:
@@ -130,13 +133,13 @@ class Accountant:
 
     def on_briefing(self, request: said.Briefing) -> said.Ready:
         self._is_keyed = request.keys[request.me] == self._keys.public  # not so, if it hears this after a restart
-        shared, self._knock_on = self._keys.secrets(request.keys), request.knock_on
-        self._total_masks = Masks.around(shared, request.me, 1, np.uint64)
+        self._knock_on = request.knock_on
+        if self._is_keyed:
+            self._keys.meet(request.keys, request.me, request.parties)
+            self._total_masks = self._keys.masks("", np.uint64, 1)
+            self._masks = self._keys.masks("", np.uint32, 0 if request.free is None else len(request.free))
         if request.free is not None:
-            self._masks, self._free = (
-                Masks.around(shared, request.me, len(request.free), np.uint32),
-                request.free.astype(np.float64),
-            )
+            self._free = request.free.astype(np.float64)
             self._borne = self._trips.bearers(self.plan, self._breaks) == self.name
             self._rebooking = Rebooking.of(self._trips, self.plan, self._breaks.take(self._borne), self._free)
         return said.Ready(round=request.round)
@@ -144,8 +147,9 @@ class Accountant:
     def on_seat_prices(self, request: said.SeatPrices) -> Load | Receipt:
         self._prices = request.prices.astype(np.float64)
         self._wanted = self._rebooking.wanted(self._prices, request.smoothing)
-        load = Load(round=request.round, load=self._masks.hide(self._wanted))
-        return load if self._is_keyed else Receipt(round=request.round)
+        if not self._is_keyed:
+            return Receipt(round=request.round)
+        return Load(round=request.round, load=self._masks.hide(self._wanted))
 
     def on_seat_offer(self, request: said.SeatOffer) -> said.SeatsTaken:
         room = request.room.astype(np.float64)
@@ -180,9 +184,9 @@ class Accountant:
         self._baseline, self.baseline = self.cost, self.plan
 
     @property
-    def harm(self) -> float:
-        """How much more the baseline costs it than the status quo, as it can once others have gone alone."""
-        return max(self._baseline - self._status_quo, 0)
+    def saved_alone(self) -> float:
+        """What the baseline saves it on the status quo. That can be below zero, once others have gone alone too."""
+        return self._status_quo - self._baseline
 
     def on_appraise(self, request: said.Appraise) -> said.Appraisal | Receipt:
         return self.appraisal(request, self.appraise())
@@ -191,7 +195,7 @@ class Accountant:
         """Returns the reply that tells this saving."""
         if not self._is_keyed:
             return Receipt(round=request.round)
-        totals = self._total_masks.hide(np.array([saving]))
+        totals = self._total_masks.hide(np.array([0 if request.again else saving]))
         return said.Appraisal(round=request.round, saving=None if request.sealed else saving, totals=totals)
 
     @property

@@ -108,7 +108,7 @@ class OperatorAgent(PartyAgent):
 
     def on_last_word(self, request: epochs.LastWord) -> epochs.Assent:
         saving = self.accountant.saving  # by which it decides, while a shortfall is claimed by what it has stated
-        net = self._stated + request.amount - request.both * self.accountant.harm
+        net = self._stated + request.amount + request.both * min(self.accountant.saved_alone, 0)
         loses = net < -CENT
         return epochs.Assent(
             round=request.round,
@@ -116,6 +116,10 @@ class OperatorAgent(PartyAgent):
             loses=loses,
             shortfall=CENT - net if loses and request.covering else 0,
         )
+
+    def on_approve(self, request: epochs.Approve) -> epochs.Assent:
+        """It has given its last word on this deal already. A person at its side may still refuse."""
+        return epochs.Assent(round=request.round, accepts=True)
 
     def _report(self, truth: OperatorSlice) -> None:
         """Works from now on with the costs that its strategy reports in place of these."""

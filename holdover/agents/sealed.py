@@ -3,17 +3,20 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from holdover.agents.operator import OperatorAgent
-from holdover.coordination.messages import Proposal, Receipt
+from holdover.coordination.messages import Message, Proposal, Receipt
 from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.parts import Move
 from holdover.coordination.sealed import messages as said
-from holdover.coordination.sealed.masks import Keys, Masks
+from holdover.coordination.sealed.board import link_charges
+from holdover.coordination.sealed.masks import Keys, Words
+from holdover.coordination.sealed.row_prices import PrivateRows
 from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.builder import with_constants
 from holdover.local_solvers.first_order import Block, Relaxer
@@ -32,6 +35,7 @@ from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.units import counted_in, in_unit, log_costs
 
 _STEPS, _WEIGHT = 60, 2_800.0  # of PDHG in one exchange, and the size of its duals in the round's unit of money
+_FADING = 0.8  # of the noise, in slots, that it adds to its load in each exchange after a party has left
 _NEAR = 3  # steps by which a best reply moves a leg at most. The prices have looked further
 _SURE = 0.03  # a column that is fixed this near to its value leaves the relaxation as it was
 _LEGS_A_RISK = 300  # an operator settles one unsure leg in a step, and one more for each so many that it has
@@ -42,12 +46,14 @@ class SealedOperator:
 
     def __init__(self, agent: OperatorAgent) -> None:
         self._agent = agent
+        self._agenda: said.Agenda | None = None
+        self._private: PrivateRows | None = None
 
     def handle(self, request: Any) -> Any:
         return getattr(self, f"on_{request.kind}")(request)
 
     def on_invitation(self, request: said.Invitation) -> said.Entry:
-        self._stakes, self._keys = _stakes_of(self._agent.data), Keys()
+        self._stakes, self._keys = _stakes_of(self._agent.data), Keys(self._agent.accountant.circle)
         links = [
             said.Link(feeder=one, onward=other, slack=slack, payer=self._agent.data.name)
             for one, other, slack in sorted(self._stakes)
@@ -59,31 +65,58 @@ class SealedOperator:
     def on_gauge(self, request: said.Gauge) -> said.Size:
         logs, size = log_costs(self._agent.data.day), np.zeros(said.TOTALS)
         size[:2] = said.LOG_SCALE * logs.sum(), len(logs)
-        self._total_masks = Masks.around(self._keys.secrets(request.keys), request.me, said.TOTALS, np.uint64)
-        return said.Size(round=request.round, totals=self._total_masks.hide(size))
+        self._keys.meet(request.keys, request.me, request.parties)
+        return said.Size(round=request.round, totals=self._keys.masks("gauge ", np.uint64, said.TOTALS).hide(size))
 
     def on_agenda(self, request: said.Agenda) -> said.Load:
+        self._keys.meet(request.keys, request.me, request.parties)
         self._set_up(request, request.unit)
-        self._spans, self._weight = np.sqrt(self._block.reach), _WEIGHT
-        return said.Load(round=request.round, load=self._masks.hide(self._spans))
+        self._masks, partners = self._keys.masks("", np.uint32, request.size), request.letter_parties
+        self._private = PrivateRows(request, self._keys.masks_between("letters ", np.uint32, partners, partners))
+        # With the same answers as before somebody left, the difference of two totals would be the leaver's load.
+        is_rerun = bool(self._agenda and self._agenda.round == request.round)
+        is_rerun &= bool(self._agenda and set(self._agenda.parties) - set(request.parties))
+        self._agenda, self._blur = request, 1.0 * is_rerun
+        self._noise = np.random.default_rng([*sha256(self._own.program.cost.tobytes()).digest(), len(request.parties)])
+        self._spans = np.sqrt(self._block.reach)
+        return self._with_letters(request, self._spans)
 
     def on_step(self, request: said.Step) -> said.Load:
+        assert self._private
+        (private := self._private).read(request.letters, request.adapts)
         if request.lean:
             self._block.lean(request.lean)
-        charges = np.maximum(request.charges, 1e-3) / np.maximum(self._spans, 1e-3)
-        load = self._block.iterate(request.prices.astype(np.float64), charges, self._weight, _STEPS)
-        return said.Load(round=request.round, load=self._masks.hide(load + self._base))
+        charges = np.r_[request.charges, private.steps * private.reach].clip(1e-3) / np.maximum(self._spans, 1e-3)
+        load = self._block.iterate(np.r_[request.prices, private.posted], charges, _WEIGHT, _STEPS) + self._base
+        if self._blur:
+            self._blur *= _FADING
+            load[: len(request.prices)] += self._blur * self._noise.standard_normal(len(request.prices))
+        return self._with_letters(request, load)
+
+    def _with_letters(self, request: Message, load: Floats) -> said.Load:
+        assert self._private
+        letters = self._private.letters(load[len(self._own.shared.windows) :])
+        return said.Load(round=request.round, load=np.concatenate([self._hidden(load), letters]))
+
+    def _hidden(self, load: Floats) -> Words:
+        """Returns its masked load on the rows that ATFM prices."""
+        if not (self._private and self._agenda):
+            return self._masks.hide(load)
+        windows = np.zeros(self._agenda.size)
+        windows[self._agenda.positions] = load[: len(self._agenda.positions)]
+        return self._masks.hide(windows)
 
     def on_layout(self, request: said.Layout) -> said.Load:
-        self._total_masks = Masks.around(self._keys.secrets(request.keys), request.me, said.TOTALS, np.uint64)
+        self._keys.meet(request.keys, request.me)
         self._set_up(request, None)
+        self._masks, self._private = self._keys.masks_between("", np.uint32, request.before, request.after), None
         return said.Load(round=request.round, load=self._masks.hide(self._block.reach))
 
     def _set_up(self, request: said.Rows, unit: float | None) -> None:
+        self._total_masks = self._keys.masks("", np.uint64, said.TOTALS)
         self._has_last_word, self._unit = unit is not None, unit or 1.0
         self._day = in_unit(self._agent.data.day, self._unit)
-        day, parts, secrets = self._day, request.links, self._keys.secrets(request.keys)
-        self._masks = Masks(secrets, request.me, request.before, request.after, np.uint32)
+        day, parts = self._day, request.links
         self._links = parts
         pays, none = np.array([link.payer == self._agent.data.name for link in parts], bool), ints([0] * len(parts))
         ends = (ints(day.timetable.index.get(getattr(link, end), -1) for link in parts) for end in ("feeder", "onward"))
@@ -108,13 +141,19 @@ class SealedOperator:
         load = self._block.step(request.prices, request.weight, request.since)
         return said.Load(round=request.round, load=self._masks.hide(load + self._base))
 
+    def on_look(self, request: said.Look) -> said.Totals:
+        """The parties of a connection each add an equal part of what ATFM adds for a window."""
+        assert self._private
+        (rows := self._private).read(request.letters, adapts=True)
+        self._settled, part = rows.prices, rows.prices / rows.parties
+        more = float(part @ rows.limits), float(part @ rows.excess.clip(0))
+        return self._totals(request, np.r_[request.prices, rows.prices], *more)
+
     def on_tally(self, request: said.Tally) -> said.Totals:
-        block, own, prices, start = (
-            self._block,
-            self._own,
-            request.prices.astype(np.float64),
-            self._start,
-        )
+        return self._totals(request, request.prices.astype(np.float64), 0, 0)
+
+    def _totals(self, request: said.Tally | said.Look, prices: Floats, worth: float, excess: float) -> said.Totals:
+        block, own, start = self._block, self._own, self._start
         most, (values, own_prices) = start - block.least(prices) - float(prices @ own.base), block.movement()
         if request.proving and not own.is_exact:
             loose = PricedProgram(self._day, own.shared, relaxed=True)
@@ -123,13 +162,13 @@ class SealedOperator:
             most = self._start - relaxer.bound - float(prices @ loose.base)
         figures = [
             start - block.cost,
-            most,
-            block.owed,
+            most + worth,
+            block.owed + excess,
             values,
             own_prices / request.weight**2,
             not (own.is_exact or request.proving),
         ]
-        load = self._masks.hide(own.load @ block.values + own.base)
+        load = self._hidden(own.load @ block.values + own.base)
         return said.Totals(round=request.round, load=load, totals=self._total_masks.hide(np.array(figures, float)))
 
     def on_wish(self, request: said.Wish) -> said.Wanted:
@@ -150,7 +189,10 @@ class SealedOperator:
             return self._claim_all(request)
         if self._dive is None:
             self._dive = Dive(own.model, Problem(replace(own.day, windows=windows)), self._day.status_quo)
-            self._room, block.dearest = windows.limit, DEAREST * float(np.r_[block.own_prices, request.prices, 1].max())
+            self._room, block.dearest = (
+                windows.limit,
+                DEAREST * float(np.r_[block.own_prices, self._all(request), 1].max()),
+            )
         self._dive.slots.widen(request.room - self._room)
         self._room, risks = request.room, 1 + len(self._day.timetable) // (_LEGS_A_RISK * (1 + request.care))
         columns, values = self._dive.step(block.values[: own.width], len(self._day.timetable), risks, request.until)
@@ -159,13 +201,17 @@ class SealedOperator:
         next = self._dive.next if self._dive.open.any() else None
         return said.Claimed(round=request.round, taken=self._room - self._dive.slots.left, next=next, unsure=unsure)
 
+    def _all(self, request: said.Claim) -> Floats:
+        """Returns the latest prices of all its rows."""
+        return np.r_[request.prices, self._private.prices if self._private else []]
+
     def _claim_all(self, request: said.Claim) -> said.Claimed:
         """With more than slots and aircraft to heed, it settles all at once, and leaves others what they want."""
         own, block, day, count = self._own, self._block, self._day, len(request.room)
         self._claimed: Plan = day.status_quo
         if request.until > DAWN:
             others = (request.wanted - (own.load @ block.values + own.base)[:count]).round().clip(0)
-            priced = replace(block.program, cost=block.program.cost + own.load.T @ request.prices)
+            priced = replace(block.program, cost=block.program.cost + own.load.T @ self._all(request))
             rows = sparse.vstack([priced.rows, own.load[:count]], format="csr")
             for room in (np.minimum(request.room, own.shared.windows.limit - others), request.room):
                 if found := best_values(
@@ -179,7 +225,8 @@ class SealedOperator:
 
     def on_revise(self, request: said.Revise) -> said.Revised:
         own, links, start = self._own, self._own.shared.links, self._day.status_quo
-        stakes = np.where(own.shared.pays, links.stake, request.prices)
+        found = np.bincount(own.shared.link, self._settled, len(links)) if self._private else 0
+        stakes = np.where(own.shared.pays, links.stake, np.where(request.prices < 0, found, request.prices))
         bets = InterlineStakes.on(
             links.feeder, links.onward, request.onwards + links.slack, request.feeders - links.slack, stakes
         )
@@ -201,6 +248,19 @@ class SealedOperator:
             culprits = (self._dive and self._dive.forced) or [each.leg for each in Problem(day).broken(claimed)]
             plan = mended(Problem(day), self._budget, claimed, culprits)
         return said.Revised(round=request.round, moves=None if plan is None else self._moves(plan))
+
+    def on_bill(self, request: said.Bill) -> said.Billed:
+        assert self._private
+        amounts, partners = -self._settled * self._unit * request.change, self._private.parties - 1
+        items = link_charges(self._agent.data.name, self._links, self._own.shared.link, amounts)
+        self._agent.accountant.bills[request.number] = items
+        theirs = -self._settled @ np.where(partners, request.others / np.maximum(partners, 1), request.change)
+        return said.Billed(
+            round=request.round,
+            amount=sum(each.amount for each in items),
+            items=items * request.itemised,
+            totals=self._total_masks.hide(np.r_[theirs, np.zeros(said.TOTALS - 1)]),
+        )
 
     def on_terms(self, request: said.Terms) -> said.Consent:
         verdict = self._agent.on_proposal(Proposal(round=request.round, awards=[request.moves]))

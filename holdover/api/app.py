@@ -2,18 +2,15 @@
 
 from typing import Any, get_args
 
-from fastapi import APIRouter, FastAPI, Request, Response, Security
-from fastapi.exceptions import RequestValidationError
+from fastapi import APIRouter, FastAPI, Security
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
-from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
 
 from holdover.api.bodies import Event, Health
 from holdover.api.gate import DOCS, Gate
-from holdover.api.limits import Limits, RefusalError
-from holdover.api.problems import in_words, problem
+from holdover.api.limits import Limits
+from holdover.api.refusals import answer_refusals
 from holdover.api.routes import negotiations, runs, scenarios, seat, workshop
 from holdover.api.routes.common import Serving, refusals
 from holdover.api.service import Service
@@ -59,22 +56,10 @@ def create_app(service: Service, host_hash: str) -> FastAPI:
     bearer = Security(HTTPBearer(auto_error=False))  # for the schema: the gate does the checking
     for router in (_limits, scenarios.router, runs.router, negotiations.router, seat.router, workshop.router):
         app.include_router(router, dependencies=[bearer], responses=refusals(401, 403, 404, 413, 422, 429))
-    for kind in (RefusalError, RequestValidationError, HTTPException, ClientDisconnect):
-        app.add_exception_handler(kind, _refuse)
+    answer_refusals(app)
     schema = _with_unparsed_bodies(app.openapi())
     app.openapi = lambda: schema  # type: ignore[method-assign]
     return app
-
-
-async def _refuse(_: Request, error: Exception) -> Response:
-    if isinstance(error, RefusalError):
-        return problem(error.status, error.reason)
-    if isinstance(error, RequestValidationError):
-        hint = ". Send JSON, with `Content-Type: application/json`" * isinstance(error.body, bytes)
-        return problem(422, in_words(error.errors()) + hint)
-    if isinstance(error, HTTPException):
-        return problem(error.status_code, error.detail, error.headers)
-    return problem(400, "the body broke off")
 
 
 def _with_unparsed_bodies(schema: dict[str, Any]) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from holdover.api.tokens import is_token
 from holdover.coordination.epochs import RESPONSE_TO, Ready
 from holdover.coordination.messages import Reply
 from holdover.coordination.parties import Participant, answer_of
+from holdover.coordination.sealed.messages import IteratingRequest
 from holdover.scenarios.folder import SETTINGS, save
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.slice_folder import MANIFEST, slice_files
@@ -32,7 +33,7 @@ BodyT = TypeVar("BodyT", bound=BaseModel)
 JobT = TypeVar("JobT", Run, Negotiation)
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _POLL_SECONDS = 20
-_REPEATED = ("tick", "step", "tally", "claim", "seat_prices")  # too many to tell of each
+_REPEATED = ("tick", "step", "tally", "look", "claim", "seat_prices")  # too many to tell of each
 _PASSING = (None, 429, 502, 503, 504)
 
 
@@ -318,7 +319,7 @@ class _Helped:
         self._participant, self._built_in, self._for_newer = participant, built_in, None
 
     def handle(self, request: Any) -> Any:
-        if type(request) not in RESPONSE_TO and request.kind not in ("gauge", "agenda", "step"):
+        if type(request) not in RESPONSE_TO and not isinstance(request, IteratingRequest):
             return self._participant.handle(request)
         if self._for_newer is None and request.kind == "epoch":
             answer = answer_of(self._participant, request)

@@ -42,7 +42,7 @@ class Gate:
             return
         self._open[caller] += 1
         try:
-            await self._app(scope, _capped(receive, room), send)
+            await self._app(scope, capped(receive, room), send)
         finally:
             self._open[caller] -= 1
 
@@ -82,11 +82,11 @@ def _too_large(room: int) -> str:
     return f"the body is larger than the limit of {room // MIB:,} MiB"
 
 
-def _capped(receive: Receive, room: int) -> Receive:
+def capped(receive: Receive, room: int) -> Receive:
     """For a body that comes in chunks, with no stated length."""
     size = 0
 
-    async def capped() -> Message:
+    async def counted() -> Message:
         nonlocal size
         message = await receive()
         size += len(message.get("body", b""))
@@ -94,4 +94,4 @@ def _capped(receive: Receive, room: int) -> Receive:
             raise HTTPException(413, _too_large(room))
         return message
 
-    return capped
+    return counted

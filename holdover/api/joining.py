@@ -17,11 +17,9 @@ from holdover.coordination.epochs import Epoch
 from holdover.coordination.messages import Declare
 from holdover.coordination.parties import Participant
 from holdover.coordination.plans import as_plan
-from holdover.coordination.windows import as_arrays
 from holdover.io.errors import Fault, InputError
 from holdover.planning.live_day import LiveDay
-from holdover.results.changes import UNEXPLAINED, Changes
-from holdover.scenarios.arrays import ints
+from holdover.results.own_account import own_changes
 from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, seats_of, unknown_seat
@@ -54,13 +52,11 @@ def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
     day, atlas = part.day, Atlas.of(part.scenario)
     timetable, start = day.timetable, day.status_quo
     delays = dict(zip(timetable.names, start.delay.tolist(), strict=True)) | seat.plan
-    plan, windows = start.timed(as_plan(timetable.names, delays, seat.altered)), as_arrays(seat.prices)
-    windows = replace(windows, limit=windows.load(timetable, plan) + ints(each.free for each in seat.prices))
-    for change in Changes(replace(day, windows=windows), plan).rows(name) if role == "operator" else ():
+    plan = start.timed(as_plan(timetable.names, delays, seat.altered))
+    for change in own_changes(day, plan, seat.prices, name) if role == "operator" else ():
         leg, origin = change.leg, timetable.origin[change.leg]
         old, new = (atlas.clock(origin, timetable.departure[leg] + each.delay[leg]) for each in (start, plan))
-        why = "Agreed for another operator's passengers or slot" if change.reason == UNEXPLAINED else change.reason
-        yield f"{timetable.names[leg]} {origin} to {timetable.destination[leg]}, {old} -> {new}: {why}"
+        yield f"{timetable.names[leg]} {origin} to {timetable.destination[leg]}, {old} -> {new}: {change.reason}"
 
 
 class _RollingAgent:

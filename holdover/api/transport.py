@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError, WithJsonSchema
@@ -113,10 +113,15 @@ def _read(request: Message, text: bytes | str) -> Message | Failure:
     expected = reply_to(request)
     if type(request) in REPLY_TO:
         return expected.model_validate_json(text)
+    return parsed(expected, text, ("restarted", *["receipt"] * needs_epoch(request)))
+
+
+def parsed(expected: type[Message], text: bytes | str, restarts: Sequence[str] = ()) -> Message | Failure:
+    """Returns the reply in the text, or why it is none. One of the kinds in `restarts` says that the seat is new."""
     try:
         given: Any = from_json(text)
         if isinstance(given, dict):
-            if given.get("kind") == "restarted" or (given.get("kind") == "receipt" and needs_epoch(request)):
+            if given.get("kind") in restarts:
                 return _RESTARTED
             for name, field in expected.model_fields.items():
                 is_array = any(isinstance(each, WithJsonSchema) for each in field.metadata)

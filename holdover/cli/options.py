@@ -21,7 +21,7 @@ def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], but: Coll
         )
         how: dict[str, Any] = {"metavar": use.metavar, "choices": get_args(literal) or None}
         if kind in (tuple, dict):
-            how |= {"action": "append", "type": _pair if kind is dict else str}
+            how |= {"action": "append", "type": pair if kind is dict else str}
         default = ", ".join(info.default) if kind is tuple else info.default
         notes = ["repeat for several"] * (kind in (tuple, dict)) + [f"default: {default}"] * (
             kind is int or bool(default)
@@ -40,7 +40,7 @@ def flagged(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, 
     return {n: dict(v) if get_origin(model.model_fields[n].annotation) is dict else v for n, v in given.items()}
 
 
-def _pair(text: str) -> tuple[str, str]:
+def pair(text: str) -> tuple[str, str]:
     name, _, value = text.rpartition("=")
     if not name:
         raise argparse.ArgumentTypeError(f"{text!r} is not a name and a value, such as AA=-0.2")

@@ -8,7 +8,7 @@ from typing import Literal
 
 from holdover.coordination.messages import REPLY_TO, Message, Offers, Receipt, WithPlan
 from holdover.coordination.parts import Amount, Count, Money, Part, Window
-from holdover.coordination.sealed.messages import ANSWER_TO, Gauge, Load
+from holdover.coordination.sealed.messages import ANSWER_TO, Agenda, Gauge, Load
 from holdover.coordination.wire import Integers, MaskedTotals, Numbers
 from holdover.scenarios.uncertainty import BlockError
 
@@ -87,9 +87,10 @@ class Outlook(Message):
 
 
 class Briefing(Message):
-    """To an operator: all operators' `keys`, of which its own is number `me`, and what it needs of their outlooks."""
+    """To an operator: the `keys` of all `parties`, of whom it is number `me`, and what it needs of their outlooks."""
 
     kind: Literal["briefing"] = "briefing"
+    parties: list[str]
     keys: list[str]
     me: Count
     free: Numbers | None = None
@@ -120,10 +121,14 @@ class SeatsTaken(Message):
 
 
 class Appraise(Message):
-    """To an operator: what does the plan save it? In `sealed` talks it tells that only masked."""
+    """To an operator: what does the plan save it? In `sealed` talks it tells that only masked.
+
+    If the plan is reviewed `again`, it masks a zero: two totals for one plan would expose a party that has left since.
+    """
 
     kind: Literal["appraise"] = "appraise"
     sealed: bool
+    again: bool = False
 
 
 class Appraisal(Message):
@@ -173,6 +178,13 @@ class LastWord(Message):
     both: bool = False
 
 
+class Approve(Message):
+    """To an operator in talks from own files: the plan last reviewed, with this `amount`, binds if all accept it."""
+
+    kind: Literal["approve"] = "approve"
+    amount: Money
+
+
 class Assent(Message):
     """Whether the operator accepts, whether it would end below the baseline, and if asked by how much."""
 
@@ -182,7 +194,7 @@ class Assent(Message):
     shortfall: Amount = 0
 
 
-EpochRequest = Epoch | Survey | Briefing | SeatPrices | SeatOffer | Appraise | Pass | GoAlone | LastWord
+EpochRequest = Epoch | Survey | Briefing | SeatPrices | SeatOffer | Appraise | Pass | GoAlone | LastWord | Approve
 EpochReply = Offers | Ready | Outlook | Load | SeatsTaken | Appraisal | Assent | Receipt
 RESPONSE_TO: dict[type[Message], type[Message]] = {
     Epoch: Ready,
@@ -194,6 +206,7 @@ RESPONSE_TO: dict[type[Message], type[Message]] = {
     Pass: Ready,
     GoAlone: Offers,
     LastWord: Assent,
+    Approve: Assent,
 }
 MASKED_KINDS = ("briefing", "seat_prices", "seat_offer", "appraise")  # which rest on the key of a survey
 LASTING_KINDS = ("epoch", "survey", *MASKED_KINDS, "pass")  # which a restarted party must hear again
@@ -206,4 +219,4 @@ def reply_to(request: Message) -> type[Message]:
 
 def needs_epoch(request: Message) -> bool:
     """Returns whether only a party that has heard the epoch can answer. One that has not replies with a receipt."""
-    return isinstance(request, Gauge) or (type(request) in RESPONSE_TO and not isinstance(request, Epoch))
+    return isinstance(request, Gauge | Agenda) or (type(request) in RESPONSE_TO and not isinstance(request, Epoch))

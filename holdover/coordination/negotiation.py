@@ -7,7 +7,7 @@ status quo. On a plain day they then have no review, since the mechanism's own c
 """
 
 import logging
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,6 +55,7 @@ class Negotiation:
         self._seat_keepers, self._audit = seat_keepers, audit
         self.sit: Callable[[Market, int], Rounds] = self.rounds_of  # a host puts its checkpoints around this
         self.trades, self.has_strategies = True, False  # without trading, the operators only go alone
+        self.needs_approval = False  # of each operator, before the deal of an epoch binds
         self.booked = Deal()  # the ledger: what the epochs that are over have agreed
         self.saved_alone = Deal()  # what going alone had saved in them before the talks
         self._covered: Sequence[Charge] = ()  # and what was paid in them to make losses good
@@ -155,7 +156,9 @@ class Negotiation:
         review.of(moves_in(baseline), True, lambda name: decisions(name, True))
         found = review.of(moves_in(flown), False, lambda name: decisions(name, False))
         self._flown, self._cover = self._valued(self.saved_alone + self.booked, found.saving, found.savings), []
-        if not self.saved_alone.saving and not self._from_alone:  # the whole saving is then the mechanism's to share
+        if self._from_alone:  # each step has made its own losses good. More would put the payers below going alone
+            return
+        if not self.saved_alone.saving:  # the whole saving is then the mechanism's to share
             self.booked = replace(self._flown, charges=self.booked.charges)
         self._cover = self._last_consent(self.charges, self._flown.saving, self._filing.timetable.operators)[0]
 
@@ -205,7 +208,7 @@ class Negotiation:
         plan, best, is_first = self._plan, Deal(-np.inf), not self.rounds
         for terms in self._passes if is_first else self._passes[:1]:
             if terms.reach and plan is not self._plan:
-                review.of(plan := self._plan)
+                review.of(plan := self._plan, again=True)
             self.market = market = self._begin_pass(terms, plan, Deal(), ())
             market.collect_declarations(with_stakes=False)
             self._start_clock()
@@ -220,19 +223,19 @@ class Negotiation:
             if self.out_of_time:
                 break
         if plan is not self._plan:
-            review.of(self._plan, baseline=self._plan is self._filing.status_quo)
+            review.of(self._plan, baseline=self._plan is self._filing.status_quo, again=True)
         self.alone, self._head_start = self._plan, best.saving if np.isfinite(best.saving) else 0
         self.saved_alone += replace(best, saving=self._head_start)
         self.messenger.forget(market.declared.stakes_at)
 
-    def _reviewed(self, review: Review, plan: Moves, baseline: bool = False) -> Reviewed:
+    def _reviewed(self, review: Review, plan: Moves, baseline: bool = False, needing: Collection[str] = ()) -> Reviewed:
         """Reviews a plan with all operators. One that was late or wrong is asked once more, and then stays out."""
         parties = set(map(operator_party, review.told))
         self.messenger.forget(parties)
-        found = review.of(plan, baseline)
+        found = review.of(plan, baseline, needing=review.told)
         if failed := parties & self.messenger.absent(0):
             self.messenger.forget(failed)
-            found = review.of(plan, baseline)
+            found = review.of(plan, baseline, needing=needing)
         return found
 
     def _begin_pass(
@@ -246,9 +249,9 @@ class Negotiation:
         return market
 
     def _reviewed_passes(self, review: Review) -> Rounds:
-        """Plays the passes. The best plan to which all consent stands, and a pass of small moves starts from that."""
-        waiting, refusing = list(self._passes), set[str]()
-        most = min(self._options.rounds, _ROUNDS) if len(waiting) > 1 else self._options.rounds
+        """Has the operators go alone and then bargain. If one does not approve the deal, the others try again."""
+        refusing = set[str]()
+        most = min(self._options.rounds, _ROUNDS) if len(self._passes) > 1 else self._options.rounds
         if not most:
             return (yield from self.sit(self.market, most))
         yield
@@ -256,23 +259,42 @@ class Negotiation:
         self._reviewed(review, self._plan, baseline=True)
         if self._from_alone:
             self._go_alone(review)
-        plan, deal, is_refused = self._plan, Deal(), False
+        start = plan = self._plan
+        while True:
+            plan = yield from self._best_of_passes(review, plan, most, refusing)
+            if not self.needs_approval or refusing.issuperset(objecting := self._approvals(review, plan)):
+                return
+            refusing.update(objecting)
+            plan, self._plan, self._deal, self._cover = self._plan, start, Deal(), []
+
+    def _best_of_passes(
+        self, review: Review, plan: Moves, most: int, refusing: set[str]
+    ) -> Generator[None, None, Moves]:
+        """Plays the passes, of which `plan` was the last reviewed, and returns the one that is then the last reviewed.
+
+        The best plan to which all consent stands, and a pass of small moves starts from that.
+        """
+        waiting, deal, is_refused = list(self._passes), Deal(), bool(refusing)
         while waiting and self.trades and not (self.out_of_time and self._pass):
             terms = waiting.pop(0)
             if plan is not self._plan and (terms.reach or is_refused):
                 plan, deal = self._plan, self._deal
-                review.of(plan, baseline=plan is self._filing.status_quo)
+                review.of(plan, baseline=plan is self._filing.status_quo, again=True)
             self.market = market = self._begin_pass(terms, plan, deal, refusing, self._from_alone and not self._pass)
             self._is_provisional = len(self._passes) == 1 and not (
                 self.mechanism.needs_last_consent or self.mechanism.sealed or self.has_strategies
             )
             yield from self.sit(market, most)
+            # A sealed round has opened this plan's total. A second one without a leaver would expose its saving.
+            away = self.messenger.absent(0) | self.messenger.absent(market.round)
+            dealing = [name for name in review.told if name not in refusing and operator_party(name) not in away]
             self.messenger.begin_again(market.round + 1)
             self._pass, self._is_provisional = self._pass + 1, False
             # Even with no move, operators can do better than the status quo with their own crews and stands.
             if plan is not self._filing.status_quo and not market.moves.differs(plan).any():
                 continue
-            found, objecting = self._reviewed(review, market.moves), list[str]()
+            found = self._reviewed(review, market.moves, needing=dealing * self.mechanism.sealed)
+            objecting = list[str]()
             plan, deal = market.moves, self._valued(deal + market.deal, found.saving, found.savings)
             if not found.unable and deal.saving > self._deal.saving + 1e-6:
                 cover, objecting = self._last_consent(self.mechanism.charges(market, deal), deal.saving, refusing)
@@ -281,6 +303,15 @@ class Negotiation:
             if is_refused := bool(found.unable) or not refusing.issuperset(objecting):  # the others try again
                 waiting[:0] = [terms] * (not refusing.issuperset([*found.unable, *objecting]))
                 refusing.update(found.unable, objecting)
+        return plan
+
+    def _approvals(self, review: Review, reviewed: Moves) -> list[str]:
+        """Puts the epoch's deal to the operators, and returns those that do not approve it."""
+        if reviewed is not self._plan:
+            review.of(self._plan, baseline=self._plan is self._filing.status_quo, again=True)
+        amounts = added_up([*self.mechanism.charges(self.market, self._deal), *self._cover], self.market.operators)
+        replies = self.ask({name: said.Approve(round=0, amount=amounts[name]) for name in review.told})
+        return [name for name in review.told if self._deal.saving and not (name in replies and replies[name].accepts)]
 
     def _valued(self, deal: Deal, saving: float, savings: Mapping[str, float]) -> Deal:
         """Returns the deal with the reviewed savings. One who told none counts with what it confirmed in the rounds."""

@@ -5,7 +5,7 @@ knock-on of the legs that others connect with. The free seats are then shared ro
 demand, which is all that the masks let it see, and each operator rebooks its own passengers within its share.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,17 +76,32 @@ class Review:
             self.told = dict.fromkeys(follows, np.arange(len(timetable)))
 
     def of(
-        self, plan: Moves, baseline: bool = False, decisions: Callable[[str], said.Decisions] | None = None
+        self,
+        plan: Moves,
+        baseline: bool = False,
+        decisions: Callable[[str], said.Decisions] | None = None,
+        needing: Collection[str] = (),
+        again: bool = False,
     ) -> Reviewed:
-        """Reviews a plan. Only a simulator, which knows what was flown, can give each operator's `decisions`."""
+        """Reviews a plan. Only a simulator, which knows what was flown, can give each operator's `decisions`.
+
+        No total is opened if one of those that it is `needing` does not answer, or if the plan is reviewed `again`.
+        """
         for _ in range(2 * len(self.told)):
             try:
-                return self._review(plan, baseline, decisions)
+                return self._review(plan, baseline, decisions, needing, again)
             except _DropOutError:
                 continue
         return Reviewed(0, {}, list(self.told))
 
-    def _review(self, plan: Moves, baseline: bool, decisions: Callable[[str], said.Decisions] | None) -> Reviewed:
+    def _review(
+        self,
+        plan: Moves,
+        baseline: bool,
+        decisions: Callable[[str], said.Decisions] | None,
+        needing: Collection[str],
+        again: bool,
+    ) -> Reviewed:
         outlooks = self._ask(
             {
                 name: said.Survey(
@@ -98,7 +113,8 @@ class Review:
                 for name, legs in self.told.items()
             }
         )
-        if (unable := [name for name, each in outlooks.items() if not each.can_run]) or not outlooks:
+        unable = [name for name, each in outlooks.items() if not each.can_run]
+        if (unable := unable + [name for name in needing if name not in outlooks]) or not outlooks:
             return Reviewed(0, {}, unable)
         self._present, keys = list(outlooks), [each.key for each in outlooks.values()]
         free = np.zeros(len(plan))
@@ -115,6 +131,7 @@ class Review:
         self._ask_all(
             lambda name: said.Briefing(
                 round=0,
+                parties=self._present,
                 keys=keys,
                 me=self._present.index(name),
                 free=free if self._count_seats else None,
@@ -123,7 +140,7 @@ class Review:
         )
         if self._count_seats:
             self._share_seats(free)
-        replies = self._ask_all(lambda _: said.Appraise(round=0, sealed=self._sealed))
+        replies = self._ask_all(lambda _: said.Appraise(round=0, sealed=self._sealed, again=again))
         total = opened(np.sum([each.totals for each in replies.values()], axis=0, dtype=np.uint64))
         savings = {name: each.saving for name, each in replies.items() if not self._sealed}
         return Reviewed(float(total[0]), savings, [])

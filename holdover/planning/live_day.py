@@ -22,7 +22,7 @@ from holdover.scenarios.recovery.compiler import as_scheduled
 from holdover.scenarios.recovery.operations import Operations
 from holdover.scenarios.recovery.parking import StuckError
 from holdover.scenarios.restrictions import Restrictions
-from holdover.scenarios.status_quo import served
+from holdover.scenarios.status_quo import Serve, served
 from holdover.scenarios.timetable import clock
 
 _APPROACH = 30  # minutes before it could land from which a flight's arrival is settled
@@ -35,11 +35,11 @@ class LiveDay:
     With `afresh` the plan binds nobody, and news has the status quo worked out anew.
     """
 
-    def __init__(self, scenario: Scenario, now: int, *, afresh: bool = False) -> None:
-        self._scenario, self._truth, self._afresh = scenario, day_of(scenario), afresh
-        self._news = news_times(scenario)
+    def __init__(self, scenario: Scenario, now: int, *, afresh: bool = False, serve: Serve = served) -> None:
+        self._truth, self._afresh = day_of(scenario), afresh
+        self._serve = serve
+        self.hear(scenario)
         self._restrictions = Restrictions(scenario, self._truth.timetable, self._truth.turns)
-        self._true_delays = delays_known(scenario.delays, self._truth.timetable)
         self._found_out: set[str] = set()
         self.now, self.revisions = now, 0
         self.changes = np.zeros(len(self._truth.timetable), np.int64)  # how often each leg's planned time has changed
@@ -57,6 +57,11 @@ class LiveDay:
         live.now, live.plan = now, plan
         live._learn()
         return live
+
+    def hear(self, scenario: Scenario) -> None:
+        """Takes its news from this scenario from now on. Rows that it adds must be known only later than now."""
+        self._scenario, self._news = scenario, news_times(scenario)
+        self._true_delays = delays_known(scenario.delays, self._truth.timetable)
 
     @property
     def left(self) -> Bools:
@@ -76,7 +81,7 @@ class LiveDay:
         truth = self._truth
         while True:
             # A leg that is not ready cannot leave, so its delay comes out at its planned departure at the latest.
-            unready = np.flatnonzero(self.plan.delay < self._true_delays)
+            unready = np.flatnonzero((self.plan.delay < self._true_delays) & ~self.left)
             due = (truth.timetable.departure + self.plan.delay)[unready]
             coming = [*self._news[bisect_right(self._news, self.now) :][:1], *due.tolist()]
             if min(coming, default=until + 1) > until:
@@ -93,7 +98,7 @@ class LiveDay:
             self._truth, ready=self._ready, windows=self._windows, status_quo=self.plan, ops=self._ops(self.left)
         )
         try:
-            return served(day, floor, self._restrictions)
+            return self._serve(day, floor, self._restrictions)
         except NoRouteError as error:
             raise InputError(no_route(self._scenario, error.line, error.legs[0], Origins())) from None
         except StuckError as error:

@@ -29,12 +29,12 @@ from holdover.scenarios.compiler import day_of
 from holdover.scenarios.costs import CostModel
 from holdover.scenarios.day import Day
 from holdover.scenarios.folder import load
+from holdover.scenarios.midday import followers
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.money import Currency
 from holdover.scenarios.news import news_times
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
-from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import clock
 
 _FIRST_STEP = 3  # it plans the whole day, and takes about so many times as long as a later re-planning
@@ -93,8 +93,8 @@ class RollingModel(mesa.Model):
         self._banks = banks(self._truth, recovering_operator(self._truth, _run)) if by_bank else []
         self._sight = Horizon(10**7 if by_bank else self.horizon, interval := self.interval)
         start = int(self._truth.timetable.departure.min()) // interval * interval
-        self._status_quo = LiveDay(scenario, start, afresh=True)
-        self._live = self._status_quo if method == "status-quo" else LiveDay(scenario, start)
+        self._status_quo = self._live_day(scenario, start, afresh=True)
+        self._live = self._status_quo if method == "status-quo" else self._live_day(scenario, start, afresh=False)
         self._planned_for: tuple[int, Day] | None = None  # the last re-planning's news, and its day with its plan
         self._offers, self._figures = 0, dict[str, Any]()
         self._certified: float | None = None  # the share of what the step could save that it is proven to
@@ -179,6 +179,12 @@ class RollingModel(mesa.Model):
                 self._venue.close()
             show_last_record(self)
 
+    def _live_day(self, scenario: Scenario, start: int, afresh: bool) -> LiveDay:
+        return LiveDay(scenario, start, afresh=afresh)
+
+    def _followers(self, day: Day, legs: Bools, with_connections: bool) -> Bools:
+        return followers(day, legs, with_connections)
+
     @property
     def _talks(self) -> Venue | None:
         return self._venue if self.method == "negotiated" else None
@@ -207,7 +213,7 @@ class RollingModel(mesa.Model):
 
     def _reopened(self, day: Day, last: Day) -> Bools:
         """The legs in sight or touched by news, with the next legs of their vehicles and those that they feed."""
-        timetable, links, turns = day.timetable, day.connections, retiming_view(day, day.status_quo).turns
+        timetable = day.timetable
         legs = self._sight.sees(self.now, timetable.departure + day.ready) | day.status_quo.differs(last.status_quo)
         legs |= (day.latest != last.latest) | (day.ready < last.ready)
         old, new = (
@@ -216,10 +222,7 @@ class RollingModel(mesa.Model):
         )
         for place in {window[0] for window in old ^ new if window[3] > self.now + self.horizon}:
             legs |= timetable.calls_at(place)
-        legs &= ~self._live.left
-        legs[np.r_[turns.later[legs[turns.earlier]], links.onward[legs[links.feeder]]]] = True
-        legs[turns.later[legs[turns.earlier]]] = True
-        return legs
+        return self._followers(day, self._followers(day, legs & ~self._live.left, True), False)
 
     def _replan(self) -> None:
         live, method, bank = self._live, self._method, self._end_of_bank()

@@ -32,7 +32,7 @@ from holdover.scenarios.restriction_checks import restriction_faults
 from holdover.scenarios.restriction_rows import Envelope
 from holdover.scenarios.restrictions import Restrictions
 from holdover.scenarios.services import MIN_CONNECTION, Services
-from holdover.scenarios.status_quo import served
+from holdover.scenarios.status_quo import Serve, served
 from holdover.scenarios.timetable import Timetable
 
 _days: dict[int, Day] = {}  # by the identity of the scenario, which cannot change, for as long as it lives
@@ -41,7 +41,7 @@ _days: dict[int, Day] = {}  # by the identity of the scenario, which cannot chan
 def day_of(scenario: Scenario, origins: Origins | None = None) -> Day:
     """The scenario as arrays. Raises `InputError` if it contradicts itself."""
     if id(scenario) not in _days:
-        _days[id(scenario)] = _compile(scenario, origins or Origins())
+        _days[id(scenario)] = compiled(scenario, origins or Origins())
         weakref.finalize(scenario, _days.pop, id(scenario))
     return _days[id(scenario)]
 
@@ -82,7 +82,8 @@ def turns_of(legs: Sequence[Leg], timetable: Timetable) -> Turns:
     return Turns(earlier, later, np.where(needed < 0, 0, np.maximum(ground - needed, 0)))
 
 
-def _compile(scenario: Scenario, origins: Origins) -> Day:
+def unserved(scenario: Scenario, origins: Origins) -> tuple[Day, Restrictions]:
+    """Returns the day before its status quo is known: every leg is on time, and `latest` has only the hold limits."""
     faults = Faults()
     faults.add(*contradictions(scenario, origins))
     faults.add(*restriction_faults(scenario, origins), *infrastructure_faults(scenario, origins))
@@ -108,26 +109,35 @@ def _compile(scenario: Scenario, origins: Origins) -> Day:
         ops,
         Infrastructure.of(scenario),
     )
-    day = with_passengers(day, scenario, services)
+    return with_passengers(day, scenario, services), restrictions
+
+
+def started(day: Day, start: Plan) -> Day:
+    """Returns an `unserved` day with this status quo."""
+    ops = allowing(day.ops, day.timetable, start.cancelled).excusing_crews(day.timetable, start, lateness=False)
+    return replace(day, status_quo=start, latest=day.latest + start.delay, ops=ops)
+
+
+def compiled(scenario: Scenario, origins: Origins, serve: Serve = served) -> Day:
+    """Returns the scenario's day, with the status quo that `serve` works out."""
+    (day, restrictions), faults = unserved(scenario, origins), Faults()
     try:
-        day, restrictions, start = _on_the_lines(day, scenario, restrictions, origins)
+        day, restrictions, start = _on_the_lines(day, scenario, restrictions, origins, serve)
     except NoRouteError as error:
-        return _compile(_called_off(scenario, error, origins), origins)
-    ops = allowing(day.ops, timetable, start.cancelled).excusing_crews(timetable, start, lateness=False)
-    day = replace(day, status_quo=start, latest=day.latest + start.delay, ops=ops)
-    faults.add(*too_large(day))
+        return compiled(_called_off(scenario, error, origins), origins, serve)
+    faults.add(*too_large(day := started(day, start)))
     faults.raise_any()
     day = with_line_windows(with_airside_windows(restrictions.imposed_on(with_history(day))))
     rows = {delay.leg: row for row, delay in enumerate(scenario.status_quo or ())}
     for violation in violations(day, start):
-        row = rows.get(timetable.names[violation.leg])
+        row = rows.get(day.timetable.names[violation.leg])
         faults.add(origins.fault("status_quo", row, "delay", f"the status quo is infeasible: {violation.text}"))
     faults.raise_any()
     return day
 
 
 def _on_the_lines(
-    day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins
+    day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, serve: Serve
 ) -> tuple[Day, Restrictions, Plan]:
     """The status quo, and the day in which legs that it takes through a speed restriction have more running time."""
     lines = managed_lines(day.infrastructure, day.timetable).values()
@@ -135,12 +145,12 @@ def _on_the_lines(
     for line in lines:
         if legs := FirstCome(line, day.step, day.turns).stranded(floor, day.status_quo.cancelled):
             raise NoRouteError(line, legs)
-    start = _status_quo(day, scenario, restrictions, origins, None)
+    start = _status_quo(day, scenario, restrictions, origins, None, serve)
     if not day.infrastructure.speed_restrictions:
         return day, restrictions, start
     day = day.supplemented(np.max([line.supplements(start.delay) for line in lines], axis=0))
     restrictions = Restrictions(scenario, day.timetable, turns_of(scenario.legs, day.timetable))
-    return day, restrictions, _status_quo(day, scenario, restrictions, origins, start.delay)
+    return day, restrictions, _status_quo(day, scenario, restrictions, origins, start.delay, serve)
 
 
 def _called_off(scenario: Scenario, error: NoRouteError, origins: Origins) -> Scenario:
@@ -167,14 +177,16 @@ def no_route(scenario: Scenario, line: Line, leg: int, origins: Origins) -> Faul
     return origins.fault(table, getattr(scenario, table).index(closure), "end", cause)
 
 
-def _status_quo(day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, floor: Ints | None) -> Plan:
+def _status_quo(
+    day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, floor: Ints | None, serve: Serve
+) -> Plan:
     """A given one has only delays. Its stands and cancellations are worked out as for any other."""
     given = delays_known(scenario.status_quo or (), day.timetable)
     unlined = replace(day, infrastructure=Infrastructure()) if scenario.status_quo else day
     try:
         plan = day.status_quo
         if day.ops or not scenario.status_quo:
-            plan = served(unlined, given if floor is None else floor, restrictions, supplementing=floor is None)
+            plan = serve(unlined, given if floor is None else floor, restrictions, supplementing=floor is None)
     except StuckError as error:
         raise InputError(origins.fault(error.table, error.row, error.column, error.cause)) from None
     except NoSlotError as error:

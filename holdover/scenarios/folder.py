@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import tomllib
 import zipfile
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -25,7 +25,7 @@ from holdover.io.spellings import FolderReading, Reading
 from holdover.io.tables import Table, causes, read_table, write_table
 from holdover.scenarios.checks import Origins, contradictions, doubts
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.models import FORMAT, Place, Scenario, Settings
+from holdover.scenarios.models import FORMAT, Itinerary, Place, Scenario, Settings
 from holdover.scenarios.restriction_checks import restriction_doubts
 from holdover.scenarios.rows import Row
 
@@ -51,12 +51,28 @@ def load(path: str | os.PathLike[str]) -> Scenario:
             _warn_of_misspelt_tables(folder)
             raise InputError(Fault(str(Path(path, "legs.csv")), "this file is missing, and every scenario needs it"))
         contents = _read(folder, Path(path))
+    if contents.set_aside(lambda row: row.interline):
+        cause = (
+            f"{len(contents.aside):,} interline bookings name legs that are not here, and count only in `holdover join`"
+        )
+        logger.warning("%s", contents.origins.fault("itineraries", None, None, cause))
     scenario = contents.scenario
     for doubt in doubts(scenario, day_of(scenario, contents.origins), contents.origins):
         logger.warning("%s", doubt)
     for doubt in restriction_doubts(scenario, contents.origins):
         logger.warning("%s", doubt)
     return scenario
+
+
+def read_rows(path: str | os.PathLike[str]) -> tuple[Scenario, Origins]:
+    """Reads a folder's tables, which need not make a whole day, and tells where each row stands."""
+    with opened_folder(Path(path), _has_a_table, "folder") as folder:
+        contents = _read(folder, Path(path))
+    return contents.scenario, contents.origins
+
+
+def _has_a_table(folder: File) -> bool:
+    return (folder / SETTINGS).exists() or any(find(folder, name, _ENDINGS) for name in TABLES)
 
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
@@ -80,14 +96,19 @@ def zipped(scenario: Scenario) -> bytes:
 
 
 class Draft:
-    """A scenario folder that is being made or added to. `scenario` is what it holds now, perhaps with no legs yet."""
+    """A scenario folder that is being made or added to. `scenario` is what it holds now, perhaps with no legs yet.
+
+    `interline` has its bookings on legs of other operators, which are written back as they are.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         require_folder(self.path)
         empty = Scenario(settings=Settings(name=_default_name(self.path)), legs=())
         self._contents = _read(self.path, self.path) if self.path.exists() else _Contents(empty)
-        self.scenario = self._contents.scenario
+        is_own = len({leg.operator for leg in self._contents.scenario.legs}) == 1
+        self._contents.set_aside(lambda row: row.interline or is_own)
+        self.scenario, self.interline = self._contents.scenario, self._contents.aside
 
     def write(self, scenario: Scenario) -> list[str]:
         """Checks the scenario, writes what changed, all or nothing, and says what. Unknown columns and keys stay."""
@@ -95,12 +116,14 @@ class Draft:
         if scenario.status_quo and _timing(scenario) != _timing(old.scenario):
             scenario = scenario.replace(status_quo=None)
         changed = [name for name in TABLES if getattr(scenario, name) != getattr(old.scenario, name)]
+        changed += ["itineraries"] * (self.interline != old.aside and "itineraries" not in changed)
         same = [name for name in origins.files if name not in changed]
         day_of(
             scenario,
             Origins({name: origins.files[name] for name in same}, {name: origins.lines[name] for name in same}),
         )
         replaced = _files(self.path, changed)
+        scenario = scenario.model_copy(update={"itineraries": (*scenario.itineraries, *self.interline)})
         with staged(self.path, retire=replaced) as folder:
             if scenario.settings != old.scenario.settings or not (self.path / SETTINGS).exists():
                 kept = {key: value for key, value in old.keys.items() if key not in Settings.model_fields}
@@ -130,6 +153,17 @@ class _Contents:
     origins: Origins = field(default_factory=Origins)
     tables: dict[str, Table[Any]] = field(default_factory=dict)
     keys: dict[str, Any] = field(default_factory=dict)
+    aside: tuple[Itinerary, ...] = ()
+
+    def set_aside(self, may: Callable[[Itinerary], bool]) -> bool:
+        """Takes out the bookings on legs that the folder lacks, if they `may` be so. Returns whether there were any."""
+        rows, legs = self.scenario.itineraries, {leg.leg for leg in self.scenario.legs}
+        kept = [at for at, row in enumerate(rows) if not may(row) or legs.issuperset(row.legs)]
+        if len(kept) < len(rows):
+            self.aside = tuple(row for row in rows if may(row) and not legs.issuperset(row.legs))
+            self.scenario = self.scenario.model_copy(update={"itineraries": tuple(rows[at] for at in kept)})
+            self.origins.lines["itineraries"] = [self.origins.line("itineraries", at) for at in kept]
+        return bool(self.aside)
 
 
 @collector_paused()

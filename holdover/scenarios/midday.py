@@ -6,12 +6,14 @@ from datetime import timedelta
 
 import numpy as np
 
+from holdover.scenarios.arrays import Bools
 from holdover.scenarios.checker import broken_groundings
 from holdover.scenarios.costs import tabulated_delays, with_table
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.airside import Airside
 from holdover.scenarios.recovery.compiler import allowing
+from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import Timetable
 
 _FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
@@ -21,6 +23,14 @@ def steadied(day: Day) -> Day:
     """Returns the day in which any change to the standing plan costs a little."""
     moved = abs(tabulated_delays(day) - day.status_quo.arrival_delay)
     return with_table(day, _FRICTION * day.costs.linear * moved)
+
+
+def followers(day: Day, legs: Bools, with_connections: bool) -> Bools:
+    """Returns these legs and the next legs of their vehicles, and `with_connections` those that they feed."""
+    found, turns, links = legs.copy(), retiming_view(day, day.status_quo).turns, day.connections
+    found[turns.later[legs[turns.earlier]]] = True
+    found[links.onward[legs[links.feeder] & with_connections]] = True
+    return found
 
 
 def groundings_still_kept(day: Day) -> Day:

@@ -92,6 +92,7 @@ class Itinerary(Row):
     payer: Name | None = None
     cabin: Name | None = None
     generated: bool = False
+    interline: bool = False  # whether it may name legs of other operators that the folder does not hold
 
 
 class RebookingRule(Row):

@@ -1,27 +1,26 @@
-"""What happens with no coordination: legs queue, and wait for vehicles, crews, stands, paths and protected feeders.
+"""What happens with no coordination: legs queue, and wait for vehicles, crews, stands, paths and protected feeders."""
 
-Nobody hurries. Standby crews are called, flights cancelled, or aircraft swapped for a maintenance check, only where
-waiting cannot help.
-"""
-
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from typing import Protocol
 
 import numpy as np
 
-from holdover.scenarios.arrays import Ints, ints, texts
-from holdover.scenarios.day import Day, Turns
+from holdover.scenarios.arrays import Ints, ints
+from holdover.scenarios.day import Day
 from holdover.scenarios.infrastructure.first_come import FirstCome
 from holdover.scenarios.infrastructure.line import Line, managed_lines
-from holdover.scenarios.plan import Plan, Tail
-from holdover.scenarios.queueing import MAX_WAIT, Queue
-from holdover.scenarios.recovery.ferrying import swaps_towards
-from holdover.scenarios.recovery.operations import Grounding
-from holdover.scenarios.recovery.parking import StuckError, parked, waits_for_a_bay
+from holdover.scenarios.plan import Plan
+from holdover.scenarios.queueing import Queue
+from holdover.scenarios.recovery.parking import parked, waits_for_a_bay
 from holdover.scenarios.restrictions import Restrictions
-from holdover.scenarios.timetable import clock
+from holdover.scenarios.waiting import Waiting
+
+
+class Serve(Protocol):
+    """A way to work out the status quo: `served`, or the same by messages."""
+
+    def __call__(self, day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: bool = False) -> Plan: ...
 
 
 def served(day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: bool = False) -> Plan:
@@ -30,60 +29,50 @@ def served(day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: 
     Raises `NoSlotError` and `NoRouteError`; and `StuckError` for a rule that cannot be kept, unless it is too late
     to refuse.
     """
-    return _Server(day, floor, restrictions).plan(supplementing)
+    return Server(day, floor, restrictions).plan(supplementing)
 
 
-class _Server:
+class Server(Waiting):
+    """Serves the legs first scheduled, first served, again and again until no rule is broken."""
+
     def __init__(self, day: Day, floor: Ints, restrictions: Restrictions) -> None:
-        self.day, self.ops, self.timetable, self.restrictions = day, day.ops, day.timetable, restrictions
-        self.start, self.left = day.status_quo, day.ops.flights.left
-        self.asked = np.maximum(floor, day.ready)
-        self.floor = self.asked.copy()
-        self.stretch = (self.start.arrival_delay - self.start.delay) * self.left
-        self.runs = day.fleet_rotations(self.start)
-        self.cancelled = self.start.cancelled.copy()
-        self.open = ~self.left & (self.timetable.departure + self.asked >= day.ops.begins)
-        self.rerouted: set[Grounding] = set()
-        self.urgent: list[int] = []  # legs that bring an aircraft to its maintenance, and are served first
-        self.origin, self.destination = self.ops.flights.source.tolist(), self.ops.flights.sink.tolist()
-        for tail, frame in day.ops.aircraft.items():
-            self._cancel_what_it_cannot_reach(frame.place, self.runs.get(tail, []))
+        super().__init__(day, floor)
+        self.restrictions = restrictions
 
     def plan(self, supplementing: bool) -> Plan:
         lines, on_lines = managed_lines(self.day.infrastructure, self.timetable).values(), ints([])
         while True:
-            self.runs = {tail: [leg for leg in run if not self.cancelled[leg]] for tail, run in self.runs.items()}
-            plan = self._pass()
-            if self._wait_for_growth(plan) or self._save_maintenance(plan) or self._cancel_for_curfews(plan):
-                continue
-            if self._find_crews(plan):
+            if self.mend(plan := self.at(self.delays())):
                 continue
             trains = np.where((self.timetable.mode == "rail") & ~plan.cancelled, plan.delay, -1)
             if lines and not np.array_equal(trains, on_lines):
                 on_lines = self._wait_for_paths(lines, plan, trains, supplementing)
                 continue
             plan, wait = parked(self.day, plan)
-            if not (wait := wait or waits_for_a_bay(self.timetable, self.ops, plan)):
+            if not self.waits(wait or waits_for_a_bay(self.timetable, self.ops, plan)):
                 return plan
-            if wait.delay > self.asked[wait.leg] + MAX_WAIT:
-                if self.left.any():
-                    return plan
-                raise wait.error
-            self.floor[wait.leg] = wait.delay
 
-    def _wait_for_growth(self, plan: Plan) -> bool:
-        """Whether a leg's floor was raised, because its aircraft came late to a place where delays grow."""
-        timetable, before = self.timetable, self.floor.copy()
-        for tail, run in self.runs.items() if self.ops.growth else ():
-            for one, leg in pairwise(run):
-                late, place = int(plan.arrival_delay[one]), self.origin[leg]
-                turn = self.ops.turn(leg, (tail[0], place), str(self.start.stand[leg]))
-                least = (
-                    timetable.arrival[one] + late + self.ops.lingering(place, late) + turn - timetable.departure[leg]
-                )
-                if least > plan.delay[leg] and not self.left[leg]:
-                    self.floor[leg] = least
-        return bool((self.floor > before).any())
+    def delays(self) -> Ints:
+        """Returns each leg's delay by the rules as they stand."""
+        return self.queued(self.floor, {})
+
+    def queued(self, floor: Ints, barred: Mapping[int, Sequence[tuple[int, int]]]) -> Ints:
+        """Returns the delays after one pass of the queue, in which these half-open spans of delays are barred too."""
+        day, timetable = self.day, replace(self.timetable, arrival=self.timetable.arrival + self.stretch)
+        turns, spans = self.turns().joined(self.running(self.restrictions.protected)), self.barred()
+        fixed = np.where(self.left, self.start.delay, floor + -floor % day.step)
+        return Queue(
+            timetable,
+            day.step,
+            floor,
+            turns,
+            day.windows,
+            gone={leg: int(fixed[leg]) for leg in np.flatnonzero(self.left & ~self.cancelled).tolist()},
+            cancelled={leg: int(fixed[leg]) for leg in np.flatnonzero(self.cancelled).tolist()},
+            barred=spans | {leg: [*spans.get(leg, ()), *more] for leg, more in barred.items()},
+            facilities=self.ops.airside.facilities(timetable),
+            occupancy=self.restrictions.occupancy(),
+        ).served(self.urgent)
 
     def _wait_for_paths(self, lines: Iterable[Line], plan: Plan, delays: Ints, supplementing: bool) -> Ints:
         """Raises the floor to the delays that the lines call for. Gives those that the first of them has found."""
@@ -94,196 +83,3 @@ class _Server:
             self.floor = np.where(found[-1] > delays, found[-1], self.floor)
             delays = found[-1]
         return found[0]
-
-    def _cancel_what_it_cannot_reach(self, place: str, run: list[int]) -> None:
-        for leg in run:
-            if self.origin[leg] == place:
-                place = self.destination[leg]
-            else:
-                self.cancelled[leg] = True
-
-    def _pass(self) -> Plan:
-        day, start, runs = self.day, self.start, ~self.cancelled
-        timetable = replace(self.timetable, arrival=self.timetable.arrival + self.stretch)
-        turns = self._precedences().joined(day.turns).joined(self.restrictions.protected)
-        turns = turns.take(runs[turns.earlier] & runs[turns.later])
-        fixed = np.where(self.left, start.delay, self.floor + -self.floor % day.step)
-        delays = Queue(
-            timetable,
-            day.step,
-            self.floor,
-            replace(turns, slack=turns.slack - self.stretch[turns.earlier]),
-            day.windows,
-            gone={leg: int(fixed[leg]) for leg in np.flatnonzero(self.left & runs).tolist()},
-            cancelled={leg: int(fixed[leg]) for leg in np.flatnonzero(self.cancelled).tolist()},
-            barred=self._barred(),
-            facilities=self.ops.airside.facilities(timetable),
-            occupancy=self.restrictions.occupancy(),
-        ).served(self.urgent)
-        return replace(
-            start,
-            delay=delays,
-            arrival_delay=delays + self.stretch,
-            cancelled=self.cancelled.copy(),
-            quick_turn=start.quick_turn & self.left,
-            quick_transfers=np.where(self.left & runs, start.quick_transfers, ""),
-            standby_crew=np.where(runs, start.standby_crew, ""),
-        )
-
-    def _precedences(self) -> Turns:
-        """From the legs that bring each leg its crew and its aircraft."""
-        timetable, ops, needed = self.timetable, self.ops, []
-        for duty in ops.duties:
-            needs = {timetable.index[name]: need for name, need in zip(duty.legs, duty.needs, strict=True)}
-            pairs = pairwise(leg for leg in needs if not self.cancelled[leg])
-            needed += [(one, leg, needs[leg]) for one, leg in pairs if not self.start.standby_crew[leg]]
-        for tail, run in self.runs.items():
-            for one, leg in pairwise(run):
-                needed.append((one, leg, ops.turn(leg, (tail[0], self.origin[leg]), str(self.start.stand[leg]))))
-        return Turns.needing(timetable, needed)
-
-    def _barred(self) -> dict[int, list[tuple[int, int]]]:
-        """For each leg, half-open spans of delays that a curfew or its aircraft rules out."""
-        timetable, barred = self.timetable, defaultdict(list)
-        for flights, opens, closes in self.ops.bans(timetable):
-            for leg, first, last in np.c_[flights, opens, closes].tolist():
-                barred[leg].append((first, last))
-        for tail, frame in self.ops.aircraft.items():
-            for position, leg in enumerate(self.runs.get(tail, [])):
-                leaves, lands = int(timetable.departure[leg]), int(timetable.arrival[leg])
-                if position == 0:
-                    turn = self.ops.turn(leg, (tail[0], self.origin[leg]), str(self.start.stand[leg]))
-                    barred[leg].append((0, frame.available + turn - leaves))
-                for event in frame.groundings:
-                    if not event.place:
-                        barred[leg].append((event.start - lands + 1, event.end - leaves))
-                    elif not self._is_before(leg, event):
-                        barred[leg].append((0, event.end - leaves))
-        return barred
-
-    def _is_before(self, leg: int, event: Grounding) -> bool:
-        return bool(self.timetable.arrival[leg] + self.start.arrival_delay[leg] <= event.start)
-
-    def _save_maintenance(self, plan: Plan) -> bool:
-        """Whether an aircraft would miss its maintenance, and its legs were put first or a cycle was cancelled."""
-        lands, names = self.timetable.arrival + plan.arrival_delay, self.timetable.names
-        for tail, frame in self.ops.aircraft.items():
-            for event in (event for event in frame.groundings if event.place):
-                run = [leg for leg in self.runs.get(tail, []) if self._is_before(leg, event)]
-                place = self.destination[run[-1]] if run else frame.place
-                if place != event.place:
-                    why = f"its legs leave it at {place}"
-                elif run and lands[run[-1]] > event.start:
-                    if run[-1] not in self.urgent:
-                        self.urgent.append(run[-1])
-                        return True
-                    why = f"{names[run[-1]]} brings it only at {clock(lands[run[-1]])}"
-                    late = (self._cycle(run, leg) for leg in reversed(run) if plan.delay[leg])
-                    if cycle := next(filter(None, late), None):
-                        self._cancel(cycle, plan)
-                        return True
-                    why += ", and cancellations.csv lets no cycle before that be cancelled"
-                else:
-                    continue
-                if event not in self.rerouted and self._reroute(tail, event, plan):
-                    return True
-                if not self.left.any():
-                    why += ". No swap gets it there either"
-                    cause = f"{tail[1]} cannot meet its maintenance at {event.place} from {clock(event.start)}: {why}"
-                    raise StuckError("maintenance", event.row, "start", cause)
-        return False
-
-    def _reroute(self, tail: Tail, event: Grounding, plan: Plan) -> bool:
-        """By swaps, or else by staying at the place from the last time that it is there."""
-        self.rerouted.add(event)
-        if swapped := swaps_towards(self.day, plan, self.runs, tail, event, self.open):
-            self.runs |= swapped
-            owner = {leg: other[1] for other, run in swapped.items() for leg in run}
-            vehicles = texts(owner.get(leg, vehicle) for leg, vehicle in enumerate(self.start.vehicle.tolist()))
-            self.start = replace(self.start, vehicle=vehicles)
-            return True
-        run, lands = self.runs.get(tail, []), self.timetable.arrival + plan.arrival_delay
-        for at in reversed(range(len(run))):
-            if (
-                self.origin[run[at]] == event.place
-                and self._is_before(run[at], event)
-                and not (at and lands[run[at - 1]] > event.start)
-            ):
-                dropped = [
-                    *takewhile(lambda leg: self._is_before(leg, event) or self.origin[leg] != event.place, run[at:])
-                ]
-                if (self.ops.flights.cancellable & self.open)[dropped].all():
-                    self._cancel(dropped, plan)
-                    return True
-        return False
-
-    def _cancel_for_curfews(self, plan: Plan) -> bool:
-        """A flight that its delay takes into a curfew waits for the end only if its cycle cannot be cancelled."""
-        earlier = plan.delay - self.day.step
-        shut = self.ops.fines(self.timetable, np.arange(len(plan)), earlier, earlier)
-        for run in self.runs.values():
-            for leg in run:
-                if np.isinf(shut[leg]) and earlier[leg] >= self.floor[leg] and (cycle := self._cycle(run, leg)):
-                    self._cancel(cycle, plan)
-                    return True
-        return False
-
-    def _find_crews(self, plan: Plan) -> bool:
-        """Whether a standby crew was called or legs were cancelled, for a crew that is elsewhere or out of hours.
-
-        Only each operator's earliest such leg is seen to, since that may bring the later ones on time.
-        """
-        timetable, lapses, mended = self.timetable, [], set()
-        for row, duty in enumerate(self.ops.duties):
-            for lapse in duty.lapses(timetable, plan):
-                leg = timetable.index[duty.legs[lapse.position]]
-                lapses.append((int(timetable.departure[leg] + plan.delay[leg]), leg, row, lapse))
-        for _, leg, row, lapse in sorted(lapses):
-            duty = self.ops.duties[row]
-            if duty.operator in mended:
-                continue
-            relievable = duty.legs[0 if lapse.is_late else lapse.position : lapse.position + 1]
-            if self._call_standby([timetable.index[name] for name in relievable], plan) or self._ground(leg, plan):
-                mended.add(duty.operator)
-            elif lapse.is_late and not self.left.any():
-                lands = clock(timetable.arrival[leg] + plan.arrival_delay[leg])
-                cause = f"{timetable.names[leg]} lands only at {lands}, and no standby crew can relieve {duty.crew}"
-                advice = "Add one to resources.csv, let the leg be cancelled, or run `holdover crews` again"
-                raise StuckError("crews", row, "duty_limit", f"{cause}. {advice}")
-        return bool(mended)
-
-    def _call_standby(self, legs: list[int], plan: Plan) -> bool:
-        """Whether one of these legs got a standby crew. The last that can is taken."""
-        timetable, called = self.timetable, plan.standby_crew.tolist()
-        used = Counter(zip(timetable.operator.tolist(), timetable.origin.tolist(), called, strict=True))
-        for leg in (leg for leg in reversed(legs) if self.open[leg] and not self.cancelled[leg]):
-            for row in sorted(self.ops.standby_for(timetable, leg), key=lambda row: row.cost):
-                if used[row.operator, row.place, row.resource] < row.units:
-                    called = self.start.standby_crew.tolist()
-                    called[leg] = row.resource
-                    self.start = replace(self.start, standby_crew=texts(called))
-                    return True
-        return False
-
-    def _ground(self, leg: int, plan: Plan) -> bool:
-        """Whether the leg was cancelled: with its cycle, or else with all that its aircraft has left to fly."""
-        run = self.runs.get((str(self.timetable.operator[leg]), str(plan.vehicle[leg])), [leg])
-        legs = self._cycle(run, leg) or run[run.index(leg) :]
-        if may := bool((self.ops.flights.cancellable & self.open)[legs].all()):
-            self._cancel(legs, plan)
-        return may
-
-    def _cancel(self, cycle: list[int], plan: Plan) -> None:
-        """Its legs keep the delays that they would have had, from which their hold limits count."""
-        self.cancelled[cycle], self.floor[cycle] = True, plan.delay[cycle]
-
-    def _cycle(self, run: list[int], leg: int) -> list[int]:
-        """The shortest stretch of `run` with the leg in it that ends where it begins and can be cancelled."""
-        at, free = run.index(leg), self.ops.flights.cancellable & self.open
-        cycles = (
-            run[first : last + 1]
-            for first in range(at + 1)
-            for last in range(at, len(run))
-            if self.origin[run[first]] == self.destination[run[last]] and free[run[first : last + 1]].all()
-        )
-        return min(cycles, key=len, default=[])

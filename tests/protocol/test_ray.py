@@ -100,8 +100,11 @@ def test_sealed_talks_give_one_plan_in_process_and_on_ray_even_when_an_actor_is_
     from holdover.coordination.actors import PackedTransport
 
     class Killing(PackedTransport):
+        steps = 0
+
         def exchange(self, requests, patience):
-            if not self.incidents and getattr(next(iter(requests.values()), None), "since", 0) == 40:
+            self.steps += any(each.kind == "step" for each in requests.values())
+            if self.steps == 10 and not self.incidents:
                 ray.kill(self.actors[0])
             return super().exchange(requests, patience)
 

@@ -12,8 +12,10 @@ from small import brute_force, capacity, late_news, late_train, leg, random_scen
 
 import holdover
 from holdover.agents.sealed import SealedOperator
+from holdover.coordination.local import LocalTransport
+from holdover.coordination.parties import Failure
 from holdover.coordination.sealed import pricing
-from holdover.coordination.sealed.masks import Keys, Masks, opened, rings
+from holdover.coordination.sealed.masks import Circle, Keys, UnsafeError, opened, rings
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import disrupt, generate
 from holdover.scenarios.generators.fleets import add_fleets
@@ -57,7 +59,9 @@ def test_the_demo_is_all_but_optimal_its_track_confirms_and_the_charges_add_up_t
 def test_masks_hide_each_part_and_cancel_in_the_sum():
     rows, keys = [np.array(each) for each in ([0, 1, 2], [0, 2], [0, 2, 3])], [Keys() for _ in range(3)]
     publics, loads = [key.public for key in keys], [np.array(each) for each in ([1, -2.5, 0], [4, 0.25], [1, 1, 7])]
-    masks = [Masks(keys[at].secrets(publics), at, *ends, np.uint32) for at, ends in enumerate(rings(rows))]
+    for at, key in enumerate(keys):
+        key.meet(publics, at)
+    masks = [keys[at].masks_between("", np.uint32, *ends) for at, ends in enumerate(rings(rows))]
     seen = set()
     for _ in range(250):
         total = np.zeros(4, np.uint32)
@@ -66,6 +70,39 @@ def test_masks_hide_each_part_and_cancel_in_the_sum():
             seen.add(int(words[0]))
         assert opened(total).tolist() == [6, -2.5, 1.25, 7]
     assert len(seen) > 740
+
+
+def test_a_party_refuses_keys_and_streams_that_would_not_hide_it():
+    own, other = Keys(), Keys()
+    for publics in ([own.public, own.public], [other.public, own.public]):
+        with pytest.raises(UnsafeError, match="its own key"):
+            own.meet(publics, 0)
+    own.meet([own.public, other.public], 0)
+    own.masks("", np.uint32, 3)
+    with pytest.raises(UnsafeError, match="twice"):
+        own.masks("", np.uint32, 3)
+    with pytest.raises(UnsafeError, match="distinct operators"):
+        (keys := Keys(Circle("A", {"A": b"a", "B": b"b"}, 2))).meet([keys.public, other.public], 0, ["A", "Host"])
+
+
+@pytest.mark.parametrize(("least", "total"), [(2, 5), (3, 0)])
+def test_no_total_is_opened_for_fewer_than_the_least_number(least, total):
+    keys, words = [Keys(Circle(name, {"A": b"shared", "B": b"shared"}, least)) for name in "AB"], 0
+    for at, each in enumerate(keys):
+        each.meet([key.public for key in keys], at, ["A", "B"])
+        words += each.masks("", np.uint32, 1).hide(np.array([2.0 + at]))
+    assert opened(words).tolist() == [total]
+
+
+def test_a_host_that_swaps_the_keys_of_a_round_cannot_remove_the_mask_of_a_party_with_pins():
+    def read_by_host(circle):
+        own, forged = Keys(circle), Keys()
+        own.meet([own.public, forged.public], 0, ["A", "B"])
+        forged.meet([own.public, forged.public], 1)
+        words = own.masks("", np.uint64, 1).hide(np.array([7.0])) + forged.masks("", np.uint64, 1).hide(np.zeros(1))
+        return opened(words)[0]
+
+    assert read_by_host(None) == 7 != read_by_host(Circle("A", {"A": b"own", "B": b"pinned"}, 2))
 
 
 def test_nothing_that_an_operator_says_in_the_clear_depends_on_the_unit_of_money():
@@ -81,7 +118,7 @@ def test_nothing_that_an_operator_says_in_the_clear_depends_on_the_unit_of_money
         results = sealed(day, transcript=(transcript := io.StringIO()))
         assert entry(results)["saving"] == unit * (3400 - 30 + 1000 - 10)
         lines = (json.loads(line) for line in transcript.getvalue().splitlines())
-        hidden = dict.fromkeys(["key", "load", "totals"])
+        hidden = dict.fromkeys(["key", "load", "totals", "amount", "items"])  # the last two are payments
         return {json.dumps([line["from"], line["message"] | hidden]) for line in lines if "from" in line}
 
     assert in_the_clear(1) == in_the_clear(7)
@@ -102,6 +139,7 @@ def test_a_whole_transcript_has_no_field_for_a_cost_and_what_is_masked_looks_ran
         *[("outlook", name) for name in ("can_run", "key", "free", "knock_on")],
         *[("appraisal", "saving"), ("appraisal", "totals")],
         *[("assent", name) for name in ("accepts", "loses", "shortfall")],
+        *[("billed", name) for name in ("amount", "items", "totals")],
         *[("load", "load"), ("totals", "load"), ("totals", "totals"), ("revised", "moves")],
     }
     assert {message.get("saving") or message.get("gain") for message in said} == {None}
@@ -209,3 +247,38 @@ def test_an_airline_with_stands_and_crews_takes_part():
 def test_payments_that_the_protocol_cannot_make_are_refused(options):
     with pytest.raises(holdover.InputError, match="Use --protocol"):
         holdover.run(PLAIN, "negotiated", **options)
+
+
+def test_atfm_sees_no_price_of_a_connection_and_running_a_round_again_does_not_give_away_the_leaver(monkeypatch):
+    class Leaving(LocalTransport):
+        """Keeps the first total of each attempt at the round, and loses Cirrus in the first."""
+
+        def __init__(self):
+            super().__init__()
+            self.firsts, self.sizes = [], set()
+
+        def exchange(self, requests, patience):
+            answers, request = super().exchange(requests, patience), next(iter(requests.values()), None)
+            if request and request.kind == "agenda":
+                self.size, self.is_first = request.size, True
+            if request and request.kind == "step":
+                self.sizes.add(max(len(each.prices) for each in requests.values()) <= self.size)
+                if self.is_first:
+                    loads = [each.load[: self.size] for each in answers.values()]
+                    self.firsts.append(opened(np.sum(loads, axis=0, dtype=np.uint32)))
+                self.is_first = False
+                if "operator:Cirrus" in requests:
+                    return answers | {"operator:Cirrus": Failure("silent", "gone")}
+            return answers
+
+    def first_totals():
+        with holdover.NegotiationModel(PLAIN, protocol="sealed", rounds=1, _transport=(seen := Leaving())) as model:
+            model.run_model()
+        assert seen.sizes == {True}
+        return seen.firsts
+
+    before, after = first_totals()
+    monkeypatch.setattr("holdover.agents.sealed._FADING", 0)  # which leaves the true totals
+    true_before, true_after = first_totals()
+    assert np.array_equal(before, true_before)
+    assert np.std(after - true_after) > 0.8  # slots

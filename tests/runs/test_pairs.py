@@ -36,7 +36,8 @@ def test_the_talks_come_close_to_central_with_a_feasible_plan_and_no_loser(featu
     assert talks["judged_saving"] >= 0.97 * best["judged_saving"]
     assert payments["amount"].sum() == pytest.approx(0, abs=1e-6)
     assert payments["saving"].to_dict() == talks["judged_savings"]
-    assert payments["net_gain"].min() >= -0.02
+    behind = payments[["net_gain", "gain_over_alone"]].min(axis=1).loc[lambda gain: gain < -0.02].index
+    assert set(behind) == {each["operator"] for each in talks["left_behind"] if "rolling" in features}
 
     results.save(tmp_path)
     assert Flown(results.scenario, tmp_path / "negotiated").faults() == []
@@ -51,5 +52,4 @@ def test_the_talks_come_close_to_central_with_a_feasible_plan_and_no_loser(featu
     if "track" in features:
         assert len(results.table("schedule"))
     if guest:
-        assert {"call", "tick"} & guest.kinds
-        assert ("epoch" in guest.kinds) == bool({"seats", "scatter", "rolling"}.intersection(features))
+        assert {"epoch", "go_alone", "call" if protocol == "offers" else "step"} <= guest.kinds

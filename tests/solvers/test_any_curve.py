@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from holdover.local_solvers.replying import within
 from hubs import cheaper_plan, random_hub
+from scipy import sparse
 from small import brute_force, random_scenario
 
 from holdover.local_solvers.blockwise import retime_dense
@@ -63,7 +63,8 @@ def test_an_operators_priced_program_keeps_the_best_times(seed):
     none = np.zeros(0, np.int64)
     shared = Shared(day.windows, day.connections.take(none), none > 0, none, none)
     own = PricedProgram(replace(day, windows=day.windows.take(none)), shared)
-    found = within(own.program, own.load, day.windows.limit - own.base).solve(Budget())
+    rows, limits = sparse.vstack([own.program.rows, own.load], format="csr"), day.windows.limit - own.base
+    found = replace(own.program, rows=rows, limits=np.r_[own.program.limits, limits]).solve(Budget())
     assert found.cost == pytest.approx(best, abs=0.01)
 
 

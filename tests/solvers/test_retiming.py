@@ -16,7 +16,9 @@ def test_central_equals_brute_force_and_the_others_lie_between_it_and_the_status
     assert best - 0.01 <= methods["negotiated"]["cost"] <= methods["status-quo"]["cost"]
     assert best - 0.01 <= methods["alone"]["cost"]
     assert methods["negotiated"]["incidents"] == []
-    assert results.payments()["net_gain"].min() >= -0.01
+    payments, alone = results.payments(), methods["alone"]["judged_savings"].values()
+    assert payments["gain_over_alone"].min() >= -0.01
+    assert payments["net_gain"].min() >= -0.01 or payments["saving"].sum() < sum(max(each, 0) for each in alone)
 
 
 def test_a_leg_that_leaves_and_returns_within_a_window_counts_twice():

@@ -5,35 +5,101 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holdover.cli.options import Commands, seconds
+from holdover.cli.options import Commands, pair, seconds, whole_number
+from holdover.io.options import bad_option
 
 if TYPE_CHECKING:
     from holdover.api.bodies import Seat
+    from holdover.api.door.approvals import Question
 
 NO_SETTLEMENT = 1
+_AT_A_HOST = ("ask", "key", "pin", "least_operators", "allow_offers")
+_SHOWN = 40  # changes
 
 
 def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "join",
-        help="take a seat in a served negotiation, with the built-in agent",
+        help="take part in the talks of `holdover host` or `holdover serve`, with your own folder",
         epilog="Exit status 1: the negotiation was cancelled or failed.",
     )
     add = parser.add_argument
-    add("url", metavar="URL", help="of the service, such as http://127.0.0.1:8000")
-    add("--scenario", metavar="MY_SLICE", type=Path, required=True, help="the seat's slice. It is never uploaded")
+    add("url", metavar="URL", help="of the host, such as http://127.0.0.1:8000")
+    add("--scenario", metavar="MY_FOLDER", type=Path, required=True, help="your own folder, or for `serve` your slice")
     add("--token", help="the seat's (default: HOLDOVER_TOKEN, which other users of this machine cannot see)")
     add("--patience", metavar="SECONDS", type=seconds, default=300, help="with a lost service (default: %(default)s)")
-    add("--out", metavar="DIR", type=Path, help="a folder for the seat's plan.csv, seat.json and any charges.csv")
+    add("--out", metavar="DIR", type=Path, help="a folder for your plan, your charges and your report")
+    add = parser.add_argument_group("with `holdover host`").add_argument
+    add("--ask", action="store_true", help="show each deal with its gain over going alone, and ask before it binds")
+    add("--key", metavar="FILE", type=Path, help="your lasting key, from `holdover key`, so that others can pin it")
+    add("--pin", metavar="PARTY=KEY", type=pair, action="append", help="another operator's public key (repeat)")
+    add("--least-operators", metavar="N", type=whole_number(1), help="refuse a host that opens totals of fewer")
+    add("--allow-offers", action="store_true", help="join talks by offers, in which the host learns stakes and costs")
     parser.set_defaults(handler=_join)
 
 
 def _join(arguments: argparse.Namespace) -> int:
-    from holdover.api.client import SeatClient
+    from holdover.api.door.client import DoorClient
     from holdover.io.atomic import require_folder
 
     if arguments.out:
         require_folder(arguments.out)
+    with DoorClient(arguments.url, arguments.token, patience=arguments.patience) as client:
+        is_host = client.terms() is not None
+    return _join_host(arguments) if is_host else _join_service(arguments)
+
+
+def _join_host(arguments: argparse.Namespace) -> int:
+    from holdover.api.door.joining import join
+
+    account = join(
+        arguments.url,
+        arguments.scenario,
+        token=arguments.token,
+        out=arguments.out,
+        approve=_ask if arguments.ask else None,
+        key=arguments.key,
+        pins=dict(arguments.pin or ()),
+        least_operators=arguments.least_operators or 1,
+        allow_offers=arguments.allow_offers,
+        patience=arguments.patience,
+        progress=lambda step: print(step, file=sys.stderr, flush=True),
+    )
+    changed = [row for row in account.plan if row["reason"]]
+    if account.party.startswith("operator:"):
+        gain, alone = map(account.currency.amount, (account.gain_over_alone, account.saved_alone))
+        print(f"{account.party} gains {gain} over going alone, by the {account.basis} cost.")
+        print(f"That counts the {abs(account.amount):,.2f} that it {'pays' if account.amount < 0 else 'receives'}.")
+        print(f"Alone it would have saved {alone} on the status quo.")
+    print(f"{len(changed):,} of its {len(account.plan):,} legs change:" if changed else "None of its legs changes.")
+    for row in changed[:_SHOWN]:
+        times = f"{row['without_talks']:%H:%M} -> {row['planned']:%H:%M}"
+        print(f"  {row['leg']} {row['origin']} to {row['destination']}, {times}: {row['reason']}")
+    if len(changed) > _SHOWN:
+        print(
+            f"  and {len(changed) - _SHOWN:,} more, which {'the report lists' if arguments.out else '--out DIR keeps'}"
+        )
+    print(*account.incidents, f"The digest of the agreed plan is {account.digest}.", sep="\n")
+    if arguments.out:
+        print(f"The report is {arguments.out / 'report.html'}.")
+    return 0
+
+
+def _ask(question: "Question") -> bool:
+    print(f"This deal gains you {question.gain_over_alone:z,.2f} over going alone.", end=" ")
+    print(f"That counts the {abs(question.amount):,.2f} that you {'pay' if question.amount < 0 else 'receive'}.")
+    print(*(f"  {line}" for line in question.changes or ["None of your legs moves."]), sep="\n")
+    try:
+        return input("Approve it? [y/N] ").strip().lower() in ("y", "yes")
+    except EOFError:
+        return False
+
+
+def _join_service(arguments: argparse.Namespace) -> int:
+    from holdover.api.client import SeatClient
+
+    for name in (name for name in _AT_A_HOST if getattr(arguments, name)):
+        raise bad_option(name, "it is for the talks of `holdover host`, and this address is that of `holdover serve`")
     with SeatClient(arguments.url, arguments.token, patience=arguments.patience) as client:
         seat = client.seat()  # a wrong address or token shows before the solvers are loaded
         from holdover.api.joining import built_in_agent, moved_legs

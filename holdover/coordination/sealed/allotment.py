@@ -15,7 +15,7 @@ from holdover.local_solvers.allotting import Wishes, allot
 from holdover.local_solvers.recovery.diving import DEAREST
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
-from holdover.scenarios.arrays import Bools, Ints
+from holdover.scenarios.arrays import Bools, Floats, Ints
 from holdover.scenarios.day import Turns
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.operations import DAWN
@@ -25,6 +25,7 @@ from holdover.scenarios.timetable import Windows
 _LEANS = 0.01, 0.03, 0.06, 0.1, 0.2, 0.4, 1.0
 _REACH = 45  # minutes past the earliest open leg, up to which legs are claimed in one step
 _SLOWER = 0.3  # times the weight, while claims are made
+_KEPT = 2  # steps of distance from the wishes that it is worth to keep a connection which the wishes keep
 _DEAR = 1e7  # the price of giving up a connection that must be kept
 
 
@@ -60,17 +61,27 @@ class Wishing:
         filing = board.filing.holding_still(still)
         kept = board.links.take(protected)
         turns = self._turns.joined(Turns(kept.feeder, kept.onward, kept.slack))
+        wishes = self._leant if quantile is None else self._split.at(quantile)
         delays = allot(
             filing.timetable,
             Times(filing.step, -(-filing.ready // filing.step), filing.latest // filing.step),
             turns.take(~turns.broken(filing.status_quo)),
-            replace(board.links, stake=board.link_prices(prices)),
+            replace(board.links, stake=_KEPT * self._keeping(wishes)),
             board.windows.joined(more),
-            self._leant if quantile is None else self._split.at(quantile),
+            wishes,
             np.r_[prices[: len(board.windows)], np.zeros(len(more))],
             budget,
         )
         return None if delays is None else Moves.shifted(delays)
+
+    def _keeping(self, wishes: Wishes) -> Floats:
+        """Returns the share of the wishes that keeps each connection. ATFM has no price of one to go by."""
+        kept = []
+        for each in map(wishes.at, (0.1, 0.3, 0.5, 0.7, 0.9)):
+            delays = self._board.filing.status_quo.delay.copy()
+            delays[each.leg] = each.delay
+            kept.append(~self._board.links.missed(Moves.shifted(delays)))
+        return np.mean(kept, axis=0)
 
 
 def claim(table: Table, exchanges: Exchanges, priced: Priced, care: int) -> list[Ints]:
@@ -90,7 +101,7 @@ def claim(table: Table, exchanges: Exchanges, priced: Priced, care: int) -> list
                     until=until,
                     room=room,
                     wanted=priced.load[own],
-                    prices=exchanges.prices[board.rows[at]],
+                    prices=exchanges.prices[table.rows[at]],
                     care=care,
                 )
                 (claimed,) = table.ask({at: request})
@@ -118,7 +129,8 @@ def revised(
     Both sides of a connection move at once, so only one may use the time that it has to spare.
     """
     board, links, failed = table.board, table.board.links, list[int]()
-    asked = np.where(links.missed(plan) | bool(taken), board.link_prices(priced.prices), _DEAR)
+    prices = -1 if table.iterates else board.link_prices(priced.prices)
+    asked = np.where(links.missed(plan) | bool(taken), prices, _DEAR)
     feeders, onwards = plan.as_feeder[links.feeder], plan.as_onward[links.onward]
     spare = np.maximum(onwards + links.slack - feeders, 0) * (not taken)
     feeders, onwards = (feeders + spare, onwards) if favour_feeders else (feeders, onwards - spare)

@@ -1,6 +1,7 @@
 """The shared rows of one round, all of which follow from what is filed and declared."""
 
 from collections.abc import Collection, Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -114,23 +115,37 @@ class Board:
     def link_prices(self, prices: Floats) -> Floats:
         return np.bincount(self.link, prices[len(self.windows) :], len(self.links)).astype(np.float64)
 
-    def charges(self, plan: Moves, prices: Floats, refusing: Collection[str] = ()) -> list[Charge]:
+    def link_rows(self, party: int) -> Ints:
+        """Returns the party's rows of connections, counted from the first such row."""
+        return self.rows[party][len(self.windows_of[party]) :] - len(self.windows)
+
+    def partners(self) -> Ints:
+        """Returns three sorted rows: a party, one of its rows of connections, and another party on that row."""
+        ends = np.stack([self.owner[self.links.feeder], self.owner[self.links.onward], self.payer])[:, self.link]
+        pairs = np.hstack([[one, np.arange(len(self.link)), other] for one, other in permutations(ends, 2)])
+        return np.unique(pairs[:, (pairs[0] != pairs[2]) & (pairs.min(axis=0) >= 0)], axis=1)
+
+    def changes(self, plan: Moves, refusing: Collection[str]) -> Floats:
+        """Returns the load that each party adds on every row. One that has refused is charged for none."""
+        return np.array(
+            [
+                (self.load(party, plan) - self.load(party, self.filing.status_quo)) * (name not in refusing)
+                for party, name in enumerate(self.parties)
+            ]
+        )
+
+    def charges(
+        self, changes: Floats, prices: Floats, on_links: Sequence[Sequence[Charge]], refusing: Collection[str]
+    ) -> list[Charge]:
         """Each pays for the load that it adds and earns for what it gives up. The till is shared by scheduled legs."""
         found, count = [], len(self.windows)
-        for party, name in enumerate(self.parties):
-            if name in refusing:
-                continue
-            change = self.load(party, plan) - self.load(party, self.filing.status_quo)
-            amounts, on_links = -prices * change, self.link_prices(-prices * change)
-            for window in np.flatnonzero(abs(amounts[:count]) > 1e-4).tolist():
+        for name, change, more in zip(self.parties, changes, on_links, strict=True):
+            amounts = -prices[:count] * change[:count]
+            for window in np.flatnonzero(abs(amounts) > 1e-4).tolist():
                 found.append(
                     Charge(name, "window", self.windows.describe(window), int(change[window]), float(amounts[window]))
                 )
-            for link in np.flatnonzero(abs(on_links) > 1e-4).tolist():
-                part, amount = self.link_parts[link], float(on_links[link])
-                found.append(
-                    Charge(name, "connection", f"{part.feeder} to {part.onward}", -int(np.sign(amount)), amount)
-                )
+            found += more
         till, legs = (
             -sum(each.amount for each in found),
             np.bincount(self.owner[~self.still], minlength=len(self.parties)),
@@ -141,3 +156,12 @@ class Board:
             Charge(name, "till", f"{share:.1%} of the legs", 0, till * share) for name, share in shares if till * share
         ]
         return found
+
+
+def link_charges(name: str, links: Sequence[Link], link: Ints, amounts: Floats) -> list[Charge]:
+    """Returns an operator's charge on each connection, given what it receives on each row and the row's `link`."""
+    return [
+        Charge(name, "connection", f"{part.feeder} to {part.onward}", -int(np.sign(amount)), amount)
+        for part, amount in zip(links, np.bincount(link, amounts, len(links)).tolist(), strict=True)
+        if abs(amount) > 1e-4
+    ]

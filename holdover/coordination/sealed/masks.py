@@ -1,8 +1,12 @@
 """Masks that cancel in a sum, so that ATFM learns the total of each row and no party's part in it.
 
-The parties on a row form a ring. Each adds a stream of random numbers that it shares with the next, and takes away the
-one that it shares with the one before. Two parties agree on a secret by X25519, and a stream is AES in counter mode.
+The parties form a ring. Each adds a stream of random numbers that it shares with the next, and takes away the one that
+it shares with the one before. Two parties agree on a secret by X25519, and a stream is AES in counter mode. Such
+streams also encrypt the letters that two parties send each other through ATFM.
 """
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
@@ -14,67 +18,110 @@ from numpy.typing import NDArray
 from holdover.scenarios.arrays import Floats, Ints
 
 Words = NDArray[np.unsignedinteger]
+Word = type[np.unsignedinteger]
 _UNIT = 2**16  # figures are whole numbers of its inverse, so the masks cancel exactly
 _AHEAD = 2**20  # bytes of masks that are drawn at a time, about
 
 
+class UnsafeError(ValueError):
+    """A request asks for masks that would not hide the party's figures."""
+
+
+@dataclass(frozen=True)
+class Circle:
+    """The operators whose lasting keys a party has accepted, with the secret that it shares with each.
+
+    That secret goes into every stream, so a host that swaps the keys of a round still cannot remove a mask.
+    """
+
+    name: str
+    secrets: Mapping[str, bytes]
+    least: int  # operators in any total. With fewer, each masks zeros in place of its figures
+
+
 class Keys:
-    """One party's key for one round."""
+    """One party's X25519 key, for one round unless it is given a lasting `private` one."""
 
-    def __init__(self) -> None:
-        self._private = X25519PrivateKey.generate()
+    def __init__(self, circle: Circle | None = None, private: X25519PrivateKey | None = None) -> None:
+        self._private, self._circle = private or X25519PrivateKey.generate(), circle
         self.public = self._private.public_key().public_bytes_raw().hex()
+        self._used: set[tuple[str, Word]] = set()
 
-    def secrets(self, publics: list[str]) -> list[bytes]:
-        return [self._private.exchange(X25519PublicKey.from_public_bytes(bytes.fromhex(key))) for key in publics]
+    def secret(self, public: str) -> bytes:
+        """Returns the secret that it shares with the owner of a public key."""
+        return self._private.exchange(X25519PublicKey.from_public_bytes(bytes.fromhex(public)))
+
+    def meet(self, publics: Sequence[str], me: int, names: Sequence[str] = ()) -> None:
+        """Takes all parties' keys, of which its own is number `me`. Raises `UnsafeError` if they could expose it."""
+        if [at for at, key in enumerate(publics) if key == self.public] != [me]:
+            raise UnsafeError("its own key is missing from the keys of the round, or stands for a neighbour too")
+        self._me, self._secrets = me, [self.secret(key) for key in publics]
+        if circle := self._circle:
+            if len(set(names) & circle.secrets.keys()) != len(publics) or names[me] != circle.name:
+                raise UnsafeError("the keys of the round are not those of distinct operators that came to the talks")
+            self._secrets = [fresh + circle.secrets[name] for fresh, name in zip(self._secrets, names, strict=True)]
+
+    def masks(self, purpose: str, word: Word, size: int) -> "Masks":
+        """Returns the masks for rows in which all parties have a part."""
+        before, after = (np.full(size, (self._me + side) % len(self._secrets)) for side in (-1, 1))
+        return self.masks_between(purpose, word, before, after)
+
+    def masks_between(self, purpose: str, word: Word, before: Ints, after: Ints) -> "Masks":
+        """Returns the masks for rows on which these are its neighbours. A purpose gets its streams only once."""
+        if (purpose, word) in self._used:
+            raise UnsafeError("it is asked to use a stream of masks twice")
+        self._used.add((purpose, word))
+        name, me = purpose + word.__name__, self._me
+        pads = self._pads(f"{name} {me} {{}}", word, after), self._pads(f"{name} {{}} {me}", word, before)
+        return Masks(*pads, is_blank=bool(self._circle and len(self._secrets) < self._circle.least))
+
+    def _pads(self, name: str, word: Word, others: Ints) -> Iterator[Words]:
+        """Yields one word for each of the `others`, again and again. A stream reads the same however it is drawn."""
+        kind, order = np.dtype(word).newbyteorder("<"), np.argsort(np.argsort(others, kind="stable"))
+        calls, streams = int(np.clip(_AHEAD // max(len(others) * kind.itemsize, 1), 1, 100)), []
+        for other, count in zip(*np.unique(others, return_counts=True), strict=True):
+            key = HKDF(SHA256(), 16, None, name.format(other).encode()).derive(self._secrets[other])
+            streams.append((Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor(), int(count)))
+        while True:
+            parts = [
+                np.frombuffer(stream.update(bytes(calls * count * kind.itemsize)), kind).reshape(calls, count)
+                for stream, count in streams
+            ]
+            yield from np.hstack([np.zeros((calls, 0), kind), *parts]).take(order, axis=1)
 
 
 def is_key(public: str) -> bool:
     try:
-        return bool(Keys().secrets([public]))
+        return bool(Keys().secret(public))
     except ValueError:
         return False
 
 
 class Masks:
-    """For party number `me`, whose neighbours on each row are `before` and `after`. Alone on a row, it is both."""
+    """Each call uses fresh words of the streams, so all parties must make the same calls."""
 
-    def __init__(
-        self, secrets: list[bytes], me: int, before: Ints, after: Ints, word: type[np.unsignedinteger]
-    ) -> None:
-        self._word, self._size, self._sides = np.dtype(word).newbyteorder("<"), len(before), []
-        for others, is_mine in ((after, True), (before, False)):
-            streams = []
-            for other, count in zip(*np.unique(others, return_counts=True), strict=True):
-                name = f"{word.__name__} {me} {other}" if is_mine else f"{word.__name__} {other} {me}"
-                key = HKDF(SHA256(), 16, None, name.encode()).derive(secrets[other])
-                streams.append((Cipher(algorithms.AES(key), modes.CTR(bytes(16))).encryptor(), int(count)))
-            self._sides.append((streams, np.argsort(np.argsort(others, kind="stable"))))
-        self._drawn: list[Words] = []
-
-    @classmethod
-    def around(cls, secrets: list[bytes], me: int, size: int, word: type[np.unsignedinteger]) -> "Masks":
-        """Returns the masks for rows in which all parties have a part."""
-        before, after = (np.full(size, (me + side) % len(secrets)) for side in (-1, 1))
-        return cls(secrets, me, before, after, word)
+    def __init__(self, outgoing: Iterator[Words], incoming: Iterator[Words], is_blank: bool) -> None:
+        self._outgoing, self._incoming, self._is_blank = outgoing, incoming, is_blank
 
     def hide(self, figures: NDArray[np.floating]) -> Words:
-        """Each call uses fresh masks, so all parties must make the same calls."""
+        """Returns words that mean nothing until those of all parties are added."""
+        return self.encrypt(0 * figures if self._is_blank else figures) - next(self._incoming)
+
+    def encrypt(self, figures: NDArray[np.floating]) -> Words:
+        """Returns words that only the neighbour on each row can read."""
         if not np.isfinite(figures.sum()):  # masked, nobody could tell
             raise ValueError("its figures are not finite")
-        if not self._drawn:
-            added, taken = (self._draw(*side) for side in self._sides)
-            self._drawn = list(added - taken)[::-1]
-        return np.rint(figures * _UNIT).astype(f"<i{self._word.itemsize}").view(self._word) + self._drawn.pop()
+        pad = next(self._outgoing)
+        return np.rint(figures * _UNIT).astype(f"<i{pad.itemsize}").view(pad.dtype) + pad
 
-    def _draw(self, streams: list, order: Ints) -> Words:  # type: ignore[type-arg]
-        """A row for each of the next calls. A stream reads the same however much of it is drawn at a time."""
-        calls = int(np.clip(_AHEAD // max(self._size * self._word.itemsize, 1), 1, 100))
-        parts = [
-            np.frombuffer(stream.update(bytes(calls * count * self._word.itemsize)), self._word).reshape(calls, count)
-            for stream, count in streams
-        ]
-        return np.hstack([np.zeros((calls, 0), self._word), *parts]).take(order, axis=1)
+    def decrypt(self, words: Words) -> Floats:
+        """Returns the figures that its neighbours have encrypted."""
+        return opened(words - next(self._incoming))
+
+
+def as_sent(figures: Floats) -> Floats:
+    """Returns the figures rounded as a neighbour reads them."""
+    return np.rint(figures * _UNIT) / _UNIT
 
 
 def opened(total: Words) -> Floats:

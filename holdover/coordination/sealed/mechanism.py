@@ -1,5 +1,6 @@
 """The sealed talks. Each round tries for a whole deal from the market's opening plan, and the best one stands."""
 
+import logging
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,13 +14,14 @@ from holdover.coordination.messenger import RESTARTS
 from holdover.coordination.parties import Failure, operator_party
 from holdover.coordination.review import SMALL_DAY
 from holdover.coordination.sealed.allotment import Wishing, claim, revised
-from holdover.coordination.sealed.board import Board
+from holdover.coordination.sealed.board import Board, link_charges
 from holdover.coordination.sealed.masks import is_key
-from holdover.coordination.sealed.messages import Entry, Invitation, Link, Terms
-from holdover.coordination.sealed.pricing import Exchanges, FewExchanges, Priced, SmallSteps, find_prices
+from holdover.coordination.sealed.messages import CONNECTIONS, Bill, Entry, Invitation, Link, Terms
+from holdover.coordination.sealed.pricing import SETTLED, Exchanges, FewExchanges, Priced, SmallSteps, find_prices
 from holdover.coordination.sealed.table import BeginAgainError, Table
 from holdover.coordination.settlement import Charge, added_up
 from holdover.coordination.windows import as_arrays
+from holdover.scenarios.arrays import Floats
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
@@ -27,9 +29,10 @@ _CLOSE, _CLOSE_WITH_FLEETS = 1e-2, 8e-3  # the gap at which prices have settled,
 _TRIES = 8  # at allotting by wishes, on one round's prices
 # The emphasis and the quantile of each allotment that is tried, while the certificate leaves more than `_NEAR` to gain.
 _ALLOTMENTS = (1, None), (5, None), (1, 0.5), (5, 0.9), (5, 0.1), (25, None), (25, 0.7), (25, 0.3)
-_NEAR, _AGREEING = 0.005, 0.05  # shares of the bound. Beyond the second, prices do not count as settled
+_NEAR = 0.005  # of the bound
 _TRIFLE = 1e-4  # of what going alone has saved: a gap that is not worth an exchange
 
+logger = logging.getLogger(__name__)
 Proposing = Generator[Proposal, None, float | None]  # returns the saving of the proposal that was confirmed, if one was
 
 
@@ -38,7 +41,13 @@ class Sealed(Mechanism):
 
     sealed, needs_last_consent, covers_losses = True, False, True
 
-    def __init__(self) -> None:
+    def __init__(self, itemised: bool = True, least: int = 1) -> None:
+        """Unless the charges are `itemised`, ATFM learns only the sum of each operator's on its connections.
+
+        With fewer than `least` operators there is no trade.
+        """
+        self._itemised, self._least, self._bills = itemised, least, 0
+        self._unit: float | None = None  # gauged once, since a second total would expose an operator that has left
         self._prices: dict[object, float] = {}  # the last of each row, from which a later epoch or pass starts
         self._links: dict[str, list[Link]] = {}  # also of those who no longer answer, since they stay protected
 
@@ -60,7 +69,7 @@ class Sealed(Mechanism):
         prices = [
             each.model_copy(update={"free": each.limit - load}) for each, load in zip(now.prices, loads, strict=True)
         ]
-        settled = now.settled if now.ceiling is None else self._is_within(_AGREEING, now.saving)
+        settled = now.settled if now.ceiling is None else self._is_within(SETTLED, now.saving)
         market.agreement = replace(now, prices=prices, settled=settled)
         # One that was late or wrong is asked again in the next round, but not for ever.
         failed = market.messenger.absent(market.round) - market.messenger.absent(market.round - 1)
@@ -110,18 +119,18 @@ class Sealed(Mechanism):
 
     def _bargain(self) -> Iterator[Proposal]:
         market, known = self._market, self._known()
-        if not (entries := self._entries()):
+        if len(entries := self._entries()) < self._least:
             self._is_final = True
             return
         links = [link for name in sorted(self._links) for link in self._links[name]]
         board, iterates = Board(self._open_filing(), market.rows, links, list(entries)), market.from_alone
-        self._table = table = Table(
-            market.messenger, market.round, board, [each.key for each in entries.values()], iterates
-        )
+        keys = [each.key for each in entries.values()]
+        self._table = table = Table(market.messenger, market.round, board, keys, iterates, self._unit)
+        self._unit = table.unit if iterates else None
         rows = [
             *board.window_parts,
             *zip((board.link_parts[link] for link in board.link), board.late.tolist(), strict=True),
-        ]
+        ][: len(table.limits)]
         last = np.array([self._prices.get(row, 0) for row in rows], float) / table.unit
         exchanges: Exchanges = (FewExchanges if iterates else SmallSteps)(table, last)
         only_retimes = all(each.only_retimes for each in entries.values()) and not board.filing.status_quo.altered.any()
@@ -137,7 +146,7 @@ class Sealed(Mechanism):
         ]
         market.agreement = replace(
             market.agreement,
-            settled=priced.gap <= _AGREEING,
+            settled=priced.gap <= SETTLED,
             prices=[
                 PricedWindow(**vars(window), free=0, price=self._prices[window])
                 for window in board.window_parts
@@ -157,7 +166,7 @@ class Sealed(Mechanism):
             found = yield from self._propose(
                 plan and revised(table, plan, priced, none, board.protected(), nobody), priced
             )
-        self._is_final = (found is not None or priced.gap > _AGREEING) and self._known() == known
+        self._is_final = (found is not None or priced.gap > SETTLED) and self._known() == known
 
     def _known(self) -> object:
         """Returns what a further round would go by, that this one's prices did not."""
@@ -201,7 +210,7 @@ class Sealed(Mechanism):
         refusing, clock = market.agreement.refusing, market.messenger.clock
         # On a large day the first is all but always the best, unless rival trains each wish for half a path.
         is_hard = len(market.filing.timetable) <= SMALL_DAY or self._table.board.windows.is_path.any()
-        near = _NEAR if is_hard else _AGREEING
+        near = _NEAR if is_hard else SETTLED
         for allotment in _ALLOTMENTS:
             market.agreement = replace(market.agreement, refusing=refusing)
             tried.append(((yield from self._by_wishes(priced, wishing, *allotment)), market.agreement.refusing))
@@ -231,6 +240,31 @@ class Sealed(Mechanism):
                 return found
         return None
 
+    def _on_links(self, changes: Floats, prices: Floats) -> list[list[Charge]] | None:
+        """Returns each operator's charges on its connections, or None if the partners reckon them otherwise."""
+        table, board, self._bills = self._table, self._table.board, self._bills + 1
+        if not table.iterates:
+            parties = zip(board.parties, changes, strict=True)
+            return [link_charges(name, board.link_parts, board.link, -prices * change) for name, change in parties]
+        if not changes.any():
+            return [[] for _ in board.parties]
+        others, terms = changes.sum(axis=0) - changes, {"round": table.round, "number": self._bills}
+        bills = table.ask_all(
+            lambda at: Bill(
+                **terms,
+                change=changes[at, (own := board.link_rows(at))],
+                others=others[at, own],
+                itemised=self._itemised,
+            )
+        )
+        if abs(sum(each.amount for each in bills) / table.unit - table.totals(bills)[0]) > 0.01:
+            logger.warning("The operators disagree on what is owed for their connections, so that plan is dropped")
+            return None
+        return [
+            each.items or [Charge(name, CONNECTIONS, str(self._bills), 0, each.amount)] * bool(each.amount)
+            for name, each in zip(board.parties, bills, strict=True)
+        ]
+
     def _propose(self, plan: Moves | None, priced: Priced) -> Proposing:
         """Proposes a plan that keeps the shared rows. Whoever refuses it without a reason keeps still."""
         market, board, absent = self._market, self._table.board, self._absent()
@@ -238,7 +272,10 @@ class Sealed(Mechanism):
             return None
         if (board.windows.load(board.filing.timetable, plan) > board.windows.limit).any():
             return None
-        self._plan, charges = plan, board.charges(plan, priced.prices * self._table.unit, market.agreement.refusing)
+        changes, prices = board.changes(plan, market.agreement.refusing), priced.prices * self._table.unit
+        if (on_links := self._on_links(changes[:, len(board.windows) :], prices[len(board.windows) :])) is None:
+            return None
+        self._plan, charges = plan, board.charges(changes, prices, on_links, market.agreement.refusing)
         yield Proposal([board.as_moves(plan, plan.differs(board.filing.status_quo))], charges, afresh=True)
         if not self._is_whole or self._absent() != absent:
             raise BeginAgainError

@@ -8,6 +8,7 @@ from typing import Literal
 
 from holdover.coordination.messages import Exclusion, Message, Move, Window
 from holdover.coordination.parts import Count, Int32, Money, Name, Part
+from holdover.coordination.settlement import Charge
 from holdover.coordination.wire import Integers, Masked, MaskedTotals, Numbers
 
 
@@ -40,9 +41,10 @@ class CurrentEntry(Entry):
 
 
 class Gauge(Message):
-    """How large are its costs? `keys` are those of all parties, of whom it is number `me`."""
+    """How large are its costs? `keys` are those of all `parties`, of whom it is number `me`."""
 
     kind: Literal["gauge"] = "gauge"
+    parties: list[str]
     keys: list[str]
     me: Count
 
@@ -57,7 +59,7 @@ class Size(Message):
 class Rows(Message):
     """The rows that the operator has a part in: `windows`, then one for each `link` and `late`.
 
-    `keys` are those of all parties, of whom it is number `me`. `before` and `after` are its neighbours on each row.
+    `keys` are those of all parties, of whom it is number `me`.
     """
 
     windows: list[Window]
@@ -68,35 +70,51 @@ class Rows(Message):
     haste: Numbers
     keys: list[str]
     me: Count
-    before: Integers
-    after: Integers
 
 
 class Layout(Rows):
-    """The rows for an operator that takes small steps. It answers with how far its load on each can move."""
+    """The rows for an operator that takes small steps. It answers with how far its load on each can move.
+
+    `before` and `after` are its neighbours on each row.
+    """
 
     kind: Literal["layout"] = "layout"
+    before: Integers
+    after: Integers
 
 
 class Agenda(Rows):
     """The rows for an operator that iterates. It answers with the square root of how far its load on each can move.
 
     All prices and totals of the round are then counted in this `unit` of money. An `amount` is in the scenario's.
+
+    A load then has a masked figure for each of all `size` windows, among which its own are at these `positions`. After
+    those come its letters: for each of `letter_rows` its load on that row of a connection, encrypted for the party in
+    `letter_parties`. ATFM passes them on with the next request. Those rows have these `limits`.
     """
 
     kind: Literal["agenda"] = "agenda"
+    parties: list[str]
     unit: float
+    size: Count
+    positions: Integers
+    limits: Numbers
+    letter_rows: Integers
+    letter_parties: Integers
 
 
 class Step(Message):
-    """Make one exchange of ADMM. Moving its load on a row costs the row's `charges`, divided by its answer to `agenda`.
+    """Make one exchange of ADMM. Moving its load in a window costs that `charge`, divided by its answer to `agenda`.
 
+    It first moves the prices of its connections by its partners' `letters`, and if it `adapts` their step sizes too.
     With `lean`, first make each undecided choice that much cheaper at the end that it is nearer to.
     """
 
     kind: Literal["step"] = "step"
     prices: Numbers
     charges: Numbers
+    letters: Masked | None
+    adapts: bool
     lean: float = 0
 
 
@@ -127,6 +145,16 @@ class Tally(Message):
     prices: Numbers
     weight: float
     proving: bool = False
+
+
+class Look(Message):
+    """A tally for an operator that iterates. `prices` are those of its windows, and it answers with no letters."""
+
+    kind: Literal["look"] = "look"
+    prices: Numbers
+    weight: float
+    proving: bool
+    letters: Masked | None
 
 
 class Totals(Message):
@@ -183,6 +211,7 @@ class Revise(Message):
     """Make the best reply within `room`, from `moves` or else from the claims.
 
     For each link there is how late its feeder lands and its onward leg leaves, and a price for giving it up.
+    A negative one stands for the price that the link's parties have found between them.
     """
 
     kind: Literal["revise"] = "revise"
@@ -198,6 +227,28 @@ class Revised(Message):
 
     kind: Literal["revised"] = "revised"
     moves: list[Move] | None
+
+
+class Bill(Message):
+    """What does it receive at the prices of its connections, if its load on their rows makes this `change`?
+
+    `others` is the change that its partners make. With `itemised` it also tells each connection's part.
+    """
+
+    kind: Literal["bill"] = "bill"
+    number: Count
+    change: Integers
+    others: Integers
+    itemised: bool
+
+
+class Billed(Message):
+    """What it receives on its connections in all. As a check, its first total is its reckoning for its partners."""
+
+    kind: Literal["billed"] = "billed"
+    amount: Money
+    items: list[Charge] = []
+    totals: MaskedTotals
 
 
 class Terms(Message):
@@ -227,8 +278,9 @@ class Deal(Message):
     amount: Money
 
 
-SealedRequest = Invitation | Gauge | Agenda | Step | Layout | Tick | Tally | Wish | Claim | Revise | Terms | Deal
-SealedReply = Entry | Size | Load | Totals | Wanted | Claimed | Revised | Consent
+IteratingRequest = Gauge | Agenda | Step | Look | Bill
+SealedRequest = Invitation | IteratingRequest | Layout | Tick | Tally | Wish | Claim | Revise | Terms | Deal
+SealedReply = Entry | Size | Load | Totals | Wanted | Claimed | Revised | Billed | Consent
 
 ANSWER_TO: dict[type[Message], type[Message]] = {
     Invitation: Entry,
@@ -238,10 +290,13 @@ ANSWER_TO: dict[type[Message], type[Message]] = {
     Layout: Load,
     Tick: Load,
     Tally: Totals,
+    Look: Totals,
+    Bill: Billed,
     Wish: Wanted,
     Claim: Claimed,
     Revise: Revised,
     Terms: Consent,
 }
 TOTALS = 6
+CONNECTIONS = "connections"  # the kind of a charge that sums those of a `Bill`, whose number is its item
 LOG_SCALE = 1024  # of a size, which would otherwise be too coarse once masked

@@ -5,23 +5,19 @@ quadratic charge for moving its load, and ATFM moves each price by the row's exc
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from holdover.coordination.sealed.messages import Step, Tally
+from holdover.coordination.sealed.messages import Step
+from holdover.coordination.sealed.row_prices import ON_WINDOWS, RowPrices
 from holdover.coordination.sealed.table import Table
-from holdover.local_solvers.first_order import BATCH, LONG, RELAXATION, Auctioneer
+from holdover.local_solvers.first_order import BATCH, LONG, Auctioneer
 from holdover.scenarios.arrays import Floats
 
+SETTLED = 0.05  # the greatest gap, as a share of the bound, at which prices count as settled
 _TIME = 0.4  # of a time limit. The rest is for the slots and the confirmation
 _PRICE = 2_000.0  # a first guess at the size of a price, in the unit in which a minute of a typical leg costs 150
-_ON_WINDOWS, _ON_LINKS = 1_200.0, 400.0  # the least step size of a row, in that unit
-_PATIENCE, _GROWTH, _RANGE = (
-    4,
-    1.3,
-    8,
-)  # exchanges with an excess of one sign, from which a step size grows; and how far
 _PER_BATCH = 2  # exchanges that do the work of a batch of small steps. A lean needs twice as many
 
 
@@ -42,9 +38,8 @@ class Exchanges(Protocol):
     @property
     def prices(self) -> Floats: ...
 
-    @property
-    def is_spent(self) -> bool:
-        """Whether the search for prices has had as many exchanges as it gets."""
+    def is_spent(self, gap: float) -> bool:
+        """Returns whether the search for prices has had as many exchanges as it gets, with this gap left."""
 
     def search(self) -> None:
         """Goes on until the next look at the progress is due."""
@@ -57,45 +52,41 @@ class Exchanges(Protocol):
 
 
 class FewExchanges:
-    """The operators iterate. A row's step size grows while its excess keeps its sign, and otherwise shrinks."""
+    """The operators iterate, and price their connections between them."""
 
-    MOST, LOOK = 140, 20  # exchanges in the search, and between two looks
+    USUAL, MOST, LOOK = 130, 400, 26  # exchanges in the search, in one that is far from settled, and between two looks
 
     def __init__(self, table: Table, prices: Floats) -> None:
-        self._table, self.prices, self._posted, self._count = table, prices, prices, 0
-        self._least = self._strides = np.where(
-            np.arange(len(prices)) < len(table.board.windows), _ON_WINDOWS, _ON_LINKS
-        )
-        self._run = np.zeros(len(prices))  # for how many exchanges each price has risen, or if negative fallen
+        self._table, self._windows, self._count = table, RowPrices(prices, ON_WINDOWS), 0
         self.weight, self.dearest = _PRICE, np.inf
 
     @property
-    def is_spent(self) -> bool:
-        return self._count >= self.MOST
+    def prices(self) -> Floats:
+        return self._windows.prices
+
+    def is_spent(self, gap: float) -> bool:
+        return self._count >= min(self.MOST, self.USUAL if gap <= SETTLED else self.MOST)
 
     def search(self) -> None:
         for _ in range(self.LOOK):
-            excess = self._exchange()
-            sign = np.sign(excess) * (abs(excess) > 0.1) * (self.prices > 0)
-            self._run = np.where(sign * self._run > 0, self._run + sign, sign)
-            strides = np.where(abs(self._run) >= _PATIENCE, self._strides * _GROWTH, self._strides / _GROWTH)
-            self._strides = strides.clip(self._least, _RANGE * self._least)
+            self._exchange(adapts=True)
 
     def heed(self, movement: list[float]) -> None:
         """Each operator sets its own step sizes."""
 
     def adapt(self, batches: int, lean: float = 0) -> None:
         for number in range(batches * _PER_BATCH * (2 if lean else 1)):
-            self._exchange(0 if number else lean)
+            self._exchange(adapts=False, lean=0 if number else lean)
 
-    def _exchange(self, lean: float = 0) -> Floats:
-        table, rows = self._table, self._table.board.rows
-        charges = self._strides * table.reach
-        requests = (Step(round=table.round, prices=self._posted[own], charges=charges[own], lean=lean) for own in rows)
-        excess = table.load(table.ask(dict(enumerate(requests)))) - table.board.limits
-        self.prices = (self._posted + self._strides * excess).clip(0, self.dearest)
-        self._posted, self._count = self._posted + RELAXATION * (self.prices - self._posted), self._count + 1
-        return excess
+    def _exchange(self, adapts: bool, lean: float = 0) -> None:
+        table, posted, charges = self._table, self._windows.posted, self._windows.steps * self._table.reach
+        terms: dict[str, Any] = {"round": table.round, "adapts": adapts, "lean": lean}
+        requests = {
+            at: Step(prices=posted[own], charges=charges[own], letters=table.letters(at), **terms)
+            for at, own in enumerate(table.rows)
+        }
+        self._windows.move(table.load(table.ask(requests)) - table.limits, adapts, self.dearest)
+        self._count += 1
 
 
 class SmallSteps:
@@ -111,8 +102,7 @@ class SmallSteps:
     def prices(self) -> Floats:
         return self._auctioneer.prices
 
-    @property
-    def is_spent(self) -> bool:
+    def is_spent(self, gap: float) -> bool:
         return self._auctioneer.steps >= self.MOST
 
     def search(self) -> None:
@@ -142,23 +132,21 @@ class SmallSteps:
 
 def find_prices(table: Table, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
     """Exchanges until the relaxation's saving and the bound differ by the share `closeness`, or by a `trifle`."""
-    board, time = table.board, table.clock.share(_TIME)
+    time = table.clock.share(_TIME)
 
     def tally(proving: bool) -> tuple[Priced, list[float]]:
         prices, weight = exchanges.prices, exchanges.weight
-        answers = table.ask_all(
-            lambda at: Tally(round=table.round, prices=prices[board.rows[at]], weight=weight, proving=proving)
-        )
+        answers = table.tally(prices, weight, proving)
         load, (saving, most, owed, values, own, unproven) = table.load(answers), table.totals(answers)
-        ceiling = most + float(prices @ board.limits)
-        gap = abs(ceiling - saving) + owed + float(prices @ np.maximum(load - board.limits, 0))
+        ceiling = most + float(prices @ table.limits)
+        gap = abs(ceiling - saving) + owed + float(prices @ np.maximum(load - table.limits, 0))
         priced = Priced(prices, load, None if unproven else ceiling, max(gap - trifle, 0) / max(ceiling, trifle))
         return priced, [values, own * weight**2]
 
     while True:
         exchanges.search()
         priced, movement = tally(False)
-        if priced.gap <= closeness or exchanges.is_spent or not time.seconds_left:
+        if priced.gap <= closeness or exchanges.is_spent(priced.gap) or not time.seconds_left:
             break
         exchanges.heed(movement)
     if priced.ceiling is not None or not time.seconds_left:

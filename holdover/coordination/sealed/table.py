@@ -1,8 +1,7 @@
 """ATFM's line to the operators in one round: it asks, vets, and adds up what is masked."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from holdover.coordination.messenger import Messenger
 from holdover.coordination.parties import Failure, operator_party
 from holdover.coordination.sealed import messages as said
 from holdover.coordination.sealed.board import Board
-from holdover.coordination.sealed.masks import opened, rings
+from holdover.coordination.sealed.masks import Words, opened, rings
 from holdover.local_solvers.first_order import Singles
 from holdover.scenarios.arrays import Floats
 from holdover.scenarios.units import unit_for
@@ -23,21 +22,27 @@ class BeginAgainError(Exception):
 
 
 class Table:
-    def __init__(self, messenger: Messenger, round: int, board: Board, keys: list[str], iterates: bool) -> None:
-        self.board, self.round, self._messenger = board, round, messenger
-        self._seats = [operator_party(name) for name in board.parties]
-        self.clock = messenger.clock
-        neighbours, missed = rings(board.rows), 1 * board.links.missed(board.filing.status_quo)
+    """With operators that iterate, ATFM prices only the windows, and passes on their letters about the connections.
 
-        self._sound = [(round, np.dtype("<u4"), rows.shape) for rows in board.rows]
-        self.unit = 1.0  # of money, in which prices and totals are counted
-        if iterates:
-            logs, count, *_ = self.totals(self.ask_all(lambda at: said.Gauge(round=round, keys=keys, me=at)))
-            self.unit = unit_for(logs / said.LOG_SCALE, count)
+    They count in `unit` of money, which is gauged unless it is given.
+    """
+
+    def __init__(
+        self, messenger: Messenger, round: int, board: Board, keys: list[str], iterates: bool, unit: float | None
+    ) -> None:
+        self.board, self.round, self._messenger, self.iterates = board, round, messenger, iterates
+        self._seats, self.clock = [operator_party(name) for name in board.parties], messenger.clock
+        self.rows = board.windows_of if iterates else board.rows  # of each party, that ATFM prices
+        self.limits = board.limits[: len(board.windows) if iterates else None]
+        self.unit = (unit or self._gauged(keys)) if iterates else 1.0
+        self._rows, self._ends = np.concatenate(self.rows), np.cumsum([0, *map(len, self.rows)]).tolist()
+        self._letters: list[Words | None] = [None] * len(keys)
+        missed = 1 * board.links.missed(board.filing.status_quo)
+        sides = self._agendas() if iterates else [{"before": one, "after": other} for one, other in rings(board.rows)]
 
         def layout(at: int) -> said.Rows:
-            links, rows = board.links_of[at], board.rows[at][len(board.windows_of[at]) :] - len(board.windows)
-            return (partial(said.Agenda, unit=self.unit) if iterates else said.Layout)(
+            links, rows = board.links_of[at], board.link_rows(at)
+            return (said.Agenda if iterates else said.Layout)(
                 round=round,
                 windows=[board.window_parts[window] for window in board.windows_of[at]],
                 links=[board.link_parts[link] for link in links],
@@ -47,13 +52,50 @@ class Table:
                 haste=board.haste[board.rows[at]],
                 keys=keys,
                 me=at,
-                before=neighbours[at][0],
-                after=neighbours[at][1],
+                **sides[at],
             )
 
-        self._rows = np.concatenate(board.rows)
-        self._ends = np.cumsum([0, *map(len, board.rows)]).tolist()
         self.reach = self.load(self.ask_all(layout))
+
+    def _gauged(self, keys: list[str]) -> float:
+        sizes = self.ask_all(lambda at: said.Gauge(round=self.round, parties=self.board.parties, keys=keys, me=at))
+        logs, count, *_ = self.totals(sizes)
+        return unit_for(logs / said.LOG_SCALE, count)
+
+    def _agendas(self) -> list[dict[str, Any]]:
+        """Lays out the letters, and returns what each party's agenda says beyond its rows."""
+        board, count = self.board, len(self.board.windows)
+        sender, row, receiver = board.partners()
+        self._delivery = np.lexsort((sender, row, receiver))
+        self._post = np.searchsorted(sender, np.arange(len(board.parties) + 1)).tolist()
+        return [
+            {
+                "parties": board.parties,
+                "unit": self.unit,
+                "size": count,
+                "positions": board.windows_of[at],
+                "limits": board.limits[count + board.link_rows(at)],
+                "letter_rows": np.searchsorted(board.link_rows(at), row[sender == at]),
+                "letter_parties": receiver[sender == at],
+            }
+            for at in range(len(board.parties))
+        ]
+
+    def letters(self, party: int) -> Words | None:
+        """Hands out the letters for a party, once."""
+        letters, self._letters[party] = self._letters[party], None
+        return letters
+
+    def tally(self, prices: Floats, weight: float, proving: bool) -> list[Any]:
+        """Returns each party's load and totals at these prices."""
+
+        def request(at: int) -> Message:
+            terms: dict[str, Any] = {"round": self.round, "prices": prices[self.rows[at]], "weight": weight}
+            if self.iterates:
+                return said.Look(**terms, proving=proving, letters=self.letters(at))
+            return said.Tally(**terms, proving=proving)
+
+        return self.ask_all(request)
 
     def ask_all(self, request: Callable[[int], Any]) -> list[Any]:
         return self.ask({at: request(at) for at in range(len(self._seats))})
@@ -86,6 +128,13 @@ class Table:
         ).astype(np.float32)
 
     def load(self, answers: list[Any]) -> Floats:
+        """Returns the total on each row that ATFM prices, and keeps any letters for the next request."""
+        if self.iterates:
+            count = len(self.limits)
+            if isinstance(answers[0], said.Load):
+                post = np.concatenate([answer.load[count:] for answer in answers])[self._delivery]
+                self._letters = [post[start:end] for start, end in pairwise(self._post)]
+            return opened(np.sum([answer.load[:count] for answer in answers], axis=0, dtype=np.uint32))
         total = np.zeros(self.board.size, np.uint32)
         np.add.at(total, self._rows, np.concatenate([answer.load for answer in answers]))
         return opened(total)
@@ -96,14 +145,16 @@ class Table:
     def _objection(self, at: int, request: Message, answer: Any) -> str | None:
         board, expected = self.board, said.ANSWER_TO[type(request)]
         is_load = type(answer) is expected is said.Load and type(answer.load) is np.ndarray
-        if is_load and (answer.round, answer.load.dtype, answer.load.shape) == self._sound[at]:
-            return None  # as thousands are in each round
+        figures = len(self.limits if self.iterates else self.rows[at])
+        figures += self._post[at + 1] - self._post[at] if self.iterates and expected is said.Load else 0
+        if is_load and (answer.round, answer.load.dtype, answer.load.shape) == (self.round, "<u4", (figures,)):
+            return None  # as nearly all are
         if not isinstance(answer, expected):
             return f"the answer to {type(request).__name__} is {expected.__name__}, not {type(answer).__name__}".lower()
         if answer.round != request.round:
             return f"the answer is for round {answer.round} and this is round {request.round}"
         for name, size, kind in (
-            ("load", len(board.rows[at]), "<u4"),
+            ("load", figures, "<u4"),
             ("totals", said.TOTALS, "<u8"),
             ("taken", len(board.windows_of[at]), "<i8"),
         ):
@@ -115,6 +166,10 @@ class Table:
                 return f"its {name} has {array.size:,} figures, not {size:,}"
         if isinstance(answer, said.Wanted):
             return _wishes(answer, int((board.owner == at).sum()))
+        if isinstance(answer, said.Billed) and answer.items:
+            is_own = all(each.operator == board.parties[at] for each in answer.items)
+            adds_up = abs(sum(each.amount for each in answer.items) - answer.amount) <= 0.005
+            return None if is_own and adds_up else "its items are not its own, or do not add up to its amount"
         if isinstance(answer, said.Revised):
             return self._messenger.vetting.of_moves(self._seats[at], answer.moves or [])
         if isinstance(answer, said.Consent):

@@ -4,9 +4,10 @@ import datetime as dt
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
-from itertools import pairwise
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +48,8 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
     chosen, draft, path = checked(BookingOptions, **options), Draft(into), Path(file)
     if not draft.scenario.legs:
         raise InputError(Fault(str(draft.path / "legs.csv"), "there are no legs. Import the timetable first"))
-    table, matcher = BookingTable(path, chosen.columns, chosen), _Matcher(draft.scenario)
-    match = cache(matcher.trip)
+    table, matcher = BookingTable(path, chosen.columns, chosen), Matcher(draft.scenario)
+    match, names = cache(matcher.trip_in_part), {leg.leg for leg in draft.scenario.legs}
     trips, skipped, read, kept, lost = Counter[tuple[tuple[str, ...], str]](), Tally(), 0, 0, 0
     for booking in table.bookings(matcher.days):
         read += len(booking.lines)
@@ -74,10 +75,18 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
     held = [row for row in draft.scenario.itineraries if row.generated or not is_replaced(row)]
     if any(row.generated for row in held):
         report.assumed.append("generated passengers stay. Run `holdover demand` again to fit them around these")
-    rows = (
-        Itinerary(legs=legs, passengers=min(count, 10**6), cabin=cabin or None)
+    rows = [
+        Itinerary(legs=legs, passengers=min(count, 10**6), cabin=cabin or None, interline=not names.issuperset(legs))
         for (legs, cabin), count in trips.items()
-    )
+    ]
+    if interline := [row for row in rows if row.interline]:
+        example = next(leg for leg in interline[0].legs if leg not in names)
+        report.assumed.append(
+            f"{sum(row.passengers for row in interline):,} passengers also use another operator, as on {example}. "
+            "`holdover join` finds those legs in the timetable of all, and other commands leave such trips out"
+        )
+    draft.interline = (*(row for row in draft.interline if not is_replaced(row)), *interline)
+    rows = [row for row in rows if not row.interline]
     addition = Addition(draft, path.name, report)
     priced = with_hauls(draft.scenario.replace(itineraries=(*held, *rows)))
     addition.set("itineraries", priced.itineraries, "bookings, matched by number and date")
@@ -90,8 +99,11 @@ def _plain(number: str) -> str:
     return key(re.sub(r"(?<!\d)0+(?=\d)|(?<=\d)[.,]0+$", "", number))
 
 
-class _Matcher:
+class Matcher:
+    """Finds the legs of a scenario by the numbers of flights and trains."""
+
     def __init__(self, scenario: Scenario) -> None:
+        self._legs, self._operators = {leg.leg: leg for leg in scenario.legs}, {leg.operator for leg in scenario.legs}
         self._atlas, self._near = Atlas.of(scenario), {frozenset((row.station, row.airport)) for row in scenario.links}
         self.days, services = {*map(self._date, scenario.legs)}, defaultdict(list)
         self._runs: dict[str, list[Trip]] = defaultdict(list)
@@ -110,35 +122,62 @@ class _Matcher:
                 if re.fullmatch(r"T\d+", name):  # a train that its feed knows by number alone, as TGV 8702 may be
                     self._runs[f"#{_plain(digits)}"].append(run)
 
+    def trip_in_part(self, rides: tuple[Ride, ...]) -> tuple[str, ...]:
+        """Returns the trip. In one operator's own folder, a ride with another operator keeps its number as its name."""
+        try:
+            return self.trip(rides)
+        except _NoMatchError:
+            if len(self._operators) > 1:
+                raise
+            for by_digits in (True, False):  # a flight can have the digits of a train
+                foreign = {ride for ride in rides if self._is_foreign(ride, by_digits)}
+                with suppress(_NoMatchError):
+                    if foreign and not foreign.issuperset(rides):
+                        parts = (tuple(some) for _, some in groupby(rides, foreign.__contains__))
+                        found = (map(_full_number, part) if part[0] in foreign else self.trip(part) for part in parts)
+                        return tuple(chain(*found))
+            raise
+
+    def completed(self, names: Sequence[str]) -> tuple[str, ...] | None:
+        """Returns the legs of a trip in which some names are only numbers, if these fit the timetable in one way."""
+        try:
+            choices: list[list[Trip]] = [
+                [(self._legs[name],)] if name in self._legs else self._choices(Ride(name, None, "", "", ""))
+                for name in names
+            ]
+        except _NoMatchError:
+            return None
+        for follows in (self._follows, _is_in_time):  # no table may link the station to its airport
+            with suppress(_NoMatchError):
+                return _only_trip(choices, follows, "")
+        return None
+
+    def _is_foreign(self, ride: Ride, by_digits: bool) -> bool:
+        """A number that is not in the timetable, and that does not begin with the operator's own code."""
+        code = re.sub(r"\d+$", "", key(_full_number(ride)))
+        return not self._numbered(ride, by_digits) and bool(code) and code not in map(key, self._operators)
+
     def trip(self, rides: tuple[Ride, ...]) -> tuple[str, ...]:
         """The one way in which the rides follow each other."""
         choices = [self._choices(ride) for ride in rides]
         if all(ride.date and ride.origin for ride in rides):  # the rows of a booking may stand in any order
             choices.sort(key=lambda some: some[0][0].departure)
-        trips: list[Trip] = choices[0]
-        for some in choices[1:]:
-            trips = [trip + part for trip in trips for part in some if self._follows(trip[-1], part[0])]
-        trips = [trip for trip in trips if len(set(trip)) == len(trip)]
-        named = " ".join(ride.number for ride in rides)
-        if not trips:
-            raise _NoMatchError("rows whose flights or trains do not join up", named)
-        # With no place given, a passenger rides from the very start or to the very end.
-        longest = [trip for trip in trips if not any(set(trip) < set(other) for other in trips)]
-        if len(set(longest)) > 1:
-            raise _NoMatchError("rows that fit several legs, for want of an operator, a date or places", named)
-        return tuple(leg.leg for leg in longest[0])
+        return _only_trip(choices, self._follows, " ".join(ride.number for ride in rides))
 
-    def _choices(self, ride: Ride) -> list[Trip]:
+    def _numbered(self, ride: Ride, by_digits: bool = True) -> list[Trip] | None:
         names = (
             f"={ride.number}",
             _plain(f"{ride.operator} {ride.number}"),
             _plain(ride.number),
             "#" + _plain(re.sub(r"^\D+", "", ride.number)),
         )
-        runs = next(filter(None, map(self._runs.get, names)), None)
+        runs = next(filter(None, map(self._runs.get, names if by_digits else names[:-1])), None)
         if runs and ride.operator and ride.number.isdigit() and names[1] not in self._runs:
             runs = [run for run in runs if run[0].mode == "rail"]  # it is another airline's number
-        if not runs:
+        return runs
+
+    def _choices(self, ride: Ride) -> list[Trip]:
+        if not (runs := self._numbered(ride)):
             raise _NoMatchError("rows with a number that is not in the timetable", ride.number)
         parts = [
             run[first:past] for run in runs for first in range(len(run)) for past in range(first + 1, len(run) + 1)
@@ -161,7 +200,29 @@ class _Matcher:
 
     def _follows(self, feeder: Leg, onward: Leg) -> bool:
         meets = feeder.destination == onward.origin or {feeder.destination, onward.origin} in self._near
-        return meets and feeder.arrival <= onward.departure <= feeder.arrival + _LONGEST_WAIT
+        return meets and _is_in_time(feeder, onward)
+
+
+def _is_in_time(feeder: Leg, onward: Leg) -> bool:
+    return feeder.arrival <= onward.departure <= feeder.arrival + _LONGEST_WAIT
+
+
+def _full_number(ride: Ride) -> str:
+    return "".join(f"{ride.operator * ride.number.isdigit()}{ride.number}".split())
+
+
+def _only_trip(choices: list[list[Trip]], follows: Callable[[Leg, Leg], bool], named: str) -> tuple[str, ...]:
+    """Returns the one way in which a choice for each ride follows the one before."""
+    trips: list[Trip] = choices[0]
+    for some in choices[1:]:
+        trips = [trip + part for trip in trips for part in some if follows(trip[-1], part[0])]
+    if not (trips := [trip for trip in trips if len(set(trip)) == len(trip)]):
+        raise _NoMatchError("rows whose flights or trains do not join up", named)
+    # With no place given, a passenger rides from the very start or to the very end.
+    longest = [trip for trip in trips if not any(set(trip) < set(other) for other in trips)]
+    if len(set(longest)) > 1:
+        raise _NoMatchError("rows that fit several legs, for want of an operator, a date or places", named)
+    return tuple(leg.leg for leg in longest[0])
 
 
 def _joined(legs: Sequence[Leg]) -> Iterator[Trip]:

@@ -1,0 +1,61 @@
+"""The questions that are put to a person before a deal binds."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+
+from holdover.agents.at_home import Offered
+from holdover.api.door.journal import write_private
+from holdover.results.own_account import own_changes
+from holdover.scenarios.local_time import Atlas
+
+FILE = "approvals.json"
+
+
+@dataclass(frozen=True)
+class Question:
+    """A deal that waits for approval. `changes` says in words how it moves the operator's legs from going alone.
+
+    `gain_over_alone` includes the `amount` that the operator receives (negative: pays).
+    """
+
+    gain_over_alone: float
+    amount: float
+    changes: list[str]
+
+
+class Approvals:
+    """Asks once about each deal, even if the talks are played again. With a folder, the answers outlast a restart."""
+
+    def __init__(
+        self, ask: Callable[[Question], bool], out: Path | None, operator: str, atlas: Callable[[], Atlas]
+    ) -> None:
+        self._ask, self._out, self._operator, self._atlas = ask, out, operator, atlas
+        try:
+            self._answers = dict(json.loads((out / FILE).read_bytes())["answers"]) if out else {}
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            self._answers = {}
+
+    def __call__(self, deal: Offered) -> bool:
+        timetable, plans, changes = deal.day.timetable, (deal.day.status_quo, deal.plan), []
+        for row in own_changes(deal.day, deal.plan, [], self._operator):
+            leg, origin = row.leg, timetable.origin[row.leg]
+            old, new = (self._atlas().clock(origin, timetable.departure[leg] + each.delay[leg]) for each in plans)
+            changes.append(
+                f"{timetable.names[leg]} {origin} to {timetable.destination[leg]}, {old} -> {new}: {row.reason}"
+            )
+        question = Question(round(deal.gain_over_alone, 2), deal.amount, changes)
+        if (
+            key := sha256(f"{deal.now} {timetable.departure.min()} {question}".encode()).hexdigest()
+        ) not in self._answers:
+            self._answers[key] = bool(self._ask(question))
+            if self._out:
+                write_private(self._out, FILE, json.dumps({"format": 1, "answers": self._answers}) + "\n")
+        return self._answers[key] is True
+
+    def forget(self) -> None:
+        """Removes the answers once the talks have ended, so that later talks ask anew."""
+        if self._out:
+            (self._out / FILE).unlink(missing_ok=True)

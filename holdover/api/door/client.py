@@ -1,0 +1,31 @@
+"""A party's line to the host."""
+
+from pydantic import BaseModel
+
+from holdover.api.client import ServiceError, _Connection
+from holdover.api.door.bodies import DOOR, Terms, Turn
+
+_JSON = {"Content-Type": "application/json"}
+_POLL_SECONDS = 20
+
+
+class DoorClient(_Connection):
+    def terms(self) -> Terms | None:
+        """Returns the host's terms, or None if the address is that of `holdover serve`."""
+        try:
+            return self._call(Terms, "GET", DOOR)
+        except ServiceError as error:
+            if error.status in (403, 404):
+                return None
+            raise
+
+    def send(self, method: str, route: str, body: BaseModel) -> None:
+        self._send(
+            method, f"{DOOR}/{route}", again=True, content=body.model_dump_json(exclude_unset=True), headers=_JSON
+        )
+
+    def exchange(self, session: str, answers: str | None = None, reply: BaseModel | None = None) -> Turn:
+        """Answers the request with this id, if any, and waits for the next."""
+        params = {"session": session, "wait": _POLL_SECONDS} | ({"answers": answers} if answers else {})
+        content = reply and reply.model_dump_json()
+        return self._call(Turn, "POST", f"{DOOR}/exchange", again=True, params=params, content=content, headers=_JSON)

@@ -1,0 +1,130 @@
+"""Carries requests to the parties that wait at the door, and brings back their answers."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+from holdover.api.door.bodies import Status, Turn
+from holdover.api.door.desk import BeginAgainError, Desk
+from holdover.api.limits import RefusalError
+from holdover.api.transport import parsed
+from holdover.coordination.gathering import ANSWERS
+from holdover.coordination.parties import Failure, Participant, Patience, Transport, silence
+
+_FAREWELL = 3  # seconds for which a host that is done waits for the parties to hear it
+
+
+class Post:
+    """A party has one request at a time. One that has missed a deadline is not waited for until it calls again."""
+
+    def __init__(self, desk: Desk, deadline: float) -> None:
+        self._desk, self._deadline, self._is_stopping = desk, deadline, False
+        self._ids = (f"{life}-{number}" for life in [secrets.token_hex(8)] for number in count())
+        self._open: dict[str, Turn] = {}
+        self._answers: dict[str, bytes] = {}
+        self._wake: dict[str, Callable[[], object]] = {}
+        self._silent, self._told, self._end = set[str](), set[str](), Turn(status="open")
+
+    async def turn(self, party: str, session: str, answers: str | None, reply: bytes, wait: float) -> Turn:
+        """Takes the reply to a request, and waits up to `wait` seconds for the next. A late reply is dropped."""
+        desk, came, loop = self._desk, asyncio.Event(), asyncio.get_running_loop()
+        with desk.changed:
+            if self._is_stopping:
+                raise RefusalError(503, "the host is stopping")
+            self._admit(party, session)
+            self._silent.discard(party)
+            if party in self._open and self._open[party].id == answers:
+                del self._open[party]
+                self._answers[party] = reply
+                desk.changed.notify_all()
+            self._wake[party] = lambda: loop.call_soon_threadsafe(came.set)
+            is_idle = party not in self._open and self._end.status == "open"
+        with suppress(TimeoutError):
+            await asyncio.wait_for(came.wait(), wait) if is_idle else None
+        with desk.changed:
+            self._admit(party, session)
+            if self._end.status != "open":
+                self._told.add(party)
+                desk.changed.notify_all()
+            return self._open.get(party, self._end)
+
+    def _admit(self, party: str, session: str) -> None:
+        if cause := self._desk.journal.out.get(party):
+            raise RefusalError(410, f"{party} {cause}, and the others go on without it")
+        if not (filing := self._desk.journal.opening.get(party)) or filing.session != session:
+            raise RefusalError(409, f"another process has filed for {party}, or none has")
+
+    def exchange(self, requests: Mapping[str, Any], seconds: float | None = None) -> dict[str, Any]:
+        """Returns each party's reply, or a `Failure`. Raises `BeginAgainError` if the parties have changed."""
+        desk, seconds = self._desk, self._deadline if seconds is None else min(seconds, self._deadline)
+        turns = {
+            party: Turn(status="open", id=next(self._ids), kind=each.kind, message=each.model_dump_json())
+            for party, each in requests.items()
+        }
+        with desk.changed:
+            self._answers = {}
+            self._open = {party: turn for party, turn in turns.items() if party not in self._silent}
+            self._wake_all(self._open)
+            desk.changed.wait_for(
+                lambda: desk.must_begin_again or self._open.keys() <= desk.journal.out.keys(), seconds
+            )
+            late, answers, self._open = set(self._open), self._answers, {}
+            if desk.must_begin_again:
+                raise BeginAgainError
+            if seconds == self._deadline:  # and not a time limit, which is no party's fault
+                self._silent |= late
+                desk.has_missed |= late
+        return {
+            party: parsed(ANSWERS[type(each)], answers[party]) if party in answers else silence(seconds)
+            for party, each in requests.items()
+        }
+
+    def close(self, status: Status, detail: str = "") -> None:
+        """Tells the parties that the talks have ended."""
+        desk, end = self._desk, time.monotonic() + _FAREWELL
+        with desk.changed:
+            self._open, self._end = {}, Turn(status=status, detail=detail)
+            self._wake_all(self._wake)
+            waiting = set(desk.present) - self._silent - desk.journal.out.keys()
+            desk.changed.wait_for(lambda: waiting <= self._told, end - time.monotonic())
+
+    def release(self) -> None:
+        """Ends the parties' waits, so that they call again after a restart and get no error from the shutdown."""
+        with self._desk.changed:
+            self._is_stopping = True
+            self._wake_all(self._wake)
+
+    def _wake_all(self, parties: Mapping[str, object]) -> None:
+        for party in parties.keys() & self._wake.keys():
+            self._wake.pop(party)()
+
+
+class DoorTransport:
+    """Asks the parties at the door through the post, and the host's own agents through `inner`."""
+
+    def __init__(self, post: Post, outside: list[str], inner: Transport) -> None:
+        self._post, self._outside, self._inner = post, outside, inner
+        self.in_process, self.incidents = inner.in_process, inner.incidents
+
+    def seat(self, participants: Mapping[str, Participant]) -> None:
+        self._inner.seat({party: each for party, each in participants.items() if party not in self._outside})
+
+    def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
+        """A settlement is not sent, since the outcome tells more."""
+        ours = {party: each for party, each in requests.items() if party not in self._outside}
+        theirs = {
+            party: each
+            for party, each in requests.items()
+            if party not in ours and each.kind not in ("settlement", "deal")
+        }
+        answers: dict[str, object] = dict.fromkeys(requests, Failure("silent", "it was not asked"))
+        return (
+            answers | self._inner.exchange(ours, patience) | (self._post.exchange(theirs, patience()) if theirs else {})
+        )
+
+    def close(self) -> None:
+        self._inner.close()
