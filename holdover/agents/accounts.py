@@ -23,7 +23,7 @@ from holdover.scenarios.arrays import Bools, Floats, Ints, ints
 from holdover.scenarios.books import Books
 from holdover.scenarios.costs import tabulated_delays, with_table
 from holdover.scenarios.day import Connections, Day
-from holdover.scenarios.midday import groundings_still_kept, steadied
+from holdover.scenarios.midday import rules_still_kept, steadied
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import connections_under, price
 from holdover.scenarios.scatter import Scatter, Spread
@@ -104,7 +104,7 @@ class Accountant:
             status_quo=self._decided(self._moved(day.status_quo, request), request.decisions),
             ops=day.ops.with_flights(**flags),
         )
-        self.day, self.now, self._steady = groundings_still_kept(day), request.now, request.steady
+        self.day, self.now, self._steady = rules_still_kept(day), request.now, request.steady
         self._scatter, self._count_seats = Scatter(request.scatter) if request.scatter else None, request.count_seats
         self._has_baseline = False
         for name in ("_values", "_own"):
@@ -140,7 +140,7 @@ class Accountant:
             self._masks = self._keys.masks("", np.uint32, 0 if request.free is None else len(request.free))
         if request.free is not None:
             self._free = request.free.astype(np.float64)
-            self._borne = self._trips.bearers(self.plan, self._breaks) == self.name
+            self._borne = self._trips.bearers(self._breaks) == self.name
             self._rebooking = Rebooking.of(self._trips, self.plan, self._breaks.take(self._borne), self._free)
         return said.Ready(round=request.round)
 

@@ -13,6 +13,7 @@ from holdover.coordination.parties import ATFM
 from holdover.coordination.settlement import Charge
 
 CALLS = 2  # for offers, in a round
+_MORE_CALLS, _FAR = 8, 0.05  # in a last try, if a round adds nothing while this share of the bound is still to gain
 CLEARINGS = 4  # at most, in a round; twice as many while every package leaves somebody out of pocket
 _SMALL_CLASHES = 0.05  # a package whose clashes cost less than this share of its saving is not cleared again
 _CUSHION = 2  # without payments: how many times its loss in a refused package an operator must gain on paper
@@ -34,14 +35,15 @@ class ByOffers(Mechanism):
         return self.payments
 
     def open(self, market: Market) -> None:
+        self._calls = CALLS
         market.collect_declarations()
         market.agreement = replace(market.agreement, prices=market.agreement.prices or self._prices)
 
     def round(self, market: Market) -> Iterator[Proposal]:
         book, gains = market.book, (market.before + market.deal).savings
         if book.open(None if self.payments else {name: max(gain, 0) for name, gain in gains.items()}) and all(
-            book.reprice(Book(round=market.round, offers=book.call(last=number == CALLS - 1)))
-            for number in range(CALLS)
+            book.reprice(Book(round=market.round, offers=book.call(last=number == self._calls - 1)))
+            for number in range(self._calls)
         ):
             yield from self._packages(market)
 
@@ -49,7 +51,11 @@ class ByOffers(Mechanism):
         now, little = market.agreement, _SPENT * market.agreement.saving
         proven = now.ceiling is not None and now.ceiling - now.saving <= little + 1e-6
         market.agreement, self._prices = replace(now, slow=market.gained <= _SLOW * now.saving), now.prices
-        return market.gained <= little and (proven or (now.slow and not market.has_learnt))
+        is_spent = market.gained <= little and (proven or (now.slow and not market.has_learnt))
+        is_far = now.ceiling is not None and now.ceiling - now.saving > _FAR * (now.ceiling + max(market.head_start, 0))
+        tries_again = is_spent and not proven and is_far and self.payments and self._calls == CALLS
+        self._calls = _MORE_CALLS if tries_again else CALLS
+        return is_spent and not tries_again
 
     def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
         return super().charges(market, deal) if self.payments else []

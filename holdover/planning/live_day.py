@@ -12,7 +12,7 @@ from holdover.scenarios.compiler import day_of, no_route
 from holdover.scenarios.day import Day
 from holdover.scenarios.infrastructure.contests import with_line_windows
 from holdover.scenarios.infrastructure.first_come import NoRouteError
-from holdover.scenarios.midday import bays_still_kept, groundings_still_kept
+from holdover.scenarios.midday import bays_still_kept, rules_still_kept
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.news import delays_known, news_times, windows_known
 from holdover.scenarios.plan import Plan
@@ -121,7 +121,7 @@ class LiveDay:
         ready, latest = (np.where(left, self.plan.delay, each) for each in (ready, np.maximum(latest, start.delay)))
         day = replace(truth, ready=ready, status_quo=start, latest=latest, windows=windows, ops=self._ops(left))
         airside = bays_still_kept(day.ops.airside, day.timetable, start)
-        day = groundings_still_kept(replace(day, ops=replace(day.ops, airside=airside)))
+        day = rules_still_kept(replace(day, ops=replace(day.ops, airside=airside)))
         return with_line_windows(with_airside_windows(self._restrictions.imposed_on(day, under_way=True)))
 
     def _ops(self, left: Bools) -> Operations:

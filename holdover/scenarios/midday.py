@@ -33,7 +33,7 @@ def followers(day: Day, legs: Bools, with_connections: bool) -> Bools:
     return found
 
 
-def groundings_still_kept(day: Day) -> Day:
+def rules_still_kept(day: Day) -> Day:
     """Returns the day without the rules of aircraft and crews that news came too late to keep.
 
     Those are maintenance, duty limits, and where crews and aircraft are left. The rest can then be planned.

@@ -146,7 +146,7 @@ class Trips(Derived):
         found = found.take(np.unique(found.trip, return_index=True)[1])
         return found.take(self.sizes[found.trip] > 0)
 
-    def bearers(self, plan: Plan, breaks: Breaks) -> Texts:
+    def bearers(self, breaks: Breaks) -> Texts:
         """Returns who bears each break: the payer of the missed connection, or the operator of the cancelled leg."""
         return texts(self.day.timetable.operators)[breaks.bearer]
 
@@ -155,7 +155,7 @@ class Trips(Derived):
         day: Day = self.day
         timetable, links, last = day.timetable, connections_under(day, plan), self.last[breaks.trip]
         missed = links.take(links.missed(plan))
-        bearers = np.r_[self.bearers(plan, breaks), missed.payer, timetable.operator[last], timetable.operator]
+        bearers = np.r_[self.bearers(breaks), missed.payer, timetable.operator[last], timetable.operator]
         counted = self.sizes[breaks.trip] * self.worth(breaks.trip, plan.arrival_delay[last]) * ~plan.cancelled[last]
         amounts = np.r_[losses, -missed.stake, -counted, plan.cancelled * (self.fees - day.ops.flights.cancel_cost)]
         changes = np.bincount(np.searchsorted(timetable.operators, bearers), amounts, len(timetable.operators)).tolist()

@@ -103,6 +103,16 @@ def test_each_party_gets_its_own_report_with_what_to_do_and_what_it_pays_for(tmp
     assert "<b>EUR" not in page
 
 
+def test_a_folder_that_holds_the_rows_of_others_too_files_only_its_own(tmp_path):
+    holdover.save(hub(), whole := tmp_path / "whole")
+    with hosting(whole, [AIR, RAIL], tmp_path / "out") as host:
+        air, _ = (host.join(party, whole) for party in (AIR, RAIL))
+    assert [(row["leg"], row["delay"]) for row in air.result().plan] == [("F1", 10), ("F2", 0)]
+    filed = json.loads((tmp_path / "out/talks.json").read_text())["opening"]
+    legs = {party: [leg["leg"] for leg in each["filed"]["rows"]["legs"]] for party, each in filed.items()}
+    assert legs == {"host": [], AIR: ["F1", "F2"], RAIL: ["T1", "T2"]}
+
+
 @pytest.mark.parametrize("approves", [True, False])
 def test_a_person_sees_the_gain_and_the_deal_binds_only_if_they_approve(approves, tmp_path):
     (folder, parties), asked = write_folders(hub(), tmp_path), []

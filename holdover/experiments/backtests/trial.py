@@ -90,7 +90,7 @@ class _Flown:
         day, trips = day_behind(results), Trips.of(results.scenario)
         journeys = Journeys.of(trips, flown := as_flown(day, plan, errors))
         missed, stranded = Counter[str](), Counter[str]()
-        columns = trips.bearers(flown, journeys.rebooking.breaks), journeys.rebooking.sizes, journeys.stranded
+        columns = trips.bearers(journeys.rebooking.breaks), journeys.rebooking.sizes, journeys.stranded
         for bearer, size, left in zip(*(column.tolist() for column in columns), strict=True):
             missed[bearer] += size
             stranded[bearer] += left
