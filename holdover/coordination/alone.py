@@ -4,7 +4,7 @@ Each re-plans for itself within its own slots and the free ones, and counts on t
 All do so at once, in a few waves, since one's move can free a slot or threaten a connection of another.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -27,13 +27,14 @@ _REFUSALS, _FREEZING = (
 )  # plans that airports and managers may refuse, and after how many the legs named keep still
 
 
-def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: bool) -> None:
+def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: bool, promised: Iterable[str]) -> None:
     """Leaves the plan that the operators reach as the market's agreed one.
 
     `told` has the legs that each is told of. If they are to be `thorough`, the last wave has a full search.
+    The `promised` legs keep their times.
     """
     asked: dict[str, tuple[bytes, list[Move]]] = {}  # each one's last question, with its reply
-    refusals, timetable, still = 0, market.filing.timetable, set[str]()
+    refusals, timetable, still = 0, market.filing.timetable, set(promised)
     while waves and refusals < _REFUSALS:
         plan, stuck = market.moves, np.isin(timetable.leg, [*market.frozen, *still])
         board = Board(market.filing, market.rows, [], market.operators)

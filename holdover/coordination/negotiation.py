@@ -31,6 +31,7 @@ from holdover.coordination.settlement import Charge, added_up, covering
 from holdover.coordination.windows import as_arrays
 from holdover.io.collector import collector_paused
 from holdover.local_solvers.stopping import Budget
+from holdover.scenarios.arrays import Bools
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
@@ -60,6 +61,7 @@ class Negotiation:
         self.saved_alone = Deal()  # what going alone had saved in them before the talks
         self._covered: Sequence[Charge] = ()  # and what was paid in them to make losses good
         self._flown: Deal | None = None
+        self._promised: dict[str, tuple[int, int]] = {}  # the times that deals gave to legs which others connect with
         self.out_of_time, self.rounds, self.offers = False, 0, 0  # the offers of the last round
         self.done = 0.0  # the least share of the epoch's rounds that has been played
 
@@ -125,6 +127,7 @@ class Negotiation:
         self.market, self.out_of_time = self._market(filing, Deal(), ()), False
         if review:
             yield from self._reviewed_passes(review)
+            self._note_promises(review)
         else:
             yield from self.sit(self.market, self._options.rounds)
             self._deal = self.market.deal
@@ -206,6 +209,7 @@ class Negotiation:
     def _go_alone(self, review: Review) -> None:
         """Has the operators plan for themselves, in the same passes as the talks, and keeps the best of their plans."""
         plan, best, is_first = self._plan, Deal(-np.inf), not self.rounds
+        promised = dict(self._times(plan, review.followed).items() & self._promised.items())  # unless news moved them
         for terms in self._passes if is_first else self._passes[:1]:
             if terms.reach and plan is not self._plan:
                 review.of(plan := self._plan, again=True)
@@ -213,7 +217,7 @@ class Negotiation:
             market.collect_declarations(with_stakes=False)
             self._start_clock()
             try:
-                go_alone(market, review.told, _WAVES if is_first and len(self._passes) == 1 else 1, is_first)
+                go_alone(market, review.told, _WAVES if is_first and len(self._passes) == 1 else 1, is_first, promised)
             except OutOfTimeError:
                 self.out_of_time = True
             self.messenger.begin_again(0)
@@ -227,6 +231,15 @@ class Negotiation:
         self.alone, self._head_start = self._plan, best.saving if np.isfinite(best.saving) else 0
         self.saved_alone += replace(best, saving=self._head_start)
         self.messenger.forget(market.declared.stakes_at)
+
+    def _note_promises(self, review: Review) -> None:
+        """A hold that an operator was paid for is not its own to take back, or it could sell it again at each step."""
+        if self.alone is not None:
+            self._promised |= self._times(self._plan, review.followed & self._plan.differs(self.alone))
+
+    def _times(self, plan: Moves, legs: Bools) -> dict[str, tuple[int, int]]:
+        times = zip(plan.as_onward[legs].tolist(), plan.as_feeder[legs].tolist(), strict=True)
+        return dict(zip(self._filing.timetable.leg[legs].tolist(), times, strict=True))
 
     def _reviewed(self, review: Review, plan: Moves, baseline: bool = False, needing: Collection[str] = ()) -> Reviewed:
         """Reviews a plan with all operators. One that was late or wrong is asked once more, and then stays out."""

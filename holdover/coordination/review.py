@@ -72,6 +72,7 @@ class Review:
             name: np.union1d(self._own(name), ints(timetable.index[leg] for leg in legs))
             for name, legs in follows.items()
         }
+        self.followed = np.isin(timetable.leg, [leg for legs in follows.values() for leg in legs])
         if count_seats:  # passengers can be rebooked on any leg
             self.told = dict.fromkeys(follows, np.arange(len(timetable)))
 

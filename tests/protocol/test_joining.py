@@ -1,6 +1,7 @@
 """Going alone, and the talks that start from it."""
 
 import random
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -140,3 +141,21 @@ def test_the_sealed_talks_come_close_to_central_where_prices_alone_would_not(nam
     assert results.comparison()["share_captured"]["negotiated"] >= 0.95
     assert results.payments()["gain_over_alone"].min() >= -0.02
     assert results.plan()["delay"].equals(dearer.plan()["delay"])
+
+
+@pytest.mark.parametrize("protocol", ["offers", "sealed"])
+def test_a_hold_that_was_paid_for_is_not_taken_back_and_sold_again_at_the_next_step(protocol):
+    legs = [
+        leg("T0", "Rail", "Town", "Far", "06:00", "06:30"),
+        leg("T1", "Rail", "Town", "HUB", "10:00", "11:00"),
+        leg("F1", "Air", "HUB", "FAR", "12:00", "13:00", cost_per_minute=50),
+        leg("F2", "Air", "X", "Y", "12:00", "13:00", cost_per_minute=10),
+    ]
+    day = scenario(legs, [trip("T1 F1", 10, min_connection=60, missed_delay=300)], delays={"T1": 10})
+    news = holdover.Delay(leg="F2", delay=5, known_at=day.legs[1].departure - timedelta(minutes=30))
+    once, twice = (
+        holdover.run(each, "negotiated", protocol=protocol, rolling=True)
+        for each in (day, day.replace(delays=[*day.delays, news]))
+    )
+    assert once.plan()["delay"]["F1"] == twice.plan()["delay"]["F1"] == 10
+    assert twice.payments()["amount"].to_dict() == pytest.approx(once.payments()["amount"].to_dict(), abs=0.05)

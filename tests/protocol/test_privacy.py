@@ -14,7 +14,21 @@ WINDOW = {"place", "movement", "start", "end", "limit", "free", "price"} | {
     "departure_weight",
     "presences",
 }
-OF_EPOCHS = {"ready", "latest", "held", "left", "landed", "count_seats", "steady", "baseline", "keys", "me", "sealed"}
+OF_EPOCHS = {
+    "ready",
+    "latest",
+    "held",
+    "left",
+    "landed",
+    "count_seats",
+    "steady",
+    "baseline",
+    "parties",
+    "again",
+    "keys",
+    "me",
+    "sealed",
+}
 OF_EPOCHS |= {"share", "rebase", "room", "thorough"}
 POSTING = {"feeder", "onward", "slack", "stake", "payer", "feeder_delay", "onward_delay"}
 

@@ -69,7 +69,7 @@ def test_demand_keeps_what_is_given_and_replaces_its_own(cli, folder, legs):
     assert (booked(first)["A1"], first.legs[0].cost_per_minute, first.settings.delay_cost_doubling) == (100, 12.5, None)
     assert first.legs[3].cost_per_minute == pytest.approx(45 * first.legs[3].seats / 150)
     assert (path / "legs.csv").read_text().count(",x\n") == 4
-    assert "A1,100,,,,,false,Acme" in (path / "itineraries.csv").read_text()
+    assert "A1,100,,,,,false,false,Acme" in (path / "itineraries.csv").read_text()
     assert (path / "scenario.toml").read_text() == "owner = 'me'"
     assert {(row.table, row.kind) for row in first.sources} == {
         (table, "generated") for table in ("legs", "itineraries", "rebooking")

@@ -1,29 +1,15 @@
-"""The options of a host, and what passes its door beside the messages of the talks."""
+"""What passes a host's door beside the messages of the talks."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from holdover.io.options import Use
 from holdover.scenarios.models import Delay, Settings
 from holdover.scenarios.own_files import Filed
 from holdover.scenarios.rows import Row
 
 DOOR = "/v1/door"
-RUN_OPTIONS = (
-    "seed", "time_limit", "stay_out", "rounds", "deadline", "protocol", "payments", "count_seats", "scatter",
-    "rolling", "horizon", "interval",
-)  # fmt: skip
 Status = Literal["open", "agreed", "failed"]
-
-
-class HostOptions(Row):
-    least_operators: Annotated[int, Use("N")] = Field(
-        2, ge=1, description="the least number of operators in a masked total. With fewer, each only goes alone"
-    )
-    pace: Annotated[float, Use("SECONDS")] = Field(
-        0, ge=0, le=1e7, description="real seconds for each --interval of rolling talks, in which news can come"
-    )
 
 
 class Terms(Row):

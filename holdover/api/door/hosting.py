@@ -13,10 +13,11 @@ import uvicorn
 from fastapi import FastAPI
 
 from holdover.api.door.app import door_app
-from holdover.api.door.bodies import RUN_OPTIONS, Application, HostOptions, Terms
+from holdover.api.door.bodies import Application, Terms
 from holdover.api.door.desk import BeginAgainError, Desk, NoDealError
 from holdover.api.door.folders import OwnFolder
 from holdover.api.door.journal import TOKENS, Journal, tokens_for, write_private
+from holdover.api.door.options import RUN_OPTIONS, HostOptions
 from holdover.api.door.post import Post
 from holdover.api.door.talks import Agreed, Talks
 from holdover.api.limits import RefusalError

@@ -10,8 +10,8 @@ import numpy as np
 
 from holdover.agents.model import NegotiationModel
 from holdover.agents.venue import Plugins, Venue
-from holdover.api.door.bodies import HostOptions
 from holdover.api.door.desk import BeginAgainError, Desk
+from holdover.api.door.options import HostOptions
 from holdover.api.door.post import DoorTransport, Post
 from holdover.coordination.gathering import Links, Outcome, Supplements, Timetables, digest
 from holdover.coordination.market import Market

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from holdover.api.door.bodies import RUN_OPTIONS, HostOptions
+from holdover.api.door.options import RUN_OPTIONS, HostOptions
 from holdover.cli.options import Commands, add_flags, flagged, whole_number
 from holdover.planning.options import Options
 from holdover.scenarios.money import Currency

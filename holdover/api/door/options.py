@@ -1,0 +1,22 @@
+"""The options of a host. This loads no solver, so that the command line can list them quickly."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from holdover.io.options import Use
+from holdover.scenarios.rows import Row
+
+RUN_OPTIONS = (
+    "seed", "time_limit", "stay_out", "rounds", "deadline", "protocol", "payments", "count_seats", "scatter",
+    "rolling", "horizon", "interval",
+)  # fmt: skip
+
+
+class HostOptions(Row):
+    least_operators: Annotated[int, Use("N")] = Field(
+        2, ge=1, description="the least number of operators in a masked total. With fewer, each only goes alone"
+    )
+    pace: Annotated[float, Use("SECONDS")] = Field(
+        0, ge=0, le=1e7, description="real seconds for each --interval of rolling talks, in which news can come"
+    )
