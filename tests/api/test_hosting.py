@@ -56,9 +56,9 @@ def hub(**more):
 @pytest.mark.parametrize(
     ("features", "keepers", "protocol"),
     [
-        (("fleets", "crews", "seats"), (), "sealed"),
-        (("track", "scatter"), ("manager:Net", "airport:HUB1"), "offers"),
-        (("fleets", "crews", "track", "rolling"), ("manager:Net",), "offers"),
+        (("fleets", "crews"), (), "sealed"),
+        (("track", "seats", "scatter"), ("manager:Net", "airport:HUB1"), "offers"),
+        (("fleets", "crews", "rolling"), (), "offers"),
     ],
     ids=lambda each: "+".join(each) if isinstance(each, tuple) else each,
 )
@@ -193,8 +193,11 @@ def test_news_that_a_party_files_is_taken_by_the_next_epoch(by_folder, tmp_path,
         else:
             holdover.file_delay(host.url, "T2", 15, token=host.tokens[RAIL])
         host.wait_for("operator:Rail has filed news")
+        if not by_folder:  # the airline dies before it approves the next deal, and the day is played again
+            monkeypatch.setattr(OperatorAtHome, "handle", mortal("approve"))
         filed.set()
-        account = air.result()
+        account = air.result() if by_folder or not air.exception() else host.join(AIR, parties[AIR]).result()
+    assert by_folder or isinstance(air.exception(), Killed)
     assert [row["delay"] for row in account.plan] == [10, 15]
     assert len(account.steps) == 2
 
@@ -203,19 +206,25 @@ class Killed(BaseException):
     pass
 
 
+def mortal(kind):
+    """Returns a way to handle requests in which Air dies at its first of this kind."""
+    handle, deaths = OperatorAtHome.handle, []
+
+    def dying(self, request):
+        if (self.name, request.kind, deaths) == ("Air", kind, []):
+            deaths.append(kind)
+            raise Killed
+        return handle(self, request)
+
+    return dying
+
+
 @pytest.mark.parametrize("phase", ["timetables", "rationed", "step", "approve", "outcome"])
 def test_a_party_that_dies_in_any_phase_and_comes_back_gets_the_same_deal(phase, tmp_path, monkeypatch):
     day = hub()
     day = day.replace(capacities=[capacity("FAR", "09:00", "10:05", 65, 0)]) if phase == "rationed" else day
-    (folder, parties), handle, deaths = write_folders(day, tmp_path), OperatorAtHome.handle, []
-
-    def mortal(self, request):
-        if (self.name, request.kind, deaths) == ("Air", phase, []):
-            deaths.append(phase)
-            raise Killed
-        return handle(self, request)
-
-    monkeypatch.setattr(OperatorAtHome, "handle", mortal)
+    folder, parties = write_folders(day, tmp_path)
+    monkeypatch.setattr(OperatorAtHome, "handle", mortal(phase))
     with hosting(folder, parties, tmp_path / "out") as host:
         rail = host.join(RAIL, parties[RAIL])
         assert isinstance(host.join(AIR, parties[AIR]).exception(), Killed)
@@ -231,11 +240,11 @@ def test_a_party_that_dies_in_any_phase_and_comes_back_gets_the_same_deal(phase,
 def test_a_host_that_dies_and_is_started_again_has_lost_nothing(phase, tmp_path, monkeypatch):
     (folder, parties), out, real = write_folders(hub(), tmp_path), tmp_path / "out", getattr(desk.Desk, phase)
 
-    def mortal(*given):
+    def dying(*given):
         real(*given)
         raise Killed
 
-    monkeypatch.setattr(desk.Desk, phase, mortal)
+    monkeypatch.setattr(desk.Desk, phase, dying)
     with hosting(folder, parties, out) as first:
         accounts = [first.join(party, each, patience=30) for party, each in parties.items()]
         assert isinstance(first.summary.exception(), Killed)

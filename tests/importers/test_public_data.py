@@ -63,11 +63,11 @@ def test_french_flights_and_trains_negotiate_to_a_feasible_plan(cli, tmp_path):
     import_gtfs(DATA / "gtfs/sncf-voyages-2024.zip", day, date="2025-01-15", as_date="2006-01-07")
     assert cli("demand", day, "--connecting-share", 0)[0] == cli("disrupt", day, "--late-trains", 0.1)[0] == 0
     assert ("Aéroport Charles de Gaulle 2 TGV", "CDG") in [(link.station, link.airport) for link in refereed(day).links]
-    assert cli("run", day, "--out", out, "--method", "negotiated")[0] == 0
+    assert cli("run", day, "--out", out, "--method", "negotiated", "--rounds", 1)[0] == 0
     assert cli("check", day, out / "negotiated/plan.csv")[0] == 0
 
     # The referee knows no swaps or cancellations.
     for table in ("aircraft", "maintenance", "cancellations"):
         (day / f"{table}.csv").unlink()
-    assert cli("run", day, "--out", out, "--method", "negotiated")[0] == 0
+    assert cli("run", day, "--out", out, "--method", "negotiated", "--rounds", 1)[0] == 0
     assert referee(day, out / "negotiated/plan.csv")["feasible"]

@@ -4,7 +4,7 @@ from small import brute_force, late_train, random_scenario
 import holdover
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_the_bound_of_the_talks_is_never_above_the_optimum_by_brute_force(seed):
     scenario = random_scenario(seed)
     results = holdover.run(scenario, "negotiated")

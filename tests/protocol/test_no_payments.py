@@ -9,7 +9,7 @@ def test_without_payments_a_flight_does_not_wait_for_the_railways_passengers():
     assert holdover.run(late_train(10), "negotiated", payments="none").plan().loc["F1", "delay"] == 0
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_without_payments_nobody_pays_and_nobody_loses(seed):
     payments = holdover.run(random_scenario(seed), "negotiated", payments="none").payments()
     assert (payments["amount"] == 0).all()

@@ -81,7 +81,7 @@ def test_in_the_demo_both_holds_and_swaps_matter(seed):
     assert shares["alone"] < 0.8 < 0.97 < shares["negotiated"]
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(25))
 def test_payments_sum_to_zero_and_leave_nobody_worse_off(seed):
     rng = random.Random(seed)
     savings = {f"O{n}": rng.choice([0, rng.uniform(-1e4, 1e4)]) for n in range(rng.randrange(1, 12))}

@@ -173,7 +173,7 @@ def test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_t
     from holdover.local_solvers.stopping import Budget
 
     day, reference = (
-        add_fleets(holdover.load(SCENARIOS / "chicago")),
+        add_fleets(holdover.load(SCENARIOS / "chicago"), swap_cost=0),
         json.loads((SCENARIOS / "reference.json").read_text()),
     )
     retimed = recover(Problem(day_of(day), frozenset({"holds"})), Budget())

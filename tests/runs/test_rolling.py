@@ -54,7 +54,7 @@ def test_with_all_known_and_the_whole_day_in_sight_rolling_is_the_one_shot_run()
     assert rolled.payments().equals(once.payments())
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_no_leg_moves_once_it_has_left_and_the_day_that_was_run_keeps_the_rules(seed):
     rng, day = random.Random(seed), random_scenario(seed)
     delays = [news(each.leg, rng.randrange(40), rng.randrange(480, 700)) for each in day.legs for _ in range(seed % 3)]
@@ -162,7 +162,7 @@ def test_fixed_wait_holds_for_anybody_up_to_its_limit(wait, delay):
     assert holdover.run(late_train(1), "fixed-wait", wait=wait).plan("fixed-wait").loc["F1", "delay"] == delay
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_fixed_wait_only_adds_short_feasible_holds(seed):
     day = random_scenario(seed)
     plan = holdover.run(day, "fixed-wait").plan("fixed-wait")

@@ -11,7 +11,7 @@ from shared import SCENARIOS, SHARED, needs_shared
 from small import at, capacity, leg, scenario, trip
 
 import holdover
-from holdover.scenarios.generators import disrupt
+from holdover.scenarios.generators import disrupt, generate
 
 SCATTER = [{"minutes": -5, "flights": 1}, {"minutes": 0, "flights": 1}, {"minutes": 10, "flights": 2}]
 DEMO = holdover.demo_scenario().replace(sections=(), platforms=())
@@ -156,7 +156,7 @@ def test_with_all_known_the_default_rolling_run_plans_once_and_loses_nothing():
 
 
 def test_no_sealed_step_sees_the_future():
-    day = disrupt(DEMO, delay_notice=30)
+    day = disrupt(generate(flights=20, trains=2, airlines=2, connections=20, severity=0.8, seed=10), delay_notice=30)
     late = max(day.delays, key=lambda row: row.known_at)
     other = day.replace(delays=[row.model_copy(update={"delay": 90}) if row is late else row for row in day.delays])
     one, two = (holdover.RollingModel(each, protocol="sealed", scatter=SCATTER, interval=120) for each in (day, other))

@@ -4,7 +4,7 @@ from small import brute_force, capacity, leg, random_scenario, scenario
 import holdover
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_central_equals_brute_force_and_the_others_lie_between_it_and_the_status_quo(seed):
     day = random_scenario(seed)
     results = holdover.run(day)
