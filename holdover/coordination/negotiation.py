@@ -209,6 +209,7 @@ class Negotiation:
     def _go_alone(self, review: Review) -> None:
         """Has the operators plan for themselves, in the same passes as the talks, and keeps the best of their plans."""
         plan, best, is_first = self._plan, Deal(-np.inf), not self.rounds
+        least = 0 if self._passes[-1].share else -np.inf  # a model of the cost can mislead, and then nobody moves
         promised = dict(self._times(plan, review.followed).items() & self._promised.items())  # unless news moved them
         for terms in self._passes if is_first else self._passes[:1]:
             if terms.reach and plan is not self._plan:
@@ -222,7 +223,7 @@ class Negotiation:
                 self.out_of_time = True
             self.messenger.begin_again(0)
             found = self._reviewed(review, plan := market.moves)
-            if not found.unable and found.saving > (max(best.saving, 0) if terms.share else best.saving):
+            if not found.unable and found.saving > max(best.saving, least):
                 self._plan, best = plan, Deal(found.saving, found.savings)
             if self.out_of_time:
                 break

@@ -54,6 +54,14 @@ def test_nobody_ends_below_going_alone(seed, options):
     assert talks["from_alone"]
 
 
+@pytest.mark.parametrize("features", [("fleets", "seats"), ("fleets", "seats", "rolling")], ids="+".join)
+def test_going_alone_does_not_cancel_flights_whose_passengers_find_no_seat(features):
+    day = day_with(features, 10)
+    assert holdover.run(day, "alone").plan("alone")["cancelled"].any()
+    entry = holdover.run(day, "alone", **options_for(features, day)).summary()["methods"]["alone"]
+    assert min(entry["judged_savings"].values()) >= 0
+
+
 def harmed():
     """Alone, Air leaves on time, and Rail loses a connection that the status quo keeps."""
     legs = [
