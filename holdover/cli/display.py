@@ -81,6 +81,7 @@ def show(results: Results) -> None:
 def show_replays(replays: Mapping[str, Mapping[str, Any]], money: Currency) -> None:
     if not replays:
         return
+    print("\nA replay counts the planning cost, which takes a free seat for granted.")
     keys, first = (
         ("nominal_saving", "saving", "saving_low", "saving_high", "worst_tenth", "passengers_saved"),
         next(iter(replays.values())),

@@ -198,6 +198,7 @@ def _replayed(run: Run) -> Markup:
     header += ["Passengers saved"]
     shown = replays[run.view.method]
     text = f"Each plan was flown on the same {shown['days']:,} days, with block times drawn from the scatter."
+    text += " These figures are of the planning cost, which takes a free seat for granted."
     chances = (
         [name, *(percent(each["chance_of_losing"][name]) for each in replays.values())] for name in run.view.operators
     )
