@@ -69,6 +69,10 @@ class Timing:
             *terms,
         )
 
+    def cannot_keep(self, feeder: Ints, onward: Ints, slack: Ints) -> Bools:
+        """Returns the connections that are missed at all times that their legs can have."""
+        return self.landing.times.low[feeder] - self.leaving.times.high[onward] > slack // self.leaving.times.step
+
     def missed(self, feeder: Ints, onward: Ints, slack: Ints) -> Ints:
         """For each connection, a column that is 1 if it is missed although both legs run.
 
@@ -76,7 +80,7 @@ class Timing:
         """
         landing, leaving, steps = self.landing.times, self.leaving.times, slack // self.leaving.times.step
         both_run = (self.cancelled[feeder] == ZERO) & (self.cancelled[onward] == ZERO)
-        lost = both_run & (landing.low[feeder] - leaving.high[onward] > steps)
+        lost = both_run & self.cannot_keep(feeder, onward, slack)
         at_risk = np.flatnonzero(~lost & (landing.high[feeder] - leaving.low[onward] > steps))
         missed = np.where(lost, ONE, ZERO)
         missed[at_risk] = self.builder.columns(len(at_risk), integer=False)

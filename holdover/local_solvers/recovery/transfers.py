@@ -22,8 +22,11 @@ class Transfers:
         rows = np.c_[links.feeder, links.onward, links.slack, self._are_handled()]
         alike, which = np.unique(rows, axis=0, return_inverse=True)
         stakes, plain = np.bincount(which.ravel(), links.stake, len(alike)).astype(np.float64), alike[:, 3] == 0
-        feeders, onwards, slacks = alike[plain, :3].T
-        self._charge(timing.missed(feeders, onwards, slacks), feeders, onwards, stakes[plain])
+        # One that no delay can keep costs the same whether or not its legs run.
+        lost = plain & timing.cannot_keep(*alike[:, :3].T)
+        builder.charge(ONE, stakes[lost].sum())
+        feeders, onwards, slacks = alike[(kept := plain & ~lost), :3].T
+        self._charge(timing.missed(feeders, onwards, slacks), feeders, onwards, stakes[kept])
         for (feeder, onward, slack, _), stake in zip(alike[~plain].tolist(), stakes[~plain].tolist(), strict=True):
             self._handled(feeder, onward, slack, stake)
         self._buses()
@@ -50,13 +53,11 @@ class Transfers:
         builder, cancelled = self._builder, self._timing.cancelled
         builder.charge(missed, stakes)
         builder.charge(cancelled[feeder], stakes)
-        gone = np.flatnonzero(cancelled[onward] != ZERO)
-        alone = builder.columns(len(gone), integer=False)
-        builder.charge(alone, stakes[gone])
-        row = np.arange(len(gone))
-        builder.rows(
-            np.zeros(len(gone)), (row, cancelled[onward[gone]], 1), (row, cancelled[feeder[gone]], -1), (row, alone, -1)
-        )
+        gone = cancelled[onward] != ZERO
+        pairs, which = np.unique(np.c_[cancelled[feeder], cancelled[onward]][gone], axis=0, return_inverse=True)
+        alone, row = builder.columns(len(pairs), integer=False), np.arange(len(pairs))
+        builder.charge(alone[which.ravel()], stakes[gone])
+        builder.rows(np.zeros(len(pairs)), (row, pairs[:, 1], 1), (row, pairs[:, 0], -1), (row, alone, -1))
 
     def _handled(self, feeder: int, onward: int, slack: int, stake: float) -> None:
         ops, timetable = self._problem.ops, self._timetable
