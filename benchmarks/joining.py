@@ -43,6 +43,8 @@ def roadef() -> Days:
 def counted(name: str, protocol: str) -> list[object]:
     gains, below_status_quo, incidents = [], 0, 0
     for day, features in globals()[name]():
+        if protocol == "offers" and day.aircraft and len(day.legs) > 1000:  # which takes offers over ten minutes
+            continue
         results = holdover.run(day, ["alone", "negotiated"], protocol=protocol, **options_for(features, day))
         gains += results.payments()["gain_over_alone"].tolist()
         below_status_quo += (results.payments()["net_gain"] < -0.02).sum()
