@@ -43,7 +43,7 @@ def write_day(folder: Path) -> holdover.Scenario:
 def compare(folder: Path) -> None:
     day, found = write_day(folder), {}
     print(f"{len(day.legs):,} legs, {len(day.aircraft):,} aircraft in fleets")
-    for method in ("negotiated", "central"):
+    for method in ("alone", "negotiated", "central"):
         out = folder / method
         run = measure("-m", "holdover", "run", folder / "day", "--out", out, "--method", method, *FLAGS)
         found[method] = json.loads((out / "summary.json").read_text())["methods"][method] | {"mib": run.mib}
