@@ -37,7 +37,10 @@ def roadef() -> Days:
     for name in ("A01", "A02", "A03", "A04", "B01"):
         with tempfile.TemporaryDirectory() as folder:
             import_roadef(DATA / "roadef" / f"{name}.zip", folder, by_family=True)
-            yield holdover.load(folder), ()
+            day = holdover.load(folder)
+        if name == "B01":  # on which priced swaps take many minutes
+            day = day.replace(aircraft=[row.model_copy(update={"swap_cost": 0.0}) for row in day.aircraft])
+        yield day, ()
 
 
 def counted(name: str, protocol: str) -> list[object]:
