@@ -19,7 +19,7 @@ from holdover.coordination.sealed.masks import Keys, Words
 from holdover.coordination.sealed.row_prices import PrivateRows
 from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.builder import with_constants
-from holdover.local_solvers.first_order import Block, Relaxer
+from holdover.local_solvers.first_order import Block, Relaxer, likely_price
 from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
@@ -34,7 +34,7 @@ from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.units import counted_in, in_unit, log_costs
 
-_STEPS, _WEIGHT = 60, 2_800.0  # of PDHG in one exchange, and the size of its duals in the round's unit of money
+_STEPS, _WEIGHT = 60, 2_800.0  # of PDHG in one exchange, and the least size of its duals in the round's unit of money
 _FADING = 0.8  # of the noise, in slots, that it adds to its load in each exchange after a party has left
 _NEAR = 3  # steps by which a best reply moves a leg at most. The prices have looked further
 _SURE = 0.03  # a column that is fixed this near to its value leaves the relaxation as it was
@@ -87,7 +87,7 @@ class SealedOperator:
         if request.lean:
             self._block.lean(request.lean)
         charges = np.r_[request.charges, private.steps * private.reach].clip(1e-3) / np.maximum(self._spans, 1e-3)
-        load = self._block.iterate(np.r_[request.prices, private.posted], charges, _WEIGHT, _STEPS) + self._base
+        load = self._block.iterate(np.r_[request.prices, private.posted], charges, self._weight, _STEPS) + self._base
         if self._blur:
             self._blur *= _FADING
             load[: len(request.prices)] += self._blur * self._noise.standard_normal(len(request.prices))
@@ -134,6 +134,8 @@ class SealedOperator:
             own.program, own.load, request.haste.astype(np.float64), own.values(day.status_quo, request.missed > 0)
         )
         self._base = own.base.astype(np.float32)
+        # An aircraft can be worth a cancellation, which the cost of a minute says nothing of.
+        self._weight = max(_WEIGHT, likely_price(own.program) * bool(day.ops.aircraft))
 
     def on_tick(self, request: said.Tick) -> said.Load:
         if request.lean:

@@ -188,6 +188,11 @@ class Relaxer(Block):
                 return
 
 
+def likely_price(program: Program) -> float:
+    """Returns a first guess at the size of the program's prices: a few times the mean cost of a column."""
+    return 5 * float(np.abs(program.cost).sum()) / max(len(program.cost), 1)
+
+
 def _side(constant: Floats, stride: Floats, start: Floats) -> Singles:
     return np.array([constant, stride, start, start, start, start], np.float32)
 

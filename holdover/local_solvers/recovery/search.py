@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holdover.local_solvers.blockwise import retime_dense
-from holdover.local_solvers.first_order import Relaxer
+from holdover.local_solvers.first_order import Relaxer, likely_price
 from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
 from holdover.local_solvers.local_search import stretches
 from holdover.local_solvers.recovery.diving import Pace, can_dive, dived
@@ -35,7 +35,6 @@ _NARROW = 0.015  # a gap below this share of the saving is not worth another div
 _RELAXED = 0.006  # likewise for the relaxation
 _DENSE = 6  # connections a leg
 _LEEWAY = 60  # minutes
-_PRICE = 5  # times the mean cost of a column: a first guess at the size of a price
 _HASTY_SECONDS = 1e-4  # for each column: with less time, only stretches are solved
 _SMALL, _LARGE = 2_000, 12_000  # binary columns: a small search is always made, a large one only if none gave a plan
 _CLOSE = 2e-3  # a gap below this share of the cost is not worth a search of middle size
@@ -231,7 +230,7 @@ class _Search:
             self._solve(problem, Scope(self.plan, legs, legs, frozenset(apart)), budget, self.cost)
 
     def _relaxed(self, model: Model, budget: Budget) -> Relaxer:
-        relaxer = Relaxer(model.program, _PRICE * float(np.abs(model.program.cost).mean()) or 1)
+        relaxer = Relaxer(model.program, likely_price(model.program) or 1)
         relaxer.settle(self._start, _RELAXED, budget)
         return relaxer
 
