@@ -15,6 +15,15 @@ SIGNS = {
     "browser": {"browser", "test_a_whole_workshop"},
     "server": {"server", "own_server", "workshop", "released_service", "url", "address"},
     "manual": {"test_docs.py", "api/test_docs.py"},
+    "long": {
+        "test_two_airlines_join_chicago_with_costs_that_the_host_never_sees",
+        "test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_them_do_better",
+        "test_french_flights_and_trains_negotiate_to_a_feasible_plan",
+        "test_the_referee_agrees_and_the_negotiation_comes_close_to_the_optimum",
+        "test_all_files_agree_on_chicago",
+        "test_the_referee_accepts_a_first_schedule_for_every_displib_problem",
+        "test_in_the_market_study_no_honest_operator_loses",
+    },
     "slow": {
         "solvers/test_interruption.py",
         "runs/test_pairs.py",
