@@ -9,7 +9,7 @@ from collections.abc import Collection, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime, time, timedelta
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import Any
 
 from holdover.io.errors import Fault, InputError, did_you_mean
@@ -54,6 +54,11 @@ class Sheet:
             if spelling in self._keys:
                 return self._keys.index(spelling)
         return None
+
+    def titles(self) -> list[str]:
+        """Returns the text of each row above the header."""
+        with closing(self._rows(self._way)) as rows:
+            return [" ".join(cells) for _, cells in takewhile(lambda row: row[0] < self.header_line, rows)]
 
     def missing(self, column: str, taken: Collection[int]) -> Fault:
         """The fault of a missing column, with the heading not yet `taken` that may be meant for it."""

@@ -85,6 +85,8 @@ def contradictions(scenario: Scenario, origins: Origins, unread: Collection[str]
     for row, block in enumerate(scenario.block_times):
         if block.leg not in known:
             yield origins.fault("block_times", row, "leg", unknown_leg(block.leg, known))
+        if block.makes_up > block.max_faster:
+            yield origins.fault("block_times", row, "makes_up", f"that is more than max_faster, {block.max_faster}")
     sizes = [len(capacity.openings()) for capacity in scenario.capacities]
     if sum(sizes) > MAX_WINDOWS:
         cause = f"the table makes {sum(sizes):,} windows and the limit is {MAX_WINDOWS:,}. Is the date wrong?"

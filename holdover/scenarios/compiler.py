@@ -180,12 +180,12 @@ def no_route(scenario: Scenario, line: Line, leg: int, origins: Origins) -> Faul
 def _status_quo(
     day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, floor: Ints | None, serve: Serve
 ) -> Plan:
-    """A given one has only delays. Its stands and cancellations are worked out as for any other."""
+    """Returns the status quo. One that the scenario gives has only delays, so the rest is worked out for it too."""
     given = delays_known(scenario.status_quo or (), day.timetable)
     unlined = replace(day, infrastructure=Infrastructure()) if scenario.status_quo else day
     try:
         plan = day.status_quo
-        if day.ops or not scenario.status_quo:
+        if day.ops or day.flex.makes_up.any() or not scenario.status_quo:
             plan = serve(unlined, given if floor is None else floor, restrictions, supplementing=floor is None)
     except StuckError as error:
         raise InputError(origins.fault(error.table, error.row, error.column, error.cause)) from None
@@ -220,11 +220,8 @@ def _flex(scenario: Scenario, timetable: Timetable) -> Flex:
     for row in scenario.block_times:
         leg = timetable.index[row.leg]
         flex.faster[leg] = min(row.max_faster, timetable.arrival[leg] - timetable.departure[leg])
-        flex.slower[leg], flex.faster_cost[leg], flex.slower_cost[leg] = (
-            row.max_slower,
-            row.faster_cost,
-            row.slower_cost,
-        )
+        flex.slower[leg], flex.makes_up[leg] = row.max_slower, row.makes_up
+        flex.faster_cost[leg], flex.slower_cost[leg] = row.faster_cost, row.slower_cost
     return flex
 
 

@@ -73,10 +73,12 @@ class Flex(Columns):
     slower: Ints
     faster_cost: Floats
     slower_cost: Floats
+    makes_up: Ints  # in the status quo
 
     @classmethod
     def none(cls, legs: int) -> "Flex":
-        return cls(np.zeros(legs, np.int64), np.zeros(legs, np.int64), np.zeros(legs), np.zeros(legs))
+        faster, slower, makes_up = np.zeros((3, legs), np.int64)
+        return cls(faster, slower, np.zeros(legs), np.zeros(legs), makes_up)
 
     @property
     def exists(self) -> bool:
@@ -84,6 +86,11 @@ class Flex(Columns):
 
     def but_for(self, legs: Bools) -> "Flex":
         return replace(self, faster=self.faster * ~legs, slower=self.slower * ~legs)
+
+    def made_up(self, delays: Ints, step: int) -> Ints:
+        """Returns the minutes, in whole steps, that legs with at least these delays make up in the status quo."""
+        most = np.minimum(self.makes_up, self.faster)
+        return np.minimum(most - most % step, delays + -delays % step)
 
     def cost(self, plan: Moves) -> Floats:
         lost = plan.arrival_delay - plan.delay

@@ -142,9 +142,10 @@ def _timing(scenario: Scenario) -> tuple[object, ...]:
     """All that a status quo follows from."""
     legs = [(leg.leg, leg.vehicle, leg.departure, leg.arrival, leg.min_turn) for leg in scenario.legs]
     grounds = scenario.maintenance, [row for row in scenario.cancellations if row.cancelled]
+    hurried = [row for row in scenario.block_times if row.makes_up]
     line = scenario.track_closures, scenario.platform_closures, scenario.speed_restrictions
     shared = [row for row in (*scenario.sections, *scenario.platforms) if row.manager]
-    return legs, line, shared, scenario.delays, scenario.capacities, scenario.settings.step, grounds
+    return legs, line, shared, scenario.delays, scenario.capacities, scenario.settings.step, grounds, hurried
 
 
 @dataclass

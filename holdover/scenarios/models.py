@@ -129,13 +129,17 @@ class Delay(Row):
 
 
 class BlockTime(Row):
-    """How many minutes a leg can make up or lose on its way, and what each costs."""
+    """How many minutes a leg can make up or lose on its way, and what each minute costs.
+
+    `makes_up` is how much of its primary delay it makes up in the status quo, which is at most `max_faster`.
+    """
 
     leg: str
     max_faster: Minutes = 0
     max_slower: Minutes = 0
     faster_cost: Money = 0.0
     slower_cost: Money = 0.0
+    makes_up: Minutes = 0
 
 
 class Place(Row):
@@ -156,7 +160,7 @@ class Link(Row):
 
 
 class GtfsLeg(Row):
-    """The stretch of a GTFS trip that a leg is, by which real-time updates find it."""
+    """The stretch of a GTFS trip that a leg is, by which real-time updates find it. A leg may be of several trips."""
 
     leg: str
     trip_id: str
@@ -168,6 +172,17 @@ class GtfsLeg(Row):
     to_sequence: int
     departure_second: int = Field(0, ge=0, lt=60)  # of the timetable, which the leg's times drop
     arrival_second: int = Field(0, ge=0, lt=60)
+    route_id: str = ""
+    direction_id: str = ""
+    train: str = ""  # the trip's own name, where it repeats another trip, after which the leg is named
+    barred: Literal["boarding", "alighting", "both"] | None = None  # what a real-time update has forbidden
+
+
+class GtfsStop(Row):
+    """A GTFS stop of a station that has several, such as a platform to which a real-time update may move a train."""
+
+    stop_id: str
+    place: Name
 
 
 class Source(Row):
@@ -228,6 +243,7 @@ class Scenario(Row):
     places: tuple[Place, ...] = ()
     links: tuple[Link, ...] = ()
     gtfs_legs: tuple[GtfsLeg, ...] = ()
+    gtfs_stops: tuple[GtfsStop, ...] = ()
     sources: tuple[Source, ...] = ()
 
     def __iter__(self) -> Any:

@@ -40,7 +40,8 @@ class Server(Waiting):
         self.restrictions = restrictions
 
     def plan(self, supplementing: bool) -> Plan:
-        lines, on_lines = managed_lines(self.day.infrastructure, self.timetable).values(), ints([])
+        timetable = replace(self.timetable, arrival=self.timetable.arrival + np.minimum(self.stretch, 0))
+        lines, on_lines = managed_lines(self.day.infrastructure, timetable).values(), ints([])
         while True:
             if self.mend(plan := self.at(self.delays())):
                 continue
@@ -77,6 +78,7 @@ class Server(Waiting):
     def _wait_for_paths(self, lines: Iterable[Line], plan: Plan, delays: Ints, supplementing: bool) -> Ints:
         """Raises the floor to the delays that the lines call for. Gives those that the first of them has found."""
         turns, found = self.day.turns, []
+        turns = replace(turns, slack=turns.slack - np.minimum(self.stretch, 0)[turns.earlier])
         for line in lines:
             server = FirstCome(line, self.day.step, turns, supplementing=supplementing)
             found.append(np.where(delays < 0, -1, server.served(np.maximum(delays, 0), plan.cancelled, self.left)))

@@ -28,7 +28,8 @@ class Waiting:
         self.start, self.left = day.status_quo, day.ops.flights.left
         self.asked = np.maximum(floor, day.ready)
         self.floor = self.asked.copy()
-        self.stretch = (self.start.arrival_delay - self.start.delay) * self.left
+        made_up = day.flex.made_up(self.asked, day.step) * ~self.start.cancelled
+        self.stretch = np.where(self.left, self.start.arrival_delay - self.start.delay, -made_up)
         self.runs = day.fleet_rotations(self.start)
         self.cancelled = self.start.cancelled.copy()
         self.open = ~self.left & (self.timetable.departure + self.asked >= day.ops.begins)

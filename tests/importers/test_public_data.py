@@ -46,7 +46,7 @@ def test_the_semicolon_sample_asks_for_a_date_and_reports_numeric_ids(cli, tmp_p
 @pytest.mark.parametrize(
     ("feed", "options", "trains", "legs"),
     [
-        ("sncf-voyages-2024", {"date": "2025-01-15"}, 618, 2550),
+        ("sncf-voyages-2024", {"date": "2025-01-15"}, 594, 2461),
         ("db-fernverkehr-2019", {"date": "2019-03-13"}, 752, 8538),
         ("amtrak-2025", {"date": "2025-11-19", "timezone": "America/New_York"}, 393, 4657),
     ],

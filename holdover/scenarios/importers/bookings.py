@@ -21,6 +21,7 @@ from holdover.io.spellings import Reading
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.generators.hauls import booked_cabin, with_hauls
 from holdover.scenarios.importers.booking_table import BookingTable, Ride
+from holdover.scenarios.importers.carriage import station_at
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.report import Report, Tally
 from holdover.scenarios.local_time import Atlas
@@ -113,6 +114,10 @@ class Matcher:
             services[leg.operator, parts[1], parts[2] if parts[3] else None].append(leg)
             if parts[1] != leg.leg:
                 self._runs[f"={leg.leg}"].append((leg,))
+        for row in (row for row in scenario.gtfs_legs if row.train and row.leg in self._legs):
+            leg = self._legs[row.leg]
+            if not leg.leg.startswith((f"{row.train}-", f"{row.train}~")):  # a second number of the same train
+                services[leg.operator, row.train, row.trip_id].append(leg)
         for (operator, name, _), legs in services.items():
             bare = name.removeprefix(operator)
             digits = re.sub(r"^\D+", "", bare)
@@ -196,7 +201,11 @@ class Matcher:
 
     def _is_at(self, place: str, given: str) -> bool:
         row = self._atlas.places.get(place)
-        return not given or key(given) in (key(place), key(row.name or "") if row else "")
+        return (
+            not given
+            or key(given) in (key(place), key(row.name or "") if row else "")
+            or station_at(given.upper()) == place
+        )
 
     def _follows(self, feeder: Leg, onward: Leg) -> bool:
         meets = feeder.destination == onward.origin or {feeder.destination, onward.origin} in self._near

@@ -15,7 +15,7 @@ from typing import Any
 from holdover.io.errors import Faults, InputError, did_you_mean
 from holdover.io.files import KEPT, SIFTED, too_long
 from holdover.io.options import bad_option
-from holdover.io.sheets import Sheet
+from holdover.io.sheets import Sheet, key
 from holdover.io.spellings import BLANKS, Reading, clock_seconds, unguarded
 from holdover.scenarios.importers.guessing import guessed_columns
 
@@ -23,7 +23,7 @@ Clock = datetime | timedelta  # a full time, or one since midnight
 
 # Our name for each column, and other people's in order of preference. Case, spaces and underscores do not count.
 SPELLINGS = {
-    "date": "FL_DATE FlightDate",
+    "date": "FL_DATE FlightDate Date_(MM/DD/YYYY)",
     "year": "",
     "month": "",
     "day": "DayofMonth",
@@ -32,22 +32,30 @@ SPELLINGS = {
     "marketing_carrier": "MKT_UNIQUE_CARRIER Marketing_Airline_Network IATA_Code_Marketing_Airline MKT_CARRIER",
     "flight": "OP_CARRIER_FL_NUM FL_NUM FlightNum FLIGHT_NUMBER FL_NUMBER Flight_Number_Reporting_Airline "
     "Flight_Number_Operating_Airline MKT_CARRIER_FL_NUM ECTRL_ID callsign",
-    "tail": "TAIL_NUM TAIL_NUMBER AC_Registration registration vehicle icao24",
+    "tail": "TAIL_NUM TAIL_NUMBER AC_Registration registration vehicle",
+    "transponder": "icao24 mode_s hex",
     "origin": "ORIGIN_AIRPORT ADEP ORIGIN_AIRPORT_ID",
     "destination": "DEST DESTINATION_AIRPORT ADES DEST_AIRPORT_ID",
-    "departure": "CRS_DEP_TIME SCHEDULED_DEPARTURE sched_dep_time FILED_OFF_BLOCK_TIME firstseen",
-    "arrival": "CRS_ARR_TIME SCHEDULED_ARRIVAL sched_arr_time FILED_ARRIVAL_TIME lastseen",
-    "duration": "CRS_ELAPSED_TIME SCHEDULED_TIME",
-    "actual_departure": "DEP_TIME DEPARTURE_TIME ACTUAL_OFF_BLOCK_TIME",
+    "departure": "CRS_DEP_TIME SCHEDULED_DEPARTURE sched_dep_time Scheduled_Departure_Time "
+    "FILED_OFF_BLOCK_TIME firstseen",
+    "arrival": "CRS_ARR_TIME SCHEDULED_ARRIVAL sched_arr_time Scheduled_Arrival_Time FILED_ARRIVAL_TIME lastseen",
+    "duration": "CRS_ELAPSED_TIME SCHEDULED_TIME Scheduled_Elapsed_Time_(Minutes)",
+    "actual_departure": "DEP_TIME Actual_Departure_Time DEPARTURE_TIME ACTUAL_OFF_BLOCK_TIME",
     "actual_arrival": "ARR_TIME ARRIVAL_TIME ACTUAL_ARRIVAL_TIME",
-    "departure_delay": "DEP_DELAY",
-    "arrival_delay": "ARR_DELAY",
+    "actual_duration": "Actual_Elapsed_Time_(Minutes) ACTUAL_ELAPSED_TIME ELAPSED_TIME",
+    "takeoff": "Wheels-off_Time",
+    "departure_delay": "DEP_DELAY Departure_Delay_(Minutes)",
+    "arrival_delay": "ARR_DELAY Arrival_Delay_(Minutes)",
     "cancelled": "canceled flight_status status",
+    "cancellation_code": "CANCELLATION_REASON",
+    "service_type": "STATFOR_Market_Segment market_segment",
+    "icao_flight_type": "",
+    "aircraft_type": "AC_Type typecode equipment",
     "primary_delay": "",
-    "carrier_delay": "AIRLINE_DELAY DELAY_DUE_CARRIER",
-    "weather_delay": "DELAY_DUE_WEATHER",
-    "nas_delay": "AIR_SYSTEM_DELAY DELAY_DUE_NAS",
-    "security_delay": "DELAY_DUE_SECURITY",
+    "carrier_delay": "AIRLINE_DELAY DELAY_DUE_CARRIER Delay_Carrier_(Minutes)",
+    "weather_delay": "DELAY_DUE_WEATHER Delay_Weather_(Minutes)",
+    "nas_delay": "AIR_SYSTEM_DELAY DELAY_DUE_NAS Delay_National_Aviation_System_(Minutes)",
+    "security_delay": "DELAY_DUE_SECURITY Delay_Security_(Minutes)",
     "seats": "",
     "origin_latitude": "ADEP_Latitude",
     "origin_longitude": "ADEP_Longitude",
@@ -55,8 +63,12 @@ SPELLINGS = {
     "destination_longitude": "ADES_Longitude",
 }
 CAUSES = ("carrier_delay", "weather_delay", "nas_delay", "security_delay")
-_NAMES = ("operator", "marketing_carrier", "flight", "tail", "origin", "destination")
-_CLOCKS = ("departure", "arrival", "actual_departure", "actual_arrival")
+_NAMES = (
+    *("operator", "marketing_carrier", "flight", "tail", "transponder", "origin", "destination"),
+    *("cancellation_code", "service_type", "icao_flight_type", "aircraft_type"),
+)
+_CLOCKS = ("departure", "arrival", "actual_departure", "actual_arrival", "takeoff")
+_TITLE = re.compile(r"(origin|destination) airport\s*:.*\(([A-Z\d]{3,4})\)", re.IGNORECASE)
 _NUMBERS = [name for name in SPELLINGS if name not in (*_NAMES, *_CLOCKS, "date", "cancelled")]
 _CANCELLED = re.compile(r"true|yes|[ytcx]|si|sim|oui|ja|cnl|cxl?d?|(flight )?(cancel|annul|storn|anul).*|gestrichen")
 _FLOWN = re.compile(
@@ -74,7 +86,7 @@ _ZEROS = re.compile(r"(?<=\d)[.,]0+$")
 
 @dataclass(frozen=True)
 class Record:
-    """One row, as it stands: what is blank or absent is not in `values`."""
+    """One row of a flight table. `values` is keyed by our column names, and leaves out blank cells."""
 
     line: int
     day: date
@@ -98,7 +110,11 @@ class FlightTable:
         mapped = {ours: self._mapped(ours, theirs) for ours, theirs in columns.items()}
         found = {ours: sheet.position(*names) for ours, names in spellings.items()}
         self.columns = {ours: at for ours, at in found.items() if at is not None and at not in mapped.values()} | mapped
+        # BTS's "Detailed Statistics" are of one airport, which they name only above the header.
+        titles = filter(None, map(_TITLE.search, sheet.titles()))
+        self._stated = {end: title[2].upper() for title in titles if (end := title[1].lower()) not in self.columns}
         self.is_eurocontrol = sheet.position("FILED_OFF_BLOCK_TIME") is not None
+        self._is_month_first = key(self.heading("date")).endswith("mmddyyyy")
         self._sample = [cells for _, cells in islice(sheet, _SAMPLE)]
         self.ignored = self._drop_misfits()
         # With no column for it, or with that of the flights, the operator is what a flight's name begins with.
@@ -116,20 +132,21 @@ class FlightTable:
         self.undated: list[int] = []  # lines
 
     def day(self, wanted: date | None, faults: Faults) -> list[Record]:
-        """The rows of the wanted day, or of the only one."""
+        """Returns the rows of the wanted day, or of the table's only day if `wanted` is None."""
         days: Counter[date] = Counter()
         records = []
-        readers = {ours: lru_cache(1 << 16)(self._reader(ours)) for ours in self.columns}
+        readers = [(ours, at, lru_cache(1 << 16)(self._reader(ours))) for ours, at in self.columns.items()]
         for line, day, cells in self._dated(faults):
             days[day] += 1
             if day == wanted or (not wanted and len(days) == 1):
-                values = {}
-                for ours, at in self.columns.items():
+                values = self._stated.copy()
+                for ours, at, read in readers:
                     try:
-                        values[ours] = readers[ours](cells[at].strip())
+                        if (value := read(cells[at].strip())) is not None:
+                            values[ours] = value
                     except ValueError as error:
                         faults.add(self.sheet.fault(str(error), line, self.heading(ours)))
-                records.append(Record(line, day, {ours: value for ours, value in values.items() if value is not None}))
+                records.append(Record(line, day, values))
                 if len(records) > KEPT.rows:
                     raise too_long(self.sheet.name, KEPT)
         faults.raise_any()
@@ -150,7 +167,7 @@ class FlightTable:
         return records
 
     def days(self) -> set[date]:
-        """The days on which the table has a flight."""
+        """Returns the days on which the table has a flight."""
         faults = Faults()
         found = {day for _, day, _ in self._dated(faults)}
         faults.raise_any()
@@ -192,10 +209,10 @@ class FlightTable:
     def _require(self) -> None:
         if not self.sheet.header:
             raise InputError(self.sheet.fault("the file is empty"))
-        missing = [ours for ours in ("operator", "origin", "destination") if ours not in self.columns]
+        missing = [ours for ours in ("operator", "origin", "destination") if ours not in {*self.columns, *self._stated}]
         missing = missing[1:] if self.by_callsign and "operator" in missing else missing
-        for end in ("departure", "arrival"):
-            ways = [{end}, {f"actual_{end}", f"{end}_delay"}, {"duration" if end == "arrival" else end}]
+        for end, by_duration in (("departure", {"date", "arrival", "duration"}), ("arrival", {"duration"})):
+            ways = [{end}, {f"actual_{end}", f"{end}_delay"}, by_duration]
             missing += [end] * (not any(way <= self.columns.keys() for way in ways))
         unused = {
             heading.lower(): heading for at, heading in enumerate(self.sheet.header) if at not in self.columns.values()
@@ -212,7 +229,7 @@ class FlightTable:
         faults.raise_any()
 
     def _dated(self, faults: Faults) -> Iterator[tuple[int, date, list[str]]]:
-        """Every row with its day. A month's other rows are only split, never parsed, which keeps this quick."""
+        """Yields each row's line, day and cells. Only the date is parsed, so that a month's table is read quickly."""
         parts = ["year", "month", "day"]
         if not all(part in self.columns for part in parts):
             parts = [next(ours for ours in ("date", "departure", "actual_departure") if ours in self.columns)]
@@ -241,7 +258,7 @@ class FlightTable:
             else:
                 if day:
                     yield line, day, cells
-                else:
+                elif not cells[0].lstrip().startswith("SOURCE:"):  # the footer of BTS's "Detailed Statistics"
                     self.undated.append(line)
 
     def _reader(self, ours: str) -> Callable[[str], Any]:
@@ -259,7 +276,9 @@ class FlightTable:
 
     def _moment(self, text: str) -> datetime:
         if not self.sheet.reading.date_order:  # each publisher's own spelling is not ambiguous
-            if self.is_eurocontrol and (match := re.fullmatch(r"(\d\d)-(\d\d)-(\d{4})( .*)", text)):
+            if self._is_month_first and (match := re.fullmatch(r"(0?\d|1[0-2])/(\d\d?)/(\d{4})", text)):
+                text = match.expand(r"\3-\1-\2")
+            elif self.is_eurocontrol and (match := re.fullmatch(r"(\d\d)-(\d\d)-(\d{4})( .*)", text)):
                 text = match.expand(r"\3-\2-\1\4")
             elif self.heading("date") == "FL_DATE" and (
                 match := re.fullmatch(r"(\d+)/(\d+)/(\d{4}) 12:00:00 AM", text)
@@ -283,7 +302,7 @@ class FlightTable:
         return timedelta(seconds=seconds)
 
     def _truth(self, text: str) -> bool | str:
-        """Whether the flight is cancelled; or the word, if that does not tell."""
+        """Returns whether the cell says that the flight is cancelled, or its text if that is not a known word."""
         word = "".join(filter(str.isascii, unicodedata.normalize("NFD", text.casefold())))
         if self._cancelled:
             return unguarded(text).casefold() in self._cancelled
@@ -298,6 +317,6 @@ class FlightTable:
 
 
 def operator_of(flight: str) -> str | None:
-    """The airline's code in a callsign or a flight's name: DLH9AB, LH 400."""
+    """Returns the airline's code in a callsign or a flight number, such as DLH9AB or LH 400."""
     match = None if _REGISTRATION.fullmatch(flight) else _CALLSIGN.fullmatch(flight)
     return match[1] if match else None

@@ -9,19 +9,22 @@ from holdover.scenarios.importers.flight_table import Clock, Record
 _LONGEST_FLIGHT = timedelta(hours=20)
 
 
-def departures(record: Record, zone: tzinfo) -> list[datetime]:
-    """When the flight may be scheduled to leave: twice in the hour that the clocks repeat, never if it is not known."""
+def departures(record: Record, zone: tzinfo, arrival_zone: tzinfo) -> list[datetime]:
+    """Returns the scheduled departure: two candidates in the hour that the clocks repeat, and none if it is unknown."""
     values = record.values
     if "departure" in values:
         return _moments(values["departure"], record.day, [0], zone)
     times = _before_delay(record, "departure", zone)
+    if not times and "arrival" in values and values.get("duration", 0) > 0:
+        landing = _moments(values["arrival"], record.day, [-1, 0, 1, 2], arrival_zone)
+        times = [each - timedelta(minutes=values["duration"]) for each in landing]
     if isinstance(values.get("actual_departure"), datetime):
         return times
     return [each for each in times if each.astimezone(zone).date() == record.day]
 
 
 def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[datetime, datetime | None, bool]:
-    """The departure, the arrival if the row gives one, and whether the row's duration overruled its arrival time."""
+    """Returns the departure, the arrival if the row gives one, and whether its duration overruled its arrival time."""
     values = record.values
     if "arrival" in values:
         landing = _moments(values["arrival"], record.day, [-1, 0, 1, 2], zone)
@@ -38,11 +41,14 @@ def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[dat
 
 
 def late_by(record: Record, end: str, due: datetime, zone: tzinfo) -> int | None:
-    """Minutes by which the flight's `departure` or `arrival` was late, rounded up, if the row tells."""
+    """Returns the minutes by which the flight's `departure` or `arrival` was late, rounded up, if the row tells."""
     values = record.values
     if f"{end}_delay" in values:
         return math.ceil(values[f"{end}_delay"])
     if f"actual_{end}" not in values:
+        other, sign = ("arrival_delay", -1) if end == "departure" else ("departure_delay", 1)
+        if other in values and values.get("actual_duration") and values.get("duration"):
+            return math.ceil(values[other] + sign * (values["actual_duration"] - values["duration"]))
         return None
     late = [each - due for each in _moments(values[f"actual_{end}"], record.day, [-1, 0, 1, 2], zone)]
     # A clock time well before the scheduled one is on the next day.

@@ -24,6 +24,8 @@ from holdover.scenarios.checks import rotations
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers import flight_times
+from holdover.scenarios.importers.cancelled import Cancellations
+from holdover.scenarios.importers.carriage import Carriage, carriage, leg_columns, places_and_links
 from holdover.scenarios.importers.flight_table import CAUSES, FlightTable, Record, operator_of
 from holdover.scenarios.importers.knock_on import primary_delays
 from holdover.scenarios.importers.majors import FLOWN_FOR
@@ -39,9 +41,9 @@ SCATTER = "scatter.csv"
 _NO_TAIL = {"UNKNOW", "UNKNOWN", "0", "000000"}
 _NO_AIRPORT = {"ZZZZ", "AFIL"}  # a flight plan's words for "no code" and "filed in the air"
 _TAXI_MINUTES, _KM_PER_MINUTE = 35, 13
-_ACTUALS = {"actual_departure", "departure_delay", "actual_arrival", "arrival_delay"}
 _LACKING = {ours: f"flights with no {ours}" for ours in ("origin", "destination", "operator")}
 _NO_SCHEDULE, _NO_ARRIVAL = "flights with no schedule", "flights with no arrival"
+_CARRIAGE = "service_type", "aircraft_type", "icao_flight_type", "operator"
 _BACKWARDS = "flights that land before they leave"
 
 
@@ -64,12 +66,13 @@ class _Flight:
     lateness: int
     overrun: int | None  # minutes that it took longer than scheduled
     arrival_delay: int | None
-    cancelled: bool = False
+    cancelled: bool
+    kind: Carriage
 
 
 @dataclass(frozen=True)
 class Actuals:
-    """What really happened, by leg: how late it left, and by how much it overran its block time."""
+    """What really happened to each leg: the minutes by which it left late, and by which it overran its block time."""
 
     date: dt.date
     lateness: dict[str, int]
@@ -82,7 +85,7 @@ class Actuals:
 
 
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Adds one day of a flight table to the scenario folder `into`.
+    """Adds one day of a flight table to the scenario folder `into`, and returns what was read, skipped and assumed.
 
     Options, as the command's flags: `date`, `hubs`, `aircraft` (files), `majors`, `regionals` (a file),
     `keep_cancelled`, `queues`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `cancelled`, `link_km`,
@@ -105,13 +108,16 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
         "flights with no tail, each flown by an aircraft of its own",
         count=sum(not (each.tail or each.cancelled) for each in day.flights),
     )
-    places = [place for flight in flights for place in (flight.origin, flight.destination.place)]
+    places, links = places_and_links([end for each in flights for end in (each.origin, each.destination.place)], legs)
     called_off = [each.leg.leg for each in day.flights if each.cancelled]
+    for flight, leg in zip(flights, legs, strict=True):
+        if flight.kind is not Carriage.FLIGHT:
+            reader.assumed.add(flight.kind.value, leg.leg)
     report = Report(skipped=reader.skipped.lines(), assumed=[f"times without an offset are {reader.clocks}"])
     report.read.append(f"{reader.table.rows:,} rows of {Path(file).name}")
     report.read.append(
         f"{len(legs):,} flights on {date}: {len({leg.operator for leg in legs}):,} operators, "
-        f"{len(rotations(legs)):,} rotations, {len({place.place for place in places}):,} airports, "
+        f"{len(rotations(legs)):,} rotations, {len(places):,} airports, "
         f"{len(delays):,} primary delays" + f", {len(called_off):,} cancelled" * chosen.keep_cancelled
     )
     report.assumed += [f"{day.notes['legs']}, or as scheduled if that is less (see --min-turn)"]
@@ -124,7 +130,7 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
     addition.set_delays({named[leg]: delay for leg, delay in delays.items()}, day.notes["delays"])
     _add_tables(addition, day, [named[leg] for leg in called_off])
     addition.add_places(places, "airports; positions from the table or the airportsdata library")
-    addition.link(chosen)
+    addition.link(chosen, links)
     report, pairs = addition.finish(), [(named[leg.leg], flight) for leg, flight in zip(legs, flights, strict=True)]
     timed = [
         (name, each)
@@ -174,7 +180,7 @@ def _as_flown(
 
 
 def _observed(flight: _Flight, leg: Leg) -> Observed:
-    """A cancelled flight is in no rotation: its tail flew others in its place."""
+    """Joins a leg with its record. A cancelled flight gets no vehicle, since its tail flew others in its place."""
     values = flight.record.values
     return Observed(
         leg.model_copy(update={"vehicle": None}) if flight.cancelled else leg,
@@ -207,6 +213,7 @@ class _Reader:
         self._options, self._airports, self._faults = options, Airports(options.airports), Faults()
         self.table = FlightTable(file, options.columns, options, options.cancelled)
         self.skipped, self.assumed = Tally(), Tally()
+        self._seen: dict[tuple[object, ...], set[object]] = {}
         zone = options.timezone or ("UTC" if self.table.is_eurocontrol else None)
         self._zone, self.clocks = ZoneInfo(zone) if zone else None, f"in {zone}" if zone else "local to each airport"
 
@@ -218,19 +225,21 @@ class _Reader:
         for heading in self.table.ignored:
             self.assumed.add("columns left out, as they do not hold what their headings suggest", heading)
         flights: list[_Flight] = []
-        seen, is_flown = set(), _tells_what_flew(records)
+        cancellations = Cancellations(self.table, records, self.assumed, self._fault)
+        _identify_tails(records)
         for record in records:
+            values = record.values
             if self.table.by_callsign:
-                record.values["operator"] = operator_of(record.values.get("flight", ""))
-            if (is_cancelled := self._is_cancelled(record, is_flown)) and not self._options.keep_cancelled:
+                values["operator"] = operator_of(values.get("flight", ""))
+            kind = carriage(*[values.get(ours) or "" for ours in _CARRIAGE])
+            if (is_cancelled := cancellations.is_cancelled(record)) and not self._options.keep_cancelled:
                 self.skipped.add("cancelled flights")
-            elif lacking := next((ours for ours in _LACKING if not record.values.get(ours)), None):
+            elif kind is Carriage.ROAD:
+                self.skipped.add(kind.value, f"line {record.line}")
+            elif lacking := next((ours for ours in _LACKING if not values.get(ours)), None):
                 self.skipped.add(_LACKING[lacking], f"line {record.line}")
-            elif (content := tuple(record.values.items())) in seen:
-                self.skipped.add("rows that repeat another", f"line {record.line}")
-            else:
-                seen.add(content)
-                flights += filter(None, [self._flight(record, is_cancelled)])
+            elif (flight := self._flight(record, is_cancelled, kind)) and not self._is_repeat(flight):
+                flights.append(flight)
         self._faults.raise_any()
         self._estimate_arrivals(flights)
         flights = [flight for flight in flights if flight.arrival]
@@ -245,19 +254,18 @@ class _Reader:
         source = f"{self.table.sheet.name} on {flights[0].record.day}"
         return hubs_among(places, self._options.hubs, self._airports, source)
 
-    def _is_cancelled(self, record: Record, tells_what_flew: bool) -> bool:
-        said, has_flown = record.values.get("cancelled"), bool(record.values.keys() & _ACTUALS)
-        if isinstance(said, bool):
-            return said
-        if said and not has_flown and not self.table.guesses_status:
-            cause = f"does {said!r} mean cancelled? Name each word that does with --cancelled WORD"
-            self._fault(record, "cancelled", cause)
-        elif said:
-            self.assumed.add("statuses that are not taken to mean cancelled (see --cancelled)", said)
-        is_silent = "cancelled" not in self.table.columns or self.table.guesses_status
-        if never_left := is_silent and tells_what_flew and not has_flown:
-            self.assumed.add("flights taken as cancelled, since they alone have no actual time", f"line {record.line}")
-        return never_left
+    def _is_repeat(self, flight: _Flight) -> bool:
+        """Whether an earlier row has the same route and departure, and the same flight number or aircraft."""
+        values = flight.record.values
+        movement = flight.origin.place, flight.destination.place.place, flight.departure, flight.cancelled
+        marks: set[object] = {(values["operator"], values["flight"]) if "flight" in values else tuple(values.items())}
+        if "tail" in values:
+            marks.add(values["tail"])
+        seen = self._seen.setdefault(movement, marks)
+        if is_repeat := seen is not marks and not seen.isdisjoint(marks):
+            self.skipped.add("rows that repeat another", f"line {flight.record.line}")
+        seen |= marks
+        return is_repeat
 
     def legs(self, flights: list[_Flight]) -> list[Leg]:
         names, legs = Names(), []
@@ -271,16 +279,12 @@ class _Reader:
                     one_word(number if number.startswith(operator) and not number.isdigit() else operator + number)
                 ),
                 "operator": operator or None,
-                "mode": "air",
-                "vehicle": None if tail.upper() in _NO_TAIL else tail[:100] or None,
-                "origin": origin,
-                "destination": flight.destination.place.place,
+                "vehicle": tail[:100] if tail and flight.kind is not Carriage.TRAIN else None,
                 "departure": flight.departure.replace(second=0, microsecond=0),
                 "arrival": flight.arrival
                 and fixed(flight.arrival.astimezone(flight.destination.zone)).replace(second=0, microsecond=0),
-                "seats": values.get("seats"),
                 "min_turn": self._options.min_turn,
-            }
+            } | leg_columns(flight.kind, origin, flight.destination.place.place, values.get("seats"))
             try:
                 legs.append(Leg.model_validate({column: value for column, value in row.items() if value is not None}))
             except ValidationError as error:
@@ -292,15 +296,20 @@ class _Reader:
     def _fault(self, record: Record, column: str, cause: str) -> None:
         self._faults.add(self.table.sheet.fault(cause, record.line, self.table.heading(column)))
 
-    def _flight(self, record: Record, is_cancelled: bool) -> _Flight | None:
+    def _flight(self, record: Record, is_cancelled: bool, kind: Carriage) -> _Flight | None:
         if not (origin := self._airport(record, "origin")) or not (destination := self._airport(record, "destination")):
             return None
-        leaving = flight_times.departures(record, self._zone or origin.zone)
+        leaving = flight_times.departures(record, self._zone or origin.zone, self._zone or destination.zone)
         if not leaving:
             self.skipped.add(_NO_SCHEDULE, f"line {record.line}")
             return None
         if "departure" not in record.values:
-            self.assumed.add("flights scheduled at their actual times less their delays")
+            how = (
+                "actual times less their delays"
+                if "actual_departure" in record.values
+                else "arrivals less their durations"
+            )
+            self.assumed.add(f"flights scheduled at their {how}")
         departure, arrival, overruled = flight_times.schedule(record, leaving, self._zone or destination.zone)
         if arrival and arrival < departure:
             self.skipped.add(_BACKWARDS, f"line {record.line}")
@@ -322,6 +331,7 @@ class _Reader:
             None if is_cancelled else overrun,
             None if overrun is None else landed,
             is_cancelled,
+            kind,
         )
 
     def _airport(self, record: Record, end: str) -> Airport | None:
@@ -343,7 +353,7 @@ class _Reader:
         return None
 
     def _estimate_arrivals(self, flights: list[_Flight]) -> None:
-        """A diverted flight, in a table of actual times, has no arrival from which to work back."""
+        """Estimates the arrivals that the table lacks, as it does for a diverted flight if it has only actual times."""
         durations = defaultdict(list)
         for flight in flights:
             if flight.arrival:
@@ -360,13 +370,22 @@ class _Reader:
             self.assumed.add(kind, f"line {flight.record.line}")
 
 
-def _tells_what_flew(records: list[Record]) -> bool:
-    """Whether a flight that left would have an actual time or a delay. Some tables state only delays above 0."""
-    return any("actual_departure" in each.values or each.values.get("departure_delay", 1) <= 0 for each in records)
+def _identify_tails(records: list[Record]) -> None:
+    """Gives each aircraft one name: its registration as first spelt, or else the address of its transponder."""
+    names: dict[str, str] = {}
+    for values in (record.values for record in records):
+        if values.get("tail", "").upper() in _NO_TAIL:
+            del values["tail"]
+        if "tail" in values:
+            values["tail"] = names.setdefault(values["tail"].upper().replace("-", ""), values["tail"])
+    tracked = [each.values for each in records if each.values.get("transponder", "0").upper() not in _NO_TAIL]
+    names = {values["transponder"].lower(): values["tail"] for values in reversed(tracked) if "tail" in values}
+    for values in tracked:
+        values.setdefault("tail", names.get(address := values["transponder"].lower(), address))
 
 
 def _delays(flights: list[_Flight], legs: list[Leg]) -> tuple[dict[str, int], str]:
-    """Primary delays by leg, and how they were found."""
+    """Returns the primary delays in minutes by leg, and a phrase that says how they were found."""
     for columns, how in (
         (("primary_delay",), "as the table states them"),
         (CAUSES, "the reported carrier, weather, air system and security delays, without late aircraft"),

@@ -2,9 +2,8 @@
 
 import datetime as dt
 import os
-import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -21,17 +20,18 @@ from holdover.io.spellings import Zone, fixed
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.importers.gtfs_feed import ENDINGS, Agency, Call, Feed, Frequency, Route, Stop, Trip
+from holdover.scenarios.importers.gtfs_stations import Stations, tidy
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.report import Report, Tally, listed
 from holdover.scenarios.models import GtfsLeg, Leg, Place
 from holdover.scenarios.rows import Minutes, Name
 
 RAIL_ROUTE_TYPES = frozenset({2, *range(100, 118)})
-_SAME_STATION_KM = 2
 _DAY_SECONDS = 86_400
 _NO_STOP = "calls at a stop that is not in stops.txt"
 
 Times = list[tuple[int, int]]  # the arrival and the departure at each call, in seconds into the service day
+Run = tuple[str, str, int, int]  # from one place to the next, with the minutes at which it leaves and arrives
 
 
 class GtfsOptions(ImportOptions):
@@ -72,63 +72,69 @@ def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **op
     moved = f", laid on {chosen.as_date}" if chosen.as_date else ""
     addition = Addition(draft, name, report)
     named = addition.add_legs(legs, f"trains of {chosen.date}{moved}; min_turn is assumed")
-    addition.add("gtfs_legs", (row.model_copy(update={"leg": named[row.leg]}) for row in trains.stretches))
+    rows = (
+        row if named[row.leg] == row.leg else row.model_copy(update={"leg": named[row.leg]}) for row in trains.stretches
+    )
+    held = {(row.leg, row.trip_id): row for row in draft.scenario.gtfs_legs}
+    apart = {(row.trip_id, row.service_date) for row in held.values() if not row.route_id}
+    for row in (row for row in rows if not (row.train and (row.trip_id, row.service_date) in apart)):
+        if not held.setdefault((row.leg, row.trip_id), row).route_id:  # stored by an earlier release
+            held[row.leg, row.trip_id] = row
+    addition.set("gtfs_legs", tuple(held.values()))
+    addition.add("gtfs_stops", trains.stations.platforms())
     addition.add_places(trains.stations.used.values(), "stations")
     addition.link(chosen)
     return addition.finish()
 
 
-class _Stations:
-    """The place of each stop: its station, by name, since stop ids say nothing and may look like airport codes."""
+class _Train:
+    """One run of a trip. `hops` has, for each move to another station, the positions of its two calls."""
 
-    def __init__(self, stops: Sequence[Stop], held: Sequence[Place], zone: str) -> None:
-        self._zone = zone
-        self.stops = {stop.stop_id: stop for stop in stops}
-        self.used: dict[str, Place] = {}  # by the id of the station
-        self._named = {place.place: place for place in held}
+    def __init__(self, trip: Trip, label: str, block: str, calls: list[Call], places: list[str], times: Times) -> None:
+        self.trip, self.label, self.block, self.calls, self.places, self.times = (
+            trip,
+            label,
+            block,
+            calls,
+            places,
+            times,
+        )
+        self.start_time = _clock(times[0][1])
+        self.hops: dict[Run, tuple[int, int]] = {
+            (places[one], places[two], times[one][1] // 60, times[two][0] // 60): (one, two)
+            for one, two in pairwise(range(len(calls)))
+            if places[one] != places[two]
+        }
 
-    def station(self, stop_id: str) -> Stop:
-        stop = self.stops[stop_id]
-        for _ in range(2):  # a boarding area, its platform, its station
-            stop = self.stops.get(stop.parent_station, stop)
-        return stop
 
-    def place(self, stop_id: str) -> Place:
-        stop = self.station(stop_id)
-        if stop.stop_id not in self.used:
-            label = _tidy(stop.stop_name) or _tidy(stop.stop_id)
-            name = f"{label} station" if re.fullmatch(r"[A-Z]{3,4}", label) else label
-            place = Place(
-                place=name,
-                name=label,
-                latitude=stop.stop_lat,
-                longitude=stop.stop_lon,
-                timezone=stop.stop_timezone or self._zone,
-            )
-            if (kilometres(place, self._named.get(name)) or 0) > _SAME_STATION_KM:
-                place = place.model_copy(update={"place": f"{name} ({_tidy(stop.stop_id)[-25:]})"})
-            self.used[stop.stop_id] = self._named.setdefault(place.place, place)
-        return self.used[stop.stop_id]
+def _doors(train: _Train, one: int, two: int) -> tuple[bool, bool]:
+    """Whether passengers may board at one call and alight at the other. Calls in a row at a station count as one."""
+    calls, places, first, last = train.calls, train.places, one, two
+    while calls[first].pickup_type == 1 and first and places[first - 1] == places[one]:
+        first -= 1
+    while calls[last].drop_off_type == 1 and places[last + 1 : last + 2] == [places[two]]:
+        last += 1
+    return calls[first].pickup_type != 1, calls[last].drop_off_type != 1
 
 
 class _Trains:
-    """The legs of a service day. `runs` holds the positions of each train's, and `stretches` their GTFS names."""
+    """The legs of a service day. `runs` has the positions of each train's legs, and `stretches` their GTFS ids."""
 
     def __init__(self, feed: Feed, options: GtfsOptions, places: Sequence[Place]) -> None:
         self.legs: list[Leg] = []
         self.runs: list[range] = []
         self.stretches: list[GtfsLeg] = []
-        self.skipped, self.assumed, self.cut = Tally(), Tally(), Tally()
+        self.skipped, self.assumed, self.cut = Tally(), feed.repeats, Tally()
         self.read = self.kept = 0  # trips
-        self._options, self._names = options, Names()
-        self._agencies = {agency.agency_id: agency for agency in feed.rows("agency", Agency)}
+        self._options, self._names, self._trains = options, Names(), list[_Train]()
+        self._agencies = feed.keyed("agency", Agency, "agency_id")
         self.zone = self._zone()
         # GTFS counts from twelve hours before noon, which is not midnight on the day of a clock change.
         noon = dt.datetime.combine(options.as_date or options.date, dt.time(12), self.zone)
         self._start = fixed(noon) - dt.timedelta(hours=12)
-        self._routes = {route.route_id: route for route in feed.rows("routes", Route)}
+        self._routes = feed.keyed("routes", Route, "route_id")
         trips = self._trips(feed)
-        self.stations = _Stations(feed.rows("stops", Stop), places, self.zone.key)
+        self.stations = Stations(feed.keyed("stops", Stop, "stop_id"), places, self.zone.key)
         calls, frequencies = feed.calls(trips), defaultdict(list)
         for frequency in feed.rows("frequencies", Frequency, ("trip_id", trips)):
             frequencies[frequency.trip_id].append(
@@ -140,6 +146,7 @@ class _Trains:
         self._blocks = Counter(trip.block_id for trip in trips.values() if trip.block_id)
         for trip in trips.values():
             self._add_trip(trip, calls.get(trip.trip_id, {}), frequencies[trip.trip_id])
+        self._add_legs()
         self.cut.require_fit(partial(Fault, "stop_times.txt"), [_NO_STOP], len(self.legs))
         if not self.legs:
             reasons = "; ".join(self.skipped.lines()) or "nothing"
@@ -172,7 +179,7 @@ class _Trains:
         return trips
 
     def _add_trip(self, trip: Trip, by_line: dict[int, Call], frequencies: list[range]) -> None:
-        calls, before = [], len(self.legs)
+        calls = []
         for line, call in by_line.items():
             if call.stop_id in self.stations.stops:
                 calls.append(call)
@@ -182,20 +189,26 @@ class _Trains:
             self.skipped.add("trips that call at fewer than two stations", trip.trip_id)
             return
         calls, times = self._times(trip, calls)
-        label = self._label(trip)
-        for start in (start for starts in frequencies for start in starts if times):
+        label, places = self._label(trip), [self.stations.place(call.stop_id).place for call in calls]
+        starts = [start for starts in frequencies for start in starts]
+        runs = (
+            places[one] != places[two] and times[one][1] <= times[two][0] for one, two in pairwise(range(len(calls)))
+        )
+        if not any(runs) or (frequencies and not starts):
+            self.skipped.add("trips with no run from a stop to a later one", trip.trip_id)
+            return
+        for start in starts:
             self.assumed.add("trains that leave exactly at the headways of frequencies.txt")
             shifted = [(arrival - times[0][1] + start, leaves - times[0][1] + start) for arrival, leaves in times]
-            self._add_train(trip, f"{label}.{_clock(start)[:5].replace(':', '')}", "", calls, shifted)
+            self._trains.append(
+                _Train(trip, f"{label}.{_clock(start)[:5].replace(':', '')}", "", calls, places, shifted)
+            )
         if not frequencies:
-            self._add_train(trip, label, trip.block_id if self._blocks[trip.block_id] > 1 else "", calls, times)
-        if len(self.legs) > before:
-            self.kept += 1
-        else:
-            self.skipped.add("trips with no run from a stop to a later one", trip.trip_id)
+            block = trip.block_id if self._blocks[trip.block_id] > 1 else ""
+            self._trains.append(_Train(trip, label, block, calls, places, times))
 
     def _times(self, trip: Trip, calls: list[Call]) -> tuple[list[Call], Times]:
-        """The calls from the first that has a time to the last, and their times, which may run backwards."""
+        """Returns the calls from the first that has a time to the last, and their times, which may run backwards."""
         timed: dict[int, tuple[int, int]] = {}
         latest = 0
         for position, call in enumerate(calls):
@@ -219,7 +232,7 @@ class _Trains:
         return [calls[position] for position in kept], [timed[position] for position in kept]
 
     def _shares(self, calls: list[Call]) -> list[float]:
-        """How far along the stretch each inner call lies: by the shape, as the crow flies, or evenly."""
+        """Returns the share of the way at which each inner call lies: by the shape, by straight lines, or evenly."""
         pairs = list(pairwise(calls))
         along = [(two.shape_dist_traveled or 0) - (one.shape_dist_traveled or 0) for one, two in pairs]
         direct = [kilometres(*(self.stations.place(call.stop_id) for call in pair)) or 0 for pair in pairs]
@@ -230,7 +243,7 @@ class _Trains:
     def _label(self, trip: Trip) -> str:
         route, number = self._routes[trip.route_id], trip.trip_headsign * trip.trip_headsign.isdigit()
         label = trip.trip_short_name or number or route.route_short_name or route.route_long_name or trip.trip_id
-        return one_word(_tidy(f"T{label}" if label[0].isdigit() else label))
+        return one_word(tidy(f"T{label}" if label[0].isdigit() else label))
 
     def _operator(self, trip: Trip) -> str:
         agency_id = self._routes[trip.route_id].agency_id
@@ -239,67 +252,106 @@ class _Trains:
         if name := self._options.operator or (agency and agency.agency_name):
             return name
         self.assumed.add("trains whose agency has no name, called by its id (see --operator)")
-        return _tidy(f"Railway {agency_id}")
+        return tidy(f"Railway {agency_id}")
 
-    def _add_train(self, trip: Trip, label: str, block: str, calls: list[Call], times: Times) -> None:
-        train, operator, first = self._names.new(label), self._operator(trip), len(self.legs)
-        arrived = 0
-        for number, (one, two) in enumerate(self._hops(calls), 1):
-            origin, destination = (self.stations.place(calls[at].stop_id).place for at in (one, two))
+    def _add_legs(self) -> None:
+        """Makes the legs of all trains. A trip that repeats another, or a stretch of it, shares that one's legs."""
+        hosts, legs = self._hosts(), dict[tuple[int, Run], int]()
+        for at, train in enumerate(self._trains):
+            if hosts[at] == at:
+                legs |= {(at, run): position for run, position in self._add_train(train).items()}
+        for at, train in enumerate(self._trains):
+            for run, (one, two) in train.hops.items():
+                if (position := legs.get((hosts[at], run))) is not None:
+                    self.stretches.append(self._stretch(train, self.legs[position].leg, one, two, hosts[at] != at))
+                    if hosts[at] != at:
+                        leg, (on, off) = self.legs[position], _doors(train, one, two)
+                        update = {"boarding": leg.boarding or on, "alighting": leg.alighting or off}
+                        self.legs[position] = leg.model_copy(update=update)
+        own = {self._trains[at].trip.trip_id for at in hosts}
+        repeats = {
+            train.trip.trip_id: self._trains[at].trip.trip_id for train, at in zip(self._trains, hosts, strict=True)
+        }
+        for trip, host in repeats.items():
+            if trip not in own:
+                self.skipped.add(
+                    "trips that repeat another's stations and times, and are one train with it", f"{trip} = {host}"
+                )
+        self.kept = len(own)
+
+    def _hosts(self) -> list[int]:
+        """Returns for each train the position of the one that runs all its hops, which is its own if no other does."""
+        trains, hosts, running = self._trains, list(range(len(self._trains))), dict[Run, list[int]]()
+        for at in sorted(hosts, key=lambda at: (-len(trains[at].hops), not trains[at].block)):
+            hops = trains[at].hops.keys()
+            others = sorted({other for run in hops for other in running.get(run, ())})
+            hosts[at] = next((other for other in others if hops <= trains[other].hops.keys()), at)
+            if hosts[at] == at:
+                for run in hops:
+                    running.setdefault(run, []).append(at)
+                if others:
+                    kind = "trains that run coupled to another for a part of the way, where each keeps its own legs"
+                    self.assumed.add(kind, f"{trains[at].label} with {trains[others[0]].label}")
+        return hosts
+
+    def _add_train(self, train: _Train) -> dict[Run, int]:
+        """Adds a train's legs, and returns the position of each."""
+        name, operator, first = self._names.new(train.label), self._operator(train.trip), len(self.legs)
+        calls, times, arrived, positions = train.calls, train.times, 0, {}
+        for number, (run, (one, two)) in enumerate(train.hops.items(), 1):
+            origin, destination = run[:2]
             runs_backwards = times[two][0] < times[one][1]
             if runs_backwards:
-                self.cut.add("legs cut, as their times run backwards", f"{origin} to {destination} of {train}")
+                self.cut.add("legs cut, as their times run backwards", f"{origin} to {destination} of {name}")
             elif times[one][1] < arrived:
-                self.cut.add("trains parted where they leave before they arrive", f"{train} at {origin}")
+                self.cut.add("trains parted where they leave before they arrive", f"{name} at {origin}")
             if runs_backwards or times[one][1] < arrived:
                 self.runs += [range(first, len(self.legs))] * (len(self.legs) > first)
                 first = len(self.legs)
             arrived = times[two][0]
             if runs_backwards:
                 continue
+            boarding, alighting = _doors(train, one, two)
+            positions[run] = len(self.legs)
             leg = Leg(
-                leg=f"{train}-{number}",
+                leg=f"{name}-{number}",
                 operator=operator,
                 mode="rail",
-                vehicle=_tidy(f"block {block}") if block else train,
+                vehicle=tidy(f"block {train.block}") if train.block else name,
                 origin=origin,
                 destination=destination,
                 departure=self._at(times[one][1], calls[one]),
                 arrival=self._at(times[two][0], calls[two]),
                 min_turn=self._options.min_dwell if number > 1 else self._options.min_turn,
-                boarding=calls[one].pickup_type != 1,
-                alighting=calls[two].drop_off_type != 1,
+                boarding=boarding,
+                alighting=alighting,
             )
             self.legs.append(leg)
-            self.stretches.append(
-                GtfsLeg(
-                    leg=leg.leg,
-                    trip_id=trip.trip_id,
-                    service_date=self._options.as_date or self._options.date,
-                    start_time=_clock(times[0][1]),
-                    from_stop=calls[one].stop_id,
-                    from_sequence=calls[one].stop_sequence,
-                    to_stop=calls[two].stop_id,
-                    to_sequence=calls[two].stop_sequence,
-                    departure_second=times[one][1] % 60,
-                    arrival_second=times[two][0] % 60,
-                )
-            )
         self.runs += [range(first, len(self.legs))] * (len(self.legs) > first)
+        return positions
 
-    def _hops(self, calls: list[Call]) -> Iterator[tuple[int, int]]:
-        """The positions of consecutive calls. A move between two platforms of one station is no leg."""
-        places = [self.stations.place(call.stop_id).place for call in calls]
-        return ((one, two) for one, two in pairwise(range(len(calls))) if places[one] != places[two])
+    def _stretch(self, train: _Train, leg: str, one: int, two: int, is_repeat: bool) -> GtfsLeg:
+        calls, times = train.calls, train.times
+        return GtfsLeg(
+            leg=leg,
+            trip_id=train.trip.trip_id,
+            service_date=self._options.as_date or self._options.date,
+            start_time=train.start_time,
+            from_stop=calls[one].stop_id,
+            from_sequence=calls[one].stop_sequence,
+            to_stop=calls[two].stop_id,
+            to_sequence=calls[two].stop_sequence,
+            departure_second=times[one][1] % 60,
+            arrival_second=times[two][0] % 60,
+            route_id=train.trip.route_id,
+            direction_id=train.trip.direction_id,
+            train=train.label * is_repeat,
+        )
 
     def _at(self, seconds: int, call: Call) -> dt.datetime:
-        """The moment, with the offset of the station's own clocks."""
+        """Returns a time of the service day as a moment, with the offset of the station's own clocks."""
         local = self.stations.station(call.stop_id).stop_timezone
         return fixed((self._start + dt.timedelta(minutes=seconds // 60)).astimezone(ZoneInfo(local or self.zone.key)))
-
-
-def _tidy(name: str) -> str:
-    return "".join(filter(str.isprintable, " ".join(name.split())))[:80]
 
 
 def _clock(seconds: int) -> str:

@@ -1,6 +1,7 @@
 """The tables of a GTFS feed, and the trips of one service day."""
 
 import datetime as dt
+import logging
 from collections import defaultdict
 from collections.abc import Container
 from typing import Annotated, Any, TypeVar
@@ -11,12 +12,15 @@ from holdover.io.errors import Fault, Faults, InputError, did_you_mean
 from holdover.io.files import File, find
 from holdover.io.spellings import Reading, Zone, clock_seconds
 from holdover.io.tables import Table, read_table
+from holdover.scenarios.importers.report import Tally
 from holdover.scenarios.rows import Name
 
 ENDINGS = (".txt", ".csv", ".txt.gz", ".csv.gz", ".xlsx")
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 RowT = TypeVar("RowT", bound=BaseModel)
+
+logger = logging.getLogger(__name__)
 
 
 def _seconds(text: Any) -> int:
@@ -69,6 +73,7 @@ class Trip(BaseModel):
     trip_short_name: str = ""
     trip_headsign: str = ""
     block_id: str = ""
+    direction_id: str = ""
 
 
 class Stop(BaseModel):
@@ -111,8 +116,26 @@ class _Sieve:
 
 
 class Feed:
+    """Reads the tables of a feed from its folder or zip."""
+
     def __init__(self, folder: File, reading: Reading) -> None:
         self._folder, self._reading = folder, reading
+        self.repeats = Tally()
+
+    def keyed(
+        self, name: str, model: type[RowT], column: str, only: tuple[str, Container[Any]] | None = None
+    ) -> dict[str, RowT]:
+        """Returns a table's rows by their id. Of rows with one id the first counts, and `repeats` names the others."""
+        table, first = self.table(name, model, only), dict[str, tuple[RowT, int]]()
+        for row, line in zip(table.rows, table.lines, strict=True):
+            earlier, its_line = first.setdefault(key := getattr(row, column), (row, line))
+            if earlier is not row and earlier != row:
+                kind = f"ids that {name}.txt gives to two different rows, of which the first counts"
+                if not any(each.startswith(kind) for each in self.repeats.lines()):
+                    cause = f"{key!r} stands on line {its_line} too, with other values. That first row counts"
+                    logger.warning("%s", Fault(f"{name}.txt", cause, line, column))
+                self.repeats.add(kind, f"{key or 'none'} on lines {its_line} and {line}")
+        return {key: row for key, (row, _) in first.items()}
 
     def rows(self, name: str, model: type[RowT], only: tuple[str, Container[Any]] | None = None) -> list[RowT]:
         return self.table(name, model, only).rows
@@ -129,13 +152,16 @@ class Feed:
         return table
 
     def services(self, day: dt.date) -> set[str]:
-        """Those that run on the day, by the calendar and its exceptions."""
+        """Returns the ids of the services that run on the day, by the calendar and its exceptions."""
         weeks, sieve = self.rows("calendar", Week), _Sieve(day)
         weekday = _WEEKDAYS[day.weekday()]
         running = {
             week.service_id for week in weeks if getattr(week, weekday) and week.start_date <= day <= week.end_date
         }
-        for exception in self.rows("calendar_dates", ServiceDate, ("date", sieve)):
+        for week in weeks:
+            if week.service_id in running and week.start_date <= day <= week.end_date and not getattr(week, weekday):
+                self.repeats.add("services whose rows in calendar.txt disagree, and are taken to run", week.service_id)
+        for exception in self.keyed("calendar_dates", ServiceDate, "service_id", ("date", sieve)).values():
             (running.add if exception.exception_type == 1 else running.discard)(exception.service_id)
         if not running:
             days = sieve.seen | {day for week in weeks for day in (week.start_date, week.end_date)}
@@ -144,7 +170,7 @@ class Feed:
         return running
 
     def calls(self, trips: Container[str]) -> dict[str, dict[int, Call]]:
-        """The calls of each of these trips, in order, by their line in the file."""
+        """Returns the calls of each of these trips in order, keyed by their line in the file."""
         table, faults = self.table("stop_times", Call, ("trip_id", trips)), Faults()
         calls: dict[str, dict[int, tuple[int, Call]]] = defaultdict(dict)
         for call, line in zip(table.rows, table.lines, strict=True):

@@ -9,6 +9,8 @@ from holdover.scenarios.airports import look_up
 
 _ACTUAL = r"real|actual|reel|effect|tatsach|\bist\b|\bat[ad]\b|\ba[oi]bt"
 _ARRIVAL = r"arr|cheg|lleg|ankunft|land|\b[sa]ta\b|ibt"
+_OTHER_TIMES = re.compile(r"wheel|taxi|take.?off|airborne|touch|\b[acet](tot|ldt)\b")  # not at the gate
+_DURATION = r"elapsed|duration|block (time|min)|dauer|dura|duree"
 
 
 def _like(pattern: str) -> Callable[[str], object]:
@@ -32,6 +34,8 @@ _CLUES: tuple[tuple[str, str, str | None, Callable[[str], object]], ...] = (
         None,
         _like(r"[A-Z\d]{0,3} ?\d{1,4}[A-Z]{0,2}"),
     ),
+    ("actual_duration", rf"^(?=.*({_ACTUAL}))(?=.*({_DURATION}))", None, str.isdigit),
+    ("duration", _DURATION, _ACTUAL, str.isdigit),
     ("destination", r"dest|\bto\b|arr|ziel|nach", None, _is_airport),
     ("origin", r"orig|from|dep|von|start", None, _is_airport),
     ("origin", "", None, _is_airport),
@@ -48,14 +52,14 @@ _CLUES: tuple[tuple[str, str, str | None, Callable[[str], object]], ...] = (
 
 
 def guessed_columns(header: Sequence[str], rows: Sequence[Sequence[str]], known: Mapping[str, int]) -> dict[str, str]:
-    """Headings for those of our columns that are not `known` yet."""
+    """Returns a likely heading for each of our columns that is not `known` yet and that some column looks like."""
     words = [
         "".join(filter(str.isascii, unicodedata.normalize("NFD", each.casefold()))).replace("_", " ") for each in header
     ]
     cells = [[cell for row in rows if (cell := row[at].strip()) not in BLANKS] for at in range(len(header))]
-    found = dict(known)
+    found, usable = dict(known), [at for at in range(len(header)) if not _OTHER_TIMES.search(words[at])]
     for ours, has, lacks, looks in _CLUES:
-        for at in (at for at in range(len(header)) if ours not in found and at not in found.values()):
+        for at in (at for at in usable if ours not in found and at not in found.values()):
             fits = header[at] and re.search(has, words[at]) and not (lacks and re.search(lacks, words[at]))
             if fits and 3 * sum(bool(looks(cell)) for cell in cells[at]) > 2 * len(cells[at]):
                 found[ours] = at

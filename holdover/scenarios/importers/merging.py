@@ -83,7 +83,7 @@ class Addition:
         self._draft, self._source = draft, source
 
     def add_legs(self, legs: Sequence[Leg], note: str) -> dict[str, str]:
-        """Adds those that are not there yet, and gives the name that each has in the scenario."""
+        """Adds the legs that the scenario lacks. Returns the name that each of the legs has in the scenario."""
         old = self.scenario.legs
         there = defaultdict(list)
         for leg in old:
@@ -99,6 +99,10 @@ class Addition:
             self.report.skipped.append(f"legs that the scenario already holds: {len(legs) - len(new):,}")
         if renamed := [name for leg, name in named.items() if name != leg]:
             self.report.assumed.append(f"legs renamed, as their names are taken: {len(renamed):,}{listed(renamed)}")
+        runs = {_identity(leg)[1:] for leg in old if leg.mode == "rail"}
+        if twice := [leg.leg for leg in new if runs and _identity(leg)[1:] in runs]:
+            what = "legs with the stations and times of a train that the scenario holds, and which may repeat it"
+            self.report.assumed.append(f"{what}: {len(twice):,}{listed(twice)}")
         if old and new and not _overlap(old, new):
             self.report.assumed.append("these legs run on another day than the scenario's, so none of them connect")
         self.add("legs", _with_own_vehicles(old, new), note)
@@ -124,11 +128,11 @@ class Addition:
             source = Source(table=table, kind="imported", source=self._source, note=note)
             self.scenario = self.scenario.replace(**{table: rows}).noting(source)
 
-    def link(self, options: ImportOptions) -> None:
-        """Links each station to its nearest airport, where one of the two is new, and then as the user says."""
+    def link(self, options: ImportOptions, stated: Iterable[Link] = ()) -> None:
+        """Links stations to airports: as `stated` by the source, by distance where one is new, and by `options`."""
         stations, airports = _served(self.scenario, "rail"), _served(self.scenario, "air")
         known = _served(self._draft.scenario, "rail") | _served(self._draft.scenario, "air")
-        links = [*self.scenario.links]
+        links = [*self.scenario.links, *(link for link in stated if not {link.station, link.airport} <= known)]
         unlinked = stations - airports - {link.station for link in links}
         for link in _nearby(self.scenario.places, unlinked, airports, options.link_km):
             if not {link.station, link.airport} <= known:

@@ -90,8 +90,8 @@ def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str]
 class _Reader:
     def __init__(self, instance: words.Instance, options: RoadefOptions) -> None:
         self._options, self.skipped, self.assumed = options, Tally(), Tally()
-        self._flights = dict(instance.rows("flights", words.flight))
-        self.fleet = dict(instance.rows("aircraft", words.aircraft))
+        self._flights = instance.keyed("flights", words.flight)
+        self.fleet = instance.keyed("aircraft", words.aircraft)
         self._all = dict(rows := instance.rows("rotations", self._leg))
         self.rows, self.unbooked = len(rows), Tally()
         self.skipped.add("rows that repeat a flight of the same day", count=len(rows) - len(self._all))
@@ -100,7 +100,7 @@ class _Reader:
             self._all = {
                 key: leg.model_copy(update={"leg": f"{leg.leg}.{key[1]:%m%d}"}) for key, leg in self._all.items()
             }
-        late = dict(instance.rows("alt_flights", self._late))
+        late = instance.keyed("alt_flights", self._late)
         self.legs = {key: leg for key, leg in self._all.items() if self._is_kept(key)}
         if not self.legs:
             span = f". The instance runs from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}" if days else ""

@@ -14,6 +14,7 @@ from holdover.io.files import File, find, read_text
 from holdover.io.spellings import Reading, clock_seconds
 from holdover.io.tables import EMPTY, causes
 
+K = TypeVar("K")
 T = TypeVar("T")
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ class Instance:
         self._folder, self._reading = folder, reading
 
     def rows(self, name: str, parse: Callable[..., T], most: int | None = None) -> list[T]:
-        """What `parse` makes of the words of each row, or of the first few."""
+        """Returns what `parse` makes of the words of each row of a file, or of its first `most` rows."""
         file, faults, rows = find(self._folder, name, (".csv",)), Faults(), []
         if not file:
             if name.startswith("alt_"):
@@ -65,6 +66,18 @@ class Instance:
                 faults.add(Fault(file.name, f"a row of this file does not have {len(words)} fields", line))
         faults.raise_any()
         return rows
+
+    def keyed(self, name: str, parse: Callable[..., tuple[K, T]]) -> dict[K, T]:
+        """Returns the rows by the key that `parse` gives each. Two different rows with one key are an error."""
+        found: dict[K, T] = {}
+
+        def add(*words: str) -> None:
+            key, row = parse(*words)
+            if found.setdefault(key, row) != row:
+                raise ValueError(f"{words[0]} stands on an earlier line too, with other values. Remove one of the two")
+
+        self.rows(name, add)
+        return found
 
 
 def _words(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -19,6 +19,7 @@ from holdover.io.tables import causes
 from holdover.scenarios.airports import look_up
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.folder import Draft
+from holdover.scenarios.importers.carriage import Carriage, leg_columns, places_and_links
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names
 from holdover.scenarios.importers.report import Report, Tally
 from holdover.scenarios.importers.ssim_records import FieldError, LegRecord, leg_records
@@ -45,7 +46,7 @@ class _Flown:
 
 @collector_paused()
 def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Adds one day of an SSIM file (chapter 7) to the scenario folder `into`.
+    """Adds one day of an SSIM file (chapter 7) to the scenario folder `into`, and returns a report of the import.
 
     Options, as the command's flags: `date` (needed), `min_turn`, `link_km`, `links`, `encoding`.
     """
@@ -66,8 +67,14 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
         reasons = "; ".join(skipped.lines()) or "nothing, as it has no leg records (type 3)"
         raise InputError(Fault(path.name, f"no flight leaves on {chosen.date}. Skipped: {reasons}"))
     legs = list(_legs(flown, chosen.min_turn, path.name))
-    codes = dict.fromkeys(code for leg in legs for code in (leg.origin, leg.destination))
-    report = Report(skipped=skipped.lines(), counts=[skipped.count("leg records", read, len(legs))])
+    codes = dict.fromkeys(code for each in flown for code in (each.record.field(37, 39), each.record.field(55, 57)))
+    assumed = Tally()
+    for each, leg in zip(flown, legs, strict=True):
+        if each.record.carriage is not Carriage.FLIGHT:
+            assumed.add(each.record.carriage.value, leg.leg)
+    report = Report(
+        skipped=skipped.lines(), assumed=assumed.lines(), counts=[skipped.count("leg records", read, len(legs))]
+    )
     report.read.append(
         f"{len(legs):,} flights on {chosen.date} from {path.name}: {len({leg.operator for leg in legs}):,} operators, "
         f"{len(rotations(legs)):,} rotations, {len(codes):,} airports"
@@ -77,14 +84,15 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
     )
     addition = Addition(draft, path.name, report)
     addition.add_legs(legs, f"flights of {chosen.date}; min_turn is assumed")
-    places = (airport.place if (airport := look_up(code)) else Place(place=code) for code in codes)
+    by_code = [airport.place if (airport := look_up(code)) else Place(place=code) for code in codes]
+    places, links = places_and_links(by_code, legs)
     addition.add_places(places, "airports; positions from the airportsdata library")
-    addition.link(chosen)
+    addition.link(chosen, links)
     return addition.finish()
 
 
 def _on_the_day(records: list[LegRecord], day: dt.date, skipped: Tally) -> Iterator[_Flown]:
-    """Of the legs of one flight, those that leave on the day."""
+    """Yields those legs of one flight that leave on the day, and counts the others in `skipped`."""
     first, landed = records[0], None
     for number, record in enumerate(records, 1):
         try:
@@ -100,6 +108,8 @@ def _on_the_day(records: list[LegRecord], day: dt.date, skipped: Tally) -> Itera
             skipped.add("legs of other days")
         elif record.is_code_share:
             skipped.add("code shares", record.flight)
+        elif record.carriage is Carriage.ROAD:
+            skipped.add(Carriage.ROAD.value, record.flight)
         elif not (record.field(37, 39) and record.field(55, 57)):
             skipped.add(_NO_AIRPORT, f"line {record.line}")
         elif lands < leaves:
@@ -112,7 +122,10 @@ def _on_the_day(records: list[LegRecord], day: dt.date, skipped: Tally) -> Itera
 
 
 def _times(record: LegRecord, day: dt.date, landed: dt.datetime | None) -> tuple[int, dt.datetime, dt.datetime]:
-    """If the flight begins on `day`: the days until this leg leaves, and its times. A blank variation is the least."""
+    """Returns the days from `day`, on which the flight begins, until this leg leaves, and its departure and arrival.
+
+    A blank date variation is taken to be the least that fits.
+    """
     shift = record.variation(0)
     if shift is None:
         shift = max(-((record.moment(day, 0) - landed) // _DAY), -1) if landed else 0
@@ -128,7 +141,7 @@ def _once_each(flown: list[_Flown], skipped: Tally) -> list[_Flown]:
 
 
 def _legs(flown: list[_Flown], min_turn: int, file: str) -> Iterator[Leg]:
-    """A rotation is named after its first leg."""
+    """Yields the legs, joined into rotations by their onward flights. A rotation is named after its first leg."""
     names, leaving = Names(), defaultdict(list)
     for at, each in enumerate(flown):
         leaving[each.record.flight, each.record.field(37, 39)].append(at)
@@ -141,21 +154,14 @@ def _legs(flown: list[_Flown], min_turn: int, file: str) -> Iterator[Leg]:
             for other in leaving[each.onward, record.field(55, 57)]
             if other not in vehicles and other > at and flown[other].departure >= each.arrival
             if flown[other].record.airline == record.airline
+            if (flown[other].record.carriage is Carriage.TRAIN) == (record.carriage is Carriage.TRAIN)
             if (flown[other].departure.date() - each.arrival.date()).days >= nights
         )
         if (following := next(onward, None)) is not None:
             vehicles[following] = vehicles.setdefault(at, name)
-        ends = {"origin": record.field(37, 39), "destination": record.field(55, 57)}
-        row = {
-            "leg": name,
-            "operator": record.airline,
-            "mode": "air",
-            "vehicle": vehicles.get(at),
-            "seats": record.seats,
-        }
+        row = {"leg": name, "operator": record.airline, "vehicle": vehicles.get(at), "min_turn": min_turn}
+        row |= leg_columns(record.carriage, record.field(37, 39), record.field(55, 57), record.seats)
         try:
-            yield Leg.model_validate(
-                row | ends | {"departure": each.departure, "arrival": each.arrival, "min_turn": min_turn}
-            )
+            yield Leg.model_validate(row | {"departure": each.departure, "arrival": each.arrival})
         except ValidationError as error:
             raise InputError(*(Fault(file, cause, record.line, column) for column, cause in causes(error))) from None

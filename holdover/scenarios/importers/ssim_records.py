@@ -10,6 +10,7 @@ from pathlib import Path
 from holdover.io.errors import Fault, InputError
 from holdover.io.files import SIFTED, encoding_of, opened_text
 from holdover.io.spellings import Reading
+from holdover.scenarios.importers.carriage import Carriage, carriage
 
 _WIDTH = 200
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
@@ -18,7 +19,7 @@ _CABIN = re.compile(r"[A-Z](\d+)")
 
 
 class FieldError(ValueError):
-    """Its arguments are the field and the cause."""
+    """A field that cannot be read. The arguments are the name of the field and the cause."""
 
 
 @dataclass
@@ -43,7 +44,7 @@ class LegRecord:
 
     @property
     def itinerary(self) -> tuple[str, str]:
-        """The same for all legs of one flight on one set of days."""
+        """A key that all legs of one flight on one set of days share."""
         return self.flight, self.field(128) + self.field(10, 11)
 
     @property
@@ -57,8 +58,13 @@ class LegRecord:
         return self.is_duplicate or self.field(149) in ("L", "Z")
 
     @property
+    def carriage(self) -> Carriage:
+        """The kind of service, by the service type and the aircraft type."""
+        return carriage(self.field(14), self.field(73, 75))
+
+    @property
     def seats(self) -> int | None:
-        """From the configuration, before its version; or else from the booking classes."""
+        """The seats of the aircraft configuration, or else those of the booking classes."""
         for text in (self.field(173, 192).partition("VV")[0], self.field(76, 95)):
             if cabins := _CABIN.findall(text.partition("LL")[0].partition("PP")[0]):
                 return sum(map(int, cabins))
@@ -120,7 +126,7 @@ def _date(text: str, open_ended: date) -> date:
 
 
 def leg_records(path: Path, reading: Reading) -> Iterator[LegRecord]:
-    """Each once the segment records behind it have been read."""
+    """Yields the leg records of a file, each after the segment records (type 4) that follow it have been read."""
     last, mode = None, ""
     for line, text in _records(path, reading):
         if text[0] == "4":
@@ -145,7 +151,7 @@ def leg_records(path: Path, reading: Reading) -> Iterator[LegRecord]:
 
 
 def _records(path: Path, reading: Reading) -> Iterator[tuple[int, str]]:
-    """Lines may have lost their trailing spaces, or the file may have no line ends at all."""
+    """Yields each record with its line, also where trailing spaces or all line ends have been lost."""
     with opened_text(path, encoding_of(path, reading, SIFTED, in_lines=False), SIFTED) as file:
         line = 1
         while text := file.readline(_WIDTH):
