@@ -12,10 +12,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # `make quick` leaves out the tests with these markers. Each goes by a test's fixtures, its file or its name.
 SIGNS = {
     "ray": {"ray", "head", "api/test_on_ray.py", "sweep/test_cluster.py"},
-    "browser": {"browser", "test_a_whole_workshop"},
+    "browser": {"browser", "test_a_whole_workshop", "api/test_workshop_days.py"},
     "server": {"server", "own_server", "workshop", "released_service", "url", "address"},
     "manual": {"test_docs.py", "api/test_docs.py"},
     "long": {
+        "api/test_workshop_days.py",
         "test_two_airlines_join_chicago_with_costs_that_the_host_never_sees",
         "test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_them_do_better",
         "test_french_flights_and_trains_negotiate_to_a_feasible_plan",

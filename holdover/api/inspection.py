@@ -23,7 +23,7 @@ from holdover.api.problems import in_words
 from holdover.api.store import Store
 from holdover.coordination.epochs import EpochRequest, needs_epoch, reply_to
 from holdover.coordination.messages import Declaration, Message, Offers, Receipt, Request
-from holdover.coordination.parties import ATFM, airport_party, operator_party
+from holdover.coordination.parties import ATFM, airport_party, manager_party, operator_party
 from holdover.coordination.vetting import Vetting
 from holdover.coordination.windows import as_arrays
 from holdover.io.errors import InputError
@@ -94,13 +94,19 @@ def _warnings() -> Iterator[list[logging.LogRecord]]:
 
 
 def workshop_seats(database: Path, scenario: str) -> list[str]:
-    """The seats that have something to decide in a workshop. A manager plays by itself."""
+    """Returns a workshop's seats: the operators, the infrastructure managers, the places with capacities, and ATFM."""
     part = read_archive(Store(Database(database)).archive(scenario))
     if part.manifest.outside:
         raise RefusalError(422, "a workshop's agents need the whole scenario, and this is a host's slice")
     places = sorted({row.place for row in part.scenario.capacities})
     operators = sorted({leg.operator for leg in part.scenario.legs})
-    return [*map(operator_party, operators), *map(airport_party, places), *[ATFM] * bool(places)]
+    managers = sorted({row.manager for row in part.scenario.sections if row.manager})
+    return [
+        *map(operator_party, operators),
+        *map(manager_party, managers),
+        *map(airport_party, places),
+        *[ATFM] * bool(places),
+    ]
 
 
 def check_bookings(database: Path, scenario: str, options: Options) -> None:

@@ -56,6 +56,7 @@ class Negotiation:
         self._seat_keepers, self._audit = seat_keepers, audit
         self.sit: Callable[[Market, int], Rounds] = self.rounds_of  # a host puts its checkpoints around this
         self.trades, self.has_strategies = True, False  # without trading, the operators only go alone
+        self.goes_alone = True  # False if the standing plan is already what the operators have reached alone
         self.needs_approval = False  # of each operator, before the deal of an epoch binds
         self.booked = Deal()  # the ledger: what the epochs that are over have agreed
         self.saved_alone = Deal()  # what going alone had saved in them before the talks
@@ -271,7 +272,7 @@ class Negotiation:
         yield
         self._pauses = False  # the first round follows at once
         self._reviewed(review, self._plan, baseline=True)
-        if self._from_alone:
+        if self._from_alone and self.goes_alone:
             self._go_alone(review)
         start = plan = self._plan
         while True:

@@ -1,101 +1,39 @@
-"""People in the seats, in Chromium, against a real `holdover workshop`."""
+"""People in the seats of a day of four legs, against a real `holdover workshop`."""
 
 import json
 import re
-import subprocess
-import sys
-import time
+import ssl
 
 import httpx
 import pytest
-from browser import Tab, chromium
+from browser import chromium
 from playwright.sync_api import expect
-from small import capacity, leg, scenario, trip
-
-import holdover
-from holdover.results.parcels import parcels
-from holdover.results.results import details
-from holdover.scenarios.checker import violations
-from holdover.scenarios.compiler import day_of
-from holdover.scenarios.pricing import price
+from workshops import Workshop, four_legs, tls_proxy
 
 BEE = "<img src=x onerror=window.ran=1>"
-OVERHEARING = """const ask = fetch;
-fetch = async (...order) => {
-  const response = await ask(...order), text = await response.clone().text();
-  sessionStorage.heard = JSON.stringify([...JSON.parse(sessionStorage.heard ?? "[]"), text]);
-  return response;
-};"""
-expect.set_options(timeout=30_000)
-
-
-class Workshop:
-    def __init__(self, folder, day):
-        holdover.save(day, folder / "day")
-        self.folder, self.log, self.port = folder, folder / "log", 0
-        self.start()
-        self.links = dict(re.findall(r"^  (\S.*?) +(http\S+)$", self.log.read_text(), re.MULTILINE))
-
-    def start(self):
-        known = len(self.log.read_text()) if self.log.exists() else 0
-        command = [sys.executable, "-m", "holdover", "workshop", self.folder / "day", "--port", self.port]
-        with self.log.open("a") as log:
-            self.process = subprocess.Popen(
-                map(str, [*command, "--data", self.folder / "data"]), stdout=log, stderr=log
-            )
-        while not re.search(r"atfm +http\S+\n|goes on", said := self.log.read_text()[known:]):
-            assert self.process.poll() is None, said
-            time.sleep(0.05)
-        self.url, self.port = re.search(r"Serving on (\S+:(\d+))", said).groups()
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def call(self, seat, method, path="/v1/workshop", **body):
-        headers = {"Authorization": f"Bearer {self.links[seat].partition('#')[2]}"}
-        return httpx.request(method, self.url + path, headers=headers, json=body or None, trust_env=False, timeout=60)
-
-    def view(self, seat):
-        view = self.call(seat, "GET").json()
-        while view["phase"] == "working":
-            view = self.call(seat, "GET", f"/v1/workshop?after={view['stamp']}&wait=30").json()
-        return view
 
 
 @pytest.fixture
-def workshop(tmp_path):
-    """Holding F1 costs Air 830 and saves Rail 3,620. If A1 lands behind B1, that costs Air 110 and saves Bee 1,070."""
-    day = scenario(
-        [
-            leg("T1", "Rail", "Town", "Station", "07:00", "08:00"),
-            leg("F1", "Air", "HUB", "FAR", "09:00", "10:00"),
-            leg("A1", "Air", "FAR", "HUB", "10:00", "11:00"),
-            leg("B1", BEE, "FAR", "HUB", "10:00", "11:01"),
-        ],
-        [trip("T1 F1", 20, min_connection=60, missed_delay=181), trip("F1", 63), trip("A1", 11), trip("B1", 107)],
-        [capacity("HUB", "11:00", "12:00", 10, 1)],
-        delays={"T1": 10},
-    )
-    running = Workshop(tmp_path, day)
-    yield running
-    running.kill()
-    assert "Traceback" not in running.log.read_text(), running.log.read_text()
+def proxy(tmp_path):
+    with tls_proxy(tmp_path) as running:
+        yield running
 
 
-def seated(browser, link, width):
-    tab = Tab(browser.new_context(viewport={"width": width, "height": 800}).new_page())
-    tab.page.add_init_script(OVERHEARING)
-    tab.page.on("request", lambda request: tab.requests.append(request.url + request.headers.get("referer", "")))
-    tab.page.on("pageerror", lambda error: tab.errors.append(str(error)))
-    tab.page.goto(link)
-    return tab
+@pytest.fixture
+def workshop(tmp_path, proxy):
+    with Workshop(tmp_path, four_legs(BEE), "--seed", 3, "--url", proxy.url) as running:
+        proxy.upstream = running.url
+        yield running
 
 
-def test_a_whole_workshop(workshop):
+def test_a_whole_workshop(workshop, proxy):
+    """It is played behind a TLS proxy, under a path, and through a crash of the service."""
+    trusting = ssl.create_default_context(cafile=proxy.certificate)
+    assert workshop.links["host"].startswith(f"{proxy.url}/#")
+    assert "workshop.js" in httpx.get(workshop.links["host"], verify=trusting, trust_env=False).text
     seats = {"host": 1280, "operator:Air": 390, "operator:Rail": 1280, f"operator:{BEE}": 390}
     with chromium() as browser:
-        tabs = [seated(browser, workshop.links[seat], width) for seat, width in seats.items()]
+        tabs = [workshop.seated(browser, seat, width, overheard=True) for seat, width in seats.items()]
         host, air, rail, bee = (tab.page for tab in tabs)
         expect(air.locator("#effect")).to_contain_text("With 2 of 2 deals your cost goes from 0 to 940")
         expect(air.get_by_role("group", name="Deal 1, with Rail")).to_contain_text("F1 09:00 → 09:10")
@@ -108,26 +46,28 @@ def test_a_whole_workshop(workshop):
         air.reload()
         expect(air.locator("#effect")).to_contain_text("from 0 to 830")
         air.get_by_role("button", name="Commit").dblclick()
+        paid = workshop.view("operator:Rail")["sheet"]["deals"][0]["payment"]
         rail.get_by_label("Worth of T1 → F1").fill("4000")
         rail.keyboard.press("Tab")
-        expect(rail.locator("#effect")).to_contain_text("you gain +2,650")
+        expect(rail.locator("#effect")).to_contain_text(f"you gain +{4000 + paid:,.0f}")
         for page in (rail, bee):
             page.get_by_role("button", name="Commit").press("Enter")
         expect(host.get_by_role("cell", name="answered")).to_have_count(3)
         heard = [[] for _ in tabs]
 
         workshop.kill()
+        expect(host.get_by_role("alert")).to_contain_text("The service does not answer")
         workshop.start()
         second = air.context.new_page()
         second.goto(workshop.links["operator:Air"])
         expect(second.get_by_role("button", name="Committed")).to_be_visible()
         host.get_by_role("button", name="Next round").dblclick()
-        expect(bee.locator(".notice")).to_have_text("Deal 2 is off: Air did not accept it.")
+        expect(bee.locator("#notices")).to_have_text("Deal 2 is off: Air refused it.")
         expect(air.locator("#stage")).to_contain_text("Round 2")
 
         host.get_by_label("Leg").fill("A1")
         host.get_by_role("button", name="Make it late").click()
-        expect(air.get_by_role("row", name="A1")).to_contain_text("10:30")
+        expect(air.get_by_role("row", name="A1 FAR → HUB")).to_contain_text("10:30")
         host.get_by_role("button", name="Move the clock").click()
         expect(rail.locator("#stage")).to_contain_text("07:00")
         host.get_by_role("button", name="End the talks").click()
@@ -142,6 +82,8 @@ def test_a_whole_workshop(workshop):
             assert (tab.outside, tab.errors, tab.page.evaluate("window.ran")) == ([], [], None)
             assert not any("ho_" in url.partition("#")[0] for url in tab.requests)
             assert tab.page.evaluate("document.documentElement.scrollWidth") <= seats[seat]
+    assert {"/room/pages/workshop.js ", "/room/v1/workshop/step "} <= {*proxy.asked}
+    assert all(each.startswith("/room/") and "ho_" not in each for each in proxy.asked)
     costs = [set(), {830, 110, 940}, {3620, 4000}, {1070}]
     for texts, own in zip(heard[1:], costs[1:], strict=True):
         figures = {
@@ -163,11 +105,15 @@ def test_a_whole_workshop(workshop):
     assert "ho_" not in workshop.log.read_text().partition("atfm")[2].partition("\n")[2]
 
 
-def test_links_open_only_their_seat_and_a_late_player_keeps_their_slots(workshop):
+def test_links_open_only_their_seat_and_a_late_player_keeps_their_slots(workshop, cli):
     assert len(workshop.view("operator:Air")["sheet"]["deals"]) == 2
     answer, step = "/v1/workshop/answer", "/v1/workshop/step"
     for seat, method, path, body, status in (
         ("operator:Air", "POST", step, {"round": 1}, 403),
+        ("operator:Air", "DELETE", step, {}, 403),
+        ("operator:Air", "POST", "/v1/workshop/hand-over", {"seat": "operator:Rail"}, 403),
+        ("host", "POST", "/v1/workshop/hand-over", {"seat": "operator:Nobody"}, 422),
+        ("host", "DELETE", step, {}, 409),
         ("operator:Air", "GET", "/v1/scenarios", {}, 403),
         ("host", "GET", "/v1/seat", {}, 403),
         ("operator:Air", "PUT", answer, {"round": 1, "protect": ["B1"]}, 422),
@@ -185,22 +131,19 @@ def test_links_open_only_their_seat_and_a_late_player_keeps_their_slots(workshop
     sheet = workshop.view("operator:Air")["sheet"]
     assert sheet["notices"][0] == "You did not answer in time, so you keep your slots."
     assert [row["planned"] for row in sheet["legs"]] == ["09:00", "10:00"]
-    assert workshop.call("operator:Air", "PUT", answer, round=1).status_code == 409
+    assert "the seat keeps its slots" in workshop.call("operator:Air", "PUT", answer, round=1).json()["detail"]
 
     workshop.call("operator:Air", "PUT", answer, round=2, protect=["F1", "A1"], by_itself=True)
     assert workshop.call("atfm", "POST", "/v1/workshop/preview", round=2, limits={"0": 0}).json()["displaced"] == 2
     workshop.call("airport:HUB", "PUT", answer, round=2, limits={"0": 2})
     workshop.call("host", "POST", step, round=2)
     workshop.view("host")
+    assert "earlier answer in that round stands" in workshop.call("operator:Air", "PUT", answer, round=2).text
     workshop.call("host", "POST", step, round=3, end=True)
     assert workshop.view(f"operator:{BEE}")["sheet"]["legs"][0]["planned"] == "10:00"
 
-
-def test_each_parcel_can_be_run_alone_and_their_savings_add_up():
-    day = day_of(demo := holdover.demo_scenario(shared_line=True))
-    plan = details(holdover.run(demo, "central"), "central").planned.plan
-    alone = [day.status_quo.with_rows(legs, plan.take(legs)) for legs in parcels(day, plan)]
-    assert len(alone) > 3
-    assert not [broken for each in alone for broken in violations(day, each)]
-    before = price(day, day.status_quo).cost
-    assert sum(before - price(day, each).cost for each in alone) == pytest.approx(before - price(day, plan).cost)
+    workshop.kill()
+    status, _, said = cli(
+        "workshop", workshop.folder / "day", "--data", workshop.folder / "data", "--port", 0, "--seed", 4
+    )
+    assert (status, "under way with the seed 3" in said) == (2, True)

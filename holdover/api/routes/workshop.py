@@ -11,7 +11,7 @@ from holdover.api.gate import PAGES, WORKSHOP
 from holdover.api.inspection import workshop_seats
 from holdover.api.routes.common import Serving, answers_with, refusals
 from holdover.api.routes.seat import Holding, Wait
-from holdover.api.workshop.bodies import Answer, Position, Step, View, WorkshopOrder
+from holdover.api.workshop.bodies import Answer, HandOver, Position, Step, View, WorkshopOrder
 from holdover.api.workshop.position import position
 
 router, pages = APIRouter(tags=["workshop"]), APIRouter(include_in_schema=False)
@@ -75,6 +75,18 @@ def give_answer(service: Serving, player: Holding, answer: Answer) -> None:
 def take_step(service: Serving, player: Holding, step: Step) -> None:
     """For the workshop's host. The view's `phase` is `working` until the next round or the debrief is ready."""
     service.rooms.step(player, step)
+
+
+@router.delete(f"{WORKSHOP}/step", status_code=204, responses=refusals(409))
+def cancel_step(service: Serving, player: Holding) -> None:
+    """For the workshop's host. Stops the step that is being taken, and opens its round again."""
+    service.rooms.cancel(player)
+
+
+@router.post(f"{WORKSHOP}/hand-over", status_code=204, responses=refusals(400, 409))
+def hand_over(service: Serving, player: Holding, order: HandOver) -> None:
+    """For the workshop's host. Has a seat's agent answer for a player who has gone."""
+    service.rooms.hand_over(player, order.seat)
 
 
 @router.get(f"{WORKSHOP}/report.html", **answers_with("text/html", 409))

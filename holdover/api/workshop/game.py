@@ -1,216 +1,257 @@
-"""The rules of a workshop. The agents propose, the proposal is cut into deals, and each stands if all in it accept."""
+"""The rules of a workshop: the agents propose deals, the players answer, and news has every course planned again."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
-from functools import cached_property
-from typing import Any, Literal
+from typing import TypeVar
 
 import numpy as np
-from pydantic import BaseModel
 
-from holdover.api.workshop.bodies import Answer, Sheet, Step
-from holdover.api.workshop.position import saving, taken
+from holdover.api.workshop import news
+from holdover.api.workshop.bodies import HOST, Answer, Sheet, Step, name_of
+from holdover.api.workshop.cards import connection_keys, with_cards
+from holdover.api.workshop.planner import Planner, sheltering
+from holdover.api.workshop.position import appraised
+from holdover.api.workshop.pricing import Priced, priced_deals, with_legs
+from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, COURSES, PEOPLE, Course, Deal, Entry, State
+from holdover.api.workshop.world import World, first_state
 from holdover.coordination.parties import operator_party
-from holdover.coordination.settlement import settle
-from holdover.io.errors import Fault, InputError
+from holdover.io.errors import InputError
 from holdover.planning.confirmation import refusals
-from holdover.planning.live_day import LiveDay
-from holdover.planning.methods import METHODS
-from holdover.planning.options import Options
-from holdover.planning.planned import Run
-from holdover.results.parcels import parcels
-from holdover.results.what_if import Supposition
-from holdover.scenarios.arrays import Ints
+from holdover.scenarios.arrays import Bools
 from holdover.scenarios.checker import violations
-from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
-from holdover.scenarios.generators.disruption import disrupt
-from holdover.scenarios.models import Capacity, Delay, Scenario
+from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
-from holdover.scenarios.rows import minute
 
-_TRIFLE = 0.5  # money, below which an operator has no part in a deal that moves none of its legs
-
-
-class Deal(BaseModel):
-    legs: list[int]
-    savings: dict[str, float]  # of each operator in it
-    payments: dict[str, float]
-
-
-class State(BaseModel):
-    """All that the next round follows from."""
-
-    format: Literal[1] = 1
-    now: int
-    plan: dict[str, list[Any]]
-    proposal: dict[str, list[Any]] = {}
-    deals: list[Deal] = []
-    delays: tuple[Delay, ...]
-    capacities: tuple[Capacity, ...]
-    status_quo: tuple[Delay, ...] | None
-    protected: dict[str, list[str]] = {}  # by seat
-    withheld: list[int] = []  # legs of refused deals, which the agents leave alone
-    worth: dict[str, dict[str, float]] = {}  # by operator and connection
-    gains: dict[str, float] = {}
-    payments: dict[str, float] = {}
-    agreed: dict[str, list[str]] = {}  # by operator, in words
-    costs: list[float] = []  # of the standing plan, at the start of each round
-
-
-def _columns(plan: Plan) -> dict[str, list[Any]]:
-    return {name: column.tolist() for name, column in vars(plan).items()}
-
-
-def _plan(columns: Mapping[str, list[Any]]) -> Plan:
-    return Plan(**{name: np.array(column) for name, column in columns.items()})
-
-
-def connection_keys(day: Day) -> list[str]:
-    names, links = day.timetable.names, day.connections
-    return [f"{names[feeder]} → {names[onward]}" for feeder, onward in np.c_[links.feeder, links.onward].tolist()]
+T = TypeVar("T", Deal, Priced)
+EVERYBODY = "*"  # in place of a seat, for the notices that all get
+_NAMED = 4  # legs, in a notice of what news has moved
+Answers = Mapping[str, Answer | None]  # of the seats that people play: None for one who has not answered
 
 
 class Game:
-    def __init__(self, base: Scenario, seed: int, state: State | None) -> None:
-        if state is None:
-            now = int(day_of(base).timetable.departure.min()) // 30 * 30 - 30
-            tables = {name: getattr(base, name) for name in ("delays", "capacities", "status_quo")}
-            state = State(now=now, plan=_columns(LiveDay(base, now).plan), **tables)
-        self.state, self.seed, self.notices = state, seed, defaultdict[str, list[str]](list)
-        self.scenario = base.replace(delays=state.delays, capacities=state.capacities, status_quo=state.status_quo)
+    """A workshop during one step of its host. `say` is told what the agents are doing, in words for all to read."""
 
-    @property
-    def plan(self) -> Plan:
-        return _plan(self.state.plan)
+    def __init__(self, base: Scenario, seed: int, state: State | None, say: Callable[[str], object]) -> None:
+        self.state, self.seed, self._say = state or first_state(base), seed, say
+        self.world, self._planner = World(base, self.state), Planner(base, seed)
+        self.notices = defaultdict[str, list[str]](list)
+        self._has_news, self._has_changed = state is None, False  # since the courses were planned, and the proposal
 
-    @property
-    def proposal(self) -> Plan:
-        return _plan(self.state.proposal)
+    def take(self, step: Step, sheets: Mapping[str, Sheet], answers: Answers) -> None:
+        """Closes the round by these answers to these sheets, takes the step's news, and opens the next round."""
+        if self.state.courses.keys() != set(COURSES):
+            self._add_baselines()
+        news.of_the_host(self.world, step)  # a step that must be refused is refused before any long work
+        self._close_round(step.round, sheets, answers)
+        before = self.world.plan
+        self._hear_limits({seat: answer for seat, answer in answers.items() if answer})
+        self._hear(news.of_the_host(self.world, step))
+        self._has_news |= self.world.advance(step.minutes)
+        if step.minutes:
+            self.notices[EVERYBODY].append(f"The host has moved the clock by {step.minutes} min.")
+        if self._has_news:
+            self._plan_again()
+            self._tell_of_moves(before if step.round else self.world.plan)
+        if not step.end and (self._has_news or self._has_changed):
+            self._say("The agents are looking for deals")
+            self.state.proposal, self.state.deals = self._deals(())
+        if step.end:
+            if self._has_news:  # no player can answer any more, but the agents still can
+                self._deal_at_once(
+                    step.round, "A last deal", [seat for seat, each in answers.items() if not (each and each.by_itself)]
+                )
+            self.world.play_out()
+        self.state.costs.append(price(self.world.truth, self.world.plan).cost)
 
-    def with_legs(self, legs: list[int] | Ints, of: Plan) -> Plan:
-        return self.plan.where(np.isin(np.arange(len(of)), legs), of)
-
-    @cached_property
-    def day(self) -> Day:
-        """As it is known now, from the standing plan, with connections worth what their payers say."""
-        day = self._live().known(self.plan, day_of(self.scenario).latest)
-        links, keys = day.connections, np.array(connection_keys(day), np.str_)
-        stakes = links.stake.copy()
+    def valued_day(self) -> Day:
+        """Returns the people's day, with connections worth what their payers have said."""
+        day = self.world.day(PEOPLE)
+        links, keys, stakes = day.connections, connection_keys(day), day.connections.stake.copy()
         for operator, values in self.state.worth.items():
             for key, worth in values.items():
                 rows = (keys == key) & (links.payer == operator)
-                stakes[rows] = worth / rows.sum()
+                stakes[rows] = worth * links.passengers[rows] / max(links.passengers[rows].sum(), 1)
         return replace(day, connections=replace(links, stake=stakes))
 
-    def close_round(self, sheets: Mapping[str, Sheet], answers: Mapping[str, Answer | None]) -> None:
-        """`answers` has the seats that people play: None for one who is late."""
-        for number, deal in enumerate(self.state.deals):
-            seats = {operator_party(name): name for name in deal.savings}
-            late = [seat for seat in seats if seat in answers and not answers[seat]]
-            given = {seat: answer for seat in seats if (answer := answers.get(seat))}
-            against = [seat for seat in given if number not in [each.id for each in taken(sheets[seat], given[seat])]]
-            if late or against:
-                who = ", ".join(seats[seat] for seat in (*against, *late))
-                self._tell(deal, f"Deal {number + 1} is off: {who} did not accept it.")
-                self._withhold(deal, [seats[seat] for seat in against if number in given[seat].refuse])
-            else:
-                self._enact(number, deal, sheets, answers)
+    def _close_round(self, round: int, sheets: Mapping[str, Sheet], answers: Answers) -> None:
+        state, deals, day = self.state, self.state.deals, self.world.day(PEOPLE)
+        state.deals, against = [], [_objections(deal, sheets, answers) for deal in deals]
+        agreed = self._enact(
+            PEOPLE,
+            day,
+            state.proposal or day.status_quo,
+            [deal for deal, who in zip(deals, against, strict=True) if not who],
+        )
+        off = [deal for deal in deals if deal not in agreed]
+        for number, (deal, who) in enumerate(zip(deals, against, strict=True), 1):
+            for seat, row in deal.rows.items():
+                if answer := answers.get(seat):
+                    deal.rows[seat] = row.model_copy(update={"saving": appraised(sheets[seat], answer, row).saving})
+                    if row.id in answer.refuse:
+                        self._withhold(seat, deal)
+            why = "; ".join(f"{name_of(seat)} {did}" for seat, did in who.items()) or "it needs another that is off"
+            self._note(round, f"Deal {number}", deal, None if deal in agreed else why, who)
         for seat, answer in answers.items():
             if answer:
-                self.state.protected[seat] = answer.protect
-                self.state.worth.setdefault(seat.partition(":")[2], {}).update(answer.worth)
-            elif sheets[seat].deals:
+                worth = state.worth.get(name_of(seat), {})
+                self._has_changed |= {*answer.protect} != {*state.protected.get(seat, ())} or bool(answer.worth)
+                state.protected[seat], state.worth[name_of(seat)] = answer.protect, worth | answer.worth
+            elif sheets[seat].deals and _is_operator(seat):
                 self.notices[seat].insert(0, "You did not answer in time, so you keep your slots.")
-        self.state.deals = []
-        self._change_limits(
-            {key: limit for answer in answers.values() if answer for key, limit in answer.limits.items()}
-        )
+        if off:
+            self._has_changed = True
+            willing = {
+                seat
+                for seat, answer in answers.items()
+                if answer and not (answer.refuse or answer.ask_again) and any(seat in deal.rows for deal in off)
+            }
+            self._deal_at_once(round, "A replacement deal", answers.keys() - willing)
 
-    def move_on(self, step: Step) -> None:
-        if step.late:
-            if self._live().left[day_of(self.scenario).timetable.leg == step.late.leg].any():
-                raise InputError(Fault("late", f"{step.late.leg} has left"))
-            self._disrupt(Supposition(late={step.late.leg: step.late.minutes}).applied(self.scenario))
-        if cut := step.cut:
-            self._disrupt(disrupt(self.scenario, cut=[(cut.place, cut.start, cut.end, cut.share)]))
-        live = self._live()
-        live.advance(self.state.now + step.minutes)
-        self.state.now, self.state.plan = live.now, _columns(live.plan)
-        vars(self).pop("day", None)
-        self.state.costs.append(price(day_of(self.scenario), self.plan).cost)
-
-    def propose(self) -> None:
-        day, state = self.day, self.state
-        still = np.isin(day.timetable.leg, [leg for legs in state.protected.values() for leg in legs])
-        still[state.withheld] = True
-        run = Run.of(self.scenario, Options(methods=("negotiated",), seed=self.seed))
-        proposal = METHODS["negotiated"].plan(day.holding_still(still), run).plan
-        state.proposal, before = _columns(proposal), price(day, day.status_quo).by_operator
-        for legs in parcels(day, proposal):
-            after, movers = (
-                price(day, self.with_legs(legs, proposal)).by_operator,
-                set(day.timetable.operator[legs].tolist()),
-            )
-            saved = {name: round(before[name] - after[name], 2) for name in before}
-            savings = {name: each for name, each in saved.items() if name in movers or abs(each) >= _TRIFLE}
-            if sum(savings.values()) >= _TRIFLE:
-                state.deals.append(Deal(legs=legs.tolist(), savings=savings, payments=settle(savings)))
-        state.deals.sort(key=lambda deal: -sum(deal.savings.values()))
-
-    def _live(self) -> LiveDay:
-        return LiveDay.joined(self.scenario, self.state.now, self.plan)
-
-    def _tell(self, deal: Deal, text: str) -> None:
-        for name in deal.savings:
-            self.notices[operator_party(name)].append(text)
-
-    def _withhold(self, deal: Deal, refusers: list[str]) -> None:
-        """So that the next proposal is another. One that would only have paid has all the deal's legs left alone."""
-        operators = self.day.timetable.operator
-        for name in refusers:
-            self.state.withheld += [leg for leg in deal.legs if operators[leg] == name] or deal.legs
-
-    def _enact(
-        self, number: int, deal: Deal, sheets: Mapping[str, Sheet], answers: Mapping[str, Answer | None]
-    ) -> None:
-        state, day, plan = self.state, self.day, self.with_legs(deal.legs, self.proposal)
-        known = {each.text for each in violations(day, day.status_quo)}
-        if any(each.text not in known for each in violations(day, plan)) or any(refusals(day, plan)):
-            self._tell(deal, f"Deal {number + 1} is off: it cannot be run without another that is.")
+    def _deal_at_once(self, round: int, name: str, outside: Collection[str]) -> None:
+        """Has the agents make and sign the best deals among all operators but the seats that are `outside`."""
+        operators = [name_of(seat) for seat in outside if _is_operator(seat)]
+        if len(operators) == len(self.world.timetable.operators):
             return
-        state.plan = _columns(plan)
-        self._tell(deal, f"Deal {number + 1} is agreed.")
-        for name, paid in deal.payments.items():
-            sheet, answer = sheets[operator_party(name)], answers.get(operator_party(name))
-            row = next(row for row in sheet.deals if row.id == number)
-            saved = saving(sheet, answer, row) if answer else row.saving
-            state.gains[name], state.payments[name] = (
-                state.gains.get(name, 0) + saved + paid,
-                state.payments.get(name, 0) + paid,
-            )
-            state.agreed.setdefault(name, []).extend(
-                f"{move.leg}, {move.old} → {move.new}: {move.reason}" for move in row.moves
-            )
+        self._say("The agents are making the deals again, among those who accept")
+        proposal, deals = self._deals(operators)
+        for deal in self._enact(PEOPLE, self.world.day(PEOPLE), proposal, deals):
+            self._note(round, name, deal, None, ())
 
-    def _change_limits(self, limits: Mapping[str, int]) -> None:
-        """Each from its first window that is not over."""
-        rows = list(self.scenario.capacities)
-        for key, limit in limits.items():
-            row = rows[int(key)]
-            opens = next(time for time in row.openings() if time + row.window > self.state.now)
-            rows[int(key)] = row.model_copy(update={"limit": limit, "start": datetime.fromtimestamp(60 * opens, UTC)})
-            if opens > minute(row.start):
-                end = datetime.fromtimestamp(60 * (opens - (row.every or row.window) + row.window), UTC)
-                rows.append(row.model_copy(update={"end": end}))
-        if any(limit != self.scenario.capacities[int(key)].limit for key, limit in limits.items()):
-            self._disrupt(self.scenario.replace(capacities=rows, status_quo=None))
+    def _deals(self, outside: Collection[str]) -> tuple[Plan, list[Deal]]:
+        """Holds sealed talks on the people's day, in which the operators `outside` keep their legs and connections."""
+        day, timetable = self.valued_day(), self.world.timetable
+        still, links = self._protected() | np.isin(timetable.operator, list(outside)), day.connections
+        still[self.state.withheld] = True
+        keys, sheltered = connection_keys(day), np.isin(links.payer, list(outside))
+        for name, declined in self.state.declined.items():
+            sheltered |= (links.payer == name) & np.isin(keys, declined)
+        proposal = self._planner.talks(sheltering(day.holding_still(still), sheltered))
+        return proposal.plan, with_cards(self.world, day, proposal.plan, priced_deals(day, proposal, outside))
 
-    def _disrupt(self, scenario: Scenario) -> None:
-        """The standing plan is repaired first scheduled, first served."""
-        self.scenario, state = scenario, self.state
-        state.delays, state.capacities, state.status_quo = scenario.delays, scenario.capacities, scenario.status_quo
-        state.plan, state.withheld = _columns(self._live().served(self.plan.delay)), []
+    def _protected(self) -> Bools:
+        return np.isin(self.world.timetable.leg, [leg for legs in self.state.protected.values() for leg in legs])
+
+    def _withhold(self, seat: str, deal: Deal) -> None:
+        """Keeps a refuser's own part of a deal out of later proposals."""
+        row = deal.rows[seat]
+        self.state.withheld += [self.world.timetable.index[move.leg] for move in row.moves]
+        self.state.declined.setdefault(name_of(seat), []).extend(row.connections)
+
+    def _enact(self, name: str, day: Day, proposal: Plan, deals: Sequence[T]) -> list[T]:
+        """Makes deals in a course, as far as track and runways can take them, and returns those that are made."""
+        course: Course = self.state.courses[name]
+        known = {each.text for each in violations(day, day.status_quo)}
+
+        def plan(some: Sequence[T]) -> Plan:
+            return with_legs(day.status_quo, [leg for deal in some for leg in deal.legs], proposal)
+
+        def can_run(some: Sequence[T]) -> bool:
+            found = plan(some)
+            return all(each.text in known for each in violations(day, found)) and not any(refusals(day, found))
+
+        made: list[T] = list(deals)
+        if made and not can_run(made):
+            made = []
+            for deal in deals:
+                made.append(deal)
+                if not can_run(made):
+                    made.pop()
+        for deal in made:
+            course.charges += deal.charges
+            course.promised |= {leg: int(proposal.delay[leg]) for leg in deal.legs}
+        course.plan = plan(made)
+        return made
+
+    def _note(self, round: int, name: str, deal: Deal, why_off: str | None, against: Collection[str]) -> None:
+        """Records what became of a deal, and tells the seats in it. The host is told only of one that is off."""
+        outcome = f"Off: {why_off}" if why_off else "Agreed"
+        who = [*map(name_of, against)]
+        self.state.record.append(
+            Entry(round=round, deal=name, outcome=outcome, is_agreed=not why_off, against=who, rows=deal.rows)
+        )
+        for seat in (*deal.rows, *[HOST] * bool(why_off)):
+            self.notices[seat].append(f"{name} is off: {why_off}." if why_off else f"{name} is agreed.")
+
+    def _hear(self, found: news.News) -> None:
+        if found.texts:
+            self.world.hear(found.scenario)
+            self._has_news, clock = True, self.world.atlas.clock("", self.state.now)
+            self.notices[EVERYBODY] += found.texts
+            self.state.news += [f"{clock}: {text}" for text in found.texts]
+
+    def _hear_limits(self, answers: Mapping[str, Answer]) -> None:
+        """Limits that leave a leg no slot at all are dropped, so that they cannot keep the round from closing."""
+        try:
+            self._hear(news.of_the_keepers(self.world, answers))
+        except InputError as error:
+            for seat in (HOST, *(seat for seat, answer in answers.items() if answer.limits)):
+                self.notices[seat].append(f"The new limits were dropped: {error.faults[0].cause.split(', ', 1)[-1]}.")
+
+    def _plan_again(self) -> None:
+        """Plans an epoch: in the people's course the operators go alone, and each baseline is planned its own way."""
+        self.state.withheld, self.state.declined = [], {}
+        self._planner.forget()
+        self._say("Each operator is planning for itself")
+        self._go_alone(PEOPLE, self.valued_day().holding_still(self._protected()))
+        self._plan_baselines()
+
+    def _plan_baselines(self) -> None:
+        for name in (ALONE, AGENTS):
+            self._go_alone(name, self.world.day(name))
+        self._say("For comparison, the agents are negotiating by themselves")
+        proposal = self._planner.talks(day := self.world.day(AGENTS))
+        self._enact(AGENTS, day, proposal.plan, priced_deals(day, proposal))
+        self._say("For comparison, a central planner is planning the day")
+        self.state.courses[CENTRAL].plan = self._planner.plan("central", self.world.day(CENTRAL))
+
+    def _go_alone(self, name: str, day: Day) -> None:
+        course, promised = self.state.courses[name], np.zeros(len(day.timetable), bool)
+        promised[[leg for leg, delay in course.promised.items() if course.plan.delay[leg] == delay]] = True
+        course.plan = self._planner.plan("alone", day.holding_still(promised))
+
+    def _add_baselines(self) -> None:
+        """Format 1 kept no baselines, and no times of the news. Its baselines know that news from the start."""
+        state, now, fresh = self.state, self.state.now, first_state(self.world.base)
+        people, state.courses, state.now = state.courses[PEOPLE], fresh.courses, fresh.now
+        if (state.delays, state.capacities) != (fresh.delays, fresh.capacities):
+            self.world.hear(self.world.scenario)
+            state.news.append("The baselines of this workshop knew its earlier disruptions from the start.")
+        self._plan_baselines()
+        self.world.advance(now - state.now)
+        state.courses[PEOPLE] = people
+        self._planner.forget()
+
+    def _tell_of_moves(self, before: Plan) -> None:
+        """Tells each operator which of its legs the news has moved, directly or by its agent's new plan."""
+        world, plan = self.world, self.world.plan
+        for name in world.timetable.operators:
+            legs = np.flatnonzero(plan.differs(before) & (world.timetable.operator == name)).tolist()
+            legs.sort(key=lambda leg: -abs(plan.delay[leg] - before.delay[leg]))
+            moves = [
+                f"{world.timetable.names[leg]} from {world.time(leg, before)} to {world.time(leg, plan)}"
+                for leg in legs
+            ]
+            if moves[_NAMED:]:
+                moves[_NAMED:] = [f"and {len(moves) - _NAMED} more"]
+            if moves:
+                self.notices[operator_party(name)].append(f"The news has moved your {', '.join(moves)}.")
+
+
+def _is_operator(seat: str) -> bool:
+    return seat.startswith(operator_party(""))
+
+
+def _objections(deal: Deal, sheets: Mapping[str, Sheet], answers: Answers) -> dict[str, str]:
+    """Returns the seats that keep a deal from standing, and what each did. A silent manager's agent confirms it."""
+    found: dict[str, str] = {}
+    for seat in (seat for seat in deal.rows if seat in answers):
+        if not (answer := answers[seat]):
+            found |= {seat: "did not answer"} if _is_operator(seat) else {}
+        elif deal.rows[seat].id in answer.refuse:
+            found[seat] = "refused it"
+        elif legs := appraised(sheets[seat], answer, deal.rows[seat]).protected:
+            found[seat] = f"protects {', '.join(legs)}"
+    return found

@@ -1,10 +1,11 @@
-"""What an answer would do to a seat. It takes only the seat's own sheet."""
+"""What an answer would do to a seat. This needs only the seat's own sheet."""
 
 from holdover.api.limits import RefusalError
-from holdover.api.workshop.bodies import Answer, DealRow, Position, Sheet
+from holdover.api.workshop.bodies import Answer, Appraisal, DealRow, LinkRow, Position, Sheet
 
 
 def require_own(sheet: Sheet, answer: Answer) -> None:
+    """Raises `RefusalError` if the answer names a deal, leg, connection or limit that is not the seat's."""
     for field, named, known in (
         ("refuse", answer.refuse, {deal.id for deal in sheet.deals}),
         ("protect", answer.protect, {row.leg for row in sheet.legs}),
@@ -15,30 +16,34 @@ def require_own(sheet: Sheet, answer: Answer) -> None:
             raise RefusalError(422, f"{field}: this seat has no {name!r}")
 
 
-def taken(sheet: Sheet, answer: Answer) -> list[DealRow]:
-    """A deal that would move a protected leg lapses."""
-    protected = set(answer.protect)
-    return [
-        deal
-        for deal in sheet.deals
-        if deal.id not in answer.refuse and protected.isdisjoint(move.leg for move in deal.moves)
+def appraised(sheet: Sheet, answer: Answer, deal: DealRow) -> Appraisal:
+    """Returns what a deal is worth by the answer's worths, and which of the answer's protected legs it moves."""
+    each = {
+        row.key: answer.worth[row.key] / max(row.passengers, 1) for row in sheet.connections if row.key in answer.worth
+    }
+    links = [
+        LinkRow(key=row.key, passengers=row.passengers, saving=each[row.key] * row.passengers)
+        if row.key in each
+        else row
+        for row in deal.links
     ]
-
-
-def saving(sheet: Sheet, answer: Answer, deal: DealRow) -> float:
-    rows = (row for row in sheet.connections if row.key in answer.worth)
-    return deal.saving + sum((answer.worth[row.key] - row.worth) * deal.connections.get(row.key, 0) for row in rows)
+    saving = round(deal.saving + sum(row.saving for row in links) - sum(row.saving for row in deal.links), 2)
+    protected = sorted({move.leg for move in deal.moves}.intersection(answer.protect))
+    return Appraisal(id=deal.id, saving=saving, gain=round(saving + deal.payment, 2), links=links, protected=protected)
 
 
 def position(sheet: Sheet, answer: Answer) -> Position:
-    deals, now = taken(sheet, answer), sheet.standing
-    saved, paid = sum(saving(sheet, answer, deal) for deal in deals), sum(deal.payment for deal in deals)
+    """Returns where the seat would stand if it gave this answer and all others accepted."""
+    appraisals, now = [appraised(sheet, answer, deal) for deal in sheet.deals], sheet.standing
+    taken = [each for each in appraisals if each.id not in answer.refuse and not each.protected]
+    saved, gained = sum(each.saving for each in taken), sum(each.gain for each in taken)
     revalued = sum(answer.worth.get(row.key, row.worth) - row.worth for row in sheet.connections if row.is_missed)
     over = (load - answer.limits[row.key] for row in sheet.limits if row.key in answer.limits for load in row.loads)
     return Position(
         cost=round(now.cost + revalued - saved, 2),
-        payments=round(now.payments + paid, 2),
-        gain=round(now.gain + saved + paid, 2),
-        deals=[deal.id for deal in deals],
+        payments=round(now.payments + gained - saved, 2),
+        gain=round(now.gain + gained, 2),
+        deals=[each.id for each in taken],
         displaced=sum(max(each, 0) for each in over),
+        appraisals=appraisals,
     )

@@ -1,140 +1,137 @@
-"""What each seat is shown of a round. An operator's sheet has its own legs, costs and bookings alone."""
+"""What each seat is shown of a round. An operator's sheet has only its own legs, costs and bookings."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from holdover.api.workshop.bodies import HOST, ConnectionRow, DealRow, LegRow, LimitRow, Move, Position, Sheet
-from holdover.api.workshop.game import Game, connection_keys
-from holdover.coordination.parties import ATFM
-from holdover.results.changes import Changes
+from holdover.api.workshop.bodies import HOST, ConnectionRow, LegRow, LimitRow, Position, RecordRow, Sheet, name_of
+from holdover.api.workshop.cards import connection_keys, trains_by_manager
+from holdover.api.workshop.game import EVERYBODY, Game
+from holdover.api.workshop.news import described
+from holdover.api.workshop.state import ALONE, PEOPLE, Entry
+from holdover.coordination.parties import ATFM, operator_party
+from holdover.coordination.settlement import added_up
 from holdover.results.story import what_went_wrong
-from holdover.scenarios.local_time import Atlas
+from holdover.scenarios.money import Currency
 from holdover.scenarios.news import known_from, windows_known
-from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import connections_under, leg_costs, price
-from holdover.scenarios.rows import minute
 
 
 class Sheets:
+    """Makes the sheets of the round that a game has reached."""
+
     def __init__(self, game: Game) -> None:
-        self._game, self._day, self._atlas = game, (day := game.day), Atlas.of(game.scenario)
-        start, now, scenario = day.status_quo, game.state.now, game.scenario
-        self._keys, self._missed = connection_keys(day), connections_under(day, start).missed(start)
-        self._costs, self._totals = np.asarray(sum(leg_costs(day, start).values())), price(day, start).by_operator
-        self._has_left = day.timetable.departure + start.delay < now
-        plans = [game.with_legs(deal.legs, game.proposal) for deal in game.state.deals]
-        self._kept = [1 * self._missed - connections_under(day, plan).missed(plan) for plan in plans]
-        self._changes = Changes(day, game.proposal) if plans else None
+        self._game, self._world, self._day = game, (world := game.world), (day := game.valued_day())
+        state, scenario, plan = game.state, world.scenario, world.plan
+        self._keys, self._missed = connection_keys(day).tolist(), connections_under(day, plan).missed(plan)
+        self._costs, self._totals = np.asarray(sum(leg_costs(day, plan).values())), price(day, plan).by_operator
+        self._true, self._alone = (price(world.truth, state.courses[name].plan) for name in (PEOPLE, ALONE))
+        self._payments = added_up(state.courses[PEOPLE].charges, day.timetable.operators)
+        self._has_left = world.left()
         known = {
-            name: [row for row in getattr(scenario, name) if known_from(row) <= now]
+            name: [row for row in getattr(scenario, name) if known_from(row) <= state.now]
             for name in ("delays", "capacities")
         }
         self._shared = Sheet(
             name=scenario.settings.name,
             currency=scenario.settings.currency or "",
             price_year=scenario.settings.price_year,
-            clock=f"{self._atlas.time('', now):%H:%M %Z}",
+            clock=f"{world.atlas.time('', state.now):%H:%M %Z}",
             story=what_went_wrong(scenario.replace(**known), day),
+            news=state.news,
         )
 
     def of(self, seat: str) -> Sheet:
+        """Returns the sheet of a seat or of the host."""
         role, _, name = seat.partition(":")
         sheet, state, timetable = self._shared.model_copy(), self._game.state, self._day.timetable
-        sheet.notices = self._game.notices[seat]
+        sheet.notices = [*self._game.notices[EVERYBODY], *self._game.notices[seat]]
+        sheet.deals = [deal.rows[seat] for deal in state.deals if seat in deal.rows]
+        sheet.protected = state.protected.get(seat, [])
+        sheet.record = [self._recorded(each, seat) for each in state.record if seat == HOST or seat in each.rows]
+        sheet.agreed = [text for row in sheet.record if row.is_agreed for text in row.changes]
+        gain = round(sum(row.gain or 0 for row in sheet.record if row.is_agreed), 2)
         if seat == HOST:
-            sheet.standing = Position(
-                cost=round(sum(self._totals.values()), 2), gain=round(sum(state.gains.values()), 2)
-            )
-            sheet.agreed = [f"{name}: {text}" for name, texts in state.agreed.items() for text in texts]
+            over_alone = round(self._alone.cost - self._true.cost, 2)
+            sheet.standing = Position(cost=round(self._true.cost, 2), gain=gain, gain_over_alone=over_alone)
+            places = np.unique(timetable.destination).tolist()
             sheet.choices = {
-                "legs": timetable.leg[~self._has_left].tolist(),
-                "places": np.unique(timetable.destination).tolist(),
+                "legs": timetable.leg[~self._has_left & ~self._world.plan.cancelled].tolist(),
+                "places": places,
             }
         elif role == "operator":
-            sheet.standing = Position(
-                cost=round(self._totals[name], 2),
-                payments=round(state.payments.get(name, 0), 2),
-                gain=round(state.gains.get(name, 0), 2),
-            )
-            sheet.legs, sheet.deals = list(self._legs(name)), list(self._deals(name))
+            paid = self._payments[name]
+            over_alone = round(self._alone.by_operator[name] - self._true.by_operator[name] + paid, 2)
+            cost = round(self._totals[name], 2)
+            sheet.standing = Position(cost=cost, payments=paid, gain=gain, gain_over_alone=over_alone)
+            sheet.legs = list(self._legs(np.flatnonzero(timetable.operator == name).tolist(), name))
             sheet.connections = list(self._connections(name, {key for deal in sheet.deals for key in deal.connections}))
-            sheet.protected, sheet.agreed = state.protected.get(seat, []), state.agreed.get(name, [])
+        elif role == "manager":
+            sheet.legs = list(self._legs(trains_by_manager(self._day)[seat], None))
         else:
             sheet.limits = list(self._limits(None if seat == ATFM else name))
         return sheet
 
-    def _time(self, leg: int, plan: Plan | None) -> str:
-        if plan and plan.cancelled[leg]:
-            return "cancelled"
-        timetable = self._day.timetable
-        return self._atlas.clock(timetable.origin[leg], timetable.departure[leg] + (plan.delay[leg] if plan else 0))
+    def _recorded(self, entry: Entry, reader: str) -> RecordRow:
+        """Returns a row of the record. The host reads the parts of all operators, and a seat only its own."""
+        operators = [seat for seat in entry.rows if seat.startswith(operator_party(""))]
+        seats, changes, outdated = operators if reader == HOST else [reader], [], 0
+        for seat in seats:
+            row, texts = entry.rows[seat], list(entry.in_words.get(seat, ()))
+            for move in row.moves:
+                now = self._world.time(self._day.timetable.index[move.leg], self._world.plan)
+                outdated += (is_outdated := entry.is_agreed and now != move.new)
+                since = f" (since moved to {now})" * is_outdated
+                texts.append(f"{move.leg}, {move.old} → {move.new}{since}{f': {move.reason}' * bool(move.reason)}")
+            if not texts:
+                amount = Currency.of(self._world.base).amount(abs(row.payment))
+                paid = f"{'pays' if row.payment < 0 else 'receives'} {amount}"
+                links = [f"{key} is {'kept' if kept > 0 else 'lost'}" for key, kept in row.connections.items()]
+                texts = [", ".join([f"Moves no leg and {paid}", *links])]
+            changes += [f"{name_of(seat)}: {text}" if reader == HOST else text for text in texts]
+        gain = round(sum(entry.rows[seat].saving + entry.rows[seat].payment for seat in seats), 2)
+        return RecordRow(
+            **entry.model_dump(include={"round", "deal", "outcome", "is_agreed", "against"}),
+            parties=[*map(name_of, operators)],
+            payment=entry.rows[reader].payment if reader in operators else None,
+            gain=gain if reader in (HOST, *operators) else None,
+            changes=changes,
+            outdated=outdated,
+        )
 
-    def _route(self, leg: int) -> str:
-        return f"{self._day.timetable.origin[leg]} → {self._day.timetable.destination[leg]}"
-
-    def _legs(self, operator: str) -> Iterator[LegRow]:
-        timetable, links = self._day.timetable, self._day.connections
-        lost = links.take(self._missed & (links.payer == operator))
+    def _legs(self, legs: Iterable[int], operator: str | None) -> Iterator[LegRow]:
+        """Yields the legs in order of departure. Only their `operator` is told of costs and passengers."""
+        world, timetable, links = self._world, self._day.timetable, self._day.connections
+        lost = links.take(self._missed & (links.payer == (operator or "")))
         at_risk = np.bincount(np.r_[lost.feeder, lost.onward], np.tile(lost.passengers, 2), len(timetable))
-        for leg in sorted(np.flatnonzero(timetable.operator == operator).tolist(), key=timetable.departure.__getitem__):
+        for leg in sorted(legs, key=timetable.departure.__getitem__):
             yield LegRow(
                 leg=timetable.names[leg],
-                route=self._route(leg),
-                scheduled=self._time(leg, None),
-                planned=self._time(leg, self._day.status_quo),
+                route=world.route(leg),
+                scheduled=world.time(leg, None),
+                planned=world.time(leg, world.plan),
                 has_left=self._has_left[leg],
-                cost=round(self._costs[leg], 2),
+                cost=round(self._costs[leg], 2) if operator else 0,
                 at_risk=at_risk[leg],
             )
 
     def _connections(self, operator: str, in_deals: set[str]) -> Iterator[ConnectionRow]:
+        """Yields the operator's connections that are missed and can still be saved, or that a deal touches."""
         links, rows = self._day.connections, defaultdict(list)
-        for row in np.flatnonzero((links.payer == operator) & ~self._has_left[links.onward]).tolist():
+        for row in np.flatnonzero(links.payer == operator).tolist():
             rows[self._keys[row]].append(row)
         for key, some in rows.items():
-            if (is_missed := bool(self._missed[some].any())) or key in in_deals:
-                yield ConnectionRow(
-                    key=key,
-                    passengers=links.passengers[some].sum(),
-                    is_missed=is_missed,
-                    worth=round(links.stake[some].sum(), 2),
-                )
-
-    def _deals(self, operator: str) -> Iterator[DealRow]:
-        day, proposal = self._day, self._game.proposal if self._changes else None
-        changes = self._changes.rows(operator) if self._changes else []
-        for number, (deal, kept) in enumerate(zip(self._game.state.deals, self._kept, strict=True)):
-            if operator not in deal.savings:
-                continue
-            legs, rows = set(deal.legs), np.flatnonzero((kept != 0) & (day.connections.payer == operator)).tolist()
-            moves = [
-                Move(
-                    leg=day.timetable.names[leg],
-                    route=self._route(leg),
-                    old=self._time(leg, day.status_quo),
-                    new=self._time(leg, proposal),
-                    reason=change.reason,
-                )
-                for change in changes
-                if (leg := change.leg) in legs
-            ]
-            yield DealRow(
-                id=number,
-                moves=moves,
-                others=sorted(deal.savings.keys() - {operator}),
-                saving=deal.savings[operator],
-                payment=deal.payments[operator],
-                connections={self._keys[row]: int(kept[row]) for row in rows},
-            )
+            is_missed = bool(self._missed[some].any())
+            if (is_missed and not self._has_left[links.onward[some[0]]]) or key in in_deals:
+                worth = round(links.stake[some].sum(), 2)
+                yield ConnectionRow(key=key, passengers=links.passengers[some].sum(), is_missed=is_missed, worth=worth)
 
     def _limits(self, place: str | None) -> Iterator[LimitRow]:
-        rows, now = self._game.scenario.capacities, self._game.state.now
+        rows, now = self._world.scenario.capacities, self._game.state.now
         windows, of_row = windows_known(rows, now)
         loads = windows.load(self._day.timetable, self._day.status_quo)
         for number, row in enumerate(rows):
             if place in (None, row.place) and (ahead := (of_row == number) & (windows.end > now)).any():
-                times = " to ".join(self._atlas.clock(row.place, minute(each)) for each in (row.start, row.end))
-                what = f"{row.place} {row.movement} in {row.window} min, {times}"
+                what = described(self._world, row)
                 yield LimitRow(key=str(number), what=what, limit=row.limit, loads=loads[ahead].tolist())

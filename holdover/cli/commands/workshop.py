@@ -1,4 +1,4 @@
-"""`holdover workshop`."""
+"""`holdover workshop`, which serves a page for each seat and prints their links."""
 
 import argparse
 from pathlib import Path
@@ -42,8 +42,10 @@ def _workshop(arguments: argparse.Namespace) -> int:
         archive = zipped(load(arguments.scenario))
 
     def ready(service: "Service", url: str) -> None:
-        if (id := None if arguments.new else service.rooms.latest(archive)) and arguments.seed is not None:
-            raise InputError(Fault("--seed", "a workshop on this scenario is under way. Add --new to begin afresh"))
+        id = None if arguments.new else service.rooms.latest(archive)
+        if id and arguments.seed not in (None, seed := service.store.job("workshop", id)["seed"]):
+            cause = f"a workshop on this scenario is under way with the seed {seed}. Add --new to begin afresh"
+            raise InputError(Fault("--seed", cause))
         if id and not arguments.new_links:
             print(
                 "The workshop goes on, with its earlier links. --new-links prints new ones, and --new begins afresh.",

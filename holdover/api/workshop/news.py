@@ -1,0 +1,99 @@
+"""The news that people make in a workshop: the host's delays and cuts, and the limits of airports and ATFM."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from holdover.api.workshop.bodies import Answer, Cut, Late, Step, name_of
+from holdover.api.workshop.world import World
+from holdover.io.errors import Fault, InputError
+from holdover.scenarios.checks import unknown_leg
+from holdover.scenarios.generators.capacity import Traffic
+from holdover.scenarios.generators.disruption import disrupt
+from holdover.scenarios.models import Capacity, Delay, Scenario
+from holdover.scenarios.news import known_from
+from holdover.scenarios.rows import MAX_MINUTES, minute
+
+
+@dataclass(frozen=True)
+class News:
+    """The scenario with the news in it, and the sentences that announce it. With none, nothing has changed."""
+
+    scenario: Scenario
+    texts: list[str]
+
+
+def of_the_host(world: World, step: Step) -> News:
+    """Returns the step's news. Raises `InputError` for a leg that has left, or a cut that is over."""
+    news = News(world.scenario, [])
+    if step.late:
+        news = _late(world, step.late)
+    if step.cut:
+        news = _cut(world, step.cut, news)
+    return news
+
+
+def _late(world: World, late: Late) -> News:
+    if (leg := world.timetable.index.get(late.leg)) is None:
+        raise InputError(Fault("late", unknown_leg(late.leg, world.timetable.index)))
+    if world.left()[leg] or world.plan.cancelled[leg]:
+        raise InputError(Fault("late", f"{late.leg} {'is cancelled' if world.plan.cancelled[leg] else 'has left'}"))
+    if (delay := int(world.plan.delay[leg]) + late.minutes) > MAX_MINUTES:
+        raise InputError(Fault("late", f"{late.leg} would be more than a week late"))
+    if not late.minutes:
+        return News(world.scenario, [])
+    rows = [
+        row
+        for row in world.scenario.delays
+        if row.leg != late.leg or (known_from(row) > world.state.now and row.delay > delay)
+    ]
+    ready = world.atlas.clock(world.timetable.origin[leg], world.timetable.departure[leg] + delay)
+    text = f"The host has made {late.leg} {late.minutes} min later: it cannot leave before {ready}."
+    return News(world.scenario.replace(delays=[*rows, Delay(leg=late.leg, delay=delay)]), [text])
+
+
+def _cut(world: World, cut: Cut, news: News) -> News:
+    start, end = map(minute, Traffic(world.scenario.legs).period("cut", cut.place, cut.start, cut.end))
+    first, last, now = (world.atlas.clock(cut.place, each) for each in (start, end, world.state.now))
+    if end <= world.state.now:
+        raise InputError(Fault("cut", f"{first} to {last} is over: it is {now} at {cut.place}. Choose a later end"))
+    text = f"The host has cut the arrivals at {cut.place} to {cut.share:.0%} from {first} to {last}."
+    return News(disrupt(news.scenario, cut=[(cut.place, cut.start, cut.end, cut.share)]), [*news.texts, text])
+
+
+def of_the_keepers(world: World, answers: Mapping[str, Answer]) -> News:
+    """Returns the limits that airports and ATFM have changed. Where both change one, the lower holds.
+
+    A new limit holds from the first of its windows that is not over.
+    """
+    rows, asked, texts = list(world.scenario.capacities), defaultdict[int, dict[str, int]](dict), []
+    for seat, answer in answers.items():
+        for key, limit in answer.limits.items():
+            if limit != rows[int(key)].limit:
+                asked[int(key)][name_of(seat)] = limit
+    for number, limits in asked.items():
+        row, (who, *others) = rows[number], sorted(limits, key=limits.__getitem__)
+        opens = next(time for time in row.openings() if time + row.window > world.state.now)
+        rows[number] = row.model_copy(update={"limit": limits[who], "start": _time(opens)})
+        if opens > minute(row.start):
+            rows.append(row.model_copy(update={"end": _time(opens - (row.every or row.window) + row.window)}))
+        texts.append(
+            f"{who} has changed the limit of {described(world, rows[number])} from {row.limit} to {limits[who]}."
+        )
+        texts += [
+            f"{name} asked for {limits[name]}, and the lower limit holds."
+            for name in others
+            if limits[name] > limits[who]
+        ]
+    return News(world.scenario.replace(capacities=rows), texts)
+
+
+def described(world: World, row: Capacity) -> str:
+    """Returns the words for a row of capacities, such as `HUB arrivals in 20 min, 07:00 to 10:00`."""
+    times = " to ".join(world.atlas.clock(row.place, minute(each)) for each in (row.start, row.end))
+    return f"{row.place} {row.movement} in {row.window} min, {times}"
+
+
+def _time(minutes: int) -> datetime:
+    return datetime.fromtimestamp(60 * minutes, UTC)
