@@ -1,47 +1,88 @@
-"""The entry point: finds the command, and turns failures into messages and exit statuses."""
+"""The entry point: runs a command, and turns failures and signals into messages and exit statuses.
 
-import argparse
-import logging
+Nearly everything is imported late, so that Ctrl-C is handled from the first moment.
+"""
+
 import os
-import pkgutil
+import signal
 import sys
-from collections.abc import Sequence
-from importlib import import_module
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any, NoReturn
 
-import holdover.cli.commands
-from holdover.io.errors import InputError
+if TYPE_CHECKING:
+    import argparse
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
-def parser() -> argparse.ArgumentParser:
-    main = argparse.ArgumentParser(
-        prog="holdover",
-        description="Air and rail disruption recovery by negotiation.",
-        epilog="Exit status: 0 done, 1 an infeasible plan, 2 bad input or usage, 130 interrupted.",
-    )
-    commands = main.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in pkgutil.iter_modules(holdover.cli.commands.__path__, "holdover.cli.commands."):
-        import_module(module.name).register(commands)
-    return main
+def parser() -> "argparse.ArgumentParser":
+    """Returns the parser of all commands."""
+    from holdover.cli.parsing import all_commands
+
+    return all_commands()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
-    warnings = logging.StreamHandler()
-    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
-    logging.getLogger("holdover").addHandler(warnings)
+    """Runs the command in `argv`, or in the program's own arguments, and returns its exit status."""
+    received: list[int] = []
+
+    def terminate(number: int, _: object) -> None:
+        if not received:  # a second signal must not cut the cleaning up short
+            received.append(number)
+            raise KeyboardInterrupt
+
     try:
-        return arguments.handler(arguments)
-    except InputError as error:
-        print(error, file=sys.stderr)
+        # An import may turn a KeyboardInterrupt into any other error, and there is nothing to clean up yet.
+        with _handling(["SIGINT"], lambda *_: _stop(signal.SIGINT)):
+            from holdover.cli.streams import warnings_on_stderr, write_any_text
+
+            write_any_text()
+            arguments = parser().parse_args(argv)
+        with _handling(["SIGTERM", "SIGHUP"], terminate), warnings_on_stderr():
+            return arguments.handler(arguments)
+    except BaseException as error:
+        if received or _is_interruption(error):
+            _stop(received[0] if received else signal.SIGINT)
+        from holdover.io.errors import InputError
+
+        if isinstance(error, OSError) and error.filename:
+            print(f"{error.filename}: {error.strerror}", file=sys.stderr)
+        elif isinstance(error, InputError | OSError):
+            print(error, file=sys.stderr)
+        else:
+            raise
         return BAD_INPUT
-    except OSError as error:
-        print(f"{error.filename}: {error.strerror}" if error.filename else error, file=sys.stderr)
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print("\nInterrupted. Nothing was left half written.", file=sys.stderr, flush=True)
-        # A solver may still be busy in another thread, and an ordinary exit would wait for it or crash under it.
-        os._exit(INTERRUPTED)
+
+
+def _is_interruption(error: BaseException | None) -> bool:
+    """Whether the error is Ctrl-C, or was raised because of it."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _is_interruption(error.__cause__ or error.__context__)
+    )
+
+
+@contextmanager
+def _handling(names: Sequence[str], handler: Any) -> Iterator[None]:
+    """Handles those of these signals that the platform has and that nobody else ignores or handles."""
+    before = {}
+    for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+            with suppress(ValueError):  # only the main thread may
+                before[number] = signal.signal(number, handler)
+    try:
+        yield
     finally:
-        logging.getLogger("holdover").removeHandler(warnings)
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
+
+
+def _stop(number: int) -> NoReturn:
+    """Ends the process at once, since a solver may be busy in another thread and an ordinary exit would wait for it."""
+    with suppress(OSError, ValueError):  # the terminal may be gone
+        print("\nInterrupted. Nothing was left half written.", file=sys.stderr, flush=True)
+        sys.stdout.flush()
+    if number != signal.SIGINT:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+    os._exit(INTERRUPTED)

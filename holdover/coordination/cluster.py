@@ -7,8 +7,10 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from holdover.io.errors import Fault, InputError
@@ -42,7 +44,7 @@ def quiet_environment(home: Path) -> dict[str, str]:
 
 
 def require_address(address: str) -> str:
-    """`address`, if it is HOST:PORT or "auto". Otherwise an `InputError`, which is a `ValueError`, says why not."""
+    """Returns `address` if it is HOST:PORT or "auto". Otherwise raises `InputError`, which is a `ValueError`."""
     meant = (os.environ.get("RAY_ADDRESS") or address) if address == "auto" else address
     with suppress(ValueError):
         target = urlsplit(f"//{meant}")
@@ -56,20 +58,17 @@ def require_address(address: str) -> str:
 
 @contextmanager
 def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator[None]:
-    """Ray for the length of the block: the one already in use, the cluster at `address`, or a new one."""
+    """Provides Ray for the length of the block: the one already in use, the cluster at `address`, or a new one."""
     if address:
         require_address(address)
     import ray
-    from ray._raylet import AuthenticationTokenLoader
 
     if ray.is_initialized():
         yield
         return
-    # Ray would keep the first token that it sees, and show it to every later cluster.
-    forget_token = AuthenticationTokenLoader.instance().reset_cache
     with tempfile.TemporaryDirectory(prefix="holdover-", ignore_cleanup_errors=True) as home:
         try:
-            forget_token()
+            _forget_token()
             if address:
                 _join(address)
             else:
@@ -78,7 +77,13 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
             yield
         finally:
             ray.shutdown()
-            forget_token()
+            _forget_token()
+
+
+def _forget_token() -> None:
+    """Clears Ray's copy of the last token, which it would show to every later cluster of this process."""
+    with suppress(ImportError, AttributeError):  # the name is private. Without it, a process keeps its first token
+        import_module("ray._raylet").AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _join(address: str) -> None:
@@ -96,17 +101,28 @@ def _join(address: str) -> None:
 
 def _init(address: str, variables: Mapping[str, str], *, loopback: bool, **options: object) -> None:
     import ray
-    from ray._private import ray_constants
 
-    # Ray reads this from the environment only when it is imported. While it is true, Ray exchanges a loopback address
-    # for the one that has a route to the internet, and listens there.
-    networked = ray_constants.ENABLE_RAY_CLUSTER
-    ray_constants.ENABLE_RAY_CLUSTER = networked and not loopback
+    with _environment(variables), _on_loopback(ray.__version__) if loopback else nullcontext():
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
+
+
+@contextmanager
+def _on_loopback(version: str) -> Iterator[None]:
+    """Stops Ray from exchanging a loopback address for one that has a route to the internet, and listening there."""
+    # Ray reads this setting from the environment only when it is imported, and keeps it under a private name.
     try:
-        with _environment(variables):
-            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
+        constants: Any = import_module("ray._private.ray_constants")
+        networked = constants.ENABLE_RAY_CLUSTER
+    except (ImportError, AttributeError):
+        cause = (
+            f"Ray {version} cannot be kept to this machine's loopback address. Install ray==2.61.0, or run without Ray"
+        )
+        raise InputError(Fault("ray", cause)) from None
+    constants.ENABLE_RAY_CLUSTER = False
+    try:
+        yield
     finally:
-        ray_constants.ENABLE_RAY_CLUSTER = networked
+        constants.ENABLE_RAY_CLUSTER = networked
 
 
 @contextmanager

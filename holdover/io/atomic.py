@@ -1,5 +1,6 @@
 """Writing so that a failure, at any point, leaves what was there before."""
 
+import errno
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -7,6 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from holdover.io.errors import Fault, InputError
+
+_SCRATCH = ".holdover-"
+_DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS
 
 
 def require_folder(target: Path) -> None:
@@ -26,15 +30,29 @@ def staged(target: Path, retire: Iterable[str] = ()) -> Iterator[Path]:
     is_new = not target.exists()
     target.mkdir(parents=True, exist_ok=True)
     try:
-        with tempfile.TemporaryDirectory(prefix=".holdover-", dir=target) as scratch:
+        with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=target) as scratch:
             new = Path(scratch, "new")
             new.mkdir()
             yield new
             _swap(new, target, Path(scratch, "old"), retire)
-    except BaseException:
+    except BaseException as error:
         if is_new:
             shutil.rmtree(target, ignore_errors=True)
+        if isinstance(error, OSError):
+            _name_the_path(error, target)
         raise
+
+
+def _name_the_path(error: OSError, target: Path) -> None:
+    """Makes a failed write name the path that the user asked for, in place of none or of one in the scratch folder."""
+    if error.filename is None and error.errno in _DISK_ERRORS:
+        error.filename = str(target)
+    elif isinstance(error.filename, str | Path) and (path := Path(error.filename).absolute()).is_relative_to(
+        target.absolute()
+    ):
+        parts = path.relative_to(target.absolute()).parts
+        if parts and parts[0].startswith(_SCRATCH):
+            error.filename = str(target.joinpath(*parts[2:]))
 
 
 def _swap(new: Path, target: Path, old: Path, retire: Iterable[str]) -> None:

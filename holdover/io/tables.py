@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
+from holdover.io.costs import CostCells
 from holdover.io.errors import Faults, InputError, did_you_mean
 from holdover.io.files import KEPT, SIFTED, File, too_long
 from holdover.io.sheets import Sheet
@@ -65,6 +66,7 @@ def read_table(
     if not _is_ours(model):
         others = {}
     table.others = {heading: [] for heading in others}
+    costs = CostCells(sheet, model, columns, faults)
     for line, cells in sheet:
         if only and (wanted := readers[only[0]](cells[columns[only[0]]])) not in only[1] and type(wanted) is not _Bad:
             table.passed += 1
@@ -81,10 +83,13 @@ def read_table(
                 faults.add(sheet.fault(bad.cause if isinstance(bad, _Bad) else cause, line, column))
             continue
         table.lines.append(line)
+        if not costs.columns <= values.keys():
+            costs.note_blanks(table.rows[-1], line, cells, values)
         for heading, at in others.items():
             table.others[heading].append(unguarded(cells[at]))
         if len(table.rows) > KEPT.rows:
             raise too_long(sheet.name, KEPT)
+    costs.warn()
     return table
 
 
@@ -96,7 +101,7 @@ class _Bad:
 
 
 def _is_ours(model: type[BaseModel]) -> bool:
-    """Other people's formats have many columns that are neither read nor misspelt."""
+    """Whether the format is Holdover's own. In other formats, an unknown column is no sign of a misspelling."""
     return model.model_config.get("extra") == "forbid"
 
 
@@ -114,7 +119,7 @@ def _columns(sheet: Sheet, model: type[BaseModel]) -> dict[str, int]:
 
 
 def _kind(annotation: Any) -> Any:
-    """The plain type under any `Annotated` and `| None`."""
+    """Returns the plain type under any `Annotated` and `| None`."""
     origin = get_origin(annotation)
     if origin is None or origin in (tuple, Literal):
         return origin or annotation
@@ -169,7 +174,7 @@ def _placed(time: datetime, timezone: str | None) -> datetime:
 
 
 def causes(error: ValidationError) -> list[tuple[str, str]]:
-    """Each field that pydantic refused, and why in plain words."""
+    """Returns each field that pydantic refused, with the cause in plain words."""
     found = []
     for detail in error.errors():
         value, message = repr(detail["input"])[:60], detail["msg"]
@@ -191,8 +196,12 @@ def causes(error: ValidationError) -> list[tuple[str, str]]:
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Writes plain CSV, in which no name can be taken for a formula. `read_table` gives the names back."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_rows(file, header, rows)
+    try:
+        with path.open("w", encoding="utf-8", newline="") as file:
+            write_rows(file, header, rows)
+    except OSError as error:
+        error.filename = error.filename or str(path)  # a full disk names no file
+        raise
 
 
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

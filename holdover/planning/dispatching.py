@@ -69,7 +69,8 @@ def dispatch(
     Args:
         problem: a DISPLIB file, a file in Holdover's problem format, or a scenario with infrastructure.
         objective: one of those in docs/sequencing.md, in place of the problem's own.
-        time_limit: seconds. The search ends sooner once its schedule is proved to be the best.
+        time_limit: seconds. The search ends sooner once its schedule is proved to be the best. A first run compiles
+            the search beforehand, outside the limit, and logs a warning that says so.
         site: the scenario's railway or airport, if it has several.
         rolling: a horizon and an interval, in the problem's unit of time, to schedule in stages.
         progress: called with each better value.

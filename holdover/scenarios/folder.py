@@ -26,6 +26,7 @@ from holdover.io.tables import Table, causes, read_table, write_table
 from holdover.scenarios.checks import Origins, contradictions, doubts
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.models import FORMAT, Itinerary, Place, Scenario, Settings
+from holdover.scenarios.name_checks import name_doubts
 from holdover.scenarios.restriction_checks import restriction_doubts
 from holdover.scenarios.rows import Row
 
@@ -59,7 +60,7 @@ def load(path: str | os.PathLike[str]) -> Scenario:
     scenario = contents.scenario
     for doubt in doubts(scenario, day_of(scenario, contents.origins), contents.origins):
         logger.warning("%s", doubt)
-    for doubt in restriction_doubts(scenario, contents.origins):
+    for doubt in (*restriction_doubts(scenario, contents.origins), *name_doubts(scenario, contents.origins)):
         logger.warning("%s", doubt)
     return scenario
 
@@ -84,7 +85,7 @@ def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def zipped(scenario: Scenario) -> bytes:
-    """The zip of its folder, which is the same at any time."""
+    """Returns the zip of the scenario's folder. It holds no dates, so one scenario always gives the same bytes."""
     with (
         tempfile.TemporaryDirectory(prefix="holdover-") as scratch,
         zipfile.ZipFile(data := io.BytesIO(), "w") as archive,
@@ -139,7 +140,7 @@ class Draft:
 
 
 def _timing(scenario: Scenario) -> tuple[object, ...]:
-    """All that a status quo follows from."""
+    """Returns everything that the status quo depends on."""
     legs = [(leg.leg, leg.vehicle, leg.departure, leg.arrival, leg.min_turn) for leg in scenario.legs]
     grounds = scenario.maintenance, [row for row in scenario.cancellations if row.cancelled]
     hurried = [row for row in scenario.block_times if row.makes_up]
@@ -169,7 +170,7 @@ class _Contents:
 
 @collector_paused()
 def _read(folder: File, path: Path) -> _Contents:
-    """Everything in the folder. Rows are compared with each other here only to complete a list of faults."""
+    """Reads every table of the folder. Rows are compared with each other here only to complete a list of faults."""
     faults, origins = Faults(), Origins()
     keys, settings, reading = _read_settings(folder, _default_name(path), faults)
     if "timezone" in keys and not settings.timezone:

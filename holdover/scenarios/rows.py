@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from holdover.io.costs import Cost
+
 DAY_MINUTES = 1440
 MAX_MINUTES = 7 * DAY_MINUTES
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -51,7 +53,7 @@ LegName = Annotated[Name, AfterValidator(_one_word)]
 Time = Annotated[datetime, BeforeValidator(_parsed), AfterValidator(_with_offset)]
 Minutes = Annotated[int, Field(ge=0, le=MAX_MINUTES)]
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
-Money = Annotated[float, Field(ge=0, le=1e7, allow_inf_nan=False)]
+Money = Annotated[float, Field(ge=0, le=1e7, allow_inf_nan=False), Cost()]
 Mode = Literal["air", "rail"]
 Movement = Literal["arrivals", "departures", "movements"]
 

@@ -5,17 +5,19 @@ import os
 import random
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from sequencing.cases import brute_force, step
 
 from holdover.local_solvers.sequencing.graph import Graph
-from holdover.local_solvers.sequencing.kernel import loops
+from holdover.local_solvers.sequencing.kernel import loops, machine
 from holdover.local_solvers.sequencing.lanes.dispatcher import Dispatcher
 from holdover.local_solvers.sequencing.lanes.state import suits
 from holdover.local_solvers.sequencing.problem import Due, Job, Objective, Operation, Problem, Use
 from holdover.local_solvers.sequencing.rules import breaches
 from holdover.local_solvers.sequencing.search import Search
+from holdover.local_solvers.sequencing.solving import solve
 from holdover.local_solvers.stopping import Budget
 
 
@@ -68,6 +70,23 @@ def test_the_compiled_loops_do_exactly_what_the_plain_ones_do(monkeypatch):
     assert (plain.schedule, plain.budget.spent) == (compiled.schedule, compiled.budget.spent)
 
 
+def test_compiling_is_announced_and_is_outside_the_time_limit(monkeypatch, caplog):
+    clock = [0.0]
+
+    def load(perform, *, compile):
+        clock[0] += 500 * compile
+
+    monkeypatch.setattr(machine, "load", load)
+    monkeypatch.setattr(loops, "_compilers", {})
+    monkeypatch.setattr(loops, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(loops.subprocess, "Popen", lambda *_, **__: SimpleNamespace(poll=lambda: None))
+    budget = Budget(60)
+    began = budget.began
+    solve(single_track(1, 10, 5), "first-come", budget)
+    assert budget.began == began + 500
+    assert "outside the time limit" in caplog.text
+
+
 def test_a_first_run_answers_without_the_compiler(tmp_path):
     problem = single_track(1, 200, 5)
     trains = [
@@ -85,6 +104,8 @@ def test_a_first_run_answers_without_the_compiler(tmp_path):
     script = """
 import sys, holdover
 from holdover.local_solvers.sequencing.kernel import loops
+from holdover.local_solvers.sequencing import solving
+solving._TINY = 10**9  # as in the track's checks during a run, which never wait for the compiler
 loops.WORTH_COMPILING = -1  # a slow machine would not get that far
 solution = holdover.dispatch(sys.argv[1], time_limit=3)
 (compiler,) = loops._compilers.values()

@@ -7,7 +7,10 @@ from itertools import count
 
 from holdover.local_solvers.background import in_background
 from holdover.local_solvers.sequencing.exact import exact, improve_by_parts
-from holdover.local_solvers.sequencing.graph import NEVER
+from holdover.local_solvers.sequencing.graph import NEVER, Graph
+from holdover.local_solvers.sequencing.kernel import entry
+from holdover.local_solvers.sequencing.kernel.loops import Perform
+from holdover.local_solvers.sequencing.lanes import annealing as lanes
 from holdover.local_solvers.sequencing.lanes.dispatcher import Dispatcher
 from holdover.local_solvers.sequencing.lanes.state import suits
 from holdover.local_solvers.sequencing.regular import by_earliest_times
@@ -23,6 +26,13 @@ _LONGEST_STAGE = 0.5  # work
 _FEW_PAIRS, _GLANCE = 400, 1.0  # so small a problem first goes to the exact model, for this much work
 _PROVABLE = 3000  # nodes. In the lanes, a larger problem gets both cores
 _PROVING = 0.4  # the share of one core's time that goes to the exact model
+
+
+def loops_of(graph: Graph, algorithm: str) -> list[Perform]:
+    """Returns the inner loops in which an algorithm spends its time on this problem."""
+    if algorithm not in ("hybrid", "annealing") or not suits(graph):
+        return [entry.perform]
+    return [lanes.perform, *[entry.perform] * (algorithm == "hybrid" and len(graph) <= _PROVABLE)]
 
 
 def quick_start(search: Search) -> None:

@@ -15,7 +15,8 @@ from holdover.local_solvers.sequencing.bounds import lower_and_upper_bound
 from holdover.local_solvers.sequencing.causes import any_schedule, why_none
 from holdover.local_solvers.sequencing.exact import exact
 from holdover.local_solvers.sequencing.graph import Graph
-from holdover.local_solvers.sequencing.hybrid import annealing, hybrid, quick_start
+from holdover.local_solvers.sequencing.hybrid import annealing, hybrid, loops_of, quick_start
+from holdover.local_solvers.sequencing.kernel.loops import compile_now
 from holdover.local_solvers.sequencing.problem import Problem, Schedule, UnschedulableError
 from holdover.local_solvers.sequencing.regular import Algorithm, by_earliest_times
 from holdover.local_solvers.sequencing.rerouting import tabu_neighbourhoods, tabu_search, variable_neighbourhoods
@@ -29,6 +30,7 @@ _GRACE_SECONDS = 0.5  # for an algorithm to hand over what it has
 _OVERTIME_SECONDS = 10.0  # if it has nothing yet: a late schedule is better than none
 _KEEP_ROUTES = "first-come", "branch-and-bound"  # so they take no help from a schedule that reroutes
 _EXPLAINING = 10.0  # work
+_TINY = 100  # operations. So small a problem is solved before the compiler would be ready
 
 
 def _exact(search: Search) -> None:
@@ -75,7 +77,10 @@ def solve(
     rolling: Horizon | None = None,
     progress: Callable[[float], object] = lambda _: None,
 ) -> Solved:
-    """`progress` hears of each better value. Raises `UnschedulableError`."""
+    """Runs an algorithm within the budget, and calls `progress` with each better value. Raises `UnschedulableError`.
+
+    The time that Numba takes to compile the search, on a first run, is added to the budget.
+    """
     if algorithm not in ALGORITHMS:
         raise ValueError(f"unknown algorithm {algorithm!r}.{did_you_mean(algorithm, ALGORITHMS)}")
     value, run = problem.objective.value, ALGORITHMS[algorithm]
@@ -83,6 +88,8 @@ def solve(
         run = partial(roll, algorithm=run, rolling=rolling, afresh=algorithm in _KEEP_ROUTES)
     search = Search(Graph(problem), budget, lambda found: progress(value(found.cost)))
     if not search.is_proved:
+        if len(search.graph) > _TINY and math.isfinite(budget.seconds):
+            budget.began += compile_now(loops_of(search.graph, algorithm))
         _supervise(run, search)
     if not (schedule := search.schedule):
         raise UnschedulableError(failure(search, algorithm))
@@ -105,7 +112,7 @@ def _supervise(run: Algorithm, search: Search) -> None:
 
 
 def failure(search: Search, algorithm: str) -> str:
-    """Why a search has no schedule."""
+    """Returns a sentence that says why a search has no schedule."""
     budget = Budget(min(search.budget.seconds, _EXPLAINING), _EXPLAINING)
     check = search if search.is_proved else any_schedule(search.graph.problem, budget)
     if check.is_proved and not check.schedule:

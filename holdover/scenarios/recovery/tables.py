@@ -1,10 +1,11 @@
-"""One pydantic model for each kind of row."""
+"""The rows of the tables of recovery: aircraft, cancellations, crews, work on the ground, and costs."""
 
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from holdover.io.costs import Cost
 from holdover.scenarios.rows import Count, Minutes, Money, Name, Row, Time, minute, split_words
 
 
@@ -47,7 +48,7 @@ class Cancellation(Row):
     """A leg that may be cancelled at `cost`, or that is `cancelled` already."""
 
     leg: str
-    cost: Money = 0.0
+    cost: Annotated[Money, Cost(lambda row: not row.cancelled)] = 0.0
     cancelled: bool = False
 
 
@@ -67,7 +68,7 @@ class Crew(Row):
     legs: Annotated[Words, Field(min_length=1, max_length=30)]
     min_connection: Minutes = 30
     duty_end: Time | None = None
-    overrun_cost: Money = 0.0
+    overrun_cost: Annotated[Money, Cost(lambda row: row.duty_end)] = 0.0
     duty_limit: Time | None = None
     generated: bool = False
 
@@ -95,7 +96,7 @@ class Resource(Row):
     resource: Name
     kind: Literal["turnaround", "transfer", "standby"]
     units: Count = 1
-    cost: Money = 0.0
+    cost: Annotated[Money, Cost(lambda row: row.units)] = 0.0
     minutes: Brief | None = None  # of a quick transfer
     changeover: Brief = 0
     start: Time | None = None  # a standby crew takes legs that are due out from `start` until just before `end`

@@ -1,10 +1,12 @@
 """Running inner loops: as plain Python at first, and compiled once that is worth while and ready."""
 
+import logging
 import math
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +20,8 @@ Perform = Callable[..., int]
 STEPS = 200_000_000  # of the inner loops, to a unit of work
 WORTH_COMPILING = 5_000_000  # steps: about a second as plain Python
 _PLAIN_STRIDE, _STRIDE = 0.002, 0.5  # work, between two looks at the clock
+
+logger = logging.getLogger(__name__)
 
 
 class _Compiler:
@@ -60,6 +64,23 @@ class _Compiler:
 
 
 _compilers: dict[Perform, _Compiler] = {}
+
+
+def compile_now(loops: Iterable[Perform]) -> float:
+    """Gets the machine code of these loops, and says so if Numba has to make it. Returns the seconds spent on that."""
+    from holdover.local_solvers.sequencing.kernel import machine
+
+    compilers = {perform: _compilers.setdefault(perform, _Compiler(perform)) for perform in loops}
+    for perform, compiler in compilers.items():
+        compiler.code = compiler.code or machine.load(perform, compile=False)
+    if not (lacking := [compiler for compiler in compilers.values() if not compiler.code]):
+        return 0.0
+    later = "Later runs reuse it" if machine.can_keep() else "Set NUMBA_CACHE_DIR to a writable folder to do this once"
+    logger.warning("compiling the search first, which can take a minute and is outside the time limit. %s", later)
+    began = time.monotonic()
+    for compiler in lacking:
+        compiler.get(wait=True)
+    return time.monotonic() - began
 
 
 class Loops(Generic[G, S]):
