@@ -26,7 +26,7 @@ _TASKS = {
     "Hold talks between separate parties": ("host", "join", "split", "key", "workshop", "serve"),
     "Schedule track and runways": ("dispatch", "sequence"),
 }
-_WIDTH, _INDENT = 80, 12
+_WIDTH, _INDENT = 80, 14
 
 
 def all_commands() -> argparse.ArgumentParser:
@@ -44,7 +44,7 @@ def all_commands() -> argparse.ArgumentParser:
     summaries = {action.dest: action.help for action in commands._choices_actions}
     lines = ["Air and rail disruption recovery by negotiation."]
     for task, names in (_TASKS | {"Other commands": tuple(summaries)}).items():
-        if rows := [f"  {name} ".ljust(_INDENT) + str(summaries.pop(name)) for name in names if name in summaries]:
+        if rows := [f"    {name}  ".ljust(_INDENT) + str(summaries.pop(name)) for name in names if name in summaries]:
             lines += ["", f"{task}:", *(textwrap.fill(row, _WIDTH, subsequent_indent=" " * _INDENT) for row in rows)]
     parser.description = "\n".join(lines)
     return parser

@@ -59,7 +59,7 @@ def test_any_text_can_be_printed_in_windows_1252(monkeypatch):
 def test_the_help_lists_every_command_under_a_task():
     text = parser().format_help()
     assert "Other commands" not in text
-    assert text.index("Make a scenario:") < text.index("\n  import ") < text.index("Run experiments:")
+    assert text.index("Make a scenario:") < text.index("\n    import ") < text.index("Run experiments:")
 
 
 def test_a_ray_without_its_private_names_is_refused_before_it_listens(monkeypatch):
