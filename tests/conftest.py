@@ -22,6 +22,7 @@ SIGNS = {
         "test_french_flights_and_trains_negotiate_to_a_feasible_plan",
         "test_the_referee_agrees_and_the_negotiation_comes_close_to_the_optimum",
         "test_all_files_agree_on_chicago",
+        "test_the_search_finds_why_a_flight_of_chicago_is_late",
         "test_the_referee_accepts_a_first_schedule_for_every_displib_problem",
         "test_in_the_market_study_no_honest_operator_loses",
     },

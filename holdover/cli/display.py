@@ -9,7 +9,16 @@ from rich.table import Table
 from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
-from holdover.results.results import CENTS, Results, broken_in_hindsight, cut_short, day_behind, saved_alone, troubles
+from holdover.results.results import (
+    CENTS,
+    Results,
+    broken_in_hindsight,
+    conditions_of,
+    cut_short,
+    day_behind,
+    saved_alone,
+    troubles,
+)
 from holdover.results.story import what_went_wrong
 from holdover.scenarios.money import Currency
 
@@ -31,7 +40,11 @@ def show(results: Results) -> None:
     summary = results.summary()
     methods, rolling = summary["methods"], "rolling" in summary
     money = Currency.of(results.scenario)
-    print(f"\n{what_went_wrong(results.scenario, day_behind(results))} {money.note}".rstrip())
+    print(
+        f"\n{what_went_wrong(results.scenario, day_behind(results))} {money.note}".rstrip(),
+        *conditions_of(results),
+        sep="\n",
+    )
     over_alone = ["Gain over alone", "Share over alone"] * bool(saved_alone(results))
     if over_alone and "negotiated" in methods:
         gains = results.payments()["gain_over_alone"]

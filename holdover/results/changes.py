@@ -9,14 +9,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from holdover.results.readiness import Readiness
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
-from holdover.scenarios.pricing import connections_under
-from holdover.scenarios.retiming_view import retiming_view
+from holdover.scenarios.pricing import connections_under, leg_costs
 
 UNEXPLAINED = "Its operator's choice: no connection, turn or full slot that is known here calls for it"
+_DECISIONS = "vehicle", "stand", "quick_turn", "quick_transfers", "standby_crew"
+_TIGHT = 30, 60  # spare minutes below which scatter puts a connection at great risk, and at any
 _NEAR = 60  # minutes within which two trains between the same stations are taken to be in each other's way
+
+Kind = Literal["hold", "margin", "gives way", "knock-on", "earlier", "other"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Change:
     """
 
     leg: int
-    kind: Literal["hold", "gives way", "knock-on", "earlier", "other"]
+    kind: Kind
     reason: str
     for_leg: int | None = None
     gainer: str = ""
@@ -50,22 +54,20 @@ class Changes:
     """What a plan changes. `minutes` and `cost` say how much later each leg leaves and how much more its delay costs.
 
     `held` and `dropped` give the connections that a leg waits for and goes without. `awaited` has all that are held.
+    `basis` is the cost that the plan was made for: with seats or scatter there are more reasons to wait.
     """
 
-    def __init__(self, day: Day, plan: Plan) -> None:
-        self.day, self.plan, start = day, plan, day.status_quo
+    def __init__(self, day: Day, plan: Plan, basis: str = "planning") -> None:
+        self.day, self.plan, self._basis, start = day, plan, basis, day.status_quo
         self._names, self._operator = day.timetable.names, day.timetable.operator.tolist()
-        legs = np.flatnonzero(plan.differs(start) | (plan.vehicle != start.vehicle))
+        decided = np.any([getattr(plan, name) != getattr(start, name) for name in _DECISIONS], axis=0)
+        legs = np.flatnonzero(plan.differs(start) | (decided & ~plan.cancelled))
         self._legs = legs[np.argsort((day.timetable.departure + plan.delay)[legs], kind="stable")].tolist()
         self.minutes: list[int] = ((plan.delay - start.delay) * ~(plan.cancelled | start.cancelled)).tolist()
-        self.cost: list[float] = (day.costs.at(plan.arrival_delay) - day.costs.at(start.arrival_delay)).tolist()
-        turns = day.turns if day.only_retimes or not self._legs else retiming_view(day, plan).turns
-        # Each leg's vehicle comes from the leg `_before`, which allows it this least delay without and with the plan.
-        self._before, self._was_ready, self._ready = np.zeros((3, len(plan)), np.int64)
-        self._before[turns.later] = turns.earlier
-        slack = turns.slack - (plan.delay - plan.arrival_delay)[turns.earlier]  # counted from the arrival
-        for ready, each in ((self._was_ready, start), (self._ready, plan)):
-            ready[turns.later] = each.arrival_delay[turns.earlier] - slack
+        after, before = (np.sum([*leg_costs(day, each).values()], axis=0) for each in (plan, start))
+        self.cost: list[float] = (after - before).tolist()
+        self.ready, self._was = Readiness(day, plan), Readiness(day, start)
+        self._fed = {source: leg for leg, source in self.ready.source.items()}
         links = connections_under(day, plan)
         links = links.take(~plan.cancelled[links.feeder] & ~plan.cancelled[links.onward] & (links.passengers > 0))
         missed, needed = links.missed(plan), plan.arrival_delay[links.feeder] - links.slack
@@ -81,9 +83,11 @@ class Changes:
         self.dropped = by_leg(missed, "onward", "feeder")
         in_time = start.as_feeder[links.feeder] - plan.delay[links.onward] <= links.slack
         self._caught = by_leg(~missed & ~in_time, "feeder", "onward")
+        tight, loose = (by_leg(~missed & (start.delay[links.onward] - needed < m), "onward", "feeder") for m in _TIGHT)
+        self._tight = loose | tight
         # A leg is held only if it waits for passengers longer than for its vehicle.
         awaited = ~missed & (needed > start.delay[links.onward]) & ~start.cancelled[links.onward]
-        held = links.onward[awaited & (steps - day.step >= self._ready[links.onward])]
+        held = links.onward[awaited & (steps - day.step >= self.ready.least[links.onward])]
         awaited &= np.isin(links.onward, held)
         self.awaited, self.held = links.take(awaited), by_leg(awaited, "onward", "feeder")
 
@@ -119,9 +123,10 @@ class Changes:
                     saving = rows[chain[-1]].saving * self.minutes[leg] / given[chain[-1]]
                 else:  # it is pushed back by a leg that is late itself, which is no swap
                     kind = "knock-on"
-            done = [text for _, text in self.measures.get(leg, ())]
+            done = "; ".join(text for _, text in self.measures.get(leg, ()))
+            done += f", as its own crew {self.ready.relief[leg]}" if leg in self.ready.relief else ""
             reason, own = (
-                "; ".join(filter(None, [each + words, *done])) or "Follows a change of vehicles earlier in its rotation"
+                f"{each}{words}; {done}" if self.minutes[leg] and done else done + each + words
                 for each in (row.reason, row.own_reason or row.reason)
             )
             gainer = rows[_chain(rows, leg, ("gives way", "knock-on"))[-1]].gainer
@@ -136,7 +141,8 @@ class Changes:
         Within a window the legs are paired one to one, those with no other reason to move and the most at stake first.
         """
         found, windows, cost, minutes = dict[int, tuple[str, int | None]](), self.day.windows, self.cost, self.minutes
-        could_leave = self._ready <= self.plan.delay - self.day.step
+        could_leave = self.ready.least <= self.plan.delay - self.day.step
+        cancelled = self.plan.cancelled
         yielding = {leg for leg in self._legs if minutes[leg] > 0 and leg not in self.held and could_leave[leg]}
         for window, free, moves in slot_moves(self.day, self.plan):
             place = windows.place[window]
@@ -145,7 +151,7 @@ class Changes:
             leavers = sorted((leg for leg in moves if moves[leg] < 0), key=lambda leg: (leg not in pushed, -cost[leg]))
             comers = sorted((leg for leg in moves if moves[leg] > 0), key=lambda leg: (minutes[leg] >= 0, cost[leg]))
             for giver, taker in zip_longest(leavers, comers):
-                if giver in pushed:
+                if giver in pushed or (giver is not None and taker is not None and free <= 0 and cancelled[giver]):
                     found[giver] = slot, taker
                 if taker is not None and minutes[taker] < 0 and (giver in pushed or (free <= 0 and taker not in found)):
                     found[taker] = slot, giver
@@ -153,27 +159,42 @@ class Changes:
 
     def _why(self, leg: int) -> Change:
         """Returns the leg's row by its direct cause, before the causes are followed to whoever gains."""
+        names, timetable, ready, was = self._names, self.day.timetable, self.ready, self._was
         if not self.minutes[leg]:
-            return Change(leg, "other", "", None, self._operator[leg], abs(self.cost[leg]))
-        names, timetable, before = self._names, self.day.timetable, int(self._before[leg])
-        vehicle = "aircraft" if timetable.mode[leg] == "air" else "train"
-        slot, other = self._slots.get(leg, ("", None))
+            return Change(leg, "other", self._purpose(leg), None, self._operator[leg], abs(self.cost[leg]))
+        (slot, other), before = self._slots.get(leg, ("", None)), int(ready.after[leg])
+        is_swapped = ready.source.get(leg) != was.source.get(leg)
         if self.minutes[leg] < 0:
-            words = "Leaves as soon as it can: the status quo held it longer"
-            if other is not None:
-                words = f"Takes the {slot} that {names[other]} leaves"
+            words, waited = (
+                "Leaves as soon as it can: the status quo held it longer",
+                was.least[leg] > self.plan.delay[leg],
+            )
+            if waited and (leg in ready.relief if was.what[leg] == "crew" else is_swapped):
+                words = f"Need not wait for the {was.what[leg]} of {names[was.after[leg]]}"
             elif slot:
-                words = f"Takes a {slot} that has come free"
-            elif self._was_ready[leg] > self.plan.delay[leg]:
-                words = f"Its {vehicle} is ready sooner, after {names[before]}"
-            return self._for_passengers(leg, words, self._caught.get(leg, []))
+                words = (
+                    f"Takes a {slot} that has come free"
+                    if other is None
+                    else f"Takes the {slot} that {names[other]} leaves"
+                )
+            elif waited:
+                words = f"Its {was.what[leg]} is ready sooner, after {names[was.after[leg]]}"
+            return self._for_passengers(leg, words, self._caught.get(leg, []), "earlier")
         if leg in self.held:
-            return self._for_passengers(leg, "Waits", self.held[leg])
+            return self._for_passengers(leg, "Waits for", self.held[leg], "hold")
         if slot:
             words = f"Gives up its {slot}" if other is None else f"Gives its {slot} to {names[other]}"
             return Change(leg, "gives way", words, other)
-        if self._ready[leg] > self.day.status_quo.delay[leg]:
-            return Change(leg, "knock-on", f"Its {vehicle} comes later, on {names[before]}", before)
+        if ready.least[leg] <= self.plan.delay[leg] - self.day.step:  # it waits for longer than its vehicle and crew
+            if "real" in self._basis and (links := self._rebooked(leg)):
+                return self._for_passengers(leg, "Waits to rebook", links, "margin")
+            if "mean" in self._basis and leg in self._tight:
+                return self._for_passengers(leg, "Leaves a margin for", self._tight[leg], "margin")
+        if ready.least[leg] > self.day.status_quo.delay[leg]:
+            if is_swapped and ready.what[leg] != "crew":
+                words = f"Takes the later aircraft of {names[before]}{self._freeing(leg)}"
+                return Change(leg, "other", words, None, self._operator[leg], self.cost[leg])
+            return Change(leg, "knock-on", f"Its {ready.what[leg]} comes later, on {names[before]}", before)
         if self.day.infrastructure and timetable.mode[leg] == "rail":
             shares = timetable.calls_at(timetable.origin[leg]) & timetable.calls_at(timetable.destination[leg])
             apart = abs(timetable.departure + self.plan.delay - timetable.departure[leg] - self.plan.delay[leg])
@@ -182,21 +203,60 @@ class Changes:
                 return Change(leg, "knock-on", f"Keeps clear of {names[other]} on the track", other)
         return Change(leg, "other", UNEXPLAINED)
 
-    def _for_passengers(self, leg: int, words: str, links: list[Link]) -> Change:
-        """Returns the row of a hold or an earlier leg, with the connections that it keeps in its words and saving."""
-        operator, is_held, links = self._operator[leg], leg in self.held, sorted(links, key=lambda link: -link.stake)
+    def _purpose(self, leg: int) -> str:
+        """Returns what follows the instructions for a leg that keeps its time, or its whole reason if it has none."""
+        names, plan, start = self._names, self.plan, self.day.status_quo
+        if leg not in self.measures:
+            if plan.vehicle[leg] != start.vehicle[leg]:
+                return f"Is flown by {plan.vehicle[leg]} in place of {start.vehicle[leg]}, after an earlier swap"
+            return "Needs no standby crew" if start.standby_crew[leg] else "Needs none of the status quo's measures"
+        if plan.cancelled[leg]:
+            slot, taker = self._slots.get(leg, ("", None))
+            beside = [self._was.source.get(leg), *(at for at, source in self._was.source.items() if source == leg)]
+            facts = [f"it would leave {start.delay[leg]} min late"] * bool(start.delay[leg])
+            facts += [f"its {slot} goes to {names[taker]}"] if taker is not None else []
+            facts += [
+                f"its aircraft skips {names[at]} too" for at in beside if isinstance(at, int) and plan.cancelled[at]
+            ]
+            return ": " * bool(facts) + ", ".join(facts) + self._freeing(leg)
+        return self._freeing(leg)
+
+    def _freeing(self, leg: int) -> str:
+        """Returns a clause on the leg that gains by getting this leg's aircraft, followed around a ring of swaps."""
+        seen = [leg]
+        while (taker := self._fed.get(self._was.source.get(seen[-1], -1), leg)) not in seen:
+            if self.minutes[taker] < 0 or self.day.status_quo.cancelled[taker]:
+                gain = f"leave {-self.minutes[taker]} min earlier" if self.minutes[taker] else "fly"
+                return f", so that {self._names[taker]} gets an aircraft to {gain}"
+            seen.append(taker)
+        is_swap = seen[1:] and not self.plan.cancelled[leg]
+        return f", in an exchange of aircraft with {self._names[seen[1]]}" if is_swap else ""
+
+    def _rebooked(self, leg: int) -> list[Link]:
+        """Returns the missed connections on the leg's route whose passengers reach it only because it is later."""
+        timetable, leaves = self.day.timetable, self.day.timetable.departure[leg] + self.plan.delay[leg]
+        alike = (timetable.origin == timetable.origin[leg]) & (timetable.destination == timetable.destination[leg])
+        links = (
+            (timetable.departure[at], k) for at in np.flatnonzero(alike).tolist() for k in self.dropped.get(at, ())
+        )
+        return [link for due, link in links if 0 <= leaves - due - link.needed < self.minutes[leg]]
+
+    def _for_passengers(self, leg: int, words: str, links: list[Link], kind: Kind) -> Change:
+        """Returns the row of a leg that moves for these connections, with their passengers in its words and saving."""
+        operator, is_earlier, links = self._operator[leg], kind == "earlier", sorted(links, key=lambda k: -k.stake)
         if not links:
-            return Change(leg, "earlier", words, None, operator, -self.cost[leg])
-        savings = defaultdict(float, {} if is_held else {operator: -self.cost[leg]})
+            return Change(leg, kind, words, None, operator, -self.cost[leg])
+        savings = defaultdict(float, {operator: -self.cost[leg]} if is_earlier else {})
         for link in links:
             savings[link.payer] += link.stake
         gainer, names = max(savings, key=savings.__getitem__), [*dict.fromkeys(self._names[k.other] for k in links)]
         legs = " and ".join(names) if len(names) <= 2 else f"{names[0]}, {names[1]} and {len(names) - 2} more"
         reason, own = (
-            f"{words} for {who} from {legs}" if is_held else f"{words}, so that {who} can reach {legs}"
+            f"{words}, so that {who} can reach {legs}" if is_earlier else f"{words} {who} from {legs}"
             for who in (passengers(links), passengers(links) if savings.keys() == {operator} else "passengers")
         )
-        return Change(leg, "hold" if is_held else "earlier", reason, links[0].other, gainer, savings[gainer], own)
+        saving = self.cost[leg] if kind == "margin" else savings[gainer]  # only a part of a margin's stake is saved
+        return Change(leg, kind, reason, links[0].other, gainer, saving, own)
 
 
 def passengers(links: list[Link]) -> str:

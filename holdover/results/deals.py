@@ -27,6 +27,12 @@ class Deal:
     amount: float
     text: str
 
+    @property
+    def stakes(self) -> str:
+        """The end of the text, which says what the deal saves and costs."""
+        words = self.text.rpartition("; ")[2]
+        return words[:1].upper() + words[1:]
+
 
 def deals(table: Changes, money: Currency) -> list[Deal]:
     """Returns a deal for each leg that is held or gives way to an earlier one, the largest net saving first."""

@@ -29,7 +29,8 @@ class Evaluated:
     outcome: Outcome
     seconds: float
     costs: dict[str, float]  # of each operator, by the cost that the run is judged on
-    savings: dict[str, float]  # likewise
+    savings: dict[str, float]  # on the status quo, by the same cost
+    changes: Changes  # the table of which every file and page is a view
 
 
 class Evaluator:
@@ -55,7 +56,7 @@ class Evaluator:
         if day.infrastructure:
             run.saying(method)("fitting the plan to the infrastructure")
             planned = with_schedule(day_of(run.scenario), planned)
-        taken, priced = actions(Changes(day, plan)), price(day, plan)
+        taken, priced = actions(table := Changes(day, plan, self.basis)), price(day, plan)
         before, (judged, journeys) = self._start[0], self._start if plan is day.status_quo else self._judged(plan)
         if planned.talks and (confirmed := planned.talks.confirmed):
             judged = judged | {name: before[name] - saving for name, saving in confirmed.items()}
@@ -77,4 +78,4 @@ class Evaluator:
             payments = planned.talks.payments if planned.talks else {}
             figures["replay"] = self._replayer.figures(*self._replayer.savings(plan), payments, self._alone)
         planned = replace(planned, tables={**planned.tables, **tables}, figures={**planned.figures, **figures})
-        return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, judged, savings)
+        return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, judged, savings, table)

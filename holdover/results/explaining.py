@@ -11,6 +11,7 @@ from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.files import read_text
 from holdover.io.spellings import Reading
 from holdover.planning.confirmation import refusals
+from holdover.results.causes import causes
 from holdover.results.changes import Changes
 from holdover.results.results import FORMAT, INPUTS
 from holdover.scenarios.checker import violations
@@ -32,7 +33,10 @@ _MOST_HOLDS = 4
 def explain(
     results: str | os.PathLike[str], leg: str, *, method: str | None = None, scenario: Scenario | None = None
 ) -> str:
-    """Why a leg moved, or why it was not held, in the plan of a results folder. `scenario` stands in for its copy."""
+    """Returns why a leg of a results folder is late, why it moved or was not held, and what the alternatives cost.
+
+    `method` names the plan (by default `negotiated`), and `scenario` stands in for the folder's copy of it.
+    """
     folder = Path(results)
     try:
         summary = json.loads(read_text(folder / "summary.json", Reading()))
@@ -56,27 +60,28 @@ def explain(
         raise InputError(Fault(f"{method}/plan.csv", f"it lacks {absent[0]}, so it is the plan of another scenario"))
     if "rolling" in summary and "status-quo" in methods:
         day = replace(day, status_quo=read_plan(folder / "status-quo" / "plan.csv", day)[0])
-    return "\n".join(explanation(scenario, day, plan, day.timetable.index[leg]))
+    return "\n".join(_explanation(scenario, Changes(day, plan, summary.get("basis", "")), day.timetable.index[leg]))
 
 
-def explanation(scenario: Scenario, day: Day, plan: Plan, leg: int) -> Iterator[str]:
+def _explanation(scenario: Scenario, table: Changes, leg: int) -> Iterator[str]:
+    day, plan, money = table.day, table.plan, Currency.of(scenario)
     timetable, start, name = day.timetable, day.status_quo, day.timetable.names[leg]
-    money = Currency.of(scenario)
 
     def clock(delay: int) -> str:
         return Atlas.of(scenario).clock(timetable.origin[leg], timetable.departure[leg] + delay)
 
     yield f"{name} of {timetable.operator[leg]}, from {timetable.origin[leg]} to {timetable.destination[leg]}"
     before, after = ("cancelled" if each.cancelled[leg] else clock(each.delay[leg]) for each in (start, plan))
-    yield f"Scheduled {clock(0)}, with no coordination {before}, planned {after} (local time)."
-    table = Changes(day, plan)
+    yield f"Scheduled {clock(0)}, in the status quo (no talks) {before}, planned {after} (local time)."
+    if cause := causes(scenario, table).get(leg):
+        yield f"{'' if plan.cancelled[leg] else f'It is {plan.delay[leg]} min late: '}{cause}."
     if change := next((each for each in table.rows() if each.leg == leg), None):
         yield f"Why: {change.reason}." + f" That is for {change.gainer}." * bool(change.gainer)
         if not plan.cancelled[leg] and plan.delay[leg] != start.delay[leg]:
             delay = int(start.delay[leg])
             yield f"Leaving at {clock(delay)} instead {_alternative(day, plan, leg, delay, money)}"
     else:
-        yield "It keeps its time."
+        yield "The plan leaves it as in the status quo."
     links = table.dropped.get(leg, [])
     for delay in sorted({link.needed for link in links})[:_MOST_HOLDS]:
         kept = [link for link in links if link.needed <= delay]

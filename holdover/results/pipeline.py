@@ -19,6 +19,7 @@ from holdover.planning.functions import DayView, named
 from holdover.planning.methods import method_of
 from holdover.planning.options import DEFAULT_METHODS, HINDSIGHT, RECOVERED, Options
 from holdover.planning.planned import Planned, Progress, Run, Talks
+from holdover.results.conditions import options_of
 from holdover.results.evaluation import Evaluator
 from holdover.results.results import Results
 from holdover.scenarios.checker import violations
@@ -164,7 +165,9 @@ def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
     if talks and plan and not alone:
         alone = evaluator.savings(plan) | dict(talks.talks.confirmed_alone if talks.talks else {})
     rolling = Horizon(options.horizon, options.interval) if options.rolling else None
-    return Results(run.scenario, evaluated, options.seed, rolling, day.status_quo, evaluator.basis, alone)
+    return Results(
+        run.scenario, evaluated, options.seed, rolling, day.status_quo, evaluator.basis, alone, options_of(run)
+    )
 
 
 def _alone_beside(planned: Planned, run: Run) -> Plan | None:

@@ -17,7 +17,8 @@ from holdover.io.tables import write_table
 from holdover.local_solvers.stopping import Horizon
 from holdover.planning.options import HINDSIGHT, METHOD_NAMES
 from holdover.planning.planned import Talks
-from holdover.results.changes import Changes
+from holdover.results.causes import causes
+from holdover.results.conditions import conditions, helpful_closures
 from holdover.results.deals import Deal, deals
 from holdover.results.evaluation import Evaluated
 from holdover.results.statements import payment_parts
@@ -76,12 +77,15 @@ class Results:
         status_quo: Plan | None = None,
         basis: str = "planning",
         alone: Mapping[str, float] | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
+        self._options = dict(options or {})
         self.scenario, self._methods, self._seed = scenario, dict(methods), seed
         self._alone = alone  # what each operator saves by going alone
         self._rolling, self._basis, day = rolling, basis, day_of(scenario)
         self._day = day if status_quo is None else replace(day, status_quo=status_quo)
-        self._before, self._explained = price(self._day, self._day.status_quo), dict[str, Changes]()
+        self._before = price(self._day, self._day.status_quo)
+        self._causes = cache(lambda method: causes(scenario, self._result(method).changes))
         atlas = Atlas.of(scenario)
         self._local = cache(lambda place, when: atlas.time(place, when).isoformat(timespec="minutes"))
 
@@ -104,7 +108,7 @@ class Results:
         return _frame(rows, ["method", *columns, *outcome, "seconds"]).set_index("method")
 
     def plan(self, method: str = "negotiated") -> "pd.DataFrame":
-        """A row for each leg: its delay and its local times, also in the status quo, and why they differ."""
+        """A row for each leg: its delay, its local times, the `reason` for any change, and the `cause` of any delay."""
         columns, rows = self._plan_table(method)
         return _frame(rows, columns).set_index("leg")
 
@@ -135,6 +139,7 @@ class Results:
             "scenario": self.scenario.settings.name,
             "seed": self._seed,
             "basis": self._basis,
+            "options": self._options,
         }
         head |= Currency.of(self.scenario).fields()
         return head | ({"rolling": asdict(self._rolling)} if self._rolling else {}) | {"methods": methods}
@@ -161,17 +166,15 @@ class Results:
 
     @cached_property
     def _deals(self) -> list[Deal]:
-        return deals(self._changes("negotiated"), Currency.of(self.scenario))
+        return deals(self._result("negotiated").changes, Currency.of(self.scenario))
 
     def _share(self, result: Evaluated, start: Mapping[str, float] | None = None) -> float | None:
         """Returns the share of the best saving found under the same news, beyond what operators save at the `start`.
 
         Without `central` there is no telling what is possible.
         """
-        ahead = sum((start or {}).values())
         best = max((sum(each.savings.values()) for name, each in self._methods.items() if name != HINDSIGHT), default=0)
-        is_known = "central" in self._methods and best - ahead > 0.005
-        return round((sum(result.savings.values()) - ahead) / (best - ahead), 6) if is_known else None
+        return share(sum(result.savings.values()), best, start or {}) if "central" in self._methods else None
 
     def _entry(self, result: Evaluated) -> dict[str, Any]:
         entry: dict[str, Any] = {
@@ -227,14 +230,13 @@ class Results:
         cells |= self._decision(method, None)
         return list(cells), list(zip(*cells.values(), strict=True))
 
-    def _changes(self, method: str) -> Changes:
-        if method not in self._explained:
-            self._explained[method] = Changes(self._day, self._result(method).planned.plan)
-        return self._explained[method]
+    @cached_property
+    def _conditions(self) -> list[str]:
+        return [*conditions(self._options), *helpful_closures(self.scenario)]
 
     def _decision(self, method: str, reader: str | None) -> dict[str, list[str]]:
         timetable, start, plan = self._day.timetable, self._day.status_quo, self._result(method).planned.plan
-        changes = {change.leg: change for change in self._changes(method).rows(reader)}
+        changes = {change.leg: change for change in self._result(method).changes.rows(reader)}
         legs = np.flatnonzero(timetable.operator == reader) if reader else np.arange(len(plan))
         origins, found = timetable.origin[legs].tolist(), [changes.get(leg) for leg in legs.tolist()]
         times = {
@@ -244,6 +246,7 @@ class Results:
         words = {
             "gains": [each.gainer if each else "" for each in found],
             "reason": [each.reason if each else "" for each in found],
+            "cause": [self._causes(method).get(leg, "") for leg in legs.tolist()],
         }
         return {"origin": origins, "destination": timetable.destination[legs].tolist()} | times | words
 
@@ -282,8 +285,19 @@ _PAYMENT_COLUMNS = ["operator", "amount", "saving", "net_gain", "gain_over_alone
 _DEAL_COLUMNS = [field.name for field in fields(Deal)]
 
 
+def share(saving: float, best: float, start: Mapping[str, float]) -> float | None:
+    """Returns a saving as a share of the `best`, both counted from what the operators save at the `start`."""
+    ahead = sum(start.values())
+    return round((saving - ahead) / (best - ahead), 6) if best - ahead > 0.005 else None
+
+
+def conditions_of(results: Results) -> list[str]:
+    """Returns a sentence for each unusual condition of the run, such as an operator that stays out."""
+    return results._conditions
+
+
 def details(results: Results, method: str) -> Evaluated:
-    """A method's result in Holdover's inner form, for the charts and the service."""
+    """Returns a method's result in Holdover's inner form, for the charts and the service."""
     return results._result(method)
 
 
@@ -293,7 +307,7 @@ def plan_table(results: Results, method: str) -> tuple[list[str], list[tuple[Any
 
 
 def day_behind(results: Results) -> Day:
-    """The day, with the status quo that the savings are counted from. In a rolling run that has rolled too."""
+    """Returns the day with the status quo that savings count from. In a rolling run, that is the rolled status quo."""
     return results._day
 
 
@@ -303,7 +317,7 @@ def saved_alone(results: Results) -> Mapping[str, float]:
 
 
 def shown_method(results: Results) -> str:
-    """The one that a reader wants to act on: the negotiated plan, or else the cheapest that could have been run."""
+    """Returns the method whose plan the pages show: the talks, or else the cheapest that could have been run."""
     ranks = {"negotiated": 0, "status-quo": 2, HINDSIGHT: 3}
     return min(results.methods, key=lambda name: (ranks.get(name, 1), -sum(details(results, name).savings.values())))
 
@@ -321,7 +335,7 @@ def operator_files(results: Results) -> dict[str, str]:
 
 
 def outputs(folder: Path) -> list[str]:
-    """An output folder describes one run, so these go when a later run does not write them again."""
+    """Returns the files that a run may write. Any that a later run into the same folder does not write is removed."""
     handouts = (path for ending in ("csv", "html") for path in folder.glob(f"*/{OPERATORS}/*.{ending}"))
     return [
         *_OUTPUTS,

@@ -6,9 +6,10 @@ import numpy as np
 
 from holdover.scenarios.day import Day
 from holdover.scenarios.generators.notice import by_place_and_movement, cuts_among
-from holdover.scenarios.infrastructure.rows import Spell
+from holdover.scenarios.infrastructure.layout import Infrastructure
+from holdover.scenarios.infrastructure.rows import PlatformClosure, RunwayClosure, Spell, TrackClosure
 from holdover.scenarios.local_time import Atlas
-from holdover.scenarios.models import Scenario
+from holdover.scenarios.models import Capacity, Scenario
 from holdover.scenarios.news import delays_known
 from holdover.scenarios.rows import minute
 
@@ -16,16 +17,13 @@ _MOST = 4  # troubles that are named
 
 
 def what_went_wrong(scenario: Scenario, day: Day) -> str:
-    troubles = [*_delays(scenario, day), *_cuts(scenario), *_closures(scenario)]
+    """Returns a sentence on the day's primary delays, cuts and closures."""
+    troubles = [*_delays(scenario, day), *_cuts(scenario), *_closures(scenario, day.infrastructure)]
     if len(troubles) > _MOST + 1:
         troubles[_MOST:] = [f"{len(troubles) - _MOST:,} more things have gone wrong"]
     if not troubles:
         return "No leg has a delay of its own, and nothing is cut or closed."
-    text = (
-        troubles[0]
-        if len(troubles) == 1
-        else f"{', '.join(troubles[:-1])}{',' * (len(troubles) > 2)} and {troubles[-1]}"
-    )
+    text = ", ".join(troubles[:-1]) + "," * (len(troubles) > 2) + " and " * (len(troubles) > 1) + troubles[-1]
     return f"{text[0].upper() if text.startswith(('the ', 'platform')) else text[0]}{text[1:]}."
 
 
@@ -40,43 +38,46 @@ def _delays(scenario: Scenario, day: Day) -> Iterator[str]:
         yield f"{who} are up to {delays.max():,} min late"
     if count := int(day.ops.flights.called_off.sum()):
         yield (
-            f"{count:,} legs are cancelled"
-            if count > 1
-            else f"{timetable.leg[day.ops.flights.called_off][0]} is cancelled"
-        )
+            f"{count:,} legs are" if count > 1 else f"{timetable.leg[day.ops.flights.called_off][0]} is"
+        ) + " cancelled"
     if count := sum(not row.place for row in scenario.maintenance):
         yield f"{count:,} aircraft {'are' if count > 1 else 'is'} out of service"
 
 
+def cuts(scenario: Scenario) -> list[list[Capacity]]:
+    """Returns the rows of `capacities` that make up each cut or closure of an airport or a station."""
+    return [rows for alike in by_place_and_movement(scenario.capacities).values() for rows in cuts_among(alike)]
+
+
 def _cuts(scenario: Scenario) -> Iterator[str]:
     atlas = Atlas.of(scenario)
-    for (place, movement), rows in by_place_and_movement(scenario.capacities).items():
-        for cuts in cuts_among(rows):
-            first, last = minute(cuts[0].start), max(minute(row.end) for row in cuts)
-            rates = np.full(last - first, np.inf)  # of each minute
-            for row in cuts:
-                span = rates[minute(row.start) - first : minute(row.end) - first]
-                np.minimum(span, row.limit * 60 / row.window, out=span)
-            state = f"takes only {round(rates.mean(), 1):g} {movement} an hour" if rates.any() else "is closed"
-            yield f"{place} {state} from {atlas.clock(place, first)} to {atlas.clock(place, last)}"
+    for rows in cuts(scenario):
+        place, first, last = rows[0].place, minute(rows[0].start), max(minute(row.end) for row in rows)
+        rates = np.full(last - first, np.inf)  # of each minute
+        for row in rows:
+            span = rates[minute(row.start) - first : minute(row.end) - first]
+            np.minimum(span, row.limit * 60 / row.window, out=span)
+        state = f"takes only {round(rates.mean(), 1):g} {rows[0].movement} an hour" if rates.any() else "is closed"
+        yield f"{place} {state} from {atlas.clock(place, first)} to {atlas.clock(place, last)}"
 
 
-def _closures(scenario: Scenario) -> Iterator[str]:
-    atlas = Atlas.of(scenario)
+def closure_words(row: TrackClosure | PlatformClosure, whole: Infrastructure) -> str:
+    """Returns what a closure does, such as "the line between A and B is closed"."""
+    if isinstance(row, PlatformClosure):
+        return f"{f'platform {row.platform} of ' * bool(row.platform)}{row.station} is closed"
+    line = f"line between {row.origin} and {row.destination} is"
+    if not whole.closes_all(row):
+        return f"the {line} down to one track"
+    return f"the {line} closed" if row.tracks == "all" else f"the only track of the {line} closed"
 
-    def during(row: Spell, place: str) -> str:
-        return f"from {atlas.clock(place, minute(row.start))}" + (
-            f" to {atlas.clock(place, minute(row.end))}" if row.end else " on"
-        )
 
-    for row in scenario.track_closures:
-        state = "closed" if row.tracks == "all" else "down to one track"
-        yield f"the line between {row.origin} and {row.destination} is {state} {during(row, row.origin)}"
-    for slow in scenario.speed_restrictions:
-        yield f"the line between {slow.origin} and {slow.destination} is slow {during(slow, slow.origin)}"
-    for shut in scenario.platform_closures:
-        what = f"platform {shut.platform} of {shut.station}" if shut.platform else shut.station
-        yield f"{what} is closed {during(shut, shut.station)}"
-    for runway in scenario.runway_closures:
-        times = (atlas.clock(runway.place, minute(each)) for each in (runway.start, runway.end))
-        yield f"the runway {runway.runway} of {runway.place} is closed from {' to '.join(times)}"
+def _closures(scenario: Scenario, whole: Infrastructure) -> Iterator[str]:
+    told: list[tuple[str, str, Spell | RunwayClosure]] = [
+        *((closure_words(row, whole), row.origin, row) for row in whole.track_closures),
+        *((f"the line between {r.origin} and {r.destination} is slow", r.origin, r) for r in whole.speed_restrictions),
+        *((closure_words(row, whole), row.station, row) for row in whole.platform_closures),
+        *((f"the runway {row.runway} of {row.place} is closed", row.place, row) for row in whole.runway_closures),
+    ]
+    for words, place, row in told:
+        start, end = (each and Atlas.of(scenario).clock(place, minute(each)) for each in (row.start, row.end))
+        yield f"{words} from {start} {f'to {end}' if end else 'on'}"

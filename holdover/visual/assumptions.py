@@ -1,7 +1,11 @@
 """What the figures of a report rest on."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from markupsafe import Markup
 
+from holdover.results.conditions import as_flags, conditions, is_truthful
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.money import Currency
 from holdover.scenarios.services import STRANDED_DELAY
@@ -11,9 +15,10 @@ _TABLES = ("legs", "itineraries", "capacities", "delays", "status_quo", "places"
 _UNSTATED = "The scenario does not say whether this is real or generated."
 
 
-def assumptions(scenario: Scenario, seed: int, rolling: bool) -> Markup:
+def assumptions(scenario: Scenario, summary: Mapping[str, Any]) -> Markup:
+    """Returns the origin of each table, and the rules and options of the run that `summary` describes."""
     data = table(["Table", "Rows", "Origin", "Source"], _origins(scenario), names=4)
-    rules = el("ul", "", (el("li", "", rule) for rule in _rules(scenario, seed, rolling)))
+    rules = el("ul", "", (el("li", "", rule) for rule in _rules(scenario, summary)))
     return join(figure("data", "The data", data), figure("rules", "The model", rules))
 
 
@@ -33,8 +38,8 @@ def _origins(scenario: Scenario) -> list[list[object]]:
     return rows
 
 
-def _rules(scenario: Scenario, seed: int, rolling: bool) -> list[str]:
-    settings = scenario.settings
+def _rules(scenario: Scenario, summary: Mapping[str, Any]) -> list[str]:
+    settings, options = scenario.settings, summary["options"]
     growth = (
         f"grows with the delay: its mean per minute has doubled at {settings.delay_cost_doubling:g} minutes"
         if settings.delay_cost_doubling
@@ -58,13 +63,14 @@ def _rules(scenario: Scenario, seed: int, rolling: bool) -> list[str]:
         f"{passengers}. The operating cost {growth}.",
         status_quo,
         "Delays and cuts become known at the times that the scenario states; the others are known from the start."
-        if rolling
+        if "rolling" in summary
         else "All delays and cuts are known from the start of the day.",
         f"Delays are multiples of {count(settings.step, 'minute')}. No leg goes more than "
         f"{count(settings.max_hold, 'minute')} later than in the status quo"
         + (f", apart from {count(own_limits, 'leg')} with a limit of its own." if own_limits else "."),
         "The planning cost takes a seat on the next service for granted. The passenger outcomes do not: those who miss "
         f"a connection compete for the free seats, and one who finds none counts as {STRANDED_DELAY // 60} hours late.",
-        "Operators are taken to state their costs truthfully.",
-        f"The solvers' seed is {seed}.",
+        *["Operators are taken to state their costs truthfully."] * is_truthful(options),
+        *conditions(options),
+        f"The run's options are {as_flags({'seed': summary['seed'], **options})}. All others are at their defaults.",
     ]

@@ -1,66 +1,91 @@
-"""What to do, and each operator's own page."""
+"""The views of the table of changes that a duty manager acts on: who pays whom, what to do, and an operator's part."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
 from markupsafe import Markup
 
-from holdover.results.changes import Change
+from holdover.results.deals import Deal
 from holdover.results.statements import Item
-from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, signed, subtitle, table, tiles
+from holdover.visual.markup import NOTHING, count, el, figure, fold, integer, join, note, signed, subtitle, table, tiles
 from holdover.visual.page import page
 from holdover.visual.snapshot import Snapshot, label
 
-_FIRST, _MOST = 6, 600  # holds, and other changes, that are shown at once; and changes in all
+_FIRST = 4  # changes of each kind that are shown first
+_HEADER = "Flight or train", "Route", "Scheduled", "Status quo (no talks)", "Planned", "Who gains", "Why"
 
 
-def what_to_do(view: Snapshot) -> Markup:
-    if view.method == "status-quo":
-        return NOTHING
+def who_pays(view: Snapshot, anchors: Mapping[str, str] | None = None) -> Markup:
+    """Returns each operator's payment and gains. With `anchors`, its name is a link to its part of the page."""
+    changed = Counter(view.day.timetable.operator[change.leg] for change in view.changes)
+    rows = (
+        [
+            el("a", "", name, href=f"#{anchors[name]}") if anchors else name,
+            *[el("b", "", signed(view.gain_over_alone(name)))] * bool(view.alone),
+            *map(signed, (view.payments.get(name, 0), view.saving(name), view.gain(name))),
+            changed[name],
+        ]
+        for name in view.day.timetable.operators
+    )
+    header = [*["Gain over alone"] * bool(view.alone), "Receives (+) or pays (−)", "Own saving", "Net gain"]
+    meaning = "Both gains include the payment. The own saving and the net gain count from the status quo."
+    return join(table(["Operator", *map(view.money.heading, header), "Legs changed"], rows), note(meaning))
+
+
+def what_to_do(view: Snapshot, deals: Sequence[Deal]) -> Markup:
+    """Returns the changes that matter most: holds, swaps of slots, and measures such as cancellations."""
     if not (changes := view.changes):
-        return el("p", "", "Nothing: the plan is the status quo.")
-    if len(changes) <= 2 * _FIRST:
-        return change_table(view, changes)
-    ranked = sorted(changes, key=lambda change: -change.saving)
-    first = {
-        each
-        for kinds in (("hold",), ("gives way", "earlier", "other"))
-        for each in [c for c in ranked if c.kind in kinds][:_FIRST]
-    }
-    holds, kept = sum(change.kind == "hold" for change in changes), set(ranked[:_MOST])
-    every = f"All {count(len(changes), 'change')}" if len(changes) <= _MOST else f"{_MOST} of them. plan.csv has all"
+        return NOTHING if view.method == "status-quo" else el("p", "", "Nothing: the plan is the status quo.")
+    ranked, groups = (
+        sorted(changes, key=lambda change: -change.saving),
+        (["hold", "margin"], ["gives way", "earlier"], ["other"]),
+    )
+    first = [each for kinds in groups for each in [c for c in ranked if c.kind in kinds][:_FIRST]]
+    shown = first if len(changes) > 3 * _FIRST else changes
+    kinds = ", ".join(count(n, kind) for kind, n in Counter(action.kind for action in view.actions).items())
+    text = f"The plan changes {count(len(changes), 'leg')}. {f'It has {kinds}. ' * bool(kinds)}Times are local."
+    text += " These changes matter most. Each operator's are listed in full below." * (shown is first)
+    return join(note(text), leg_table(view, [change.leg for change in shown], deals))
+
+
+def own_legs(view: Snapshot, operator: str, deals: Sequence[Deal] = (), *, private: bool = False) -> Markup:
+    """Returns all of an operator's changed legs, and folded below them those that are only late or leave passengers."""
+    reader, moved = operator if private else None, {change.leg for change in view.table.rows(operator)}
+    own = np.flatnonzero(view.day.timetable.operator == operator).tolist()
+    rest = [leg for leg in own if leg not in moved and (leg in view.causes or leg in view.table.dropped)]
+    title = f"{count(len(rest), 'unchanged leg')} with a delay or a missed connection"
     return join(
-        note(
-            f"The plan changes {count(len(changes), 'leg')}, with {count(holds, 'hold')}. "
-            "These matter most. Times are local."
-        ),
-        change_table(view, (change for change in changes if change in first)),
-        el("details", "", el("summary", "", every), change_table(view, (each for each in changes if each in kept))),
+        leg_table(view, moved, deals, reader) if moved else el("p", "", "The plan changes none of its legs."),
+        fold(title, leg_table(view, rest, deals, reader)) if rest else None,
     )
 
 
-def change_table(view: Snapshot, changes: Iterable[Change]) -> Markup:
-    timetable = view.day.timetable
+def leg_table(view: Snapshot, legs: Iterable[int], deals: Sequence[Deal] = (), reader: str | None = None) -> Markup:
+    """Returns a row for each leg, in the order in which they leave. A `reader` sees no other operator's bookings."""
+    timetable, plan, start = view.day.timetable, view.plan, view.day.status_quo
+    changes, stakes = {row.leg: row for row in view.table.rows(reader)}, {deal.leg: deal.stakes for deal in deals}
 
-    def cells(change: Change) -> Sequence[object]:
-        leg, origin = change.leg, timetable.origin[change.leg]
-        old, new = (
-            "cancelled" if plan.cancelled[leg] else view.atlas.clock(origin, timetable.departure[leg] + plan.delay[leg])
-            for plan in (view.day.status_quo, view.plan)
+    def cells(leg: int) -> Sequence[object]:
+        name, origin, change = timetable.names[leg], timetable.origin[leg], changes.get(leg)
+        due, old, new = (
+            view.atlas.clock(origin, timetable.departure[leg] + late) for late in (0, start.delay[leg], plan.delay[leg])
         )
-        who = join(el("b", "", timetable.names[leg]), " ", el("span", "soft", timetable.operator[leg]))
+        left = ", ".join(dict.fromkeys(timetable.names[link.other] for link in view.table.dropped.get(leg, ())))
+        why = {"reason": change and change.reason, "soft": stakes.get(name), "soft cause": view.causes.get(leg)}
+        why["soft dropped"] = left and f"Leaves without the passengers from {left}"
         return (
-            who,
+            join(el("b", "", name), " ", el("span", "soft", timetable.operator[leg])),
             f"{origin} → {timetable.destination[leg]}",
-            join(old, " → ", el("b", "", new)),
-            change.gainer,
-            change.reason,
+            due,
+            "cancelled" if start.cancelled[leg] else old,
+            el("b", "", "cancelled" if plan.cancelled[leg] else new),
+            change and change.gainer,
+            (el("div", css, text) for css, text in why.items() if text),
         )
 
-    return el(
-        "div",
-        "changes",
-        table(["Flight or train", "Route", "Leaves", "Who gains", "Why"], map(cells, changes), names=5),
-    )
+    ordered = sorted(legs, key=lambda leg: (timetable.departure[leg] + plan.delay[leg], leg))
+    return el("div", "changes", table(_HEADER, map(cells, ordered), names=len(_HEADER)))
 
 
 def statement(view: Snapshot, operator: str) -> Markup:
@@ -80,26 +105,21 @@ def statement(view: Snapshot, operator: str) -> Markup:
     return figure("statement", f"Its account, by the {view.basis} cost", table(["", view.money.name or ""], rows))
 
 
-def gain_tiles(view: Snapshot, operator: str) -> list[tuple[str, str]]:
-    """Returns an operator's headline gains, with its payment."""
-    over_alone = (
-        [(signed(view.gain_over_alone(operator)), view.money.heading("its gain over going alone"))]
-        if view.alone
-        else []
-    )
-    return [*over_alone, (signed(view.gain(operator)), view.money.heading("its net gain on the status quo"))]
+def balance(view: Snapshot, operator: str) -> Markup:
+    """Returns an operator's headline figures: its gains, its payment, and its cost before and after."""
+    paid, before = view.payments.get(operator, 0), view.costs_before[operator]
+    figures = [
+        *[(signed(view.gain_over_alone(operator)), "its gain over going alone")] * bool(view.alone),
+        (signed(view.gain(operator)), "its net gain on the status quo"),
+        (integer(abs(paid)), "it pays the others" if paid < 0 else "it receives from the others"),
+        (integer(before), f"its {view.basis} cost in the status quo"),
+        (integer(before - view.saving(operator)), f"its {view.basis} cost in this plan"),
+    ]
+    return el("div", "", tiles(*((value, view.money.heading(what)) for value, what in figures)), data_figure="balance")
 
 
 def operator_page(view: Snapshot, operator: str) -> str:
-    """With no other operator's costs, bookings or plan."""
-    changes = view.table.rows(operator)
-    cost = integer(view.costs_before[operator]), view.money.heading(f"its {view.basis} cost with no coordination")
-    return page(
-        "Holdover",
-        operator,
-        subtitle(view.scenario.settings.name, label(view.method), "times are local", view.money),
-        tiles(*gain_tiles(view, operator), cost, (integer(len(changes)), "of its legs change")),
-        el("h2", "", "What to do"),
-        change_table(view, changes) if changes else el("p", "", "Nothing: all its legs keep their times."),
-        statement(view, operator),
-    )
+    """Returns the page to hand to an operator, which has no other operator's costs, bookings or plan."""
+    about = subtitle(view.scenario.settings.name, label(view.method), "times are local departures", view.money)
+    moves = el("h2", "", "What to do"), own_legs(view, operator, private=True)
+    return page("Holdover", operator, about, balance(view, operator), moves, statement(view, operator))

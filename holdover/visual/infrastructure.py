@@ -42,6 +42,8 @@ def infrastructure_section(methods: Mapping[str, Mapping[str, Any]], view: Snaps
         (el("p", "warning", f"Refused: {refusal}.") for refusal in refusals[:_MOST_REFUSALS]),
         more,
         ((el("h3", "", view.place_name(place)), runways(view, place)) for place in places),
-        (time_distance(view, name) for name in view.day.infrastructure.managers[:_MOST_AIRPORTS]),
-        note("Each railway's time-distance diagram is under Operators, and each airport's runways are under its name."),
+        time_distance(view),
+        note("The runways of an airport with limits are under its name.")
+        if limited & {*view.day.infrastructure.airports}
+        else None,
     )

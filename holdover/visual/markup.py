@@ -48,6 +48,15 @@ def figure(name: str, title: str, *content: object) -> Markup:
     return el("figure", "", el("figcaption", "", title), *content, data_figure=name)
 
 
+def fold(title: str, *content: object, is_open: bool = False) -> Markup:
+    """Returns content that opens on a click on its title."""
+    return el("details", "", el("summary", "", title), *content, open="" if is_open else None)
+
+
+def warnings(lines: Iterable[str]) -> Markup:
+    return join(el("p", "warning", line) for line in lines)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], names: int = 1) -> Markup:
     """The first `names` columns hold words, and the others figures."""
 

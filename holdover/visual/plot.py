@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
+from itertools import pairwise
 
 from markupsafe import Markup
 
@@ -15,6 +16,7 @@ from holdover.visual.markup import el, integer
 WIDE, HALF = 1040, 520
 LETTER = 6.6  # about the width of one in a label
 _CAPITAL = 8.6
+_SMALLEST = 0.72  # the scale below which labels cannot be read
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Plot:
         self._left, self._right = left, width - right
         self._top, self._bottom = 26 if y.title else 8, height - (40 if x.title else 24)
         self._marks: list[Markup] = []
+        self._labels: list[tuple[float, float, float]] = []  # the middle of each, and half its width
 
     @classmethod
     def of_rows(cls, x: Axis, rows: Sequence[str], width: float, row_height: float, right: float = 18) -> "Plot":
@@ -105,6 +108,18 @@ class Plot:
     def text(self, x: float, y: float, text: str, css: str = "", shift: float = 0) -> None:
         self._marks.append(el("text", css, text, x=self.x(x) + shift, y=self.y(y) + 4))
 
+    def label(self, text: str, along: Sequence[tuple[float, float]]) -> None:
+        """Writes the text on a line, at the first of its points where it covers no other label, if there is one."""
+        half = len(text) * LETTER / 2 + 3
+        for start, end in pairwise(along):
+            for part in (0.25, 0.5, 0.75, 1):
+                x, y = (scale(a + (b - a) * part) for scale, a, b in zip((self.x, self.y), start, end, strict=True))
+                is_inside = self._left + half < x < self._right - half and self._top + 10 < y < self._bottom - 10
+                if is_inside and all(abs(x - a) > half + wide or abs(y - b) > 13 for a, b, wide in self._labels):
+                    self._labels.append((x, y, half))
+                    self._marks.append(el("text", "halo middle", text, x=x, y=y + 4))
+                    return
+
     def svg(self, description: str) -> Markup:
         across = [(self.x(value), label) for value, label in self._x.ticks]
         up = [(self.y(value), label) for value, label in self._y.ticks]
@@ -124,7 +139,9 @@ class Plot:
 
 
 def svg(width: float, height: float, description: str, *marks: object, css: str = "") -> Markup:
-    return el("svg", css, *marks, viewBox=f"0 0 {width:.0f} {height:.0f}", role="img", aria_label=description)
+    """Returns a drawing that fills the page's width, and scrolls where that would make its labels too small to read."""
+    size = {"viewBox": f"0 0 {width:.0f} {height:.0f}", "style": f"min-width: {_SMALLEST * width:.0f}px"}
+    return el("div", "scroll", el("svg", css, *marks, role="img", aria_label=description, **size))
 
 
 def path(css: str, pieces: Iterable[Iterable[Sequence[float]]]) -> Markup:

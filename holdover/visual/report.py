@@ -12,6 +12,7 @@ from holdover.results.results import (
     OPERATORS,
     REPORT,
     Results,
+    conditions_of,
     day_behind,
     details,
     operator_files,
@@ -42,7 +43,7 @@ def write_report(results: Results, path: str | os.PathLike[str], *, operator: st
 
 
 def write_everything(results: Results, folder: Path) -> None:
-    """All the files of `holdover run`, into a folder that the caller has staged."""
+    """Writes all the files of `holdover run` into a folder that the caller has staged."""
     write_results(results, folder)
     write_inputs(results, folder)
     (folder / REPORT).write_text(report_page(run := run_of(results)), encoding="utf-8")
@@ -53,14 +54,14 @@ def write_everything(results: Results, folder: Path) -> None:
 
 
 def report_page(run: Run) -> str:
-    first, *rest = [
+    sections = [
         (title, el("section", "", el("h2", "", title), content, id=_anchor(title)))
         for title, section in SECTIONS.items()
         if (content := section(run))
     ]
-    links = el("nav", "", (el("a", "", title, href=f"#{_anchor(title)}") for title, _ in (first, *rest)))
-    name, sections = run.view.scenario.settings.name, (section for _, section in rest)
-    return page("Holdover report", name, _extent(run.view), headline(run), first[1], links, sections)
+    links = el("nav", "", (el("a", "", title, href=f"#{_anchor(title)}") for title, _ in sections))
+    name, parts = run.view.scenario.settings.name, (section for _, section in sections)
+    return page("Holdover report", name, _extent(run.view), headline(run), links, parts)
 
 
 def run_of(results: Results) -> Run:
@@ -70,6 +71,7 @@ def run_of(results: Results) -> Run:
     view = Snapshot.of(scenario, day, layout_of(scenario, day), method, details(results, method).planned)
     shown, yardsticks = details(results, method), yardsticks_of(summary["methods"])
     view = replace(view, yardsticks=yardsticks, savings=shown.savings, costs=shown.costs, basis=summary["basis"])
+    view = replace(view, notes=conditions_of(results))
     return Run(summary, view if method == "alone" else replace(view, alone=saved_alone(results)))
 
 

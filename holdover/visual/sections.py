@@ -10,18 +10,35 @@ from holdover.coordination.settlement import SHARE
 from holdover.results.results import CENTS, cut_short, troubles
 from holdover.results.story import what_went_wrong
 from holdover.scenarios.money import Currency
-from holdover.visual.actions import all_actions
 from holdover.visual.assumptions import assumptions
 from holdover.visual.charts.bars import Bar, bars
-from holdover.visual.decision import what_to_do
+from holdover.visual.decision import what_to_do, who_pays
 from holdover.visual.infrastructure import infrastructure_section
-from holdover.visual.markup import NOTHING, count, el, figure, integer, join, note, percent, signed, table, tiles
-from holdover.visual.panels import airport_panel, deal_table, operator_panel, overview
+from holdover.visual.markup import (
+    NOTHING,
+    count,
+    el,
+    figure,
+    fold,
+    integer,
+    join,
+    note,
+    percent,
+    signed,
+    table,
+    tiles,
+    warnings,
+)
+from holdover.visual.panels import airport_panel, operator_panel, overview
 from holdover.visual.plot import WIDE, legend
 from holdover.visual.snapshot import Snapshot, label, tone
 
-# These keep the file small enough to e-mail, whatever the scenario.
-MOST_DEALS, _MOST_AIRPORTS, _MOST_OPERATORS = 25, 8, 16
+# Only so many have charts, which keeps the file small enough to e-mail.
+_MOST_AIRPORTS, _MOST_OPERATORS = 8, 16
+SHARE_OVER_ALONE, SHARE_CAPTURED = (
+    "share over alone, of the best gain found",
+    "share captured, of the best saving found",
+)
 _MEANINGS = {
     "status-quo": "Today's practice, with no coordination",
     "alone": "Each operator does its best for itself, with no trade",
@@ -66,7 +83,8 @@ class Run:
 def headline(run: Run) -> Markup:
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
-    story = join(incidents(run.methods, run.money), el("p", "lead", what_went_wrong(view.scenario, view.day)))
+    lines = [*view.notes, *cut_short(run.methods), *troubles(run.methods, run.money)]
+    story = join(warnings(lines), el("p", "lead", what_went_wrong(view.scenario, view.day)))
     if view.method == "status-quo":
         return join(
             story,
@@ -81,9 +99,9 @@ def headline(run: Run) -> Markup:
         f"In the status quo the day's delays have a {run.basis} of {cost}. The plan “{label(view.method)}” {verdict}."
     )
     change = f"{'less' if saving >= 0 else 'more'} cost than the status quo"
-    figures, share, of_what = [], entry["share_captured"], "of the best saving found"
+    figures, share, of_what = [], entry["share_captured"], SHARE_CAPTURED
     if view.alone:
-        gain, share, of_what = entry["gain_over_alone"], entry["share_over_alone"], "of the best gain over going alone"
+        gain, share, of_what = entry["gain_over_alone"], entry["share_over_alone"], SHARE_OVER_ALONE
         figures.append((signed(gain), run.money.heading("gained over going alone")))
         text = (
             f"The plan “{label(view.method)}” {'gains' if gain >= 0 else 'loses'} {run.amount(abs(gain))} against "
@@ -98,10 +116,6 @@ def headline(run: Run) -> Markup:
         (f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}", "passengers miss a connection"),
     ]
     return join(story, el("p", "", text), tiles(*figures))
-
-
-def incidents(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Markup:
-    return join(el("p", "warning", line) for line in troubles(methods, money))
 
 
 def _comparison(run: Run) -> Markup:
@@ -132,13 +146,13 @@ def _comparison(run: Run) -> Markup:
     savings = [Bar(label(name), [(entry["judged_saving"], tone(name))]) for name, entry in run.methods.items()]
     chart = figure("savings", "Saving on the status quo", bars(savings, saving, WIDE))
     return join(
-        table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, caveats(run.methods, run.money)
+        table(header, rows, names=2), note(text), chart if len(savings) > 1 else None, _caveats(run.methods, run.money)
     )
 
 
-def caveats(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Markup:
+def _caveats(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Markup:
     entry = methods.get("negotiated", {})
-    lines, central = cut_short(methods), methods.get("central", {})
+    lines, central = [], methods.get("central", {})
     if entry and central and (ahead := entry["judged_saving"] - central["judged_saving"]) >= 0.5:
         why = (
             f"That planner stopped with a gap of {money.amount(central['cost'] - central['bound'])} to its bound, "
@@ -147,7 +161,7 @@ def caveats(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Markup
             else "That planner, too, ends its search early, and goes by what it knows at the time."
         )
         lines.append(f"The talks cost {money.amount(ahead)} less than the central plan. {why}")
-    return join(el("p", "warning", line) for line in lines)
+    return warnings(lines)
 
 
 def _unfolding(run: Run) -> Markup:
@@ -250,29 +264,30 @@ def _passengers(run: Run) -> Markup:
 def _gains(run: Run) -> Markup:
     view = run.view
     if view.method == "status-quo":
-        costs = ([name, integer(cost)] for name, cost in view.costs_before.items())
-        return table(["Operator", run.money.heading("Cost")], costs)
+        return NOTHING
     names, before = sorted(view.operators, key=lambda name: -view.gain_over_alone(name)), view.costs_before
     rivals = [method for method in run.methods if method not in ("status-quo", view.method)]
     rows = (
         [
             el("b", "", name),
-            *[el("b", "", signed(view.gain_over_alone(name)))] * bool(view.alone),
-            *map(signed, (view.saving(name), view.payments.get(name, 0), view.gain(name))),
             integer(before[name]),
             percent(view.gain(name), before[name]),
             *(signed(run.methods[method]["judged_savings"][name]) for method in rivals),
         ]
         for name in names
     )
-    header = ["Operator", *["Gain over alone"] * bool(view.alone), "Own saving", "Payment", "Net gain"]
-    header += [f"Status quo {run.basis}", "Net gain of that", *(f"Saving: {label(each).lower()}" for each in rivals)]
+    header = ["Operator", f"Status quo {run.basis}", "Net gain of that"]
+    header += [f"Saving: {label(each).lower()}" for each in rivals]
     gains = [Bar(name, [(gain := view.gain_over_alone(name), "plan" if gain >= 0 else "later")]) for name in names]
     gains = gains if len(gains) <= 2 * _MOST_OPERATORS else gains[:_MOST_OPERATORS] + gains[-_MOST_OPERATORS:]
     title = "Gain over going alone" if view.alone else "Net gain on the status quo"
     chart = figure("gains", title, bars(gains, run.money.heading("Gain after payments"), WIDE))
-    meaning = note(f"Savings and net gains count from the status quo. {run.money.note}".rstrip())
-    return join(el("p", "", _fairness(view)), table(header, rows), meaning, _payments(view), chart)
+    fairness = el("p", "", f"{_fairness(view)} {run.money.note}".rstrip()), _payments(view), table(header, rows), chart
+    return join(who_pays(view, _anchors(view)), fold("How the payments come about, and how fair they are", fairness))
+
+
+def _anchors(view: Snapshot) -> dict[str, str]:
+    return {name: f"operator-{number}" for number, name in enumerate(view.day.timetable.operators, 1)}
 
 
 def _payments(view: Snapshot) -> Markup:
@@ -323,57 +338,38 @@ def gini(values: Sequence[float]) -> float:
     return weighted / (len(values) * sum(values))
 
 
-def _deals(run: Run) -> Markup:
-    view = run.view
-    if view.method == "status-quo":
-        return NOTHING
-    holds = sum(deal.kind == "hold" for deal in view.deals)
-    between = sum(deal.payer != deal.payee for deal in view.deals)
-    text = (
-        f"The plan has {count(holds, 'hold')} for connections and {count(len(view.deals) - holds, 'slot swap')}"
-        f"; {between:,} of these are between two operators. Savings and costs leave out the effects on later legs, "
-        "so a swap can seem to lose. They are not payments: those settle the plan as a whole."
-    )
-    return join(el("p", "", text) if view.deals else None, deal_table(view.deals, MOST_DEALS, run.money))
-
-
 def _airports(run: Run) -> Markup:
     view, limited = run.view, set(run.view.day.windows.place.tolist())
     places = [place for place in view.airports if place in limited]
     if not places:
         return note("The scenario sets no capacities, so no slot is scarce.")
-    panels = [(view.place_name(place), airport_panel(view, place)) for place in places[:_MOST_AIRPORTS]]
-    return _folded(panels, len(places), "places with limits, the most overloaded first")
+    shown = places[:_MOST_AIRPORTS]
+    folds = (fold(view.place_name(place), airport_panel(view, place), is_open=place == shown[0]) for place in shown)
+    rest = f"These are the {len(shown)} most overloaded of {len(places):,} places with limits. holdover view shows any."
+    return join(folds, note(rest) if places != shown else None)
 
 
 def _operators(run: Run) -> Markup:
-    names = run.view.operators
-    panels = [(name, operator_panel(run.view, name)) for name in names[:_MOST_OPERATORS]]
-    return _folded(panels, len(names), "operators, those whose legs move most first")
-
-
-def _folded(panels: Sequence[tuple[str, Markup]], total: int, what: str) -> Markup:
-    """The first is open, and the others open on a click."""
-    folds = (
-        el("details", "", el("summary", "", name), panel, open=None if position else "")
-        for position, (name, panel) in enumerate(panels)
+    view, charted = run.view, run.view.operators[:_MOST_OPERATORS]
+    return join(
+        note("Open an operator for its gain, its payment and all its moves. The browser's search finds any late leg."),
+        (
+            fold(name, el("div", "", operator_panel(view, name, 0 if name in charted else None), id=anchor))
+            for name, anchor in _anchors(view).items()
+        ),
     )
-    rest = note(f"These are {len(panels)} of {total:,} {what}. The app, holdover view, shows any of them.")
-    return join(folds, rest if total > len(panels) else None)
 
 
 SECTIONS: dict[str, Callable[[Run], Markup]] = {
-    "What to do": lambda run: what_to_do(run.view),
+    "Who pays whom": _gains,
+    "What to do": lambda run: what_to_do(run.view, run.view.deals),
+    "Operators": _operators,
     "Comparison": _comparison,
     "Re-planning": _unfolding,
     "Under scatter": _replayed,
     "The day": lambda run: overview(run.view),
     "Passengers": _passengers,
-    "Gains and fairness": _gains,
-    "Deals": _deals,
-    "Actions": lambda run: all_actions(run.methods, run.view),
     "Track and runways": lambda run: infrastructure_section(run.methods, run.view),
     "Airports and stations": _airports,
-    "Operators": _operators,
-    "Assumptions": lambda run: assumptions(run.view.scenario, run.summary["seed"], "rolling" in run.summary),
+    "Assumptions": lambda run: assumptions(run.view.scenario, run.summary),
 }

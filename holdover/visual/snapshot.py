@@ -13,6 +13,7 @@ from holdover.coordination.messages import PricedWindow
 from holdover.coordination.settlement import Charge
 from holdover.planning.planned import Planned
 from holdover.results.actions import Action, actions
+from holdover.results.causes import causes
 from holdover.results.changes import Change, Changes
 from holdover.results.deals import Deal, deals
 from holdover.results.statements import Item, payment_parts, saving_parts
@@ -89,13 +90,14 @@ class Snapshot:
     yardsticks: Mapping[str, float] = field(default_factory=dict)  # costs by method, and the "bound"
     now: int | None = None  # while the day unfolds
     charges: Sequence[Charge] | None = None  # unless all payments come from sharing the surplus
-    savings: Mapping[str, float] = field(
-        default_factory=dict
-    )  # if a run is judged by another cost than the planning one
-    costs: Mapping[str, float] = field(default_factory=dict)  # of the plan, likewise
+    # Each operator's saving and cost under the plan, if the run is judged by another cost than the planning cost.
+    savings: Mapping[str, float] = field(default_factory=dict)
+    costs: Mapping[str, float] = field(default_factory=dict)
     basis: str = "planning"
     alone: Mapping[str, float] = field(default_factory=dict)  # what each operator saves by going alone, if known
     from_alone: bool = True  # whether the payments count from that, and not from the status quo
+    best: float | None = None  # the greatest saving that any method has found, once `central` is among them
+    notes: Sequence[str] = ()  # what a reader must know of how the plan came about
 
     @classmethod
     def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
@@ -115,11 +117,15 @@ class Snapshot:
 
     @cached_property
     def table(self) -> Changes:
-        return Changes(self.day, self.plan)
+        return Changes(self.day, self.plan, self.basis)
 
     @cached_property
     def changes(self) -> list[Change]:
         return self.table.rows()
+
+    @cached_property
+    def causes(self) -> dict[int, str]:
+        return causes(self.scenario, self.table)
 
     @cached_property
     def saving_parts(self) -> dict[str, list[Item]]:

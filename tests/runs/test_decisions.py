@@ -55,7 +55,7 @@ def test_the_plan_says_when_and_why_and_each_operator_gets_only_its_own(day, cli
     }
     assert [plan["F1"][column][11:] for column in ("scheduled", "planned")] == ["18:00+09:00", "18:10+09:00"]
     report = (out / "report.html").read_text()
-    assert report.index("T1 is 10 min late.") < report.index("18:00 → <b>18:10") < report.index("Comparison")
+    assert report.index("T1 is 10 min late.") < report.index("18:00</td><td><b>18:10") < report.index("<h2>Comparison")
     own = out / "negotiated" / "operators"
     assert [row["leg"] for row in rows(own / "B_ee.csv")] == ["B1"]
     page = re.sub(r"<style>.*</style>", "", (own / "Air.html").read_text(), flags=re.DOTALL)

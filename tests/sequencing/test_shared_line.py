@@ -18,6 +18,7 @@ from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators import add_line, disrupt
 from holdover.scenarios.pricing import price
 from holdover.scenarios.splitting import Splitter
+from holdover.visual.report import report_page, run_of
 
 SECTION = {"manager": "Net", "origin": "A", "destination": "B", "blocks": 4, "reserve": 0}
 
@@ -73,8 +74,45 @@ def test_the_status_quo_is_first_come_first_served():
     # LOCAL clears the track at 20 and its headway ends at 21: FEED is 16 minutes late, of which 5 are tolerated.
     assert status_quo(feeder_and_local()) == {"LOCAL": 0, "FEED": 15, "FLY": 0}
     assert status_quo(feeder_and_local(track_closures=[])) == {"LOCAL": 0, "FEED": 0, "FLY": 0}
-    assert status_quo(feeder_and_local(track_closures=[spell(end=60)])) == {"LOCAL": 55, "FEED": 50, "FLY": 0}
     assert status_quo(feeder_and_local(delays=[{"leg": "LOCAL", "delay": 10}])) == {"LOCAL": 25, "FEED": 0, "FLY": 0}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"track_closures": [spell(end=60)]},
+        {
+            "track_closures": [],
+            "platforms": [{"manager": "Net", "station": name, "platforms": 2} for name in "AB"],
+            "platform_closures": [{"station": name, "start": at(-30), "end": at(60)} for name in "AB"],
+        },
+    ],
+    ids=["track", "platforms"],
+)
+def test_no_plan_sends_a_train_off_before_a_closure_ends(tables):
+    results = holdover.run(feeder_and_local(**tables), ["status-quo", "negotiated", "central"])
+    for method in results.methods:
+        assert results.plan(method)["delay"].to_dict() == {"LOCAL": 60, "FEED": 55, "FLY": 0}
+
+
+def test_single_line_working_on_a_single_track_is_told_as_the_closure_that_it_is():
+    single = feeder_and_local(sections=[SECTION | {"tracks": 1}])
+    words = "only track of the line between A and B is closed"
+    results = holdover.run(single, "status-quo")
+    assert results.plan("status-quo").loc["LOCAL", "cause"] == f"90 min waiting for a path, as the {words}"
+    report = report_page(run_of(results))
+    assert f"The {words} from 07:30 to 09:30" in report
+    assert 'limit band"></i>Closed' in report and "Single-line working" not in report
+
+
+def test_a_closure_that_makes_the_status_quo_cheaper_is_explained():
+    """With A closed, LOCAL no longer takes the one track before FEED, whose passengers get their plane."""
+    shut = {"station": "A", "start": at(10), "end": at(60)}
+    closed = feeder_and_local(platforms=[{"manager": "Net", "station": "A", "platforms": 2}], platform_closures=[shut])
+    usual, cheaper = (holdover.run(each, "status-quo") for each in (closed.replace(platform_closures=[]), closed))
+    less = (usual.comparison()["cost"] - cheaper.comparison()["cost"]).item()
+    assert f"costs {less:,.0f} less with the platform closure" in report_page(run_of(cheaper))
+    assert "less with the platform closure" not in report_page(run_of(usual))
 
 
 @pytest.mark.parametrize("protocol", ["offers", "sealed"])
@@ -211,7 +249,7 @@ def test_a_line_is_derived_with_the_fast_train_on_the_slow_ones_sections_and_own
     derived = {row.origin + row.destination: (row.tracks, row.blocks) for row in add_line(bare).sections}
     assert derived == {"CB": (1, 1), "AB": (2, 5)}
     closed = disrupt(holdover.Scenario(legs=legs), close_track=[("A", "B", "08:30", "09:30")])
-    assert status_quo(closed) == {"S-1": 0, "S-2": 0, "X": 45}
+    assert status_quo(closed) == {"S-1": 0, "S-2": 0, "X": 50}
 
 
 def test_the_command_disrupts_the_track_and_the_report_draws_it(cli, tmp_path):
@@ -224,7 +262,12 @@ def test_the_command_disrupts_the_track_and_the_report_draws_it(cli, tmp_path):
     page = (tmp_path / "out" / "report.html").read_text()
     assert all(
         words in page
-        for words in ("Single-line working", "Platform 1 is closed", "Net: B to A, Status quo", "B to A, This plan")
+        for words in (
+            "Single-line working",
+            "platform 1 of B is closed",
+            "Net: B to A, Status quo",
+            "B to A, This plan",
+        )
     )
 
 

@@ -13,6 +13,9 @@ from holdover.results.statements import Item, payment_parts
 from holdover.visual.app.page import _status
 from holdover.visual.app.session import Session
 from holdover.visual.app.variants import Disruption, Variants
+from holdover.visual.decision import who_pays
+from holdover.visual.report import report_page, run_of
+from holdover.visual.sections import headline
 
 # By swapping its own slots, Air saves 900 alone. Holding F1 costs it 1,000 and saves Rail 3,600, so the talks gain
 # 2,600. That is shared 10 : 36, as 565 and 2,035.
@@ -42,13 +45,13 @@ def test_the_terminal_the_report_and_an_operators_page_start_with_the_gain_over_
     assert re.search(r"Air +565 +-100 +1,565 +1,465", printed)
     assert tiles((out / "report.html").read_text())[:3] == [
         ("+2,600", "gained over going alone"),
-        ("100.0%", "of the best gain over going alone"),
+        ("100.0%", "share over alone, of the best gain found"),
         ("0 of 2", "operators worse off than going alone, after payments"),
     ]
     assert tiles((out / "negotiated/operators/Air.html").read_text())[:3] == [
         ("+565", "its gain over going alone"),
         ("+1,465", "its net gain on the status quo"),
-        ("1,000", "its planning cost with no coordination"),
+        ("1,565", "it receives from the others"),
     ]
     assert list(csv.reader((out / "negotiated/payment_parts.csv").read_text().splitlines()))[1:3] == [
         ["Air", "Its extra cost over going alone, paid back", "1000.0"],
@@ -74,12 +77,26 @@ def test_a_shortfall_that_is_made_good_stands_beside_the_share_of_the_surplus():
     ]
 
 
-@pytest.mark.parametrize("options", [{}, {"count_seats": True}, {"rolling": True}])
-def test_the_app_ends_with_the_gain_of_a_run(options):
+@pytest.mark.parametrize("options", [{}, {"count_seats": True}, {"rolling": True}, {"protocol": "sealed"}])
+def test_the_app_ends_with_the_figures_of_a_run(options):
     variant = Variants(DAY, 0).get(Disruption(), DAY.settings.max_hold)
     session = Session(variant, Options.given(["Air", "Rail"], methods="negotiated", **options))
     while session.running:
         session.step()
-    view = session.beside(session.snapshot, variant.yardsticks(session.options, work=True))
-    gain = holdover.run(DAY, "negotiated", **options).summary()["methods"]["negotiated"]["gain_over_alone"]
-    assert tiles(_status(view, False, 0))[1] == (f"{gain:+,.0f}", "gained over going alone")
+    for _ in range(2):
+        yardsticks = variant.yardsticks(session.options, work=True)
+    view, run = session.beside(session.snapshot, yardsticks), run_of(holdover.run(DAY, **options))
+    assert tiles(_status(view, False, False))[1:3] == tiles(headline(run))[:2] == tiles(session.report())[:2]
+    assert who_pays(view) == who_pays(run.view)
+
+
+def test_the_report_and_the_terminal_say_who_misreports_and_who_stays_out(cli, tmp_path):
+    holdover.save(DAY, tmp_path / "day")
+    flags = "--method", "negotiated", "--misreport", "Air=0.2", "--stay-out", "Rail"
+    printed = cli("run", tmp_path / "day", "--out", tmp_path / "out", *flags)[1]
+    report = (tmp_path / "out" / "report.html").read_text()
+    for text in (printed, report[: report.index("<nav>")]):
+        assert "Air inflates its values by 20%" in text and "Staying out: Rail." in text
+    assert "--stay-out Rail --misreport Air=0.2" in report
+    assert "truthfully" not in report
+    assert "truthfully" in report_page(run_of(holdover.run(DAY, "status-quo")))

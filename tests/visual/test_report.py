@@ -30,9 +30,10 @@ def test_the_report_of_a_run_is_whole_with_the_network_off(browser, hostile_day,
     costs = {method: row[1] for method, row in rows(page, "comparison").items()}
     assert costs == {"Status quo": "4,600", "Each alone": "4,600", "Negotiated": "1,100", "Central": "1,100"}
     assert [row[0] for row in rows(page, "passengers").values()] == ["20", "20", "0", "0"]
-    savings = {operator: row[1] for operator, row in rows(page, "gains-and-fairness > .scroll:nth-of-type(1)").items()}
+    savings = {operator: row[2] for operator, row in rows(page, "who-pays-whom > .scroll").items()}
     assert savings == {"Rail": "+3,600", "Bee": "+1,000", hostile_day.legs[1].operator: "−1,100"}
-    assert rows(page, "deals")["Hold"][0] == "F1 waits 10 min for 20 passengers from T1"
+    assert rows(page, "what-to-do")["B1 Bee"][1:5] == ["10:00", "10:10", "10:00", "Bee"]
+    page.get_by_role("link", name=hostile_day.legs[1].operator).click()
     assert "Delays are multiples of 5 minutes" in page.locator("#assumptions").inner_text()
     for chart in ("network", "cost", "demand", "gantt"):
         assert page.locator(f"[data-figure={chart}] svg").first.is_visible()

@@ -13,7 +13,7 @@ _LEGS_SHOWN = 20
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser("explain", help="say why a leg moved or was not held, and what the alternative costs")
+    parser = commands.add_parser("explain", help="say why a leg is late, moved or was not held, and price other times")
     parser.add_argument("results", metavar="RESULTS_DIR", type=Path, help="the folder that `run` wrote")
     parser.add_argument("leg", metavar="LEG")
     parser.add_argument("--method", metavar="M", help="whose plan (default: negotiated, or else central)")

@@ -40,7 +40,7 @@ class _Path:
 
 
 def with_line_windows(day: Day) -> Day:
-    """None that the status quo breaks."""
+    """Returns the day with the windows of every manager's line, but for those that the status quo breaks."""
     for name, line in managed_lines(day.infrastructure, day.timetable).items():
         times = {presences: time for time, presences in _contests(line, day)}
         windows = Windows.listing([(name, LINE, time // 60, len(each) - 1, each) for each, time in times.items()])
@@ -54,10 +54,13 @@ def _contests(line: Line, day: Day) -> Iterator[Contest]:
     for leg in line.routes:
         for path in _paths(line, day, leg):
             paths[path.passage.section].append(path)
+            if path.enters == 60 * day.timetable.departure[leg]:  # the tolerance does not let it leave into a closure
+                waits = ((start, path.entering(start - 1, end - 1)) for start, end in line.barred(leg))
+                yield from ((start, (path.at(some),)) for start, some in waits if some)
     for section, own in paths.items():
         shut = {way: merged([row.seconds for row in line.closures(section, way)]) for way in (True, False)}
-        both = [(max(a, c), min(b, d)) for a, b in shut[True] for c, d in shut[False] if max(a, c) < min(b, d)]
-        yield from ((span[0], (path.at(some),)) for path in own for span in both if (some := path.during(*span)))
+        for span in line.shut(section):
+            yield from ((span[0], (path.at(some),)) for path in own if (some := path.during(*span)))
         for one, other in combinations(own if not section.loops else (), 2):
             if one.passage.forward == other.passage.forward or section.tracks == 1:
                 yield from _meetings(one, other)

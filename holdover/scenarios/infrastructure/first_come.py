@@ -87,9 +87,11 @@ class FirstCome:
     def _serve(self, part: Unit) -> None:
         """A train that would lose more than the tolerance on its way waits before it leaves instead."""
         while True:
-            for leg in (leg for leg in part if leg in self._next and not self._gone[self._next[leg]]):
-                least = self._delays[leg] + self._lost(leg) - self._slack[leg]
-                self._delays[self._next[leg]] = max(self._delays[self._next[leg]], least + -least % self._step)
+            for leg in part:
+                self._wait_for_reopening(leg)
+                if leg in self._next and not self._gone[self._next[leg]]:
+                    least = self._delays[leg] + self._lost(leg) - self._slack[leg]
+                    self._delays[self._next[leg]] = max(self._delays[self._next[leg]], least + -least % self._step)
             path = self._quickest(run := self._run(part))
             lands = {leg: time for leg in part for step, time in path if step in run.arrives[leg]}
             late = next((leg for leg in part if lands[leg] > self._due(leg) and not self._gone[leg]), None)
@@ -105,6 +107,14 @@ class FirstCome:
                 insort(self._taken[step.resource], (start, end + max(step.headway, 1)))
         if (last := part[-1]) in self._next:
             self._free[self._next[last]] = lands[last] + self._dwell(last)
+
+    def _wait_for_reopening(self, leg: int) -> None:
+        """Puts the leg's departure back to the end of any closure that keeps it from setting out."""
+        for start, end in () if self._gone[leg] else self._line.barred(leg):
+            if start <= self._departure[leg] + 60 * self._delays[leg] < end:
+                self._delays[leg] = -((self._departure[leg] - end) // (60 * self._step)) * self._step
+                if self._delays[leg] > self._floor[leg] + MAX_WAIT:
+                    raise NoRouteError(self._line, [leg])
 
     def _quickest(self, run: Run) -> list[tuple[int, int]]:
         """The steps and their times: Dijkstra's search over the gaps that are left on each resource."""

@@ -60,6 +60,12 @@ class Infrastructure:
         owners = {row.owner for row in self.sections if row.manager or row.ends in hit}
         return sorted(owners | {row.owner for row in self.platforms if row.station in shut})
 
+    def closes_all(self, row: TrackClosure | PlatformClosure) -> bool:
+        """Returns whether a closure leaves no track of its section, or no platform of its station."""
+        if isinstance(row, TrackClosure):
+            return row.tracks == "all" or any(each.ends == row.ends and each.tracks == 1 for each in self.sections)
+        return not row.platform or any(each.station == row.station and each.platforms == 1 for each in self.platforms)
+
     def line(self, owner: str) -> "Infrastructure":
         """What an owner knows. Others' sections only tell where trains go, and have no blocks here."""
         is_shared = any(row.manager == owner for row in self.sections)

@@ -72,7 +72,7 @@ def _track_name(section: Section, forward: bool) -> str:
 
 
 def chains(sections: Sequence[Section]) -> Callable[[str, str], list[str]]:
-    """What gives the stations of the shortest way between two, or none."""
+    """Returns a function that lists the stations on the shortest way between two stations (empty if none)."""
     import networkx as nx
 
     graph = nx.Graph()
@@ -131,7 +131,7 @@ class Line:
         return units
 
     def passages(self, leg: int, stretch: int = 0) -> list[Passage]:
-        """With `stretch` minutes added to its way."""
+        """Returns the leg's way over each of its sections, with `stretch` minutes added to the whole."""
         route, whole = self.routes[leg], self._running[leg] + 60 * stretch
         length = sum(row.minutes for row, _ in route)
         return [
@@ -140,7 +140,7 @@ class Line:
         ]
 
     def speed(self, section: Section, first: int, last: int) -> float:
-        """The lowest for a train that enters at some time from `first` to `last`."""
+        """Returns the lowest share of its speed that a train keeps if it enters between `first` and `last`."""
         rows = (row for row in self.rows.speed_restrictions if row.ends == section.ends)
         return min((row.speed for row in rows if row.seconds[0] <= last and first < row.seconds[1]), default=1.0)
 
@@ -161,19 +161,34 @@ class Line:
         return found
 
     def closures(self, section: Section, forward: bool) -> list[TrackClosure]:
-        """Those of the track for this direction."""
+        """Returns the closures of the track that trains in this direction use."""
         start = section.origin if forward else section.destination
         rows = (row for row in self.rows.track_closures if row.ends == section.ends)
         return [row for row in rows if row.tracks == "all" or section.tracks == 1 or row.origin == start]
 
+    def shut(self, section: Section) -> list[tuple[int, int]]:
+        """Returns the spans in which no track of the section is open."""
+        up, down = (merged([row.seconds for row in self.closures(section, way)]) for way in (True, False))
+        return [(max(a, c), min(b, d)) for a, b in up for c, d in down if max(a, c) < min(b, d)]
+
+    def barred(self, leg: int) -> list[tuple[int, int]]:
+        """Returns the spans in which the leg cannot set out, because its first section or its station is closed."""
+        if not (self.rows.track_closures or self.rows.platform_closures):
+            return []
+        first, station = self.passages(leg)[0], self.ends[leg][0]
+        lead = first.running + first.section.headway - 1  # it must be through before the section closes
+        spans = [(start - lead, end) for start, end in self.shut(first.section) if first.section.blocks]
+        shut = (row for row in self.rows.platform_closures if row.station == station)
+        return merged(spans + [row.seconds for row in shut if self.rows.closes_all(row)])
+
     def obstacles(self, leg: int) -> Iterator[TrackClosure | PlatformClosure]:
-        """The closures that the leg could meet."""
+        """Yields the closures that the leg could meet."""
         yield from (row for section, forward in self.routes[leg] for row in self.closures(section, forward))
         yield from (row for row in self.rows.platform_closures if row.station in self.ends[leg])
 
     @cached_property
     def closed(self) -> dict[str, list[tuple[int, int]]]:
-        """For each resource, the spans in which it is, in order and apart."""
+        """For each block and platform, the spans in which it is closed, in order and without overlaps."""
         spans = defaultdict(list)
         for section in self.rows.sections if self.rows.track_closures else ():
             for forward in (True, False)[: section.tracks]:

@@ -2,10 +2,7 @@
 
 # mypy: allow-untyped-decorators
 
-import tempfile
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import solara
 
@@ -17,7 +14,6 @@ from holdover.visual.app.controls import Choices
 from holdover.visual.app.session import Session, reason
 from holdover.visual.app.variants import Variants
 from holdover.visual.markup import figure, note
-from holdover.visual.report import write_everything
 from holdover.visual.what_if import side_by_side
 
 
@@ -40,15 +36,7 @@ def SideBySide(variants: Variants, choices: Choices, session: Session) -> None:
 
 
 def exports(session: Session) -> None:
-    def written(path: str) -> Callable[[], bytes]:
-        def read() -> bytes:
-            with tempfile.TemporaryDirectory(prefix="holdover-") as folder:
-                write_everything(session.results(), Path(folder))
-                return Path(folder, path).read_bytes()
-
-        return read
-
     with solara.Card("Take away"), solara.Column(gap="6px"):
         solara.FileDownload(lambda: zipped(session.variant.scenario), "scenario.zip", "Scenario")
-        solara.FileDownload(written(f"{session.method}/plan.csv"), "plan.csv", "Plan")
-        solara.FileDownload(written("report.html"), "report.html", "Report")
+        solara.FileDownload(session.plan_file, f"plan{session.stage}.csv", "Plan")
+        solara.FileDownload(session.report, f"report{session.stage}.html", "Report")

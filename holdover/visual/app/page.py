@@ -5,26 +5,34 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import is_
 from statistics import mode
 
+import numpy as np
 import solara
 import solara.lab
 from markupsafe import Markup
 
 from holdover.planning.options import Options, acting
+from holdover.results.results import share
+from holdover.results.story import what_went_wrong
 from holdover.visual.app.controls import Choices, Controls
 from holdover.visual.app.extras import SideBySide, exports
 from holdover.visual.app.options import in_the_apps_words
 from holdover.visual.app.session import Session, reason
 from holdover.visual.app.variants import Variants
 from holdover.visual.charts.gantt import ROWS
-from holdover.visual.decision import what_to_do
-from holdover.visual.markup import el, figure, integer, join, note, percent, signed, stylesheet, tiles
+from holdover.visual.charts.track import time_distance
+from holdover.visual.decision import leg_table, what_to_do, who_pays
+from holdover.visual.markup import count, el, figure, integer, join, note, percent, signed, stylesheet, tiles, warnings
 from holdover.visual.panels import airport_panel, operator_panel, overview
+from holdover.visual.sections import SHARE_CAPTURED, SHARE_OVER_ALONE
 from holdover.visual.snapshot import Snapshot, label
 
 _SETTLE = 0.35  # seconds for which a control must rest before the day is worked out anew
 _PACE = 0.3  # seconds between the steps of Play
+_MOST_FOUND = 25  # legs that a search shows
+_MOST_KEPT = 8  # browsers whose day is kept
 
 served: list[Variants] = []  # Solara finds the page by its name and passes it nothing, so the server puts it here
 
@@ -44,14 +52,27 @@ class _Order:
     play: bool
 
 
+_Made = tuple[_Start, Session, str]  # a start, the latest session that could be made, and why that start gives none
+_kept: dict[str, _Made] = {}  # by browser, so that a reload finds the settings and the result again
+
+
+def _keep(browser: str, made: _Made) -> _Made:
+    _kept.pop(browser, None)
+    _kept[browser] = made
+    for oldest in list(_kept)[:-_MOST_KEPT]:
+        _kept.pop(oldest, None)
+    return made
+
+
 @solara.component
 def Page() -> None:
-    variants = served[-1]
-    start = solara.use_reactive(solara.use_memo(lambda: _Start(Choices.first(variants)), []))
+    variants, browser = served[-1], solara.get_session_id()
+    kept = solara.use_memo(lambda: _kept.get(browser), [])
+    start = solara.use_reactive(solara.use_memo(lambda: kept[0] if kept else _Start(Choices.first(variants)), []))
     place, operator = solara.use_reactive(""), solara.use_reactive("")
     pressed, is_open = solara.use_reactive(None), solara.use_reactive(False)  # the controls, on a phone
     order = pressed.value if pressed.value and pressed.value.start is start.value else None
-    session, trouble, busy = _use_session(variants, start.value, order)
+    session, trouble, busy = _use_session(variants, start.value, order, browser, kept)
     stepping, ended = busy and order is not None, not busy and bool(trouble or not session.running)
     playing = stepping and pressed.value.play
 
@@ -96,8 +117,10 @@ def Page() -> None:
             _Panels(session, session.snapshot, session.running, place, operator).key(f"session {id(session)}")
 
 
-def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tuple[Session, str, bool]:
-    """The latest session that could be made, why the present choices give none, and whether work is under way.
+def _use_session(
+    variants: Variants, start: _Start, order: _Order | None, browser: str, kept: _Made | None
+) -> tuple[Session, str, bool]:
+    """Returns the latest session that could be made, why the present choices give none, and whether work is under way.
 
     Solara starts a thread of `work` only when the one before has ended, so no two touch a session at once.
     """
@@ -107,7 +130,7 @@ def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tup
         options = Options.given(variants.day.timetable.operators, methods=method, **acting(choices.options, method))
         return Session(variants.get(choices.disruption, choices.max_hold), options)
 
-    made = solara.use_reactive(solara.use_memo(lambda: (start, make(), ""), []))
+    made = solara.use_reactive(solara.use_memo(lambda: kept or _keep(browser, (start, make(), "")), []))
     done, set_done = solara.use_state(None)
     _, redraw = solara.use_state(None)
 
@@ -120,7 +143,7 @@ def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tup
                 session, trouble = make().following(session), ""
             except Exception as error:
                 session, trouble = Session(session.variant, session.options), in_the_apps_words(reason(error))
-            made.set((start, session, trouble))
+            made.set(_keep(browser, (start, session, trouble)))
         while order and session.running and not (trouble or superseded.is_set()):
             session.step()
             redraw(object())
@@ -137,25 +160,43 @@ def _use_session(variants: Variants, start: _Start, order: _Order | None) -> tup
 def _Panels(
     session: Session, snapshot: Snapshot, running: bool, place: solara.Reactive[str], operator: solara.Reactive[str]
 ) -> None:
-    yardsticks, absent = _use_yardsticks(session), len(session.options.stay_out)
-    view = solara.use_memo(lambda: session.beside(snapshot, yardsticks), [snapshot, yardsticks, running])
-    _Html(
-        solara.use_memo(lambda: join(_status(view, running, absent), overview(view), _actions(view)), [view, running])
-    )
+    yardsticks = _use_yardsticks(session)
+    view = solara.use_memo(lambda: session.beside(snapshot, yardsticks), [snapshot, id(yardsticks), running])
+    _Html(solara.use_memo(lambda: _status(view, running, session.out_of_time), [view, running]))
+    _Search(view).key("search")
+    _Html(solara.use_memo(lambda: join(overview(view), _actions(view), time_distance(view)), [view]))
     _Airport(view, place).key("airport")
     _Operator(view, operator).key("operator")
 
 
 def _actions(view: Snapshot) -> Markup | None:
-    return figure("changes", "What to do", what_to_do(view)) if view.changes else None
+    if not view.changes:
+        return None
+    changes = figure("changes", "What to do", what_to_do(view, view.deals))
+    return join(figure("payments", "Who pays whom", who_pays(view)), changes)
+
+
+@solara.component
+def _Search(view: Snapshot) -> None:
+    typed, set_typed = solara.use_state("")
+    look = {"outlined": True, "dense": True, "hide_details": True, "clearable": True, "class_": "holdover-search"}
+    solara.v.TextField(label="Find a flight or train", v_model=typed, on_v_model=set_typed, **look)
+    if words := (typed or "").casefold().split():
+        timetable = view.day.timetable
+        columns = timetable.leg, timetable.operator, timetable.origin, timetable.destination, view.plan.vehicle
+        texts = (" ".join(row).casefold() for row in np.array(columns).T.tolist())
+        legs = [leg for leg, text in enumerate(texts) if all(word in text for word in words)]
+        legs.sort(key=lambda leg: timetable.names[leg].casefold() not in words)
+        title = count(len(legs), "leg") + " found" + f", of which these are {_MOST_FOUND}" * (len(legs) > _MOST_FOUND)
+        _Html(figure("found", title, leg_table(view, legs[:_MOST_FOUND], view.deals) if legs else None))
 
 
 def _use_yardsticks(session: Session) -> dict[str, float]:
-    """Those that are known. The others come in one by one, while the user steps."""
-    known, set_known = solara.use_state(session.variant.yardsticks(session.options))
+    """Returns the yardsticks that are known. The others come in one by one, while the user steps."""
+    known, set_known = solara.use_state(session.variant.yardsticks(session.options), eq=is_)
 
     def work(superseded: threading.Event) -> None:
-        for _ in range(2 * ("bound" not in known)):
+        for _ in range(2):
             with served[-1].solving:
                 set_known(session.variant.yardsticks(session.options, work=not superseded.is_set()))
 
@@ -164,7 +205,7 @@ def _use_yardsticks(session: Session) -> dict[str, float]:
     return known
 
 
-def _status(view: Snapshot, running: bool, absent: int) -> Markup:
+def _status(view: Snapshot, running: bool, out_of_time: bool) -> Markup:
     step = view.trail.at[-1] if view.trail else 0
     if view.now is not None:
         stage = view.clock(view.now, "%H:%M %Z"), "the day unfolds" if running else "the day is over"
@@ -173,26 +214,26 @@ def _status(view: Snapshot, running: bool, absent: int) -> Markup:
     elif running:
         stage = f"Round {step}", "the talks go on" if step else "the status quo: press Step or ▶"
     else:
-        stage = f"Round {step}", "the talks have ended"
+        stage = f"Round {step}", "the time limit has ended the talks" if out_of_time else "the talks have ended"
     before, after = view.before, view.after
     saving, waits = sum(map(view.saving, view.operators)), view.now is not None and running
     pending, when = "–" if waits else "…", ": at the day's end" * waits
     gain = saving - sum(view.alone.values())
-    most = before.cost - view.yardsticks["bound"] if "bound" in view.yardsticks and not waits else None
-    over_alone = percent(gain, round(most - saving + gain, 1)) if view.alone and most is not None else pending
+    over_alone, captured = (
+        pending if view.best is None else percent(share(saving, view.best, start)) for start in (view.alone, {})
+    )
     missed = f"{integer(before.missed_passengers)} → {integer(after.missed_passengers)}"
     figures = tiles(
         stage,
         (signed(gain) if view.alone else pending, view.money.heading("gained over going alone") + when),
-        (over_alone, f"of the most that can be gained{when}"),
+        (over_alone, SHARE_OVER_ALONE + when),
         (integer(saving), view.money.heading("saved on the status quo")),
-        (pending if most is None else percent(saving, round(most, 2)), f"of the most that can be saved{when}"),
+        (captured, SHARE_CAPTURED + when),
         (missed, "passengers miss a connection"),
     )
     unit = note(view.money.note) if view.money.note else None
-    everybody = len(view.day.timetable.operators)
-    who = note(f"{everybody - absent} of {everybody} operators take part. That goes for the yardsticks too.")
-    return el("div", "", figures, who if absent else None, unit, data_figure="status")
+    story = el("p", "", what_went_wrong(view.scenario, view.day)) if view.now is None or not running else None
+    return el("div", "", figures, warnings(view.notes), story, unit, data_figure="status")
 
 
 @solara.component

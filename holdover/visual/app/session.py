@@ -1,6 +1,8 @@
 """The day that the app's buttons drive."""
 
+import io
 import logging
+import threading
 import time
 from dataclasses import replace
 from typing import Self
@@ -10,19 +12,25 @@ import numpy as np
 from holdover.agents.model import NegotiationModel
 from holdover.agents.party import release
 from holdover.io.errors import InputError
+from holdover.io.tables import write_rows
 from holdover.planning.judging import Judge
 from holdover.planning.methods import planned_by, talks_on
-from holdover.planning.options import Options
+from holdover.planning.options import METHOD_NAMES, Options
 from holdover.planning.planned import Planned, Run
 from holdover.planning.rolling import RollingModel
+from holdover.results.conditions import conditions, options_of
+from holdover.results.evaluation import Evaluated
 from holdover.results.pipeline import carry_out, evaluate
-from holdover.results.results import Results, details
+from holdover.results.results import Results, cut_short, details, plan_table
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.news import delays_known
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 from holdover.visual.app.variants import Variant
+from holdover.visual.report import report_page, run_of
 from holdover.visual.snapshot import Snapshot, Trail
+
+_MOST_INCIDENTS = 5
 
 
 def reason(error: Exception) -> str:
@@ -45,6 +53,7 @@ class Session:
         self.variant, self.options, self.method, self.trouble = variant, options, options.methods[0], ""
         self._run, self._is_idle = Run.of(variant.scenario, options), False
         self._last_plan: Plan | None = None
+        self._steps, self._seconds, self._lock = 0, 0.0, threading.Lock()
         self._model: NegotiationModel | RollingModel | None = None
         self._plans = [Planned(variant.day.status_quo)]  # of a method that is one step
         if options.rolling or options.by_bank:
@@ -69,25 +78,57 @@ class Session:
         return "That change made no difference: the plan is the same as before." * is_same
 
     def beside(self, view: Snapshot, yardsticks: dict[str, float]) -> Snapshot:
-        """Returns a snapshot with these yardsticks. Going alone has had all the news, so it waits for the day's end."""
-        costs = {} if view.now is not None and self.running else self.variant.costs_alone(self.options)
-        alone = {name: view.costs_before[name] - cost for name, cost in costs.items()}
-        return replace(view, yardsticks=yardsticks, alone=alone)
+        """Returns a snapshot with these yardsticks, and with what going alone and the best plan found would save."""
+        rivals = {name: each.costs for name, each in self._rivals(view).items()}
+        alone = {name: view.costs_before[name] - cost for name, cost in rivals.get("alone", {}).items()}
+        savings = [sum(view.costs_before.values()) - sum(costs.values()) for costs in rivals.values()]
+        best = max(0, sum(map(view.saving, view.operators)), *savings) if "central" in rivals else None
+        return replace(view, yardsticks=yardsticks, alone=alone, best=best)
+
+    def _rivals(self, view: Snapshot) -> dict[str, Evaluated]:
+        """`alone` and `central` have had all the news, so a rolling run is set beside them only at the day's end."""
+        return {} if view.now is not None and self.running else self.variant.rivals(self.options)
 
     def results(self) -> Results:
-        """Of the plan that is shown."""
-        plans: dict[str, tuple[Planned, float]] = {
-            "status-quo": (Planned(self.snapshot.day.status_quo), 0.0),
-            self.method: (self._planned, 0.0),
-        }
-        return evaluate(self._run, plans)
+        """Returns the results of the plan that is shown, beside its rivals. Before the first step there is no plan."""
+        plans = {"status-quo": (Planned(self.snapshot.day.status_quo), 0.0)}
+        if self._steps:
+            plans |= {name: (each.planned, each.seconds) for name, each in self._rivals(self.snapshot).items()}
+            plans[self.method] = self._planned, self._seconds
+        ordered = sorted(plans, key=METHOD_NAMES.index)
+        return evaluate(self._run, {name: plans[name] for name in ordered})
+
+    def plan_file(self) -> bytes:
+        write_rows(text := io.StringIO(), *plan_table(self.results(), self.method if self._steps else "status-quo"))
+        return text.getvalue().encode()
+
+    def report(self) -> str:
+        """Returns the report of the plan that is shown. It says so if that plan is not final."""
+        with self._lock:
+            run, view, notes = run_of(self.results()), self.snapshot, []
+            if not self._steps:
+                notes = ["No plan had been made when this was saved, so it shows the status quo alone."]
+            elif self.running or self.trouble:
+                stage = f"after round {self._steps} of the talks" if view.now is None else f"at {view.clock(view.now)}"
+                notes = [f"This plan is not final: it was saved {stage}, before the end. {self.trouble}".rstrip()]
+        notes += dict.fromkeys([*self.variant.notes, *run.view.notes])
+        return report_page(replace(run, view=replace(run.view, notes=notes)))
+
+    @property
+    def stage(self) -> str:
+        """What goes in the names of files: nothing once the plan is final."""
+        return "-status-quo" if not self._steps else "-unfinished" if self.running or self.trouble else ""
 
     def step(self) -> None:
-        try:
-            self._advance()
-            self._publish()
-        except Exception as error:  # such as news after which some leg finds no slot
-            self.trouble, self.running = reason(error), False
+        with self._lock:  # a page that is reloaded shares its session with the one before
+            began = time.perf_counter()
+            try:
+                if self.running:
+                    self._advance()
+                    self._steps, self._seconds = self._steps + 1, self._seconds + time.perf_counter() - began
+                    self._publish()
+            except Exception as error:  # such as news after which some leg finds no slot
+                self.trouble, self.running = reason(error), False
 
     def _advance(self) -> None:
         model, shown = self._model, self.snapshot
@@ -128,7 +169,14 @@ class Session:
             before, costs = judge.costs(day.status_quo), judge.costs(planned.plan)
             savings = {name: before[name] - cost for name, cost in costs.items()}
             view = replace(view, savings=savings, costs=costs, basis=judge.basis)
-        self.snapshot: Snapshot = replace(view, trail=Trail.of(records), now=now)
+        self.out_of_time: bool = bool(
+            planned.figures.get("out_of_time") or (planned.talks and planned.talks.out_of_time)
+        )
+        notes = [*self.variant.notes, *conditions(options_of(self._run))]
+        notes += [*map(str, planned.talks.incidents[:_MOST_INCIDENTS])] if planned.talks else []
+        if self.out_of_time or not (model and model.running):
+            notes += cut_short({self.method: {**planned.figures, "out_of_time": self.out_of_time}})
+        self.snapshot: Snapshot = replace(view, trail=Trail.of(records), now=now, notes=notes)
         self._planned: Planned = planned
         self.running = model.running if model else len(self._plans) == 1
         self._idle_since: float = time.monotonic()

@@ -12,7 +12,10 @@ import numpy as np
 
 from holdover.local_solvers.retiming import Retiming
 from holdover.planning.options import Options, acting
-from holdover.results.pipeline import run
+from holdover.planning.planned import Run
+from holdover.results.conditions import helpful_closures
+from holdover.results.evaluation import Evaluated
+from holdover.results.pipeline import carry_out
 from holdover.results.results import details
 from holdover.results.what_if import Supposition
 from holdover.scenarios.compiler import day_of
@@ -48,6 +51,15 @@ class Disruption:
         value = {self.leg: self.minutes} if self.supposed in ("late", "hold") else [self.leg]
         return Supposition.model_validate({self.supposed: value} if self.leg else {})
 
+    def in_words(self) -> list[str]:
+        """Returns how the day differs from the scenario, as a clause for each change."""
+        parts = [f"primary delays are {self.delays}% of the scenario's"] * (self.delays != 100)
+        parts += [f"capacity cuts are {self.cuts}% as deep"] * (self.cuts != 100)
+        parts += [f"{self.more_late}% more flights and trains are late"] * bool(self.more_late)
+        parts += [f"arrivals at {self.cut_place} are cut to {self.cut_left}%"] * bool(self.cut_place)
+        parts += [f"the track from {' to '.join(self.stretch or ())} is disrupted"] * bool(self.stretch)
+        return parts + [str(self.supposition)] * bool(self.leg)
+
 
 class Variant:
     """A scenario, with the yardsticks that have been worked out for it so far."""
@@ -55,7 +67,8 @@ class Variant:
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         self.scenario, self.day, self.layout = scenario, day_of(scenario), layout
         self._known: dict[str, dict[str, float]] = {}
-        self._alone: dict[str, dict[str, float]] = {}
+        self._rivals: dict[str, dict[str, Evaluated]] = {}
+        self.notes = list(helpful_closures(scenario))
 
     def is_like(self, other: "Variant") -> bool:
         """Whether a planner could not tell the two days apart."""
@@ -65,20 +78,19 @@ class Variant:
         return is_timed_alike and _binding(one) == _binding(two)
 
     def yardsticks(self, options: Options, work: bool = False) -> dict[str, float]:
-        """Those of `holdover.run` under these options that are known, after one more run if `work` is set."""
-        given = _for_yardsticks(options)
-        known = self._known.get(key := repr(given), {})
-        if work and "bound" not in known:
-            method = "central" if known else "alone"
-            results = run(self.scenario, method, **acting(given, [method]))
-            if method == "alone":
-                self._alone[key] = details(results, method).costs
-            self._known[key] = known = known | yardsticks_of(results.summary()["methods"])
-        return known
+        """Returns the known costs of going alone and of the bound, after one more run if `work` is set."""
+        key, rivals = repr(given := _for_yardsticks(options)), self.rivals(options)
+        if work and "central" not in rivals:
+            method = "central" if rivals else "alone"
+            chosen = Options.given(self.day.timetable.operators, methods=method, **acting(given, [method]))
+            results = carry_out(Run.of(self.scenario, chosen), hindsight=method == "central")
+            self._rivals[key] = rivals | {method: details(results, method)}
+            self._known[key] = self._known.get(key, {}) | yardsticks_of(results.summary()["methods"])
+        return self._known.get(key, {})
 
-    def costs_alone(self, options: Options) -> dict[str, float]:
-        """Returns what going alone costs each operator under these options, once that yardstick is known."""
-        return self._alone.get(repr(_for_yardsticks(options)), {})
+    def rivals(self, options: Options) -> dict[str, Evaluated]:
+        """Returns the results of `alone` and `central` under these options, as far as they have been worked out."""
+        return self._rivals.get(repr(_for_yardsticks(options)), {})
 
 
 def _for_yardsticks(options: Options) -> dict[str, Any]:
@@ -107,7 +119,12 @@ class Variants:
         scenario = disrupted(self.scenario, disruption, self.seed)
         if max_hold != scenario.settings.max_hold:
             scenario = scenario.replace(max_hold=max_hold)
-        return Variant(disruption.supposition.applied(scenario) if disruption.leg else scenario, self.layout)
+        variant = Variant(disruption.supposition.applied(scenario) if disruption.leg else scenario, self.layout)
+        if parts := disruption.in_words() + [f"the hold limit is {max_hold} min"] * (
+            max_hold != self.scenario.settings.max_hold
+        ):
+            variant.notes.insert(0, f"This is not the scenario as it was given: {'; '.join(parts)}.")
+        return variant
 
 
 def disrupted(scenario: Scenario, change: Disruption, seed: int) -> Scenario:

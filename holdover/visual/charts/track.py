@@ -8,31 +8,36 @@ from markupsafe import Markup
 from holdover.local_solvers.sequencing.sites.fitting import Fit, Fitter, Stay
 from holdover.local_solvers.sequencing.sites.railway import Railway
 from holdover.planning.confirmation import fitters, legs_at
+from holdover.results.story import closure_words
 from holdover.scenarios.infrastructure.line import Line, block_name
-from holdover.scenarios.infrastructure.rows import Section
+from holdover.scenarios.infrastructure.rows import Section, TrackClosure
 from holdover.scenarios.plan import Moves
 from holdover.visual.markup import clipped, el, figure, join
 from holdover.visual.plot import LETTER, WIDE, Axis, Plot, legend
 from holdover.visual.snapshot import Snapshot
 
-_MOST_LINES = 4
+_MOST_OWNERS, _MOST_LINES = 8, 4
 _AROUND = 90  # minutes that are drawn before and after a disruption
+_SPELLS = {"limit": "Closed", "held": "Single-line working", "central": "Speed restriction"}  # by colour
 
 Chain = list[tuple[Section, bool]]  # sections in a row, each with whether it is drawn forward
 
 
-def time_distance(view: Snapshot, name: str) -> Markup:
-    """Of the lines that an operator has or runs on, or that a manager has."""
+def time_distance(view: Snapshot) -> Markup:
+    """Returns the diagrams of the main lines of each owner of track, the managers' first."""
+    owners = [each for each in (fitters(view.day) if view.day.infrastructure else ()) if isinstance(each.site, Railway)]
     return join(
         _diagrams(view, fitter, site, chain)
-        for fitter in (fitters(view.day) if view.day.infrastructure else ())
-        if isinstance(site := fitter.site, Railway) and (site.name == name or name in site.timetable.operators)
+        for fitter in sorted(owners, key=lambda each: each.site.name not in view.day.infrastructure.managers)[
+            :_MOST_OWNERS
+        ]
+        if isinstance(site := fitter.site, Railway)
         for chain in _chains(site)
     )
 
 
 def _chains(site: Railway) -> list[Chain]:
-    """Those of the longest runs, the disrupted ones first, until every section is on one."""
+    """Returns the routes of the longest runs, the disrupted ones first, until every section is on one of them."""
     rows = site.line.rows
     hit = {row.ends for row in (*rows.track_closures, *rows.speed_restrictions)}
     found = []
@@ -68,7 +73,9 @@ def _diagrams(view: Snapshot, fitter: Fitter, site: Railway, chain: Chain) -> Ma
         ("alone", "Earlier"),
         ("before faint", "Single track"),
     ]
-    keys += [("limit faint", "Closed, or down to one track"), ("later faint", "Speed restriction")] * bool(spells)
+    keys += [
+        (f"{tone} band", words) for tone, words in _SPELLS.items() if tone in {each[2] for each in drawing.spells()}
+    ]
     charts = (
         (el("p", "note", name), drawing.plot(view, across, site.start, plans[name], fit).svg(f"{title}, {name}"))
         for name, fit in fits.items()
@@ -103,16 +110,17 @@ class _Drawing:
         rows, height, thin = self._line.rows, self._height, self._height[self.stations[-1]] / 80
         for row in (*rows.track_closures, *rows.speed_restrictions):
             if row.ends in {section.ends for section, _ in self._chain}:
-                words = {"all": "Closed", "one": "Single-line working"}.get(dict(row).get("tracks", ""))
-                up, minutes = (
-                    (height[row.origin], height[row.destination]),
+                minutes, up = (
                     (row.seconds[0] // 60, row.seconds[1] // 60),
+                    (height[row.origin], height[row.destination]),
                 )
-                yield minutes, up, "limit" if words else "later", words or f"{dict(row)['speed']:.0%} of the speed"
+                if isinstance(row, TrackClosure):
+                    yield minutes, up, "limit" if rows.closes_all(row) else "held", closure_words(row, rows)
+                else:
+                    yield minutes, up, "central", f"{dict(row)['speed']:.0%} of the speed"
         for shut in (row for row in rows.platform_closures if row.station in height):
             around = height[shut.station] - thin, height[shut.station] + thin
-            words = f"Platform {shut.platform} is closed" if shut.platform else "All platforms are closed"
-            yield (shut.seconds[0] // 60, shut.seconds[1] // 60), around, "limit", words
+            yield (shut.seconds[0] // 60, shut.seconds[1] // 60), around, "limit", closure_words(shut, rows)
 
     def plot(self, view: Snapshot, across: Axis, start: Moves, plan: Moves, fit: Fit) -> Plot:
         names = [(self._height[station], clipped(station, 22)) for station in self.stations]
@@ -123,7 +131,8 @@ class _Drawing:
             plot.box((across.low, across.high), ends, "before faint", "Single track")
         for (first, last), up, tone, words in self.spells():
             if first < across.high and last > across.low:
-                plot.box((max(first, across.low), min(last, across.high)), up, f"{tone} faint", words)
+                plot.box((max(first, across.low), min(last, across.high)), up, f"{tone} band", words)
+        labels = []
         for leg, stays in (each for run in fit.runs for each in groupby(run, key=lambda stay: stay.leg)):
             points = [(time / 60, height) for time, height in self.points(list(stays))]
             if pieces := [pair for pair in pairwise(points) if across.low <= pair[0][0] and pair[1][0] <= across.high]:
@@ -132,5 +141,8 @@ class _Drawing:
                 plot.line(tone, *pieces)
                 words = f"{timetable.names[leg]} of {timetable.operator[leg]}: {plan.delay[leg]} min late in the plan"
                 plot.dot(*pieces[-1][1], tone, f"{words}, and {fit.lateness[leg]} s more on the track")
+                labels.append((not change, timetable.names[leg], [pieces[0][0], *(end for _, end in pieces)]))
+        for _, name, points in sorted(labels):  # those that change get the first choice of a place
+            plot.label(clipped(name, 14), points)
         plot.upright(view.now, "now")
         return plot
