@@ -63,7 +63,12 @@ def _obstacles(table: Changes, could: Ints, queued: Ints) -> dict[int, str]:
     first, last, line = timetable.departure + could, timetable.departure + queued, Line(day.infrastructure, timetable)
     for leg in line.routes:
         lands = timetable.arrival[leg] + queued[leg]
-        met = (row for row in line.obstacles(leg) if row.seconds[0] < 60 * lands and row.seconds[1] > 60 * first[leg])
+        rows = [row for section, _ in line.routes[leg] for way in (True, False) for row in line.closures(section, way)]
+        met = (
+            row
+            for row in (*rows, *line.obstacles(leg))
+            if row.seconds[0] < 60 * lands and row.seconds[1] > 60 * first[leg]
+        )
         row = max(met, key=day.infrastructure.closes_all, default=None)
         found[leg] = f"a path, as {closure_words(row, day.infrastructure)}" if row else "a path behind other trains"
     for tail, run in day.fleet_rotations(table.plan).items():

@@ -220,42 +220,26 @@ class Results:
             return []
         return [each.text for each in violations(day_of(self.scenario), result.planned.plan)]
 
-    def _plan_table(self, method: str) -> tuple[list[str], list[tuple[Any, ...]]]:
-        timetable, planned = self._day.timetable, self._result(method).planned
-        columns: dict[str, Any] = {"leg": timetable.leg, "delay": planned.plan.delay, "operator": timetable.operator}
-        columns["status_quo"] = self._day.status_quo.delay
-        if planned.changes is not None:
-            columns["changes"] = planned.changes
-        cells = {name: column.tolist() for name, column in columns.items()} | plan_columns(self._day, planned.plan)
-        cells |= self._decision(method, None)
+    def _plan_table(self, method: str, reader: str | None = None) -> tuple[list[str], list[tuple[Any, ...]]]:
+        """Returns the header and rows of `plan.csv`, or of a `reader`'s own table, which has only its legs and data."""
+        timetable, start, result = self._day.timetable, self._day.status_quo, self._result(method)
+        plan, rows = result.planned.plan, {row.leg: row for row in result.changes.rows(reader)}
+        legs = np.flatnonzero(timetable.operator == reader) if reader else np.arange(len(plan))
+        columns: dict[str, Any] = {"leg": timetable.leg, "delay": plan.delay}
+        if not reader:
+            columns |= {"operator": timetable.operator, "status_quo": start.delay, "changes": result.planned.changes}
+        columns |= plan_columns(self._day, plan) | {"origin": timetable.origin, "destination": timetable.destination}
+        cells = {name: np.asarray(column)[legs].tolist() for name, column in columns.items() if column is not None}
+        for name, delay in (("scheduled", 0), ("uncoordinated", start.delay), ("planned", plan.delay)):
+            cells[name] = list(map(self._local, cells["origin"], (timetable.departure + delay)[legs].tolist()))
+        cells["gains"] = [rows[leg].gainer if leg in rows else "" for leg in legs.tolist()]
+        cells["reason"] = [rows[leg].reason if leg in rows else "" for leg in legs.tolist()]
+        cells["cause"] = [self._causes(method).get(leg, "") for leg in legs.tolist()]
         return list(cells), list(zip(*cells.values(), strict=True))
 
     @cached_property
     def _conditions(self) -> list[str]:
         return [*conditions(self._options), *helpful_closures(self.scenario)]
-
-    def _decision(self, method: str, reader: str | None) -> dict[str, list[str]]:
-        timetable, start, plan = self._day.timetable, self._day.status_quo, self._result(method).planned.plan
-        changes = {change.leg: change for change in self._result(method).changes.rows(reader)}
-        legs = np.flatnonzero(timetable.operator == reader) if reader else np.arange(len(plan))
-        origins, found = timetable.origin[legs].tolist(), [changes.get(leg) for leg in legs.tolist()]
-        times = {
-            name: list(map(self._local, origins, (timetable.departure + delay)[legs].tolist()))
-            for name, delay in (("scheduled", 0), ("uncoordinated", start.delay), ("planned", plan.delay))
-        }
-        words = {
-            "gains": [each.gainer if each else "" for each in found],
-            "reason": [each.reason if each else "" for each in found],
-            "cause": [self._causes(method).get(leg, "") for leg in legs.tolist()],
-        }
-        return {"origin": origins, "destination": timetable.destination[legs].tolist()} | times | words
-
-    def _own_table(self, method: str, operator: str) -> tuple[list[str], list[tuple[Any, ...]]]:
-        own, plan = self._day.timetable.operator == operator, self._result(method).planned.plan
-        cells = {"leg": self._day.timetable.leg[own].tolist(), "delay": plan.delay[own].tolist()}
-        cells |= {name: np.array(column)[own].tolist() for name, column in plan_columns(self._day, plan).items()}
-        cells |= self._decision(method, operator)
-        return list(cells), list(zip(*cells.values(), strict=True))
 
     def _payment_parts(self) -> list[tuple[Any, ...]]:
         start = saved_alone(self) if self._talks.from_alone else {}
@@ -360,7 +344,7 @@ def write_results(results: Results, folder: Path) -> None:
     if (method := shown_method(results)) != "status-quo":
         (handouts := folder / method / OPERATORS).mkdir(exist_ok=True)
         for operator, stem in operator_files(results).items():
-            write_table(handouts / f"{stem}.csv", *results._own_table(method, operator))
+            write_table(handouts / f"{stem}.csv", *results._plan_table(method, operator))
     (folder / "summary.json").write_text(json.dumps(results.summary(), indent=1) + "\n", encoding="utf-8")
 
 

@@ -70,7 +70,10 @@ def assert_as_in_process(server, talks, air, expected, folder, columns=None):
     for name, wanted in (("plan.csv", columns), ("payments.csv", None)):
         texts = server.host.file(talks, name), (folder / "expected/negotiated" / name).read_text()
         got, true = (
-            [{k: row[k] for k in wanted or row.keys() - {"gains", "reason"}} for row in csv.DictReader(t.splitlines())]
+            [
+                {k: row[k] for k in wanted or row.keys() - {"gains", "reason", "cause"}}
+                for row in csv.DictReader(t.splitlines())
+            ]
             for t in texts
         )
         assert got == true

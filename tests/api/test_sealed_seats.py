@@ -93,7 +93,7 @@ def test_two_operators_and_an_airport_reach_the_deal_from_their_slices(server, s
     ]
     assert unknown == ["Air", "Bee"]
     report = re.sub("<[^>]+>", " ", server.host.file(talks, "report.html"))
-    assert re.findall(r"(Air|Bee) +– +– +[-+−\d,]+ +–", report) == ["Air", "Bee"]
+    assert re.findall(r"(Air|Bee) +– +[-+−\d,]+ +– +–", report) == ["Air", "Bee"]
     assert {charge.operator for charge in seat.charges} == {"Air"}
     assert sum(charge.amount for charge in seat.charges) == pytest.approx(seat.balance, abs=0.01)
     assert (heard[-1].kind, heard[-1].amount) == ("deal", seat.balance)

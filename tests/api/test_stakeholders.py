@@ -188,9 +188,9 @@ def test_the_host_gets_a_report_and_deals_without_the_outsiders_costs(server, da
     assert figures == [("F1", "Rail", "3600.0", "Air", ""), ("A1", "Bee", "1000.0", "Air", "")]
     report = " ".join(re.sub("<[^>]+>", " ", server.host.file(talks, "report.html")).split())
     assert "T1 is 10 min late. +3,500 gained over going alone 3 legs change 3,500 saved" in report
-    assert "F1 Air HUB → FAR 09:00 → 09:10 Rail Waits for 20 passengers from T1" in report
-    assert "Air +675 −1,100 +1,775 +675" in report
-    assert "Rail Air 3,600 –" in report
+    assert "F1 Air HUB → FAR 09:00 09:00 09:10 Rail Waits for 20 passengers from T1" in report
+    assert "Air +675 +1,775 −1,100 +675" in report
+    assert "The costs of Air are not known here" in report and "costs Air" not in report
 
 
 def test_with_only_an_airport_outside_the_host_gets_the_whole_report(server, stored, day, tmp_path):
