@@ -4,12 +4,13 @@ Scatter and seats are private terms: each operator works them out from its own b
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from holdover.agents.cost_terms import CostTerms, with_terms
 from holdover.coordination import epochs as said
 from holdover.coordination.messages import Receipt, WithPlan
 from holdover.coordination.plans import as_plan
@@ -19,9 +20,9 @@ from holdover.coordination.settlement import Charge
 from holdover.local_solvers.journeys import Journeys, Rebooking
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.seat_values import Valuer, Values
-from holdover.scenarios.arrays import Bools, Floats, Ints, ints
+from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.books import Books
-from holdover.scenarios.costs import tabulated_delays, with_table
+from holdover.scenarios.costs import tabulated_delays
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.midday import rules_still_kept, steadied
 from holdover.scenarios.plan import Moves, Plan
@@ -31,28 +32,6 @@ from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.uncertainty import BlockError
 
 _PLENTY = 30_000  # seats, on a leg that has no limit. A masked total cannot be much more
-
-
-@dataclass(frozen=True, eq=False)
-class CostTerms:
-    """One operator's model of its cost near a plan, by the positions of legs in the public timetable."""
-
-    legs: Ints
-    table: Floats  # to add to its legs' delay costs, at each of `tabulated_delays`
-    cancel_costs: Floats
-    connections: Connections  # all that it pays for
-
-
-def with_terms(day: Day, terms: Sequence[CostTerms], standing: Plan, reach: int | None) -> Day:
-    """Returns the day to plan in a pass: from the `standing` plan, by these operators' models, within the reach."""
-    table, cancel_costs = np.zeros(tabulated_delays(day).shape), day.ops.flights.cancel_cost.copy()
-    links = day.connections.take(np.arange(0))
-    for each in terms:
-        table[: len(each.table), each.legs] = each.table[: len(table)]
-        cancel_costs[each.legs], links = each.cancel_costs, links.joined(each.connections)
-    day = with_table(day, table)
-    day = replace(day, status_quo=standing, connections=links, ops=day.ops.with_flights(cancel_cost=cancel_costs))
-    return day.near(reach)
 
 
 def decisions_of(plan: Plan, legs: Ints | Bools) -> said.Decisions:
@@ -214,7 +193,8 @@ class Accountant:
             table += spread.delay_table(near, reach)[: len(table), np.searchsorted(legs, own)]
             near = spread.stepped(near, reach)
             links = _merged(replace(near, feeder=legs[near.feeder], onward=legs[near.onward]), day)
-        return CostTerms(own, table, values.cancel_costs[own], links)
+        terms = CostTerms(own, table, values.cancel_costs[own], links)
+        return terms.thinned(day, self.plan, reach) if self._scatter and share else terms
 
     def problem(self, step: said.Pass | None = None) -> OperatorSlice:
         """Returns what it plans in a pass, or with none as the epoch begins."""

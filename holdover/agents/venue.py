@@ -184,7 +184,9 @@ class Venue:
         follows = {name: ready[party].follows for name in operators if (party := operator_party(name)) in ready}
         terms, from_alone = (self.options.count_seats, self.negotiation.mechanism.sealed), not self._has_stand_ins
         self._review = Review(self.negotiation.ask, self.day.timetable, follows, *terms)
-        schedule = passes(self.options.count_seats, bool(self._scatter), self._epochs == 1, len(day.timetable))
+        schedule = passes(
+            self.options.count_seats, bool(self._scatter), self._epochs == 1, len(day.timetable), now is not None
+        )
         review = self._review if from_alone or self._reviews else None
         self._rounds = self.negotiation.epoch(self._filing, schedule, review, from_alone)
         self.step()

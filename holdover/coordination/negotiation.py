@@ -102,6 +102,11 @@ class Negotiation:
         return not self._review or self._is_provisional
 
     @property
+    def _has_true_costs(self) -> bool:
+        """Whether the rounds bargain on the cost that counts, and not on a model of it near a plan."""
+        return not any(terms.share for terms in self._passes)
+
+    @property
     def charges(self) -> list[Charge]:
         """The payments, item by item, if the talks end here."""
         return [*self.mechanism.charges(self.market, self.deal), *self._covered, *self._cover]
@@ -114,7 +119,7 @@ class Negotiation:
     @property
     def ceiling(self) -> float | None:
         """A saving that no plan exceeds in this epoch. A model of the cost near one plan proves none."""
-        return self.agreement.ceiling if len(self._passes) == 1 and not self.agreement.refusing else None
+        return self.agreement.ceiling if self._has_true_costs and not self.agreement.refusing else None
 
     def epoch(self, filing: Filing, passes: Sequence[PassTerms], review: Review | None, from_alone: bool) -> Rounds:
         """Negotiates from the filing's status quo, and books the deal. A `review` follows each pass."""
@@ -219,7 +224,7 @@ class Negotiation:
             market.collect_declarations(with_stakes=False)
             self._start_clock()
             try:
-                go_alone(market, review.told, _WAVES if is_first and len(self._passes) == 1 else 1, is_first, promised)
+                go_alone(market, review.told, _WAVES if is_first and self._has_true_costs else 1, is_first, promised)
             except OutOfTimeError:
                 self.out_of_time = True
             self.messenger.begin_again(0)
@@ -266,7 +271,7 @@ class Negotiation:
     def _reviewed_passes(self, review: Review) -> Rounds:
         """Has the operators go alone and then bargain. If one does not approve the deal, the others try again."""
         refusing = set[str]()
-        most = min(self._options.rounds, _ROUNDS) if len(self._passes) > 1 else self._options.rounds
+        most = self._options.rounds if self._has_true_costs else min(self._options.rounds, _ROUNDS)
         if not most:
             return (yield from self.sit(self.market, most))
         yield
@@ -296,7 +301,7 @@ class Negotiation:
                 plan, deal = self._plan, self._deal
                 review.of(plan, baseline=plan is self._filing.status_quo, again=True)
             self.market = market = self._begin_pass(terms, plan, deal, refusing, self._from_alone and not self._pass)
-            self._is_provisional = len(self._passes) == 1 and not (
+            self._is_provisional = self._has_true_costs and not (
                 self.mechanism.needs_last_consent or self.mechanism.sealed or self.has_strategies
             )
             yield from self.sit(market, most)

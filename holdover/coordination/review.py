@@ -34,17 +34,20 @@ class PassTerms:
     reach: int | None = None
 
 
-def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int) -> list[PassTerms]:
+def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int, rolls: bool) -> list[PassTerms]:
     """Returns the passes of one epoch. A later epoch needs fewer, since it starts near a good plan.
 
-    On a small day one misjudged move can outweigh all others, so the first pass there goes by the planning cost.
+    On a small day one misjudged move can outweigh all others, so the first pass there goes by the planning cost. A
+    large day that `rolls` has no passes of small moves, since news would soon undo them.
     """
-    plain = [PassTerms(0)]
+    plain, is_small = [PassTerms(0)], legs <= SMALL_DAY
     if not (count_seats or has_scatter):
         return plain
     wide = [PassTerms(0.8), PassTerms(0.5)][: 1 + (count_seats and is_first_epoch)]
+    if rolls and not is_small:
+        return wide
     near = [PassTerms(0.4, 10), PassTerms(0.4, 5)] if has_scatter else [PassTerms(0.4)]
-    return plain * (legs <= SMALL_DAY) + wide + near[: len(near) if is_first_epoch else has_scatter]
+    return plain * is_small + wide + near[: len(near) if is_first_epoch else has_scatter]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from holdover.agents.accounts import Accountant, decisions_of, with_terms
+from holdover.agents.accounts import Accountant, decisions_of
+from holdover.agents.cost_terms import with_terms
 from holdover.coordination.review import PassTerms, Review
 from holdover.local_solvers.journeys import Journeys
 from holdover.planning.planned import Planned

@@ -122,7 +122,9 @@ class Method:
         planning = steadied(day) if run.is_steady and self.in_passes else day
         if not (self.in_passes and (run.scatter or run.trips)):
             return self._confirmed(planning, run)
-        schedule = passes(run.options.count_seats, bool(run.scatter), not run.is_steady, len(day.timetable))
+        schedule = passes(
+            run.options.count_seats, bool(run.scatter), not run.is_steady, len(day.timetable), run.now is not None
+        )
         bearer = recovering_operator(day, run) if self.solve is recovered else None
         return Judge(day, run.scatter, run.trips).best(
             lambda each: self._confirmed(each, run), planning, schedule, bearer

@@ -94,11 +94,12 @@ class Trips(Derived):
 
     def worth(self, trips: Ints, minutes: Ints) -> Floats:
         """Returns what it costs that one passenger of each trip is so many minutes late."""
-        costs = np.zeros(len(trips))
-        for cabin, curve in enumerate(self._curves):
-            for at, step, slope in curve:
-                costs += (self._cabin[trips] == cabin) * (minutes > at) * (step + slope * (minutes - at))
-        return costs
+        late, where = np.unique(minutes, return_inverse=True)
+        costs = np.zeros((len(self._curves), len(late)))
+        for row, curve in zip(costs, self._curves, strict=True):
+            at, step, slope = np.reshape(curve, (-1, 3)).T[:, :, None]
+            row += ((late > at) * (step + slope * (late - at))).sum(axis=0)
+        return costs[self._cabin[trips], where]
 
     def fares(self, bearers: Ints, booked: Ints, legs: Ints) -> Floats:
         """Returns what each bearer pays to move a passenger from a `booked` leg to another; infinity if it may not.

@@ -255,7 +255,7 @@ def tried_day(
     real = Actuals(**actuals)
     scenario = trial.with_news(add_costs(add_demand(scenario, seed=draw), **costs))
     scenario = _with_crews(scenario) if crews else scenario
-    scatter = [{"minutes": minutes, "flights": flights} for minutes, flights in real.scatter]
+    scatter = [{"minutes": minutes, "flights": flights} for minutes, flights in trial.usual_scatter(real)]
     operators = {leg.operator for leg in scenario.legs}
     chosen = Options.given(operators, **{"scatter": scatter, **options})
     results = carry_out(Run.of(scenario, chosen, say), hindsight=False)

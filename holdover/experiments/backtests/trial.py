@@ -31,6 +31,7 @@ FORMAT = 1
 RECORD, PAGE = "backtest.json", "backtest.html"
 FIT_COLUMNS = "flights", "real_delay", "model_delay", "naive_delay", "model_error", "naive_error"
 _ROLLING = {"rolling": True, "protocol": "sealed", "interval": 60, "horizon": 120}
+_EXTREME = 0.005  # of the block-time errors, at each end
 _NEWS = 15  # minutes between two bulletins. A delay is in the last one before its scheduled departure
 
 
@@ -56,6 +57,16 @@ def with_news(scenario: Scenario) -> Scenario:
     scenario = scenario.replace(delays=[row.model_copy(update={"known_at": due[row.leg]}) for row in scenario.delays])
     note = f"each is known from the last multiple of {_NEWS} min before its scheduled departure"
     return scenario.noting(Source(table="delays", kind="generated", source="backtest", note=note))
+
+
+def usual_scatter(actuals: Actuals) -> list[tuple[int, int]]:
+    """Returns the block-time errors to plan for. The most extreme count as the least extreme of them.
+
+    Those are diversions and faults of the record, and the work of planning grows with the range of the errors.
+    """
+    errors = np.sort(ints(actuals.overrun.values()))
+    extreme = int(_EXTREME * len(errors))
+    return sorted(Counter(errors.clip(errors[extreme], errors[-1 - extreme]).tolist()).items())
 
 
 def fit_by(by: str, scenario: Scenario, actuals: Actuals) -> list[tuple[Any, ...]]:
@@ -155,7 +166,7 @@ def write_day(results: Results, actuals: Actuals, folder: Path) -> None:
     """Writes the files of the run, the scenario and the fit into a folder that the caller has staged."""
     write_results(results, folder)
     save(results.scenario, folder / "scenario")
-    write_table(folder / SCATTER, ["minutes", "flights"], actuals.scatter)
+    write_table(folder / SCATTER, ["minutes", "flights"], usual_scatter(actuals))
     for by in ("hour", "airport"):
         write_table(folder / f"fit_by_{by}.csv", [by, *FIT_COLUMNS], fit_by(by, results.scenario, actuals))
 

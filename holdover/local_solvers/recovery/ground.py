@@ -10,6 +10,7 @@ from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Routing
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Ints, Texts, ints, texts
+from holdover.scenarios.day import Turns
 from holdover.scenarios.recovery.duties import START, Duty
 from holdover.scenarios.recovery.operations import DAWN, DUSK, Base, Operations
 from holdover.scenarios.recovery.tables import Resource
@@ -56,8 +57,13 @@ class Crews:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._calls: dict[tuple[Base, str], list[tuple[int, int]]] = defaultdict(list)  # each with a leg and a column
         self.standbys: dict[int, list[tuple[Resource, int]]] = defaultdict(list)  # by leg, each with its column
+        self._changes: list[tuple[int, int, int]] = []  # of aircraft: two legs, and the minutes needed between them
+        self._reliefs: list[tuple[int, int]] = []  # a change by its number, and the column of a standby that lifts it
         for duty in problem.ops.duties:
             self._duty(duty)
+        changes = Turns.needing(problem.day.timetable, self._changes)
+        change, relief = np.array(self._reliefs, np.int64).reshape(-1, 2).T
+        timing.follows(changes.earlier, changes.later, changes.slack, (change, relief, 1))
         for (base, name), calls in self._calls.items():
             row, columns = problem.ops.resources[base][name], [column for _, column in calls]
             builder.rows(row.units, (0, columns, 1))
@@ -75,9 +81,10 @@ class Crews:
         standby = [self._standby(duty.operator, leg) for leg in legs.tolist()]
         for later in range(1, len(legs)):
             for earlier in reversed(range(later)):
-                gap = timetable.departure[legs[[later]]] - timetable.arrival[legs[[earlier]]]
-                relief = ints(column for columns in standby[earlier + 1 : later + 1] for column in columns)
-                timing.follows(legs[[earlier]], legs[[later]], gap - duty.needs[later], (0, relief, 1))
+                self._reliefs += [
+                    (len(self._changes), one) for each in standby[earlier + 1 : later + 1] for one in each
+                ]
+                self._changes.append((legs[earlier], legs[later], duty.needs[later]))
                 if timing.cancelled[legs[earlier]] == ZERO:
                     break
         self._places(duty, timing.cancelled[legs].tolist(), standby)

@@ -30,6 +30,8 @@ from holdover.scenarios.recovery.choices import MODES
 # About how many columns one program gets: a whole day, one with no stands and no aircraft followed, and a stretch.
 _WHOLE, _PLAIN, _STRETCH = 45_000, 100_000, 7_000
 _SIMPLEX = 20_000  # and one for the simplex method, where a dive could be made
+_PRICED = 4  # times as much work is a column of a leg whose swaps have a cost
+_FEW = 50  # legs. With more, standby crews alone are no reason to search again without them
 _PACES = Pace(40, 3, 2, 0.3), Pace(20, 1, 3, 1.0), Pace(24, 2, 5, 0.5)  # until the gap is narrow
 _NARROW = 0.015  # a gap below this share of the saving is not worth another dive, nor a pass over a large day
 _RELAXED = 0.006  # likewise for the relaxation
@@ -58,13 +60,15 @@ def recover(
 ) -> Recovered:
     """The best plan found that changes only these `legs`. It is never dearer than `start`, which is feasible.
 
-    Nor is it dearer than what the means of the aircraft, or those of the turnaround, find by themselves.
+    With stands, turnarounds or changes of speed, it is also no dearer than what the means of the aircraft, or those of
+    the turnaround, find by themselves.
     """
     if problem.day.only_retimes:
         return _retimed(problem, budget, problem.day.status_quo if start is None else start, legs, progress)
     search = _Search(problem, budget, start, legs, progress)
     search.run()
-    if problem.ops.turnarounds or problem.ops.stands or problem.ops.resources or problem.day.flex.exists:
+    has_more = problem.ops.turnarounds or problem.ops.stands or problem.ops.resources or problem.day.flex.exists
+    if has_more and not (can_dive(problem.day) and len(search.plan) > _FEW):
         for name in ("aircraft", "turnaround"):
             if MODES[name] < problem.on and not search.is_proven:
                 single = _Search(problem.using(MODES[name]), budget, start, legs, lambda _: None)
@@ -140,7 +144,8 @@ class _Search:
             tail for tail, frame in ops.aircraft.items() if frame.groundings and tail[0] in self._operators
         ]
         self._sizes = self._columns([])
-        self.dives = can_dive(problem.day) and self._sizes.sum() > _SIMPLEX
+        weights = np.where(ops.flights.swap_cost > 0, _PRICED, 1)
+        self.dives = can_dive(problem.day) and self._sizes @ weights > _SIMPLEX
         self.fits = self._columns(self._grounded).sum() <= _WHOLE and not self.dives
         self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands and not self.dives
 

@@ -18,6 +18,7 @@ from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import Timetable
 
 DAWN, DUSK = -(10**9), 10**9  # minutes before and after all others
+_SPAN = 2**32  # more than the range of any delay
 Base = tuple[str, str]  # an operator and a place
 
 
@@ -61,7 +62,10 @@ class Flights(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Steps(Columns):
-    """A leg that lands over `delay` minutes late costs `step` more, and `slope` for each further minute."""
+    """A leg that lands over `delay` minutes late costs `step` more, and `slope` for each further minute.
+
+    The rows are in the order of their legs.
+    """
 
     leg: Ints
     delay: Ints
@@ -69,10 +73,20 @@ class Steps(Columns):
     slope: Floats
 
     def at(self, legs: Ints, delays: Ints) -> Floats:
-        """What all its steps cost `legs[i]` when `delays[i]` minutes late. The rows are in the order of their legs."""
-        entry, row = expand(np.searchsorted(self.leg, legs), np.searchsorted(self.leg, legs, "right"))
-        over = delays[entry] - self.delay[row]
-        return np.bincount(entry, (over > 0) * (self.step[row] + self.slope[row] * over), len(legs)).astype(np.float64)
+        """Returns what all the steps of `legs[i]` cost when it is `delays[i]` minutes late."""
+        keys, fixed, slopes = self._passed
+        at = np.searchsorted(keys, legs * _SPAN + np.clip(delays, 1 - _SPAN // 2, _SPAN // 2 - 1))
+        at *= np.r_[-1, self.leg][at] == legs
+        return fixed[at] + slopes[at] * delays
+
+    @cached_property
+    def _passed(self) -> tuple[Ints, Floats, Floats]:
+        """The steps' keys in order and, from entry 1 on, the leg's cost line once each step has been passed."""
+        rows = self.take(np.lexsort((self.delay, self.leg)))
+        lines = np.c_[rows.step - rows.slope * rows.delay, rows.slope]
+        for at in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows.leg)) + 1):
+            lines[at] = lines[at].cumsum(axis=0)
+        return rows.leg * _SPAN + rows.delay, np.r_[0, lines[:, 0]], np.r_[0, lines[:, 1]]
 
 
 @dataclass(frozen=True, eq=False)
