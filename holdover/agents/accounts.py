@@ -145,7 +145,9 @@ class Accountant:
             losses = np.zeros(len(self._breaks))
             losses[self._borne] = self.journeys.losses
             self.cost = self._trips.real_costs(plan, self._breaks, losses)[self.name]
-            self._latest = Valuer(self._trips, plan, self._free, self._prices * self._trips.minute).values(day)
+            self._latest = Valuer(self._trips, plan, self._free, self._prices * self._trips.minute).values(
+                day, self.journeys
+            )
         else:
             self.cost = price(day, plan).by_operator[self.name]
         if self._scatter:
@@ -187,7 +189,10 @@ class Accountant:
         day, own = self.day.paid_by(self.name), self._books.legs
         self._values = values = self._values.towards(self._latest, share)
         links = replace(day.connections, stake=values.stakes).joined(values.fallbacks)
-        table = -(values.relief * tabulated_delays(day))[:, own]
+        delays, boardings = tabulated_delays(day), values.boardings
+        table = -values.relief * delays
+        np.add.at(table.T, boardings.leg, (boardings.stake * (delays[:, boardings.leg] < boardings.delay)).T)
+        table = table[:, own]
         if self._scatter and share:
             spread, legs, near = self._spread(links)
             table += spread.delay_table(near, reach)[: len(table), np.searchsorted(legs, own)]

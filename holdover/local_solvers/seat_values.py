@@ -4,17 +4,30 @@ Each figure rests on one trip's own booking and on what is posted, so its seller
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from holdover.local_solvers.journeys import Network, Rebooking
-from holdover.scenarios.arrays import Floats, Ints, expand
+from holdover.local_solvers.journeys import Journeys, Network, Rebooking
+from holdover.scenarios.arrays import Columns, Floats, Ints, expand, floats, ints
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.trips import Breaks, Trips
 
 _PLENTY = 1e6  # seats, on a leg that has no limit
 _REACH = 30  # minutes by which a feeder and the next way on might come closer
+
+
+@dataclass(frozen=True, eq=False)
+class Boardings(Columns):
+    """`stake` is lost if `leg` leaves less than `delay` minutes late, and so before its rebooked passengers come."""
+
+    leg: Ints
+    delay: Ints
+    stake: Floats
+
+
+Staked = TypeVar("Staked", Connections, Boardings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,23 +38,26 @@ class Values:
     cancel_costs: Floats
     relief: Floats  # of each leg: how much less a minute of its delay costs, since passengers of it travel otherwise
     fallbacks: Connections  # from the feeder of a broken trip to its ways on
+    boardings: Boardings  # of the ways on of trips whose first leg is cancelled
 
     @classmethod
     def of(cls, day: Day) -> "Values":
         """Returns those of the planning cost."""
-        links = day.connections
-        return cls(links.stake, day.ops.flights.cancel_cost, np.zeros(len(day.timetable)), links.take(np.arange(0)))
+        links, relief, none = day.connections, np.zeros(len(day.timetable)), ints([])
+        return cls(
+            links.stake, day.ops.flights.cancel_cost, relief, links.take(none), Boardings(none, none, floats([]))
+        )
 
     def towards(self, other: "Values", share: float) -> "Values":
         def mixed(name: str) -> Floats:
             return (1 - share) * getattr(self, name) + share * getattr(other, name)
 
-        old, new = (
-            replace(links, stake=links.stake * part)
-            for links, part in ((self.fallbacks, 1 - share), (other.fallbacks, share))
-        )
-        both = old.joined(new)
-        return Values(mixed("stakes"), mixed("cancel_costs"), mixed("relief"), both.take(both.stake > 0))
+        def joined(old: Staked, new: Staked) -> Staked:
+            both = replace(old, stake=old.stake * (1 - share)).joined(replace(new, stake=new.stake * share))
+            return both.take(both.stake > 0)
+
+        rows = joined(self.fallbacks, other.fallbacks), joined(self.boardings, other.boardings)
+        return Values(mixed("stakes"), mixed("cancel_costs"), mixed("relief"), *rows)
 
 
 class Valuer:
@@ -51,7 +67,8 @@ class Valuer:
         self._trips, self._plan, self._free, self._prices = trips, plan, np.minimum(free, _PLENTY), prices
         self._network = Network(trips, plan, free >= 1)
 
-    def values(self, day: Day) -> Values:
+    def values(self, day: Day, journeys: Journeys) -> Values:
+        """Returns the model for the operator of `day`, who has rebooked its passengers on these `journeys`."""
         trips, plan, links, flights = self._trips, self._plan, day.connections, day.ops.flights
         alone = flights.cancellable[trips.leg]
         alone[trips.position(np.tile(links.itinerary, 2), np.r_[links.feeder, links.onward])] = False
@@ -59,12 +76,31 @@ class Valuer:
         cancelling = trips.fees + np.bincount(lost.onward, self._losses(lost), len(plan)) + self._prices * self._free
         broken = trips.breaks(plan)
         each = trips.worth(broken.trip, broken.trip * 0 + 1) * trips.sizes[broken.trip]
+        changes, boardings = self._in_use(journeys)
         return Values(
             self._losses(trips.missing(links, plan)),
             np.where(flights.cancellable, cancelling, flights.cancel_cost),
             np.minimum(np.bincount(trips.last[broken.trip], each, len(plan)), day.costs.linear),
-            self._fallbacks(links.take(links.missed(plan) & ~plan.cancelled[links.feeder])),
+            self._fallbacks(links.take(links.missed(plan) & ~plan.cancelled[links.feeder])).joined(changes),
+            boardings,
         )
+
+    def _in_use(self, journeys: Journeys) -> tuple[Connections, Boardings]:
+        """Returns the ways on that are taken, each at the price of its seats.
+
+        The other figures assume that somebody else takes a seat that comes free. But a leg that leaves too soon for
+        those who were rebooked on it mostly leaves with their seats empty.
+        """
+        taken, rides, timetable = journeys.taken > 0, self._trips.services.rides, self._trips.day.timetable
+        ways, stakes = (
+            journeys.rebooking.ways.take(taken),
+            (journeys.taken * (journeys.rebooking.legs @ self._prices))[taken],
+        )
+        breaks, first = journeys.rebooking.breaks.take(ways.entry), rides.legs[rides.start[ways.ride]]
+        slack = timetable.departure[first] - timetable.arrival[breaks.feeder] - breaks.minutes
+        changes = Connections(breaks.feeder, first, slack, 0 * slack, stakes, self._trips.bearers(breaks), breaks.trip)
+        boardings = Boardings(first, breaks.time - timetable.departure[first], stakes)
+        return changes.take(breaks.feeder >= 0), boardings.take(breaks.feeder < 0)
 
     def _rebooking(self, breaks: Breaks) -> tuple[Rebooking, Floats, Floats]:
         """Returns the ways on, what each saves a passenger who pays for its seats, and how many it has room for."""
