@@ -31,6 +31,7 @@ _TRIES = 8  # at allotting by wishes, on one round's prices
 _ALLOTMENTS = (1, None), (5, None), (1, 0.5), (5, 0.9), (5, 0.1), (25, None), (25, 0.7), (25, 0.3)
 _NEAR = 0.005  # of the bound
 _TRIFLE = 1e-4  # of what going alone has saved: a gap that is not worth an exchange
+_FEW, _TRIFLE_A_LEG = 50, 15  # with fleets, so is a tenth of a minute for each open leg beyond so many
 
 logger = logging.getLogger(__name__)
 Proposing = Generator[Proposal, None, float | None]  # returns the saving of the proposal that was confirmed, if one was
@@ -134,7 +135,8 @@ class Sealed(Mechanism):
         last = np.array([self._prices.get(row, 0) for row in rows], float) / table.unit
         exchanges: Exchanges = (FewExchanges if iterates else SmallSteps)(table, last)
         only_retimes = all(each.only_retimes for each in entries.values()) and not board.filing.status_quo.altered.any()
-        self._trifle = _TRIFLE * abs(market.head_start) + 0.01 * table.unit
+        many = 0 if only_retimes else max(int((board.filing.latest > board.filing.ready).sum()) - _FEW, 0)
+        self._trifle = _TRIFLE * abs(market.head_start) + (0.01 + _TRIFLE_A_LEG * many) * table.unit
         priced = find_prices(
             table, exchanges, _CLOSE if only_retimes else _CLOSE_WITH_FLEETS, self._trifle / table.unit
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 
@@ -59,8 +60,11 @@ class Crews:
         self.standbys: dict[int, list[tuple[Resource, int]]] = defaultdict(list)  # by leg, each with its column
         self._changes: list[tuple[int, int, int]] = []  # of aircraft: two legs, and the minutes needed between them
         self._reliefs: list[tuple[int, int]] = []  # a change by its number, and the column of a standby that lifts it
+        self._rows: list[tuple[int, list[int], list[int]]] = []  # a limit, and the columns that count 1 and −1
+        self._cancelled: list[int] = timing.cancelled.tolist()
         for duty in problem.ops.duties:
             self._duty(duty)
+        self._add_rows()
         changes = Turns.needing(problem.day.timetable, self._changes)
         change, relief = np.array(self._reliefs, np.int64).reshape(-1, 2).T
         timing.follows(changes.earlier, changes.later, changes.slack, (change, relief, 1))
@@ -75,19 +79,26 @@ class Crews:
         }
         return texts(called.get(leg, "") for leg in range(len(self._scope.plan)))
 
+    def _add_rows(self) -> None:
+        """Adds all the duties' rows in one call, which is several times as fast as one call for each."""
+        terms = [
+            (ints(at for at, row in enumerate(sides) for _ in row), ints(chain.from_iterable(sides)), sign)
+            for sides, sign in (([row[1] for row in self._rows], 1), ([row[2] for row in self._rows], -1))
+        ]
+        self._builder.rows(ints(row[0] for row in self._rows), *terms)
+
     def _duty(self, duty: Duty) -> None:
-        timing, timetable = self._timing, self._problem.day.timetable
-        legs = ints(timetable.index[name] for name in duty.legs)
-        standby = [self._standby(duty.operator, leg) for leg in legs.tolist()]
+        legs = [self._problem.day.timetable.index[name] for name in duty.legs]
+        standby = [self._standby(duty.operator, leg) for leg in legs]
         for later in range(1, len(legs)):
             for earlier in reversed(range(later)):
                 self._reliefs += [
                     (len(self._changes), one) for each in standby[earlier + 1 : later + 1] for one in each
                 ]
                 self._changes.append((legs[earlier], legs[later], duty.needs[later]))
-                if timing.cancelled[legs[earlier]] == ZERO:
+                if self._cancelled[legs[earlier]] == ZERO:
                     break
-        self._places(duty, timing.cancelled[legs].tolist(), standby)
+        self._places(duty, [self._cancelled[leg] for leg in legs], standby)
         self._lands_by(duty.limit, math.inf, legs, standby)
         self._lands_by(duty.end, duty.overrun_cost, legs, standby)
 
@@ -102,20 +113,22 @@ class Crews:
                     bringing.append(gone)
                 else:
                     excuses = [gone, cancelled[later], *standby[later]]
-                    self._builder.rows(len(bringing) - 1, (0, ints(bringing), 1), (0, excuses, -1))
+                    self._rows.append((len(bringing) - 1, [*bringing], excuses))
                 if gone == ZERO:
                     break
 
-    def _lands_by(self, time: int, cost: float, legs: Ints, standby: list[list[int]]) -> None:
+    def _lands_by(self, time: int, cost: float, legs: list[int], standby: list[list[int]]) -> None:
         """Charges `cost` once if the duty's own crew lands after `time`. An infinite cost rules that out."""
-        timing, day = self._timing, self._problem.day
-        late = timing.landing.at_least(legs, (time - day.timetable.arrival[legs]) // day.step + 1)
-        at_risk = np.flatnonzero(late != timing.cancelled[legs]).tolist() if time < DUSK and cost else []
-        overrun = self._builder.columns(int(bool(at_risk) and cost < math.inf), integer=False)
+        landing, day = self._timing.landing, self._problem.day
+        steps = [(time - int(day.timetable.arrival[leg])) // day.step + 1 for leg in legs]
+        at_risk = [at for at, leg in enumerate(legs) if cost and time < DUSK and steps[at] <= landing.times.high[leg]]
+        if not at_risk:
+            return
+        late, overrun = landing.at_least(ints(legs), ints(steps)), self._builder.columns(int(cost < math.inf), False)
         self._builder.charge(overrun, cost)
         for at in at_risk:
-            excuses = [*overrun, timing.cancelled[legs[at]], *(column for each in standby[: at + 1] for column in each)]
-            self._builder.rows(0, (0, late[at], 1), (0, excuses, -1))
+            excuses = [*overrun, self._cancelled[legs[at]], *chain.from_iterable(standby[: at + 1])]
+            self._rows.append((0, [late[at]], excuses))
 
     def _standby(self, operator: str, leg: int) -> list[int]:
         """The columns of the standby crews that could take the leg."""
@@ -123,8 +136,8 @@ class Crews:
         base, called = (operator, str(timetable.origin[leg])), str(self._scope.plan.standby_crew[leg])
         if "standby-crews" in self._problem.on and self._scope.handled[leg] and not ops.flights.left[leg]:
             names = [row.resource for row in ops.standby_for(timetable, leg)]
-            columns = self._builder.columns(len(names)).tolist()
-            self._builder.rows(1, (0, [*columns, self._timing.cancelled[leg]], 1))
+            columns = self._builder.columns(len(names)).tolist() if names else []
+            self._rows.append((1, [*columns, self._cancelled[leg]], []))
         else:
             names, columns = ([called], [ONE]) if called else ([], [])
         for name, column in zip(names, columns, strict=True):
