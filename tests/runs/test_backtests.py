@@ -2,6 +2,7 @@
 
 import csv
 import json
+from datetime import date
 from statistics import mean, stdev
 
 import numpy as np
@@ -11,8 +12,10 @@ from small import leg, scenario
 
 import holdover
 from holdover.experiments.backtests.totals import totals
+from holdover.experiments.backtests.trial import usual_scatter
 from holdover.results.replay import as_flown
 from holdover.scenarios.compiler import day_of
+from holdover.scenarios.importers.flights import Actuals
 
 QUICK = "--hub", "ORD", "--executor", "local", "--interval", 720, "--horizon", 720
 
@@ -89,6 +92,12 @@ def test_the_interval_is_students_over_the_days():
         [mean(gains) + side * margin for side in (-1, 0, 1)], abs=0.2
     )
     assert found["days_lost"] == 1
+
+
+def test_one_diverted_flight_does_not_widen_the_scatter_that_is_planned_for():
+    overruns = {f"F{at}": at % 21 - 10 for at in range(420)} | {"F0": 915}
+    errors = dict(usual_scatter(Actuals(date(2019, 2, 5), {}, overruns)))
+    assert (min(errors), max(errors), errors[10], sum(errors.values())) == (-10, 10, 21, 420)
 
 
 def test_a_plan_is_flown_with_the_real_block_times():

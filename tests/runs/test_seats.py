@@ -12,6 +12,7 @@ from small import late_train, leg, scenario, trip
 
 import holdover
 from holdover.scenarios.generators import add_demand, generate
+from holdover.scenarios.recovery.tables import Cancellation
 
 FEEDER = leg("F0", "A", "X", "H", "08:00", "09:00")
 
@@ -35,6 +36,22 @@ def test_a_flight_waits_only_if_the_next_one_is_full(method):
     assert entry(full_next_flight(0), method)["real_cost"] == 10 * 1440
     assert entry(full_next_flight(0), method, count_seats=True)["real_cost"] == 20 * 100 + 10 * 20
     assert entry(full_next_flight(10), method, count_seats=True)["real_cost"] == 10 * 60
+
+
+def test_a_flight_waits_on_for_those_who_were_rebooked_on_it():
+    """G1 is cancelled. Its 30 passengers can have the 10 free seats of G2, but only if that keeps its delay."""
+    legs = [
+        leg("G1", "A", "H", "Y", "10:00", "11:00"),
+        leg("G2", "A", "H", "Y", "09:40", "10:40", seats=10, cost_per_minute=10),
+        leg("G3", "A", "H", "Z", "09:40", "10:40", cost_per_minute=10),
+    ]
+    day = scenario(legs, [trip("G1", 30)], status_quo={"G1": 0, "G2": 20, "G3": 20})
+    day = day.replace(cancellations=[Cancellation(leg="G1", cost=0, cancelled=True)])
+    assert holdover.run(day, "central", count_seats=True).plan("central")["delay"].to_dict() == {
+        "G1": 0,
+        "G2": 20,
+        "G3": 0,
+    }
 
 
 def test_the_talks_settle_the_real_savings():

@@ -10,7 +10,7 @@ from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Routing
 from holdover.local_solvers.timing import Timing
-from holdover.scenarios.arrays import Floats, Ints, Texts, ints, texts
+from holdover.scenarios.arrays import Floats, Texts, ints, texts
 from holdover.scenarios.day import Turns
 from holdover.scenarios.recovery.duties import START, Duty
 from holdover.scenarios.recovery.operations import DAWN, DUSK, Base, Operations

@@ -145,7 +145,7 @@ class _Search:
         ]
         self._sizes = self._columns([])
         weights = np.where(ops.flights.swap_cost > 0, _PRICED, 1)
-        self.dives = can_dive(problem.day) and self._sizes @ weights > _SIMPLEX
+        self.dives = can_dive(problem.day) and int(self._sizes @ weights) > _SIMPLEX
         self.fits = self._columns(self._grounded).sum() <= _WHOLE and not self.dives
         self.fits_plainly = self._sizes.sum() <= _PLAIN and not ops.stands and not self.dives
 
