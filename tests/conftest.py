@@ -27,6 +27,7 @@ SIGNS = {
         "test_in_the_market_study_no_honest_operator_loses",
     },
     "slow": {
+        "test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt",
         "solvers/test_interruption.py",
         "runs/test_pairs.py",
         "sequencing/test_study.py",

@@ -106,7 +106,7 @@ def test_a_player_can_judge_a_deal_and_a_refusal_costs_only_the_refusers_part(ro
     amounts = [number(text) for text in card.locator("td:last-child").all_text_contents()]
     assert [*map(abs, amounts)] == sorted(map(abs, amounts), reverse=True)
     assert sum(amounts) == pytest.approx(deal["saving"], abs=len(amounts) / 2)
-    assert all(number(text) > 0 for text in card.locator("td:nth-child(2)").all_text_contents())
+    assert all(number(text) > 0 for text in card.locator("td:nth-child(3)").all_text_contents())
 
     for summary in page.locator("section > details > summary").all():
         summary.click()

@@ -136,6 +136,15 @@ def test_each_deal_can_stand_alone_leaves_nobody_worse_off_and_a_refuser_keeps_w
     assert not [*violations(day, table.game.state.courses[PEOPLE].plan)]
 
 
+def test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt():
+    """Boreal is paid for keeping a hold that it had made for itself, and that it would now like to drop."""
+    table = Table(holdover.demo_scenario().replace(sections=[], platforms=[]))
+    table.step()
+    before = table.delays
+    table.step(late={"leg": "T100-1", "minutes": 30})
+    assert {leg for leg, delay in table.delays.items() if delay != before[leg]} == {"T100-1", "T100-2", "T100-3"}
+
+
 def test_no_delays_within_the_bounds_lose_a_sheltered_connection():
     day, rng = day_of(holdover.demo_scenario()), np.random.default_rng(0)
     chosen = day.connections.payer == "Rail-1"

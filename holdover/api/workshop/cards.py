@@ -74,4 +74,7 @@ def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[Priced]) 
                 found[seat] = DealRow(id=number, moves=moves, others=others, saving=0, payment=0, connections={})
         return found
 
-    return [Deal(legs=deal.legs, rows=rows(number, deal), charges=deal.charges) for number, deal in enumerate(deals)]
+    return [
+        Deal(legs=deal.legs, promised=deal.promised, rows=rows(number, deal), charges=deal.charges)
+        for number, deal in enumerate(deals)
+    ]

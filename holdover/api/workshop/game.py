@@ -92,7 +92,11 @@ class Game:
                     deal.rows[seat] = row.model_copy(update={"saving": appraised(sheets[seat], answer, row).saving})
                     if row.id in answer.refuse:
                         self._withhold(seat, deal)
-            why = "; ".join(f"{name_of(seat)} {did}" for seat, did in who.items()) or "it needs another that is off"
+            why = "; ".join(
+                f"{', '.join(name_of(seat) for seat in who if who[seat] == did)} {did}"
+                for did in dict.fromkeys(who.values())
+            )
+            why = why or "it needs another that is off"
             self._note(round, f"Deal {number}", deal, None if deal in agreed else why, who)
         for seat, answer in answers.items():
             if answer:
@@ -106,7 +110,9 @@ class Game:
             willing = {
                 seat
                 for seat, answer in answers.items()
-                if answer and not (answer.refuse or answer.ask_again) and any(seat in deal.rows for deal in off)
+                if answer and not answer.ask_again
+                for deal in off
+                if seat in deal.rows and deal.rows[seat].id not in answer.refuse
             }
             self._deal_at_once(round, "A replacement deal", answers.keys() - willing)
 
@@ -159,10 +165,10 @@ class Game:
                 made.append(deal)
                 if not can_run(made):
                     made.pop()
+        course.plan = plan(made)
         for deal in made:
             course.charges += deal.charges
-            course.promised |= {leg: int(proposal.delay[leg]) for leg in deal.legs}
-        course.plan = plan(made)
+            course.promised |= {leg: int(course.plan.delay[leg]) for leg in (*deal.legs, *deal.promised)}
         return made
 
     def _note(self, round: int, name: str, deal: Deal, why_off: str | None, against: Collection[str]) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,9 +28,13 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Priced:
-    """A deal: the legs that move, what that saves each operator in it, and charges in cents that sum to zero."""
+    """A deal: the legs that move, what that saves each operator in it, and charges in cents that sum to zero.
+
+    `promised` has the legs of the connections that it charges for. A hold can be paid for although no leg moves.
+    """
 
     legs: list[int]
+    promised: list[int]
     savings: dict[str, float]
     charges: list[Charge]
 
@@ -74,7 +78,7 @@ def priced_deals(day: Day, proposal: Proposal, outside: Collection[str] = ()) ->
     sizes = Counter(name for name in timetable.operator.tolist() if name not in outside)
     while pair := _pair_to_join([_gains(each, sizes) for each in found]):
         found = [found[pair[0]].joined(found[pair[1]]), *(each for at, each in enumerate(found) if at not in pair)]
-    return sorted((_settled(each, sizes) for each in found), key=lambda deal: -sum(deal.savings.values()))
+    return sorted((_settled(day, each, sizes) for each in found), key=lambda deal: -sum(deal.savings.values()))
 
 
 def _by_group(day: Day, proposal: Proposal, groups: list[list[int]]) -> list[list[Charge]]:
@@ -94,12 +98,17 @@ def _by_group(day: Day, proposal: Proposal, groups: list[list[int]]) -> list[lis
         if charge.kind == "window":
             weights = dict(loads[charge.operator, charge.item])
         elif charge.kind == "connection":  # it goes with the operator's own leg, if that moves
-            ends = [leg for leg in charge.item.split(" to ") if leg in group_of]
+            ends = [leg for leg in _ends(charge) if leg in group_of]
             own = [leg for leg in ends if timetable.operator[timetable.index[leg]] == charge.operator]
             weights = {group_of[leg]: 1 for leg in own or ends}
         for at, weight in weights.items() if (total := sum(weights.values())) else ():
-            found[at].append(Charge(charge.operator, charge.kind, "", 0, charge.amount * weight / total))
+            found[at].append(replace(charge, amount=charge.amount * weight / total))
     return found
+
+
+def _ends(charge: Charge) -> list[str]:
+    """Returns the two legs of the connection that a charge is for, or none."""
+    return charge.item.split(" ")[::2] if charge.kind == "connection" else []
 
 
 def _till(parcel: _Parcel, sizes: Counter[str]) -> list[Charge]:
@@ -124,7 +133,7 @@ def _pair_to_join(gains: list[dict[str, float]]) -> tuple[int, int] | None:
     return None
 
 
-def _settled(parcel: _Parcel, sizes: Counter[str]) -> Priced:
+def _settled(day: Day, parcel: _Parcel, sizes: Counter[str]) -> Priced:
     """Any loss that is left is made good by the others in the talks, in proportion to their gains."""
     gains = {name: gain for name, gain in _gains(parcel, sizes).items() if sizes[name] or gain < 0}
     amounts = defaultdict[str, float](float)
@@ -133,4 +142,8 @@ def _settled(parcel: _Parcel, sizes: Counter[str]) -> Priced:
     for charge in (*parcel.charges, *_till(parcel, sizes), *cover):
         amounts[f"{charge.kind} {charge.operator}"] += charge.amount
     cents = [(key.split(" ", 1), amount) for key, amount in in_cents(amounts).items() if amount]
-    return Priced(parcel.legs, parcel.savings, [Charge(name, kind, "", 0, amount) for (kind, name), amount in cents])
+    promised = {
+        day.timetable.index[leg] for each in parcel.charges if abs(each.amount) >= _TRIFLE for leg in _ends(each)
+    }
+    charges = [Charge(name, kind, "", 0, amount) for (kind, name), amount in cents]
+    return Priced(parcel.legs, sorted(promised), parcel.savings, charges)

@@ -32,7 +32,9 @@ class Course(BaseModel):
     """How the day goes under one way of planning it."""
 
     plan: StoredPlan
-    promised: dict[int, int] = {}  # the delay that deals gave each leg, which its operator cannot take back alone
+    promised: dict[
+        int, int
+    ] = {}  # the delay that deals gave or left each leg, which its operator cannot take back alone
     charges: list[Charge] = []  # of all agreed deals
 
 
@@ -40,6 +42,7 @@ class Deal(BaseModel):
     """A part of a proposal that can be agreed or refused by itself."""
 
     legs: list[int]
+    promised: list[int] = []  # the legs of the connections that it charges for
     rows: dict[str, DealRow]  # what each seat in it is shown
     charges: list[Charge]
 

@@ -5,7 +5,7 @@ const token = location.hash.slice(1);
 const main = document.querySelector("main");
 const trouble = document.querySelector("#trouble");
 const LONG_TABLE = 40; // rows, past which a table is folded away
-const CARD_ROWS = 6; // of a deal, that are shown at once
+const CARD_ROWS = 5; // of a deal, that are shown at once
 let view, draft, previews = 0;
 
 // Strings become text nodes, so no name can be markup.
@@ -30,14 +30,18 @@ function tiles(...figures) {
 }
 
 // A heading that begins with # is that of a column of figures.
-function grid(header, rows) {
+function grid(header, rows, className = "") {
   const line = (tag, cells) => el("tr", {}, cells.map((cell, at) => el(tag, header[at][0] === "#" ? { className: "num" } : {}, cell)));
   const head = el("thead", {}, line("th", header.map((text) => text.replace(/^#/, ""))));
-  return el("div", { className: "scroll" }, el("table", {}, head, el("tbody", {}, rows.map((row) => line("td", row)))));
+  return el("div", { className: "scroll" }, el("table", { className }, head, el("tbody", {}, rows.map((row) => line("td", row)))));
 }
 
 const folded = (id, summary, content) => el("details", { id }, el("summary", {}, summary), content);
-const table = (header, rows) => rows.length > LONG_TABLE ? folded(`all ${header[0]}`, `All ${rows.length}`, grid(header, rows)) : grid(header, rows);
+
+function table(header, rows, className) {
+  const whole = grid(header, rows, className);
+  return rows.length > LONG_TABLE ? folded(`all ${header[0]}`, `All ${rows.length}`, whole) : whole;
+}
 
 // Keeps what is typed, unfolded and focused while `change` draws parts of the page again.
 function redraw(change) {
@@ -124,13 +128,13 @@ async function preview() {
 function terms(deal, { saving, gain, links, protected: held }) {
   const figures = (passengers, amount) => isOperator() ? [passengers ?? "", amount == null ? "" : signed(amount)] : [];
   const leg = (move) => [
-    [el("b", {}, `${move.leg} ${move.old} → ${move.new}`), el("span", { className: "soft" }, ` ${move.route}${move.reason && `. ${move.reason}`}`)],
+    el("b", {}, `${move.leg} ${move.old} → ${move.new}`), `${move.route}${move.reason && `. ${move.reason}`}`,
     ...figures(move.passengers, move.saving),
   ];
-  const link = (each) => [[el("b", {}, each.key), ` is ${each.passengers < 0 ? "lost" : "kept"}`], ...figures(Math.abs(each.passengers), each.saving)];
+  const link = (each) => [el("b", {}, each.key), `The connection is ${each.passengers < 0 ? "lost" : "kept"}`, ...figures(Math.abs(each.passengers), each.saving)];
   const rows = [...deal.moves.map((each) => [each.saving, leg(each)]), ...links.map((each) => [each.saving, link(each)])]
     .sort(([one], [other]) => Math.abs(other) - Math.abs(one)).map(([, row]) => row);
-  const header = isOperator() ? ["Leg or connection", "#Passengers", "#For you"] : ["Train"];
+  const header = isOperator() ? ["Leg or connection", "What and why", "#Passengers", "#For you"] : ["Train", "Route"];
   const rest = rows.slice(CARD_ROWS);
   const paid = deal.payment ? `, and you ${deal.payment < 0 ? "pay" : "are paid"} ${money(Math.abs(deal.payment))}` : "";
   return el("div", {},
@@ -139,8 +143,8 @@ function terms(deal, { saving, gain, links, protected: held }) {
       el("p", {}, `It ${saving < 0 ? "costs" : "saves"} you ${money(Math.abs(saving))}${paid}. It moves ${count(deal.moves.length, "leg")} of yours.`),
     ],
     held.length > 0 && el("p", { className: "notice" }, `You protect ${held.join(", ")}, so this deal cannot stand as it is.`),
-    grid(header, rows.slice(0, CARD_ROWS)),
-    rest.length > 0 && folded(`in ${deal.id}`, `${rest.length} more`, el("div", { className: "rest" }, grid(header, rest))));
+    grid(header, rows.slice(0, CARD_ROWS), "terms"),
+    rest.length > 0 && folded(`in ${deal.id}`, `${rest.length} more`, el("div", { className: "rest" }, grid(header, rest, "terms"))));
 }
 
 function dealCard(deal) {
@@ -153,7 +157,8 @@ function dealCard(deal) {
   const title = `Deal ${deal.id + 1}, ${deal.others.length ? `${isOperator() ? "with" : "of"} ${deal.others.join(", ")}` : "your own"}`;
   const offered = { saving: deal.saving, gain: deal.saving + deal.payment, links: deal.links, protected: [] };
   return el("fieldset", { className: "card", ariaLabel: title },
-    el("h3", {}, title), el("div", { id: `terms ${deal.id}` }, terms(deal, offered)), choice("Accept", false), choice("Refuse", true));
+    el("header", {}, el("h3", {}, title), el("div", {}, choice("Accept", false), choice("Refuse", true))),
+    el("div", { id: `terms ${deal.id}` }, terms(deal, offered)));
 }
 
 function option(field, text) {
@@ -173,7 +178,7 @@ function operatorSections({ deals, connections, legs, currency }) {
   return [
     section("Your agent proposes", !deals.length ? soft("Nothing in this round.") : [
       [...deals].sort((one, other) => share(other) - share(one)).map(dealCard),
-      soft("If you refuse nothing and a deal is off all the same, your agent signs the best replacement that it finds. " +
+      soft("If a deal that you accept is off all the same, your agent signs the best replacement that it finds. " +
         "That moves no leg that you protect, and you do not lose by it."),
       option("ask_again", "Sign no replacement for me"),
     ]),
@@ -181,7 +186,7 @@ function operatorSections({ deals, connections, legs, currency }) {
       soft("Say what a connection is worth to you. The deals above follow it, and your agent bargains by it."),
       table(["Connection", "#Passengers", "Now", currency ? `Worth (${currency})` : "Worth"], connections.map(connection))),
     section("Your legs", soft("No deal moves a leg that you protect. Times are local."),
-      table(["Leg", "Route", "Scheduled", "Planned", "#At risk", "#Cost", "Protect"], legs.map(leg))),
+      table(["Leg", "Route", "Scheduled", "Planned", "#At risk", "#Cost", "Protect"], legs.map(leg), "legs")),
   ];
 }
 
@@ -268,16 +273,17 @@ function debrief({ sheet, seat }) {
   const isHost = seat === "host";
   const hasCosts = sheet.debrief[0].cost !== null;
   const share = (part) => (part == null ? "–" : `${(100 * part).toFixed(1).replace("-", "−")}%`);
+  const hasAlone = sheet.debrief.length > 4; // a debrief that an earlier release stored counts from no coordination
   const columns = [
-    hasCosts && [isHost ? "#Gain over going alone" : "#Your gain over going alone", (each) => (each.gain_over_alone == null ? "–" : signed(each.gain_over_alone))],
-    ["#All operators' share of the best gain", (each) => share(each.share_over_alone)],
+    hasAlone && hasCosts && [isHost ? "#Gain over going alone" : "#Your gain over going alone", (each) => signed(each.gain_over_alone)],
+    hasAlone ? ["#Share of the best gain for all", (each) => share(each.share_over_alone)] : ["#Share of the best saving", (each) => share(each.share)],
     hasCosts && [isHost ? "#Cost" : "#Your cost, after payments", (each) => money(each.cost)],
     isHost && ["#Passengers who miss a connection", (each) => each.missed],
   ].filter(Boolean);
   const row = (each) => [each.who, ...columns.map(([, cell]) => cell(each))];
   const rows = [1, 2, 3, 4, 0].map((at) => sheet.debrief[at]).filter(Boolean); // the people first, and no coordination last
   return section("Debrief", table(["", ...columns.map(([name]) => name)], rows.map(row)),
-    soft("By the scenario's own costs. Gains count from going alone, where each operator plans for itself with no talks. " +
+    hasAlone && soft("By the scenario's own costs. Gains count from going alone, where each operator plans for itself with no talks. " +
       `Every row has had the same news at the same times.${isOperator() ? " Under a central planner nobody pays or is paid." : ""}`),
     hasCosts && el("button", { id: "report", onclick: download }, isHost ? "Download the report" : "Download your page"));
 }
