@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from browser import chromium
+from manual import ROOT
 from playwright.sync_api import expect
 from shared import SCENARIOS, needs_shared
 from workshops import Workshop
@@ -145,6 +146,7 @@ def test_the_hosts_news_comes_at_one_time_for_the_people_and_the_baselines(room,
     page.get_by_label("Let my agent answer").check()
     commit(page)
     room.step("Move the clock", Minutes=minutes)
+    agreed = room.sheet("host")["standing"]["gain_over_alone"]
     left = [row for row in room.sheet(seat)["legs"] if row["has_left"]]
 
     room.press("Cut arrivals", Place=hub, From="07:00", To="08:00")
@@ -160,6 +162,8 @@ def test_the_hosts_news_comes_at_one_time_for_the_people_and_the_baselines(room,
     costs = {row["who"]: row["cost"] for row in room.sheet("host")["debrief"]}
     assert costs["The people"] == costs["The agents alone"] < costs["Each operator for itself"]
     assert costs["The people"] == pytest.approx(costs["A central planner"], rel=0.01)
+    if hub == "HUB":  # the manual's figures are those of the first round
+        assert f"| The people | +{agreed:,.0f} |" in (ROOT / "docs/workshop.md").read_text(encoding="utf-8")
     gains = []
     for each in (room.host, page):  # the tile, the debrief and the download give one gain
         gains.append(gain := number(each.locator(".tiles div", has_text="gain over going alone").inner_text()))

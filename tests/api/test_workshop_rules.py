@@ -87,6 +87,21 @@ def test_news_that_is_refused_and_limits_that_leave_no_slot():
     assert "ATFM has changed the limit of HUB arrivals" in table.sheets["airport:HUB"].notices[0]
 
 
+def test_a_cut_is_given_on_the_clocks_that_the_pages_show():
+    """The files are in UTC, and the clocks at HUB are an hour ahead."""
+    table = Table(four_legs().replace(timezone="Europe/Paris"))
+    table.step(cut={"place": "HUB", "start": "12:00", "end": "12:30", "share": 0})
+    assert sorted(table.delays[leg] for leg in ("A1", "B1")) == [30, 40]
+
+
+def test_a_cut_changes_no_flight_that_is_in_the_air_in_any_baseline():
+    table = Table(four_legs())
+    table.step(minutes=240)
+    table.step(cut={"place": "HUB", "start": "11:00", "end": "12:00", "share": 0}, end=True)
+    assert table.costs["The people"] == table.costs["A central planner"] == 830 + 110
+    assert table.costs["No coordination"] == table.costs["Each operator for itself"] == 3620 + 1070
+
+
 def test_the_scenarios_own_news_comes_at_its_time_in_every_course():
     day = four_legs()
     table = Table(day.replace(delays=[day.delays[0].model_copy(update={"known_at": day.legs[0].departure})]))

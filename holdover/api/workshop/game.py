@@ -13,7 +13,7 @@ from holdover.api.workshop.cards import connection_keys, with_cards
 from holdover.api.workshop.planner import Planner, sheltering
 from holdover.api.workshop.position import appraised
 from holdover.api.workshop.pricing import Priced, priced_deals, with_legs
-from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, COURSES, PEOPLE, Course, Deal, Entry, State
+from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, COURSES, PEOPLE, Deal, Entry, State
 from holdover.api.workshop.world import World, first_state
 from holdover.coordination.parties import operator_party
 from holdover.io.errors import InputError
@@ -25,7 +25,7 @@ from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 
-T = TypeVar("T", Deal, Priced)
+T = TypeVar("T", bound=Deal | Priced)
 EVERYBODY = "*"  # in place of a seat, for the notices that all get
 _NAMED = 4  # legs, in a notice of what news has moved
 Answers = Mapping[str, Answer | None]  # of the seats that people play: None for one who has not answered
@@ -148,7 +148,7 @@ class Game:
 
     def _enact(self, name: str, day: Day, proposal: Plan, deals: Sequence[T]) -> list[T]:
         """Makes deals in a course, as far as track and runways can take them, and returns those that are made."""
-        course: Course = self.state.courses[name]
+        course = self.state.courses[name]
         known = {each.text for each in violations(day, day.status_quo)}
 
         def plan(some: Sequence[T]) -> Plan:
@@ -158,7 +158,7 @@ class Game:
             found = plan(some)
             return all(each.text in known for each in violations(day, found)) and not any(refusals(day, found))
 
-        made: list[T] = list(deals)
+        made = list(deals)
         if made and not can_run(made):
             made = []
             for deal in deals:

@@ -3,17 +3,21 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
+from statistics import mode
 
 from holdover.api.workshop.bodies import Answer, Cut, Late, Step, name_of
 from holdover.api.workshop.world import World
 from holdover.io.errors import Fault, InputError
+from holdover.io.spellings import clock_seconds
 from holdover.scenarios.checks import unknown_leg
 from holdover.scenarios.generators.capacity import Traffic
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.models import Capacity, Delay, Scenario
 from holdover.scenarios.news import known_from
 from holdover.scenarios.rows import MAX_MINUTES, minute
+
+_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,29 @@ def _late(world: World, late: Late) -> News:
 
 
 def _cut(world: World, cut: Cut, news: News) -> News:
-    start, end = map(minute, Traffic(world.scenario.legs).period("cut", cut.place, cut.start, cut.end))
-    first, last, now = (world.atlas.clock(cut.place, each) for each in (start, end, world.state.now))
-    if end <= world.state.now:
+    start, end = Traffic(world.scenario.legs).period("cut", cut.place, *_on_local_clocks(world, cut))
+    first, last, now = (world.atlas.clock(cut.place, each) for each in (minute(start), minute(end), world.state.now))
+    if minute(end) <= world.state.now:
         raise InputError(Fault("cut", f"{first} to {last} is over: it is {now} at {cut.place}. Choose a later end"))
     text = f"The host has cut the arrivals at {cut.place} to {cut.share:.0%} from {first} to {last}."
-    return News(disrupt(news.scenario, cut=[(cut.place, cut.start, cut.end, cut.share)]), [*news.texts, text])
+    return News(disrupt(news.scenario, cut=[(cut.place, start, end, cut.share)]), [*news.texts, text])
+
+
+def _on_local_clocks(world: World, cut: Cut) -> tuple[str | datetime, str | datetime]:
+    """Reads a cut's clock times as the pages show them: at its place, whatever offset the scenario's files use.
+
+    They are on the place's busiest day, or today if that is later. Late in the evening they can be tomorrow's.
+    """
+    start, end, timetable = clock_seconds(cut.start), clock_seconds(cut.end), world.timetable
+    if start is None or end is None:
+        return cut.start, cut.end
+    now = world.atlas.time(cut.place, world.state.now)
+    days = [world.atlas.time(cut.place, each).date() for each in timetable.arrival[timetable.destination == cut.place]]
+    midnight = datetime.combine(max(mode(days or [now.date()]), now.date()), time(), now.tzinfo)
+    first, last = midnight + timedelta(seconds=start), midnight + timedelta(days=end < start, seconds=end)
+    if last <= now and first + _DAY - now <= _DAY / 2:
+        return first + _DAY, last + _DAY
+    return first, last
 
 
 def of_the_keepers(world: World, answers: Mapping[str, Answer]) -> News:
@@ -74,7 +95,7 @@ def of_the_keepers(world: World, answers: Mapping[str, Answer]) -> News:
                 asked[int(key)][name_of(seat)] = limit
     for number, limits in asked.items():
         row, (who, *others) = rows[number], sorted(limits, key=limits.__getitem__)
-        opens = next(time for time in row.openings() if time + row.window > world.state.now)
+        opens = next(each for each in row.openings() if each + row.window > world.state.now)
         rows[number] = row.model_copy(update={"limit": limits[who], "start": _time(opens)})
         if opens > minute(row.start):
             rows.append(row.model_copy(update={"end": _time(opens - (row.every or row.window) + row.window)}))
