@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from holdover.local_solvers.journeys import Journeys, Network, Rebooking
+from holdover.local_solvers.journeys import Journeys, Network, Rebooking, Ways
 from holdover.scenarios.arrays import Columns, Floats, Ints, expand, floats, ints
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.plan import Plan
@@ -76,13 +76,15 @@ class Valuer:
         cancelling = trips.fees + np.bincount(lost.onward, self._losses(lost), len(plan)) + self._prices * self._free
         broken = trips.breaks(plan)
         each = trips.worth(broken.trip, broken.trip * 0 + 1) * trips.sizes[broken.trip]
-        changes, boardings = self._in_use(journeys)
+        missed = trips.missing(links.take(links.missed(plan) & ~plan.cancelled[links.feeder]), plan)
+        borne = journeys.rebooking.breaks
+        near, taken = self._fallbacks(missed.joined(borne.take(borne.feeder < 0))), self._in_use(journeys)
         return Values(
             self._losses(trips.missing(links, plan)),
             np.where(flights.cancellable, cancelling, flights.cancel_cost),
             np.minimum(np.bincount(trips.last[broken.trip], each, len(plan)), day.costs.linear),
-            self._fallbacks(links.take(links.missed(plan) & ~plan.cancelled[links.feeder])).joined(changes),
-            boardings,
+            near[0].joined(taken[0]),
+            near[1].joined(taken[1]),
         )
 
     def _in_use(self, journeys: Journeys) -> tuple[Connections, Boardings]:
@@ -91,15 +93,20 @@ class Valuer:
         The other figures assume that somebody else takes a seat that comes free. But a leg that leaves too soon for
         those who were rebooked on it mostly leaves with their seats empty.
         """
-        taken, rides, timetable = journeys.taken > 0, self._trips.services.rides, self._trips.day.timetable
-        ways, stakes = (
-            journeys.rebooking.ways.take(taken),
-            (journeys.taken * (journeys.rebooking.legs @ self._prices))[taken],
-        )
-        breaks, first = journeys.rebooking.breaks.take(ways.entry), rides.legs[rides.start[ways.ride]]
-        slack = timetable.departure[first] - timetable.arrival[breaks.feeder] - breaks.minutes
-        changes = Connections(breaks.feeder, first, slack, 0 * slack, stakes, self._trips.bearers(breaks), breaks.trip)
-        boardings = Boardings(first, breaks.time - timetable.departure[first], stakes)
+        rebooking, taken = journeys.rebooking, journeys.taken > 0
+        ways, stakes = rebooking.ways.take(taken), journeys.taken * (rebooking.legs @ self._prices)
+        return self._catching(rebooking.breaks.take(ways.entry), self._first_legs(ways), stakes[taken])
+
+    def _first_legs(self, ways: Ways) -> Ints:
+        rides = self._trips.services.rides
+        return rides.legs[rides.start[ways.ride]]
+
+    def _catching(self, breaks: Breaks, legs: Ints, stakes: Floats) -> tuple[Connections, Boardings]:
+        """Returns the rows by which each stake is lost unless the passengers of its break catch its leg."""
+        timetable = self._trips.day.timetable
+        slack = timetable.departure[legs] - timetable.arrival[breaks.feeder] - breaks.minutes
+        changes = Connections(breaks.feeder, legs, slack, 0 * slack, stakes, self._trips.bearers(breaks), breaks.trip)
+        boardings = Boardings(legs, breaks.time - timetable.departure[legs], stakes)
         return changes.take(breaks.feeder >= 0), boardings.take(breaks.feeder < 0)
 
     def _rebooking(self, breaks: Breaks) -> tuple[Rebooking, Floats, Floats]:
@@ -119,12 +126,11 @@ class Valuer:
         freed = np.bincount(at, self._prices[leg], len(breaks))
         return np.maximum(rebooking.sizes * (rebooking.stranding - counted - freed) - saved, 0)
 
-    def _fallbacks(self, missed: Connections) -> Connections:
+    def _fallbacks(self, breaks: Breaks) -> tuple[Connections, Boardings]:
         """A way that is nearly in reach, or only just, is worth what its passengers would lose by the next best."""
-        plan, timetable, breaks = self._plan, self._trips.day.timetable, self._trips.missing(missed, self._plan)
+        plan, timetable = self._plan, self._trips.day.timetable
         rebooking, gains, room = self._rebooking(replace(breaks, time=breaks.time - _REACH))
-        entry, legs = rebooking.ways.entry, self._trips.services.rides
-        first = legs.legs[legs.start[rebooking.ways.ride]]
+        entry, first = rebooking.ways.entry, self._first_legs(rebooking.ways)
         spare = (timetable.departure + plan.delay)[first] - (breaks.time + breaks.minutes)[entry]
         edge = np.flatnonzero((spare < _REACH) & (gains > 0))
         which, way = expand(*np.searchsorted(entry, [entry[edge], entry[edge] + 1]))
@@ -133,9 +139,7 @@ class Valuer:
             np.bincount(which, _taking(which, sizes, gains[way] * some, room[way] * some) * gains[way], len(edge))
             for some in (later | (way == edge[which]), later)
         )
-        links, onward = missed.take(entry[edge]), first[edge]
-        slack = timetable.departure[onward] - timetable.arrival[links.feeder] - breaks.minutes[entry[edge]]
-        return replace(links, onward=onward, slack=slack, stake=1.0 * (with_it - without), passengers=0 * slack)
+        return self._catching(breaks.take(entry[edge]), first[edge], 1.0 * (with_it - without))
 
 
 def _taking(entry: Ints, sizes: Ints, gains: Floats, room: Floats) -> Floats:
