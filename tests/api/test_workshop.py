@@ -67,7 +67,7 @@ def test_a_whole_workshop(workshop, proxy):
 
         host.get_by_label("Leg").fill("A1")
         host.get_by_role("button", name="Make it late").click()
-        expect(air.get_by_role("row", name="A1 FAR → HUB")).to_contain_text("10:30")
+        expect(air.locator(".legs").get_by_role("row", name="A1")).to_contain_text("10:30")
         host.get_by_role("button", name="Move the clock").click()
         expect(rail.locator("#stage")).to_contain_text("07:00")
         host.get_by_role("button", name="End the talks").click()
