@@ -51,7 +51,7 @@ class Link(NamedTuple):
 
 
 class Changes:
-    """What a plan changes. `minutes` and `cost` say how much later each leg leaves and how much more its delay costs.
+    """What a plan changes. `minutes` and `cost` say how much later each leg leaves and how much more it costs.
 
     `held` and `dropped` give the connections that a leg waits for and goes without. `awaited` has all that are held.
     `basis` is the cost that the plan was made for: with seats or scatter there are more reasons to wait.
@@ -66,7 +66,8 @@ class Changes:
         self.minutes: list[int] = ((plan.delay - start.delay) * ~(plan.cancelled | start.cancelled)).tolist()
         after, before = (np.sum([*leg_costs(day, each).values()], axis=0) for each in (plan, start))
         self.cost: list[float] = (after - before).tolist()
-        self.ready, self._was = Readiness(day, plan), Readiness(day, start)
+        self.ready = Readiness(day, plan)
+        self._was = Readiness(day, start) if self._legs else self.ready
         self._fed = {source: leg for leg, source in self.ready.source.items()}
         links = connections_under(day, plan)
         links = links.take(~plan.cancelled[links.feeder] & ~plan.cancelled[links.onward] & (links.passengers > 0))
@@ -83,7 +84,8 @@ class Changes:
         self.dropped = by_leg(missed, "onward", "feeder")
         in_time = start.as_feeder[links.feeder] - plan.delay[links.onward] <= links.slack
         self._caught = by_leg(~missed & ~in_time, "feeder", "onward")
-        tight, loose = (by_leg(~missed & (start.delay[links.onward] - needed < m), "onward", "feeder") for m in _TIGHT)
+        spare, can_scatter = start.delay[links.onward] - needed, ~missed & ("mean" in basis)
+        tight, loose = (by_leg(can_scatter & (spare < minutes), "onward", "feeder") for minutes in _TIGHT)
         self._tight = loose | tight
         # A leg is held only if it waits for passengers longer than for its vehicle.
         awaited = ~missed & (needed > start.delay[links.onward]) & ~start.cancelled[links.onward]
@@ -141,8 +143,7 @@ class Changes:
         Within a window the legs are paired one to one, those with no other reason to move and the most at stake first.
         """
         found, windows, cost, minutes = dict[int, tuple[str, int | None]](), self.day.windows, self.cost, self.minutes
-        could_leave = self.ready.least <= self.plan.delay - self.day.step
-        cancelled = self.plan.cancelled
+        could_leave, cancelled = self.ready.least <= self.plan.delay - self.day.step, self.plan.cancelled
         yielding = {leg for leg in self._legs if minutes[leg] > 0 and leg not in self.held and could_leave[leg]}
         for window, free, moves in slot_moves(self.day, self.plan):
             place = windows.place[window]
@@ -165,18 +166,14 @@ class Changes:
         (slot, other), before = self._slots.get(leg, ("", None)), int(ready.after[leg])
         is_swapped = ready.source.get(leg) != was.source.get(leg)
         if self.minutes[leg] < 0:
-            words, waited = (
-                "Leaves as soon as it can: the status quo held it longer",
-                was.least[leg] > self.plan.delay[leg],
-            )
+            words = "Leaves as soon as it can: the status quo held it longer"
+            waited = was.least[leg] > self.plan.delay[leg]
             if waited and (leg in ready.relief if was.what[leg] == "crew" else is_swapped):
                 words = f"Need not wait for the {was.what[leg]} of {names[was.after[leg]]}"
+            elif other is not None:
+                words = f"Takes the {slot} that {names[other]} leaves"
             elif slot:
-                words = (
-                    f"Takes a {slot} that has come free"
-                    if other is None
-                    else f"Takes the {slot} that {names[other]} leaves"
-                )
+                words = f"Takes a {slot} that has come free"
             elif waited:
                 words = f"Its {was.what[leg]} is ready sooner, after {names[was.after[leg]]}"
             return self._for_passengers(leg, words, self._caught.get(leg, []), "earlier")
@@ -215,9 +212,8 @@ class Changes:
             beside = [self._was.source.get(leg), *(at for at, source in self._was.source.items() if source == leg)]
             facts = [f"it would leave {start.delay[leg]} min late"] * bool(start.delay[leg])
             facts += [f"its {slot} goes to {names[taker]}"] if taker is not None else []
-            facts += [
-                f"its aircraft skips {names[at]} too" for at in beside if isinstance(at, int) and plan.cancelled[at]
-            ]
+            skipped = " and ".join(names[at] for at in beside if isinstance(at, int) and plan.cancelled[at])
+            facts += [f"its {self.ready.what[leg]} skips {skipped} too"] * bool(skipped)
             return ": " * bool(facts) + ", ".join(facts) + self._freeing(leg)
         return self._freeing(leg)
 
@@ -236,10 +232,8 @@ class Changes:
         """Returns the missed connections on the leg's route whose passengers reach it only because it is later."""
         timetable, leaves = self.day.timetable, self.day.timetable.departure[leg] + self.plan.delay[leg]
         alike = (timetable.origin == timetable.origin[leg]) & (timetable.destination == timetable.destination[leg])
-        links = (
-            (timetable.departure[at], k) for at in np.flatnonzero(alike).tolist() for k in self.dropped.get(at, ())
-        )
-        return [link for due, link in links if 0 <= leaves - due - link.needed < self.minutes[leg]]
+        links = ((at, link) for at in np.flatnonzero(alike).tolist() for link in self.dropped.get(at, ()))
+        return [link for at, link in links if 0 <= leaves - timetable.departure[at] - link.needed < self.minutes[leg]]
 
     def _for_passengers(self, leg: int, words: str, links: list[Link], kind: Kind) -> Change:
         """Returns the row of a leg that moves for these connections, with their passengers in its words and saving."""

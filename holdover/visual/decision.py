@@ -13,6 +13,7 @@ from holdover.visual.page import page
 from holdover.visual.snapshot import Snapshot, label
 
 _FIRST = 4  # changes of each kind that are shown first
+_NOUNS = {"faster": "faster flight", "stand": "stand change", "swap": "aircraft swap"}
 _HEADER = "Flight or train", "Route", "Scheduled", "Status quo (no talks)", "Planned", "Who gains", "Why"
 
 
@@ -43,9 +44,12 @@ def what_to_do(view: Snapshot, deals: Sequence[Deal]) -> Markup:
     )
     first = [each for kinds in groups for each in [c for c in ranked if c.kind in kinds][:_FIRST]]
     shown = first if len(changes) > 3 * _FIRST else changes
-    kinds = ", ".join(count(n, kind) for kind, n in Counter(action.kind for action in view.actions).items())
-    text = f"The plan changes {count(len(changes), 'leg')}. {f'It has {kinds}. ' * bool(kinds)}Times are local."
+    taken = Counter(kind for change in changes for kind, _ in view.table.measures.get(change.leg, ()))
+    taken.update("hold" for change in changes if change.kind == "hold")
+    kinds = "".join(f", {count(number, _NOUNS.get(kind, kind))}" for kind, number in taken.most_common())
+    text = f"The plan changes {count(len(changes), 'leg')}{kinds.replace(',', ', with', 1)}. Times are local."
     text += " These changes matter most. Each operator's are listed in full below." * (shown is first)
+    text += " What a move saves and costs is no payment, and leaves out the effects on later legs." * bool(deals)
     return join(note(text), leg_table(view, [change.leg for change in shown], deals))
 
 
@@ -72,7 +76,8 @@ def leg_table(view: Snapshot, legs: Iterable[int], deals: Sequence[Deal] = (), r
             view.atlas.clock(origin, timetable.departure[leg] + late) for late in (0, start.delay[leg], plan.delay[leg])
         )
         left = ", ".join(dict.fromkeys(timetable.names[link.other] for link in view.table.dropped.get(leg, ())))
-        why = {"reason": change and change.reason, "soft": stakes.get(name), "soft cause": view.causes.get(leg)}
+        why = {"reason": change and change.reason, "soft": stakes.get(name)}
+        why["soft cancelled" if plan.cancelled[leg] else "soft cause"] = view.causes.get(leg)
         why["soft dropped"] = left and f"Leaves without the passengers from {left}"
         return (
             join(el("b", "", name), " ", el("span", "soft", timetable.operator[leg])),

@@ -16,7 +16,7 @@ from holdover.visual.markup import el, integer
 WIDE, HALF = 1040, 520
 LETTER = 6.6  # about the width of one in a label
 _CAPITAL = 8.6
-_SMALLEST = 0.72  # the scale below which labels cannot be read
+_SMALLEST = 0.68  # the scale below which labels cannot be read
 
 
 @dataclass(frozen=True)
