@@ -16,6 +16,7 @@ SIGNS = {
     "server": {"server", "own_server", "workshop", "released_service", "url", "address"},
     "manual": {"test_docs.py", "api/test_docs.py"},
     "long": {
+        "test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt",
         "api/test_workshop_days.py",
         "test_two_airlines_join_chicago_with_costs_that_the_host_never_sees",
         "test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_them_do_better",

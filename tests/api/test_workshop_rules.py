@@ -125,7 +125,7 @@ def test_a_workshop_of_format_1_goes_on_from_its_open_deals():
     assert table.costs["The people"] == table.costs["A central planner"]
 
 
-@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("seed", [1, pytest.param(3, marks=pytest.mark.long)])
 def test_each_deal_can_stand_alone_leaves_nobody_worse_off_and_a_refuser_keeps_what_it_had(seed):
     scenario = holdover.demo_scenario(seed).replace(sections=[], platforms=[])
     table, day = Table(scenario), day_of(scenario)
