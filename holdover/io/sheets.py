@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Collection, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime, time, timedelta
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, islice, takewhile
 from typing import Any
 
@@ -26,8 +26,9 @@ _END = "\x1a"  # how DOS ended a text file
 logger = logging.getLogger(__name__)
 
 
+@lru_cache(1 << 12)
 def key(heading: str) -> str:
-    """A heading without its case, spaces and punctuation."""
+    """Returns a heading without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -75,30 +75,43 @@ class FolderReading(Reading):
         return f'put {option} = "{value}" in scenario.toml'
 
 
+@lru_cache(1 << 14)
 def guarded(text: str) -> str:
-    """The text with an apostrophe in front where a spreadsheet would take it for a formula."""
+    """Returns the text with an apostrophe in front where a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE.fullmatch(text) else text
 
 
 def unguarded(text: str) -> str:
-    """The name that a cell stands for."""
+    """Returns the name that a cell stands for."""
+    if text.isascii() and not text.startswith("'"):
+        return text
     text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")  # no-break spaces
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def fixed(time: datetime) -> datetime:
     """The same moment with a plain offset, with which arithmetic is in elapsed time even across a clock change."""
-    return time.replace(tzinfo=timezone(time.utcoffset() or timedelta()), fold=0)
+    return time.replace(tzinfo=_plain_zone(time.utcoffset()), fold=0)
 
 
 def instants(wall: datetime, zone: tzinfo) -> list[datetime]:
-    """The moments at which the zone's clocks show `wall`: none where they skip it, two where they repeat it."""
-    first, second = fixed(wall.replace(tzinfo=zone, fold=0)), fixed(wall.replace(tzinfo=zone, fold=1))
-    return [first] if first == second else [first, second] if first < second else []
+    """Returns the moments at which the zone's clocks show `wall`: none if they skip it, two if they repeat it."""
+    before, after = zone.utcoffset(wall.replace(fold=0) if wall.fold else wall), zone.utcoffset(wall.replace(fold=1))
+    first = wall.replace(tzinfo=_plain_zone(before), fold=0)
+    if before == after:
+        return [first]
+    second = wall.replace(tzinfo=_plain_zone(after), fold=0)
+    return [first, second] if first < second else []
 
 
+@lru_cache(256)
+def _plain_zone(offset: timedelta | None) -> timezone:
+    return timezone(offset or timedelta())
+
+
+@lru_cache(1 << 14)
 def clock_seconds(text: str) -> int | None:
-    """Seconds after midnight of `8:15`, `8:15 PM` or `25:10:00`."""
+    """Returns the seconds after midnight of `8:15`, `8:15 PM` or `25:10:00`."""
     match = re.fullmatch(_CLOCK, text.lower())
     return _seconds(match) if match else None
 
@@ -119,6 +132,8 @@ class Numbers:
         self._reading, self._cells, self._commas_separate = reading, cells, commas_separate
 
     def __call__(self, text: str) -> float:
+        if text.isascii() and text.isdigit():
+            return float(text)
         values = self._values(text)
         if not values:
             raise ValueError(f"{text[:60]!r} is not a number")

@@ -139,7 +139,7 @@ def _readers(
         datetime: lambda text: _placed(moment(text), timezone),
         bool: lambda text: text.lower().removesuffix(".0"),
         Literal: str.lower,
-        tuple: lambda text: tuple(map(unguarded, text.split())),
+        tuple: lambda text: tuple(text.split() if text.isascii() and "'" not in text else map(unguarded, text.split())),
     }
 
     def reader(name: str) -> Callable[[str], Any]:
@@ -211,10 +211,12 @@ def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[obje
 
 
 def _cell(value: object) -> object:
+    if value is None or type(value) in (int, float):
+        return value
     if isinstance(value, str):
         return guarded(value)
     if isinstance(value, datetime):
         return value.isoformat(timespec="seconds" if value.second else "minutes")
     if isinstance(value, bool):
-        return str(value).lower()
+        return "true" if value else "false"
     return " ".join(map(guarded, value)) if isinstance(value, tuple) else value

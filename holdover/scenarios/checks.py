@@ -34,12 +34,12 @@ class Origins:
 
 
 def rotations(legs: Sequence[Leg]) -> list[list[int]]:
-    """The positions of each vehicle's legs, in order of departure."""
+    """Returns the positions of each vehicle's legs, in order of departure."""
     found = defaultdict(list)
     for position, leg in enumerate(legs):
         if leg.vehicle:
-            found[leg.operator, leg.vehicle].append(position)
-    return [sorted(rotation, key=lambda position: minute(legs[position].departure)) for rotation in found.values()]
+            found[leg.operator, leg.vehicle].append((leg.departure.timestamp() // 60, position))
+    return [[position for _, position in sorted(rotation)] for rotation in found.values()]
 
 
 def unknown_leg(name: str, known: Collection[str]) -> str:

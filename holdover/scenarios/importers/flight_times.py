@@ -2,21 +2,23 @@
 
 import math
 from datetime import date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
 
 from holdover.io.spellings import fixed, instants
 from holdover.scenarios.importers.flight_table import Clock, Record
 
 _LONGEST_FLIGHT = timedelta(hours=20)
+_DAYS_AROUND = -1, 0, 1, 2  # after the day of departure, on which a clock time may fall
 
 
 def departures(record: Record, zone: tzinfo, arrival_zone: tzinfo) -> list[datetime]:
     """Returns the scheduled departure: two candidates in the hour that the clocks repeat, and none if it is unknown."""
     values = record.values
     if "departure" in values:
-        return _moments(values["departure"], record.day, [0], zone)
+        return _moments(values["departure"], record.day, (0,), zone)
     times = _before_delay(record, "departure", zone)
     if not times and "arrival" in values and values.get("duration", 0) > 0:
-        landing = _moments(values["arrival"], record.day, [-1, 0, 1, 2], arrival_zone)
+        landing = _moments(values["arrival"], record.day, _DAYS_AROUND, arrival_zone)
         times = [each - timedelta(minutes=values["duration"]) for each in landing]
     if isinstance(values.get("actual_departure"), datetime):
         return times
@@ -27,7 +29,7 @@ def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[dat
     """Returns the departure, the arrival if the row gives one, and whether its duration overruled its arrival time."""
     values = record.values
     if "arrival" in values:
-        landing = _moments(values["arrival"], record.day, [-1, 0, 1, 2], zone)
+        landing = _moments(values["arrival"], record.day, _DAYS_AROUND, zone)
     else:
         landing = _before_delay(record, "arrival", zone)
     if isinstance(values.get("arrival"), datetime) and len(leaving) == len(landing) == 1:
@@ -50,7 +52,7 @@ def late_by(record: Record, end: str, due: datetime, zone: tzinfo) -> int | None
         if other in values and values.get("actual_duration") and values.get("duration"):
             return math.ceil(values[other] + sign * (values["actual_duration"] - values["duration"]))
         return None
-    late = [each - due for each in _moments(values[f"actual_{end}"], record.day, [-1, 0, 1, 2], zone)]
+    late = [each - due for each in _moments(values[f"actual_{end}"], record.day, _DAYS_AROUND, zone)]
     # A clock time well before the scheduled one is on the next day.
     return next((math.ceil(each / timedelta(minutes=1)) for each in late if each > -timedelta(hours=3)), 0)
 
@@ -60,16 +62,23 @@ def _before_delay(record: Record, end: str, zone: tzinfo) -> list[datetime]:
     if actual is None or delay is None:
         return []
     late = timedelta(minutes=delay)
-    days = [late.days + step for step in (-1, 0, 1, 2)]
+    days = tuple(late.days + step for step in _DAYS_AROUND)
     return [each - late for each in _moments(actual, record.day, days, zone)]
 
 
-def _moments(clock: Clock, day: date, days_later: list[int], zone: tzinfo) -> list[datetime]:
+def _moments(clock: Clock, day: date, days_later: tuple[int, ...], zone: tzinfo) -> list[datetime]:
     if isinstance(clock, datetime):
         if clock.tzinfo:
             return [clock]
-        walls = [clock]
-    else:
-        walls = [datetime.combine(day, time()) + timedelta(days=later) + clock for later in days_later]
+        return _placed([clock], zone)
+    return _on_days(clock, day, days_later, zone)
+
+
+@lru_cache(1 << 15)
+def _on_days(clock: timedelta, day: date, days_later: tuple[int, ...], zone: tzinfo) -> list[datetime]:
+    return _placed([datetime.combine(day, time()) + timedelta(days=later) + clock for later in days_later], zone)
+
+
+def _placed(walls: list[datetime], zone: tzinfo) -> list[datetime]:
     # A time in the hour that the clocks skip is read by the clocks of before the change.
     return [each for wall in walls for each in instants(wall, zone) or [fixed(wall.replace(tzinfo=zone))]]

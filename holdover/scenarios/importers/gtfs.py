@@ -127,6 +127,7 @@ class _Trains:
         self.skipped, self.assumed, self.cut = Tally(), feed.repeats, Tally()
         self.read = self.kept = 0  # trips
         self._options, self._names, self._trains = options, Names(), list[_Train]()
+        self._moments: dict[tuple[int, str | None], dt.datetime] = {}
         self._agencies = feed.keyed("agency", Agency, "agency_id")
         self.zone = self._zone()
         # GTFS counts from twelve hours before noon, which is not midnight on the day of a clock change.
@@ -351,7 +352,10 @@ class _Trains:
     def _at(self, seconds: int, call: Call) -> dt.datetime:
         """Returns a time of the service day as a moment, with the offset of the station's own clocks."""
         local = self.stations.station(call.stop_id).stop_timezone
-        return fixed((self._start + dt.timedelta(minutes=seconds // 60)).astimezone(ZoneInfo(local or self.zone.key)))
+        if (key := (seconds // 60, local)) not in self._moments:
+            moment = self._start + dt.timedelta(minutes=seconds // 60)
+            self._moments[key] = fixed(moment.astimezone(ZoneInfo(local or self.zone.key)))
+        return self._moments[key]
 
 
 def _clock(seconds: int) -> str:

@@ -106,8 +106,10 @@ def _delays(legs: Sequence[Leg], whole: Forecast, step: int, assumed: Tally) -> 
     for run in (*in_rotations, *([leg] for leg in legs if not leg.vehicle)):
         if not any(leg.leg in late for leg in run):
             continue
-        slack = {one.leg: _slack(one, two) for one, two in pairwise(run)}
-        most = {leg.leg: max(minute(leg.arrival) - minute(leg.departure) - 1, 0) // step * step for leg in run}
+        times = {leg.leg: (minute(leg.departure), minute(leg.arrival)) for leg in run}
+        stops = ((one.leg, times[two.leg][0] - times[one.leg][1], two.min_turn) for one, two in pairwise(run))
+        slack = {leg: 0 if least is None else max(stands - least, 0) for leg, stands, least in stops}  # at its end
+        most = {leg: max(arrives - leaves - 1, 0) // step * step for leg, (leaves, arrives) in times.items()}
         due = {leg.leg: up(whole.lands[leg.leg]) for leg in run if leg.leg in whole.lands}  # its latest arrival
         for one, two in reversed([(one.leg, two.leg) for one, two in pairwise(run)]):
             if two in late and trips[one] & trips[two]:
@@ -127,16 +129,14 @@ def _delays(legs: Sequence[Leg], whole: Forecast, step: int, assumed: Tally) -> 
     return primary, made_up
 
 
-def _slack(one: Leg, two: Leg) -> int:
-    """Returns the minutes of delay that a train can win back at the stop between two legs."""
-    return 0 if two.min_turn is None else max(minute(two.departure) - minute(one.arrival) - two.min_turn, 0)
-
-
 def _set_block_times(addition: Addition, legs: Collection[str], made_up: Mapping[str, int]) -> None:
     """Replaces what these legs make up. A `max_faster` above what an earlier update needed is the user's, and stays."""
     rows = {row.leg: row for row in addition.scenario.block_times}
     for leg in (leg for leg in legs if leg in made_up or (leg in rows and rows[leg].makes_up)):
-        row, gain = rows.get(leg, BlockTime(leg=leg)), made_up.get(leg, 0)
+        row, gain = rows.get(leg), made_up.get(leg, 0)
+        if not row:
+            rows[leg] = BlockTime(leg=leg, max_faster=gain, makes_up=gain)
+            continue
         own = row.max_faster if row.max_faster > row.makes_up else 0
         rows[leg] = row.model_copy(update={"makes_up": gain, "max_faster": max(own, gain)})
         if rows[leg] == BlockTime(leg=leg):

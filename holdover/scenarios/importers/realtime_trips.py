@@ -15,6 +15,7 @@ Train = Sequence[GtfsLeg]  # the legs of one run of a trip, in order
 Key = tuple[str, str, int | None]  # its trip id, its service date, and its start in seconds
 
 ADDED = "added trains, which the scenario does not get"
+_SKIPPED, _NO_DATA = 1, 2  # of a stop's schedule_relationship. The bindings are slow to look them up
 _HOUR, _DAY = 3600, 86_400
 _MILLISECONDS = 10**11  # a greater time would be past the year 5000 in seconds
 _NEAR_START = 600  # seconds by which the stated start of a train that runs at a headway may differ from ours
@@ -116,14 +117,16 @@ class Updates:
             if (stop := self._stop_meant(train, call, is_replaced)) is None:
                 continue
             self.used += 1
-            (skipped if call.schedule_relationship == call.SKIPPED else served).add(stop)
-            if call.schedule_relationship == call.NO_DATA:
+            kind = call.schedule_relationship
+            (skipped if kind == _SKIPPED else served).add(stop)
+            if kind == _NO_DATA:
                 events[max(2 * stop - 1, 0)] = None
-            elif call.schedule_relationship != call.SKIPPED:
+            elif kind != _SKIPPED:
                 events |= self._events(train, stop, call)
-            doors = call.stop_time_properties
-            forecast.no_boarding |= {row.leg for row in train[stop : stop + 1] if doors.pickup_type == doors.NONE}
-            forecast.no_alighting |= {row.leg for row in train[:stop][-1:] if doors.drop_off_type == doors.NONE}
+            if call.HasField("stop_time_properties"):
+                doors = call.stop_time_properties
+                forecast.no_boarding |= {row.leg for row in train[stop : stop + 1] if doors.pickup_type == doors.NONE}
+                forecast.no_alighting |= {row.leg for row in train[:stop][-1:] if doors.drop_off_type == doors.NONE}
         stated = [seconds for seconds in events.values() if seconds is not None]
         if not update.trip.start_date and any(not -12 * _HOUR < seconds < 23 * _HOUR for seconds in stated):
             return False
@@ -155,16 +158,18 @@ class Updates:
     def _stop_meant(self, train: Train, call: Any, is_replaced: bool) -> int | None:
         """Returns which of the train's stops an update is for, counted from 0. Feeds often number them wrongly."""
         name, by_number, by_id, by_station = call.stop_id, None, set[int](), set[int]()
-        is_numbered = call.HasField("stop_sequence") and not (is_replaced and name)
+        sequence, is_numbered = call.stop_sequence, call.HasField("stop_sequence") and not (is_replaced and name)
         for at, row in enumerate(train):
+            if is_numbered and not name and sequence not in (row.from_sequence, row.to_sequence):
+                continue
             leg = self._legs[row.leg]
             for stop, number, stop_id, place in (
                 (at, row.from_sequence, row.from_stop, leg.origin),
                 (at + 1, row.to_sequence, row.to_stop, leg.destination),
             ):
                 is_there = name == stop_id or (name, place) in self._stations
-                if is_numbered and number == call.stop_sequence:
-                    if is_there or name in ("", call.stop_time_properties.assigned_stop_id):
+                if is_numbered and number == sequence:
+                    if is_there or not name or name == call.stop_time_properties.assigned_stop_id:
                         return stop
                     by_number = stop
                 if is_there:
