@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from holdover.local_solvers.recovery.diving import can_dive
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import Problem, Scope
 from holdover.local_solvers.recovery.search import best_values
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves, Plan
+from holdover.scenarios.pricing import leg_costs
 from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.units import in_unit, own_unit
 
@@ -17,8 +19,8 @@ def completed(day: Day, plan: Moves) -> Plan | None:
     problem = Problem(day)
     ops, nothing = problem.ops, np.zeros(len(plan), bool)
     unchanged, has_actions = day.status_quo.timed(plan), bool(ops.stands or ops.resources or ops.turnarounds)
-    could_undo = (day.swaps(unchanged) * ops.flights.swap_cost)[~ops.flights.left].any()
-    if not (has_actions or could_undo) and problem.allows(unchanged):
+    is_simple = not has_actions or can_dive(day)
+    if is_simple and _leaves_nothing_to_save(day, unchanged) and problem.allows(unchanged):
         return unchanged
     problem = Problem(in_unit(day, own_unit(day)))
     grounded = frozenset(tail for tail, frame in ops.aircraft.items() if frame.groundings)
@@ -28,6 +30,13 @@ def completed(day: Day, plan: Moves) -> Plan | None:
             found = model.plan(solution.values).timed(plan)
             return found if problem.allows(found) else None
     return None
+
+
+def _leaves_nothing_to_save(day: Day, plan: Plan) -> bool:
+    """Whether the legs that have yet to leave pay for no swap, and have no standby crew and no use for one."""
+    costs, is_open = leg_costs(day, plan), ~day.ops.flights.left
+    has_crew_costs = bool(day.ops.resources) and bool(((costs["crews"] > 0) | (plan.standby_crew != ""))[is_open].any())
+    return not (costs["swaps"][is_open].any() or has_crew_costs)
 
 
 class Completions:

@@ -147,7 +147,7 @@ class Routing:
         for leg in self._legs:
             own = ways_of(leg)
             first[leg], counts[leg] = len(ways), len(own)
-            ways += [way._replace(flow=each) for each in flows[leg] for way in own]
+            ways += [Way(each, *way[1:]) for each in flows[leg] for way in own]
         parts, event, way = self._builder.split(events, counts[events.leg])
         way += first[parts.leg] + flow[event] * counts[parts.leg]
         return Movements(parts, due[parts.leg] + parts.delay, way, ways)

@@ -184,6 +184,10 @@ class _Search:
 
     def tidy(self) -> None:
         """Takes back the swaps and actions that save nothing."""
+        day, plan = self._problem.day, self.plan
+        has_choices = (plan.vehicle != day.status_quo.vehicle) | (plan.standby_crew != "") | day.swaps(plan)
+        if can_dive(day) and not has_choices[~day.ops.flights.left].any():
+            return
         aircraft = [tail for tail in self._problem.ops.aircraft if tail[0] in self._operators]
         nothing, grounded = np.zeros_like(self._legs), self._grounded if self.fits else []
         steps = [(self._legs, grounded)]

@@ -42,6 +42,10 @@ def successions(
     for lane, needs in draws.items():
         there = supplies[lane]
         position = {supply.source: at for at, supply in enumerate(there)}
+        kept = [(there[position[wanted[draw.leg]]], draw) for draw in needs if wanted.get(draw.leg) in position]
+        if len(kept) == len(needs) and all(a.time <= b.time and a.rotation == b.rotation for a, b in kept):
+            after |= {supply.source: draw.leg for supply, draw in kept}
+            continue
         waits = np.array([draw.time for draw in needs])[:, None] - np.array([supply.time for supply in there])
         # Of aircraft that would do equally, the one is taken that came last, which leaves the others free.
         costs = np.where(waits >= 0, 1 + np.minimum(waits, 10_000) * 1e-8, np.inf)

@@ -84,8 +84,9 @@ class Steps(Columns):
         """The steps' keys in order and, from entry 1 on, the leg's cost line once each step has been passed."""
         rows = self.take(np.lexsort((self.delay, self.leg)))
         lines = np.c_[rows.step - rows.slope * rows.delay, rows.slope]
-        for at in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows.leg)) + 1):
-            lines[at] = lines[at].cumsum(axis=0)
+        rank = np.arange(len(rows)) - np.searchsorted(rows.leg, rows.leg)
+        for at in (np.flatnonzero(rank == number) for number in range(1, rank.max(initial=0) + 1)):
+            lines[at] += lines[at - 1]
         return rows.leg * _SPAN + rows.delay, np.r_[0, lines[:, 0]], np.r_[0, lines[:, 1]]
 
 
