@@ -92,7 +92,8 @@ class Routing:
             draws[way[:3]].append(Draw(time - way.turn, way.leg, left, self._rotation[way.leg], fee))
             stands[way.leg], quick[way.leg] = way.stand, way.quick
         model = start if self._scope.tidy else self._plan
-        after, vehicles = successions(supplies, draws, self._timetable.rotations(model)), model.vehicle.tolist()
+        after = successions(supplies, draws, self._timetable.rotations(model))
+        vehicles = np.where(plan.cancelled, self._ops.flights.vehicle, model.vehicle).tolist()
         for tail in self._ops.aircraft:
             leg = after.get(tail)
             while leg is not None:
