@@ -105,7 +105,7 @@ function effect(then) {
   const { standing: now, deals, limits } = view.sheet;
   if (limits.length) return `${count(then.displaced, "planned movement")} would need another slot.`;
   const taken = `${then.deals.length} of ${count(deals.length, "deal")}`;
-  if (!deals.length) return "";
+  if (!deals.length) return "You have no deal to answer in this round.";
   if (!isOperator()) return `You confirm ${taken}.`;
   return `With ${taken} your cost goes from ${money(now.cost)} to ${money(then.cost)}, ` +
     `payments are ${signed(then.payments - now.payments)}, and you gain ${signed(then.gain - now.gain)}.`;
