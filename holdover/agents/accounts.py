@@ -198,14 +198,14 @@ class Accountant:
             table += spread.delay_table(near, reach)[: len(table), np.searchsorted(legs, own)]
             near = spread.stepped(near, reach)
             links = _merged(replace(near, feeder=legs[near.feeder], onward=legs[near.onward]), day)
-        terms = CostTerms(own, table, values.cancel_costs[own], links)
+        terms = CostTerms(own, table, (values.cancel_costs - day.ops.flights.cancel_cost)[own], links)
         return terms.thinned(day, self.plan, reach) if self._scatter and share else terms
 
     def problem(self, step: said.Pass | None = None) -> OperatorSlice:
         """Returns what it plans in a pass, or with none as the epoch begins."""
         if not (step or self._steady):
             return self._own
-        day = steadied(self.day) if self._steady else self.day
+        day = steadied(self.day, self._count_seats) if self._steady else self.day
         if step:
             day = with_terms(day, [self.terms(step.share, step.reach)], self.plan, step.reach)
         return OperatorSlice.of(day, self.name)

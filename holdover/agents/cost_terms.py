@@ -20,7 +20,7 @@ class CostTerms:
 
     legs: Ints
     table: Floats  # to add to its legs' delay costs, at each of `tabulated_delays`
-    cancel_costs: Floats
+    cancel_costs: Floats  # to add to those of its legs
     connections: Connections  # all that it pays for
 
     def thinned(self, day: Day, plan: Plan, reach: int | None) -> "CostTerms":
@@ -56,7 +56,8 @@ def with_terms(day: Day, terms: Sequence[CostTerms], standing: Plan, reach: int 
     links = day.connections.take(np.arange(0))
     for each in terms:
         table[: len(each.table), each.legs] = each.table[: len(table)]
-        cancel_costs[each.legs], links = each.cancel_costs, links.joined(each.connections)
+        cancel_costs[each.legs] += each.cancel_costs
+        links = links.joined(each.connections)
     day = with_table(day, table)
     day = replace(day, status_quo=standing, connections=links, ops=day.ops.with_flights(cancel_cost=cancel_costs))
     return day.near(reach)

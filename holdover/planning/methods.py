@@ -119,7 +119,7 @@ class Method:
         return replace(planned, figures={**planned.figures, "out_of_time": True}) if clock.expired[0] else planned
 
     def _by_the_runs_cost(self, day: Day, run: Run) -> Planned:
-        planning = steadied(day) if run.is_steady and self.in_passes else day
+        planning = steadied(day, bool(run.trips)) if run.is_steady and self.in_passes else day
         if not (self.in_passes and (run.scatter or run.trips)):
             return self._confirmed(planning, run)
         schedule = passes(

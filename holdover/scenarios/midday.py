@@ -17,12 +17,19 @@ from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import Timetable
 
 _FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
+_FIRMNESS = 0.75  # of the cost of a cancellation: the price of making or revoking one
 
 
-def steadied(day: Day) -> Day:
-    """Returns the day in which any change to the standing plan costs a little."""
-    moved = abs(tabulated_delays(day) - day.status_quo.arrival_delay)
-    return with_table(day, _FRICTION * day.costs.linear * moved)
+def steadied(day: Day, counts_seats: bool) -> Day:
+    """Returns the day in which any change to the standing plan costs a little.
+
+    Where seats are counted, making or revoking a cancellation costs more. The model of seats underrates what either
+    does to other passengers, so flights would be cancelled and reinstated in turn.
+    """
+    moved, plan = abs(tabulated_delays(day) - day.status_quo.arrival_delay), day.status_quo
+    firmness = _FIRMNESS * counts_seats * np.where(plan.cancelled, -1, 1) * ~day.ops.flights.called_off
+    ops = day.ops.with_flights(cancel_cost=day.ops.flights.cancel_cost * (1 + firmness))
+    return replace(with_table(day, _FRICTION * day.costs.linear * moved), ops=ops)
 
 
 def followers(day: Day, legs: Bools, with_connections: bool) -> Bools:

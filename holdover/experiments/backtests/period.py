@@ -37,6 +37,7 @@ MODELLED = (
 )
 BASE = "base"
 VARIANTS = {"low-costs": "low", "high-costs": "high", "other-passengers": None}  # each with its level of costs
+_INTERVAL = 90  # minutes between re-plannings, to which the time of a backtest is about inversely proportional
 Say = Callable[[object], object]
 
 
@@ -81,7 +82,7 @@ def backtest_period(
 
 def _run_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the options of each day's run, which are checked here so that no day is spent on a wrong one."""
-    options = trial.run_options({"methods": DEFAULT_METHODS}, given)
+    options = trial.run_options({"methods": DEFAULT_METHODS, "interval": _INTERVAL}, given)
     chosen = checked(Options, **options)
     options = acting({"count_seats": True}, chosen.methods) | options
     if faults := list(checked(Options, **options).misuses("python")):

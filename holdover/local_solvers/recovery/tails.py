@@ -38,7 +38,7 @@ def successions(
     """The leg that follows each source. Of the cheapest ways, the one that keeps most of the `planned` rotations."""
     wanted: dict[int, int | Tail] = {run[0]: tail for tail, run in planned.items()}
     wanted |= {leg: before for run in planned.values() for before, leg in pairwise(run)}
-    after = {}
+    after: dict[int | Tail, int] = {}
     for lane, needs in draws.items():
         there = supplies[lane]
         position = {supply.source: at for at, supply in enumerate(there)}
