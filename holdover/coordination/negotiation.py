@@ -62,7 +62,7 @@ class Negotiation:
         self.saved_alone = Deal()  # what going alone had saved in them before the talks
         self._covered: Sequence[Charge] = ()  # and what was paid in them to make losses good
         self._flown: Deal | None = None
-        self._promised: dict[str, tuple[int, int]] = {}  # the times that deals gave to legs which others connect with
+        self._promised: dict[str, tuple[int, int]] = {}  # the times of legs that deals held, or moved for others
         self.out_of_time, self.rounds, self.offers = False, 0, 0  # the offers of the last round
         self.done = 0.0  # the least share of the epoch's rounds that has been played
 
@@ -216,7 +216,8 @@ class Negotiation:
         """Has the operators plan for themselves, in the same passes as the talks, and keeps the best of their plans."""
         plan, best, is_first = self._plan, Deal(-np.inf), not self.rounds
         least = 0 if self._passes[-1].share else -np.inf  # a model of the cost can mislead, and then nobody moves
-        promised = dict(self._times(plan, review.followed).items() & self._promised.items())  # unless news moved them
+        standing = self._times(plan, np.ones(len(plan), bool))
+        promised = dict(standing.items() & self._promised.items())  # unless news moved them
         for terms in self._passes if is_first else self._passes[:1]:
             if terms.reach and plan is not self._plan:
                 review.of(plan := self._plan, again=True)
@@ -242,7 +243,8 @@ class Negotiation:
     def _note_promises(self, review: Review) -> None:
         """A hold that an operator was paid for is not its own to take back, or it could sell it again at each step."""
         if self.alone is not None:
-            self._promised |= self._times(self._plan, review.followed & self._plan.differs(self.alone))
+            is_held = self._plan.as_feeder > self.alone.as_feeder  # also for rebooked passengers, whom none follows
+            self._promised |= self._times(self._plan, is_held | (review.followed & self._plan.differs(self.alone)))
 
     def _times(self, plan: Moves, legs: Bools) -> dict[str, tuple[int, int]]:
         times = zip(plan.as_onward[legs].tolist(), plan.as_feeder[legs].tolist(), strict=True)

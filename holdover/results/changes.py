@@ -185,6 +185,9 @@ class Changes:
         if ready.least[leg] <= self.plan.delay[leg] - self.day.step:  # it waits for longer than its vehicle and crew
             if "real" in self._basis and (links := self._rebooked(leg)):
                 return self._for_passengers(leg, "Waits to rebook", links, "margin")
+            if "real" in self._basis and (gone := self._cancelled_before(leg)) is not None:
+                words = f"Waits to rebook passengers of the cancelled {names[gone]}"
+                return Change(leg, "margin", words, gone, self._operator[gone], self.cost[leg])
             if "mean" in self._basis and leg in self._tight:
                 return self._for_passengers(leg, "Leaves a margin for", self._tight[leg], "margin")
         if ready.least[leg] > self.day.status_quo.delay[leg]:
@@ -234,6 +237,17 @@ class Changes:
         alike = (timetable.origin == timetable.origin[leg]) & (timetable.destination == timetable.destination[leg])
         links = ((at, link) for at in np.flatnonzero(alike).tolist() for link in self.dropped.get(at, ()))
         return [link for at, link in links if 0 <= leaves - timetable.departure[at] - link.needed < self.minutes[leg]]
+
+    def _cancelled_before(self, leg: int) -> int | None:
+        """Returns a cancelled leg of the same route whose passengers can reach this one only because it is later."""
+        timetable, plan, links = self.day.timetable, self.plan, self.day.connections
+        alike = (timetable.origin == timetable.origin[leg]) & (timetable.destination == timetable.destination[leg])
+        fed = links.take((alike & plan.cancelled)[links.onward] & ~plan.cancelled[links.feeder])
+        gone = np.r_[np.flatnonzero(alike & plan.cancelled), fed.onward]
+        there = timetable.departure[gone]
+        there[len(gone) - len(fed) :] += plan.arrival_delay[fed.feeder] - fed.slack
+        spare = timetable.departure[leg] + plan.delay[leg] - there
+        return next(iter(gone[(spare >= 0) & (spare < self.minutes[leg])].tolist()), None)
 
     def _for_passengers(self, leg: int, words: str, links: list[Link], kind: Kind) -> Change:
         """Returns the row of a leg that moves for these connections, with their passengers in its words and saving."""

@@ -8,7 +8,7 @@ from itertools import product
 import pytest
 from independent import Flown
 from shared import SCENARIOS, SHARED, needs_shared
-from small import late_train, leg, scenario, trip
+from small import at, late_train, leg, scenario, trip
 
 import holdover
 from holdover.scenarios.generators import add_demand, generate
@@ -52,6 +52,36 @@ def test_a_flight_waits_on_for_those_who_were_rebooked_on_it():
         "G2": 20,
         "G3": 0,
     }
+
+
+def test_a_wait_for_the_passengers_of_a_cancelled_flight_says_so():
+    legs = [
+        leg("G1", "A", "H", "Y", "10:00", "11:00"),
+        leg("G2", "A", "H", "Y", "09:40", "10:40", seats=10, cost_per_minute=10),
+    ]
+    day = scenario(legs, [trip("G1", 30)]).replace(cancellations=[Cancellation(leg="G1", cost=0, cancelled=True)])
+    waiting = holdover.run(day, "central", count_seats=True).plan("central").loc["G2"]
+    assert (waiting["delay"], waiting["reason"]) == (20, "Waits to rebook passengers of the cancelled G1")
+
+
+def test_a_wait_for_a_rivals_rebooked_passengers_is_sold_only_once():
+    """B's NEXT can take those who miss A's FIRST. Later news has all go alone again, at a gain for A."""
+    legs = [
+        leg("IN", "A", "X", "H", "08:00", "09:00"),
+        leg("FIRST", "A", "H", "Y", "09:30", "10:30", max_hold=0),
+        leg("NEXT", "B", "H", "Y", "10:20", "11:20", cost_per_minute=10, seats=50),
+        leg("N1", "A", "P", "Q", "08:00", "09:00"),
+        leg("N2", "A", "Q", "R", "09:30", "10:30"),
+        leg("DAWN", "A", "P", "Q", "05:00", "06:00"),
+    ]
+    day = scenario(
+        legs, [trip("IN FIRST", 20, min_connection=30), trip("N1 N2", 100, min_connection=30)], delays={"IN": 60}
+    )
+    news = [holdover.Delay(leg="N1", delay=5, known_at=at("07:00"))]
+    options = {"count_seats": True, "rolling": True, "interval": 60, "horizon": 600, "protocol": "sealed"}
+    runs = (holdover.run(each, "negotiated", **options) for each in (day, day.replace(delays=[*day.delays, *news])))
+    once, with_news = (results.payments()["amount"]["B"] for results in runs)
+    assert with_news == once >= 100
 
 
 def test_the_talks_settle_the_real_savings():
