@@ -16,6 +16,12 @@ SIGNS = {
     "server": {"server", "own_server", "workshop", "released_service", "url", "address"},
     "manual": {"test_docs.py", "api/test_docs.py"},
     "long": {
+        "test_a_sweep_on_two_nodes_survives_the_loss_of_one_and_gives_the_serial_table",
+        "test_a_party_that_kills_its_actor_every_time_stays_out_and_the_run_ends",
+        "test_with_an_address_a_run_is_solved_on_the_cluster",
+        "test_rolling_talks_outlast_a_restart",
+        "test_a_day_with_fleets_plays_by_rounds_and_by_the_clock",
+        "test_a_day_rolled_from_bank_to_bank_keeps_the_rules",
         "test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt",
         "api/test_workshop_days.py",
         "test_two_airlines_join_chicago_with_costs_that_the_host_never_sees",
