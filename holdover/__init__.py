@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from holdover.api.door.joining import file_delay, join
     from holdover.coordination.market import Market
     from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+    from holdover.coordination.offers import ByOffers
     from holdover.coordination.settlement import Charge
     from holdover.experiments.backtests import backtest
     from holdover.experiments.sweeps.published import study
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from holdover.visual.report import write_report
 
 __all__ = [
+    "ByOffers",
     "Capacity",
     "Charge",
     "CostModel",
@@ -100,6 +102,7 @@ _HOMES = {
     "api.door.joining": ["file_delay", "join"],
     "coordination.market": ["Market"],
     "coordination.mechanism": ["Deal", "Mechanism", "Proposal"],
+    "coordination.offers": ["ByOffers"],
     "coordination.settlement": ["Charge"],
     "planning.functions": ["DayView"],
     "scenarios.costs": ["CostModel"],

@@ -8,6 +8,7 @@ import mesa
 
 from holdover.agents.batch import seed_of, seeded_by_rng, show_last_record
 from holdover.agents.operator import OperatorAgent
+from holdover.agents.own_rules import with_objects
 from holdover.agents.party import PartyAgent
 from holdover.agents.strategy import Strategy
 from holdover.agents.venue import Plugins, Venue
@@ -40,9 +41,9 @@ class NegotiationModel(mesa.Model):
         self,
         scenario: Scenario | Day | str | os.PathLike[str],
         *,
-        mechanism: Mechanism | None = None,
-        strategies: Mapping[str, Strategy] | None = None,
-        costs: CostModel | None = None,
+        mechanism: Mechanism | str | None = None,
+        strategies: Mapping[str, Strategy | str] | None = None,
+        costs: CostModel | str | None = None,
         participants: Mapping[str, Participant] | None = None,
         transcript: IO[str] | None = None,
         rng: Any = None,
@@ -66,7 +67,8 @@ class NegotiationModel(mesa.Model):
         self.options = chosen = checked(TalkOptions, seed=seed_of(options.pop("seed", None), rng), **options)
         super().__init__(rng=chosen.solver_seed)
         if not isinstance(scenario, Day):
-            scenario = with_costs(scenario if isinstance(scenario, Scenario) else load(scenario), costs)
+            scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+            scenario = with_costs(scenario, **with_objects({"costs": costs}))
             _trips, scenario = Trips.of(scenario), day_of(scenario)
         if faults := [*chosen.contradictions(), *chosen.strangers(operators := scenario.timetable.operators)]:
             raise InputError(*faults)

@@ -73,7 +73,7 @@ class RecoveringAgent(AirlineAgent):
             self._bidder = Bidder(day, retiming, self.agreed.delay, call, self.seed)
 
     def _stakes(self, call: Call) -> InterlineStakes:
-        """The posted stakes, each with the other leg where it stands."""
+        """Returns the stakes that others have posted on its legs, with their own legs at the agreed times."""
         posted = as_connections(call.postings, self.data.day.timetable.index)
         latest = call.postings.columns["onward_delay"] + posted.slack
         earliest = call.postings.columns["feeder_delay"] - posted.slack
@@ -87,7 +87,7 @@ class RecoveringAgent(AirlineAgent):
         return InterlineStakes.on(posted.feeder, posted.onward, late - 1, late - posted.slack, rates)
 
     def _reply(self, problem: Problem, start: Plan, thorough: bool) -> Recovered:
-        """Where nothing has a price, one call is like the last, and so is the reply."""
+        """Returns its best plan for the problem. The last one is kept, since calls repeat while nothing has a price."""
         terms = problem.day.windows.limit if problem.prices is None else problem.prices
         key = start.key + np.r_[terms, problem.day.windows.start, problem.stakes.delay, problem.stakes.stake].tobytes()
         if thorough or key not in self._replies:

@@ -144,7 +144,7 @@ class SealedOperator:
         return said.Load(round=request.round, load=self._masks.hide(load + self._base))
 
     def on_look(self, request: said.Look) -> said.Totals:
-        """The parties of a connection each add an equal part of what ATFM adds for a window."""
+        """Returns its masked totals for the gap. Each party of a connection adds an equal part of that row's terms."""
         assert self._private
         (rows := self._private).read(request.letters, adapts=True)
         self._settled, part = rows.prices, rows.prices / rows.parties
@@ -208,7 +208,7 @@ class SealedOperator:
         return np.r_[request.prices, self._private.prices if self._private else []]
 
     def _claim_all(self, request: said.Claim) -> said.Claimed:
-        """With more than slots and aircraft to heed, it settles all at once, and leaves others what they want."""
+        """Settles all its legs at once, for a day that cannot be dived. It leaves others the slots that they want."""
         own, block, day, count = self._own, self._block, self._day, len(request.room)
         self._claimed: Plan = day.status_quo
         if request.until > DAWN:

@@ -12,6 +12,7 @@ import numpy as np
 from holdover.agents.accounts import decisions_of
 from holdover.agents.kinds import agent_for
 from holdover.agents.operator import OperatorAgent
+from holdover.agents.own_rules import with_objects
 from holdover.agents.party import release
 from holdover.agents.strategy import Misreporting, Strategy
 from holdover.coordination.epochs import RESPONSE_TO, Epoch, Ready
@@ -77,16 +78,12 @@ class Plugins:
     @classmethod
     def of(cls, options: TalkOptions, operators: Collection[str], **given: Any) -> "Plugins":
         """Returns those that are given. Raises `InputError` for one that is of no use or contradicts an option."""
-        plugins = cls(**{name: each for name, each in given.items() if each is not None})
-        if plugins.mechanism is not None and not isinstance(plugins.mechanism, Mechanism):
-            raise bad_option("mechanism", f"{plugins.mechanism!r} is no instance of holdover.Mechanism")
+        plugins = cls(**{name: each for name, each in with_objects(given).items() if each is not None})
         if plugins.mechanism and (options.protocol or options.payments):
             raise bad_option("mechanism", "it has its own protocol and payments. Leave those out")
-        for name, strategy in plugins.strategies.items():
+        for name in plugins.strategies:
             if name not in operators:
                 raise bad_option("strategies", f"there is no operator {name!r}.{did_you_mean(name, operators)}")
-            if not isinstance(strategy, Strategy):
-                raise bad_option("strategies", f"{strategy!r} is no instance of holdover.Strategy")
             if name in options.misreport or operator_party(name) in plugins.participants:
                 raise bad_option("strategies", f"{name} misreports or is a participant, and so has a strategy already")
         return plugins

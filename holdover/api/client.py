@@ -138,10 +138,16 @@ class _Connection:
 
 
 class Client(_Connection):
-    """The host's side. `token` defaults to HOLDOVER_TOKEN; `patience` is the seconds to wait out a restart."""
+    """The client of whoever runs the HTTP service: it uploads scenarios, starts runs and opens negotiations.
+
+    Args:
+        url: the address of the service.
+        token: the host's token. The default is the environment's HOLDOVER_TOKEN.
+        patience: the seconds for which it waits for a service that is restarting.
+    """
 
     def upload(self, scenario: Scenario | str | os.PathLike[str]) -> StoredScenario:
-        """Sends a scenario, a scenario folder, or a zip of one."""
+        """Sends a scenario, a scenario folder or a zip of one to the service, and returns its stored record."""
         headers = {"Content-Type": "application/zip"}
         return self._call(StoredScenario, "POST", "/v1/scenarios", content=_zipped(scenario), headers=headers)
 
@@ -159,41 +165,44 @@ class Client(_Connection):
         return self._call(bodies.OpenedNegotiation, "POST", "/v1/negotiations", json=order)
 
     def renew_token(self, negotiation: Negotiation, seat: str) -> str:
-        """A new token for the seat. The old one stops working."""
+        """Returns a new token for one party of a negotiation. The old one stops working."""
         return self._call(bodies.Tokens, "POST", f"{_path(negotiation)}/tokens", json={"seat": seat}).tokens[seat]
 
     def run(self, id: str) -> Run:
-        """The run as it stands now."""
+        """Returns the present state of the run with this id."""
         return self._call(Run, "GET", f"/v1/runs/{quote(id, safe='')}")
 
     def negotiation(self, id: str) -> Negotiation:
-        """The negotiation as it stands now."""
+        """Returns the present state of the negotiation with this id."""
         return self._call(Negotiation, "GET", f"/v1/negotiations/{quote(id, safe='')}")
 
     def scenarios(self) -> Iterator[StoredScenario]:
-        """All that were uploaded, newest first."""
+        """Yields all uploaded scenarios, the newest first."""
         return self._pages(bodies.Page[StoredScenario], "/v1/scenarios")
 
     def runs(self) -> Iterator[Run]:
-        """All runs, newest first."""
+        """Yields all runs, the newest first."""
         return self._pages(bodies.Page[Run], "/v1/runs")
 
     def negotiations(self) -> Iterator[Negotiation]:
-        """All negotiations, newest first."""
+        """Yields all negotiations, the newest first."""
         return self._pages(bodies.Page[Negotiation], "/v1/negotiations")
 
     def events(self, job: Run | Negotiation) -> Iterator[Event]:
-        """From the job's start to its end."""
+        """Yields the events of a run or a negotiation from its start, and waits for new ones until it ends."""
         return self._events(f"{_path(job)}/events")
 
     def wait(self, job: JobT, progress: Callable[[str], object] = lambda _: None) -> JobT:
-        """The job once it is done, failed or cancelled. `progress` is told each step; `print` will do."""
+        """Waits until a job is done, has failed or is cancelled, and returns it.
+
+        `progress` is told each step in words.
+        """
         for event in self.events(job):
             progress(event.text)
         return self.run(job.id) if isinstance(job, Run) else self.negotiation(job.id)
 
     def file(self, job: Run | Negotiation, path: str) -> str:
-        """A result: a run's `negotiated/plan.csv` or `report.html`, a negotiation's `plan.csv`, and so on."""
+        """Returns the text of one of a job's result files, such as `negotiated/plan.csv` or `report.html`."""
         return self._send("GET", f"{_path(job)}/{quote(path)}").text
 
     def cancel(self, job: Run | Negotiation) -> None:
@@ -213,20 +222,26 @@ class Client(_Connection):
 
 
 class SeatClient(_Connection):
-    """A seat's side. `token` defaults to HOLDOVER_TOKEN; `patience` is the seconds to wait out a restart."""
+    """The client of one party in a negotiation over HTTP: it fetches that party's requests and sends its replies.
+
+    Args:
+        url: the address of the service.
+        token: the party's token. The default is the environment's HOLDOVER_TOKEN.
+        patience: the seconds for which it waits for a service that is restarting.
+    """
 
     _built_in: Participant | None = None
 
     def seat(self) -> Seat:
-        """Which seat this is, with its agreed plan, awards and balance."""
+        """Returns this party's state: its name, its agreed plan, its awards and its balance."""
         return self._call(Seat, "GET", "/v1/seat")
 
     def legs(self) -> FiledLegs:
-        """The seat's legs as they are filed with the host. In rolling talks, for the re-planning under way."""
+        """Returns this party's legs as they are filed with the host. In rolling talks they are for the present step."""
         return self._call(FiledLegs, "GET", "/v1/seat/legs")
 
     def requests(self, after: int = 0, wait: float = 0) -> Inbox:
-        """The round's requests with an id above `after`. If there are none, waits up to `wait` seconds for one."""
+        """Returns this round's requests with an id above `after`. If there are none, it waits up to `wait` seconds."""
         return self._call(Inbox, "GET", "/v1/seat/requests", params={"after": after, "wait": wait})
 
     def reply(self, request: int, reply: Reply) -> None:
@@ -245,7 +260,7 @@ class SeatClient(_Connection):
         return self._call(Exchange, "POST", "/v1/seat/exchange", again=True, **options)
 
     def events(self) -> Iterator[Event]:
-        """The public events and the seat's own, from the opening to the end."""
+        """Yields the public events and this party's own, from the opening of the talks until they end."""
         return self._events("/v1/seat/events")
 
     def play(self, participant: Participant, progress: Callable[[str], object] = lambda _: None) -> Seat:

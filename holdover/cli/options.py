@@ -7,13 +7,25 @@ from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 from pydantic import BaseModel
 
+from holdover.io.errors import did_you_mean
 from holdover.io.options import Use, flag
+from holdover.io.user_code import is_code_name
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+_PURPOSES = {  # the headings of the help
+    "what to compare": ("methods", "stay_out", "seed"),
+    "which cost to plan by": ("count_seats", "scatter", "cut_ends", "predicted", "predicted_for"),
+    "the talks": ("protocol", "payments", "rounds", "deadline", "misreport"),
+    "a day whose news comes bit by bit": ("rolling", "horizon", "interval"),
+    "one operator's recovery (--method recovered)": ("operator", "mode", "without", "by_bank"),
+    "other methods": ("wait", "rho", "rebooking_weight", "equity"),
+    "where it runs, and for how long": ("executor", "ray_address", "time_limit", "keep_going"),
+}
 
 
 def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], but: Collection[str] = ()) -> None:
-    """A flag for each option. The model checks the values, so a flag that is not given has none."""
+    """Adds a flag for each option. The model checks the values, so a flag that is not given has none."""
+    groups = {title: parser.add_argument_group(title) for title in _PURPOSES}
     for name, info in model.model_fields.items():
         use, kind = Use.of(info), get_origin(info.annotation) or info.annotation
         literal = next(
@@ -29,9 +41,35 @@ def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], but: Coll
         text = info.description or ""
         if name not in but:
             how = {"action": "store_true", "default": None} if kind is bool else how
-            parser.add_argument(
+            group = next((groups[title] for title, names in _PURPOSES.items() if name in names), parser)
+            group.add_argument(
                 use.flag or flag(name), dest=name, help=f"{text} ({'; '.join(notes)})" if notes else text, **how
             )
+
+
+def add_own_code_flags(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags that name a user's own classes, and lets `--method` name a function."""
+    (method,) = (action for action in parser._actions if action.dest == "methods")
+    known = list(method.choices or ())
+
+    def checked(name: str) -> str:
+        if name in known or is_code_name(name):
+            return name
+        raise argparse.ArgumentTypeError(f"invalid choice: {name!r}.{did_you_mean(name, known)} Use {choices}")
+
+    choices = f"one of {', '.join(known)}, or a function as MODULE:NAME"
+    method.choices, method.type, method.metavar, method.help = None, checked, "METHOD", f"{method.help}: {choices}"
+    add = parser.add_argument_group("your own code, from a module that is installed or in this folder").add_argument
+    add("--mechanism", metavar="MODULE:NAME", help="a holdover.Mechanism, in place of --protocol and --payments")
+    about = "a holdover.Strategy by which this operator bargains (repeat for several)"
+    add("--strategy", dest="strategies", metavar="OPERATOR=MODULE:NAME", type=pair, action="append", help=about)
+    add("--costs", metavar="MODULE:NAME", help="a holdover.CostModel, in place of the scenario's costs")
+
+
+def own_code(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Returns the keywords for the flags of `add_own_code_flags` that the user gave."""
+    given = {name: each for name in ("mechanism", "strategies", "costs") if (each := getattr(arguments, name, None))}
+    return {name: dict(each) if name == "strategies" else each for name, each in given.items()}
 
 
 def flagged(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:

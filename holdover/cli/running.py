@@ -8,7 +8,7 @@ from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from holdover.cli.options import flagged
+from holdover.cli.options import flagged, own_code
 from holdover.io.atomic import staged
 from holdover.planning.options import DEFAULT_METHODS, Options
 from holdover.results.pipeline import Stopped
@@ -39,7 +39,7 @@ def run_into(
 def _run_into(
     run: Callable[..., Results], scenario: Scenario, arguments: argparse.Namespace, with_scenario: bool
 ) -> Results:
-    options = flagged(arguments, Options)
+    options = flagged(arguments, Options) | own_code(arguments)
     with ExitStack() as stack:
         out = arguments.out or Path(stack.enter_context(TemporaryDirectory()))
         folder = stack.enter_context(staged(out, retire=outputs(out)))

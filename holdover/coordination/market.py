@@ -27,6 +27,10 @@ _CENT = 0.011
 Audit = Callable[[Moves], Mapping[str, str]]
 
 
+class InfeasibleProposalError(ValueError):
+    """A mechanism has proposed moves that the public filing rules out."""
+
+
 @dataclass(frozen=True)
 class Answers:
     """What the parties said to a proposal.
@@ -209,7 +213,7 @@ class Market:
         if why := self.messenger.vetting.of_proposal(made) or (
             proposal.afresh and not mechanism.sealed and "only sealed talks can start afresh"
         ):
-            raise ValueError(f"{type(mechanism).__name__} made a proposal that no party could take: {why}")
+            raise InfeasibleProposalError(f"{type(mechanism).__name__} made a proposal that no party could take: {why}")
         found = self._agreement_to(proposal, mechanism.answers(self, proposal))
         if found and not mechanism.sealed:
             deal = self.before + Deal(found.saving, found.savings, found.charges)

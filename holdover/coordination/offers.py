@@ -22,7 +22,11 @@ _SPENT = 3e-4  # a round that adds less than this share ends the talks, if it ha
 
 
 class ByOffers(Mechanism):
-    """With `payments`, losers are made whole and the surplus is shared. Without, no operator may lose."""
+    """The built-in talks by offers. Subclass it and override `charges` to keep its trading and change its settlement.
+
+    Args:
+        payments: whether losers are made whole and the surplus is shared. If not, no operator may lose.
+    """
 
     needs_last_consent = False
 
@@ -32,14 +36,17 @@ class ByOffers(Mechanism):
 
     @property
     def covers_losses(self) -> bool:
+        """Whether the others make good a loss that shows at the last consent, which they do if there are payments."""
         return self.payments
 
     def open(self, market: Market) -> None:
+        """Collects the declarations, and starts from the prices of the last pass or epoch."""
         self._calls = CALLS
         market.collect_declarations()
         market.agreement = replace(market.agreement, prices=market.agreement.prices or self._prices)
 
     def round(self, market: Market) -> Iterator[Proposal]:
+        """Calls for offers at prices that ATFM updates, and yields the packages that ATFM clears from them."""
         book, gains = market.book, (market.before + market.deal).savings
         if book.open(None if self.payments else {name: max(gain, 0) for name, gain in gains.items()}) and all(
             book.reprice(Book(round=market.round, offers=book.call(last=number == self._calls - 1)))
@@ -48,6 +55,7 @@ class ByOffers(Mechanism):
             yield from self._packages(market)
 
     def finished(self, market: Market) -> bool:
+        """Returns whether the last round added too little to be worth another."""
         now, little = market.agreement, _SPENT * market.agreement.saving
         proven = now.ceiling is not None and now.ceiling - now.saving <= little + 1e-6
         market.agreement, self._prices = replace(now, slow=market.gained <= _SLOW * now.saving), now.prices
@@ -58,9 +66,11 @@ class ByOffers(Mechanism):
         return is_spent and not tries_again
 
     def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
+        """Returns the payments that make losers whole and share the surplus, or none if there are no payments."""
         return super().charges(market, deal) if self.payments else []
 
     def figures(self, market: Market) -> dict[str, Any]:
+        """Returns no further keys for the summary."""
         return {}
 
     def _packages(self, market: Market) -> Iterator[Proposal]:

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 SHARE = "share"  # the kind of charge by which a surplus is shared
 
 
+class UnbalancedError(ValueError):
+    """A mechanism's charges do not sum to zero."""
+
+
 @dataclass(frozen=True)
 class Charge:
     """One item of a payment: `operator` receives `amount` (negative: pays) for the `item` of this `kind`.
@@ -29,15 +33,15 @@ def added_up(charges: Iterable[Charge], operators: Iterable[str]) -> dict[str, f
             raise ValueError(f"a charge names {charge.operator!r}, which is no operator")
         amounts[charge.operator] += charge.amount
     if not abs(total := sum(amounts.values())) <= 0.005 + 1e-9 * sum(map(abs, amounts.values())):
-        raise ValueError(f"the charges sum to {total:,.2f}, and money can only change hands")
+        raise UnbalancedError(f"the charges sum to {total:,.2f}, and money can only change hands")
     return in_cents(amounts)
 
 
 def settle(savings: Mapping[str, float]) -> dict[str, float]:
-    """What each operator receives (negative: pays), in whole cents that sum to zero.
+    """Returns what each operator receives (negative: pays), in whole cents that sum to zero.
 
-    Whoever lost is made whole, and the surplus is shared in proportion to how much each operator's own cost changed,
-    up or down. So one that helped earns on it, one that was not involved gets nothing, and without a loser no money
+    Whoever lost is made whole, and the surplus is shared in proportion to how much each operator's own cost changed, up
+    or down. So one that helped earns on it, one that was not involved gets nothing, and without a loser no money
     changes hands.
     """
     surplus, involved = sum(savings.values()), sum(map(abs, savings.values()))
@@ -58,7 +62,7 @@ def covering(shortfalls: Mapping[str, float], legs: Mapping[str, int]) -> list[C
 
 
 def in_cents(amounts: Mapping[str, float]) -> dict[str, float]:
-    """Amounts that sum to zero, rounded so that they still do."""
+    """Rounds amounts that sum to zero to whole cents, so that they still sum to zero."""
     exact = {name: 100 * amount for name, amount in amounts.items()}
     cents = {name: math.floor(amount + 1e-6) for name, amount in exact.items()}
     for name in sorted(cents, key=lambda name: cents[name] - exact[name])[: -sum(cents.values())]:

@@ -23,7 +23,7 @@ class Fault:
 
 
 class InputError(ValueError):
-    """Input that Holdover cannot use. `faults` lists what is wrong, up to `MAX_FAULTS`."""
+    """Raised for input that Holdover cannot use. Its `faults` give the file, line and cause of each problem."""
 
     def __init__(self, *faults: Fault) -> None:
         super().__init__(*faults)

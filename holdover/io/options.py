@@ -41,7 +41,7 @@ class Use:
 
 
 def offered(model: type[BaseModel], entrance: Entrance) -> dict[str, FieldInfo]:
-    """The options that an entrance takes."""
+    """Returns the options that an entrance takes, by name."""
     return {name: info for name, info in model.model_fields.items() if entrance not in Use.of(info).refused}
 
 
@@ -66,7 +66,7 @@ def bad_option(name: str, cause: str) -> InputError:
 
 
 def checked(model: type[OptionsT], /, **values: Any) -> OptionsT:
-    """The options as a model, or an `InputError` that names the flag of each bad one."""
+    """Returns the options as a model. Raises `InputError` with the flag of each bad one."""
     for name in values:
         if name not in model.model_fields:
             raise bad_option(name, f"there is no such option.{did_you_mean(name, model.model_fields)}")

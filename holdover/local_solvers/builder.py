@@ -130,5 +130,5 @@ class Builder:
 
 
 def with_constants(values: Floats) -> Floats:
-    """A solution's values in the builder's numbering, which begins with `ZERO` and `ONE`."""
+    """Returns a solution's values in the builder's numbering, which begins with the columns `ZERO` and `ONE`."""
     return np.r_[0.0, 1.0, values]

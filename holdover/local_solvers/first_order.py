@@ -31,7 +31,10 @@ Matrix = tuple[NDArray[np.uint32], NDArray[np.uint32], Singles]
 
 
 class Block:
-    """A party's own program, and the `load` of its columns on shared rows, whose prices move `haste` times as fast."""
+    """One party's part of an LP: its own program, and the `load` of its columns on the shared rows.
+
+    `haste` scales the dual step size of each shared row.
+    """
 
     def __init__(self, program: Program, load: sparse.csr_array, haste: Floats, start: Floats) -> None:
         self.program, self.load, self._haste = program, load, haste
@@ -60,17 +63,23 @@ class Block:
 
     @property
     def owed(self) -> float:
-        """What its values still break its own rows by, at their prices."""
+        """The violation of its own rows by its current values, weighted by their duals."""
         return float(self.own_prices @ np.maximum(self.program.rows @ self.values - self.program.limits, 0))
 
     def least(self, prices: Floats) -> float:
-        """No solution of its program costs less, with its load paid for at these prices, however far it has come."""
+        """Returns the Lagrangian lower bound on its cost at these prices of the shared rows.
+
+        It holds at any iterate.
+        """
         program, own = self.program, self.own_prices
         reduced = program.cost + program.rows.T @ own + self.load.T @ prices
         return float(program.offset - own @ program.limits + np.minimum(reduced, 0).sum())
 
     def step(self, prices: Singles, weight: float, since: int) -> Singles:
-        """Its load. `since` counts the steps since the last restart, and `weight` is the size of a price."""
+        """Makes one step of PDHG and returns its load on the shared rows.
+
+        `since` counts the steps since the last restart, and `weight` is the primal weight.
+        """
         return _advance(*self._matrices, self._primal, self._dual, self._fixed, prices, weight, since, self.dearest)
 
     def iterate(self, prices: Floats, charges: Floats, weight: float, steps: int) -> Floats:
@@ -88,7 +97,7 @@ class Block:
         return load
 
     def movement(self) -> tuple[float, float]:
-        """The squares of how far its values and its own prices have come since the restart."""
+        """Returns the squared distances that its values and its duals have moved since the last restart."""
         return _moved(self._primal), _moved(self._dual)
 
     def lean(self, strength: float) -> None:
@@ -97,7 +106,7 @@ class Block:
         self._primal[_CONSTANT] += strength * whole * (1 - 2 * values) * (np.minimum(values, 1 - values) > 0.01)
 
     def fix(self, columns: Ints, values: Floats) -> None:
-        """The next step must be a restart."""
+        """Fixes these columns at these values. The next step must be a restart."""
         self.values[columns], self._free[columns] = values, False
         self._primal[_STEPPED], free = self._values[self._columns], self._free[self._columns]
         self._primal[_STRIDE] *= free
@@ -131,7 +140,7 @@ class Auctioneer:
 
     @property
     def posted(self) -> Singles:
-        """For the next exchange. They overshoot on purpose, and can be below zero."""
+        """The prices for the next exchange. They are extrapolated, and so can be below zero."""
         return self._side[_POINT]
 
     @property
@@ -143,7 +152,7 @@ class Auctioneer:
         self.since, self.steps = self.since + 1, self.steps + 1
 
     def restart(self, values: float = 0, prices: float = 0) -> None:
-        """Given the sums of the parties' `movement`, it sets the weight so that both sides move alike."""
+        """Restarts PDHG. Given the sums of the parties' `movement`, it rebalances the primal weight."""
         if min(values, prices := prices + _moved(self._side)) > 1e-12:
             self.weight = math.sqrt(self.weight * math.sqrt(prices / values))
         self._side[_ANCHOR] = self._side[_POINT] = self._side[_STEPPED]
@@ -151,7 +160,7 @@ class Auctioneer:
 
 
 class Relaxer(Block):
-    """A block that shares nothing, and so is its own auctioneer."""
+    """Solves a whole LP by PDHG, as a block that has no shared rows."""
 
     def __init__(self, program: Program, weight: float) -> None:
         none = np.zeros(0)
@@ -169,7 +178,7 @@ class Relaxer(Block):
                 self.pace.step(self.step(self.pace.posted, self.pace.weight, self.pace.since))
 
     def rounded(self, budget: Budget) -> Floats:
-        """Values that have been leant towards whole ones, of which few are still split."""
+        """Returns values of which few are fractional, by perturbing the costs towards the nearer integer."""
         for lean in LEANS if budget.seconds_left else ():
             self.lean(lean * self.pace.weight)
             self.pace.restart()
@@ -207,7 +216,7 @@ def _moved(side: Singles) -> float:
 
 @njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
 def _sweep(matrix: Matrix, other: Singles, side: Singles, most: float, weight: float, since: int) -> None:
-    """One step of one side."""
+    """Makes the primal or the dual half of one PDHG step, in place."""
     starts, columns, entries = matrix
     constant, stride, anchor, point, stepped, reflected = side[0], side[1], side[2], side[3], side[4], side[5]
     scale, kept, top = np.float32(weight), np.float32(1 - 1 / (since + 2)), np.float32(most)

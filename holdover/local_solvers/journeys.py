@@ -21,9 +21,11 @@ _CHANGE = np.array([[MIN_CONNECTION[one, other] for other in ("air", "rail")] fo
 
 @dataclass(frozen=True, eq=False)
 class Ways(Columns):
-    """Those of break `entry` can take a ride and `then` another (−1: none), and arrive `late`.
+    """Rebooking options.
 
-    The `cost` of one passenger on a way is that of the lateness, and the `fare`.
+    The passengers of break `entry` take a `ride` and `then` another (−1: none), and arrive `late`.
+
+    The `cost` of one passenger on an option is that of the lateness, plus the `fare`.
     """
 
     entry: Ints
@@ -57,7 +59,7 @@ class Network:
         self._keys, self._ride = keys[order], ride[order]
 
     def ways(self, breaks: Breaks, changing: Bools | None = None) -> Ways:
-        """In the order of the breaks. Only those that are `changing` get ways with a change."""
+        """Returns the rebooking options of these breaks, in their order. Only those that are `changing` may change."""
         goal = self._rides.destination[self._trips.last[breaks.trip]]
         entry, ride = self._boarding(breaks, goal)
         found = self._arriving(breaks, entry, ride, ride * 0 - 1).cheapest(_DIRECT)
@@ -75,7 +77,7 @@ class Network:
         return found.cheapest(_DIRECT + _CHANGING)
 
     def legs(self, ways: Ways) -> sparse.csr_array:
-        """For each way (row), its legs."""
+        """Returns a matrix with a row for each rebooking option, and a 1 for each leg that it uses."""
         rides, second = self._rides, np.flatnonzero(ways.then >= 0)
         taken = np.r_[ways.ride, ways.then[second]]
         entry, at = expand(rides.start[taken], rides.end[taken])
@@ -93,7 +95,10 @@ class Network:
         return entry, self._ride[at]
 
     def _boarding(self, breaks: Breaks, goal: Ints) -> tuple[Ints, Ints]:
-        """The booked connection's minimum holds for any ride that leaves from the same place."""
+        """Returns the pairs of a break and a ride that its passengers can board.
+
+        The booked connection's minimum time holds for any ride that leaves from the same place.
+        """
         rides, plan, operator, has_come = self._rides, self._plan, self._timetable.operator, breaks.feeder >= 0
         entry, ride = self._leaving(
             np.where(has_come, rides.destination[breaks.feeder], rides.origin[breaks.onward]), goal, breaks.time
@@ -122,7 +127,7 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Rebooking:
-    """Column i of the program is the share of a break's passengers that takes way i."""
+    """The LP that rebooks broken trips. Column i is the share of a break's passengers that takes option i."""
 
     trips: Trips
     breaks: Breaks
@@ -187,7 +192,7 @@ class Rebooking:
         return self._filled(whole, free)
 
     def _filled(self, whole: Floats, free: Floats) -> Ints:
-        """Those whom rounding has left behind take what is still free."""
+        """Returns the rounded solution, with the passengers that rounding left behind put on the seats still free."""
         taken, ways, legs = whole.astype(np.int64), self.ways, self.legs
         left, waiting = free - legs.T @ taken, self.sizes - np.bincount(ways.entry, taken, len(self.breaks))
         for way in np.flatnonzero((waiting[ways.entry] > 0) & (legs @ (left < 1) == 0)).tolist():

@@ -51,7 +51,7 @@ class Program:
     offset: float = 0.0
 
     def relax(self, budget: Budget) -> Relaxation | None:
-        """The optimum without integrality; None if there is none, time ran out or the solver failed."""
+        """Returns the optimum of the LP relaxation, or None if there is none, time ran out or the solver failed."""
         if not len(self.cost):
             empty = Relaxation(np.zeros(0), self.offset, self.offset, np.zeros(len(self.limits)), np.zeros(0))
             return empty if (self.limits > -TOLERANCE).all() else None
@@ -63,15 +63,15 @@ class Program:
         return self.relaxation(np.array(primal.variable_values.values), primal.objective_value, prices)
 
     def relaxation(self, values: Floats, cost: float, prices: Floats) -> Relaxation:
-        """Its bound follows from the prices by weak duality, so it holds whatever the solver's tolerances."""
+        """Returns a relaxation with these values and duals. Its bound is the Lagrangian one, valid for any duals."""
         reduced = self.cost + self.rows.T @ prices
         bound = self.offset - prices @ self.limits + np.minimum(reduced, 0).sum()
         return Relaxation(values, cost, float(bound), prices, reduced)
 
     def estimate(self, values: Floats, prices: Floats, iterations: int) -> tuple[Floats, Floats]:
-        """Rough values and prices of the relaxation, by a first-order method that starts from these.
+        """Returns approximate values and duals of the LP, by PDLP with a warm start from these.
 
-        Of many optimal prices it tends to those near the start, where the simplex method would take an extreme.
+        Of many optimal duals it tends to those near the start, where the simplex method would take a vertex.
         """
         program, rows, columns = self.reduced(keeping=prices > 0)
         found = (self.cost < 0).astype(np.float64), np.zeros(len(prices))
@@ -80,7 +80,7 @@ class Program:
         return found
 
     def reduced(self, keeping: Bools | bool = False) -> tuple["Program", Bools, Bools]:
-        """Without rows that cannot bind and columns that neither gain nor make room; and which of them are left."""
+        """Returns the program without redundant rows and useless columns, and masks of the rows and columns kept."""
         filling, relieving = self.rows.maximum(0), self.rows.minimum(0).T
         columns = np.ones(len(self.cost), bool)
         for _ in range(3):
@@ -90,7 +90,7 @@ class Program:
         return Program(self.cost[columns], matrix, self.limits[rows], self.integer[columns], self.offset), rows, columns
 
     def solve(self, budget: Budget, free: Bools | None = None, values: Floats | None = None) -> Solution | None:
-        """The best whole solution found. With `free`, the other columns keep their `values`."""
+        """Returns the best integer solution found, or None. With `free`, the other columns keep their `values`."""
         if free is not None and values is not None:
             solution = self.restricted(free, values)[0].solve(budget)
             if solution is None:
@@ -148,7 +148,7 @@ def _run_pdlp(program: Program, values: Floats, prices: Floats, iterations: int)
 
 
 def _call(program: Program, solve: Callable[..., Any], *arguments: Any) -> Any:
-    """The solver's answer, or None with a warning.
+    """Calls a solver and returns its answer. If it fails, logs a warning and returns None.
 
     OR-Tools cannot stop HiGHS, prints errors if SCIP is given an interrupter, and keeps the interpreter's lock
     throughout PDLP. So a long solve gets a process, which can be killed.
@@ -161,7 +161,7 @@ def _call(program: Program, solve: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _proto(program: Program, integer: Bools) -> Any:
-    """MathOpt's Python layer takes a model term by term; its protos take whole arrays."""
+    """Returns the program as a MathOpt proto, which unlike MathOpt's Python layer takes whole arrays."""
     height, width = program.rows.shape
     model = model_pb2.ModelProto()
     model.variables.ids.extend(range(width))

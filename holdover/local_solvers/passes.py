@@ -1,4 +1,4 @@
-"""The cheapest retiming of a rotation through every time of every leg."""
+"""Dynamic programming along rotations: the cheapest retiming that gives a leg each of its possible delays."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Passes:
         self.through = forward + backward - costs
 
     def paths(self, through: Ints) -> tuple[Ints, Ints]:
-        """The times on the path through each of these, as the arrays (path, time)."""
+        """Returns the cheapest retiming through each of these times, as the arrays (path, time)."""
         paths, times = [np.arange(len(through))], [through]
         for pointer in (self._before, self._after):
             path, time = paths[0], through
@@ -31,7 +31,7 @@ class Passes:
     def _sweep(
         self, costs: Floats, sources: Ints, targets: Ints, slack: Ints, backward: bool = False
     ) -> tuple[Floats, Ints]:
-        """The cheapest cost up to each time from one end of its rotation, and the neighbour's time that gives it."""
+        """Returns the least cost up to each time from one end of its rotation, and the time before that."""
         times = self._times
         total, pointer = costs.copy(), np.full(len(times), -1)
         turn_from = np.full(len(times.low), -1)
@@ -51,7 +51,7 @@ class Passes:
         return total, pointer
 
     def _in_order(self, legs: Ints, backward: bool) -> Ints:
-        """A row of times for each leg, earliest or latest first, padded with its last."""
+        """Returns a row of times for each leg, earliest or latest first, padded with its last."""
         span = (self._times.high - self._times.low)[legs, None]
         offsets = np.minimum(np.arange(span.max() + 1), span)
         return self._times.first[legs, None] + (span - offsets if backward else offsets)

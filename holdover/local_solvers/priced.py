@@ -36,7 +36,7 @@ class PricedProgram:
     """The recovery model of the operator's day, and a column for giving up each connection that it pays for."""
 
     def __init__(self, day: Day, shared: Shared, relaxed: bool = False) -> None:
-        """With `relaxed` it knows no maintenance, so its least cost is a bound."""
+        """Builds the program. If `relaxed`, it ignores maintenance, so that its optimum is a lower bound."""
         self.day, self.shared, everything = _narrowed(day, shared), shared, np.ones(len(day.timetable), bool)
         grounded = frozenset(tail for tail, frame in day.ops.aircraft.items() if frame.groundings)
         apart = frozenset() if relaxed or can_dive(day) else grounded
@@ -51,14 +51,14 @@ class PricedProgram:
         self.load, self.base = self._load()
 
     def values(self, plan: Moves, missed: Bools) -> Floats:
-        """Where to start from: the plan's times, in which these links are missed."""
+        """Returns a warm start: the columns' values for this plan, in which these connections are `missed`."""
         values = np.r_[np.zeros(self.width), missed[self.shared.pays]]
         columns, ladders = self.model.timing.columns_of(plan, np.ones(len(plan), bool))
         values[columns] = ladders
         return values
 
     def _load(self) -> tuple[sparse.csr_array, Floats]:
-        """Of its columns, and of what is constant."""
+        """Returns (A, b), where the use of the shared rows is Ax + b."""
         shared, timing, step = self.shared, self.model.timing, self.day.step
         terms = [term for events, window in timing.counted_in(shared.windows) for term in events.terms(window)]
         links, row = shared.links.take(shared.link), len(shared.windows) + np.arange(len(shared.link))
@@ -81,7 +81,7 @@ class PricedProgram:
 
 
 def _narrowed(day: Day, shared: Shared) -> Day:
-    """Without the times that no turn allows, and those that no price could call for."""
+    """Returns the day without the delays that no turn allows, and those that no price could make worthwhile."""
     if not day.only_retimes:
         return day
     problem = Retiming.of(replace(day, windows=replace(shared.windows, limit=0 * shared.windows.limit)))

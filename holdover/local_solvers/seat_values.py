@@ -61,7 +61,7 @@ class Values:
 
 
 class Valuer:
-    """`plan` leaves `free` seats, which have these prices."""
+    """Works out the linear model of the real cost near `plan`, which leaves `free` seats at these `prices`."""
 
     def __init__(self, trips: Trips, plan: Plan, free: Floats, prices: Floats) -> None:
         self._trips, self._plan, self._free, self._prices = trips, plan, np.minimum(free, _PLENTY), prices
@@ -127,7 +127,7 @@ class Valuer:
         return np.maximum(rebooking.sizes * (rebooking.stranding - counted - freed) - saved, 0)
 
     def _fallbacks(self, breaks: Breaks) -> tuple[Connections, Boardings]:
-        """A way that is nearly in reach, or only just, is worth what its passengers would lose by the next best."""
+        """Returns the rebooking options that are nearly in reach, or only just, each valued against the next best."""
         plan, timetable = self._plan, self._trips.day.timetable
         rebooking, gains, room = self._rebooking(replace(breaks, time=breaks.time - _REACH))
         entry, first = rebooking.ways.entry, self._first_legs(rebooking.ways)
@@ -143,7 +143,7 @@ class Valuer:
 
 
 def _taking(entry: Ints, sizes: Ints, gains: Floats, room: Floats) -> Floats:
-    """How many take each way, if each entry's passengers fill its best ways first."""
+    """Returns how many passengers take each option, if those of each break fill its best options first."""
     order, taken = np.lexsort((-gains, entry)), np.zeros(len(entry))
     before = (filled := np.cumsum(room[order]) - room[order]) - filled[np.searchsorted(entry, entry)]
     taken[order] = np.clip(sizes[entry] - before, 0, room[order])

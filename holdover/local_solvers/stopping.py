@@ -45,14 +45,14 @@ class Budget:
             self.within.spend(work)
 
     def share(self, part: float, work: float = math.inf) -> "Budget":
-        """A part of what is left, and at most `work`. What it spends counts here too."""
+        """Returns a budget with this `part` of what is left, and at most `work`. What it spends counts here too."""
         seconds, work = self.seconds_left * part, min(self.work_left * part, work)
         return replace(self, seconds=seconds, work=work, spent=0, began=time.monotonic(), within=self)
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """How anything rolls: every `interval` it plans what begins within `horizon`, and what has begun stays."""
+    """The terms of a rolling horizon: every `interval`, plan what begins within `horizon`. What has begun is fixed."""
 
     horizon: int
     interval: int
@@ -65,7 +65,7 @@ class Horizon:
         return begins <= now + self.horizon
 
     def stages(self, begins: Ints) -> list[int]:
-        """The times, from the first of `begins`, at which something new comes in sight."""
+        """Returns the re-planning times at which one of the events that start at `begins` enters the horizon."""
         first = begins.min()
         return np.unique(
             np.maximum(-((first + self.horizon - begins) // self.interval), 0) * self.interval + first

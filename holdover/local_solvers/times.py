@@ -22,7 +22,7 @@ class Times:
 
     @classmethod
     def reachable(cls, day: Day) -> "Times":
-        """The times that readiness, hold limits and turns leave to each leg."""
+        """Returns the delays that each leg can have, given its readiness, its hold limit and its turns."""
         low, high = (-(-day.ready // day.step)).tolist(), (day.latest // day.step).tolist()
         turns = np.c_[day.turns.earlier, day.turns.later, day.turns.slack // day.step].tolist()
         for earlier, later, slack in turns:
@@ -32,7 +32,7 @@ class Times:
         return cls(day.step, np.array(low, np.int64), np.array(high, np.int64))
 
     def within(self, turns: Turns) -> "Times":
-        """The times that are left by turns in any order, which may run in circles."""
+        """Returns the delays that are left once these turns hold too. The turns may form cycles."""
         low, high, slack = self.low.copy(), self.high.copy(), turns.slack // self.step
         while (
             (low[turns.earlier] - slack > low[turns.later]) | (high[turns.earlier] > high[turns.later] + slack)
@@ -56,7 +56,7 @@ class Times:
 
     @cached_property
     def first(self) -> Ints:
-        """Each leg's first time."""
+        """The position of each leg's least delay."""
         sizes = self.high - self.low + 1
         return np.cumsum(sizes) - sizes
 
@@ -74,12 +74,12 @@ class Times:
         return day.costs.take(self.leg).at(self.delay)
 
     def usage(self, timetable: Timetable, windows: Windows) -> sparse.csr_array:
-        """For each window (row) and time (column), how often the leg then counts in the window."""
+        """Returns a matrix of how often a leg counts in each window (row) at each of its times (column)."""
         times, hit = windows.hits(timetable, self.leg, Moves.shifted(self.delay))
         return sparse.csr_array((np.ones(len(hit)), (hit, times)), shape=(len(windows), len(self)))
 
     def greatest_load(self, usage: sparse.csr_array) -> Ints:
-        """For each window, a load that no plan exceeds."""
+        """Returns, for each window, a load that no plan exceeds."""
         hits = usage.sorted_indices().tocoo()
         if not hits.nnz:
             return np.zeros(usage.shape[0], np.int64)
@@ -88,11 +88,11 @@ class Times:
         return np.bincount(hits.row[firsts], np.maximum.reduceat(hits.data, firsts), usage.shape[0]).astype(np.int64)
 
     def cost_when_later(self, legs: Ints, than: Ints, stakes: Floats) -> Floats:
-        """For each time, the sum of the `stakes` that its leg forfeits by being more than `than` minutes late."""
+        """Returns, for each time, the `stakes` that its leg loses by being more than `than` minutes late."""
         return self._sum_over(legs, than // self.step + 1, self.high[legs], stakes)
 
     def cost_when_earlier(self, legs: Ints, than: Ints, stakes: Floats) -> Floats:
-        """For each time, the sum of the `stakes` that its leg forfeits by being less than `than` minutes late."""
+        """Returns, for each time, the `stakes` that its leg loses by being less than `than` minutes late."""
         return self._sum_over(legs, self.low[legs], -(-than // self.step) - 1, stakes)
 
     def _sum_over(self, legs: Ints, least: Ints, most: Ints, amounts: Floats) -> Floats:

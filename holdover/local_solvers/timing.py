@@ -17,7 +17,10 @@ class Ladder:
         self.times, self.columns, self._cancelled = times, columns, cancelled
 
     def at_least(self, legs: Ints, steps: Ints) -> Ints:
-        """The column for each leg and delay. Outside the leg's range it is a constant, or the cancellation."""
+        """Returns the column of "at least `steps` late" for each leg.
+
+        Outside the leg's range of delays that is a constant, or the column of its cancellation.
+        """
         low, high = self.times.low[legs], self.times.high[legs]
         inside = self.columns[self.times.at(legs, np.clip(steps, low, high))]
         return np.where(steps > high, self._cancelled[legs], inside)
@@ -74,9 +77,9 @@ class Timing:
         return self.landing.times.low[feeder] - self.leaving.times.high[onward] > slack // self.leaving.times.step
 
     def missed(self, feeder: Ints, onward: Ints, slack: Ints) -> Ints:
-        """For each connection, a column that is 1 if it is missed although both legs run.
+        """Adds and returns, for each connection, a column that is 1 if it is missed although both legs run.
 
-        It is a constant where the legs' ranges decide the matter.
+        It is a constant where the legs' ranges of delays decide the matter.
         """
         landing, leaving, steps = self.landing.times, self.leaving.times, slack // self.leaving.times.step
         both_run = (self.cancelled[feeder] == ZERO) & (self.cancelled[onward] == ZERO)
@@ -88,7 +91,7 @@ class Timing:
         return missed
 
     def columns_of(self, plan: Moves, legs: Bools) -> tuple[Ints, Floats]:
-        """The program's columns that say how these legs run, and their values in the plan."""
+        """Returns the program's columns that say how these legs run, and their values in the plan."""
         columns, values = [self.cancelled[legs]], [plan.cancelled[legs]]
         for ladder, delays in ((self.leaving, plan.delay), (self.landing, plan.arrival_delay)):
             events = ladder.events.take(legs[ladder.events.leg])

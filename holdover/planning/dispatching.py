@@ -92,7 +92,16 @@ def sequence(
     seed: int = 0,
     progress: Callable[[float], object] | None = None,
 ) -> Solution:
-    """Gives each aircraft of an OR-Library landing problem a time and a runway. The options are `dispatch`'s."""
+    """Gives each aircraft of a landing problem a time and a runway, and returns the best schedule found.
+
+    Args:
+        problem: the path of a problem in the OR-Library's "airland" format.
+        runways: how many runways there are.
+        algorithm: one of those in docs/sequencing.md.
+        time_limit: the most seconds to search for.
+        seed: fixes the random choices of the search.
+        progress: called with each better value of the objective.
+    """
     if runways < 1:
         raise ValueError(f"there must be a runway, not {runways}")
     budget, path = _budget(time_limit, seed), Path(problem)
@@ -109,10 +118,13 @@ def trade_off(
     seed: int = 0,
     site: str | None = None,
 ) -> list[dict[str, Any]]:
-    """For two objectives, the schedules on their front. For more, each one's schedule, ranked and enhanced by DEA.
+    """Returns schedules of one problem that trade several objectives against each other.
 
-    Each record has `values` by objective and a `solution`. A ranked one also has its `objective`, its `efficiency`,
-    `slack` and `first_values` before the enhancement, the `caps` that this added, and whether it ends `efficient`.
+    With two objectives, the result is their Pareto front. With more, it is the best schedule for each, ranked and then
+    improved by data envelopment analysis (DEA). The other arguments are those of `dispatch`.
+
+    Each record has `values` by objective and a `solution`. A ranked one also has its `objective`; its `efficiency`,
+    `slack` and `first_values` before the improvement; the `caps` that this added; and whether it ends `efficient`.
     """
     if len(names := list(dict.fromkeys(objectives))) < 2:
         raise ValueError("a trade-off needs two objectives or more")

@@ -8,9 +8,10 @@ import numpy as np
 
 from holdover.io.errors import did_you_mean
 from holdover.io.options import bad_option
+from holdover.io.user_code import is_code_name, loaded, name_of
 from holdover.planning.confirmation import refusals
 from holdover.planning.judging import Judge
-from holdover.planning.options import HINDSIGHT, METHOD_NAMES, Options
+from holdover.planning.options import HINDSIGHT, METHOD_NAMES, Options, built_in_likes
 from holdover.planning.planned import Planned, Run
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day
@@ -79,22 +80,35 @@ class DayView:
         return self._day.status_quo.retimed(planned)
 
 
+def is_many(methods: Any) -> bool:
+    """Returns whether this is a collection of methods, and not a single one."""
+    return isinstance(methods, Iterable) and not isinstance(methods, str)
+
+
+def with_functions(methods: Iterable[Any]) -> list[Any]:
+    """Returns the methods with the function in place of each name such as `my_rules:short_holds`."""
+    found = []
+    for each in methods:
+        found.append(loaded(each, "method") if is_code_name(each) else each)
+        if is_code_name(each) and not callable(found[-1]):
+            raise bad_option("method", f"{each} is no function. Give a mechanism with --mechanism")
+    return found
+
+
 def named(
     operators: Collection[str], methods: Any, values: Mapping[str, Any]
 ) -> tuple[Options, dict[str, Callable[[DayView], Any]]]:
     """Returns the checked options of a run whose methods may be functions, and those functions by their names."""
-    is_many = isinstance(methods, Iterable) and not isinstance(methods, str)
-    methods, functions, names = list(methods) if is_many else [methods], dict[str, Any](), []
+    methods, functions, names = with_functions(methods if is_many(methods) else [methods]), dict[str, Any](), []
     for each in methods:
-        name = getattr(each, "__name__", type(each).__name__) if callable(each) else each
+        name = name_of(each) if callable(each) else each
         if callable(each):
             name = name if name.isidentifier() else f"function-{len(functions) + 1}"
             if name.lower() in map(str.lower, (*METHOD_NAMES, HINDSIGHT, *functions)):
                 raise bad_option("methods", f"two methods are called {name!r}. Rename the function")
             functions[name] = each
         names.append(name)
-    # Of the options, a function heeds the same as udpp: those that change the cost.
-    options = Options.given(operators, methods=["udpp" if callable(each) else each for each in methods], **values)
+    options = Options.given(operators, methods=built_in_likes(methods), **values)
     return options.model_copy(update={"methods": tuple(dict.fromkeys(names))}), functions
 
 

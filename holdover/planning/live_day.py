@@ -52,7 +52,7 @@ class LiveDay:
 
     @classmethod
     def joined(cls, scenario: Scenario, now: int, plan: Plan) -> "LiveDay":
-        """The day of a party that is told the clock and the standing plan, and has only its own news."""
+        """Returns the day of a party that is told the clock and the standing plan, and has only its own news."""
         live = cls(scenario, max(news_times(scenario), default=now))
         live.now, live.plan = now, plan
         live._learn()
@@ -93,7 +93,7 @@ class LiveDay:
             self.adopt(self.served(self.plan.delay * (not self._afresh)))
 
     def served(self, floor: Ints) -> Plan:
-        """First scheduled, first served, for the legs that have not left, with no delay below `floor`."""
+        """Returns the remaining legs served first scheduled, first served, with no delay below `floor`."""
         day = replace(
             self._truth, ready=self._ready, windows=self._windows, status_quo=self.plan, ops=self._ops(self.left)
         )
@@ -112,7 +112,7 @@ class LiveDay:
         raise InputError(Fault(f"{table}.csv", f"by what is known at {clock(self.now)}, {cause}", column=column))
 
     def known(self, start: Plan, latest: Ints) -> Day:
-        """The day as it is known now, to be planned from `start`. It holds nothing of the news to come."""
+        """Returns the day as it is known now, with `start` as its status quo. It holds none of the news to come."""
         truth, left = self._truth, self._gone
         # What is in the air lands, also in a window that was cut after it took off.
         under_way = self._windows.load(truth.timetable.take(left), self.plan.take(left))
@@ -125,7 +125,7 @@ class LiveDay:
         return with_line_windows(with_airside_windows(self._restrictions.imposed_on(day, under_way=True)))
 
     def _ops(self, left: Bools) -> Operations:
-        """A flight that is under way can still change its speed, and the stand that it comes to."""
+        """Returns the operations with these legs under way. One in the air can still change its speed and its stand."""
         truth = self._truth
         lands = truth.timetable.arrival + self.plan.arrival_delay
         soonest = np.minimum(lands, truth.timetable.arrival + self.plan.delay - truth.flex.faster)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 def alone(day: Day, run: Run) -> Planned:
-    """No trade: the operators re-plan for themselves, as they do before any talks."""
+    """Returns the plan in which each operator re-plans for itself, with no trade."""
     run.saying("alone")("each operator plans for itself")
     with talks_on(day, run, trades=False) as model:
         model.run_model()
@@ -41,13 +41,13 @@ def alone(day: Day, run: Run) -> Planned:
 
 
 def central(day: Day, run: Run) -> Planned:
-    """One planner with everybody's data: the operator's model, given all the legs."""
+    """Returns the plan of one planner with everybody's data, by the same model that each operator uses."""
     found = recover(Problem(day), run.budget(), progress=run.saying("central"))
     return Planned(found.plan, found.bound)
 
 
 def recovered(day: Day, run: Run) -> Planned:
-    """One operator's best with the means of its mode, while the others keep their status quo."""
+    """Returns one operator's best plan with the means of its mode, while the others keep their status quo."""
     name, means = recovering_operator(day, run), MODES[run.options.mode].difference(run.options.without)
     problem = Problem(day.paid_by(name), means)
     found = recover(problem, run.budget(), None, day.timetable.operator == name, run.saying("recover"))
@@ -109,7 +109,7 @@ class Method:
     branches: bool = False  # it can plan for the ends of a cut
 
     def plan(self, day: Day, run: Run) -> Planned:
-        """Those who stay out keep their times, and track and runways can take the plan."""
+        """Returns the plan of this method, confirmed by track and runways. Operators that stay out keep their times."""
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
         run = replace(run, clock=(clock := run.budget()))
         if self.branches and run.cut_ends:
@@ -136,7 +136,10 @@ class Method:
         return confirmed(lambda each: self._retime(each, run) if self.only_retimes else self.solve(each, run), day)
 
     def _retime(self, day: Day, run: Run) -> Planned:
-        """If its plan breaks a rule that it does not know, it plans again with the legs under such rules held still."""
+        """Returns the plan of a method that knows only retiming.
+
+        If that breaks a rule of crews or the ground, it plans again with the legs under such rules held still.
+        """
         start = day.status_quo
         view = retiming_view(day, start)
         for each in (view, replace(view.holding_still(entangled_legs(day)), flex=Flex.none(len(start)))):

@@ -4,7 +4,7 @@ This loads no solver, so that the command line can list the options quickly.
 """
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -14,6 +14,7 @@ from holdover.coordination.cluster import require_address
 from holdover.coordination.options import NO_TABLE, TALKS, Names, TalkOptions, one_or_more
 from holdover.io.errors import Fault, InputError, did_you_mean
 from holdover.io.options import Entrance, Use, checked, flag
+from holdover.io.user_code import is_code_name
 from holdover.scenarios.models import Itinerary
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.scenarios.rows import Minutes
@@ -47,6 +48,11 @@ def known_methods(given: Any) -> tuple[str, ...]:
     for name in (name for name in names if name not in METHOD_NAMES):
         raise ValueError(f"unknown method {name!r}.{did_you_mean(name, METHOD_NAMES)}")
     return names
+
+
+def built_in_likes(methods: Iterable[Any]) -> list[Any]:
+    """Returns the methods with `udpp` in place of the user's own, since those heed the same options."""
+    return ["udpp" if callable(each) or is_code_name(each) else each for each in methods]
 
 
 def _address(address: str) -> str:
@@ -128,7 +134,7 @@ class Options(TalkOptions):
 
     @classmethod
     def given(cls, operators: Collection[str], **values: Any) -> Self:
-        """The options for a day with these operators. Raises `InputError` for any that is wrong or would not act."""
+        """Returns the checked options for a day with these operators. Raises `InputError` for a wrong or idle one."""
         options = checked(cls, **values)
         if faults := [*options.misuses("python"), *options.strangers(operators)]:
             raise InputError(*faults)
@@ -142,12 +148,12 @@ class Options(TalkOptions):
 
     @property
     def bargains_on_prediction(self) -> bool:
-        """Beside a planner that the prediction is meant for, the talks take it only for the operators named."""
+        """Whether the talks use the predicted bookings. If another method takes those, only named operators do."""
         planners = set(Use.of(type(self).model_fields["predicted"]).methods).difference(TALKS)
         return self.predicted is not None and bool(self.predicted_for or planners.isdisjoint(self.methods))
 
     def idle(self, strictly_at: Entrance | None = None) -> Iterator[Fault]:
-        """A fault for each option that is not at its default and would do nothing, but those tolerated there."""
+        """Yields a fault for each option that is set and would do nothing, unless this entrance tolerates it."""
         for name, info in type(self).model_fields.items():
             if (
                 getattr(self, name) in (info.default, Use.of(info).usual or info.default)
@@ -160,7 +166,7 @@ class Options(TalkOptions):
                 yield Fault(flag(name), f"it does nothing without {flag(use.needs)}. Add that")
 
     def misuses(self, entrance: Entrance) -> Iterator[Fault]:
-        """A fault for each option that is idle, or that contradicts another."""
+        """Yields a fault for each option that would do nothing, or that contradicts another."""
         yield from self.idle(entrance)
         yield from self.contradictions()
         if self.ray_address and self.executor == "local":
@@ -196,7 +202,7 @@ class Options(TalkOptions):
 
 
 def acting(values: dict[str, Any], methods: Collection[str]) -> dict[str, Any]:
-    """Those of the values that would act in a run of these methods, for whoever gives one set to many runs."""
+    """Returns those of the options that would have an effect in a run of these methods."""
     uses = {name: Use.of(Options.model_fields[name]) for name in values}
     return {
         n: values[n] for n, use in uses.items() if use.acts_on(methods) and (not use.needs or values.get(use.needs))

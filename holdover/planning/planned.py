@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from holdover.agents.own_rules import with_objects
 from holdover.coordination.messages import Exclusion, PricedWindow, Window
 from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import Incident
@@ -54,7 +55,7 @@ def time_left(began: float, done: float) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The options, and what only a program can hand over."""
+    """Everything that a method is given besides the day: the checked options, and the user's own code."""
 
     options: Options
     scenario: Scenario
@@ -76,10 +77,12 @@ class Run:
         options: Options,
         progress: Callable[[Progress], object] | None = None,
         functions: Mapping[str, Callable[..., Any]] | None = None,
-        costs: CostModel | None = None,
+        costs: CostModel | str | None = None,
         **plugins: Any,
     ) -> "Run":
-        plugins, scenario = {name: each for name, each in plugins.items() if each}, with_costs(scenario, costs)
+        """Returns the run of these options, with the user's names of code and the tables that they name loaded."""
+        plugins = {name: each for name, each in with_objects(plugins | {"costs": costs}).items() if each}
+        scenario = with_costs(scenario, model := plugins.pop("costs", None))
         is_open = not (options.protocol or options.payments or plugins.keys() & {"participants", "host", "mechanism"})
         if is_open and "negotiated" in options.methods and _is_too_much_for_offers(day_of(scenario), options):
             options = options.model_copy(update={"protocol": "sealed"})
@@ -89,7 +92,7 @@ class Run:
             () if options.cut_ends is None else cut_ends_of(options.cut_ends, day_of(scenario).windows.place.tolist())
         )
         bookings, say = with_bookings(scenario, options.predicted), progress or (lambda _: None)
-        return cls(options, scenario, bookings, say, plugins, functions or {}, costs, scatter=scatter, cut_ends=ends)
+        return cls(options, scenario, bookings, say, plugins, functions or {}, model, scatter=scatter, cut_ends=ends)
 
     @property
     def trips(self) -> Trips | None:

@@ -43,12 +43,12 @@ _OPTIONS = [name for name in Options.model_fields if name not in ("methods", "ro
 
 
 class RollingModel(mesa.Model):
-    """Each step lets `interval` minutes pass, then re-plans if there is news. Only what has left is fixed.
+    """A Mesa model of a day whose news comes bit by bit. Each step lets `interval` minutes pass, then re-plans.
 
-    A method knows only what has become known, starts from the standing plan, and never moves a leg that has left.
-    The first step plans the whole day. Later ones reopen what could leave within `horizon` minutes, and what the news
-    touches beyond that, while all else counts as it stands. The status quo runs beside it under the same news: it
-    sets the hold limits, and the savings are counted from it.
+    A method knows only what has become known, starts from the standing plan, and never moves a leg that has left. The
+    first step plans the whole day. A later one plans only if there is news. It reopens the legs that could leave within
+    `horizon` minutes, and those that the news touches. The status quo runs beside it under the same news: it sets the
+    hold limits, and the savings are counted from it.
     """
 
     @seeded_by_rng
@@ -58,9 +58,9 @@ class RollingModel(mesa.Model):
         scenario: Scenario | str | os.PathLike[str],
         method: str | Callable[[DayView], Any] = "negotiated",
         *,
-        mechanism: Mechanism | None = None,
-        strategies: Mapping[str, Strategy] | None = None,
-        costs: CostModel | None = None,
+        mechanism: Mechanism | str | None = None,
+        strategies: Mapping[str, Strategy | str] | None = None,
+        costs: CostModel | str | None = None,
         participants: Mapping[str, Participant] | None = None,
         rng: Any = None,
         _run: Run | None = None,
@@ -118,7 +118,7 @@ class RollingModel(mesa.Model):
 
     @property
     def now(self) -> int:
-        """Minutes since 1970."""
+        """The time of the simulated clock, in minutes since 1970."""
         return self._live.now
 
     @property
@@ -133,7 +133,7 @@ class RollingModel(mesa.Model):
 
     @property
     def status_quo(self) -> Plan:
-        """What happens under the same news with no coordination."""
+        """The plan that would stand under the same news with no coordination."""
         return self._status_quo.plan
 
     @property
@@ -212,7 +212,7 @@ class RollingModel(mesa.Model):
         )
 
     def _reopened(self, day: Day, last: Day) -> Bools:
-        """The legs in sight or touched by news, with the next legs of their vehicles and those that they feed."""
+        """Returns the legs to re-plan: those within the horizon or touched by news, and those that depend on them."""
         timetable = day.timetable
         legs = self._sight.sees(self.now, timetable.departure + day.ready) | day.status_quo.differs(last.status_quo)
         legs |= (day.latest != last.latest) | (day.ready < last.ready)
@@ -275,7 +275,7 @@ class RollingModel(mesa.Model):
         self._certified = min(saving / most, 1) if most > 0.005 else 1
 
     def planned(self) -> Planned:
-        """What has been run and agreed so far."""
+        """Returns the standing plan with the record of the steps so far, and the payments if there are talks."""
         records = self.datacollector.model_vars
         steps = [dict(zip(records, row, strict=True)) for row in zip(*records.values(), strict=True)]
         talks = None
@@ -293,7 +293,7 @@ class RollingModel(mesa.Model):
 
 
 def roll(method: str, run: Run) -> Planned:
-    """The plan that was in fact run, when the day is over."""
+    """Rolls a method through the whole day, and returns the plan that was in the end flown."""
     model = RollingModel(run.scenario, method, _run=run)
     records, began = model.datacollector.model_vars, time.monotonic()
     busy = np.unique(-(-ints(news_times(run.scenario)) // model.interval)) * model.interval  # the steps with news
@@ -309,7 +309,7 @@ def roll(method: str, run: Run) -> Planned:
 
 
 def banks(day: Day, operator: str) -> list[int]:
-    """The minute at which each bank ends, at the place that the operator leaves most often."""
+    """Returns the minute at which each bank of departures ends, at the airport that the operator leaves most often."""
     timetable = day.timetable.take(day.timetable.operator == operator)
     hub = Counter(timetable.origin.tolist()).most_common(1)[0][0]
     departures = np.unique(timetable.departure[timetable.origin == hub])

@@ -67,7 +67,15 @@ class Predictor(Row):
         legs: Collection[str] | None = None,
         progress: Callable[[str], object] = lambda _: None,
     ) -> "Predictor":
-        """`family` is "forest", "cart", "linear", "ridge" or "lasso". With `legs`, only their bookings are used."""
+        """Learns from the bookings of one or more days, and returns the predictor.
+
+        Args:
+            days: scenarios with itineraries.
+            family: the kind of model: "forest", "cart", "linear", "ridge" or "lasso".
+            seed: fixes the random choices of the training.
+            legs: if given, only the bookings on these legs are used.
+            progress: called with a line of text at each stage.
+        """
         if family not in FAMILIES:
             raise ValueError(f"there is no family {family!r}.{did_you_mean(family, FAMILIES)}")
         known = [_Booked(day, legs) for day in ([days] if isinstance(days, Scenario) else days)]
@@ -97,10 +105,10 @@ class Predictor(Row):
         )
 
     def predict(self, day: Scenario, threshold: float | None = None) -> tuple[Itinerary, ...]:
-        """Itineraries that fit the seats. The day's own bookings are not looked at.
+        """Returns itineraries for a day, which fit its seats. The day's own bookings are not looked at.
 
-        Passengers change on each pair of legs whose probability is at least `threshold`; by default, on as many of
-        the likeliest pairs as the probabilities add up to.
+        Passengers change on each pair of legs whose probability is at least `threshold`. By default they change on as
+        many of the likeliest pairs as the probabilities add up to.
         """
         if threshold is not None and not 0 <= threshold <= 1:
             raise ValueError(f"a threshold is a probability from 0 to 1, not {threshold}")
@@ -131,7 +139,10 @@ class Predictor(Row):
         )
 
     def score(self, day: Scenario, legs: Collection[str] | None = None) -> dict[str, float]:
-        """The paper's measures against the day's bookings, or those of some `legs`. What is undefined is left out."""
+        """Returns the measures of accuracy of Jacquillat (2022) by name, against the day's true bookings.
+
+        With `legs`, only the bookings on these count. A measure that is undefined for the day is left out.
+        """
         from sklearn.metrics import roc_auc_score
 
         true = _Booked(day, legs)
@@ -147,13 +158,16 @@ class Predictor(Row):
         return {name: round(float(value), 3) for name, value in scores.items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes it as JSON."""
+        """Writes the predictor to `path` as JSON."""
         with staged(Path(path).parent) as folder:
             (folder / Path(path).name).write_text(self.model_dump_json() + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Predictor":
-        """Reads what `save` wrote. The file holds numbers and names only."""
+        """Returns the predictor that `save` wrote to `path`.
+
+        The file holds only numbers and names, so no code is run.
+        """
         if not Path(path).is_file():
             raise InputError(Fault(str(path), "there is no such file"))
         try:

@@ -33,9 +33,13 @@ _MOST_HOLDS = 4
 def explain(
     results: str | os.PathLike[str], leg: str, *, method: str | None = None, scenario: Scenario | None = None
 ) -> str:
-    """Returns why a leg of a results folder is late, why it moved or was not held, and what the alternatives cost.
+    """Returns a text that says why a leg is late, why it was moved or not held, and what the alternatives cost.
 
-    `method` names the plan (by default `negotiated`), and `scenario` stands in for the folder's copy of it.
+    Args:
+        results: a folder that `holdover run` or `Results.save` has written.
+        leg: the name of the leg.
+        method: the method whose plan is explained. The default is "negotiated".
+        scenario: the scenario to use in place of the folder's own copy.
     """
     folder = Path(results)
     try:

@@ -64,7 +64,10 @@ def with_schedule(day: Day, planned: Planned) -> Planned:
 
 
 def add_infrastructure(scenario: Scenario, kind: str = "both") -> Scenario:
-    """With invented `track`, `runways` or `both`, and a status quo that can be run on them."""
+    """Returns a copy of the scenario with invented infrastructure, and a status quo that can be run on it.
+
+    `kind` is "track", "runways" or "both".
+    """
     if kind not in ("track", "runways", "both"):
         raise ValueError(f"the kind is 'track', 'runways' or 'both', not {kind!r}")
     scenario = scenario if kind == "runways" else add_track(scenario)

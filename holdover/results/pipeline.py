@@ -1,4 +1,4 @@
-"""The one way through: options, then plans, then one evaluation."""
+"""The steps of every run: check the options, plan by each method, and evaluate all plans alike."""
 
 import logging
 import time
@@ -45,9 +45,9 @@ def run(
     scenario: Scenario,
     methods: str | Function | Iterable[str | Function] = DEFAULT_METHODS,
     *,
-    mechanism: Mechanism | None = None,
-    strategies: Mapping[str, Strategy] | None = None,
-    costs: CostModel | None = None,
+    mechanism: Mechanism | str | None = None,
+    strategies: Mapping[str, Strategy | str] | None = None,
+    costs: CostModel | str | None = None,
     participants: Mapping[str, Participant] | None = None,
     transcript: IO[str] | None = None,
     progress: Callable[[Progress], object] | None = None,
@@ -61,7 +61,8 @@ def run(
     Args:
         methods: any of "status-quo", "alone", "negotiated", "central", "recovered", "fixed-wait", "threshold",
             "compression", "udpp", "gdp", "gdp-pax" and "air-rail"; or a function from a `DayView` to the legs' delays.
-        mechanism: rules of your own for the talks, in place of `protocol` and `payments`.
+        mechanism: rules of your own for the talks, in place of `protocol` and `payments`. Like a function, a strategy
+            or a cost model, it can also be given by a name such as "my_rules:Auction".
         strategies: how operators bargain, by name, as `{"AA": mine}`. The others are honest.
         costs: a cost model in place of the scenario's, for every method and every output.
         participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
@@ -115,7 +116,9 @@ def recover(
 def carry_out(
     run: Run, amend: Callable[[Planned], Planned] = lambda planned: planned, hindsight: bool = True
 ) -> Results:
-    """The results of a run whose options have been checked. A host can `amend` each plan before it is evaluated.
+    """Returns the results of a run whose options have been checked.
+
+    A host can `amend` each plan before it is evaluated.
 
     Without `hindsight`, a rolling run does not add that method.
     """
@@ -138,7 +141,7 @@ def carry_out(
 
 
 def _unless_it_fails(method: str, run: Run) -> tuple[Planned, float]:
-    """If the user has asked to keep going, a method that fails leaves the status quo, and its entry says why."""
+    """Returns a method's plan and seconds. With `keep_going`, one that fails gives the status quo and the reason."""
     try:
         return _on_ray(method, run) if run.options.on_ray else _timed(method, run)
     except Exception as error:
@@ -153,7 +156,7 @@ def _unless_it_fails(method: str, run: Run) -> tuple[Planned, float]:
 
 
 def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
-    """The results of these plans, each with the seconds that it took, by method."""
+    """Returns the results of these plans, which are given by method, each with the seconds that it took."""
     options, day = run.options, day_of(run.scenario)
     if options.rolling:  # savings count from the status quo under the same news
         day = replace(day, status_quo=(plans.get("status-quo") or _timed("status-quo", run))[0].plan)
@@ -197,7 +200,7 @@ def _timed(method: str, run: Run) -> tuple[Planned, float]:
 
 
 def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
-    """The talks and `alone` have their agents in actors. Any other method is one task."""
+    """Plans by a method on Ray. The talks and `alone` have their agents in actors, and any other method is one task."""
     import ray
 
     from holdover.coordination.actors import PackedTransport, RayTransport
@@ -218,5 +221,5 @@ def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
 
 
 def _in_a_task(method: str, run: Run) -> tuple[Planned, float]:
-    """A scenario travels as its rows, so it needs the user's costs again."""
+    """Plans by a method in a Ray task. The scenario travels as its rows, so the user's costs are applied again."""
     return _timed(method, replace(run, scenario=with_costs(run.scenario, run.costs)))

@@ -158,13 +158,17 @@ def replay(
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
 ) -> "pd.DataFrame":
-    """Flies plan files through drawn days, and gives a row for each. A `payments.csv` beside a plan counts with it.
+    """Flies plans through days with random block times, and returns a data frame with a row for each plan.
 
-    Gains over going alone count from the `alone/plan.csv` of a plan's results folder. Where there is none, `alone` is
-    worked out for the scenario, with the default options.
+    A `payments.csv` beside a plan counts with it. Gains over going alone count from the `alone/plan.csv` of a plan's
+    results folder. Where there is none, `alone` is worked out for the scenario, with the default options.
 
     Args:
-        scatter: the table of block-time errors, or its rows.
+        scenario: the day that the plans were made for.
+        plans: the paths of `plan.csv` files.
+        scatter: the table of block-time errors in minutes, as a path or as rows.
+        days: how many days to draw. Every plan meets the same ones.
+        seed: fixes the draws.
         out: a folder for `replay.json` and `replay.csv`.
     """
     import pandas as pd

@@ -66,7 +66,7 @@ _OUTPUTS = (
 
 
 class Results:
-    """The plans of a run, with their costs and outcomes."""
+    """The plans that `holdover.run` has made, one for each method, with their costs and what passengers get."""
 
     def __init__(
         self,
@@ -91,11 +91,11 @@ class Results:
 
     @property
     def methods(self) -> list[str]:
-        """Their names, in the order of the run."""
+        """The names of the methods, in the order in which they were run."""
         return list(self._methods)
 
     def comparison(self) -> "pd.DataFrame":
-        """A row for each method: its cost, its share of the best saving, and what passengers get."""
+        """Returns a row for each method, with its cost, its share of the best saving and what passengers get."""
         columns = ["cost", "saving", "share_captured", "missed_passengers", "real_cost", "real_saving"]
         outcome = ["rebooked", "stranded", "total_delay", "p95_delay"]
         columns += ["changes_per_leg"] * bool(self._rolling)
@@ -107,32 +107,54 @@ class Results:
         ]
         return _frame(rows, ["method", *columns, *outcome, "seconds"]).set_index("method")
 
+    def operators(self) -> "pd.DataFrame":
+        """Returns a tidy table with a row for each method and operator.
+
+        `cost` and `saving` (on the status quo) are by the cost that the run is judged on, before payments. `payment` is
+        what the operator receives, and `gain_over_alone` includes it. That is blank if the run does not know `alone`.
+        """
+        rows = []
+        for method, result in self._methods.items():
+            for name, saving in result.savings.items():
+                paid = result.planned.talks.payments[name] if result.planned.talks else 0.0
+                gain = round(saving + paid - self._alone[name], 2) + 0 if self._alone else None
+                rows.append((method, name, round(result.costs[name], 2), round(saving, 2), paid, gain))
+        return _frame(rows, ["method", "operator", "cost", "saving", "payment", "gain_over_alone"])
+
     def plan(self, method: str = "negotiated") -> "pd.DataFrame":
-        """A row for each leg: its delay, its local times, the `reason` for any change, and the `cause` of any delay."""
+        """Returns a method's plan, with a row for each leg.
+
+        A row has the leg's `delay` in minutes, its local times, the `reason` for any change and the `cause` of any
+        delay.
+        """
         columns, rows = self._plan_table(method)
         return _frame(rows, columns).set_index("leg")
 
     def table(self, name: str, method: str = "negotiated") -> "pd.DataFrame":
-        """One of the further tables that a scenario's detail calls for, by the name of its file."""
+        """Returns a further table of a method, such as "schedule" or "equity", by the name of its CSV file."""
         tables = self._result(method).planned.tables
         if name not in tables:
             raise ValueError(f"{method} has no table {name!r}. It has: {', '.join(tables) or 'none'}")
         return _frame(list(tables[name].rows), list(tables[name].header))
 
     def payments(self) -> "pd.DataFrame":
-        """A row for each operator: what it receives, what the plan saves it, their sum, and its gain over alone."""
+        """Returns the settlement of the talks, with a row for each operator.
+
+        `amount` is what it receives (negative: pays), `saving` is what the plan saves it on the status quo, and
+        `net_gain` is their sum. `gain_over_alone` is how much better off it is than by going alone.
+        """
         return _frame(self._payment_rows(), _PAYMENT_COLUMNS).set_index("operator")
 
     def deals(self) -> "pd.DataFrame":
-        """The negotiated holds and swaps, largest first."""
+        """Returns a row for each hold and slot swap of the talks, the largest saving first."""
         return _frame([astuple(deal) for deal in self._deals], _DEAL_COLUMNS)
 
     def rounds(self) -> "pd.DataFrame":
-        """The cost after each round of the negotiation. Round 0 is the status quo."""
+        """Returns the cost after each round of the talks. Round 0 is the status quo."""
         return _frame(self._talks.rounds, None).set_index("round")
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """Returns the content of `summary.json`: the figures of each method, and the options of the run."""
         methods = {name: self._entry(result) for name, result in self._methods.items()}
         head: dict[str, Any] = {
             "format": FORMAT,
@@ -145,7 +167,10 @@ class Results:
         return head | ({"rolling": asdict(self._rolling)} if self._rolling else {}) | {"methods": methods}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Writes the files of `holdover run`, all or none, in place of an earlier run's."""
+        """Writes the files of `holdover run` into `folder`, in place of an earlier run's.
+
+        If that fails, none changes.
+        """
         with staged(Path(folder), retire=outputs(Path(folder))) as scratch:
             write_results(self, scratch)
             write_inputs(self, scratch)

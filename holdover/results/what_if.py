@@ -105,7 +105,16 @@ def what_if(
     no_hold: str | Iterable[str] = (),
     **options: Any,
 ) -> WhatIf:
-    """Runs the scenario as it is and with these changes, by leg and in minutes. `options` are those of `run`."""
+    """Plans a day twice, as it is and with some changes, and returns the two results side by side.
+
+    Args:
+        scenario: the day as it is.
+        late: minutes of primary delay, by the name of the leg.
+        cancel: the legs that do not run.
+        hold: minutes for which legs must be held, by the name of the leg.
+        no_hold: the legs that may not be held.
+        options: the keywords of `holdover.run`.
+    """
     supposition = checked(Supposition, late=late or {}, cancel=cancel, hold=hold or {}, no_hold=no_hold)
     if not str(supposition):
         raise bad_option("late", "suppose something, with this or with --cancel, --hold or --no-hold")

@@ -54,9 +54,7 @@ def with_day(scenario: Scenario, day: Day) -> Scenario:
 
 
 def with_costs(scenario: Scenario, costs: CostModel | None) -> Scenario:
-    """The scenario, or a copy of it that compiles to a day with the model's costs."""
-    if costs is not None and not isinstance(costs, CostModel):
-        raise InputError(Fault("costs", f"{costs!r} is no instance of holdover.CostModel"))
+    """Returns the scenario or, with a cost model, a copy of it that compiles to a day with the model's costs."""
     return scenario if costs is None else with_day(scenario, costed(day_of(scenario), costs))
 
 

@@ -15,7 +15,7 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 @dataclass(frozen=True, eq=False)
 class Turns(Columns):
-    """Consecutive legs of a vehicle, rotation by rotation: `earlier` may be at most `slack` minutes more late."""
+    """Pairs of consecutive legs of a vehicle. The delay of `earlier` may exceed that of `later` by `slack` minutes."""
 
     earlier: Ints
     later: Ints
@@ -23,7 +23,7 @@ class Turns(Columns):
 
     @classmethod
     def needing(cls, timetable: Timetable, rows: Iterable[tuple[int, int, int]]) -> "Turns":
-        """From rows of an earlier leg, a later leg, and the minutes that are needed between them."""
+        """Returns the turns for rows of an earlier leg, a later leg, and the minutes that are needed between them."""
         earlier, later, minutes = np.array(list(rows), np.int64).reshape(-1, 3).T
         return cls(earlier, later, timetable.departure[later] - timetable.arrival[earlier] - minutes)
 
@@ -31,7 +31,7 @@ class Turns(Columns):
         return plan.arrival_delay[self.earlier] - plan.delay[self.later] > self.slack
 
     def passed_on(self, delays: Ints, step: int) -> Ints:
-        """The delays, with later legs put back by as many steps as their turns need."""
+        """Returns the delays with knock-on added: each later leg is put back by as many steps as its turn needs."""
         delays = delays.copy()
         while (short := delays[self.earlier] - self.slack - delays[self.later]).max(initial=0) > 0:
             delays[self.later] += -(-np.maximum(short, 0) // step) * step
@@ -40,7 +40,10 @@ class Turns(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Connections(Columns):
-    """Changes of vehicle. `payer` loses `stake` when the feeder is over `slack` minutes more late than `onward`."""
+    """Passengers' changes of vehicle.
+
+    `payer` loses `stake` if the feeder's delay exceeds the onward leg's by over `slack`.
+    """
 
     feeder: Ints
     onward: Ints
@@ -120,11 +123,11 @@ class Day:
         return not (self.ops or self.flex.exists)
 
     def fleet_rotations(self, plan: Plan) -> dict[Tail, list[int]]:
-        """The legs that each aircraft of a fleet flies in the plan."""
+        """Returns the legs that each aircraft of a fleet flies in the plan, in order."""
         return self.timetable.rotations(plan, self.ops.flights.fleet != "")
 
     def swaps(self, plan: Plan) -> Bools:
-        """The legs with which an aircraft goes over to another rotation than the one that it last flew in."""
+        """Returns which legs are flown by an aircraft that has just come from another scheduled rotation."""
         scheduled, swapped = self.ops.flights.vehicle, np.zeros(len(plan), bool)
         if (plan.vehicle != scheduled).any():
             for (_, vehicle), run in self.fleet_rotations(plan).items():
@@ -132,19 +135,19 @@ class Day:
         return swapped
 
     def holding_still(self, legs: Bools) -> "Day":
-        """The day in which these legs keep the times and cancellations of the status quo."""
+        """Returns the day in which these legs must keep the times and cancellations of the status quo."""
         ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
         return replace(self, ready=ready, latest=latest, ops=self.ops.with_flights(held=self.ops.flights.held | legs))
 
     def near(self, reach: int | None) -> "Day":
-        """The day in which no leg moves from the status quo by more than `reach` minutes, or than a step."""
+        """Returns the day in which no leg may move from the status quo by more than `reach` minutes, or one step."""
         if reach is None:
             return self
         ready, latest = within_reach(self.ready, self.latest, self.status_quo, max(reach, self.step))
         return replace(self, ready=ready, latest=latest)
 
     def supplemented(self, minutes: Ints) -> "Day":
-        """With each leg due so much later at its end."""
+        """Returns the day with so many minutes added to the scheduled running time of each leg."""
         timetable, turns, links = self.timetable, self.turns, self.connections
         return replace(
             self,
@@ -156,11 +159,11 @@ class Day:
         )
 
     def paid_by(self, operator: str) -> "Day":
-        """With only the connections that the operator pays for."""
+        """Returns the day with only the connections that this operator pays for."""
         return replace(self, connections=self.connections.take(self.connections.payer == operator))
 
     def part(self, legs: Ints) -> "Day":
-        """The day of some legs alone, with the turns and connections among them."""
+        """Returns the day of only these legs, with the turns and connections among them."""
         position = np.full(len(self.timetable), -1)
         position[legs] = np.arange(len(legs))
         turns = replace(self.turns, earlier=position[self.turns.earlier], later=position[self.turns.later])

@@ -46,7 +46,10 @@ logger = logging.getLogger(__name__)
 
 @collector_paused()
 def load(path: str | os.PathLike[str]) -> Scenario:
-    """Reads a scenario folder, or a zip of one. Raises `InputError` with all its faults; logs what is only odd."""
+    """Reads a scenario from a folder, or from a zip of one, and returns it.
+
+    Raises `InputError` with the file, line and cause of every fault. What is unusual but usable is logged as a warning.
+    """
     with opened_folder(Path(path), lambda folder: find(folder, "legs", _ENDINGS), "scenario") as folder:
         if not find(folder, "legs", _ENDINGS):
             _warn_of_misspelt_tables(folder)
@@ -77,7 +80,7 @@ def _has_a_table(folder: File) -> bool:
 
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Writes the scenario as a folder, in place of any scenario there. Other files in the folder stay."""
+    """Writes a scenario into the folder `path`, in place of any scenario there. Other files in the folder stay."""
     with staged(Path(path), retire=_files(Path(path), list(TABLES))) as folder:
         _write_settings(folder, scenario.settings.model_dump(exclude_none=True))
         for name in TABLES:

@@ -37,7 +37,19 @@ FORMAT = 1
 
 
 class Settings(Row):
-    """`scenario.toml`."""
+    """The settings of a scenario, which its folder holds in `scenario.toml`.
+
+    Attributes:
+        name: what reports call the day.
+        step: the minutes of which every planned delay is a multiple.
+        max_hold: by how many minutes a leg may be planned later than in the status quo.
+        value_of_time: the cost of one minute of one passenger's delay.
+        delay_cost_doubling: the delay, in minutes, at which a leg's mean operating cost per minute has doubled.
+        currency: the unit of all amounts, such as "EUR". It is a label, and nothing is converted.
+        price_year: the year whose prices the amounts have.
+        recovery_start: the time before which no plan can change a departure.
+        tolerance: the seconds by which a schedule on track or runways may be later than the plan.
+    """
 
     name: Name = "scenario"
     step: int = Field(5, ge=1, le=DAY_MINUTES)
@@ -52,7 +64,19 @@ class Settings(Row):
 
 
 class Leg(Row):
-    """One flight, or one train's run from a stop to the next."""
+    """One flight, or one train's run from a stop to the next. It is a row of `legs.csv`.
+
+    Attributes:
+        leg: its unique name, without spaces.
+        operator: the airline or railway that runs it.
+        mode: "air" or "rail".
+        vehicle: its aircraft or train. An operator's legs with the same vehicle form a rotation.
+        departure: the scheduled time, with its offset from UTC, as is `arrival`.
+        seats: how many passengers it can carry. This limits rebooking.
+        min_turn: the least minutes that its vehicle must stand before this leg. The default is the scheduled time.
+        cost_per_minute: the operating cost of each minute of its delay.
+        max_hold: minutes that replace the scenario's `max_hold` for this leg.
+    """
 
     leg: LegName
     operator: Name
@@ -83,7 +107,15 @@ class Leg(Row):
 
 
 class Itinerary(Row):
-    """Passengers who travel on the same legs."""
+    """A group of passengers who have booked the same legs. It is a row of `itineraries.csv`.
+
+    Attributes:
+        legs: the names of the legs, in the order of travel.
+        passengers: how many there are.
+        min_connection: the minutes that they need for each change. The default depends on the two modes.
+        missed_delay: the minutes that each loses by missing a connection. The default follows from the timetable.
+        payer: the operator that bears the cost of a missed connection. The default is that of the feeder.
+    """
 
     legs: Annotated[tuple[str, ...], BeforeValidator(split_words), Field(min_length=1, max_length=200)]
     passengers: Count
@@ -108,7 +140,12 @@ class RebookingRule(Row):
 
 
 class Capacity(Series):
-    """A series of windows at one place, each of which takes at most `limit` movements."""
+    """A limit on the movements at one place. It is a row of `capacities.csv`.
+
+    Windows of `window` minutes open at `start` and then every `every` minutes, for as long as they close by `end`. Each
+    takes at most `limit` arrivals, departures or both, as `movement` says. A rolling run learns of the limit at
+    `known_at`.
+    """
 
     place: Name
     movement: Movement
@@ -121,7 +158,11 @@ class Capacity(Series):
 
 
 class Delay(Row):
-    """A leg's delay in minutes: its primary delay, or its delay in the status quo."""
+    """A leg's delay in minutes.
+
+    In `delays.csv` it is the primary delay: the leg is not ready until so long after its scheduled departure, and a
+    rolling run learns that at `known_at`. In `status_quo.csv` it is the delay with no coordination.
+    """
 
     leg: str
     delay: Minutes
@@ -253,13 +294,13 @@ class Scenario(Row):
         return super().__iter__()
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some tables or settings changed: `scenario.replace(max_hold=15, capacities=[])`."""
+        """Returns a checked copy with some tables or settings changed, as in `replace(max_hold=15)`."""
         settings = {key: changes.pop(key) for key in list(changes) if key in Settings.model_fields}
         fields = dict(self) | changes
         return type(self)(**fields | {"settings": Settings(**dict(fields["settings"]) | settings)})
 
     def noting(self, *sources: Source) -> Self:
-        """A copy whose `sources` also hold these."""
+        """Returns a copy whose table `sources`, which says where the data came from, also has these rows."""
         return self.replace(sources=tuple(dict.fromkeys((*self.sources, *sources))))
 
     def __repr__(self) -> str:

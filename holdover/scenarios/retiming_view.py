@@ -1,4 +1,4 @@
-"""A day with fleets, crews and stands, in the terms of those who know only turns, connections and windows."""
+"""A day with fleets, crews and stands, reduced to the turns, connections and windows that the retiming model knows."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,7 +14,7 @@ from holdover.scenarios.timetable import Presence, Windows
 
 
 def retiming_view(day: Day, plan: Plan) -> Day:
-    """The day in which vehicles, stands and actions stay as in `plan`, and that is the status quo.
+    """Returns a day of pure retiming whose status quo is `plan`, with its vehicles, stands and actions fixed.
 
     Its plans keep all the rules but those of crews and of the ground, where a further delay may also grow.
     """
@@ -63,7 +63,7 @@ def retiming_view(day: Day, plan: Plan) -> Day:
 
 @dataclass(frozen=True, eq=False)
 class _Curves(DelayCosts):
-    """With the steps and the curfews' fines."""
+    """Delay costs that include the legs' cost steps and the fines of curfews."""
 
     base: DelayCosts
     leg: Ints
@@ -83,7 +83,7 @@ class _Curves(DelayCosts):
 
 
 def _clear_of_closures(day: Day, ops: Operations, plan: Plan, runs: dict[Tail, list[int]]) -> tuple[Ints, Ints]:
-    """The least and the greatest delays that keep each leg on its side of every curfew and grounding."""
+    """Returns the least and greatest delays that keep each leg on its side of every curfew and grounding."""
     timetable, ready, latest = day.timetable, day.ready.copy(), day.latest.copy()
 
     def bar(legs: Ints, opens: Ints, closes: Ints) -> None:
@@ -100,7 +100,7 @@ def _clear_of_closures(day: Day, ops: Operations, plan: Plan, runs: dict[Tail, l
 
 
 def _shifted_presences(windows: Windows, gained: dict[str, int]) -> Windows:
-    """For a timetable in which these legs are due in so many minutes sooner."""
+    """Returns the windows for a timetable in which these legs are due to arrive so many minutes sooner."""
     if not gained:
         return windows
 

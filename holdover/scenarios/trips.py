@@ -113,17 +113,17 @@ class Trips(Derived):
         return self._order[np.searchsorted(self._keys, (trips << 32) + legs)]
 
     def given_up(self, breaks: Breaks) -> tuple[Ints, Ints]:
-        """Each pair (i, leg) such that break i frees its seats on the leg."""
+        """Returns the pairs (i, leg) such that the passengers of break i give up their seats on the leg."""
         entry, at = expand(self.position(breaks.trip, breaks.onward), self.end[breaks.trip])
         return entry, self.leg[at]
 
     def on_board(self, breaks: Breaks, trips: Bools | bool = True) -> Floats:
-        """Passengers of these trips who travel on each leg as booked."""
+        """Returns, for each leg, the passengers of these trips who still travel on it as booked."""
         (entry, leg), sizes, legs = self.given_up(breaks), self.sizes * trips, len(self.seats)
         return 1.0 * np.bincount(self.leg, sizes[self.trip], legs) - np.bincount(leg, sizes[breaks.trip[entry]], legs)
 
     def missing(self, links: Connections, plan: Plan) -> Breaks:
-        """As if each connection were missed: if it is not, its feeder lands just too late."""
+        """Returns the break that missing each connection would cause. One that is kept counts as just missed."""
         timetable = self.day.timetable
         needed = timetable.departure[links.onward] - timetable.arrival[links.feeder] - links.slack
         too_late = (plan.delay[links.onward] + links.slack + 1) * ~plan.cancelled[links.onward]
@@ -132,14 +132,14 @@ class Trips(Derived):
         return Breaks(links.itinerary, links.feeder, links.onward, lands, needed, payer)
 
     def losing(self, positions: Ints, plan: Plan) -> Breaks:
-        """As if the leg at each of these positions of a trip were cancelled."""
+        """Returns the break that cancelling the leg at each of these positions of a trip would cause."""
         timetable, trip, leg = self.day.timetable, self.trip[positions], self.leg[positions]
         feeder = np.where(positions > self.first[trip], self.leg[positions - 1], -1)
         time = np.where(feeder < 0, timetable.departure[leg], (timetable.arrival + plan.arrival_delay)[feeder])
         return Breaks(trip, feeder, leg, time, np.zeros_like(leg), timetable.operator_number[leg])
 
     def breaks(self, plan: Plan) -> Breaks:
-        """Where each trip that cannot be made as booked first breaks, in the order of the trips."""
+        """Returns the first break of each trip that cannot be made as booked, in the order of the trips."""
         links = connections_under(self.day, plan)
         found = self.missing(links.take(links.missed(plan) & ~plan.cancelled[links.feeder]), plan)
         found = found.joined(self.losing(np.flatnonzero(plan.cancelled[self.leg]), plan))

@@ -30,7 +30,10 @@ from holdover.visual.snapshot import Snapshot, yardsticks_of
 
 
 def write_report(results: Results, path: str | os.PathLike[str], *, operator: str | None = None) -> None:
-    """Writes the report of a run to `path`, whole or not at all; or an `operator`'s page, with its own data alone."""
+    """Writes the report of a run to `path`, as one HTML file. If that fails, no partial file is left.
+
+    With the name of an `operator`, it writes the page that this operator may be given, which has only its own data.
+    """
     target, operators = Path(path), day_behind(results).timetable.operators
     if target.is_dir():
         raise InputError(Fault(str(target), "this is a folder. Name a file, such as report.html"))

@@ -277,6 +277,11 @@ def test_the_service_takes_each_option_or_says_why_not():
         assert options_of(json.loads(order.model_dump_json())) == Options(methods=method, **acting(options, [method]))
 
 
+def test_the_help_of_run_has_each_option_under_a_heading_for_its_purpose(cli):
+    general = cli("run", "--help")[1].split("options:\n")[1].split("\n\n")[0]
+    assert re.findall(r"^  (?:-h, )?(--[a-z-]+)", general, re.MULTILINE) == ["--help", "--out", "--transcript"]
+
+
 def test_what_the_app_lacks_has_a_reason():
     reasons = {name: Use.of(FIELDS[name]).refused["app"] for name in set(FIELDS) - set(offered(Options, "app"))}
     assert {name for name, why in reasons.items() if "reads no file" in why} == {*TABLES, "predicted_for"}

@@ -248,7 +248,7 @@ def test_a_participant_that_knows_no_epochs_still_plays_a_rolling_day(caplog):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"mechanism": Greedy}, "no instance"),
+        ({"mechanism": len}, "no instance"),
         ({"mechanism": Greedy(), "protocol": "sealed"}, "its own protocol"),
         ({"strategies": {"Rails": holdover.Strategy()}}, "Did you mean 'Rail'"),
         ({"costs": len}, "no instance"),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from holdover.cli.commands.importing import add_flight_flags, calendar_day, import_options
-from holdover.cli.options import Commands, add_flags, flagged, whole_number
+from holdover.cli.options import Commands, add_flags, add_own_code_flags, flagged, own_code, whole_number
 from holdover.planning.options import Options
 
 DAYS_FAILED = 1
@@ -35,6 +35,7 @@ def register(commands: Commands) -> None:
     add("--cpus", metavar="N", type=whole_number(1, 4096), help="days to run at a time here (default: one a core)")
     add_flight_flags(parser)
     add_flags(parser, Options, but=["rolling", "cut_ends", "by_bank"])
+    add_own_code_flags(parser)
     parser.set_defaults(handler=_backtest)
 
 
@@ -43,7 +44,7 @@ def _backtest(arguments: argparse.Namespace) -> int:
     from holdover.experiments.backtests.trial import PAGE
     from holdover.visual.backtest import warnings, write_backtest_report
 
-    options = import_options(arguments, but=Options.model_fields) | flagged(arguments, Options)
+    options = import_options(arguments, but=Options.model_fields) | flagged(arguments, Options) | own_code(arguments)
     found = backtest(**options, progress=lambda step: print(step, file=sys.stderr, flush=True))
     write_backtest_report(arguments.out)
     if found["days"]:

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holdover.cli.options import Commands, add_flags, flagged
+from holdover.cli.options import Commands, add_flags, add_own_code_flags, flagged
 from holdover.io.errors import InputError
 from holdover.io.options import bad_option, checked
-from holdover.planning.options import Options
+from holdover.planning.options import DEFAULT_METHODS, Options, built_in_likes
 
 if TYPE_CHECKING:
     from holdover.results.results import Results
@@ -21,6 +21,7 @@ def register(commands: Commands) -> None:
     demo.add_argument("--out", metavar="DIR", type=Path, help="a folder for the results and the scenario")
     for parser, handler in ((run, _run), (demo, _demo)):
         add_flags(parser, Options)
+        add_own_code_flags(parser)
         parser.add_argument(
             "--transcript", action="store_true", help="write every message to negotiated/transcript.jsonl"
         )
@@ -49,7 +50,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _checked(arguments: argparse.Namespace) -> Options:
-    options = checked(Options, **flagged(arguments, Options))
+    given = flagged(arguments, Options)
+    options = checked(Options, **given | {"methods": built_in_likes(given.get("methods", DEFAULT_METHODS))})
     if faults := list(options.misuses("command")):
         raise InputError(*faults)
     if options.seed != options.solver_seed:

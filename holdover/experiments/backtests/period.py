@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from holdover.agents.own_rules import OWN_RULES
 from holdover.experiments.backtests import trial
 from holdover.experiments.backtests.totals import totals, write_totals
 from holdover.experiments.sweeps.executors import Executor
@@ -19,7 +20,8 @@ from holdover.experiments.sweeps.jobs import Job, fingerprints
 from holdover.io.atomic import require_folder, staged
 from holdover.io.errors import Fault, InputError
 from holdover.io.options import bad_option, checked
-from holdover.planning.options import DEFAULT_METHODS, Options, acting
+from holdover.planning.functions import named
+from holdover.planning.options import DEFAULT_METHODS, Options, acting, built_in_likes
 from holdover.planning.planned import Run
 from holdover.results.pipeline import carry_out
 from holdover.results.results import outputs
@@ -83,9 +85,10 @@ def backtest_period(
 def _run_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the options of each day's run, which are checked here so that no day is spent on a wrong one."""
     options = trial.run_options({"methods": DEFAULT_METHODS, "interval": _INTERVAL}, given)
-    chosen = checked(Options, **options)
-    options = acting({"count_seats": True}, chosen.methods) | options
-    if faults := list(checked(Options, **options).misuses("python")):
+    usual = {name: each for name, each in options.items() if name not in OWN_RULES}
+    chosen = checked(Options, **(usual := usual | {"methods": built_in_likes(options["methods"])}))
+    options = (seats := acting({"count_seats": True}, chosen.methods)) | options
+    if faults := list(checked(Options, **seats | usual).misuses("python")):
         raise InputError(*faults)
     if chosen.predicted is not None:
         raise bad_option(
@@ -258,8 +261,10 @@ def tried_day(
     scenario = _with_crews(scenario) if crews else scenario
     scatter = [{"minutes": minutes, "flights": flights} for minutes, flights in trial.usual_scatter(real)]
     operators = {leg.operator for leg in scenario.legs}
-    chosen = Options.given(operators, **{"scatter": scatter, **options})
-    results = carry_out(Run.of(scenario, chosen, say), hindsight=False)
+    values = {"scatter": scatter, **options}
+    own = {name: values.pop(name) for name in OWN_RULES if name in values}
+    chosen, functions = named(operators, values.pop("methods"), values)
+    results = carry_out(Run.of(scenario, chosen, say, functions, **own), hindsight=False)
     with TemporaryDirectory(prefix="holdover-") as scratch:
         trial.write_day(results, real, folder := Path(scratch))
         found = sorted(path for path in folder.rglob("*") if path.is_file())

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from holdover.agents.own_rules import with_objects
 from holdover.io.errors import Fault, InputError
 from holdover.io.tables import write_table
 from holdover.local_solvers.journeys import Journeys
+from holdover.planning.functions import is_many, with_functions
 from holdover.results.replay import as_flown
 from holdover.results.results import Results, day_behind, details, write_results
 from holdover.scenarios.arrays import Floats, Ints, ints
@@ -43,12 +45,13 @@ def require_actuals(actuals: Actuals, file: Path) -> None:
 
 def run_options(usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the options of a day's run. Talks come with `alone`, from which their gain is counted."""
-    rolling = {name: value for name, value in _ROLLING.items() if name != "protocol" or "payments" not in given}
+    has_rules = "payments" in given or bool(given.get("mechanism"))
+    rolling = {name: value for name, value in _ROLLING.items() if not (name == "protocol" and has_rules)}
     options = {**rolling, **usual, **given}
-    methods = [options["methods"]] if isinstance(options["methods"], str) else [*options["methods"]]
+    methods = [*options["methods"]] if is_many(options["methods"]) else [options["methods"]]
     if "negotiated" in methods and "alone" not in methods:
         methods.insert(methods.index("negotiated"), "alone")
-    return options | {"methods": methods}
+    return with_objects(options) | {"methods": with_functions(methods)}
 
 
 def with_news(scenario: Scenario) -> Scenario:

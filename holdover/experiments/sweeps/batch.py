@@ -18,7 +18,7 @@ FORMAT = 1
 
 
 def run_batch(jobs: list[Job], out: Path, executor: Executor, progress: Callable[[str], object]) -> pd.DataFrame:
-    """A row for each job, in order. Jobs that are stored as done in `out` are not run again; failed ones are."""
+    """Runs the jobs and returns a row for each. Those stored as done in `out` are not run again; failed ones are."""
     store = out / "runs"
     require_folder(store)
     store.mkdir(parents=True, exist_ok=True)
@@ -40,7 +40,7 @@ def run_batch(jobs: list[Job], out: Path, executor: Executor, progress: Callable
 
 
 def write_frame(table: pd.DataFrame, folder: Path, name: str) -> None:
-    """As CSV and as Parquet."""
+    """Writes a table into the folder, as CSV and as Parquet."""
     cells = table.astype(object).where(table.notna(), None)
     write_table(folder / f"{name}.csv", list(table.columns), cells.itertuples(index=False))
     mixed = [column for column in table.columns if pd.api.types.infer_dtype(table[column]).startswith("mixed")]

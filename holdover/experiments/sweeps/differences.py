@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from holdover.io.errors import did_you_mean
+
 MEASURES = ["cost", "missed_passengers", "stranded", "total_delay"]
 GAIN = "gain_over_alone"
 CONFIDENCE = 0.95
 UNIT = ["currency", "price_year"]
+_TRIFLE = 0.005
 _MAX_PLOTTED = 120  # differences
 
 
@@ -51,14 +54,36 @@ def paired_differences(runs: pd.DataFrame, setting: list[str], baseline: str) ->
         mean=("difference", "mean"),
         error=("difference", "sem"),
     )
-    margin = table.pop("error") * stats.t.ppf((1 + CONFIDENCE) / 2, table["draws"] - 1)
     table.insert(len(setting) + 1, "baseline", np.where(table["measure"] == GAIN, "alone", baseline))
     units = done.groupby(setting, as_index=False)[[name for name in UNIT if name not in setting]].first()
-    return table.assign(low=table["mean"] - margin, high=table["mean"] + margin).merge(units, "left", on=setting)
+    return _with_interval(table).merge(units, "left", on=setting)
+
+
+def compared(runs: pd.DataFrame, one: str, other: str, measure: str) -> pd.DataFrame:
+    """Returns the table that `Sweep.compare` describes."""
+    methods, setting = runs["method"].unique().tolist(), runs.columns.tolist()[: runs.columns.tolist().index("draw")]
+    for name in (name for name in (one, other) if name not in methods):
+        raise ValueError(f"this sweep has no method {name!r}, only {', '.join(methods)}")
+    if measure not in (numeric := runs.select_dtypes("number").columns.tolist()):
+        raise ValueError(f"the runs have no numeric column {measure!r}.{did_you_mean(measure, numeric)}")
+    wide = runs.set_index([*setting, "draw", "method"])
+    figures, savings = (wide[name].astype(float).unstack() for name in (measure, "judged_saving"))
+    difference = figures[one] - figures[other]
+    counts = {"higher": difference > _TRIFLE, "lower": difference < -_TRIFLE}
+    counts |= {"nothing_to_save": savings.max(axis="columns") <= _TRIFLE, "left_out": difference.isna()}
+    groups = difference.groupby(setting)
+    table = pd.DataFrame({"draws": groups.count(), "mean": groups.mean(), "error": groups.sem()})
+    return _with_interval(table).join(pd.DataFrame(counts).groupby(setting).sum()).reset_index()
+
+
+def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
+    """Returns the table with Student's interval about each `mean`, in place of its standard `error`."""
+    margin = table["error"] * stats.t.ppf((1 + CONFIDENCE) / 2, table["draws"] - 1)
+    return table.drop(columns="error").assign(low=table["mean"] - margin, high=table["mean"] + margin)
 
 
 def plot_differences(table: pd.DataFrame, setting: list[str], baseline: str, path: Path) -> None:
-    """The differences in cost, as a share of the baseline's."""
+    """Draws each method's difference in cost from the baseline, as a share of the baseline's cost, into a PNG file."""
     from matplotlib.figure import Figure
 
     costs = table[table["measure"] == "cost"].head(_MAX_PLOTTED)

@@ -1,13 +1,19 @@
 """Carrying jobs out: one after another in this process, or as Ray tasks."""
 
+import inspect
+import site
+import sysconfig
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from holdover.coordination.cluster import ray_session, require_address
 from holdover.experiments.sweeps.jobs import Ending, Job, carry_out
 from holdover.io.options import bad_option
+from holdover.io.user_code import code_in
 from holdover.planning.options import EXECUTORS
 
 _RETRIES = 3  # of a task whose worker or node is lost
@@ -40,9 +46,19 @@ class Executor:
                 yield name, carry_out(job.function, job.arguments, job.scenario)
 
 
+def _local_modules(jobs: Mapping[str, Job]) -> set[ModuleType]:
+    """Returns the modules of the user's own code that are not installed, and so must travel with the tasks."""
+    installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[2]]
+    found = {inspect.getmodule(each) for job in jobs.values() for each in code_in(job.arguments)}
+    files = {module: Path(file) for module in found if module and (file := getattr(module, "__file__", None))}
+    return {module for module, file in files.items() if not any(map(file.is_relative_to, installed))}
+
+
 def _as_tasks(jobs: Mapping[str, Job]) -> Iterator[tuple[str, Ending]]:
     import ray
 
+    for module in _local_modules(jobs):
+        ray.cloudpickle.register_pickle_by_value(module)
     # The solvers run on one thread, and Ray holds the numeric libraries to the one core that a task is granted.
     task = ray.remote(carry_out).options(num_cpus=1, max_retries=_RETRIES)
     scenarios = {id(job.scenario): job.scenario for job in jobs.values()}

@@ -7,6 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic import BaseModel
+
+from holdover.io.user_code import digest_of, is_code
 from holdover.scenarios.models import Scenario
 
 Cell = str | int | float | bool | None
@@ -17,7 +20,8 @@ class Job:
     """Calls `function(**arguments)`, with `scenario` first if there is one. It may use one core and no file.
 
     `labels` are the first cells of its row, and the function returns the others. The function is at the top level of
-    a module, and the arguments are what JSON can hold: together with the scenario they tell one job from another.
+    a module. The arguments are what JSON can hold, or the user's own code. Together with the scenario they tell one
+    job from another.
     """
 
     labels: Mapping[str, Cell]
@@ -47,11 +51,15 @@ def carry_out(
 
 
 def fingerprints(jobs: list[Job]) -> list[str]:
-    """A name for each job that changes with anything that its result depends on."""
+    """Returns a name for each job, which changes with anything that its result depends on."""
     scenarios = {id(job.scenario): job.scenario for job in jobs}
     digests = {key: _digest(day.model_dump_json(exclude_defaults=True)) for key, day in scenarios.items() if day}
     facts = ([job.function.__qualname__, job.labels, job.arguments, digests.get(id(job.scenario))] for job in jobs)
-    return [_digest(json.dumps(fact, sort_keys=True, default=str)) for fact in facts]
+    return [_digest(json.dumps(fact, sort_keys=True, default=_as_text)) for fact in facts]
+
+
+def _as_text(value: object) -> str:
+    return digest_of(value) if is_code(value) and not isinstance(value, BaseModel) else str(value)
 
 
 def _digest(text: str) -> str:

@@ -39,11 +39,14 @@ def study(
     cpus: int | None = None,
     progress: Callable[[str], object] | None = None,
 ) -> Findings:
-    """Repeats a paper's experiment on generated days. The other options are those of `sweep`.
+    """Repeats a paper's experiment on generated days, and returns its `runs` and a `report` in Markdown.
 
     Args:
-        seeds: how many days to draw; by default five, or as many as the paper has.
+        name: the study, as `holdover study --help` lists them.
+        out: a folder that keeps the runs, so that they are not repeated.
+        seeds: how many days to draw. The default is five, or as many as the paper has.
         scale: the share of the paper's traffic, for "jacquillat" and "scozzaro".
+        executor: as for `sweep`, and so are `ray_address`, `cpus` and `progress`.
     """
     if name not in study_names():
         raise ValueError(f"there is no study {name!r}, only {', '.join(study_names())}")

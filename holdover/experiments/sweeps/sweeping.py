@@ -2,29 +2,50 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from holdover.experiments.sweeps.batch import FORMAT, run_batch, write_frame
-from holdover.experiments.sweeps.differences import paired_differences, plot_differences, with_shares
+from holdover.experiments.sweeps.differences import compared, paired_differences, plot_differences, with_shares
 from holdover.experiments.sweeps.executors import Executor
-from holdover.experiments.sweeps.study import jobs_of, read_study
+from holdover.experiments.sweeps.study import jobs_of, read_study, study_of
 from holdover.io.atomic import staged
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`runs` has a row for each run, and `differences` sets each method against the baseline."""
+    """The tables of a sweep.
+
+    Attributes:
+        runs: a row for each run, with its scenario, parameters, draw and method, and then its figures.
+        differences: each method's mean difference from the baseline on the same draws, with its 95% interval.
+    """
 
     runs: pd.DataFrame
     differences: pd.DataFrame
 
+    def compare(self, one: str, other: str, measure: str = "judged_saving") -> pd.DataFrame:
+        """Compares two methods on the same draws.
+
+        Args:
+            one: the name of a method, as in the column `method` of `runs`.
+            other: the method whose figure is subtracted from that of `one`.
+            measure: a numeric column of `runs`. The default is the saving on the status quo, in money.
+
+        Returns:
+            A row for each scenario and set of parameters, with the `mean` difference and the `low` and `high` of
+            Student's 95% interval. It counts the `draws` that were compared, those on which `one` is `higher` and
+            `lower`, those with `nothing_to_save` by any method, and those `left_out` for a failed run or a blank.
+        """
+        return compared(self.runs, one, other, measure)
+
 
 def sweep(
-    study: str | os.PathLike[str],
+    study: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
     executor: str = "ray",
@@ -32,18 +53,23 @@ def sweep(
     cpus: int | None = None,
     progress: Callable[[str], object] | None = None,
 ) -> Sweep:
-    """Runs what `out` does not hold yet of a study file, and writes the tables and the plot there.
+    """Runs what `out` does not hold yet of a study, and writes the tables and the plot there.
 
     Args:
+        study: the path of a study file, or a dictionary with the same keys. A dictionary can hold scenarios,
+            functions, mechanisms, strategies and cost models as objects.
+        out: the folder for the tables, the plot and the finished runs.
         executor: "ray", or "local" for one run after another in this process.
         ray_address: the HOST:PORT of a Ray cluster. Without it, "ray" starts one on this machine.
         cpus: of the Ray that is started here; by default all.
         progress: called with a line of text as each run ends.
     """
     where = Executor.of(executor, ray_address, cpus)
-    design = read_study(Path(study))
+    design, home = (
+        (study_of(study), Path()) if isinstance(study, Mapping) else (read_study(Path(study)), Path(study).parent)
+    )
     setting = ["scenario", *design.parameters]
-    runs = run_batch(jobs_of(design, Path(study).parent), Path(out), where, progress or (lambda _: None))
+    runs = run_batch(jobs_of(design, home), Path(out), where, progress or (lambda _: None))
     runs = with_shares(runs, setting)
     differences = paired_differences(runs, setting, design.reference)
     with staged(Path(out)) as folder:

@@ -1,4 +1,4 @@
-"""An operator's vehicles and actions, as a function of its times and cancellations. So they need never be told."""
+"""An operator's vehicles and actions, worked out from its times and cancellations, so that it need tell only those."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from holdover.scenarios.units import in_unit, own_unit
 
 
 def completed(day: Day, plan: Moves) -> Plan | None:
-    """The cheapest way found in which the operator of `day` can run the plan; None if there is none."""
+    """Returns the cheapest vehicles and actions found with which the operator of `day` can run these times, or None."""
     problem = Problem(day)
     ops, nothing = problem.ops, np.zeros(len(plan), bool)
     unchanged, has_actions = day.status_quo.timed(plan), bool(ops.stands or ops.resources or ops.turnarounds)
@@ -40,7 +40,7 @@ def _leaves_nothing_to_save(day: Day, plan: Plan) -> bool:
 
 
 class Completions:
-    """What all operators make of the plans of a day. One that cannot run a plan keeps its start's decisions."""
+    """Completes plans for all operators of a day. One that cannot run a plan keeps its status quo's decisions."""
 
     def __init__(self, day: Day) -> None:
         self._day = day

@@ -31,7 +31,7 @@ DEAREST = 10  # times the highest price of the relaxation: at this a rule that c
 
 
 def can_dive(day: Day) -> bool:
-    """Whether slots, aircraft and crews are all that a leg needs."""
+    """Returns whether a dive can plan the day, which it can if legs need only slots, aircraft and crews."""
     ops = day.ops
     hurries = any(row.kind != "standby" for rows in ops.resources.values() for row in rows.values())
     return not (ops.stands or ops.turnarounds or hurries or ops.airside.bays or day.flex.exists)
@@ -50,7 +50,10 @@ class Pace:
 def dived(
     model: Model, problem: Problem, start: Plan, relaxer: Relaxer, pace: Pace, budget: Budget
 ) -> tuple[Plan, list[int]]:
-    """A whole plan, and legs that take part in any rules that it breaks. Out of time, it ends without adapting."""
+    """Returns a plan found by a dive, and the legs involved in any rules that it breaks.
+
+    If time runs out, the remaining legs are fixed without solving the LP again.
+    """
     relaxer, dive = deepcopy(relaxer, {id(relaxer.program): relaxer.program}), Dive(model, problem, start)
     relaxer.pace.weight *= pace.weight
     relaxer.dearest = DEAREST * float(relaxer.own_prices.max(initial=1))
@@ -93,14 +96,14 @@ class Dive:
         self._crewing, self._values = Crewing(day, model.crews, self.open, self.delay, self.cancelled), np.zeros(0)
 
     def result(self, values: Floats) -> tuple[Plan, list[int]]:
-        """The plan, and legs that take part in any rules that it breaks."""
+        """Returns the plan of the dive, and the legs involved in any rules that it breaks."""
         if self.forced:
             return self._start.timed(Moves(self.delay, self.delay, self.cancelled)), self.forced
         plan = self._model.plan(values.round())
         return plan, [each.leg for each in self._problem.broken(plan)]
 
     def step(self, values: Floats, count: int, risks: int, until: float = np.inf) -> tuple[Ints, Floats]:
-        """Settles legs that leave by `until`, and notes when the `next` does. Gives the columns to fix, and values."""
+        """Settles some of the legs that leave by `until`, and returns the columns to fix with their values."""
         values, events, times, day = with_constants(values), self._events, self._times, self._day
         self._values = values
         share, gone = np.maximum(values[events.plus] - values[events.minus], 0), values[self._timing.cancelled]
@@ -145,7 +148,7 @@ class Dive:
         return any(self._take(leg, delay) for part, delay in self._choices(leg, share, gone) if part >= least)
 
     def _force(self, leg: int, share: Floats, gone: Floats) -> None:
-        """The best that is possible; or else what is not, for the repair to mend."""
+        """Settles a leg at its best feasible choice. If it has none, takes an infeasible one for the repair to mend."""
         if not self._settle(leg, share, gone, 0):
             self._take(leg, self._choices(leg, share, gone)[0][1], anyhow=True)
             self.forced.append(leg)

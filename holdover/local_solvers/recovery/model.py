@@ -13,7 +13,7 @@ from holdover.scenarios.plan import Plan
 
 
 class Model:
-    """A means that is off, or that the scenario has no table for, adds no column."""
+    """The time-indexed MIP of a recovery problem. A means that is switched off, or has no table, adds no column."""
 
     def __init__(self, problem: Problem, scope: Scope) -> None:
         builder = Builder()

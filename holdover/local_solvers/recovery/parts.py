@@ -25,7 +25,7 @@ class Part:
 
 
 def entangled(day: Day) -> list[Ints]:
-    """Sets of legs that depend on each other by more than a turn: through a crew, or through the ground."""
+    """Returns the sets of legs that depend on each other through a crew, or through stands and ground resources."""
     ops, timetable = day.ops, day.timetable
     sets = [ints(timetable.index[name] for name in duty.legs) for duty in ops.duties]
     places = {place for _, place in (*ops.stands, *ops.resources)} | {place for *_, place in ops.turnarounds}
@@ -33,13 +33,13 @@ def entangled(day: Day) -> list[Ints]:
 
 
 def entangled_legs(day: Day) -> Bools:
-    """With those whose delay would grow on the ground."""
+    """Returns the legs that share a crew or ground resources with others, or whose delay would grow on the ground."""
     growing = np.isin(day.timetable.destination, list(day.ops.growth))
     return growing | np.isin(np.arange(len(day.timetable)), np.concatenate([[], *entangled(day)]))
 
 
 def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:
-    """The savings are at no prices."""
+    """Yields the independent parts of the change from `agreed` to `reply`, each with its saving before any prices."""
     free = replace(problem, prices=np.zeros(len(problem.day.windows)))
     changed, before = agreed.differs(reply), free.cost(agreed)
     label, flown = _labels(problem, agreed, reply, changed), problem.day.timetable.rotations(agreed)
@@ -59,7 +59,7 @@ def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:
 
 
 def _labels(problem: Problem, agreed: Plan, reply: Plan, changed: Bools) -> Ints:
-    """The number of the part of each leg, and then of each aircraft."""
+    """Returns the number of the part to which each leg belongs, followed by that of each aircraft."""
     day, size = problem.day, len(agreed)
     nodes = {tail: size + number for number, tail in enumerate(problem.ops.aircraft)}
     edges = [np.c_[day.turns.earlier, day.turns.later], *(np.c_[legs[1:], legs[:-1]] for legs in entangled(day))]

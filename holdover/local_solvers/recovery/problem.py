@@ -34,7 +34,7 @@ class InterlineStakes(Columns):
 
     @classmethod
     def on(cls, feeder: Ints, onward: Ints, latest: Ints, earliest: Ints, stake: Floats) -> "InterlineStakes":
-        """For connections in which a leg of another operator is below zero."""
+        """Returns the stakes of these connections, in which another operator's leg has a negative number."""
         legs, feeds = np.r_[feeder, onward], np.repeat([True, False], len(feeder))
         return cls(legs, feeds, np.r_[latest, earliest], np.r_[stake, stake]).take(legs >= 0)
 
@@ -99,7 +99,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """What a program may change in `plan`."""
+    """The part of `plan` that one program may change."""
 
     plan: Plan
     retimed: Bools  # the legs whose times and cancellations are open

@@ -78,7 +78,7 @@ class Routing:
             self._nudges()
 
     def recovery(self, values: Floats, plan: Moves) -> Plan:
-        """The plan with its vehicles, stands and quick turnarounds."""
+        """Returns the plan with the vehicles, stands and quick turnarounds that these values of the columns give."""
         start, size = self._problem.day.status_quo, len(plan)
         stands, landing, quick = [""] * size, [""] * size, np.zeros(size, bool)
         supplies, draws = defaultdict(list), defaultdict(list)
@@ -112,7 +112,7 @@ class Routing:
         return tail[0], frame.fleet, tail[1] if alone else ""
 
     def _flows(self) -> dict[int, list[Flow]]:
-        """Those that can take each leg."""
+        """Returns, for each leg, the flows of aircraft that can fly it."""
         mixing: dict[tuple[str, str], list[Flow]] = defaultdict(list)
         for tail, flow in self._flow_of.items():
             if (
@@ -128,7 +128,7 @@ class Routing:
         return flows
 
     def _by_flow(self, flows: dict[int, list[Flow]]) -> tuple[tuple[Events, Ints], tuple[Events, Ints]]:
-        """The departures and the arrivals, each with the position of its flow among its leg's."""
+        """Returns the departures and the arrivals, each with the position of its flow among those of its leg."""
         timing, counts = self._timing, np.zeros(len(self._plan), np.int64)
         counts[self._legs] = [len(flows[leg]) for leg in self._legs]
         leaving = timing.leaving.events.take(counts[timing.leaving.events.leg] > 0)
@@ -154,7 +154,7 @@ class Routing:
         return Movements(parts, due[parts.leg] + parts.delay, way, ways)
 
     def _lingered(self, arrivals: Movements) -> Movements:
-        """The arrivals, each at the time from which its aircraft can be turned."""
+        """Returns the arrivals, each moved to the time from which its aircraft can be turned."""
         if not self._ops.growth:
             return arrivals
         places = self._timetable.destination[arrivals.events.leg].tolist()
@@ -190,14 +190,20 @@ class Routing:
         ]
 
     def _ways_in(self, leg: int) -> list[Way]:
-        """An aircraft that is swapped goes to the stand of its new leg."""
+        """Returns the stands at which the leg's aircraft can arrive.
+
+        A swapped one goes to the stand of its next leg.
+        """
         base, on = (self._operator[leg], str(self._ops.flights.sink[leg])), self._problem.on
         is_open = bool(on & {"stands", "swaps"} and self._scope.handled[leg] and not self._ops.flights.landed[leg])
         stands = self._stands(leg, base, str(self._timetable.origin[leg]), str(self._plan.arrival_stand[leg]), is_open)
         return [Way(("", "", ""), base, name, leg=leg) for name in stands]
 
     def _mornings(self) -> Movements:
-        """Each aircraft comes into one lane. One that never flies needs no stand."""
+        """Returns the start of the day for each aircraft, which is at one stand.
+
+        One that never flies needs no stand.
+        """
         ways, columns = [], []
         for tail, frame in self._ops.aircraft.items():
             stands = self._ops.stands.get(base := (tail[0], frame.place), [""])
@@ -232,7 +238,7 @@ class Routing:
         self._builder.stock(*traffic)
 
     def _groundings(self) -> None:
-        """The aircraft has come by the start, and does not go before the end."""
+        """Adds the rows by which an aircraft arrives before its maintenance starts, and leaves only after it ends."""
         numbers = {flow: number for number, flow in enumerate(self._flow_of.values())}
         flow_in, flow_out = (kind.each(lambda way: numbers[way.flow]) for kind in (self.arrivals, self.departures))
         coming, going = self.arrivals.events, self.departures.events
@@ -247,7 +253,7 @@ class Routing:
                 self._builder.rows(there - 1, *going.take(went).terms(0), *coming.take(came).terms(0, -1))
 
     def _cycles(self) -> None:
-        """Cancellations leave each fleet with its aircraft where the next day needs them."""
+        """Adds the rows by which cancellations leave each fleet with its aircraft where the next day needs them."""
         flights, fleet, keys = self._ops.flights, self._ops.flights.fleet.tolist(), dict[tuple[str, str, str], int]()
         legs = np.flatnonzero(self._ops.flights.cancellable & (self._ops.flights.fleet != ""))
         terms = [
@@ -261,7 +267,7 @@ class Routing:
         self._builder.rows([self._ops.due.get(key, 0) for key in keys], *terms)
 
     def _order(self) -> None:
-        """With no swaps, an aircraft flies its legs in their order."""
+        """Adds the rows by which an aircraft flies its legs in their order, for a model without swaps."""
         start, timetable = self._problem.day.status_quo, self._timetable
         runs = timetable.rotations(replace(start, cancelled=self._ops.flights.called_off))
         order = (run for tail, run in runs.items() if tail in self._ops.aircraft)

@@ -58,9 +58,11 @@ def recover(
     legs: Bools | None = None,
     progress: Callable[[str], object] = lambda _: None,
 ) -> Recovered:
-    """The best plan found that changes only these `legs`. It is never dearer than `start`, which is feasible.
+    """Returns the best plan found that changes only these `legs`.
 
-    With stands, turnarounds or changes of speed, it is also no dearer than what the means of the aircraft, or those of
+    It costs no more than `start`, which must be feasible.
+
+    With stands, turnarounds or changes of speed, it also costs no more than what the means of the aircraft, or those of
     the turnaround, find by themselves.
     """
     if problem.day.only_retimes:
@@ -81,7 +83,7 @@ def recover(
 def _retimed(
     problem: Problem, budget: Budget, start: Plan, legs: Bools | None, say: Callable[[str], object]
 ) -> Recovered:
-    """Where nothing but the times can change, the retiming model is the same model without its empty parts."""
+    """Solves a day on which only the times can change, by the smaller retiming model."""
     day = replace(problem.day, status_quo=start, latest=problem.latest)
     say(f"solving {len(start) if legs is None else int(legs.sum()):,} legs at once")
     retiming, stakes = Retiming.of(day if legs is None else day.holding_still(~legs)), problem.stakes
@@ -97,19 +99,19 @@ def _retimed(
 
 
 def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -> Recovered:
-    """A good plan for less work, in which needless changes may be left."""
+    """Returns a good plan for less work than `recover`. It may contain swaps and actions that save nothing."""
     search = _Search(problem, budget, start, None, lambda _: None)
     search.run(passes=2 if thorough else 0 if search.fits or search.fits_plainly or can_dive(problem.day) else 1)
     return Recovered(search.plan, search.cost, min(search.bound, search.cost))
 
 
 def is_large(day: Day) -> bool:
-    """Whether it has fleets, and so many choices that it takes a dive."""
+    """Returns whether the day has fleets, and so many choices that it is solved by PDHG and a dive."""
     return bool(day.ops.aircraft) and _Search(Problem(day), Budget(), None, None, lambda _: None).dives
 
 
 def mended(problem: Problem, budget: Budget, plan: Plan, culprits: list[int]) -> Plan | None:
-    """A feasible plan near one in which these legs break rules, if one is found."""
+    """Returns a feasible plan near `plan`, in which the `culprits` break rules, or None if none is found."""
     search = _Search(problem, budget, plan, None, lambda _: None)
     search.cost = math.inf
     search.mend(plan, culprits)
@@ -117,7 +119,7 @@ def mended(problem: Problem, budget: Budget, plan: Plan, culprits: list[int]) ->
 
 
 def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> tuple[Solution | None, float]:
-    """The best solution found, and a bound. Branches on what the relaxation splits, then on more while that may pay."""
+    """Returns the best integer solution found and a lower bound, by solving the LP and branching on its fractions."""
 
     def neighbourhoods(relaxation: Relaxation) -> Iterator[Bools]:
         yield (split := relaxation.fractional & program.integer)
@@ -154,7 +156,7 @@ class _Search:
         return self.cost - self.bound <= max(self._budget.gap, TOLERANCE * abs(self.cost))
 
     def run(self, cutoff: float = math.inf, passes: int = _PASSES) -> None:
-        """Gives up as soon as the bound shows that nothing is cheaper than `cutoff`."""
+        """Searches for a better plan, and gives up once the bound shows that none costs less than `cutoff`."""
         if self.fits:
             self._say(f"solving {int(self._legs.sum()):,} legs at once")
             self.bound = max(self.bound, self._improve(self._legs, self._grounded, cutoff))
@@ -199,7 +201,10 @@ class _Search:
             self._solve(self._problem, scope, Budget(seed=self._budget.seed, nodes=50, gap=0.1))
 
     def _dive(self, paces: Sequence[Pace]) -> bool:
-        """Whether it found a plan. Aircraft with maintenance keep their legs, and the bound knows no maintenance."""
+        """Solves the LP by PDHG, dives from it, and returns whether that gave a better plan.
+
+        Aircraft with maintenance keep their legs in the dive, and the bound ignores maintenance.
+        """
         problem, budget, start = self._problem, self._budget, self.plan
         if budget.seconds_left < _HASTY_SECONDS * self._sizes.sum():
             return False
@@ -273,7 +278,7 @@ class _Search:
         return solution is not None, bound
 
     def _columns(self, apart: list[Tail]) -> Ints:
-        """About how many each leg brings."""
+        """Returns an estimate of the number of columns that each leg adds to the program."""
         problem, ops, timetable = self._problem, self._problem.ops, self._problem.day.timetable
         sizes = np.maximum(problem.latest - problem.earliest, 0) // problem.day.step + 1
         flows, ways = np.ones((2, len(sizes)), np.int64)
@@ -284,7 +289,10 @@ class _Search:
         return np.where(self._legs & ~ops.flights.held, sizes * flows * ways, 0)
 
     def _stretches(self, number: int) -> Iterator[Bools]:
-        """Legs that fly at about the same time. A stretch overlaps the last by half, and each pass has longer ones."""
+        """Yields sets of legs that fly at about the same time.
+
+        Each overlaps the last by half, and grows with the pass.
+        """
         timetable = self._problem.day.timetable
         when, total = timetable.departure + timetable.arrival + 2 * self.plan.delay, int(self._sizes.sum())
         size = _STRETCH * (number + 1) // (1 if math.isinf(self._budget.seconds) or not self.dives else 3)
@@ -292,7 +300,7 @@ class _Search:
         return (self._legs & legs for legs in stretches(when, self._sizes, size, -(-number * size // (2 * _PASSES))))
 
     def _followed(self, legs: Bools, most: int = _FOLLOWED) -> list[Tail]:
-        """The aircraft with maintenance whose legs in the stretch cost most."""
+        """Returns the aircraft with maintenance whose legs among `legs` cost most."""
         runs = self._problem.day.timetable.rotations(self.plan)
         lost = legs * np.sum([*leg_costs(self._problem.day, self.plan).values()], axis=0)
         losses = {tail: int(lost[ints(runs.get(tail, []))].sum()) for tail in self._grounded}
@@ -304,7 +312,7 @@ class _Search:
         return relaxation.bound if relaxation else self._least_delay_costs()
 
     def _least_delay_costs(self) -> float:
-        """A lower bound that needs no solver: each leg at its cheapest arrival, or cancelled if that is cheaper."""
+        """Returns a lower bound that needs no solver: each leg at its cheapest delay or cancellation."""
         day, ops, now = self._problem.day, self._problem.ops, self.plan.arrival_delay
         soonest, latest = np.maximum(day.ready - day.flex.faster, 0), day.latest + day.flex.slower
         times = Times(day.step, -(-np.minimum(soonest, now) // day.step), np.maximum(latest, now) // day.step)

@@ -35,7 +35,10 @@ class Draw(NamedTuple):
 def successions(
     supplies: Mapping[Lane, Sequence[Supply]], draws: Mapping[Lane, Sequence[Draw]], planned: Mapping[Tail, list[int]]
 ) -> dict[int | Tail, int]:
-    """The leg that follows each source. Of the cheapest ways, the one that keeps most of the `planned` rotations."""
+    """Returns the leg that each arriving aircraft flies next.
+
+    Of the cheapest assignments it is nearest to `planned`.
+    """
     wanted: dict[int, int | Tail] = {run[0]: tail for tail, run in planned.items()}
     wanted |= {leg: before for run in planned.values() for before, leg in pairwise(run)}
     after: dict[int | Tail, int] = {}

@@ -39,7 +39,10 @@ class DayTiming(Timing):
         self.follows(day.turns.earlier, day.turns.later, day.turns.slack)
 
     def plan(self, values: Floats) -> Moves:
-        """A cancelled leg keeps the delay that it has in the start."""
+        """Returns the times and cancellations that these values give.
+
+        A cancelled leg keeps its delay of the status quo.
+        """
         start = self._problem.day.status_quo.delay
         delay, arrival_delay = start.copy(), start.copy()
         for delays, events in ((delay, self.leaving.events), (arrival_delay, self.landing.events)):
@@ -48,7 +51,7 @@ class DayTiming(Timing):
         return Moves(delay, arrival_delay, values[self.cancelled] > 0.5)
 
     def counted_in(self, windows: Windows) -> Iterator[tuple[Events, Ints]]:
-        """The departures and then the arrivals that count in a window, each with the window."""
+        """Yields the departures that count in some window, with those windows, and then the same for the arrivals."""
         for events, leaves in ((self.leaving.events, True), (self.landing.events, False)):
             never, running = np.full(len(events), _ELSEWHEN), np.zeros(len(events), bool)
             delays = Moves(events.delay, never, running) if leaves else Moves(never, events.delay, running)

@@ -39,7 +39,7 @@ class Transfers:
         return texts(" ".join(feeders[leg]) for leg in range(len(self._timetable)))
 
     def _are_handled(self) -> Bools:
-        """An operator's own connections, at a place where it has stands or a bus."""
+        """Returns which connections are within one operator, at a place where it has stands or a bus."""
         links, ops, timetable = self._problem.day.connections, self._problem.ops, self._timetable
         handled = np.zeros(len(links), bool)
         for operator, place in {*ops.transfers, *filter(ops.bus, ops.resources)}:
@@ -78,7 +78,7 @@ class Transfers:
             self._exclude(landing, leaving, hopeless, missed)
 
     def _end(self, leg: int, ladder: Ladder, movements: Movements) -> tuple[Events, list[str]]:
-        """An event for each delay and stand that one end of the leg can have, and the stands."""
+        """Returns an event for each delay and stand that one end of the leg can have, and the stand of each."""
         key = ladder is self._timing.landing, leg
         if key not in self._ends:
             found = defaultdict(list)
@@ -97,7 +97,7 @@ class Transfers:
         return self._ends[key]
 
     def _exclude(self, landing: Events, leaving: Events, short: Bools, excuses: Ints) -> None:
-        """A row for each set of departures that is too soon for some arrival, with all arrivals for which it is."""
+        """Adds a row for each set of departures that is too soon for some arrivals. An excuse lifts it."""
         if not short.any():
             return
         sets = np.unique(short[short.any(axis=1)], axis=0)
@@ -107,7 +107,7 @@ class Transfers:
         self._builder.rows(np.ones(len(sets)), *terms, (np.arange(len(sets))[:, None], excuses, -1))
 
     def _ride(self, feeder: int, onward: int, delays: Ints) -> Events:
-        """Connections between two legs share their bus, so it may meet the feeder at any time if it helps at some."""
+        """Returns the events in which a bus meets the feeder. All connections between two legs share one bus."""
         flights, plan, pair = self._problem.ops.flights, self._scope.plan, (feeder, onward)
         if pair in self._rides:
             return self._rides[pair]

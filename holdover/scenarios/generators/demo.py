@@ -29,10 +29,13 @@ _CHANGES = (("R1", "V1", 15), ("R3", "V3", 15))  # feeder, onward train, the fee
 
 
 def demo_scenario(seed: int = 0, *, shared_line: bool = False) -> Scenario:
-    """A generated day: three airlines and a railway, late trains, a cut in the hub's morning arrivals.
+    """Returns an invented day with three airlines and a railway, late trains, and a cut in the hub's morning arrivals.
 
-    The railway's branch to Vale is a single track, on which one hold fits and another does not. With
-    `shared_line`, as in `holdover demo`, a second railway shares the line to Eastport, which is down to one track.
+    The railway's branch to Vale is a single track, on which one hold fits and another does not.
+
+    Args:
+        seed: fixes the passengers and the delays.
+        shared_line: adds a second railway on the line to Eastport, which is down to one track, as in `holdover demo`.
     """
     rng = random.Random(seed)
     legs = [*_flights(rng), *_trains()]

@@ -37,10 +37,18 @@ class Shape(Row):
 
 
 def generate(**shape: Any) -> Scenario:
-    """A runnable, disrupted day with exactly so many flights and trains, of four legs each.
+    """Returns an invented, disrupted day with exactly so many flights and trains. Each train has four legs.
 
-    The shape, as the command's flags: `name`, `seed`, `flights`, `trains`, `connections` (as many as the timetable
-    allows, up to this), `hubs`, `airlines`, `railways`, and `severity` from 0, an undisturbed day, to 1.
+    Keyword Args:
+        name: the name of the scenario.
+        seed: fixes the day.
+        flights: how many flights there are (400).
+        trains: how many trains there are (40).
+        connections: the most connections to book. The timetable may allow fewer.
+        hubs: how many hub airports there are. The default grows with the flights.
+        airlines: how many airlines there are (4).
+        railways: how many railways there are (1).
+        severity: from 0, an undisturbed day, to 1 (0.5).
     """
     chosen = checked(Shape, **shape)
     if not chosen.flights and not chosen.trains:
