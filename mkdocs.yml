@@ -21,11 +21,12 @@ nav:
   - index.md
   - tutorial.md
   - How to:
-      - importing.md
-      - real-days.md
       - backtests.md
-      - costs.md
+      - real-days.md
+      - importing.md
+      - extending.md
       - running.md
+      - costs.md
       - viewing.md
       - railway.md
       - rolling.md
@@ -35,7 +36,6 @@ nav:
       - workshop.md
       - api.md
       - sweeps.md
-      - extending.md
   - Concepts:
       - concepts.md
       - methods.md
@@ -53,5 +53,6 @@ nav:
   - figures.md
   - The project:
       - contributing.md
+      - solvers.md
       - changelog.md
       - licences.md
