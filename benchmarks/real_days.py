@@ -2,8 +2,8 @@
 
 python benchmarks/real_days.py [HUB | BACKTEST_FOLDER]...
 
-A hub is backtested from 1 to 14 February 2019 into out/real-days/HUB, on two cores, which takes half an hour. A folder that
-`holdover backtest --hub` has written is only measured.
+A hub is backtested from 1 to 14 February 2019 into out/real-days/HUB, on two cores, which takes half an hour. A
+folder that `holdover backtest --hub` has written is only measured.
 """
 
 import csv
