@@ -259,14 +259,15 @@ def tried_day(
     real = Actuals(**actuals)
     scenario = trial.with_news(add_costs(add_demand(scenario, seed=draw), **costs))
     scenario = _with_crews(scenario) if crews else scenario
-    scatter = [{"minutes": minutes, "flights": flights} for minutes, flights in trial.usual_scatter(real)]
+    errors = trial.usual_scatter(real)
+    scatter = [{"minutes": minutes, "flights": flights} for minutes, flights in errors]
     operators = {leg.operator for leg in scenario.legs}
     values = {"scatter": scatter, **options}
     own = {name: values.pop(name) for name in OWN_RULES if name in values}
     chosen, functions = named(operators, values.pop("methods"), values)
     results = carry_out(Run.of(scenario, chosen, say, functions, **own), hindsight=False)
     with TemporaryDirectory(prefix="holdover-") as scratch:
-        trial.write_day(results, real, folder := Path(scratch))
+        trial.write_day(results, real, errors, folder := Path(scratch))
         found = sorted(path for path in folder.rglob("*") if path.is_file())
         files = {path.relative_to(folder).as_posix(): path.read_bytes().decode() for path in found}
     return {"record": trial.day_record(results, real), "files": files}

@@ -165,11 +165,11 @@ def _operators(results: Results, flown: Mapping[str, _Flown]) -> Iterator[dict[s
         }
 
 
-def write_day(results: Results, actuals: Actuals, folder: Path) -> None:
-    """Writes the files of the run, the scenario and the fit into a folder that the caller has staged."""
+def write_day(results: Results, actuals: Actuals, scatter: list[tuple[int, int]], folder: Path) -> None:
+    """Writes the files of the run, the scenario, the scatter and the fit into a folder that the caller has staged."""
     write_results(results, folder)
     save(results.scenario, folder / "scenario")
-    write_table(folder / SCATTER, ["minutes", "flights"], usual_scatter(actuals))
+    write_table(folder / SCATTER, ["minutes", "flights"], scatter)
     for by in ("hour", "airport"):
         write_table(folder / f"fit_by_{by}.csv", [by, *FIT_COLUMNS], fit_by(by, results.scenario, actuals))
 

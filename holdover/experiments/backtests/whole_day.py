@@ -46,7 +46,7 @@ def backtest_whole_day(
     results = run(scenario, **trial.run_options({"methods": ["status-quo", "negotiated"]}, options), progress=say)
     record = totals([trial.day_record(results, actuals)]) | {"data": MODELLED}
     with staged(out, retire=[*outputs(out), trial.PAGE]) as folder:
-        trial.write_day(results, actuals, folder)
+        trial.write_day(results, actuals, actuals.scatter, folder)
         write_totals(record, folder)
     return record | {f"by_{by}": trial.fit_by(by, scenario, actuals) for by in ("hour", "airport")}
 
