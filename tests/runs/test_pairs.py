@@ -32,7 +32,7 @@ def test_the_talks_come_close_to_central_with_a_feasible_plan_and_no_loser(featu
     summary, payments = results.summary(), results.payments()
     talks, best = summary["methods"]["negotiated"], central(tuple(each for each in features if each != "participant"))
     assert talks["incidents"] == []
-    assert best["judged_saving"] > 5_000
+    assert best["judged_saving"] > (5_000 if "track" in features else 10_000)
     assert talks["judged_saving"] >= 0.97 * best["judged_saving"]
     assert payments["amount"].sum() == pytest.approx(0, abs=1e-6)
     assert payments["saving"].to_dict() == talks["judged_savings"]
