@@ -7,7 +7,7 @@ import numpy as np
 
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.costs import tabulated_delays, with_table
-from holdover.scenarios.day import Connections, Day, within_reach
+from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.plan import Plan
 
 _MANY = 500  # connections that a plan can keep or miss. An operator with fewer has them all modelled in full
@@ -29,8 +29,8 @@ class CostTerms:
         Under scatter most rows of an LP belong to small steps in the chance of a miss. Each of the two legs is charged
         as if the other kept its time in `plan`, which is exact unless both move.
         """
-        links, (low, high) = self.connections, (day.ready, day.latest)
-        low, high = (low, high) if reach is None else within_reach(low, high, plan, max(reach, day.step))
+        near = replace(day, status_quo=plan).near(reach)
+        links, low, high = self.connections, near.ready, near.latest
         is_own = np.isin(np.arange(len(plan)), self.legs) & ~plan.cancelled
         feeder, onward = links.feeder, links.onward
         is_open = (high[feeder] - low[onward] > links.slack) & (low[feeder] - high[onward] <= links.slack)

@@ -54,9 +54,9 @@ def loaded(given: Any, option: str, folder: Path = Path()) -> Any:
     return given()
 
 
-def loaded_as(kind: type[T], given: Any, option: str, folder: Path = Path()) -> T:
+def loaded_as(kind: type[T], given: Any, option: str) -> T:
     """Returns the same as `loaded`, and raises `InputError` unless that is an instance of `kind`."""
-    if not isinstance(found := loaded(given, option, folder), kind):
+    if not isinstance(found := loaded(given, option), kind):
         raise bad_option(option, f"{given!r} is no instance of holdover.{kind.__name__}")
     return found
 

@@ -26,7 +26,7 @@ def with_shares(runs: pd.DataFrame, setting: list[str]) -> pd.DataFrame:
 
     def share(amounts: "pd.Series[float]") -> "pd.Series[float]":
         best = amounts.groupby(days).transform("max")
-        return (amounts / best).where(known & (best > 0.005))
+        return (amounts / best).where(known & (best > _TRIFLE))
 
     saving, own = runs["judged_saving"].astype(float), runs.pop(GAIN).astype(float)
     # A method that does not count seats is judged on another cost than those that do, and cannot be set against them.
