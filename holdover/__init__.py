@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from holdover.api.door.hosting import host
     from holdover.api.door.joining import file_delay, join
     from holdover.coordination.market import Market
-    from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+    from holdover.coordination.mechanism import Agreement, Mechanism, Proposal
     from holdover.coordination.offers import ByOffers
     from holdover.coordination.settlement import Charge
     from holdover.experiments.backtests import backtest
@@ -45,13 +45,13 @@ if TYPE_CHECKING:
     from holdover.visual.report import write_report
 
 __all__ = [
+    "Agreement",
     "ByOffers",
     "Capacity",
     "Charge",
     "CostModel",
     "Crossing",
     "DayView",
-    "Deal",
     "Delay",
     "Envelope",
     "InputError",
@@ -101,7 +101,7 @@ _HOMES = {
     "api.door.hosting": ["host"],
     "api.door.joining": ["file_delay", "join"],
     "coordination.market": ["Market"],
-    "coordination.mechanism": ["Deal", "Mechanism", "Proposal"],
+    "coordination.mechanism": ["Agreement", "Mechanism", "Proposal"],
     "coordination.offers": ["ByOffers"],
     "coordination.settlement": ["Charge"],
     "planning.functions": ["DayView"],

@@ -10,7 +10,7 @@ from holdover.coordination.messages import Exclusion
 from holdover.coordination.plans import as_plan
 from holdover.coordination.windows import as_arrays, as_window
 from holdover.local_solvers.recovery.completion import completed
-from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
+from holdover.local_solvers.recovery.problem import InterlineStakes, RecoveryProblem
 from holdover.local_solvers.recovery.search import quick_reply, recover
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Ints, ints
@@ -45,7 +45,7 @@ def best_alone(
     links = day.connections
     day = replace(day, connections=links.take(np.lexsort((links.stake, links.slack, links.onward, links.feeder))))
     for _ in range(_TRIES):
-        found = _solved(Problem(day, stakes=stakes), request.thorough, seed).take(rank)
+        found = _solved(RecoveryProblem(day, stakes=stakes), request.thorough, seed).take(rank)
         if (refused := objections(agreed, found)) is None:
             return found
         if not refused:
@@ -54,7 +54,7 @@ def best_alone(
     return agreed
 
 
-def _solved(problem: Problem, thorough: bool, seed: int) -> Plan:
+def _solved(problem: RecoveryProblem, thorough: bool, seed: int) -> Plan:
     day = problem.day
     if not (thorough or day.only_retimes):
         return quick_reply(problem, Budget(seed=seed, nodes=20), day.status_quo, thorough=False).plan

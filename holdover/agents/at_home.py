@@ -9,7 +9,7 @@ import numpy as np
 
 from holdover.agents.accounts import decisions_of
 from holdover.agents.kinds import agent_for
-from holdover.agents.knock_on import KnockOn
+from holdover.agents.knock_on import TrackWaiting
 from holdover.agents.operator import OperatorAgent
 from holdover.agents.party import PartyAgent, release
 from holdover.coordination import epochs
@@ -146,7 +146,7 @@ class OperatorAtHome(AtHome):
             start = self._scheduled if request.from_schedule else self._standing(request.which, request)
             day = replace(self.day.part(self.legs), status_quo=start)
         day = replace(day, ready=request.floor, ops=day.ops.with_flights(left=request.left > 0))
-        self._which, self._knock_on = request.which, KnockOn(day, request.floor)
+        self._which, self._knock_on = request.which, TrackWaiting(day, request.floor)
         return self.on_rationed(Rationed(round=0, delays=self._knock_on.plan.delay))
 
     def on_rationed(self, request: Rationed) -> Needs:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from holdover.agents.book import OfferBook, Terms
+from holdover.agents.book import ClearingTerms, OfferBook
 from holdover.agents.party import PartyAgent
 from holdover.agents.shared_connections import ConnectionRows
 from holdover.coordination.epochs import Epoch, Ready
@@ -48,7 +48,7 @@ class AtfmAgent(PartyAgent):
         self._free = np.maximum(windows.limit - windows.load(timetable, plan), 0)[contested]
         links = ConnectionRows(as_connections(request.stakes, timetable.index), filing, plan)
         rows = windows.take(contested).joined(as_rows([], request.exclusions)).joined(self._train_turns)
-        self._terms = Terms(links, rows, request.budgets)
+        self._terms = ClearingTerms(links, rows, request.budgets)
         self._book = self._promising = OfferBook.empty(timetable, plan)
         self._frozen: list[str] = []
         last = {_key(window): window.price for window in request.prices}

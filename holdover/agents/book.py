@@ -11,14 +11,14 @@ from scipy import sparse
 from holdover.agents.shared_connections import ConnectionRows
 from holdover.coordination.messages import Clash, Exclusion, Offer, OfferTable
 from holdover.coordination.windows import as_rows
-from holdover.local_solvers.clearing import LossLimits, Market
+from holdover.local_solvers.clearing import ClearingProblem, LossLimits
 from holdover.scenarios.arrays import Bools, Ints, floats, ints
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable, Windows
 
 
 @dataclass
-class Terms:
+class ClearingTerms:
     """What a package must heed."""
 
     connections: ConnectionRows
@@ -57,7 +57,7 @@ class OfferBook:
             found[self.timetable.operators[operator]].append(offer)
         return found
 
-    def market(self, terms: Terms) -> Market:
+    def market(self, terms: ClearingTerms) -> ClearingProblem:
         """Its first rows are those of the connections, and the next the windows."""
         offers, links, windows, clashes = self.offers, terms.connections, terms.windows, terms.clashes
         changes = links.changes(self._offer, offers.legs, offers.moves, len(offers))
@@ -65,7 +65,7 @@ class OfferBook:
         free = np.maximum(windows.limit - windows.load(self.timetable, self.plan), 0)
         rivals = self._rivals()
         hard = np.full(len(free) + rivals.shape[0], -1)
-        return Market(
+        return ClearingProblem(
             savings=offers.values + links.lost_alone(changes),
             loads=sparse.vstack([changes, slots, rivals, self._clashing(clashes)], format="csr"),
             room=np.r_[-links.agreed, free, np.ones(rivals.shape[0] + len(clashes), np.int64)],
@@ -83,7 +83,7 @@ class OfferBook:
         """Of each offer."""
         return self.timetable.operator_number[self.offers.legs[self.offers.move_starts[:-1]]]
 
-    def _budgets(self, terms: Terms) -> LossLimits | None:
+    def _budgets(self, terms: ClearingTerms) -> LossLimits | None:
         if terms.budgets is None:
             return None
         timetable = self.timetable

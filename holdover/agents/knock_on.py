@@ -9,7 +9,7 @@ from holdover.scenarios.recovery.parking import parked
 from holdover.scenarios.waiting import Waiting
 
 
-class KnockOn(Waiting):
+class TrackWaiting(Waiting):
     """`day` has only the operator's own legs. `plan` is how it would run them at the delays that it was last given."""
 
     def __init__(self, day: Day, floor: Ints) -> None:

@@ -14,7 +14,7 @@ from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.offers import OfferMaker
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.parts import entangled_legs, parts_of
-from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
+from holdover.local_solvers.recovery.problem import InterlineStakes, RecoveryProblem
 from holdover.local_solvers.recovery.search import Recovered, quick_reply
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Ints
@@ -41,7 +41,7 @@ class RecoveringAgent(AirlineAgent):
         day = self.data.day
         windows, prices = as_arrays(call.windows), call.windows.columns["price"]
         own_and_free = windows.load(day.timetable, self.agreed) + call.windows.columns["free"]
-        within = Problem(replace(day, windows=replace(windows, limit=own_and_free)), stakes=self._stakes(call))
+        within = RecoveryProblem(replace(day, windows=replace(windows, limit=own_and_free)), stakes=self._stakes(call))
         priced = replace(within, prices=prices, stakes=self._priced_stakes(call))
         offers = []
         for problem in [priced] + [within] * (call.last and len(windows) > 0):
@@ -86,7 +86,7 @@ class RecoveringAgent(AirlineAgent):
         posted = as_connections(call.postings, self.data.day.timetable.index).take(stake)
         return InterlineStakes.on(posted.feeder, posted.onward, late - 1, late - posted.slack, rates)
 
-    def _reply(self, problem: Problem, start: Plan, thorough: bool) -> Recovered:
+    def _reply(self, problem: RecoveryProblem, start: Plan, thorough: bool) -> Recovered:
         """Returns its best plan for the problem. The last one is kept, since calls repeat while nothing has a price."""
         terms = problem.day.windows.limit if problem.prices is None else problem.prices
         key = start.key + np.r_[terms, problem.day.windows.start, problem.stakes.delay, problem.stakes.stake].tobytes()

@@ -14,8 +14,8 @@ from holdover.coordination.messages import Message, Proposal, Receipt
 from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.parts import Move
 from holdover.coordination.sealed import messages as said
-from holdover.coordination.sealed.board import link_charges
 from holdover.coordination.sealed.masks import Keys, Words
+from holdover.coordination.sealed.public_rows import link_charges
 from holdover.coordination.sealed.row_prices import PrivateRows
 from holdover.coordination.windows import as_arrays
 from holdover.local_solvers.builder import with_constants
@@ -23,7 +23,7 @@ from holdover.local_solvers.first_order import Block, Relaxer, likely_price
 from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery.completion import completed
 from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
-from holdover.local_solvers.recovery.problem import InterlineStakes, Problem
+from holdover.local_solvers.recovery.problem import InterlineStakes, RecoveryProblem
 from holdover.local_solvers.recovery.search import best_values, is_large, mended, quick_reply, recover
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, floats, ints, texts
@@ -190,7 +190,7 @@ class SealedOperator:
         if not can_dive(self._day):
             return self._claim_all(request)
         if self._dive is None:
-            self._dive = Dive(own.model, Problem(replace(own.day, windows=windows)), self._day.status_quo)
+            self._dive = Dive(own.model, RecoveryProblem(replace(own.day, windows=windows)), self._day.status_quo)
             self._room, block.dearest = (
                 windows.limit,
                 DEAREST * float(np.r_[block.own_prices, self._all(request), 1].max()),
@@ -239,16 +239,20 @@ class SealedOperator:
                 if is_large(day)
                 else completed(day, self._agent.plan_with(Proposal(round=0, awards=[request.moves])))
             )
-            plan = quick_reply(Problem(day, stakes=bets), self._budget, plan, thorough=False).plan if plan else None
+            plan = (
+                quick_reply(RecoveryProblem(day, stakes=bets), self._budget, plan, thorough=False).plan
+                if plan
+                else None
+            )
         elif request.moves is not None:
             plan = start.timed(self._agent.plan_with(Proposal(round=0, awards=[request.moves])))
             plan = recover(
-                Problem(replace(day, status_quo=plan).near(_NEAR * day.step), stakes=bets), self._budget
+                RecoveryProblem(replace(day, status_quo=plan).near(_NEAR * day.step), stakes=bets), self._budget
             ).plan
         else:
             claimed = self._dive.result(self._block.values[: own.width])[0] if self._dive else self._claimed
-            culprits = (self._dive and self._dive.forced) or [each.leg for each in Problem(day).broken(claimed)]
-            plan = mended(Problem(day), self._budget, claimed, culprits)
+            culprits = (self._dive and self._dive.forced) or [each.leg for each in RecoveryProblem(day).broken(claimed)]
+            plan = mended(RecoveryProblem(day), self._budget, claimed, culprits)
         return said.Revised(round=request.round, moves=None if plan is None else self._moves(plan))
 
     def on_bill(self, request: said.Bill) -> said.Billed:

@@ -21,7 +21,7 @@ from holdover.coordination.market import Market
 from holdover.coordination.mechanism import Mechanism
 from holdover.coordination.messages import CurrentDeclaration, Declare
 from holdover.coordination.messenger import Messenger
-from holdover.coordination.negotiation import Negotiation, Rounds
+from holdover.coordination.negotiation import NegotiationLoop, Rounds
 from holdover.coordination.offers import ByOffers
 from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import (
@@ -130,7 +130,7 @@ class Venue:
             self._guests,
             options.keep_going,
         )
-        self.negotiation = Negotiation(
+        self.negotiation = NegotiationLoop(
             self._messenger, mechanism, options, self._seat_keepers, self._audit if self._guests else None
         )
         if host:

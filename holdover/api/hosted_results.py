@@ -8,7 +8,7 @@ from typing import Any
 
 from holdover.api.running import Files
 from holdover.io.tables import write_rows
-from holdover.results.deals import Deal, as_known
+from holdover.results.deals import Trade, as_known
 from holdover.results.results import REPORT, Results, details, plan_table
 from holdover.visual.hosted import hosted_page
 from holdover.visual.report import report_page, run_of
@@ -61,7 +61,7 @@ def known_files(results: Results, entry: dict[str, Any], sealed: Collection[str]
     report = hosted_page(run.view, entry, savings, deals) if entry["unknown"] else report_page(run)
     return files | {
         "payments.csv": _table(["operator", *payments.columns], payments.itertuples()),
-        "deals.csv": _table([field.name for field in fields(Deal)], map(astuple, deals)),
+        "deals.csv": _table([field.name for field in fields(Trade)], map(astuple, deals)),
         REPORT: report.encode(),
     }
 

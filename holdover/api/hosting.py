@@ -16,12 +16,11 @@ from holdover.api.bodies import Account, Award, Event
 from holdover.api.filing import filed_legs
 from holdover.api.hosted_results import known_entry, known_files
 from holdover.api.inspection import read_archive
-from holdover.api.mailbox import Letter, Line
+from holdover.api.mailbox import Letter, MailboxConnection
 from holdover.api.orders import options_of
 from holdover.api.seats import Seats, knows_epochs
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
-from holdover.coordination.agreement import Agreement
 from holdover.coordination.market import Market
 from holdover.coordination.messages import Settlement
 from holdover.coordination.negotiation import Rounds
@@ -29,7 +28,8 @@ from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.parties import Incident, Transport, operator_party
 from holdover.coordination.plans import altered_after, as_plan
 from holdover.coordination.sealed.messages import Deal
-from holdover.planning.planned import Planned, Run
+from holdover.coordination.talks_state import TalksState
+from holdover.planning.planned import Planned, RunSetup
 from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, day_behind, details
 from holdover.scenarios.day import Day
@@ -42,7 +42,7 @@ class Checkpoint(BaseModel):
     """All that a new worker needs to go on with the talks, or to pass over them if they have ended."""
 
     format: Literal[1] = 1
-    agreement: Agreement
+    agreement: TalksState
     payments: dict[str, float]
     rounds: list[dict[str, int | float]]  # each one's number, its offers, and the saving so far
     incidents: list[Incident]
@@ -53,10 +53,10 @@ class Checkpoint(BaseModel):
     ended: bool = False
 
 
-class Host:
+class ServiceHost:
     """Gives outsiders their seats in the talks of a run, and puts checkpoints around the rounds."""
 
-    def __init__(self, store: Store, attempt: Attempt, line: Line, ray_address: str | None) -> None:
+    def __init__(self, store: Store, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
         self._store, self._seats, self._attempt, self._id = store, Seats(store), attempt, attempt.job
         job = store.job("negotiation", self._id)
         self._options, self.outside = options_of(job, ray_address=ray_address), list(dict.fromkeys(job["seats"]))
@@ -78,7 +78,7 @@ class Host:
         if not self._has_begun:
             self._store.report(self._attempt, Event(kind="progress", text="waiting for the seats to be taken"))
             wait_until(lambda: len(self._declared()) == len(self.outside), self._options.deadline)
-        run = Run.of(self._scenario, self._options, host=self)
+        run = RunSetup.of(self._scenario, self._options, host=self)
         results = carry_out(run, self._as_stored)
         summary = results.summary()
         entry = summary["methods"]["negotiated"] = known_entry(
@@ -224,7 +224,7 @@ class Host:
         return last
 
     def _book(
-        self, seat: str, agreed: Agreement, payments: dict[str, float], fresh: list[Incident], awarded: int | None
+        self, seat: str, agreed: TalksState, payments: dict[str, float], fresh: list[Incident], awarded: int | None
     ) -> Account:
         """Enters the part of the agreement that the seat may see. Its moves count as `awarded` in that round."""
         before = self._seats.account(self._id, seat)

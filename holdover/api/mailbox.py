@@ -43,7 +43,7 @@ class Letter:
 
 
 @dataclass(frozen=True)
-class Line:
+class MailboxConnection:
     """A worker's connection to the mailbox. Each `send` is followed by one call of `replies`."""
 
     end: Connection
@@ -180,11 +180,11 @@ class Mailbox:
                 self._wake(*self._waiting)
             await asyncio.sleep(_LOOK_SECONDS)
 
-    def connect(self, attempt: Attempt) -> Line:
+    def connect(self, attempt: Attempt) -> MailboxConnection:
         """Opens the line for a new worker. A thread serves it until that worker ends."""
         ours, theirs = Pipe()
         threading.Thread(target=self._serve, args=(attempt, ours), daemon=True).start()
-        return Line(theirs)
+        return MailboxConnection(theirs)
 
     def _wake(self, *keys: tuple[str, str]) -> None:
         for key in self._waiting.keys() & keys:

@@ -11,7 +11,7 @@ from holdover.api.bodies import StoredScenario, Text
 from holdover.api.limits import RefusalError
 from holdover.coordination.options import TALKS, TalkOptions
 from holdover.io.errors import Fault
-from holdover.io.options import Use, flag
+from holdover.io.options import OptionUse, flag
 from holdover.planning.options import Options, acting
 from holdover.scenarios.slice_folder import names_in, unknown_seat
 
@@ -35,7 +35,7 @@ class Order(Options):
     @classmethod
     def refused(cls) -> dict[str, str]:
         """The options that this body does not take, each with the reason."""
-        uses = {name: Use.of(info) for name, info in Options.model_fields.items()}
+        uses = {name: OptionUse.of(info) for name, info in Options.model_fields.items()}
         return {name: use.refused["http"] for name, use in uses.items() if "http" in use.refused}
 
     @model_validator(mode="before")
@@ -88,7 +88,7 @@ class NegotiationOrder(Order):
 
     @classmethod
     def refused(cls) -> dict[str, str]:
-        idle = [name for name, info in Options.model_fields.items() if not Use.of(info).acts_on(TALKS)]
+        idle = [name for name, info in Options.model_fields.items() if not OptionUse.of(info).acts_on(TALKS)]
         return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | super().refused()
 
     def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:

@@ -12,7 +12,7 @@ from holdover.api.store import Attempt, Store
 from holdover.coordination.cluster import ray_session
 from holdover.local_solvers.background import in_background
 from holdover.planning.options import Options
-from holdover.planning.planned import Progress, Run
+from holdover.planning.planned import Progress, RunSetup
 from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, write_results
 
@@ -43,7 +43,7 @@ def _result_files(results: Results) -> Files:
 
 
 def _solve(archive: bytes, options: Options, report: Callable[[Progress], object]) -> Files:
-    return _result_files(carry_out(Run.of(read_archive(archive).scenario, options, progress=report)))
+    return _result_files(carry_out(RunSetup.of(read_archive(archive).scenario, options, progress=report)))
 
 
 def _solve_on_ray(archive: bytes, options: Options, report: Callable[[Progress], object], address: str) -> Files:

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError, WithJsonSchema
 from pydantic_core import from_json
 
-from holdover.api.mailbox import Letter, Line
+from holdover.api.mailbox import Letter, MailboxConnection
 from holdover.api.problems import in_words
 from holdover.coordination.epochs import LASTING_KINDS, MASKED_KINDS, RESPONSE_TO, Ready, needs_epoch, reply_to
 from holdover.coordination.messages import REPLY_TO, Message, Settlement
@@ -38,7 +38,13 @@ class SeatTransport:
     """
 
     def __init__(
-        self, inner: Transport, line: Line, outside: Mapping[str, bool], deadline: float, first: int, know_epochs: int
+        self,
+        inner: Transport,
+        line: MailboxConnection,
+        outside: Mapping[str, bool],
+        deadline: float,
+        first: int,
+        know_epochs: int,
     ) -> None:
         """`know_epochs` is 0, or else the position from which this worker numbers its requests in each round."""
         self._inner, self._line, self._deadline, self._know_epochs = inner, line, deadline, know_epochs

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from holdover.api.database import Database
 from holdover.api.limits import RefusalError
-from holdover.api.mailbox import Line
+from holdover.api.mailbox import MailboxConnection
 from holdover.api.processes import follow_server
 from holdover.api.store import Attempt, Kind, Store, SupersededError
 from holdover.io.errors import InputError
@@ -15,7 +15,7 @@ from holdover.io.errors import InputError
 _NICENESS = 10
 
 
-def work(database: Path, kind: Kind, attempt: Attempt, line: Line, ray_address: str | None) -> None:
+def work(database: Path, kind: Kind, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
     follow_server()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)  # on a busy machine, answering comes before solving
@@ -30,7 +30,7 @@ def work(database: Path, kind: Kind, attempt: Attempt, line: Line, ray_address: 
                 store.set_status(attempt.job, "failed", _cause(error))
 
 
-def _carry_out(store: Store, kind: Kind, attempt: Attempt, line: Line, ray_address: str | None) -> None:
+def _carry_out(store: Store, kind: Kind, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
     """Only here are the solvers loaded, so the web process never holds them."""
     if kind == "run":
         from holdover.api.running import carry_out_run
@@ -41,9 +41,9 @@ def _carry_out(store: Store, kind: Kind, attempt: Attempt, line: Line, ray_addre
 
         take_step(store, attempt)
     else:
-        from holdover.api.hosting import Host
+        from holdover.api.hosting import ServiceHost
 
-        Host(store, attempt, line, ray_address).play()
+        ServiceHost(store, attempt, line, ray_address).play()
 
 
 def _cause(error: Exception) -> str:

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args, get_origin
 from pydantic import BaseModel
 
 from holdover.io.errors import did_you_mean
-from holdover.io.options import Use, flag
+from holdover.io.options import OptionUse, flag
 from holdover.io.user_code import is_code_name
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -27,7 +27,7 @@ def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], but: Coll
     """Adds a flag for each option. The model checks the values, so a flag that is not given has none."""
     groups = {title: parser.add_argument_group(title) for title in _PURPOSES}
     for name, info in model.model_fields.items():
-        use, kind = Use.of(info), get_origin(info.annotation) or info.annotation
+        use, kind = OptionUse.of(info), get_origin(info.annotation) or info.annotation
         literal = next(
             (each for each in (info.annotation, *get_args(info.annotation)) if get_origin(each) is Literal), None
         )

@@ -19,7 +19,7 @@ _START_SECONDS = 600
 _RESTARTS = 2  # for one request, before the party counts as crashed
 
 
-class Seat:
+class PartyActor:
     """The actor. It is given a party's data and nothing else."""
 
     def __init__(self) -> None:
@@ -208,4 +208,4 @@ def _seated(seating: list[Any]) -> None:
 
 def _new_actor() -> Any:
     # Agents wait most of the time, so they reserve no core: a laptop seats as many as a cluster.
-    return ray.remote(Seat).options(num_cpus=0, scheduling_strategy="SPREAD").remote()
+    return ray.remote(PartyActor).options(num_cpus=0, scheduling_strategy="SPREAD").remote()

@@ -16,7 +16,7 @@ from holdover.coordination.messages import Move, Offers
 from holdover.coordination.parties import operator_party
 from holdover.coordination.plans import as_fields
 from holdover.coordination.replies import side_by_side
-from holdover.coordination.sealed.board import Board
+from holdover.coordination.sealed.public_rows import PublicRows
 from holdover.coordination.windows import as_arrays
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.plan import Moves
@@ -37,7 +37,7 @@ def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: boo
     refusals, timetable, still = 0, market.filing.timetable, set(promised)
     while waves and refusals < _REFUSALS:
         plan, stuck = market.moves, np.isin(timetable.leg, [*market.frozen, *still])
-        board = Board(market.filing, market.rows, [], market.operators)
+        board = PublicRows(market.filing, market.rows, [], market.operators)
         reply = partial(_replies, market, board, plan, stuck, told, asked, thorough and waves == 1)
         found = side_by_side(board, plan, [at for at, name in enumerate(board.parties) if name in told], reply)
         known = market.learnt
@@ -53,7 +53,7 @@ def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: boo
 
 def _replies(
     market: Market,
-    board: Board,
+    board: PublicRows,
     plan: Moves,
     stuck: Bools,
     told: Mapping[str, Ints],

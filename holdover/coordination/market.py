@@ -8,15 +8,15 @@ from itertools import chain
 import numpy as np
 
 from holdover.coordination import messages as said
-from holdover.coordination.agreement import Agreement
 from holdover.coordination.declarations import SeatKeepers, collect_declarations
-from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+from holdover.coordination.mechanism import Agreement, Mechanism, Proposal
 from holdover.coordination.messages import Move, Offer, PricedWindow, Verdict, Window
 from holdover.coordination.messenger import Messenger
 from holdover.coordination.order_book import OrderBook
 from holdover.coordination.parties import Failure, operator_party
 from holdover.coordination.plans import altered_after, as_fields, as_plan
 from holdover.coordination.settlement import added_up
+from holdover.coordination.talks_state import TalksState
 from holdover.coordination.windows import as_arrays, as_parts, as_window
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
@@ -67,11 +67,11 @@ class Market:
         seat_keepers: SeatKeepers,
         audit: Audit | None,
         sealed: bool,
-        before: Deal,
+        before: Agreement,
         refusing: Collection[str],
     ) -> None:
         self.messenger, self.filing, self._seat_keepers, self._audit = messenger, filing, seat_keepers, audit
-        self.opening = self.agreement = Agreement(
+        self.opening = self.agreement = TalksState(
             **as_fields(filing.timetable, filing.status_quo),
             savings=dict.fromkeys([EVERYBODY] if sealed else filing.timetable.operators, 0.0),
             refusing=sorted(refusing),
@@ -102,10 +102,10 @@ class Market:
         return as_plan(self.filing.timetable.names, self.agreement.plan, self.agreement.altered)
 
     @property
-    def deal(self) -> Deal:
+    def deal(self) -> Agreement:
         """What has been agreed in this market."""
         agreed = self.agreement
-        return Deal(agreed.saving, {} if EVERYBODY in agreed.savings else agreed.savings, agreed.charges)
+        return Agreement(agreed.saving, {} if EVERYBODY in agreed.savings else agreed.savings, agreed.charges)
 
     @property
     def windows(self) -> list[PricedWindow]:
@@ -208,7 +208,7 @@ class Market:
             self.agreement = replace(self.agreement, plan=found.plan, altered=found.altered)
         return found is not None
 
-    def _confirmed(self, mechanism: Mechanism, proposal: Proposal) -> Agreement | None:
+    def _confirmed(self, mechanism: Mechanism, proposal: Proposal) -> TalksState | None:
         made = list(chain(*proposal.moves))
         if why := self.messenger.vetting.of_proposal(made) or (
             proposal.afresh and not mechanism.sealed and "only sealed talks can start afresh"
@@ -216,14 +216,14 @@ class Market:
             raise InfeasibleProposalError(f"{type(mechanism).__name__} made a proposal that no party could take: {why}")
         found = self._agreement_to(proposal, mechanism.answers(self, proposal))
         if found and not mechanism.sealed:
-            deal = self.before + Deal(found.saving, found.savings, found.charges)
+            deal = self.before + Agreement(found.saving, found.savings, found.charges)
             paid = added_up(mechanism.charges(self, deal), self.operators)
             floor = {name: min(self.before.savings.get(name, 0), 0) for name in paid}  # a review may have found a loss
             losses = {name: -net for name in paid if (net := deal.savings[name] + paid[name]) < floor[name] - _CENT}
             self.answers = replace(self.answers, losses=losses)
         return None if self.answers.losses else found
 
-    def _agreement_to(self, proposal: Proposal, answers: Answers) -> Agreement | None:
+    def _agreement_to(self, proposal: Proposal, answers: Answers) -> TalksState | None:
         """Learns from the answers, and returns the agreement that the proposal would make, if it is confirmed."""
         self.answers, now, made = answers, self.agreement, list(chain(*proposal.moves))
         limits = [limit for verdict in answers.verdicts.values() for limit in verdict.limits]

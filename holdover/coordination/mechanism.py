@@ -32,7 +32,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Deal:
+class Agreement:
     """What the talks have achieved so far, before the settlement.
 
     Args:
@@ -45,11 +45,11 @@ class Deal:
     savings: Mapping[str, float] = field(default_factory=dict)
     charges: Sequence[Charge] = ()
 
-    def __add__(self, more: "Deal") -> "Deal":
+    def __add__(self, more: "Agreement") -> "Agreement":
         savings = {
             name: self.savings.get(name, 0) + more.savings.get(name, 0) for name in self.savings.keys() | more.savings
         }
-        return Deal(self.saving + more.saving, dict(sorted(savings.items())), [*self.charges, *more.charges])
+        return Agreement(self.saving + more.saving, dict(sorted(savings.items())), [*self.charges, *more.charges])
 
 
 class Mechanism:
@@ -88,7 +88,7 @@ class Mechanism:
         """Returns whether the round just played was the last. By default it is if it saved and taught nothing."""
         return not (market.gained or market.has_learnt)
 
-    def charges(self, market: "Market", deal: Deal) -> Sequence[Charge]:
+    def charges(self, market: "Market", deal: Agreement) -> Sequence[Charge]:
         """Returns the payments for the whole deal, which sum to zero.
 
         By default they are those that came with the proposals. If none did, losers are made whole and the surplus is

@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 
 from holdover.coordination import epochs as said
-from holdover.coordination.agreement import Agreement
 from holdover.coordination.alone import go_alone
 from holdover.coordination.declarations import SeatKeepers
 from holdover.coordination.market import Audit, Market
-from holdover.coordination.mechanism import Deal, Mechanism
+from holdover.coordination.mechanism import Agreement, Mechanism
 from holdover.coordination.messages import Message, Settlement
 from holdover.coordination.messenger import Messenger, OutOfTimeError
 from holdover.coordination.offer_table import moves_of_plan
@@ -28,6 +27,7 @@ from holdover.coordination.plans import as_fields, moves_in
 from holdover.coordination.review import PassTerms, Review, Reviewed
 from holdover.coordination.sealed import messages as sealed
 from holdover.coordination.settlement import Charge, added_up, covering
+from holdover.coordination.talks_state import TalksState
 from holdover.coordination.windows import as_arrays
 from holdover.io.collector import collector_paused
 from holdover.local_solvers.stopping import Budget
@@ -41,7 +41,7 @@ _ROUNDS = 3  # in one of several passes, at most: the next pass goes on from the
 Rounds = Iterator[None]  # pauses before each round
 
 
-class Negotiation:
+class NegotiationLoop:
     """Plays the talks under any mechanism. `seat_keepers` seats the airports and managers that a market needs."""
 
     def __init__(
@@ -58,16 +58,16 @@ class Negotiation:
         self.trades, self.has_strategies = True, False  # without trading, the operators only go alone
         self.goes_alone = True  # False if the standing plan is already what the operators have reached alone
         self.needs_approval = False  # of each operator, before the deal of an epoch binds
-        self.booked = Deal()  # the ledger: what the epochs that are over have agreed
-        self.saved_alone = Deal()  # what going alone had saved in them before the talks
+        self.booked = Agreement()  # the ledger: what the epochs that are over have agreed
+        self.saved_alone = Agreement()  # what going alone had saved in them before the talks
         self._covered: Sequence[Charge] = ()  # and what was paid in them to make losses good
-        self._flown: Deal | None = None
+        self._flown: Agreement | None = None
         self._promised: dict[str, tuple[int, int]] = {}  # the times of legs that deals held, or moved for others
         self.out_of_time, self.rounds, self.offers = False, 0, 0  # the offers of the last round
         self.done = 0.0  # the least share of the epoch's rounds that has been played
 
     @property
-    def agreement(self) -> Agreement:
+    def agreement(self) -> TalksState:
         """Where the rounds of the latest pass stand."""
         return self.market.agreement
 
@@ -82,12 +82,12 @@ class Negotiation:
         return not self._is_open and self._plan is self._filing.status_quo
 
     @property
-    def deal(self) -> Deal:
+    def deal(self) -> Agreement:
         """What the talks have added to going alone in all epochs, this one included."""
         return self.booked + (self.market.deal if self._is_open and not self._is_booked else self._deal)
 
     @property
-    def savings(self) -> Deal:
+    def savings(self) -> Agreement:
         """The same counted from the status quo."""
         return self._flown or self.saved_alone + self.deal
 
@@ -125,12 +125,12 @@ class Negotiation:
         """Negotiates from the filing's status quo, and books the deal. A `review` follows each pass."""
         self._filing, self._passes, self._review, self._is_booked = filing, passes, review, False
         self._flown = None
-        self._plan, self._deal, self._cover = filing.status_quo, Deal(), list[Charge]()
+        self._plan, self._deal, self._cover = filing.status_quo, Agreement(), list[Charge]()
         self._pauses = True
         self._pass, self._from_alone, self._head_start, self._is_provisional = 0, from_alone, 0.0, False
         self.alone: Moves | None = None  # the plan from which the talks have started
         self._clock: Budget | None = None
-        self.market, self.out_of_time = self._market(filing, Deal(), ()), False
+        self.market, self.out_of_time = self._market(filing, Agreement(), ()), False
         if review:
             yield from self._reviewed_passes(review)
             self._note_promises(review)
@@ -138,7 +138,7 @@ class Negotiation:
             yield from self.sit(self.market, self._options.rounds)
             self._deal = self.market.deal
         self.booked, self._covered = self.booked + self._deal, [*self._covered, *self._cover]
-        self._deal, self._cover, self._is_booked = Deal(), [], True
+        self._deal, self._cover, self._is_booked = Agreement(), [], True
 
     def rounds_of(self, market: Market, most: int, spent: float = 0) -> Rounds:
         """Opens the market and plays at `most` so many rounds. Of the time limit, `spent` seconds are gone already."""
@@ -190,7 +190,7 @@ class Negotiation:
                 notices[party] = Settlement(round=number, **terms, saving=savings[name], amount=amount)
         self.messenger.tell(notices)
 
-    def _market(self, filing: Filing, before: Deal, refusing: Collection[str]) -> Market:
+    def _market(self, filing: Filing, before: Agreement, refusing: Collection[str]) -> Market:
         market = Market(
             self.messenger, filing, self._seat_keepers, self._audit, self.mechanism.sealed, before, refusing
         )
@@ -214,14 +214,14 @@ class Negotiation:
 
     def _go_alone(self, review: Review) -> None:
         """Has the operators plan for themselves, in the same passes as the talks, and keeps the best of their plans."""
-        plan, best, is_first = self._plan, Deal(-np.inf), not self.rounds
+        plan, best, is_first = self._plan, Agreement(-np.inf), not self.rounds
         least = 0 if self._passes[-1].share else -np.inf  # a model of the cost can mislead, and then nobody moves
         standing = self._times(plan, np.ones(len(plan), bool))
         promised = dict(standing.items() & self._promised.items())  # unless news moved them
         for terms in self._passes if is_first else self._passes[:1]:
             if terms.reach and plan is not self._plan:
                 review.of(plan := self._plan, again=True)
-            self.market = market = self._begin_pass(terms, plan, Deal(), ())
+            self.market = market = self._begin_pass(terms, plan, Agreement(), ())
             market.collect_declarations(with_stakes=False)
             self._start_clock()
             try:
@@ -231,7 +231,7 @@ class Negotiation:
             self.messenger.begin_again(0)
             found = self._reviewed(review, plan := market.moves)
             if not found.unable and found.saving > max(best.saving, least):
-                self._plan, best = plan, Deal(found.saving, found.savings)
+                self._plan, best = plan, Agreement(found.saving, found.savings)
             if self.out_of_time:
                 break
         if plan is not self._plan:
@@ -261,7 +261,7 @@ class Negotiation:
         return found
 
     def _begin_pass(
-        self, terms: PassTerms, plan: Moves, deal: Deal, refusing: Collection[str], rebase: bool = False
+        self, terms: PassTerms, plan: Moves, deal: Agreement, refusing: Collection[str], rebase: bool = False
     ) -> Market:
         """Tells the operators that the plan last reviewed stands, and returns the market that starts from it."""
         request = said.Pass(round=0, share=terms.share, reach=terms.reach, rebase=rebase)
@@ -287,7 +287,7 @@ class Negotiation:
             if not self.needs_approval or refusing.issuperset(objecting := self._approvals(review, plan)):
                 return
             refusing.update(objecting)
-            plan, self._plan, self._deal, self._cover = self._plan, start, Deal(), []
+            plan, self._plan, self._deal, self._cover = self._plan, start, Agreement(), []
 
     def _best_of_passes(
         self, review: Review, plan: Moves, most: int, refusing: set[str]
@@ -296,7 +296,7 @@ class Negotiation:
 
         The best plan to which all consent stands, and a pass of small moves starts from that.
         """
-        waiting, deal, is_refused = list(self._passes), Deal(), bool(refusing)
+        waiting, deal, is_refused = list(self._passes), Agreement(), bool(refusing)
         while waiting and self.trades and not (self.out_of_time and self._pass):
             terms = waiting.pop(0)
             if plan is not self._plan and (terms.reach or is_refused):
@@ -335,7 +335,7 @@ class Negotiation:
         replies = self.ask({name: said.Approve(round=0, amount=amounts[name]) for name in review.told})
         return [name for name in review.told if self._deal.saving and not (name in replies and replies[name].accepts)]
 
-    def _valued(self, deal: Deal, saving: float, savings: Mapping[str, float]) -> Deal:
+    def _valued(self, deal: Agreement, saving: float, savings: Mapping[str, float]) -> Agreement:
         """Returns the deal with the reviewed savings. One who told none counts with what it confirmed in the rounds."""
         told = {**deal.savings, **savings}
         return replace(deal, saving=sum(told.values()) if told else saving, savings=told)
@@ -368,7 +368,7 @@ class Negotiation:
                 return cover, [name for name in legs if name not in willing and (name in replies or name not in bound)]
 
 
-def _with_lessons(market: Market, last: Agreement) -> Agreement:
+def _with_lessons(market: Market, last: TalksState) -> TalksState:
     """Returns the market's agreement with those limits of the last pass that its own status quo keeps."""
     filing, market.agreement = market.filing, replace(market.agreement, limits=last.limits, exclusions=last.exclusions)
     rows = as_arrays(market.learnt)

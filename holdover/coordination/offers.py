@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 from holdover.coordination.market import Market
-from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+from holdover.coordination.mechanism import Agreement, Mechanism, Proposal
 from holdover.coordination.messages import Book, Clear, Package, PricedWindow, Verdict
 from holdover.coordination.parties import ATFM
 from holdover.coordination.settlement import Charge
@@ -65,7 +65,7 @@ class ByOffers(Mechanism):
         self._calls = _MORE_CALLS if tries_again else CALLS
         return is_spent and not tries_again
 
-    def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
+    def charges(self, market: Market, deal: Agreement) -> Sequence[Charge]:
         """Returns the payments that make losers whole and share the surplus, or none if there are no payments."""
         return super().charges(market, deal) if self.payments else []
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from holdover.io.errors import Fault, did_you_mean
-from holdover.io.options import Entrance, Use, flag
+from holdover.io.options import Entrance, OptionUse, flag
 from holdover.scenarios.rows import Row
 from holdover.scenarios.uncertainty import BlockError
 
@@ -35,41 +35,43 @@ Names = Annotated[tuple[str, ...], BeforeValidator(one_or_more)]
 
 
 class TalkOptions(Row):
-    seed: Annotated[int, Use("N", refused={"sweep": "each draw has its own, from the study's seed"})] = Field(
+    seed: Annotated[int, OptionUse("N", refused={"sweep": "each draw has its own, from the study's seed"})] = Field(
         0, description="fixes every plan, on either executor, as long as no time limit or deadline bites"
     )
-    time_limit: Annotated[Seconds | None, Use("SECONDS")] = Field(
+    time_limit: Annotated[Seconds | None, OptionUse("SECONDS")] = Field(
         None, description="seconds for each method, or each re-planning, after which it gives the best plan that it has"
     )
-    stay_out: Annotated[Names, Use("OPERATOR")] = Field(
+    stay_out: Annotated[Names, OptionUse("OPERATOR")] = Field(
         (), description="operators that keep their status quo. Their stakes still count, and they are still made whole"
     )
-    rounds: Annotated[int, Use("N", TALKS, tolerated=("python", "command", "sweep", "http"))] = Field(
+    rounds: Annotated[int, OptionUse("N", TALKS, tolerated=("python", "command", "sweep", "http"))] = Field(
         10, ge=0, description="the most rounds of the talks"
     )
-    deadline: Annotated[Seconds, Use("SECONDS", TALKS, tolerated=("python", "command"))] = Field(
+    deadline: Annotated[Seconds, OptionUse("SECONDS", TALKS, tolerated=("python", "command"))] = Field(
         600.0, description="seconds that a party has for each answer"
     )
-    protocol: Annotated[Literal["offers", "sealed"] | None, Use(None, TALKS)] = Field(
+    protocol: Annotated[Literal["offers", "sealed"] | None, OptionUse(None, TALKS)] = Field(
         None,
         description="offers, or sealed, in which ATFM is told no cost. Default: sealed on a large day with fleets",
     )
-    payments: Annotated[Literal["shared", "prices", "none"] | None, Use(None, TALKS, usual="shared")] = Field(
+    payments: Annotated[Literal["shared", "prices", "none"] | None, OptionUse(None, TALKS, usual="shared")] = Field(
         None,
         description="shared: the surplus is shared (offers); prices: as posted (sealed); none: nobody pays or may lose",
     )
     misreport: Annotated[
-        dict[str, Bias], BeforeValidator(lambda given: given or {}), Use("OPERATOR=SHARE", TALKS, tolerated=("python",))
+        dict[str, Bias],
+        BeforeValidator(lambda given: given or {}),
+        OptionUse("OPERATOR=SHARE", TALKS, tolerated=("python",)),
     ] = Field({}, description="operators that inflate (above 0) or shade (below 0) their values by this share")
 
-    count_seats: Annotated[bool, Use(None, MINIMISING)] = Field(
+    count_seats: Annotated[bool, OptionUse(None, MINIMISING)] = Field(
         False,
         description="minimise the real cost, in which passengers who miss a connection compete for the free seats",
     )
-    scatter: Annotated[Path | tuple[BlockError, ...] | None, Use("FILE", refused=NO_TABLE)] = Field(
+    scatter: Annotated[Path | tuple[BlockError, ...] | None, OptionUse("FILE", refused=NO_TABLE)] = Field(
         None, description="block-time errors. Methods that minimise the cost plan for its mean, and all are replayed"
     )
-    keep_going: Annotated[bool, Use(None, refused=_NO_CODE)] = Field(
+    keep_going: Annotated[bool, OptionUse(None, refused=_NO_CODE)] = Field(
         False, description="if a method, a mechanism or an agent raises an error, note it and go on without that one"
     )
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from holdover.coordination.agreement import Agreement
 from holdover.coordination.messages import (
     Board,
     Book,
@@ -23,6 +22,7 @@ from holdover.coordination.messages import (
     Standing,
 )
 from holdover.coordination.parties import ATFM, operator_party
+from holdover.coordination.talks_state import TalksState
 from holdover.scenarios.arrays import Ints, ints
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class OrderBook:
         self._market, self._calls, self._unused = market, 0, 0.0
         self._is_open: bool | None = None
 
-    def post(self, plan: Agreement, parties: Collection[str]) -> dict[str, Board]:
+    def post(self, plan: TalksState, parties: Collection[str]) -> dict[str, Board]:
         """Tells these airports and managers the plan that proposals count from, and returns their postings."""
         declared, number = self._market.declared, self._market.round
         requests = {

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from holdover.coordination.parts import Move
-from holdover.coordination.sealed.board import Board
+from holdover.coordination.sealed.public_rows import PublicRows
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.plan import Moves
 
@@ -16,7 +16,9 @@ Reply = Callable[[Mapping[int, Ints]], Mapping[int, list[Move]]]
 _RATIONINGS = 3  # after so many, those who are asked again get no further free slot
 
 
-def side_by_side(board: Board, plan: Moves, parties: list[int], reply: Reply, held: list[Ints] | None = None) -> Moves:
+def side_by_side(
+    board: PublicRows, plan: Moves, parties: list[int], reply: Reply, held: list[Ints] | None = None
+) -> Moves:
     """Returns the plan once these parties have each replied within the slots that they hold and the free ones.
 
     Those who do not get all the free slots that they want are asked again. By default each holds what `plan` uses.
@@ -40,7 +42,7 @@ def side_by_side(board: Board, plan: Moves, parties: list[int], reply: Reply, he
     return plan
 
 
-def _rationed(board: Board, start: Moves, wanted: Moves, more: Mapping[int, Ints], free: Ints) -> dict[int, Ints]:
+def _rationed(board: PublicRows, start: Moves, wanted: Moves, more: Mapping[int, Ints], free: Ints) -> dict[int, Ints]:
     """Returns the free slots that each party gets. Where too many are wanted, the legs scheduled first get them.
 
     No name and no order of rows counts. Legs that the timetable and the filing cannot tell apart get all or none.

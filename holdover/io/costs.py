@@ -9,7 +9,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from holdover.io.errors import Faults, InputError, did_you_mean
-from holdover.io.sheets import Sheet, key
+from holdover.io.sheets import Worksheet, key
 
 _LIKE_A_COST = re.compile(r"cost|price|penalt|kost|preis|co[uû]t|prix|custo|\b(fees?|fines?|eur|usd|gbp)\b|[€$£]")
 
@@ -30,7 +30,7 @@ class Cost:
 class CostCells:
     """Watches the columns of money in one table for cells that would silently count as 0."""
 
-    def __init__(self, sheet: Sheet, model: type[BaseModel], columns: Mapping[str, int], faults: Faults) -> None:
+    def __init__(self, sheet: Worksheet, model: type[BaseModel], columns: Mapping[str, int], faults: Faults) -> None:
         self._sheet, self._at, self._faults = sheet, columns, faults
         marks = {name: _cost_mark(*each.metadata, each.annotation) for name, each in model.model_fields.items()}
         self._marks = {name: mark for name, mark in marks.items() if mark and (mark.is_needed or name in columns)}

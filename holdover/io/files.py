@@ -44,22 +44,22 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Limits:
+class FileLimits:
     """The most that one file may hold. `size` is in bytes, both as stored and unpacked."""
 
     rows: int
     size: int
 
 
-KEPT = Limits(1_000_000, 256 * MIB)  # a table that is held in memory whole
-SIFTED = Limits(20_000_000, 2048 * MIB)  # a source of which one day is kept
+KEPT = FileLimits(1_000_000, 256 * MIB)  # a table that is held in memory whole
+SIFTED = FileLimits(20_000_000, 2048 * MIB)  # a source of which one day is kept
 
 
-def too_large(name: str, limits: Limits) -> InputError:
+def too_large(name: str, limits: FileLimits) -> InputError:
     return InputError(Fault(name, f"the file is larger than the limit of {limits.size // MIB:,} MiB, unpacked"))
 
 
-def too_long(name: str, limits: Limits) -> InputError:
+def too_long(name: str, limits: FileLimits) -> InputError:
     return InputError(Fault(name, f"the file has more rows than the limit of {limits.rows:,}. Split it"))
 
 
@@ -96,7 +96,7 @@ def find(folder: File, stem: str, endings: tuple[str, ...]) -> File | None:
 
 
 @contextmanager
-def unpacked(file: File, limits: Limits) -> Iterator[IO[bytes]]:
+def unpacked(file: File, limits: FileLimits) -> Iterator[IO[bytes]]:
     """The file's bytes, through gzip, bzip2, xz or a zip of one table. A workbook comes as it is."""
     try:
         with ExitStack() as stack:
@@ -131,7 +131,7 @@ def _checked(archive: zipfile.ZipFile, name: str) -> zipfile.ZipFile:
     return archive
 
 
-def _only_table(stream: IO[bytes], name: str, limits: Limits, stack: ExitStack) -> IO[bytes]:
+def _only_table(stream: IO[bytes], name: str, limits: FileLimits, stack: ExitStack) -> IO[bytes]:
     archive = _checked(stack.enter_context(zipfile.ZipFile(stream)), name)
     if "xl/workbook.xml" in archive.namelist():
         if sum(member.file_size for member in archive.infolist()) > KEPT.size:
@@ -150,7 +150,7 @@ def _only_table(stream: IO[bytes], name: str, limits: Limits, stack: ExitStack) 
     return stack.enter_context(archive.open(tables[0]))
 
 
-def read_bytes(file: File, limits: Limits = KEPT) -> bytes:
+def read_bytes(file: File, limits: FileLimits = KEPT) -> bytes:
     with unpacked(file, limits) as stream:
         data = stream.read(limits.size + 1)
     if len(data) > limits.size:
@@ -158,18 +158,18 @@ def read_bytes(file: File, limits: Limits = KEPT) -> bytes:
     return data
 
 
-def read_text(file: File, reading: Reading, limits: Limits = KEPT) -> str:
+def read_text(file: File, reading: Reading, limits: FileLimits = KEPT) -> str:
     with opened_text(file, encoding_of(file, reading, limits), limits) as text:
         return text.read()
 
 
 @contextmanager
-def opened_text(file: File, encoding: str, limits: Limits) -> Iterator[IO[str]]:
+def opened_text(file: File, encoding: str, limits: FileLimits) -> Iterator[IO[str]]:
     with unpacked(file, limits) as stream:
         yield io.TextIOWrapper(stream, encoding, newline="")
 
 
-def encoding_of(file: File, reading: Reading, limits: Limits, *, in_lines: bool = True) -> str:
+def encoding_of(file: File, reading: Reading, limits: FileLimits, *, in_lines: bool = True) -> str:
     """The encoding in which the whole file is text. Finding it holds the file to its limits before any parsing."""
     with unpacked(file, limits) as stream:
         start = stream.read(64)
@@ -192,7 +192,7 @@ def encoding_of(file: File, reading: Reading, limits: Limits, *, in_lines: bool 
     return reading.encoding or "cp1252"
 
 
-def _first_misfit(file: File, encoding: str, limits: Limits, in_lines: bool, western: bool = False) -> int | None:
+def _first_misfit(file: File, encoding: str, limits: FileLimits, in_lines: bool, western: bool = False) -> int | None:
     """The first line that is not text in the encoding, if any."""
     decoder = codecs.getincrementaldecoder(encoding)()
     size = lines = 0

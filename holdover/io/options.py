@@ -19,7 +19,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 @dataclass(frozen=True)
-class Use:
+class OptionUse:
     """Where an option acts. It goes in the option's `Annotated`."""
 
     metavar: str | None = None  # the word for its value on the command line
@@ -33,7 +33,7 @@ class Use:
     flag: str | None = None  # if that is not its name
 
     @classmethod
-    def of(cls, info: FieldInfo) -> "Use":
+    def of(cls, info: FieldInfo) -> "OptionUse":
         return next((each for each in info.metadata if isinstance(each, cls)), cls())
 
     def acts_on(self, methods: Iterable[str]) -> bool:
@@ -42,7 +42,7 @@ class Use:
 
 def offered(model: type[BaseModel], entrance: Entrance) -> dict[str, FieldInfo]:
     """Returns the options that an entrance takes, by name."""
-    return {name: info for name, info in model.model_fields.items() if entrance not in Use.of(info).refused}
+    return {name: info for name, info in model.model_fields.items() if entrance not in OptionUse.of(info).refused}
 
 
 def taking(model: type[BaseModel], *names: str) -> Callable[[FunctionT], FunctionT]:

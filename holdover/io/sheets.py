@@ -13,7 +13,7 @@ from itertools import chain, islice, takewhile
 from typing import Any
 
 from holdover.io.errors import Fault, InputError, did_you_mean
-from holdover.io.files import KEPT, File, Limits, encoding_of, opened_text, read_bytes, too_long, unpacked
+from holdover.io.files import KEPT, File, FileLimits, encoding_of, opened_text, read_bytes, too_long, unpacked
 from holdover.io.spellings import Dates, Numbers, Reading
 
 Rows = Generator[tuple[int, list[str]], None, None]
@@ -32,13 +32,13 @@ def key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
-class Sheet:
+class Worksheet:
     """A table whose header is the row, near the top, that holds most of the `expected` headings.
 
     Iterating gives the line and the cells of each row that is not empty. It reads the file anew and holds none of it.
     """
 
-    def __init__(self, file: File, expected: Iterable[str], reading: Reading, limits: Limits = KEPT) -> None:
+    def __init__(self, file: File, expected: Iterable[str], reading: Reading, limits: FileLimits = KEPT) -> None:
         self.name, self.reading = file.name, reading
         self._file, self._limits = file, limits
         with unpacked(file, limits) as stream:

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from holdover.io.costs import CostCells
 from holdover.io.errors import Faults, InputError, did_you_mean
 from holdover.io.files import KEPT, SIFTED, File, too_long
-from holdover.io.sheets import Sheet
+from holdover.io.sheets import Worksheet
 from holdover.io.spellings import BLANKS, Reading, guarded, instants, unguarded
 
 RowT = TypeVar("RowT", bound=BaseModel)
@@ -54,7 +54,7 @@ def read_table(
     Times without an offset are in `timezone`. `names` are names even if they look like a blank, as an airline NA does.
     With `only`, a column and its wanted values, other rows are passed over, and the file may be much larger.
     """
-    sheet = Sheet(file, model.model_fields, reading or Reading(), SIFTED if only else KEPT)
+    sheet = Worksheet(file, model.model_fields, reading or Reading(), SIFTED if only else KEPT)
     table: Table[RowT] = Table()
     if not sheet.header:
         logger.warning("%s", sheet.fault(EMPTY))
@@ -105,7 +105,7 @@ def _is_ours(model: type[BaseModel]) -> bool:
     return model.model_config.get("extra") == "forbid"
 
 
-def _columns(sheet: Sheet, model: type[BaseModel]) -> dict[str, int]:
+def _columns(sheet: Worksheet, model: type[BaseModel]) -> dict[str, int]:
     fields = model.model_fields
     columns = {name: at for name in fields if (at := sheet.position(name)) is not None}
     absent = [name for name in fields if name not in columns]
@@ -127,7 +127,7 @@ def _kind(annotation: Any) -> Any:
 
 
 def _readers(
-    sheet: Sheet, model: type[BaseModel], columns: Mapping[str, int], timezone: str | None, names: Container[str]
+    sheet: Worksheet, model: type[BaseModel], columns: Mapping[str, int], timezone: str | None, names: Container[str]
 ) -> dict[str, Callable[[str], Any]]:
     kinds = {name: _kind(model.model_fields[name].annotation) for name in columns}
     number = sheet.numbers([at for name, at in columns.items() if kinds[name] in (int, float)])

@@ -27,7 +27,7 @@ class LossLimits:
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class ClearingProblem:
     """Take the offers that save most, less penalties. `loads` has a column for each offer.
 
     A row's load stays within its room, or is one over it at the cost of the row's penalty, if it has one. Rows that
@@ -67,7 +67,7 @@ class PriceEstimate:
     promising: Ints  # the offers that could be taken at about these prices
 
 
-def estimate_prices(market: Market, prices: Floats) -> PriceEstimate:
+def estimate_prices(market: ClearingProblem, prices: Floats) -> PriceEstimate:
     """The market if offers could be taken in part. The search starts from the `prices` of its first rows."""
     program, offers = market.program(), len(market.savings)
     start = np.r_[prices, np.zeros(len(program.limits) - len(prices))]
@@ -84,7 +84,7 @@ def _greatest(savings: Floats) -> Ints:
     return np.flatnonzero(savings > _GREAT * np.abs(savings).mean()) if len(savings) else np.zeros(0, np.int64)
 
 
-def clear(market: Market, budget: Budget, shortlist: int = 500) -> Bools:
+def clear(market: ClearingProblem, budget: Budget, shortlist: int = 500) -> Bools:
     """Which offers to take, which may be none. It branches on `shortlist` offers beyond those that are split."""
     program, _, columns = market.program().reduced()
 
@@ -110,7 +110,7 @@ def clear(market: Market, budget: Budget, shortlist: int = 500) -> Bools:
     return taken[: len(market.savings)]
 
 
-def clear_by_stretches(market: Market, when: Ints, budget: Budget) -> Bools:
+def clear_by_stretches(market: ClearingProblem, when: Ints, budget: Budget) -> Bools:
     """Which offers to take where trains contend for paths. `when` has the time at which each begins."""
     program, _, columns = market.program().reduced()
     values, count = np.zeros(len(columns)), len(market.savings)

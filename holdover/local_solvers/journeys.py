@@ -40,7 +40,7 @@ class Ways(Columns):
         return ways.take(np.arange(len(ways)) - np.searchsorted(ways.entry, ways.entry) < most)
 
 
-class Network:
+class RideNetwork:
     """The rides that a plan offers on the legs that are `open`."""
 
     def __init__(self, trips: Trips, plan: Plan, is_open: Bools) -> None:
@@ -137,7 +137,7 @@ class Rebooking:
     @classmethod
     def of(cls, trips: Trips, plan: Plan, breaks: Breaks, free: Floats) -> "Rebooking":
         """Finds the ways on for these breaks, direct or with a change, over the legs that have a free seat."""
-        network = Network(trips, plan, free >= 1)
+        network = RideNetwork(trips, plan, free >= 1)
         ways = network.ways(breaks, np.ones(len(breaks), bool))
         return cls(trips, breaks, ways, network.legs(ways))
 

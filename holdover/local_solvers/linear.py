@@ -24,14 +24,14 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class LinearSolution:
     values: Floats
     cost: float
     bound: float  # no solution of the program that was solved is cheaper
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation(Solution):
+class Relaxation(LinearSolution):
     prices: Floats  # what one more unit of each row's limit would save
     reduced_costs: Floats
 
@@ -89,7 +89,7 @@ class Program:
         matrix = self.rows[rows][:, columns]
         return Program(self.cost[columns], matrix, self.limits[rows], self.integer[columns], self.offset), rows, columns
 
-    def solve(self, budget: Budget, free: Bools | None = None, values: Floats | None = None) -> Solution | None:
+    def solve(self, budget: Budget, free: Bools | None = None, values: Floats | None = None) -> LinearSolution | None:
         """Returns the best integer solution found, or None. With `free`, the other columns keep their `values`."""
         if free is not None and values is not None:
             solution = self.restricted(free, values)[0].solve(budget)
@@ -97,7 +97,7 @@ class Program:
                 return None
             whole = values.copy()
             whole[free] = solution.values
-            return Solution(whole, solution.cost, solution.bound if free.all() else -math.inf)
+            return LinearSolution(whole, solution.cost, solution.bound if free.all() else -math.inf)
         if not len(self.cost):
             return self.relax(budget)
         result = _run(self, budget, whole=True)
@@ -106,7 +106,7 @@ class Program:
         primal = result.solutions[0].primal_solution
         found = np.array(primal.variable_values.values)
         bound = result.termination.objective_bounds.dual_bound
-        return Solution(np.where(self.integer, found.round(), found), primal.objective_value, bound)
+        return LinearSolution(np.where(self.integer, found.round(), found), primal.objective_value, bound)
 
     def restricted(self, free: Bools, values: Floats, tolerance: float = TOLERANCE) -> tuple["Program", Bools]:
         """Returns the program over the `free` columns, with the others at `values`, and the rows that it keeps."""

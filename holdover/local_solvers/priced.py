@@ -9,7 +9,7 @@ from holdover.local_solvers.builder import ONE
 from holdover.local_solvers.linear import Program
 from holdover.local_solvers.recovery.diving import can_dive
 from holdover.local_solvers.recovery.model import Model
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.retiming import Retiming, without_idle_holds
 from holdover.scenarios.arrays import Bools, Floats, Ints
 from holdover.scenarios.day import Connections, Day
@@ -42,7 +42,7 @@ class PricedProgram:
         apart = frozenset() if relaxed or can_dive(day) else grounded
         # In a dive an aircraft with maintenance keeps its legs, which a plan need not.
         self.is_exact = relaxed or apart == grounded
-        problem = Problem(self.day).without_groundings() if relaxed else Problem(self.day)
+        problem = RecoveryProblem(self.day).without_groundings() if relaxed else RecoveryProblem(self.day)
         self.model = Model(problem, Scope(day.status_quo, everything, everything, apart))
         own, stakes = self.model.program, shared.links.stake[shared.pays]
         self.width, rows = len(own.cost), own.rows.copy()

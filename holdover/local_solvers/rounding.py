@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
+from holdover.local_solvers.linear import TOLERANCE, LinearSolution, Program, Relaxation
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools
 
@@ -18,7 +18,7 @@ def relax_and_fix(
     close: Callable[[float], float],
     sizes: tuple[float, float],
     cutoff: float = math.inf,
-) -> tuple[Solution | None, float]:
+) -> tuple[LinearSolution | None, float]:
     """The best whole solution found, and a bound. `cutoff` is the cost of one that is known already.
 
     Each of the `neighbourhoods` is a set of columns to branch on. One of up to `sizes[0]` is always searched, one of

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from holdover.local_solvers.journeys import Journeys, Network, Rebooking, Ways
+from holdover.local_solvers.journeys import Journeys, Rebooking, RideNetwork, Ways
 from holdover.scenarios.arrays import Columns, Floats, Ints, expand, floats, ints
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.plan import Plan
@@ -65,7 +65,7 @@ class Valuer:
 
     def __init__(self, trips: Trips, plan: Plan, free: Floats, prices: Floats) -> None:
         self._trips, self._plan, self._free, self._prices = trips, plan, np.minimum(free, _PLENTY), prices
-        self._network = Network(trips, plan, free >= 1)
+        self._network = RideNetwork(trips, plan, free >= 1)
 
     def values(self, day: Day, journeys: Journeys) -> Values:
         """Returns the model for the operator of `day`, who has rebooked its passengers on these `journeys`."""

@@ -18,7 +18,7 @@ _NEVER = 2**40
 
 
 @dataclass(frozen=True)
-class Claim:
+class SlottedFlight:
     """A flight in a programme, and the slot that ration by schedule gave it."""
 
     airline: str
@@ -26,7 +26,7 @@ class Claim:
     slot: int  # the last minute of it
 
 
-def compressed(claims: Sequence[Claim]) -> list[int | None]:
+def compressed(claims: Sequence[SlottedFlight]) -> list[int | None]:
     """The slot of each flight after substitution and compression; None if it can use none. Claims are in slot order.
 
     A slot that its flight cannot make goes to the same airline's next flight that can. Failing that it goes to the
@@ -90,7 +90,9 @@ def compression_goals(day: Day, earliest: Ints, contested: Bools) -> Ints:
             programmes[place[leg]].append(leg)
     goals = day.status_quo.delay.copy()
     for members in programmes.values():
-        claims = [Claim(timetable.operator[leg], int(time[leg] + earliest[leg]), int(closing[leg])) for leg in members]
+        claims = [
+            SlottedFlight(timetable.operator[leg], int(time[leg] + earliest[leg]), int(closing[leg])) for leg in members
+        ]
         for leg, slot in zip(members, compressed(claims), strict=True):
             if slot is not None:
                 goals[leg] = slot - time[leg]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from holdover.local_solvers.waiting import Holding
+from holdover.local_solvers.waiting import HeldPlan
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.travellers import Travellers
@@ -64,7 +64,7 @@ def hold_by_thresholds(day: Day, travellers: Travellers) -> Ints:
 
 class _Gate:
     def __init__(self, day: Day, travellers: Travellers) -> None:
-        self.holding, self._day, self._booked = Holding(day), day, travellers.booked.tolist()
+        self.holding, self._day, self._booked = HeldPlan(day), day, travellers.booked.tolist()
         self._into: dict[int, list[tuple[int, int, int, float]]] = defaultdict(list)
         self._fed: dict[int, set[int]] = defaultdict(set)
         links = travellers.connections

@@ -9,7 +9,7 @@ from holdover.scenarios.slots import Slots
 
 def wait_for_connections(day: Day) -> Ints:
     """From the status quo, in order of departure, each leg waits for every feeder that its hold limit allows."""
-    holding = Holding(day)
+    holding = HeldPlan(day)
     links = day.connections.take(day.connections.passengers > 0)
     links = links.take(np.argsort(day.timetable.departure[links.onward], kind="stable"))
     for feeder, onward, slack in np.c_[links.feeder, links.onward, links.slack].tolist():
@@ -17,7 +17,7 @@ def wait_for_connections(day: Day) -> Ints:
     return np.array(holding.plan, np.int64)
 
 
-class Holding:
+class HeldPlan:
     """A plan that starts as the status quo and stays feasible while legs are held one by one."""
 
     def __init__(self, day: Day) -> None:

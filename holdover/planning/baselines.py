@@ -10,19 +10,19 @@ from holdover.local_solvers.rebooking import rebooking_delay
 from holdover.local_solvers.slot_swapping import compress, reorder_own_slots
 from holdover.local_solvers.thresholds import hold_by_thresholds
 from holdover.local_solvers.waiting import wait_for_connections
-from holdover.planning.planned import Planned, Run, Table
+from holdover.planning.planned import OutputTable, Planned, RunSetup
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.travellers import Travellers
 
 
-def gdp(day: Day, run: Run) -> Planned:
+def gdp(day: Day, run: RunSetup) -> Planned:
     run.saying("gdp")("timing all flights at the least flight cost")
     programme = GroundDelay(day, run.options.equity).for_flights(run.budget())
     return _reported(day, programme, float(flight_costs(day, programme.plan).sum()))
 
 
-def gdp_pax(day: Day, run: Run) -> Planned:
+def gdp_pax(day: Day, run: RunSetup) -> Planned:
     travellers, report = Travellers.of(run.bookings), run.saying("gdp-pax")
     rho, rebooked = run.options.rho, run.options.rho * run.options.rebooking_weight
     report(f"timing all flights and rebooking their passengers, rho {rho:g}")
@@ -37,16 +37,16 @@ def passenger_minutes(travellers: Travellers, plan: Moves) -> tuple[float, float
     return float(travellers.direct @ plan.arrival_delay), rebooking_delay(travellers, plan)
 
 
-def fixed_wait(day: Day, run: Run) -> Planned:
+def fixed_wait(day: Day, run: RunSetup) -> Planned:
     latest = np.minimum(day.latest, day.status_quo.delay + run.options.wait)
     return Planned(day.status_quo.retimed(wait_for_connections(replace(day, latest=latest))))
 
 
-def threshold(day: Day, run: Run) -> Planned:
+def threshold(day: Day, run: RunSetup) -> Planned:
     return Planned(day.status_quo.retimed(hold_by_thresholds(day, Travellers.of(run.bookings))))
 
 
-def air_rail(day: Day, run: Run) -> Planned:
+def air_rail(day: Day, run: RunSetup) -> Planned:
     travellers, report = Travellers.of(run.bookings), run.saying("air-rail")
     report(f"timing all {len(day.timetable):,} legs at the least passenger delay")
     retimed = manage_delays(day, travellers, run.budget(), report)
@@ -55,11 +55,11 @@ def air_rail(day: Day, run: Run) -> Planned:
     )
 
 
-def compression(day: Day, run: Run) -> Planned:
+def compression(day: Day, run: RunSetup) -> Planned:
     return Planned(day.status_quo.retimed(compress(day, run.budget())))
 
 
-def udpp(day: Day, run: Run) -> Planned:
+def udpp(day: Day, run: RunSetup) -> Planned:
     return Planned(day.status_quo.retimed(reorder_own_slots(day, run.budget())))
 
 
@@ -74,10 +74,10 @@ def _reported(day: Day, programme: Programme, objective: float, **figures: float
     return Planned(day.status_quo.timed(plan), tables={"equity": _equity(day, plan)}, figures=figures)
 
 
-def _equity(day: Day, plan: Moves) -> Table:
+def _equity(day: Day, plan: Moves) -> OutputTable:
     flying, rows = day.timetable.mode == "air", []
     for name in np.unique(day.timetable.operator[flying]).tolist():
         own = flying & (day.timetable.operator == name)
         means = plan.arrival_delay[own].mean(), (plan.arrival_delay[own] > 0).mean(), day.status_quo.delay[own].mean()
         rows.append((name, int(own.sum()), *(round(float(mean), 3) for mean in means)))
-    return Table(["operator", "flights", "mean_delay", "share_delayed", "status_quo_mean_delay"], rows)
+    return OutputTable(["operator", "flights", "mean_delay", "share_delayed", "status_quo_mean_delay"], rows)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from holdover.io.options import bad_option
-from holdover.planning.planned import Planned, Table
+from holdover.planning.planned import OutputTable, Planned
 from holdover.scenarios.branching import Branches
 from holdover.scenarios.day import Day
 from holdover.scenarios.pricing import price
@@ -37,6 +37,6 @@ def for_each_end(solve: Callable[[Day], Planned], day: Day, ends: Sequence[CutEn
         planned,
         plan=plans[0],
         bound=None,
-        tables={"branches": Table(["end", "leg", "delay"], rows)},
+        tables={"branches": OutputTable(["end", "leg", "delay"], rows)},
         figures={name: each for name, each in planned.figures.items() if name != "own_bound"} | figures,
     )

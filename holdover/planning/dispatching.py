@@ -18,7 +18,7 @@ from holdover.local_solvers.sequencing.formats.native import native_solution
 from holdover.local_solvers.sequencing.formats.problems import Writer, read_problem
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.objectives import objective_named
-from holdover.local_solvers.sequencing.problem import Problem, Schedule, UnschedulableError
+from holdover.local_solvers.sequencing.problem import Schedule, SequencingProblem, UnschedulableError
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.solving import Solved, failure, solve
 from holdover.local_solvers.sequencing.tradeoffs import front, rank
@@ -168,7 +168,7 @@ def save_json(document: dict[str, Any], target: Path) -> None:
 @dataclass(frozen=True)
 class _Task:
     file: str
-    problem: Problem
+    problem: SequencingProblem
     write: Writer
 
     @classmethod
@@ -196,7 +196,7 @@ class _Task:
         if not (units := site.units(plan)):
             raise InputError(Fault(file, f"no leg uses the infrastructure of {site.name}"))
 
-        def write(problem: Problem, schedule: Schedule) -> dict[str, Any]:
+        def write(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
             return {"site": site.name, "origin": clock(site.origin)} | native_solution(problem, schedule)
 
         return cls(file, site.problem(units, site.slots(plan, units, None)), write)

@@ -12,7 +12,7 @@ from holdover.io.user_code import is_code_name, loaded, name_of
 from holdover.planning.confirmation import refusals
 from holdover.planning.judging import Judge
 from holdover.planning.options import HINDSIGHT, METHOD_NAMES, Options, built_in_likes
-from holdover.planning.planned import Planned, Run
+from holdover.planning.planned import Planned, RunSetup
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
@@ -34,7 +34,7 @@ class DayView:
         now: the minute of a re-planning, or None if the day is planned once.
     """
 
-    def __init__(self, day: Day, run: Run) -> None:
+    def __init__(self, day: Day, run: RunSetup) -> None:
         self._day, self._run, self.step, self.now = day, run, day.step, run.now
 
     @cached_property
@@ -112,7 +112,7 @@ def named(
     return options.model_copy(update={"methods": tuple(dict.fromkeys(names))}), functions
 
 
-def plan_by(name: str, function: Callable[[DayView], Any], day: Day, run: Run) -> Planned:
+def plan_by(name: str, function: Callable[[DayView], Any], day: Day, run: RunSetup) -> Planned:
     """Returns the function's plan. Raises `ValueError` if it gives none, or one that breaks a rule."""
     delays = function(view := DayView(day, run))
     if not hasattr(delays, "items"):

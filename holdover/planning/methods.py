@@ -10,7 +10,7 @@ import numpy as np
 
 from holdover.coordination.review import passes
 from holdover.local_solvers.recovery.parts import entangled_legs
-from holdover.local_solvers.recovery.problem import Problem
+from holdover.local_solvers.recovery.problem import RecoveryProblem
 from holdover.local_solvers.recovery.search import recover
 from holdover.planning import baselines
 from holdover.planning.branches import for_each_end
@@ -18,7 +18,7 @@ from holdover.planning.confirmation import confirmed
 from holdover.planning.functions import plan_by
 from holdover.planning.judging import Judge
 from holdover.planning.options import RECOVERED
-from holdover.planning.planned import Planned, Progress, Run, Talks, time_left
+from holdover.planning.planned import Planned, Progress, RunSetup, Talks, time_left
 from holdover.scenarios.checker import violations
 from holdover.scenarios.day import Day, Flex
 from holdover.scenarios.midday import steadied
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from holdover.agents.model import NegotiationModel
 
 
-def alone(day: Day, run: Run) -> Planned:
+def alone(day: Day, run: RunSetup) -> Planned:
     """Returns the plan in which each operator re-plans for itself, with no trade."""
     run.saying("alone")("each operator plans for itself")
     with talks_on(day, run, trades=False) as model:
@@ -40,27 +40,27 @@ def alone(day: Day, run: Run) -> Planned:
         return Planned(model.whole_plan, figures={"out_of_time": True} if model.negotiation.out_of_time else {})
 
 
-def central(day: Day, run: Run) -> Planned:
+def central(day: Day, run: RunSetup) -> Planned:
     """Returns the plan of one planner with everybody's data, by the same model that each operator uses."""
-    found = recover(Problem(day), run.budget(), progress=run.saying("central"))
+    found = recover(RecoveryProblem(day), run.budget(), progress=run.saying("central"))
     return Planned(found.plan, found.bound)
 
 
-def recovered(day: Day, run: Run) -> Planned:
+def recovered(day: Day, run: RunSetup) -> Planned:
     """Returns one operator's best plan with the means of its mode, while the others keep their status quo."""
     name, means = recovering_operator(day, run), MODES[run.options.mode].difference(run.options.without)
-    problem = Problem(day.paid_by(name), means)
+    problem = RecoveryProblem(day.paid_by(name), means)
     found = recover(problem, run.budget(), None, day.timetable.operator == name, run.saying("recover"))
     bound = max(price(problem.day, found.plan).by_operator[name] - (found.cost - found.bound), 0)
     figures = {"operator": name, "means": [each for each in MEANS if each in means], "own_bound": round(bound, 2)}
     return Planned(found.plan, figures=figures)
 
 
-def recovering_operator(day: Day, run: Run) -> str:
+def recovering_operator(day: Day, run: RunSetup) -> str:
     return run.options.operator or day.timetable.operators[0]
 
 
-def negotiated(day: Day, run: Run) -> Planned:
+def negotiated(day: Day, run: RunSetup) -> Planned:
     began = time.monotonic()
     with talks_on(day, run) as model:
         costs, negotiation = model.datacollector.model_vars["cost"], model.negotiation
@@ -77,7 +77,7 @@ def negotiated(day: Day, run: Run) -> Planned:
         return planned_by(model)
 
 
-def talks_on(day: Day, run: Run, trades: bool = True) -> "NegotiationModel":
+def talks_on(day: Day, run: RunSetup, trades: bool = True) -> "NegotiationModel":
     """Returns the run's negotiation on this day, before its first round."""
     from holdover.agents.model import NegotiationModel
     from holdover.agents.venue import Plugins
@@ -101,14 +101,14 @@ def planned_by(model: "NegotiationModel") -> Planned:
 
 @dataclass(frozen=True)
 class Method:
-    solve: Callable[[Day, Run], Planned]
+    solve: Callable[[Day, RunSetup], Planned]
     only_retimes: bool = False  # it knows nothing of fleets, crews and stands, and keeps the status quo's
     is_rule: bool = False  # in a rolling run it is applied to the status quo each time, not to the standing plan
     confirms_itself: bool = False
     in_passes: bool = False  # it minimises the cost of the day that it is given, and so can be given a model of another
     branches: bool = False  # it can plan for the ends of a cut
 
-    def plan(self, day: Day, run: Run) -> Planned:
+    def plan(self, day: Day, run: RunSetup) -> Planned:
         """Returns the plan of this method, confirmed by track and runways. Operators that stay out keep their times."""
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
         run = replace(run, clock=(clock := run.budget()))
@@ -118,7 +118,7 @@ class Method:
             planned = self._by_the_runs_cost(day, run)
         return replace(planned, figures={**planned.figures, "out_of_time": True}) if clock.expired[0] else planned
 
-    def _by_the_runs_cost(self, day: Day, run: Run) -> Planned:
+    def _by_the_runs_cost(self, day: Day, run: RunSetup) -> Planned:
         planning = steadied(day, bool(run.trips)) if run.is_steady and self.in_passes else day
         if not (self.in_passes and (run.scatter or run.trips)):
             return self._confirmed(planning, run)
@@ -130,12 +130,12 @@ class Method:
             lambda each: self._confirmed(each, run), planning, schedule, bearer
         )
 
-    def _confirmed(self, day: Day, run: Run) -> Planned:
+    def _confirmed(self, day: Day, run: RunSetup) -> Planned:
         if self.confirms_itself:
             return self.solve(day, run)
         return confirmed(lambda each: self._retime(each, run) if self.only_retimes else self.solve(each, run), day)
 
-    def _retime(self, day: Day, run: Run) -> Planned:
+    def _retime(self, day: Day, run: RunSetup) -> Planned:
         """Returns the plan of a method that knows only retiming.
 
         If that breaks a rule of crews or the ground, it plans again with the legs under such rules held still.
@@ -168,7 +168,7 @@ METHODS = {
 }
 
 
-def method_of(name: str, run: Run) -> Method:
+def method_of(name: str, run: RunSetup) -> Method:
     """Returns the built-in method of this name, or the user's function."""
     if name in run.functions:
         return Method(partial(plan_by, name, run.functions[name]), confirms_itself=True)

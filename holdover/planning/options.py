@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from holdover.coordination.cluster import require_address
 from holdover.coordination.options import NO_TABLE, TALKS, Names, TalkOptions, one_or_more
 from holdover.io.errors import Fault, InputError, did_you_mean
-from holdover.io.options import Entrance, Use, checked, flag
+from holdover.io.options import Entrance, OptionUse, checked, flag
 from holdover.io.user_code import is_code_name
 from holdover.scenarios.models import Itinerary
 from holdover.scenarios.recovery.choices import MEANS, MODES
@@ -77,58 +77,59 @@ class Options(TalkOptions):
         BeforeValidator(
             lambda given: known_methods(given) if isinstance(given, str) or hasattr(given, "__iter__") else given
         ),
-        Use(flag="--method", refused={"sweep": "a study lists them under its own key, methods"}),
+        OptionUse(flag="--method", refused={"sweep": "a study lists them under its own key, methods"}),
     ] = Field(DEFAULT_METHODS, description="the ways to plan the day")
-    executor: Annotated[Literal["local", "ray"] | None, Use(refused=_OWN_RAY)] = Field(
+    executor: Annotated[Literal["local", "ray"] | None, OptionUse(refused=_OWN_RAY)] = Field(
         None, description="where the agents and the solvers run: local, or ray, which is the default with an address"
     )
-    ray_address: Annotated[Annotated[str, AfterValidator(_address)] | None, Use("ADDRESS", refused=_OWN_RAY)] = Field(
-        None, description="the HOST:PORT of a Ray cluster. Without it, ray starts one on this machine"
+    ray_address: Annotated[Annotated[str, AfterValidator(_address)] | None, OptionUse("ADDRESS", refused=_OWN_RAY)] = (
+        Field(None, description="the HOST:PORT of a Ray cluster. Without it, ray starts one on this machine")
     )
     rolling: bool = Field(False, description="step through the day, knowing only what has become known")
-    horizon: Annotated[int, Use("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
+    horizon: Annotated[int, OptionUse("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
         240, ge=1, le=2**31, description="minutes that a rolling run looks ahead"
     )
-    interval: Annotated[int, Use("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
+    interval: Annotated[int, OptionUse("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
         30, ge=1, le=2**31, description="minutes between its re-plannings"
     )
     cut_ends: Annotated[
-        Path | tuple[CutEnd, ...] | None, Use("FILE", ("negotiated", "alone", "central", RECOVERED), refused=NO_TABLE)
+        Path | tuple[CutEnd, ...] | None,
+        OptionUse("FILE", ("negotiated", "alone", "central", RECOVERED), refused=NO_TABLE),
     ] = Field(None, description="the times at which a capacity cut may end, with their probabilities")
-    wait: Annotated[Minutes, Use("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))] = Field(
-        10, description="minutes that fixed-wait holds a leg at most"
-    )
-    rho: Annotated[float, Use("WEIGHT", ("gdp-pax",), tolerated=("python", "sweep"))] = Field(
+    wait: Annotated[
+        Minutes, OptionUse("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))
+    ] = Field(10, description="minutes that fixed-wait holds a leg at most")
+    rho: Annotated[float, OptionUse("WEIGHT", ("gdp-pax",), tolerated=("python", "sweep"))] = Field(
         0.01, ge=0, le=1e3, description="what a passenger's 15 minutes weigh against the flight costs of gdp-pax"
     )
-    rebooking_weight: Annotated[float, Use("TIMES", ("gdp-pax",))] = Field(
+    rebooking_weight: Annotated[float, OptionUse("TIMES", ("gdp-pax",))] = Field(
         1, ge=0, le=1e3, description="a minute lost by rebooking, against one of delay on board. Jacquillat's is 15"
     )
-    equity: Annotated[float | None, Use("MINUTES", ("gdp", "gdp-pax"), tolerated=("python", "sweep"))] = Field(
+    equity: Annotated[float | None, OptionUse("MINUTES", ("gdp", "gdp-pax"), tolerated=("python", "sweep"))] = Field(
         None, ge=0, le=1e6, description="minutes by which gdp and gdp-pax may raise an airline's mean arrival delay"
     )
     predicted: Annotated[
         Path | tuple[Itinerary, ...] | None,
-        Use(
+        OptionUse(
             "PATH",
             ("gdp-pax", "air-rail", "threshold", "negotiated"),
             tolerated=("python",),
             refused=_NO_FILE,
         ),
     ] = Field(None, description="itineraries, or their file, that are taken for the true ones in planning")
-    predicted_for: Annotated[Names, Use("OPERATOR", TALKS, needs="predicted", refused=_NO_FILE)] = Field(
+    predicted_for: Annotated[Names, OptionUse("OPERATOR", TALKS, needs="predicted", refused=_NO_FILE)] = Field(
         (), description="operators that bargain on the prediction; by default all, unless another method takes it"
     )
-    operator: Annotated[str | None, Use("NAME", (RECOVERED,))] = Field(
+    operator: Annotated[str | None, OptionUse("NAME", (RECOVERED,))] = Field(
         None, description="the operator that recovers. It can be left out if the scenario has only one"
     )
-    mode: Annotated[str, _among(MODES, "mode"), Use("MODE", (RECOVERED,))] = Field(
+    mode: Annotated[str, _among(MODES, "mode"), OptionUse("MODE", (RECOVERED,))] = Field(
         "integrated", description=f"the set of means that it uses: {', '.join(MODES)}"
     )
-    without: Annotated[Names, _among(MEANS, "means"), Use("MEANS", (RECOVERED,))] = Field(
+    without: Annotated[Names, _among(MEANS, "means"), OptionUse("MEANS", (RECOVERED,))] = Field(
         (), description=f"means of the mode to switch off: {', '.join(MEANS)}"
     )
-    by_bank: Annotated[bool, Use(None, (RECOVERED,))] = Field(
+    by_bank: Annotated[bool, OptionUse(None, (RECOVERED,))] = Field(
         False, description="roll from hub bank to hub bank, and plan actions on the ground for the next bank only"
     )
 
@@ -149,15 +150,15 @@ class Options(TalkOptions):
     @property
     def bargains_on_prediction(self) -> bool:
         """Whether the talks use the predicted bookings. If another method takes those, only named operators do."""
-        planners = set(Use.of(type(self).model_fields["predicted"]).methods).difference(TALKS)
+        planners = set(OptionUse.of(type(self).model_fields["predicted"]).methods).difference(TALKS)
         return self.predicted is not None and bool(self.predicted_for or planners.isdisjoint(self.methods))
 
     def idle(self, strictly_at: Entrance | None = None) -> Iterator[Fault]:
         """Yields a fault for each option that is set and would do nothing, unless this entrance tolerates it."""
         for name, info in type(self).model_fields.items():
             if (
-                getattr(self, name) in (info.default, Use.of(info).usual or info.default)
-                or strictly_at in (use := Use.of(info)).tolerated
+                getattr(self, name) in (info.default, OptionUse.of(info).usual or info.default)
+                or strictly_at in (use := OptionUse.of(info)).tolerated
             ):
                 continue
             if not use.acts_on(self.methods):
@@ -203,7 +204,7 @@ class Options(TalkOptions):
 
 def acting(values: dict[str, Any], methods: Collection[str]) -> dict[str, Any]:
     """Returns those of the options that would have an effect in a run of these methods."""
-    uses = {name: Use.of(Options.model_fields[name]) for name in values}
+    uses = {name: OptionUse.of(Options.model_fields[name]) for name in values}
     return {
         n: values[n] for n, use in uses.items() if use.acts_on(methods) and (not use.needs or values.get(use.needs))
     }

@@ -11,7 +11,7 @@ from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import Incident
 from holdover.coordination.review import SMALL_DAY
 from holdover.coordination.settlement import SHARE, Charge
-from holdover.io.options import Use
+from holdover.io.options import OptionUse
 from holdover.local_solvers.recovery.search import is_large
 from holdover.local_solvers.stopping import Budget
 from holdover.planning.bookings import with_bookings
@@ -26,7 +26,7 @@ from holdover.scenarios.trips import Trips
 from holdover.scenarios.uncertainty import BlockError, CutEnd, cut_ends_of, scatter_of
 
 if TYPE_CHECKING:
-    from holdover.coordination.negotiation import Negotiation
+    from holdover.coordination.negotiation import NegotiationLoop
 
 _LONG_SECONDS = 10  # from which a method says how long it may still take
 
@@ -54,7 +54,7 @@ def time_left(began: float, done: float) -> float | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class RunSetup:
     """Everything that a method is given besides the day: the checked options, and the user's own code."""
 
     options: Options
@@ -79,7 +79,7 @@ class Run:
         functions: Mapping[str, Callable[..., Any]] | None = None,
         costs: CostModel | str | None = None,
         **plugins: Any,
-    ) -> "Run":
+    ) -> "RunSetup":
         """Returns the run of these options, with the user's names of code and the tables that they name loaded."""
         plugins = {name: each for name, each in with_objects(plugins | {"costs": costs}).items() if each}
         scenario = with_costs(scenario, model := plugins.pop("costs", None))
@@ -102,7 +102,7 @@ class Run:
     def terms_of_talks(self, trades: bool) -> tuple[TalkOptions, Mapping[str, Any]]:
         """Returns the options and the plugins of the talks, or without `trades` those that count for going alone."""
         fields = TalkOptions.model_fields.items()
-        names = [name for name, info in fields if trades or Use.of(info).acts_on(["alone"])]
+        names = [name for name, info in fields if trades or OptionUse.of(info).acts_on(["alone"])]
         plugins = {name: each for name, each in self.plugins.items() if trades or name == "transport"}
         return TalkOptions(**{name: getattr(self.options, name) for name in names}), plugins
 
@@ -139,7 +139,7 @@ class Talks:
     setbacks: Mapping[str, int] = field(default_factory=dict)  # when the news came that took most of each one's gain
 
     @classmethod
-    def of(cls, negotiation: "Negotiation", rounds: list[dict[str, float]]) -> "Talks":
+    def of(cls, negotiation: "NegotiationLoop", rounds: list[dict[str, float]]) -> "Talks":
         last, incidents, charges = negotiation.agreement, negotiation.messenger.incidents, negotiation.charges
         talks = cls(negotiation.payments, rounds, incidents, negotiation.out_of_time, last.prices, last.limits)
         is_itemised = negotiation.mechanism.sealed or any(each.kind != SHARE for each in charges)
@@ -148,7 +148,7 @@ class Talks:
 
 
 @dataclass(frozen=True)
-class Table:
+class OutputTable:
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
@@ -159,5 +159,5 @@ class Planned:
     bound: float | None = None  # no plan is cheaper
     talks: Talks | None = None
     changes: Ints | None = None  # in a rolling run, how often each leg's planned time changed
-    tables: Mapping[str, Table] = field(default_factory=dict)  # further files of the method's folder
+    tables: Mapping[str, OutputTable] = field(default_factory=dict)  # further files of the method's folder
     figures: Mapping[str, Any] = field(default_factory=dict)  # further keys of its entry in summary.json

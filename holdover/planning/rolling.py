@@ -23,7 +23,7 @@ from holdover.planning.functions import DayView, named
 from holdover.planning.live_day import LiveDay
 from holdover.planning.methods import method_of, recovering_operator
 from holdover.planning.options import RECOVERED, Options
-from holdover.planning.planned import Planned, Progress, Run, Talks, time_left
+from holdover.planning.planned import Planned, Progress, RunSetup, Talks, time_left
 from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.costs import CostModel
@@ -63,7 +63,7 @@ class RollingModel(mesa.Model):
         costs: CostModel | str | None = None,
         participants: Mapping[str, Participant] | None = None,
         rng: Any = None,
-        _run: Run | None = None,
+        _run: RunSetup | None = None,
         **options: Any,
     ) -> None:
         """Starts before the first leg leaves. `scenario` may be a path, and `rng` is Mesa's name for `seed`.
@@ -78,7 +78,7 @@ class RollingModel(mesa.Model):
             if chosen.on_ray:
                 raise bad_option("executor", "a Mesa model steps in this process. Use holdover.run for Ray")
             plugins = {"mechanism": mechanism, "strategies": strategies, "participants": participants}
-            _run, method = Run.of(scenario, chosen, None, functions, costs, **plugins), chosen.methods[0]
+            _run, method = RunSetup.of(scenario, chosen, None, functions, costs, **plugins), chosen.methods[0]
         super().__init__(rng=_run.options.solver_seed)
         scenario, self.method, self._truth = _run.scenario, str(method), day_of(_run.scenario)
         self._run, self._method = replace(_run, progress=lambda _: None), method_of(self.method, _run)
@@ -292,7 +292,7 @@ class RollingModel(mesa.Model):
         return Planned(self.whole_plan, None, talks, self.changes, {}, figures)
 
 
-def roll(method: str, run: Run) -> Planned:
+def roll(method: str, run: RunSetup) -> Planned:
     """Rolls a method through the whole day, and returns the plan that was in the end flown."""
     model = RollingModel(run.scenario, method, _run=run)
     records, began = model.datacollector.model_vars, time.monotonic()

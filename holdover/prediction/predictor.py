@@ -13,7 +13,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from holdover.io.atomic import staged
 from holdover.io.errors import Fault, InputError, did_you_mean
-from holdover.io.files import MIB, Limits, read_text
+from holdover.io.files import MIB, FileLimits, read_text
 from holdover.io.spellings import Reading
 from holdover.prediction.families import FAMILIES
 from holdover.prediction.features import LEG_FEATURES, PAIR_FEATURES, Supply, commonest
@@ -30,7 +30,7 @@ _PLACES, _OPERATORS = 30, 12  # the busiest, which get features of their own
 _MOST_PAIRS = 60_000  # to train on, drawn so that the share with passengers stays
 _FEW = 0.01  # two operators with less than this share of the feeder's connecting passengers are no partners
 _MOST_PASSENGERS = 1_000_000
-_LIMITS = Limits(10_000_000, 128 * MIB)
+_LIMITS = FileLimits(10_000_000, 128 * MIB)
 
 
 class Predictor(Row):

@@ -40,7 +40,7 @@ class Change:
     own_reason: str = ""
 
 
-class Link(NamedTuple):
+class ConnectionEnd(NamedTuple):
     """A connection as one of its legs sees it. `other` is the leg at its other end."""
 
     other: int
@@ -74,11 +74,11 @@ class Changes:
         missed, needed = links.missed(plan), plan.arrival_delay[links.feeder] - links.slack
         steps = -(-needed // day.step) * day.step
 
-        def by_leg(chosen: Bools, end: str, other: str) -> dict[int, list[Link]]:
+        def by_leg(chosen: Bools, end: str, other: str) -> dict[int, list[ConnectionEnd]]:
             some, found = links.take(chosen), defaultdict(list)
             columns = getattr(some, end), getattr(some, other), some.passengers, some.payer, some.stake, steps[chosen]
             for leg, *link in zip(*(column.tolist() for column in columns), strict=True):
-                found[leg].append(Link(*link))
+                found[leg].append(ConnectionEnd(*link))
             return dict(found)
 
         self.dropped = by_leg(missed, "onward", "feeder")
@@ -231,7 +231,7 @@ class Changes:
         is_swap = seen[1:] and not self.plan.cancelled[leg]
         return f", in an exchange of aircraft with {self._names[seen[1]]}" if is_swap else ""
 
-    def _rebooked(self, leg: int) -> list[Link]:
+    def _rebooked(self, leg: int) -> list[ConnectionEnd]:
         """Returns the missed connections on the leg's route whose passengers reach it only because it is later."""
         timetable, leaves = self.day.timetable, self.day.timetable.departure[leg] + self.plan.delay[leg]
         alike = (timetable.origin == timetable.origin[leg]) & (timetable.destination == timetable.destination[leg])
@@ -249,7 +249,7 @@ class Changes:
         spare = timetable.departure[leg] + plan.delay[leg] - there
         return next(iter(gone[(spare >= 0) & (spare < self.minutes[leg])].tolist()), None)
 
-    def _for_passengers(self, leg: int, words: str, links: list[Link], kind: Kind) -> Change:
+    def _for_passengers(self, leg: int, words: str, links: list[ConnectionEnd], kind: Kind) -> Change:
         """Returns the row of a leg that moves for these connections, with their passengers in its words and saving."""
         operator, is_earlier, links = self._operator[leg], kind == "earlier", sorted(links, key=lambda k: -k.stake)
         if not links:
@@ -267,7 +267,7 @@ class Changes:
         return Change(leg, kind, reason, links[0].other, gainer, saving, own)
 
 
-def passengers(links: list[Link]) -> str:
+def passengers(links: list[ConnectionEnd]) -> str:
     count = sum(link.passengers for link in links)
     return f"{count:,} passenger{'s' * (count != 1)}"
 

@@ -7,7 +7,7 @@ from typing import Any
 from holdover.io.errors import InputError
 from holdover.io.options import flag
 from holdover.planning.options import Options
-from holdover.planning.planned import Run
+from holdover.planning.planned import RunSetup
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.money import Currency
@@ -18,7 +18,7 @@ _TABLES = "scatter", "cut_ends", "predicted"
 _OWN = {"strategies": "strategy", "participants": "agent"}
 
 
-def options_of(run: Run) -> dict[str, Any]:
+def options_of(run: RunSetup) -> dict[str, Any]:
     """Returns the options that are not at their defaults, for `summary.json`. A table or an object stands as `true`."""
     given = run.options.model_dump(mode="json", exclude={*_IDLE, *_TABLES}, exclude_defaults=True)
     given |= {name: True for name in _TABLES if getattr(run.options, name) is not None}

@@ -10,7 +10,7 @@ from holdover.scenarios.money import Currency
 
 
 @dataclass(frozen=True)
-class Deal:
+class Trade:
     """`leg` goes `minutes` later for the good of `for_leg`. That saves `payer` `saving` and costs `payee` `amount`.
 
     The two are effects on costs, without those on later legs. Nobody pays them: payments settle the plan as a whole.
@@ -34,7 +34,7 @@ class Deal:
         return words[:1].upper() + words[1:]
 
 
-def deals(table: Changes, money: Currency) -> list[Deal]:
+def deals(table: Changes, money: Currency) -> list[Trade]:
     """Returns a deal for each leg that is held or gives way to an earlier one, the largest net saving first."""
     timetable, found = table.day.timetable, []
     for row in table.rows():
@@ -46,11 +46,11 @@ def deals(table: Changes, money: Currency) -> list[Deal]:
         text = f"{leg} {text} {why}; that saves {row.gainer} {money.amount(row.saving)}"
         text += f" and costs {'it' if row.gainer == payee else payee} {money.amount(cost)}"
         who = leg, timetable.names[row.for_leg], minutes, row.gainer, payee
-        found.append(Deal("hold" if row.kind == "hold" else "swap", *who, round(row.saving, 2), round(cost, 2), text))
+        found.append(Trade("hold" if row.kind == "hold" else "swap", *who, round(row.saving, 2), round(cost, 2), text))
     return sorted(found, key=lambda deal: (deal.amount - deal.saving, deal.text))
 
 
-def as_known(deal: Deal, unknown: Collection[str]) -> Deal:
+def as_known(deal: Trade, unknown: Collection[str]) -> Trade:
     """Returns the deal without the figures of the operators whose costs are `unknown`."""
     if not (names := [name for name in dict.fromkeys((deal.payer, deal.payee)) if name in unknown]):
         return deal

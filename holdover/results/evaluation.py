@@ -8,12 +8,12 @@ from holdover.local_solvers.journeys import Journeys
 from holdover.planning.judging import Judge
 from holdover.planning.methods import recovering_operator
 from holdover.planning.options import RECOVERED
-from holdover.planning.planned import Planned, Run, Table
+from holdover.planning.planned import OutputTable, Planned, RunSetup
 from holdover.results.actions import Action, actions
 from holdover.results.changes import Changes
 from holdover.results.cost_curves import HEADER, cost_curves
 from holdover.results.infrastructure import with_schedule
-from holdover.results.passengers import JOURNEY_COLUMNS, Outcome, journey_rows
+from holdover.results.passengers import JOURNEY_COLUMNS, PassengerOutcome, journey_rows
 from holdover.results.replay import Replayer
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
@@ -26,7 +26,7 @@ from holdover.scenarios.trips import Trips
 class Evaluated:
     planned: Planned
     price: Price
-    outcome: Outcome
+    outcome: PassengerOutcome
     seconds: float
     costs: dict[str, float]  # of each operator, by the cost that the run is judged on
     savings: dict[str, float]  # on the status quo, by the same cost
@@ -36,7 +36,7 @@ class Evaluated:
 class Evaluator:
     """Actions are told against the status quo of `day`, and replays also against the plan of going `alone`."""
 
-    def __init__(self, run: Run, day: Day, alone: Plan | None) -> None:
+    def __init__(self, run: RunSetup, day: Day, alone: Plan | None) -> None:
         self._run, self._day, self._trips = run, day, Trips.of(run.scenario)
         self._judge = Judge(day, run.scatter, run.trips)
         self._start, self.basis = self._judged(day.status_quo), self._judge.basis
@@ -62,13 +62,16 @@ class Evaluator:
             judged = judged | {name: before[name] - saving for name, saving in confirmed.items()}
             if self.basis == "planning":
                 priced = replace(priced, cost=sum(judged.values()), by_operator=judged)
-        tables = {"actions": Table([field.name for field in fields(Action)], [*map(astuple, taken)])}
-        tables["journeys"], real = Table(JOURNEY_COLUMNS, sorted(journey_rows(journeys))), journeys.real_costs(plan)
+        tables = {"actions": OutputTable([field.name for field in fields(Action)], [*map(astuple, taken)])}
+        tables["journeys"], real = (
+            OutputTable(JOURNEY_COLUMNS, sorted(journey_rows(journeys))),
+            journeys.real_costs(plan),
+        )
         if planned.talks and (charges := planned.talks.charges) is not None:
             rows = [(*astuple(each)[:-1], round(each.amount, 2)) for each in charges]
-            tables["charges"] = Table([field.name for field in fields(Charge)], rows)
+            tables["charges"] = OutputTable([field.name for field in fields(Charge)], rows)
         if method == RECOVERED:
-            tables["cost_curves"] = Table(HEADER, list(cost_curves(run.scenario, recovering_operator(day, run))))
+            tables["cost_curves"] = OutputTable(HEADER, list(cost_curves(run.scenario, recovering_operator(day, run))))
         costs = {kind: round(cost, 2) for kind, cost in priced.by_kind.items()}
         figures: dict[str, object] = {"costs": costs, "actions": dict(Counter(action.kind for action in taken))}
         figures |= {"real_cost": round(sum(real.values()), 2)}
@@ -78,4 +81,4 @@ class Evaluator:
             payments = planned.talks.payments if planned.talks else {}
             figures["replay"] = self._replayer.figures(*self._replayer.savings(plan), payments, self._alone)
         planned = replace(planned, tables={**planned.tables, **tables}, figures={**planned.figures, **figures})
-        return Evaluated(planned, priced, Outcome.of(plan, journeys), seconds, judged, savings, table)
+        return Evaluated(planned, priced, PassengerOutcome.of(plan, journeys), seconds, judged, savings, table)

@@ -11,7 +11,7 @@ from holdover.local_solvers.sequencing.sites.fitting import Fit
 from holdover.local_solvers.sequencing.sites.knock_on import later
 from holdover.local_solvers.sequencing.sites.site import Site
 from holdover.planning.confirmation import fitters, legs_at
-from holdover.planning.planned import Planned, Table, Talks
+from holdover.planning.planned import OutputTable, Planned, Talks
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.day import Day
@@ -57,7 +57,7 @@ def with_schedule(day: Day, planned: Planned) -> Planned:
         for stay in run
         if stay.resource or stay.end > stay.start
     ]
-    schedule = Table(["site", "leg", "resource", "start", "end", "lateness"], rows)
+    schedule = OutputTable(["site", "leg", "resource", "start", "end", "lateness"], rows)
     return replace(
         planned, tables={**planned.tables, "schedule": schedule}, figures={**planned.figures, "infrastructure": figures}
     )

@@ -13,7 +13,7 @@ JOURNEY_COLUMNS = "itinerary", "passengers", "then"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PassengerOutcome:
     """Passengers are counted once each, and delays are minutes at the end of the trip. `fares` is money."""
 
     passengers: int
@@ -25,7 +25,7 @@ class Outcome:
     fares: float
 
     @classmethod
-    def of(cls, plan: Plan, journeys: Journeys) -> "Outcome":
+    def of(cls, plan: Plan, journeys: Journeys) -> "PassengerOutcome":
         rebooking, stranded = journeys.rebooking, int(journeys.stranded.sum())
         through, missed = rebooking.trips.sizes.copy(), int(rebooking.sizes.sum())
         through[rebooking.breaks.trip] = 0

@@ -18,7 +18,7 @@ from holdover.planning.bookings import with_some_bookings
 from holdover.planning.functions import DayView, named
 from holdover.planning.methods import method_of
 from holdover.planning.options import DEFAULT_METHODS, HINDSIGHT, RECOVERED, Options
-from holdover.planning.planned import Planned, Progress, Run, Talks
+from holdover.planning.planned import Planned, Progress, RunSetup, Talks
 from holdover.results.conditions import options_of
 from holdover.results.evaluation import Evaluator
 from holdover.results.results import Results
@@ -77,7 +77,7 @@ def run(
         logger.warning("%s: none of the chosen methods has a use for it. Add --method negotiated", flag(name))
     if participants and chosen.cut_ends is not None:
         raise bad_option("participants", "with --cut-ends the later legs stand once for each outcome, unknown to them")
-    return carry_out(Run.of(scenario, chosen, progress, functions, costs, **plugins))
+    return carry_out(RunSetup.of(scenario, chosen, progress, functions, costs, **plugins))
 
 
 @taking(
@@ -114,7 +114,7 @@ def recover(
 
 
 def carry_out(
-    run: Run, amend: Callable[[Planned], Planned] = lambda planned: planned, hindsight: bool = True
+    run: RunSetup, amend: Callable[[Planned], Planned] = lambda planned: planned, hindsight: bool = True
 ) -> Results:
     """Returns the results of a run whose options have been checked.
 
@@ -140,7 +140,7 @@ def carry_out(
     return evaluate(run, plans)
 
 
-def _unless_it_fails(method: str, run: Run) -> tuple[Planned, float]:
+def _unless_it_fails(method: str, run: RunSetup) -> tuple[Planned, float]:
     """Returns a method's plan and seconds. With `keep_going`, one that fails gives the status quo and the reason."""
     try:
         return _on_ray(method, run) if run.options.on_ray else _timed(method, run)
@@ -155,7 +155,7 @@ def _unless_it_fails(method: str, run: Run) -> tuple[Planned, float]:
         return replace(planned, talks=talks, figures={"failed": f"{type(error).__name__}: {error}"}), seconds
 
 
-def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
+def evaluate(run: RunSetup, plans: Mapping[str, tuple[Planned, float]]) -> Results:
     """Returns the results of these plans, which are given by method, each with the seconds that it took."""
     options, day = run.options, day_of(run.scenario)
     if options.rolling:  # savings count from the status quo under the same news
@@ -173,7 +173,7 @@ def evaluate(run: Run, plans: Mapping[str, tuple[Planned, float]]) -> Results:
     )
 
 
-def _alone_beside(planned: Planned, run: Run) -> Plan | None:
+def _alone_beside(planned: Planned, run: RunSetup) -> Plan | None:
     """Returns the plan of `alone` for a run that has talks and not that method. A host cannot know it for outsiders."""
     if planned.talks and planned.talks.alone and not (run.options.bargains_on_prediction or run.cut_ends):
         return planned.talks.alone
@@ -182,7 +182,7 @@ def _alone_beside(planned: Planned, run: Run) -> Plan | None:
     return _timed("alone", replace(run, plugins={}))[0].plan
 
 
-def _timed(method: str, run: Run) -> tuple[Planned, float]:
+def _timed(method: str, run: RunSetup) -> tuple[Planned, float]:
     began, options = time.perf_counter(), run.options
     is_blind = method == "negotiated" and options.bargains_on_prediction
     if is_blind:
@@ -199,7 +199,7 @@ def _timed(method: str, run: Run) -> tuple[Planned, float]:
     return replace(planned, bound=None) if is_blind else planned, time.perf_counter() - began
 
 
-def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
+def _on_ray(method: str, run: RunSetup) -> tuple[Planned, float]:
     """Plans by a method on Ray. The talks and `alone` have their agents in actors, and any other method is one task."""
     import ray
 
@@ -220,6 +220,6 @@ def _on_ray(method: str, run: Run) -> tuple[Planned, float]:
         raise error.cause from None
 
 
-def _in_a_task(method: str, run: Run) -> tuple[Planned, float]:
+def _in_a_task(method: str, run: RunSetup) -> tuple[Planned, float]:
     """Plans by a method in a Ray task. The scenario travels as its rows, so the user's costs are applied again."""
     return _timed(method, replace(run, scenario=with_costs(run.scenario, run.costs)))

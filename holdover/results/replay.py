@@ -21,7 +21,7 @@ from holdover.io.options import Seed, checked
 from holdover.io.tables import write_table
 from holdover.planning.methods import METHODS
 from holdover.planning.options import Options
-from holdover.planning.planned import Run
+from holdover.planning.planned import RunSetup
 from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.checker import violations
 from holdover.scenarios.compiler import day_of
@@ -182,7 +182,7 @@ def replay(
 
     @cache
     def saved_alone(file: Path | None) -> Floats:
-        run = Run.of(scenario, Options(methods=("alone",)))
+        run = RunSetup.of(scenario, Options(methods=("alone",)))
         return replayer.savings(_flyable(file, day) if file else METHODS["alone"].plan(day, run).plan)[0]
 
     for path in map(Path, [plans] if isinstance(plans, str | os.PathLike) else plans):

@@ -19,7 +19,7 @@ from holdover.planning.options import HINDSIGHT, METHOD_NAMES
 from holdover.planning.planned import Talks
 from holdover.results.causes import causes
 from holdover.results.conditions import conditions, helpful_closures
-from holdover.results.deals import Deal, deals
+from holdover.results.deals import Trade, deals
 from holdover.results.evaluation import Evaluated
 from holdover.results.statements import payment_parts
 from holdover.scenarios.checker import violations
@@ -190,7 +190,7 @@ class Results:
         return talks
 
     @cached_property
-    def _deals(self) -> list[Deal]:
+    def _deals(self) -> list[Trade]:
         return deals(self._result("negotiated").changes, Currency.of(self.scenario))
 
     def _share(self, result: Evaluated, start: Mapping[str, float] | None = None) -> float | None:
@@ -291,7 +291,7 @@ class Results:
 
 
 _PAYMENT_COLUMNS = ["operator", "amount", "saving", "net_gain", "gain_over_alone"]
-_DEAL_COLUMNS = [field.name for field in fields(Deal)]
+_DEAL_COLUMNS = [field.name for field in fields(Trade)]
 
 
 def share(saving: float, best: float, start: Mapping[str, float]) -> float | None:

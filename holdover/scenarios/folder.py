@@ -19,7 +19,7 @@ from pydantic import BaseModel, ValidationError
 from holdover.io.atomic import require_folder, staged
 from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, Faults, InputError, did_you_mean
-from holdover.io.files import MIB, File, Limits, find, opened_folder, read_text
+from holdover.io.files import MIB, File, FileLimits, find, opened_folder, read_text
 from holdover.io.nesting import require_shallow
 from holdover.io.spellings import FolderReading, Reading
 from holdover.io.tables import Table, causes, read_table, write_table
@@ -212,7 +212,7 @@ def _default_name(path: Path) -> str:
 
 def _read_settings(folder: File, name: str, faults: Faults) -> tuple[dict[str, Any], Settings, Reading]:
     file = folder / SETTINGS
-    text = read_text(file, FolderReading(), Limits(10_000, MIB)) if file.exists() else ""
+    text = read_text(file, FolderReading(), FileLimits(10_000, MIB)) if file.exists() else ""
     require_shallow(text, SETTINGS)
     try:
         values = tomllib.loads(text)

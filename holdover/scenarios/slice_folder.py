@@ -13,7 +13,7 @@ import tomli_w
 from pydantic import Field, ValidationError
 
 from holdover.io.errors import Fault, Faults, InputError, did_you_mean
-from holdover.io.files import MIB, File, Limits, find, opened_folder, read_text
+from holdover.io.files import MIB, File, FileLimits, find, opened_folder, read_text
 from holdover.io.spellings import FolderReading
 from holdover.io.tables import causes, read_table, write_table
 from holdover.scenarios.compiler import day_of, with_day
@@ -131,7 +131,7 @@ def _read_manifest(file: File) -> Manifest:
     if not file.exists():
         return Manifest(seat=HOST)
     try:
-        values = tomllib.loads(read_text(file, FolderReading(), Limits(10_000, MIB)))
+        values = tomllib.loads(read_text(file, FolderReading(), FileLimits(10_000, MIB)))
         if (version := values.pop("format", 1)) not in range(1, FORMAT + 1):
             cause = f"this Holdover reads slices up to format {FORMAT}, not {version!r}. Upgrade it"
             raise InputError(Fault(MANIFEST, cause, column="format"))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from markupsafe import Markup
 
-from holdover.results.deals import Deal
+from holdover.results.deals import Trade
 from holdover.results.statements import Item
 from holdover.visual.markup import NOTHING, count, el, figure, fold, integer, join, note, signed, subtitle, table, tiles
 from holdover.visual.page import page
@@ -34,7 +34,7 @@ def who_pays(view: Snapshot, anchors: Mapping[str, str] | None = None) -> Markup
     return join(table(["Operator", *map(view.money.heading, header), "Legs changed"], rows), note(meaning))
 
 
-def what_to_do(view: Snapshot, deals: Sequence[Deal]) -> Markup:
+def what_to_do(view: Snapshot, deals: Sequence[Trade]) -> Markup:
     """Returns the changes that matter most: holds, swaps of slots, and measures such as cancellations."""
     if not (changes := view.changes):
         return NOTHING if view.method == "status-quo" else el("p", "", "Nothing: the plan is the status quo.")
@@ -53,7 +53,7 @@ def what_to_do(view: Snapshot, deals: Sequence[Deal]) -> Markup:
     return join(note(text), leg_table(view, [change.leg for change in shown], deals))
 
 
-def own_legs(view: Snapshot, operator: str, deals: Sequence[Deal] = (), *, private: bool = False) -> Markup:
+def own_legs(view: Snapshot, operator: str, deals: Sequence[Trade] = (), *, private: bool = False) -> Markup:
     """Returns all of an operator's changed legs, and folded below them those that are only late or leave passengers."""
     reader, moved = operator if private else None, {change.leg for change in view.table.rows(operator)}
     own = np.flatnonzero(view.day.timetable.operator == operator).tolist()
@@ -65,7 +65,7 @@ def own_legs(view: Snapshot, operator: str, deals: Sequence[Deal] = (), *, priva
     )
 
 
-def leg_table(view: Snapshot, legs: Iterable[int], deals: Sequence[Deal] = (), reader: str | None = None) -> Markup:
+def leg_table(view: Snapshot, legs: Iterable[int], deals: Sequence[Trade] = (), reader: str | None = None) -> Markup:
     """Returns a row for each leg, in the order in which they leave. A `reader` sees no other operator's bookings."""
     timetable, plan, start = view.day.timetable, view.plan, view.day.status_quo
     changes, stakes = {row.leg: row for row in view.table.rows(reader)}, {deal.leg: deal.stakes for deal in deals}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from holdover.results.deals import Deal
+from holdover.results.deals import Trade
 from holdover.results.results import cut_short, troubles
 from holdover.results.story import what_went_wrong
 from holdover.visual.decision import own_legs, what_to_do, who_pays
@@ -14,7 +14,7 @@ from holdover.visual.page import page
 from holdover.visual.snapshot import Snapshot
 
 
-def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, float], deals: Sequence[Deal]) -> str:
+def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, float], deals: Sequence[Trade]) -> str:
     """Returns the report from the talks' `entry` in the host's summary. A saving that was not told is NaN."""
     figures = [(integer(len(view.changes)), "legs change")]
     if entry["gain_over_alone"] is not None:

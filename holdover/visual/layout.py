@@ -23,7 +23,7 @@ _REMOTE = 0.025  # the frame may leave out this share of the traffic on each sid
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class MapLayout:
     places: list[str]
     origin: Ints  # of each leg, as a position in `places`
     destination: Ints
@@ -38,7 +38,7 @@ class Layout:
         return np.asarray(((self.points >= 0) & (self.points <= (WIDTH, HEIGHT))).all(axis=1))
 
 
-def layout_of(scenario: Scenario, day: Day) -> Layout:
+def layout_of(scenario: Scenario, day: Day) -> MapLayout:
     timetable = day.timetable
     names, ends = np.unique(np.r_[timetable.origin, timetable.destination], return_inverse=True)
     places, (origin, destination), traffic = names.tolist(), np.split(ends, 2), np.bincount(ends)
@@ -59,7 +59,9 @@ def layout_of(scenario: Scenario, day: Day) -> Layout:
     scale = np.minimum(scale, scale.min() * (1 if geographic else 1.6))  # a diagram may stretch to fill the page
     shift = np.array([WIDTH, HEIGHT]) / 2 - middle * scale
     land = _land(centre, scale, shift) if geographic else []
-    return Layout(places, origin, destination, changes, points * scale + shift, land, geographic, int((~known).sum()))
+    return MapLayout(
+        places, origin, destination, changes, points * scale + shift, land, geographic, int((~known).sum())
+    )
 
 
 def _project(degrees: Floats, centre: Floats) -> Floats:

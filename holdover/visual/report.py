@@ -25,7 +25,7 @@ from holdover.visual.decision import operator_page
 from holdover.visual.layout import layout_of
 from holdover.visual.markup import count, el, subtitle
 from holdover.visual.page import page
-from holdover.visual.sections import SECTIONS, Run, headline
+from holdover.visual.sections import SECTIONS, ReportedRun, headline
 from holdover.visual.snapshot import Snapshot, yardsticks_of
 
 
@@ -56,7 +56,7 @@ def write_everything(results: Results, folder: Path) -> None:
         )
 
 
-def report_page(run: Run) -> str:
+def report_page(run: ReportedRun) -> str:
     sections = [
         (title, el("section", "", el("h2", "", title), content, id=_anchor(title)))
         for title, section in SECTIONS.items()
@@ -67,7 +67,7 @@ def report_page(run: Run) -> str:
     return page("Holdover report", name, _extent(run.view), headline(run), links, parts)
 
 
-def run_of(results: Results) -> Run:
+def run_of(results: Results) -> ReportedRun:
     if not results.methods:
         raise ValueError("this run has no plan to report on")
     summary, method, scenario, day = results.summary(), shown_method(results), results.scenario, day_behind(results)
@@ -75,7 +75,7 @@ def run_of(results: Results) -> Run:
     shown, yardsticks = details(results, method), yardsticks_of(summary["methods"])
     view = replace(view, yardsticks=yardsticks, savings=shown.savings, costs=shown.costs, basis=summary["basis"])
     view = replace(view, notes=conditions_of(results))
-    return Run(summary, view if method == "alone" else replace(view, alone=saved_alone(results)))
+    return ReportedRun(summary, view if method == "alone" else replace(view, alone=saved_alone(results)))
 
 
 def _extent(view: Snapshot) -> str:

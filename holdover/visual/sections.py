@@ -52,7 +52,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Run:
+class ReportedRun:
     """A run's summary, and the one plan that the charts show."""
 
     summary: Mapping[str, Any]
@@ -80,7 +80,7 @@ class Run:
         return sum(self.view.costs_before.values())
 
 
-def headline(run: Run) -> Markup:
+def headline(run: ReportedRun) -> Markup:
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
     lines = [*view.notes, *cut_short(run.methods), *troubles(run.methods, run.money)]
@@ -118,7 +118,7 @@ def headline(run: Run) -> Markup:
     return join(story, el("p", "", text), tiles(*figures))
 
 
-def _comparison(run: Run) -> Markup:
+def _comparison(run: ReportedRun) -> Markup:
     before, has_alone = run.before, run.methods[run.view.method]["gain_over_alone"] is not None
     rows = (
         [
@@ -164,7 +164,7 @@ def _caveats(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> Marku
     return warnings(lines)
 
 
-def _unfolding(run: Run) -> Markup:
+def _unfolding(run: ReportedRun) -> Markup:
     if not (outlook := run.summary.get("rolling")):
         return NOTHING
     text = (
@@ -195,7 +195,7 @@ def _unfolding(run: Run) -> Markup:
     return join(el("p", "", text), table(header, rows), note(meaning))
 
 
-def _replayed(run: Run) -> Markup:
+def _replayed(run: ReportedRun) -> Markup:
     replays = {name: entry["replay"] for name, entry in run.methods.items() if "replay" in entry}
     if not replays:
         return NOTHING
@@ -231,7 +231,7 @@ def _between(low: float, high: float) -> str:
     return f"{integer(low)} to {integer(high)}"
 
 
-def _passengers(run: Run) -> Markup:
+def _passengers(run: ReportedRun) -> Markup:
     outcomes = {name: entry["outcome"] for name, entry in run.methods.items()}
     if not (people := outcomes[run.view.method]["passengers"]):
         return note("The scenario has no passengers, so the cost is that of operating delay alone.")
@@ -261,7 +261,7 @@ def _passengers(run: Run) -> Markup:
     )
 
 
-def _gains(run: Run) -> Markup:
+def _gains(run: ReportedRun) -> Markup:
     view = run.view
     if view.method == "status-quo":
         return NOTHING
@@ -338,7 +338,7 @@ def gini(values: Sequence[float]) -> float:
     return weighted / (len(values) * sum(values))
 
 
-def _airports(run: Run) -> Markup:
+def _airports(run: ReportedRun) -> Markup:
     view, limited = run.view, set(run.view.day.windows.place.tolist())
     places = [place for place in view.airports if place in limited]
     if not places:
@@ -349,7 +349,7 @@ def _airports(run: Run) -> Markup:
     return join(folds, note(rest) if places != shown else None)
 
 
-def _operators(run: Run) -> Markup:
+def _operators(run: ReportedRun) -> Markup:
     view, charted = run.view, run.view.operators[:_MOST_OPERATORS]
     return join(
         note("Open an operator for its gain, its payment and all its moves. The browser's search finds any late leg."),
@@ -360,7 +360,7 @@ def _operators(run: Run) -> Markup:
     )
 
 
-SECTIONS: dict[str, Callable[[Run], Markup]] = {
+SECTIONS: dict[str, Callable[[ReportedRun], Markup]] = {
     "Who pays whom": _gains,
     "What to do": lambda run: what_to_do(run.view, run.view.deals),
     "Operators": _operators,

@@ -15,7 +15,7 @@ from holdover.planning.planned import Planned
 from holdover.results.actions import Action, actions
 from holdover.results.causes import causes
 from holdover.results.changes import Change, Changes
-from holdover.results.deals import Deal, deals
+from holdover.results.deals import Trade, deals
 from holdover.results.statements import Item, payment_parts, saving_parts
 from holdover.scenarios.arrays import Ints, ints
 from holdover.scenarios.day import Day
@@ -24,7 +24,7 @@ from holdover.scenarios.models import Scenario
 from holdover.scenarios.money import Currency
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.pricing import Price, price
-from holdover.visual.layout import Layout
+from holdover.visual.layout import MapLayout
 
 _LABELS = {
     "alone": "Each alone",
@@ -81,7 +81,7 @@ class Trail:
 class Snapshot:
     scenario: Scenario
     day: Day
-    layout: Layout
+    layout: MapLayout
     method: str
     plan: Plan
     payments: Mapping[str, float] = field(default_factory=dict)
@@ -100,7 +100,7 @@ class Snapshot:
     notes: Sequence[str] = ()  # what a reader must know of how the plan came about
 
     @classmethod
-    def of(cls, scenario: Scenario, day: Day, layout: Layout, method: str, planned: Planned) -> "Snapshot":
+    def of(cls, scenario: Scenario, day: Day, layout: MapLayout, method: str, planned: Planned) -> "Snapshot":
         view = cls(scenario, day, layout, method, planned.plan)
         if talks := planned.talks:
             # The host of outside seats records only what each round has saved.
@@ -148,7 +148,7 @@ class Snapshot:
         return price(self.day, self.plan)
 
     @cached_property
-    def deals(self) -> list[Deal]:
+    def deals(self) -> list[Trade]:
         return deals(self.table, self.money)
 
     @cached_property

@@ -181,8 +181,8 @@ def test_a_party_joins_talks_by_offers_only_if_it_says_so(tmp_path):
 
 @pytest.mark.parametrize("by_folder", [True, False])
 def test_news_that_a_party_files_is_taken_by_the_next_epoch(by_folder, tmp_path, monkeypatch):
-    (folder, parties), filed, pause = write_folders(hub(), tmp_path), threading.Event(), talks.Talks._pause_until
-    monkeypatch.setattr(talks.Talks, "_pause_until", lambda *given: filed.wait(30) and pause(*given))
+    (folder, parties), filed, pause = write_folders(hub(), tmp_path), threading.Event(), talks.HostedTalks._pause_until
+    monkeypatch.setattr(talks.HostedTalks, "_pause_until", lambda *given: filed.wait(30) and pause(*given))
     with hosting(folder, parties, tmp_path / "out", rolling=True, interval=120) as host:
         air, _ = (host.join(party, parties[party]) for party in (AIR, RAIL))
         host.wait_for("binds")

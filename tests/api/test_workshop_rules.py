@@ -9,7 +9,7 @@ import pytest
 from workshops import four_legs
 
 import holdover
-from holdover.api.workshop.bodies import Answer, Sheet, Step
+from holdover.api.workshop.bodies import Answer, NextRound, Sheet
 from holdover.api.workshop.debrief import debrief
 from holdover.api.workshop.game import Game
 from holdover.api.workshop.planner import sheltering
@@ -37,7 +37,7 @@ class Table:
         state = self.stored and read_state(self.stored, self.sheets)
         given = {seat: None if each is None else Answer(round=0, **each) for seat, each in (answers or {}).items()}
         self.game = Game(self.scenario, 0, state, lambda _: None)
-        self.game.take(Step(round=self.round, **order), self.sheets, given)
+        self.game.take(NextRound(round=self.round, **order), self.sheets, given)
         maker, self.stored, self.round = Sheets(self.game), self.game.state.model_dump_json(), self.round + 1
         self.sheets = {seat: maker.of(seat) for seat in self.seats}
         if order.get("end"):

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from small import capacity, late_train, leg, random_scenario, scenario, trip
 
 import holdover
-from holdover.local_solvers.slot_swapping import Claim, compressed
+from holdover.local_solvers.slot_swapping import SlottedFlight, compressed
 from holdover.scenarios.models import BlockTime
 
 
@@ -158,10 +158,16 @@ def test_udpp_is_each_operators_best_use_of_its_own_slots(seed):
 
 
 def test_a_slot_goes_to_its_own_airline_first_and_otherwise_is_paid_for_with_the_takers():
-    claims = [Claim("A", 25, 9), Claim("B", 0, 19), Claim("C", 0, 29), Claim("A", 15, 39), Claim("C", 0, 49)]
+    claims = [
+        SlottedFlight("A", 25, 9),
+        SlottedFlight("B", 0, 19),
+        SlottedFlight("C", 0, 29),
+        SlottedFlight("A", 15, 39),
+        SlottedFlight("C", 0, 49),
+    ]
     # B takes A's first slot and gives A its second, which A's last flight can make; A's late one gets that one's.
     assert compressed(claims) == [39, 9, 29, 19, 49]
-    assert compressed([Claim("A", 99, 9), Claim("B", 15, 19)]) == [None, 19]
+    assert compressed([SlottedFlight("A", 99, 9), SlottedFlight("B", 15, 19)]) == [None, 19]
 
 
 def test_compression_keeps_a_late_flights_slot_for_its_airline():

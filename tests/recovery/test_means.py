@@ -5,7 +5,7 @@ from hubs import HERE, cheaper_plan, fleet, flight, random_hub, span, turnaround
 from small import at, scenario, trip
 
 import holdover
-from holdover.local_solvers.recovery.problem import Problem
+from holdover.local_solvers.recovery.problem import RecoveryProblem
 from holdover.local_solvers.recovery.search import recover
 from holdover.local_solvers.stopping import Budget
 from holdover.planning.options import METHOD_NAMES
@@ -211,7 +211,7 @@ def test_a_cost_curve_has_its_steps_and_multipliers_bring_them_forward():
 def test_no_plan_is_cheaper_and_integrated_is_never_dearer(seed):
     hub = random_hub(seed)
     day = day_of(hub)
-    found = {mode: recover(Problem(day, on), Budget()) for mode, on in MODES.items()}
+    found = {mode: recover(RecoveryProblem(day, on), Budget()) for mode, on in MODES.items()}
     best = found["integrated"]
     assert not any(any(violations(day, each.plan)) for each in found.values())
     assert best.cost == min(each.cost for each in found.values()) == pytest.approx(best.bound, abs=0.01)
@@ -242,6 +242,6 @@ def test_a_multiplier_that_shortens_a_turn_is_refused_in_plans():
 @pytest.mark.parametrize("seed", range(8))
 def test_with_multipliers_no_plan_is_cheaper_than_the_one_found(seed):
     day = day_of(hub := random_hub(seed).replace(delay_multipliers=GROWING))
-    found = recover(Problem(day), Budget())
+    found = recover(RecoveryProblem(day), Budget())
     assert not any(violations(day, found.plan))
     assert cheaper_plan(hub, found.cost) is None

@@ -168,7 +168,7 @@ def test_recovery_beats_retiming_on_roadef(cli, tmp_path, name):
 
 @needs_shared
 def test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_them_do_better():
-    from holdover.local_solvers.recovery.problem import Problem
+    from holdover.local_solvers.recovery.problem import RecoveryProblem
     from holdover.local_solvers.recovery.search import recover
     from holdover.local_solvers.stopping import Budget
 
@@ -176,7 +176,7 @@ def test_on_chicago_the_model_without_swaps_is_the_retiming_and_the_talks_with_t
         add_fleets(holdover.load(SCENARIOS / "chicago"), swap_cost=0),
         json.loads((SCENARIOS / "reference.json").read_text()),
     )
-    retimed = recover(Problem(day_of(day), frozenset({"holds"})), Budget())
+    retimed = recover(RecoveryProblem(day_of(day), frozenset({"holds"})), Budget())
     assert retimed.bound <= reference["chicago"]["best"] + 0.01 and retimed.cost == pytest.approx(
         reference["chicago"]["best"], rel=1e-3
     )

@@ -16,7 +16,7 @@ from holdover.api.orders import RunOrder, options_of
 from holdover.cli.main import parser
 from holdover.cli.options import flagged
 from holdover.experiments.sweeps.study import jobs_of, read_study
-from holdover.io.options import Use, flag, offered
+from holdover.io.options import OptionUse, flag, offered
 from holdover.planning.options import METHOD_NAMES, Options, acting
 
 FIELDS = Options.model_fields
@@ -59,11 +59,13 @@ ON_RAY = "executor", "ray_address"
 def with_needs(method, name):
     needed = {"operator": "Rail"} if method == "recovered" else {}
     needed |= {"protocol": "sealed"} if (method, name) == ("negotiated", "cut_ends") else {}
-    return needed | ({needs: VALUES[needs]} if (needs := Use.of(FIELDS[name]).needs) else {}) | {name: VALUES[name]}
+    return (
+        needed | ({needs: VALUES[needs]} if (needs := OptionUse.of(FIELDS[name]).needs) else {}) | {name: VALUES[name]}
+    )
 
 
 def is_idle(method, name):
-    return not Use.of(FIELDS[name]).acts_on([method])
+    return not OptionUse.of(FIELDS[name]).acts_on([method])
 
 
 def test_every_option_has_a_value_to_try():
@@ -185,7 +187,7 @@ def test_the_seed_fixes_the_days_that_are_drawn():
 def test_in_python_an_idle_option_never_passes_in_silence(name, caplog):
     for method in (method for method in METHOD_NAMES if is_idle(method, name)):
         options, usual = with_and_without(method, name)
-        if "python" in Use.of(FIELDS[name]).tolerated:
+        if "python" in OptionUse.of(FIELDS[name]).tolerated:
             with caplog.at_level(logging.WARNING):
                 caplog.clear()
                 assert outcome(day(), method, options) == outcome(day(), method, usual)
@@ -229,7 +231,7 @@ def test_the_command_line_refuses_an_idle_option_or_warns_of_it(cli, tmp_path, n
     status, _, err = cli(
         "run", tmp_path / "day", "--out", tmp_path / "out", "--method", "central", *flags({name: VALUES[name]})
     )
-    assert status == (0 if "command" in Use.of(FIELDS[name]).tolerated else 2)
+    assert status == (0 if "command" in OptionUse.of(FIELDS[name]).tolerated else 2)
     assert err.count(f"{flag(name)}: none of the chosen methods") == 1
 
 
@@ -244,7 +246,7 @@ def toml(value):
 def test_a_sweep_hands_each_option_to_its_runs_or_says_why_not(tmp_path, caplog):
     holdover.save(day(), tmp_path / "day")
     for method, name in CELLS:
-        use, options = Use.of(FIELDS[name]), with_needs(method, name)
+        use, options = OptionUse.of(FIELDS[name]), with_needs(method, name)
         lines = [
             f'scenarios = ["day"]\nmethods = ["{method}"]\n[parameters]',
             *(f"{k} = [{toml(v)}]" for k, v in options.items()),
@@ -264,7 +266,7 @@ def test_the_service_takes_each_option_or_says_why_not():
     stored = SimpleNamespace(outside=[], seats=["operator:Air", "operator:Jet", "operator:Rail"])
 
     for method, name in CELLS:
-        use, options = Use.of(FIELDS[name]), with_needs(method, name)
+        use, options = OptionUse.of(FIELDS[name]), with_needs(method, name)
         body = {"scenario": "id", "methods": [method], **options}
         if "http" in use.refused or (is_idle(method, name) and "http" not in use.tolerated):
             with pytest.raises(
@@ -283,7 +285,7 @@ def test_the_help_of_run_has_each_option_under_a_heading_for_its_purpose(cli):
 
 
 def test_what_the_app_lacks_has_a_reason():
-    reasons = {name: Use.of(FIELDS[name]).refused["app"] for name in set(FIELDS) - set(offered(Options, "app"))}
+    reasons = {name: OptionUse.of(FIELDS[name]).refused["app"] for name in set(FIELDS) - set(offered(Options, "app"))}
     assert {name for name, why in reasons.items() if "reads no file" in why} == {*TABLES, "predicted_for"}
     assert {name for name, why in reasons.items() if "in its own process" in why} == set(ON_RAY)
     assert len(reasons) == len({*TABLES, *ON_RAY, "predicted_for", "keep_going"})

@@ -11,8 +11,8 @@ import openpyxl
 import pytest
 
 import holdover
-from holdover.io.files import KEPT, Limits
-from holdover.io.sheets import Sheet
+from holdover.io.files import KEPT, FileLimits
+from holdover.io.sheets import Worksheet
 from holdover.io.spellings import Reading
 from holdover.io.tables import write_table
 from holdover.scenarios.compiler import day_of
@@ -163,7 +163,7 @@ def test_files_past_a_limit_are_refused(folder, tmp_path):
         archive.writestr("table.csv", text)
     for name in ("table.gz", "table.zip"):
         with pytest.raises(holdover.InputError, match="larger than the limit"):
-            Sheet(tmp_path / name, ["leg"], Reading(), Limits(rows=10_000, size=1000))
+            Worksheet(tmp_path / name, ["leg"], Reading(), FileLimits(rows=10_000, size=1000))
 
 
 def test_an_archive_writes_nothing(tmp_path, legs):

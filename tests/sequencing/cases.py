@@ -7,11 +7,11 @@ from itertools import combinations, pairwise, product
 from holdover.local_solvers.sequencing.problem import (
     Connection,
     Due,
-    Job,
     Objective,
     Operation,
-    Problem,
-    Resource,
+    ResourceRules,
+    SequencingJob,
+    SequencingProblem,
     Use,
 )
 
@@ -21,7 +21,7 @@ def step(resource, least, most=None, headway=1, **bounds):
 
 
 def chain(name, *operations):
-    return Job.in_stages(name, [[each] for each in (*operations, Operation())])
+    return SequencingJob.in_stages(name, [[each] for each in (*operations, Operation())])
 
 
 def four_trains():
@@ -41,7 +41,7 @@ def four_trains():
         chain("D", step("3", 5, earliest=60), step("5", 15), step("4", 15)),
     )
     dues = Due(0, 2, 40), Due(0, 4, 105), Due(1, 2, 65), Due(1, 4, 125), Due(2, 3, 110, late=10), Due(3, 3, 45)
-    return Problem(jobs, Objective(dues))
+    return SequencingProblem(jobs, Objective(dues))
 
 
 def random_problem(seed):
@@ -62,21 +62,21 @@ def random_problem(seed):
         stages = [[operation(resource)] for resource in way]
         if rng.random() < 0.6:
             rng.choice(stages).append(operation(rng.choice("de")))
-        job = Job.in_stages(
+        job = SequencingJob.in_stages(
             f"job {number}", [[Operation(earliest=rng.randrange(4))], *stages, [Operation()]], rng.choice("xy")
         )
         last = len(job.operations) - 1
         if rng.random() < 0.3:  # a way that skips the first stage, so that routes differ in length
             entry, skipped = job.operations[0], job.operations[1].successors[0]
             first = Operation((*entry.successors, skipped), earliest=entry.earliest)
-            job = Job(job.name, (first, *job.operations[1:]), job.category)
+            job = SequencingJob(job.name, (first, *job.operations[1:]), job.category)
             dues.append(Due(number, skipped, 0, late=0, fine=rng.randrange(4)))
         jobs.append(job)
         dues += [Due(number, last, rng.randrange(12), rng.randint(1, 3)), Due(number, rng.randrange(last), 6, 0, 0, 4)]
     gaps = {leader: {follower: rng.randrange(5) * (not instants) for follower in "xy"} for leader in "xy"}
-    resources = {"a": Resource("a" in shared, gaps)}
+    resources = {"a": ResourceRules("a" in shared, gaps)}
     connections = (Connection((0, 2), (1, 2), rng.randrange(3)),) * (seed % 5 == 0)
-    return Problem(tuple(jobs), Objective(tuple(dues), worst=seed % 2 == 0), resources, connections)
+    return SequencingProblem(tuple(jobs), Objective(tuple(dues), worst=seed % 2 == 0), resources, connections)
 
 
 def routes(job, start=0):
@@ -106,7 +106,7 @@ def _schedules(problem, chosen):
 
     def arcs(one, other):
         use = operation[one].uses[0]
-        resource = problem.resources.get(use.resource, Resource())
+        resource = problem.resources.get(use.resource, ResourceRules())
         leader, follower = (problem.jobs[job].category for job, _ in (one, other))
         gap = max(use.headway, resource.separations.get(leader, {}).get(follower, 0))
         return [(one, other, gap), (after[one], after[other], gap)] if resource.shared else [(after[one], other, gap)]

@@ -10,7 +10,7 @@ from sequencing.cases import brute_force, chain, random_problem, step
 from holdover.local_solvers.sequencing.choices import ALGORITHM_NAMES
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.kernel import loops
-from holdover.local_solvers.sequencing.problem import Due, Objective, Problem, Schedule, UnschedulableError
+from holdover.local_solvers.sequencing.problem import Due, Objective, Schedule, SequencingProblem, UnschedulableError
 from holdover.local_solvers.sequencing.rules import breaches, faults
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import start
@@ -92,7 +92,7 @@ def test_the_lower_bound_is_more_than_free_running():
 def test_where_an_early_start_costs_the_schedule_is_timed_for_it(algorithm):
     """Both want the runway at 20, for 10. Starting early is cheap for A only."""
     jobs = tuple(chain(name, step("runway", 10, headway=0, earliest=time)) for name, time in (("A", 0), ("B", 1)))
-    problem = Problem(jobs, Objective((Due(0, 0, 20, late=5, early=1), Due(1, 0, 20, late=5, early=5))))
+    problem = SequencingProblem(jobs, Objective((Due(0, 0, 20, late=5, early=1), Due(1, 0, 20, late=5, early=5))))
     solved = solve(problem, algorithm, Budget(work=0.002 if algorithm != "hybrid" else 1))
     assert (solved.value, solved.schedule.starts[0, 0]) == (10, 10)
 
@@ -102,20 +102,20 @@ def test_three_trains_cannot_move_round_a_ring_at_one_instant():
     jobs = tuple(chain(here, step(here, 5, headway=0, latest=0), step(there, 5, headway=0)) for here, there in ring)
     for algorithm in ("exact", "hybrid", "first-come"):
         with pytest.raises(UnschedulableError, match="no feasible schedule: a, b and c cannot share a, b and c"):
-            solve(Problem(jobs), algorithm, Budget(work=5))
+            solve(SequencingProblem(jobs), algorithm, Budget(work=5))
 
 
 def test_first_come_avoids_the_deadlock_of_two_trains_that_enter_a_single_track():
     east = chain("east", step("1", 10), step("2", 10), step("3", 10))
     west = chain("west", step("3", 10, earliest=5), step("2", 10), step("1", 10))
-    starts = solve(Problem((east, west)), "first-come", Budget(work=1)).schedule.starts
+    starts = solve(SequencingProblem((east, west)), "first-come", Budget(work=1)).schedule.starts
     assert (starts[0, 0], starts[1, 0]) == (0, 31)
 
 
 def test_a_rolling_horizon_keeps_what_has_started_and_pays_for_its_short_sight():
     slow = chain("slow", step("block", 100, headway=0))
     urgent = chain("urgent", step("block", 10, headway=0, earliest=30))
-    problem = Problem((slow, urgent), Objective((Due(0, 1, 100), Due(1, 1, 40, late=10))))
+    problem = SequencingProblem((slow, urgent), Objective((Due(0, 1, 100), Due(1, 1, 40, late=10))))
     values = [
         solve(problem, "exact", Budget(work=5), rolling).value for rolling in (Horizon(10, 10), Horizon(30, 10), None)
     ]

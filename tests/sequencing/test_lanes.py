@@ -14,7 +14,7 @@ from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.kernel import loops, machine
 from holdover.local_solvers.sequencing.lanes.dispatcher import Dispatcher
 from holdover.local_solvers.sequencing.lanes.state import suits
-from holdover.local_solvers.sequencing.problem import Due, Job, Objective, Operation, Problem, Use
+from holdover.local_solvers.sequencing.problem import Due, Objective, Operation, SequencingJob, SequencingProblem, Use
 from holdover.local_solvers.sequencing.rules import breaches
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.solving import solve
@@ -32,9 +32,9 @@ def single_track(seed, trains, stations, *, overlapping=False):
             )
             if overlapping and not place % 2:
                 stages.append([Operation(uses=(Use(f"{place}a", 3), Use(f"points {place // 4}", headway)), least=1)])
-        jobs.append(Job.in_stages(f"train {number}", [[Operation(earliest=start)], *stages, [Operation()]]))
+        jobs.append(SequencingJob.in_stages(f"train {number}", [[Operation(earliest=start)], *stages, [Operation()]]))
         dues.append(Due(number, len(jobs[-1].operations) - 1, start + 3 * stations, rng.randint(1, 3), 0, seed % 3))
-    return Problem(tuple(jobs), Objective(tuple(dues)))
+    return SequencingProblem(tuple(jobs), Objective(tuple(dues)))
 
 
 def annealed(problem, work, compiled=False):

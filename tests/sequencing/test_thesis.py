@@ -7,7 +7,15 @@ import pytest
 from sequencing.cases import brute_force, chain, four_trains, step
 
 from holdover.local_solvers.sequencing.objectives import objective_named
-from holdover.local_solvers.sequencing.problem import Connection, Due, Job, Objective, Operation, Problem, Resource
+from holdover.local_solvers.sequencing.problem import (
+    Connection,
+    Due,
+    Objective,
+    Operation,
+    ResourceRules,
+    SequencingJob,
+    SequencingProblem,
+)
 from holdover.local_solvers.sequencing.solving import solve
 from holdover.local_solvers.sequencing.tradeoffs import as_outputs, envelop, front, rank
 from holdover.local_solvers.stopping import Budget
@@ -59,7 +67,7 @@ def test_the_other_objectives_of_5_3_1_by_hand():
     """Two trains need one block for 10, with a headway of 1. They are released at 0 and 2, and due at 10 and 30."""
     jobs = tuple(chain(name, step("block", 10, earliest=release)) for name, release in (("A", 0), ("B", 2)))
     dues = Due(0, 1, 10, late=3), Due(1, 1, 30), Due(1, 1, 20, late=0, fine=7)
-    problem = Problem(jobs, Objective(dues))
+    problem = SequencingProblem(jobs, Objective(dues))
     names = "completion", "travel-time", "time-spent", "total-delay", "hindered-jobs", "priority-cost", "deviation"
     values = [solved(problem, "exact", name).value for name in names]
     assert values == pytest.approx([10 + 21, 20, 10 + 19, 0, 0, 7, 2 * 9 / 360])
@@ -80,11 +88,13 @@ def malpensa():
     holds = [Operation((4, 9), least=time, most=time) for time in (0, 180, 240)]
     default = air("4", 61, (5,)), air("10", 61, (6,)), air("13", 60, (7,)), air("15", 80, (8,)), runway("16", (13,))
     other = air("5", 38, (10,)), air("11", 38, (11,)), air("15", 80, (12,)), runway("17", (13,))
-    a = Job("A", (Operation((1, 2, 3), most=0), *holds, *default, *other, Operation()))
+    a = SequencingJob("A", (Operation((1, 2, 3), most=0), *holds, *default, *other, Operation()))
     b = chain("B", Operation(most=0), air("8", 60), air("12", 60), air("14", 60), air("15", 80), runway("17"))
     c = chain("C", runway("16", earliest=300))
     dues = Due(0, 0, 0), Due(0, 8, 262), Due(0, 12, 262), Due(1, 0, 0), Due(1, 5, 260), Due(2, 0, 300)
-    return Problem((a, b, c), Objective(dues, worst=True), {str(n): Resource(shared=True) for n in range(4, 16)})
+    return SequencingProblem(
+        (a, b, c), Objective(dues, worst=True), {str(n): ResourceRules(shared=True) for n in range(4, 16)}
+    )
 
 
 def test_7_3_2_first_come_then_rescheduled_then_rerouted():
@@ -108,7 +118,7 @@ def test_2_8_pictures_a_solution_of_14_which_is_not_the_optimum():
         train("D", 13, [("5", 2), ("6", 3), ("6", 1), ("3", 5), ("8", 3), ("8", 1), ("1", 2)]),
     )
     dues = [(0, 2, 6), (0, 5, 12), (0, 7, 19), (1, 5, 21), (2, 5, 21), (3, 2, 18), (3, 5, 27), (3, 7, 30)]
-    problem = Problem(jobs, Objective(tuple(Due(*due) for due in dues), worst=True))
+    problem = SequencingProblem(jobs, Objective(tuple(Due(*due) for due in dues), worst=True))
     c_b_a_d = Connection((2, 2), (1, 2)), Connection((1, 2), (0, 3)), Connection((0, 3), (3, 3))
     pictured = solved(replace(problem, connections=c_b_a_d), "exact")
     assert pictured.value == 14

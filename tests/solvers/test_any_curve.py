@@ -11,7 +11,7 @@ from small import brute_force, random_scenario
 from holdover.local_solvers.blockwise import retime_dense
 from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery import search
-from holdover.local_solvers.recovery.problem import Problem
+from holdover.local_solvers.recovery.problem import RecoveryProblem
 from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.checker import violations
@@ -71,10 +71,10 @@ def test_an_operators_priced_program_keeps_the_best_times(seed):
 @pytest.mark.parametrize("seed", range(11))
 def test_no_plan_is_cheaper_than_a_recovery_or_than_any_of_its_bounds(seed, monkeypatch):
     day = wavy_day(hub := random_hub(seed), seed)
-    found = search.recover(Problem(day), Budget())
+    found = search.recover(RecoveryProblem(day), Budget())
     assert not any(violations(day, found.plan))
     assert cheaper_plan(hub, found.cost, day) is None
     assert cheaper_plan(hub, found.cost + 1, day) is not None
-    assert search.recover(Problem(day), Budget(seconds=0)).bound <= found.cost + 0.01
+    assert search.recover(RecoveryProblem(day), Budget(seconds=0)).bound <= found.cost + 0.01
     monkeypatch.setattr(search, "_SIMPLEX", 0)
-    assert search.recover(Problem(day), Budget()).bound <= found.cost + 0.01
+    assert search.recover(RecoveryProblem(day), Budget()).bound <= found.cost + 0.01

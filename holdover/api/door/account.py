@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from holdover.agents.at_home import AtHome, OperatorAtHome
-from holdover.api.door.bodies import Terms
+from holdover.api.door.bodies import JoiningTerms
 from holdover.coordination.gathering import Outcome, digest
 from holdover.coordination.plans import as_plan
 from holdover.coordination.sealed.messages import CONNECTIONS
@@ -23,7 +23,7 @@ from holdover.scenarios.plan_file import plan_columns
 from holdover.visual.own_account import own_page
 
 
-def account_of(party: AtHome, outcome: Outcome, terms: Terms) -> OwnAccount:
+def account_of(party: AtHome, outcome: Outcome, terms: JoiningTerms) -> OwnAccount:
     """Returns what the outcome means to the party, by its own rows."""
     scenario, day, timetable = party.rows.scenario, party.day, party.day.timetable
     moves = as_plan(timetable.names, outcome.plan, outcome.altered)

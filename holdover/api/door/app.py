@@ -7,7 +7,7 @@ from fastapi import FastAPI, Query, Request, Response
 from pydantic import BaseModel, ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from holdover.api.door.bodies import DOOR, Application, Delays, Terms, Withdrawal
+from holdover.api.door.bodies import DOOR, Application, Delays, JoiningTerms, Withdrawal
 from holdover.api.door.desk import Desk
 from holdover.api.door.post import Post
 from holdover.api.gate import capped
@@ -19,7 +19,7 @@ from holdover.api.tokens import hashed
 BodyT = TypeVar("BodyT", bound=BaseModel)
 
 
-def door_app(desk: Desk, post: Post, tokens: Mapping[str, str], terms: Callable[[str], Terms]) -> FastAPI:
+def door_app(desk: Desk, post: Post, tokens: Mapping[str, str], terms: Callable[[str], JoiningTerms]) -> FastAPI:
     app, holders = (
         FastAPI(openapi_url=None, telemetry={"auto_configure": False}),
         {hashed(token): party for party, token in tokens.items()},
@@ -33,7 +33,7 @@ def door_app(desk: Desk, post: Post, tokens: Mapping[str, str], terms: Callable[
         return party
 
     @app.get(DOOR)
-    async def get_terms(request: Request) -> Terms:
+    async def get_terms(request: Request) -> JoiningTerms:
         return terms(caller(request))
 
     @app.put(f"{DOOR}/filing", status_code=204)

@@ -12,7 +12,7 @@ DOOR = "/v1/door"
 Status = Literal["open", "agreed", "failed"]
 
 
-class Terms(Row):
+class JoiningTerms(Row):
     """What a party is told before it files anything."""
 
     party: str

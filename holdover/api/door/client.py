@@ -3,17 +3,17 @@
 from pydantic import BaseModel
 
 from holdover.api.client import ServiceError, _Connection
-from holdover.api.door.bodies import DOOR, Terms, Turn
+from holdover.api.door.bodies import DOOR, JoiningTerms, Turn
 
 _JSON = {"Content-Type": "application/json"}
 _POLL_SECONDS = 20
 
 
 class DoorClient(_Connection):
-    def terms(self) -> Terms | None:
+    def terms(self) -> JoiningTerms | None:
         """Returns the host's terms, or None if the address is that of `holdover serve`."""
         try:
-            return self._call(Terms, "GET", DOOR)
+            return self._call(JoiningTerms, "GET", DOOR)
         except ServiceError as error:
             if error.status in (403, 404):
                 return None

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from holdover.api.door.bodies import Application
-from holdover.api.door.journal import Journal, News
+from holdover.api.door.journal import FiledNews, Journal
 from holdover.api.limits import RefusalError
 from holdover.coordination.sealed.masks import is_key
 from holdover.io.errors import InputError
@@ -24,7 +24,7 @@ _RESTARTS = 10  # of one party, after which the others go on without it
 logger = logging.getLogger(__name__)
 
 
-class BeginAgainError(Exception):
+class PartiesChangedError(Exception):
     """A party has come, gone or been restarted, and so the talks are played from their start."""
 
 
@@ -135,7 +135,7 @@ class Desk:
         """Stores a deal, and returns whether it is the latest. Raises `NoDealError` if another was stored for it."""
         with self.changed:
             if self.must_begin_again:
-                raise BeginAgainError
+                raise PartiesChangedError
             journal, self._deals = self.journal, self._deals + 1
             if self._deals > len(journal.digests):
                 journal.digests.append(digest)
@@ -151,7 +151,7 @@ class Desk:
     def end(self, stage: Any) -> None:
         with self.changed:
             if stage == "agreed" and self.must_begin_again:
-                raise BeginAgainError
+                raise PartiesChangedError
             self.journal.stage = stage
             self._store()
 
@@ -206,7 +206,7 @@ class Desk:
                 for table in NEWS
             }
             rows = rows.replace(**stamped)
-        journal.news.append(News(party=party, after=after, rows=rows))
+        journal.news.append(FiledNews(party=party, after=after, rows=rows))
         self._say(f"{party} has filed news")
 
     def _refuse(self, status: int, cause: str) -> NoReturn:

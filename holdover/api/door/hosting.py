@@ -13,13 +13,13 @@ import uvicorn
 from fastapi import FastAPI
 
 from holdover.api.door.app import door_app
-from holdover.api.door.bodies import Application, Terms
-from holdover.api.door.desk import BeginAgainError, Desk, NoDealError
+from holdover.api.door.bodies import Application, JoiningTerms
+from holdover.api.door.desk import Desk, NoDealError, PartiesChangedError
 from holdover.api.door.folders import OwnFolder
 from holdover.api.door.journal import TOKENS, Journal, tokens_for, write_private
 from holdover.api.door.options import RUN_OPTIONS, HostOptions
 from holdover.api.door.post import Post
-from holdover.api.door.talks import Agreed, Talks
+from holdover.api.door.talks import Agreed, HostedTalks
 from holdover.api.limits import RefusalError
 from holdover.api.listening import held, listening, url_of
 from holdover.coordination.options import one_or_more
@@ -87,12 +87,12 @@ def host(
                 if rows := source.changed():
                     _file(desk, rows)
 
-        with _serving(door_app(desk, post, tokens, lambda party: Terms(party=party, **told)), listener, post):
+        with _serving(door_app(desk, post, tokens, lambda party: JoiningTerms(party=party, **told)), listener, post):
             write_private(out, TOKENS, json.dumps(tokens, indent=1) + "\n")
             progress(f"Hosting on {url_of(listener)}. Each party's token is in {out / TOKENS}")
             try:
                 while desk.journal.stage != "agreed":
-                    talks = Talks(desk, post, chosen, own, progress)
+                    talks = HostedTalks(desk, post, chosen, own, progress)
                     talks.look_for_news = look_for_news
                     _lead(talks, desk, out, progress)
             except (NoDealError, InputError) as error:
@@ -104,7 +104,7 @@ def host(
     return dict(json.loads((out / SUMMARY).read_bytes()))
 
 
-def _lead(talks: Talks, desk: Desk, out: Path, progress: Callable[[str], object]) -> None:
+def _lead(talks: HostedTalks, desk: Desk, out: Path, progress: Callable[[str], object]) -> None:
     try:
         for agreed in talks.deals():
             if desk.bind(f"{agreed.digest} {sorted(agreed.payments.items())}", agreed.now):
@@ -113,7 +113,7 @@ def _lead(talks: Talks, desk: Desk, out: Path, progress: Callable[[str], object]
                 if agreed.now is not None:
                     progress(f"{clock(agreed.now)}: the plan {agreed.digest} binds")
         desk.end("agreed")
-    except BeginAgainError:
+    except PartiesChangedError:
         progress("The talks begin again")
 
 

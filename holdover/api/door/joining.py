@@ -12,7 +12,7 @@ from holdover.agents.at_home import AtHome, OperatorAtHome, Trust
 from holdover.api.client import ServiceError
 from holdover.api.door.account import account_of, write_account
 from holdover.api.door.approvals import Approvals, Question
-from holdover.api.door.bodies import Application, Delays, Terms, Withdrawal
+from holdover.api.door.bodies import Application, Delays, JoiningTerms, Withdrawal
 from holdover.api.door.client import DoorClient
 from holdover.api.door.folders import OwnFolder
 from holdover.api.door.keys import private_key
@@ -98,7 +98,7 @@ def file_delay(url: str, leg: str, delay: int, *, token: str | None = None) -> N
         client.send("POST", "delays", Delays(delays=[checked(Delay, leg=leg, delay=delay)]))
 
 
-def _trust(terms: Terms, keys: Keys, pins: Mapping[str, str], least: int, allow_offers: bool) -> Trust:
+def _trust(terms: JoiningTerms, keys: Keys, pins: Mapping[str, str], least: int, allow_offers: bool) -> Trust:
     operators = [party for party in terms.parties if party.startswith("operator:")]
     if terms.party in operators and not (terms.sealed or allow_offers):
         cause = "the host asks for offers, which show it your stakes and costs. Give this flag to join all the same"
@@ -117,7 +117,7 @@ def _trust(terms: Terms, keys: Keys, pins: Mapping[str, str], least: int, allow_
 
 class _Seat:
     def __init__(
-        self, client: DoorClient, terms: Terms, key: str, out: Path | None, say: Callable[[str], object]
+        self, client: DoorClient, terms: JoiningTerms, key: str, out: Path | None, say: Callable[[str], object]
     ) -> None:
         self._client, self._terms, self._key, self._out, self._say = client, terms, key, out, say
         self._session, self._stage = secrets.token_hex(16), ""

@@ -17,7 +17,7 @@ FORMAT = 1
 JOURNAL, TOKENS = "talks.json", "tokens.json"
 
 
-class News(BaseModel):
+class FiledNews(BaseModel):
     """Rows of delays and capacities that came after the clock had passed the minute `after`, or before any deal."""
 
     party: str
@@ -36,7 +36,7 @@ class Journal(BaseModel):
     stage: Literal["gathering", "talking", "agreed", "over"] = "gathering"
     opening: dict[str, Application] = Field(default_factory=dict)
     latest: dict[str, Scenario] = Field(default_factory=dict)
-    news: list[News] = Field(default_factory=list)
+    news: list[FiledNews] = Field(default_factory=list)
     out: dict[str, str] = Field(default_factory=dict)
     clock: int | None = None
     digests: list[str] = Field(default_factory=list)

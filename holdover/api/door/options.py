@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from holdover.io.options import Use
+from holdover.io.options import OptionUse
 from holdover.scenarios.rows import Row
 
 RUN_OPTIONS = (
@@ -14,9 +14,9 @@ RUN_OPTIONS = (
 
 
 class HostOptions(Row):
-    least_operators: Annotated[int, Use("N")] = Field(
+    least_operators: Annotated[int, OptionUse("N")] = Field(
         2, ge=1, description="the least number of operators in a masked total. With fewer, each only goes alone"
     )
-    pace: Annotated[float, Use("SECONDS")] = Field(
+    pace: Annotated[float, OptionUse("SECONDS")] = Field(
         0, ge=0, le=1e7, description="real seconds for each --interval of rolling talks, in which news can come"
     )

@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 from holdover.api.door.bodies import Status, Turn
-from holdover.api.door.desk import BeginAgainError, Desk
+from holdover.api.door.desk import Desk, PartiesChangedError
 from holdover.api.limits import RefusalError
 from holdover.api.transport import parsed
 from holdover.coordination.gathering import ANSWERS
@@ -59,7 +59,7 @@ class Post:
             raise RefusalError(409, f"another process has filed for {party}, or none has")
 
     def exchange(self, requests: Mapping[str, Any], seconds: float | None = None) -> dict[str, Any]:
-        """Returns each party's reply, or a `Failure`. Raises `BeginAgainError` if the parties have changed."""
+        """Returns each party's reply, or a `Failure`. Raises `PartiesChangedError` if the parties have changed."""
         desk, seconds = self._desk, self._deadline if seconds is None else min(seconds, self._deadline)
         turns = {
             party: Turn(status="open", id=next(self._ids), kind=each.kind, message=each.model_dump_json())
@@ -74,7 +74,7 @@ class Post:
             )
             late, answers, self._open = set(self._open), self._answers, {}
             if desk.must_begin_again:
-                raise BeginAgainError
+                raise PartiesChangedError
             if seconds == self._deadline:  # and not a time limit, which is no party's fault
                 self._silent |= late
                 desk.has_missed |= late

@@ -10,13 +10,13 @@ import numpy as np
 
 from holdover.agents.model import NegotiationModel
 from holdover.agents.venue import Plugins, Venue
-from holdover.api.door.desk import BeginAgainError, Desk
+from holdover.api.door.desk import Desk, PartiesChangedError
 from holdover.api.door.options import HostOptions
 from holdover.api.door.post import DoorTransport, Post
 from holdover.coordination.gathering import Links, Outcome, Supplements, Timetables, digest
 from holdover.coordination.market import Market
 from holdover.coordination.messages import PricedWindow
-from holdover.coordination.negotiation import Negotiation, Rounds
+from holdover.coordination.negotiation import NegotiationLoop, Rounds
 from holdover.coordination.parties import Failure, Incident, Transport, operator_party
 from holdover.coordination.plans import as_fields
 from holdover.coordination.rationing import Rationing, reopened
@@ -24,7 +24,7 @@ from holdover.coordination.sealed.mechanism import Sealed
 from holdover.coordination.settlement import Charge
 from holdover.planning.live_day import LiveDay
 from holdover.planning.options import Options
-from holdover.planning.planned import Run
+from holdover.planning.planned import RunSetup
 from holdover.planning.rolling import RollingModel
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.checks import Origins
@@ -58,7 +58,7 @@ class Agreed:
         return digest(day_of(self.scenario).timetable, self.plan)
 
 
-class Talks:
+class HostedTalks:
     """One playing of the talks, from their start. It is the `Host` of their venue."""
 
     def __init__(
@@ -79,7 +79,7 @@ class Talks:
         return venue.negotiation.rounds_of(market, most)
 
     def deals(self) -> Iterator[Agreed]:
-        """Yields each deal as it is made. Raises `BeginAgainError` if the parties change."""
+        """Yields each deal as it is made. Raises `PartiesChangedError` if the parties change."""
         public, keys = self._desk.gather(self._options.deadline)
         self.outside, self._has_begun = self._desk.present, False
         scenario = self._opening(public, keys)
@@ -89,7 +89,7 @@ class Talks:
         stay_out = tuple(name for name in options.stay_out if name in keys)
         mechanism = Sealed(itemised=False, least=least) if options.is_sealed else None
         changes = {"protocol": None, "payments": None} if mechanism else {}
-        run = Run.of(
+        run = RunSetup.of(
             scenario, options.model_copy(update=changes | {"stay_out": stay_out}), host=self, mechanism=mechanism
         )
         self._has_begun = True
@@ -124,7 +124,7 @@ class Talks:
         for party, failure in answers.items():
             if isinstance(failure, Failure) and not (self._has_begun or self._desk.journal.digests):
                 self._desk.dismiss(party, f"has failed before the talks: {failure.detail}")
-                raise BeginAgainError
+                raise PartiesChangedError
             if isinstance(failure, Failure):
                 self._incidents[Incident(0, party, failure.trouble, failure.detail[:300])] = None
         return {party: each for party, each in answers.items() if not isinstance(each, Failure)}
@@ -148,7 +148,7 @@ class Talks:
         self._say(f"The status quo is settled. Late legs: {(day.status_quo.delay > 0).sum():,} of {len(timetable):,}")
         return with_day(public.rows, replace(day, ops=day.ops.with_flights(cancellable=cancellable)))
 
-    def _planned_once(self, run: Run) -> Iterator[Agreed]:
+    def _planned_once(self, run: RunSetup) -> Iterator[Agreed]:
         day, (terms, given) = day_of(run.scenario), run.terms_of_talks(trades=True)
         with NegotiationModel(day, _plugins=Plugins(**given), **dict(terms)) as model:
             while model.running:
@@ -157,7 +157,7 @@ class Talks:
             plans, prices = (model.whole_plan, day.status_quo), model.negotiation.agreement.prices
             yield self._agreed(run.scenario, model.negotiation, *plans, prices, model.incidents, None, True)
 
-    def _rolled(self, run: Run) -> Iterator[Agreed]:
+    def _rolled(self, run: RunSetup) -> Iterator[Agreed]:
         model, scenario, epochs, due = _RollingTalks(run, self), run.scenario, 0, time.monotonic()
         while model.running:
             if model.steps:
@@ -179,14 +179,14 @@ class Talks:
             with self._desk.changed:
                 left = due - time.monotonic()
                 if self._desk.changed.wait_for(lambda: self._desk.must_begin_again, min(left, 1)):
-                    raise BeginAgainError
+                    raise PartiesChangedError
             if left <= 1:
                 return
 
     def _agreed(
         self,
         scenario: Scenario,
-        negotiation: Negotiation,
+        negotiation: NegotiationLoop,
         plan: Plan,
         status_quo: Plan,
         prices: list[PricedWindow],
@@ -203,12 +203,12 @@ class Talks:
 class _RollingTalks(RollingModel):
     """Asks the operators for all that takes their rotations or their bookings."""
 
-    def __init__(self, run: Run, talks: Talks) -> None:
+    def __init__(self, run: RunSetup, talks: HostedTalks) -> None:
         self._ask, self.epochs = talks.ask_operators, 0
         super().__init__(run.scenario, _run=run)
 
     @property
-    def negotiation(self) -> Negotiation | None:
+    def negotiation(self) -> NegotiationLoop | None:
         return self._venue.negotiation if self._venue and self.epochs else None
 
     def heard(self, scenario: Scenario, news: list[Scenario]) -> Scenario:

@@ -11,7 +11,7 @@ from holdover.api.gate import PAGES, WORKSHOP
 from holdover.api.inspection import workshop_seats
 from holdover.api.routes.common import Serving, answers_with, refusals
 from holdover.api.routes.seat import Holding, Wait
-from holdover.api.workshop.bodies import Answer, HandOver, Position, Step, View, WorkshopOrder
+from holdover.api.workshop.bodies import Answer, HandOver, NextRound, Position, View, WorkshopOrder
 from holdover.api.workshop.position import position
 
 router, pages = APIRouter(tags=["workshop"]), APIRouter(include_in_schema=False)
@@ -72,7 +72,7 @@ def give_answer(service: Serving, player: Holding, answer: Answer) -> None:
 
 
 @router.post(f"{WORKSHOP}/step", status_code=204, responses=refusals(400, 409))
-def take_step(service: Serving, player: Holding, step: Step) -> None:
+def take_step(service: Serving, player: Holding, step: NextRound) -> None:
     """For the workshop's host. The view's `phase` is `working` until the next round or the debrief is ready."""
     service.rooms.step(player, step)
 

@@ -53,7 +53,7 @@ class Cut(_Order):
     share: float = Field(ge=0, le=1, description="The share of the place's usual arrivals that is left.")
 
 
-class Step(_Order):
+class NextRound(_Order):
     """Closes `round`, and then does what else is given. It is refused for any other round, so it counts once."""
 
     round: Round
@@ -91,7 +91,7 @@ class LimitRow(BaseModel):
     loads: list[int] = Field(description="The planned movements in each of its windows to come.")
 
 
-class Move(BaseModel):
+class MovedLeg(BaseModel):
     """A leg that a deal moves from the departure time `old` to `new`. A manager is told only the times."""
 
     leg: str
@@ -115,7 +115,7 @@ class DealRow(BaseModel):
     """One seat's part of a deal."""
 
     id: int
-    moves: list[Move] = Field(description="An operator's own legs, or the trains on a manager's line.")
+    moves: list[MovedLeg] = Field(description="An operator's own legs, or the trains on a manager's line.")
     others: list[str] = Field(description="The other operators in the deal.")
     saving: float
     payment: float = Field(description="What the seat receives (negative: pays).")
@@ -123,7 +123,7 @@ class DealRow(BaseModel):
     links: list[LinkRow] = Field([], description="The same connections, with passengers and money.")
 
 
-class Appraisal(BaseModel):
+class DealValue(BaseModel):
     """What a deal is worth to a seat, by the worths and protections in its answer."""
 
     id: int
@@ -142,10 +142,10 @@ class Position(BaseModel):
     gain_over_alone: float | None = Field(None, description=f"{_OVER_ALONE} A preview does not give it.")
     deals: list[int] = Field([], description="The deals that the seat would take.")
     displaced: int = Field(0, description="Movements that its new limits leave no room for.")
-    appraisals: list[Appraisal] = Field([], description="In a preview, one for each deal on the table.")
+    appraisals: list[DealValue] = Field([], description="In a preview, one for each deal on the table.")
 
 
-class Outcome(BaseModel):
+class DebriefRow(BaseModel):
     """A row of the debrief. Its gain and cost are the whole day's for the host, and an operator's own for it."""
 
     who: str
@@ -189,7 +189,7 @@ class Sheet(BaseModel):
     deals: list[DealRow] = []
     record: list[RecordRow] = Field([], description="The seat's deals of earlier rounds, agreed or not.")
     agreed: list[str] = Field([], description="The agreed ones in words.")
-    debrief: list[Outcome] = []
+    debrief: list[DebriefRow] = []
     choices: dict[str, list[str]] = Field({}, description="For the host: the legs and places that can be disrupted.")
 
     @model_validator(mode="after")

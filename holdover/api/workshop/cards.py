@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from holdover.api.workshop.bodies import DealRow, LinkRow, Move
-from holdover.api.workshop.pricing import Priced, with_legs
-from holdover.api.workshop.state import Deal
+from holdover.api.workshop.bodies import DealRow, LinkRow, MovedLeg
+from holdover.api.workshop.pricing import PricedDeal, with_legs
+from holdover.api.workshop.state import OpenDeal
 from holdover.api.workshop.world import World
 from holdover.coordination.parties import manager_party, operator_party
 from holdover.results.changes import Changes
@@ -30,7 +30,7 @@ def trains_by_manager(day: Day) -> dict[str, list[int]]:
     return {manager_party(name): every[legs].tolist() for name, legs in Filing.of(day).lines.items()}
 
 
-def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[Priced]) -> list[Deal]:
+def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[PricedDeal]) -> list[OpenDeal]:
     """Returns the deals with a row for each operator in them, and for each manager whose trains they move."""
     if not deals:
         return []
@@ -43,13 +43,13 @@ def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[Priced]) 
     for trip in world.base.itineraries:
         booked.update(dict.fromkeys(trip.legs, trip.passengers))
 
-    def move(leg: int, is_own: bool) -> Move:
+    def move(leg: int, is_own: bool) -> MovedLeg:
         times = {"old": world.time(leg, start), "new": world.time(leg, whole)}
-        row = Move(leg=names[leg], route=world.route(leg), reason="", **times)
+        row = MovedLeg(leg=names[leg], route=world.route(leg), reason="", **times)
         own = {"reason": reasons.get(leg, ""), "passengers": booked[names[leg]], "saving": round(float(saved[leg]), 2)}
         return row.model_copy(update=own) if is_own else row
 
-    def rows(number: int, deal: Priced) -> dict[str, DealRow]:
+    def rows(number: int, deal: PricedDeal) -> dict[str, DealRow]:
         plan, found = with_legs(start, deal.legs, proposal), {}
         kept = 1 * missed - connections_under(day, plan).missed(plan)
         legs = sorted(deal.legs, key=lambda leg: day.timetable.departure[leg] + plan.delay[leg])
@@ -75,6 +75,6 @@ def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[Priced]) 
         return found
 
     return [
-        Deal(legs=deal.legs, promised=deal.promised, rows=rows(number, deal), charges=deal.charges)
+        OpenDeal(legs=deal.legs, promised=deal.promised, rows=rows(number, deal), charges=deal.charges)
         for number, deal in enumerate(deals)
     ]

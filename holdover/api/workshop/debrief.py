@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from holdover.api.workshop.bodies import HOST, Outcome, Sheet
+from holdover.api.workshop.bodies import HOST, DebriefRow, Sheet
 from holdover.api.workshop.game import Game
 from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, PEOPLE, STATUS_QUO
 from holdover.coordination.parties import operator_party
 from holdover.coordination.settlement import added_up
 from holdover.planning.options import Options
-from holdover.planning.planned import Planned, Run, Talks
+from holdover.planning.planned import Planned, RunSetup, Talks
 from holdover.results.pipeline import evaluate
 from holdover.scenarios.compiler import with_day
 from holdover.visual.decision import operator_page
@@ -30,7 +30,7 @@ def debrief(game: Game, sheets: Mapping[str, Sheet]) -> dict[str, str]:
     All figures come from one evaluation of the courses, by the scenario's own costs.
     """
     world, courses, operators = game.world, game.state.courses, game.world.timetable.operators
-    run = Run.of(with_day(world.scenario, world.as_flown()), Options(seed=game.seed))
+    run = RunSetup.of(with_day(world.scenario, world.as_flown()), Options(seed=game.seed))
     payments = {name: added_up(course.charges, operators) for name, course in courses.items()}
     rounds = [{"round": number, "cost": cost} for number, cost in enumerate(game.state.costs)]
     talks = Talks(payments[PEOPLE], rounds, charges=courses[PEOPLE].charges, alone=courses[ALONE].plan)
@@ -42,7 +42,7 @@ def debrief(game: Game, sheets: Mapping[str, Sheet]) -> dict[str, str]:
         for course, who in _WHO.items():
             entry = shown.methods[course]
             shares = {"share_over_alone": entry["share_over_alone"], "share": entry["share_captured"]}
-            sheet.debrief.append(outcome := Outcome(who=who, missed=None, cost=None, **shares))
+            sheet.debrief.append(outcome := DebriefRow(who=who, missed=None, cost=None, **shares))
             if seat == HOST:
                 outcome.gain_over_alone = entry["gain_over_alone"]
                 outcome.cost, outcome.missed = entry["cost"], entry["missed_passengers"]

@@ -6,7 +6,7 @@ from holdover.api.bodies import Event
 from holdover.api.inspection import read_archive
 from holdover.api.mailbox import Letter, Mailbox
 from holdover.api.store import Attempt, Store
-from holdover.api.workshop.bodies import Step
+from holdover.api.workshop.bodies import NextRound
 from holdover.api.workshop.debrief import debrief
 from holdover.api.workshop.game import Game
 from holdover.api.workshop.rooms import Rooms
@@ -18,7 +18,7 @@ def take_step(store: Store, attempt: Attempt) -> None:
     """Plays the step that the job holds, and posts each seat its next sheet."""
     id, rooms, mailbox = attempt.job, Rooms(store), Mailbox(store)
     job, players, stored = store.job("workshop", id), rooms.players(id), store.file(id, "state.json")
-    step = Step.model_validate_json(store.file(id, "step.json") or "")
+    step = NextRound.model_validate_json(store.file(id, "step.json") or "")
     papers = {seat: rooms.papers(id, seat) for seat in players}
     sheets = {seat: sheet for seat, (sheet, _) in papers.items()}
     answers = {

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from holdover.api.workshop import news
-from holdover.api.workshop.bodies import HOST, Answer, Sheet, Step, name_of
+from holdover.api.workshop.bodies import HOST, Answer, NextRound, Sheet, name_of
 from holdover.api.workshop.cards import connection_keys, with_cards
 from holdover.api.workshop.planner import Planner, sheltering
 from holdover.api.workshop.position import appraised
-from holdover.api.workshop.pricing import Priced, priced_deals, with_legs
-from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, COURSES, PEOPLE, Deal, Entry, State
+from holdover.api.workshop.pricing import PricedDeal, priced_deals, with_legs
+from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, COURSES, PEOPLE, DealRecord, OpenDeal, WorkshopState
 from holdover.api.workshop.world import World, first_state
 from holdover.coordination.parties import operator_party
 from holdover.io.errors import InputError
@@ -25,7 +25,7 @@ from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 
-T = TypeVar("T", bound=Deal | Priced)
+T = TypeVar("T", bound=OpenDeal | PricedDeal)
 EVERYBODY = "*"  # in place of a seat, for the notices that all get
 _NAMED = 4  # legs, in a notice of what news has moved
 Answers = Mapping[str, Answer | None]  # of the seats that people play: None for one who has not answered
@@ -34,13 +34,13 @@ Answers = Mapping[str, Answer | None]  # of the seats that people play: None for
 class Game:
     """A workshop during one step of its host. `say` is told what the agents are doing, in words for all to read."""
 
-    def __init__(self, base: Scenario, seed: int, state: State | None, say: Callable[[str], object]) -> None:
+    def __init__(self, base: Scenario, seed: int, state: WorkshopState | None, say: Callable[[str], object]) -> None:
         self.state, self.seed, self._say = state or first_state(base), seed, say
         self.world, self._planner = World(base, self.state), Planner(base, seed)
         self.notices = defaultdict[str, list[str]](list)
         self._has_news, self._has_changed = state is None, False  # since the courses were planned, and the proposal
 
-    def take(self, step: Step, sheets: Mapping[str, Sheet], answers: Answers) -> None:
+    def take(self, step: NextRound, sheets: Mapping[str, Sheet], answers: Answers) -> None:
         """Closes the round by these answers to these sheets, takes the step's news, and opens the next round."""
         if self.state.courses.keys() != set(COURSES):
             self._add_baselines()
@@ -126,7 +126,7 @@ class Game:
         for deal in self._enact(PEOPLE, self.world.day(PEOPLE), proposal, deals):
             self._note(round, name, deal, None, ())
 
-    def _deals(self, outside: Collection[str]) -> tuple[Plan, list[Deal]]:
+    def _deals(self, outside: Collection[str]) -> tuple[Plan, list[OpenDeal]]:
         """Holds sealed talks on the people's day, in which the operators `outside` keep their legs and connections."""
         day, timetable = self.valued_day(), self.world.timetable
         still, links = self._protected() | np.isin(timetable.operator, list(outside)), day.connections
@@ -140,7 +140,7 @@ class Game:
     def _protected(self) -> Bools:
         return np.isin(self.world.timetable.leg, [leg for legs in self.state.protected.values() for leg in legs])
 
-    def _withhold(self, seat: str, deal: Deal) -> None:
+    def _withhold(self, seat: str, deal: OpenDeal) -> None:
         """Keeps a refuser's own part of a deal out of later proposals."""
         row = deal.rows[seat]
         self.state.withheld += [self.world.timetable.index[move.leg] for move in row.moves]
@@ -171,12 +171,12 @@ class Game:
             course.promised |= {leg: int(course.plan.delay[leg]) for leg in (*deal.legs, *deal.promised)}
         return made
 
-    def _note(self, round: int, name: str, deal: Deal, why_off: str | None, against: Collection[str]) -> None:
+    def _note(self, round: int, name: str, deal: OpenDeal, why_off: str | None, against: Collection[str]) -> None:
         """Records what became of a deal, and tells the seats in it. The host is told only of one that is off."""
         outcome = f"Off: {why_off}" if why_off else "Agreed"
         who = [*map(name_of, against)]
         self.state.record.append(
-            Entry(round=round, deal=name, outcome=outcome, is_agreed=not why_off, against=who, rows=deal.rows)
+            DealRecord(round=round, deal=name, outcome=outcome, is_agreed=not why_off, against=who, rows=deal.rows)
         )
         for seat in (*deal.rows, *[HOST] * bool(why_off)):
             self.notices[seat].append(f"{name} is off: {why_off}." if why_off else f"{name} is agreed.")
@@ -250,7 +250,7 @@ def _is_operator(seat: str) -> bool:
     return seat.startswith(operator_party(""))
 
 
-def _objections(deal: Deal, sheets: Mapping[str, Sheet], answers: Answers) -> dict[str, str]:
+def _objections(deal: OpenDeal, sheets: Mapping[str, Sheet], answers: Answers) -> dict[str, str]:
     """Returns the seats that keep a deal from standing, and what each did. A silent manager's agent confirms it."""
     found: dict[str, str] = {}
     for seat in (seat for seat in deal.rows if seat in answers):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
 from statistics import mode
 
-from holdover.api.workshop.bodies import Answer, Cut, Late, Step, name_of
+from holdover.api.workshop.bodies import Answer, Cut, Late, NextRound, name_of
 from holdover.api.workshop.world import World
 from holdover.io.errors import Fault, InputError
 from holdover.io.spellings import clock_seconds
@@ -28,7 +28,7 @@ class News:
     texts: list[str]
 
 
-def of_the_host(world: World, step: Step) -> News:
+def of_the_host(world: World, step: NextRound) -> News:
     """Returns the step's news. Raises `InputError` for a leg that has left, or a cut that is over."""
     news = News(world.scenario, [])
     if step.late:

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from holdover.api.workshop.pricing import Proposal
+from holdover.api.workshop.pricing import ProposedPlan
 from holdover.coordination.windows import as_arrays
 from holdover.planning.methods import METHODS, talks_on
 from holdover.planning.options import Options
-from holdover.planning.planned import Run
+from holdover.planning.planned import RunSetup
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.day import Day
 from holdover.scenarios.models import Scenario
@@ -24,7 +24,7 @@ class Planner:
     """Solves days that have the same news. Courses that stand alike share one solve, and so stay alike."""
 
     def __init__(self, base: Scenario, seed: int) -> None:
-        self._run, self._solved = Run.of(base, Options(seed=seed, protocol="sealed")), dict[bytes, Any]()
+        self._run, self._solved = RunSetup.of(base, Options(seed=seed, protocol="sealed")), dict[bytes, Any]()
 
     def forget(self) -> None:
         """Drops what was solved, since the news has changed."""
@@ -34,14 +34,16 @@ class Planner:
         """Returns the plan of `alone` or `central`."""
         return self._once(method, day, lambda: METHODS[method].plan(day, self._run).plan)
 
-    def talks(self, day: Day) -> Proposal:
+    def talks(self, day: Day) -> ProposedPlan:
         """Returns what sealed talks add to the day's standing plan."""
 
-        def held() -> Proposal:
+        def held() -> ProposedPlan:
             with talks_on(day, self._run) as model:
                 model.negotiation.goes_alone = False  # or an operator would take back a hold that it was paid for
                 model.run_model()
-                return Proposal(model.whole_plan, model.negotiation.charges, as_arrays(model.negotiation.market.rows))
+                return ProposedPlan(
+                    model.whole_plan, model.negotiation.charges, as_arrays(model.negotiation.market.rows)
+                )
 
         return self._once("talks", day, held)
 

@@ -1,7 +1,7 @@
 """What an answer would do to a seat. This needs only the seat's own sheet."""
 
 from holdover.api.limits import RefusalError
-from holdover.api.workshop.bodies import Answer, Appraisal, DealRow, LinkRow, Position, Sheet
+from holdover.api.workshop.bodies import Answer, DealRow, DealValue, LinkRow, Position, Sheet
 
 
 def require_own(sheet: Sheet, answer: Answer) -> None:
@@ -16,7 +16,7 @@ def require_own(sheet: Sheet, answer: Answer) -> None:
             raise RefusalError(422, f"{field}: this seat has no {name!r}")
 
 
-def appraised(sheet: Sheet, answer: Answer, deal: DealRow) -> Appraisal:
+def appraised(sheet: Sheet, answer: Answer, deal: DealRow) -> DealValue:
     """Returns what a deal is worth by the answer's worths, and which of the answer's protected legs it moves."""
     each = {
         row.key: answer.worth[row.key] / max(row.passengers, 1) for row in sheet.connections if row.key in answer.worth
@@ -29,7 +29,7 @@ def appraised(sheet: Sheet, answer: Answer, deal: DealRow) -> Appraisal:
     ]
     saving = round(deal.saving + sum(row.saving for row in links) - sum(row.saving for row in deal.links), 2)
     protected = sorted({move.leg for move in deal.moves}.intersection(answer.protect))
-    return Appraisal(id=deal.id, saving=saving, gain=round(saving + deal.payment, 2), links=links, protected=protected)
+    return DealValue(id=deal.id, saving=saving, gain=round(saving + deal.payment, 2), links=links, protected=protected)
 
 
 def position(sheet: Sheet, answer: Answer) -> Position:

@@ -18,7 +18,7 @@ _CENT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class ProposedPlan:
     """The plan that sealed talks reach, their itemised charges, and the windows that those name."""
 
     plan: Plan
@@ -27,7 +27,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Priced:
+class PricedDeal:
     """A deal: the legs that move, what that saves each operator in it, and charges in cents that sum to zero.
 
     `promised` has the legs of the connections that it charges for. A hold can be paid for although no leg moves.
@@ -60,7 +60,7 @@ def with_legs(start: Plan, legs: Collection[int], of: Plan) -> Plan:
     return start.where(np.isin(np.arange(len(of)), list(legs)), of)
 
 
-def priced_deals(day: Day, proposal: Proposal, outside: Collection[str] = ()) -> list[Priced]:
+def priced_deals(day: Day, proposal: ProposedPlan, outside: Collection[str] = ()) -> list[PricedDeal]:
     """Returns the proposal's deals, the largest saving first. Nobody loses by any of them.
 
     Each operator pays for slots and connections as in the talks. What is left over in a deal, its till, is shared
@@ -81,7 +81,7 @@ def priced_deals(day: Day, proposal: Proposal, outside: Collection[str] = ()) ->
     return sorted((_settled(day, each, sizes) for each in found), key=lambda deal: -sum(deal.savings.values()))
 
 
-def _by_group(day: Day, proposal: Proposal, groups: list[list[int]]) -> list[list[Charge]]:
+def _by_group(day: Day, proposal: ProposedPlan, groups: list[list[int]]) -> list[list[Charge]]:
     """Returns the charges for slots and connections that each group of legs causes."""
     timetable, windows, found = day.timetable, proposal.windows, [list[Charge]() for _ in groups]
     group_of = {timetable.names[leg]: at for at, legs in enumerate(groups) for leg in legs}
@@ -133,7 +133,7 @@ def _pair_to_join(gains: list[dict[str, float]]) -> tuple[int, int] | None:
     return None
 
 
-def _settled(day: Day, parcel: _Parcel, sizes: Counter[str]) -> Priced:
+def _settled(day: Day, parcel: _Parcel, sizes: Counter[str]) -> PricedDeal:
     """Any loss that is left is made good by the others in the talks, in proportion to their gains."""
     gains = {name: gain for name, gain in _gains(parcel, sizes).items() if sizes[name] or gain < 0}
     amounts = defaultdict[str, float](float)
@@ -146,4 +146,4 @@ def _settled(day: Day, parcel: _Parcel, sizes: Counter[str]) -> Priced:
         day.timetable.index[leg] for each in parcel.charges if abs(each.amount) >= _TRIFLE for leg in _ends(each)
     }
     charges = [Charge(name, kind, "", 0, amount) for (kind, name), amount in cents]
-    return Priced(parcel.legs, sorted(promised), parcel.savings, charges)
+    return PricedDeal(parcel.legs, sorted(promised), parcel.savings, charges)

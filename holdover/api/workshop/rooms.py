@@ -14,7 +14,7 @@ from holdover.api.mailbox import Letter
 from holdover.api.seats import Seats
 from holdover.api.store import Store
 from holdover.api.tokens import Holder, hashed
-from holdover.api.workshop.bodies import HOST, Answer, Attendance, Sheet, Step, View, WorkshopOrder
+from holdover.api.workshop.bodies import HOST, Answer, Attendance, NextRound, Sheet, View, WorkshopOrder
 from holdover.api.workshop.position import require_own
 
 
@@ -27,7 +27,7 @@ class Rooms:
         with self._database.transaction():
             order, tokens = WorkshopOrder.model_construct(scenario=scenario, seed=seed), {}
             id = self._store.add_job("workshop", order, sys.maxsize)
-            self._store.put_files(id, {"step.json": Step(round=0).model_dump_json().encode()})
+            self._store.put_files(id, {"step.json": NextRound(round=0).model_dump_json().encode()})
             for seat in (HOST, *seats):
                 marks = Attendance(seat=seat, has_joined=False, has_answered=False, by_itself=False, deals=0)
                 tokens[seat] = self._seats.add(id, seat, marks)
@@ -94,7 +94,7 @@ class Rooms:
             self._put(player.job, player.seat, answer)
             self.mark(player.job, player.seat, has_joined=True, has_answered=True)
 
-    def step(self, player: Holder, step: Step) -> None:
+    def step(self, player: Holder, step: NextRound) -> None:
         """Queues the host's step."""
         _require_host(player)
         with self._database.transaction():

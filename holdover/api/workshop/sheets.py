@@ -9,7 +9,7 @@ from holdover.api.workshop.bodies import HOST, ConnectionRow, LegRow, LimitRow, 
 from holdover.api.workshop.cards import connection_keys, trains_by_manager
 from holdover.api.workshop.game import EVERYBODY, Game
 from holdover.api.workshop.news import described
-from holdover.api.workshop.state import ALONE, PEOPLE, Entry
+from holdover.api.workshop.state import ALONE, PEOPLE, DealRecord
 from holdover.coordination.parties import ATFM, operator_party
 from holdover.coordination.settlement import added_up
 from holdover.results.story import what_went_wrong
@@ -73,7 +73,7 @@ class Sheets:
             sheet.limits = list(self._limits(None if seat == ATFM else name))
         return sheet
 
-    def _recorded(self, entry: Entry, reader: str) -> RecordRow:
+    def _recorded(self, entry: DealRecord, reader: str) -> RecordRow:
         """Returns a row of the record. The host reads the parts of all operators, and a seat only its own."""
         operators = [seat for seat in entry.rows if seat.startswith(operator_party(""))]
         seats, changes, outdated = operators if reader == HOST else [reader], [], 0

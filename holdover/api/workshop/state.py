@@ -38,7 +38,7 @@ class Course(BaseModel):
     charges: list[Charge] = []  # of all agreed deals
 
 
-class Deal(BaseModel):
+class OpenDeal(BaseModel):
     """A part of a proposal that can be agreed or refused by itself."""
 
     legs: list[int]
@@ -47,7 +47,7 @@ class Deal(BaseModel):
     charges: list[Charge]
 
 
-class Entry(BaseModel):
+class DealRecord(BaseModel):
     """What became of a deal. Its `rows` have the savings by the worths that the players had given."""
 
     round: int
@@ -59,7 +59,7 @@ class Entry(BaseModel):
     in_words: dict[str, list[str]] = {}  # by seat: the moves of deals that format 1 kept only as text
 
 
-class State(BaseModel):
+class WorkshopState(BaseModel):
     """All that the next round follows from."""
 
     model_config = ConfigDict(extra="forbid")
@@ -70,28 +70,28 @@ class State(BaseModel):
     capacities: tuple[Capacity, ...]  # likewise
     courses: dict[str, Course]
     proposal: StoredPlan | None = None
-    deals: list[Deal] = []
+    deals: list[OpenDeal] = []
     protected: dict[str, list[str]] = {}  # by seat
     worth: dict[str, dict[str, float]] = {}  # by operator and connection
     withheld: list[int] = []  # the refusers' legs in refused deals, which no deal moves until the next news
     declined: dict[str, list[str]] = {}  # likewise each operator's connections, which no deal loses or charges for
-    record: list[Entry] = []
+    record: list[DealRecord] = []
     news: list[str] = []
     costs: list[float] = []  # of the people's plan, at the start of each round
 
 
-def read_state(text: bytes, sheets: Mapping[str, Sheet]) -> State:
+def read_state(text: bytes, sheets: Mapping[str, Sheet]) -> WorkshopState:
     """Reads a stored state, given the sheets that the seats hold. One of format 1 has only the people's course."""
     old = json.loads(text)
     if old["format"] != 1:
-        return State.model_validate(old)
+        return WorkshopState.model_validate(old)
 
     def shares(payments: Mapping[str, float]) -> list[Charge]:
         return [Charge(name, "deals", SHARE, 0, amount) for name, amount in payments.items()]
 
     rows = {(seat, row.id): row for seat, sheet in sheets.items() for row in sheet.deals}
     deals = [
-        Deal(
+        OpenDeal(
             legs=deal["legs"],
             rows={seat: rows[seat, number] for seat in map(operator_party, deal["savings"])},
             charges=shares(deal["payments"]),
@@ -105,8 +105,8 @@ def read_state(text: bytes, sheets: Mapping[str, Sheet]) -> State:
         for name, paid in old["payments"].items()
     }
     words = {seat: old["agreed"].get(name_of(seat), []) for seat in sums}
-    earlier = Entry(round=0, deal="Earlier deals", outcome="Agreed", is_agreed=True, rows=sums, in_words=words)
-    return State(
+    earlier = DealRecord(round=0, deal="Earlier deals", outcome="Agreed", is_agreed=True, rows=sums, in_words=words)
+    return WorkshopState(
         **{name: old[name] for name in ("now", "delays", "capacities", "protected", "worth", "withheld", "costs")},
         courses={PEOPLE: Course(plan=old["plan"], charges=shares(old["payments"]))},
         proposal=old["proposal"] or None,

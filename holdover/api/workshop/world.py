@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from holdover.api.workshop.state import COURSES, PEOPLE, STATUS_QUO, Course, State
+from holdover.api.workshop.state import COURSES, PEOPLE, STATUS_QUO, Course, WorkshopState
 from holdover.planning.live_day import LiveDay
 from holdover.scenarios.arrays import Bools, expand
 from holdover.scenarios.compiler import day_of
@@ -25,12 +25,12 @@ class _Resumed(LiveDay):
         self._learn()
 
 
-def first_state(base: Scenario) -> State:
+def first_state(base: Scenario) -> WorkshopState:
     """Returns the state half an hour or more before the first departure, with every course at the status quo."""
     now = int(day_of(base).timetable.departure.min()) // 30 * 30 - 30
     plan = LiveDay(base, now).plan
     courses = {name: Course(plan=plan) for name in COURSES}
-    return State(now=now, delays=base.delays, capacities=base.capacities, courses=courses)
+    return WorkshopState(now=now, delays=base.delays, capacities=base.capacities, courses=courses)
 
 
 def _past_closures(day: Day) -> Day:
@@ -52,7 +52,7 @@ def _past_closures(day: Day) -> Day:
 class World:
     """Moves all courses through the same news at the same times. It repairs their plans, and optimises none."""
 
-    def __init__(self, base: Scenario, state: State) -> None:
+    def __init__(self, base: Scenario, state: WorkshopState) -> None:
         self.base, self.state, self.truth, self.atlas = base, state, day_of(base), Atlas.of(base)
         self.timetable = self.truth.timetable
         self.scenario = base.replace(delays=state.delays, capacities=state.capacities, status_quo=None)

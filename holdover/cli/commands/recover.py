@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from holdover.cli.options import Commands, add_flags, whole_number
 from holdover.cli.preparing import change_folder, given
-from holdover.io.options import Use
+from holdover.io.options import OptionUse
 from holdover.planning.options import RECOVERED, Options
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def register(commands: Commands) -> None:
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
     add("--horizon", metavar="MINUTES", type=whole_number(1), help="roll through the day, looking so far ahead")
-    others = [name for name, info in Options.model_fields.items() if not Use.of(info).acts_on([RECOVERED])]
+    others = [name for name, info in Options.model_fields.items() if not OptionUse.of(info).acts_on([RECOVERED])]
     add_flags(parser, Options, but=[*others, "methods", "stay_out", "rolling", "horizon", "interval"])
     parser.set_defaults(handler=_recover)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from holdover.coordination.parts import Move
 from holdover.coordination.replies import side_by_side
+from holdover.coordination.sealed.exchange import PriceExchange
 from holdover.coordination.sealed.messages import Claim, Revise, Wish
 from holdover.coordination.sealed.pricing import Exchanges, Priced
-from holdover.coordination.sealed.table import Table
 from holdover.local_solvers.allotting import Wishes, allot
 from holdover.local_solvers.recovery.diving import DEAREST
 from holdover.local_solvers.stopping import Budget
@@ -32,7 +32,7 @@ _DEAR = 1e7  # the price of giving up a connection that must be kept
 class Wishing:
     """Where all only retime, ATFM gives each leg a time near its operator's wishes."""
 
-    def __init__(self, table: Table, exchanges: Exchanges, priced: Priced) -> None:
+    def __init__(self, table: PriceExchange, exchanges: Exchanges, priced: Priced) -> None:
         self._table, self._board, self._priced, self._weight = table, table.board, priced, exchanges.weight
         self._split = self._wished()
         time = table.clock.share(0.5)
@@ -84,7 +84,7 @@ class Wishing:
         return np.mean(kept, axis=0)
 
 
-def claim(table: Table, exchanges: Exchanges, priced: Priced, care: int) -> list[Ints]:
+def claim(table: PriceExchange, exchanges: Exchanges, priced: Priced, care: int) -> list[Ints]:
     """Has operators take slots in the order of the day while the prices adapt, and returns what each has taken."""
     board, until, time = table.board, DAWN, table.clock.share(0.7)
     taken = [np.zeros(len(board.windows), np.int64) for _ in board.parties]
@@ -115,7 +115,7 @@ def claim(table: Table, exchanges: Exchanges, priced: Priced, care: int) -> list
 
 
 def revised(
-    table: Table,
+    table: PriceExchange,
     plan: Moves,
     priced: Priced,
     more: Windows,

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from holdover.coordination.market import EVERYBODY, Answers, Market
-from holdover.coordination.mechanism import Deal, Mechanism, Proposal
+from holdover.coordination.mechanism import Agreement, Mechanism, Proposal
 from holdover.coordination.messages import PricedWindow, Verdict
 from holdover.coordination.messenger import RESTARTS
 from holdover.coordination.parties import Failure, operator_party
 from holdover.coordination.review import SMALL_DAY
 from holdover.coordination.sealed.allotment import Wishing, claim, revised
-from holdover.coordination.sealed.board import Board, link_charges
+from holdover.coordination.sealed.exchange import BeginAgainError, PriceExchange
 from holdover.coordination.sealed.masks import is_key
 from holdover.coordination.sealed.messages import CONNECTIONS, Bill, Entry, Invitation, Link, Terms
 from holdover.coordination.sealed.pricing import SETTLED, Exchanges, FewExchanges, Priced, SmallSteps, find_prices
-from holdover.coordination.sealed.table import BeginAgainError, Table
+from holdover.coordination.sealed.public_rows import PublicRows, link_charges
 from holdover.coordination.settlement import Charge, added_up
 from holdover.coordination.windows import as_arrays
 from holdover.scenarios.arrays import Floats
@@ -81,7 +81,7 @@ class Sealed(Mechanism):
         ceiling, ahead = self._market.agreement.ceiling, max(self._market.head_start, 0)
         return ceiling is None or ceiling - saving <= share * (ceiling + ahead) + self._trifle
 
-    def charges(self, market: Market, deal: Deal) -> Sequence[Charge]:
+    def charges(self, market: Market, deal: Agreement) -> Sequence[Charge]:
         return deal.charges
 
     def figures(self, market: Market) -> dict[str, Any]:
@@ -124,9 +124,9 @@ class Sealed(Mechanism):
             self._is_final = True
             return
         links = [link for name in sorted(self._links) for link in self._links[name]]
-        board, iterates = Board(self._open_filing(), market.rows, links, list(entries)), market.from_alone
+        board, iterates = PublicRows(self._open_filing(), market.rows, links, list(entries)), market.from_alone
         keys = [each.key for each in entries.values()]
-        self._table = table = Table(market.messenger, market.round, board, keys, iterates, self._unit)
+        self._table = table = PriceExchange(market.messenger, market.round, board, keys, iterates, self._unit)
         self._unit = table.unit if iterates else None
         rows = [
             *board.window_parts,

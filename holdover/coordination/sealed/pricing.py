@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from holdover.coordination.sealed.exchange import PriceExchange
 from holdover.coordination.sealed.messages import Step
 from holdover.coordination.sealed.row_prices import ON_WINDOWS, RowPrices
-from holdover.coordination.sealed.table import Table
 from holdover.local_solvers.first_order import BATCH, LONG, Auctioneer
 from holdover.scenarios.arrays import Floats
 
@@ -56,7 +56,7 @@ class FewExchanges:
 
     USUAL, MOST, LOOK = 130, 400, 26  # exchanges in the search, in one that is far from settled, and between two looks
 
-    def __init__(self, table: Table, prices: Floats) -> None:
+    def __init__(self, table: PriceExchange, prices: Floats) -> None:
         self._table, self._windows, self._count = table, RowPrices(prices, ON_WINDOWS), 0
         self.weight, self.dearest = _PRICE, np.inf
 
@@ -94,7 +94,7 @@ class SmallSteps:
 
     MOST = 12_000
 
-    def __init__(self, table: Table, prices: Floats) -> None:
+    def __init__(self, table: PriceExchange, prices: Floats) -> None:
         self._table, self.weight, self.dearest = table, _PRICE, 1e30
         self._auctioneer = Auctioneer(table.board.limits, table.reach, table.board.haste, prices, _PRICE)
 
@@ -130,7 +130,7 @@ class SmallSteps:
             side.step(self._table.tick(side.posted, side.weight, side.since, 0 if number else lean))
 
 
-def find_prices(table: Table, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
+def find_prices(table: PriceExchange, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
     """Exchanges until the relaxation's saving and the bound differ by the share `closeness`, or by a `trifle`."""
     time = table.clock.share(_TIME)
 

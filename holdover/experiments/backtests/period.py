@@ -16,13 +16,13 @@ from holdover.agents.own_rules import OWN_RULES
 from holdover.experiments.backtests import trial
 from holdover.experiments.backtests.totals import totals, write_totals
 from holdover.experiments.sweeps.executors import Executor
-from holdover.experiments.sweeps.jobs import Job, fingerprints
+from holdover.experiments.sweeps.jobs import SweepJob, fingerprints
 from holdover.io.atomic import require_folder, staged
 from holdover.io.errors import Fault, InputError
 from holdover.io.options import bad_option, checked
 from holdover.planning.functions import named
 from holdover.planning.options import DEFAULT_METHODS, Options, acting, built_in_likes
-from holdover.planning.planned import Run
+from holdover.planning.planned import RunSetup
 from holdover.results.pipeline import carry_out
 from holdover.results.results import outputs
 from holdover.scenarios.compiler import day_of
@@ -143,7 +143,7 @@ class _Period:
     def __init__(self, out: Path, options: PeriodOptions, hubs: Sequence[str], say: Say) -> None:
         self._out, self._options, self._hubs, self._say = out, options, hubs, say
         self._variants = [BASE, *VARIANTS] if options.sensitivity else [BASE]
-        self.jobs: dict[str, Job] = {}
+        self.jobs: dict[str, SweepJob] = {}
         self.failed: list[dict[str, str]] = []
         self._records: dict[str, dict[str, Any]] = {}
 
@@ -156,14 +156,14 @@ class _Period:
                 "crews": self._options.crews,
                 "options": running,
             }
-            job = Job({"variant": variant, "date": str(date)}, tried_day, arguments, scenario)
+            job = SweepJob({"variant": variant, "date": str(date)}, tried_day, arguments, scenario)
             self.jobs[fingerprints([job])[0]] = job
 
     def fail(self, variant: str, date: str, error: str) -> None:
         self.failed.append({"date": date, "variant": variant, "error": error})
         self._say(f"{_name(variant, date)} failed. {error}")
 
-    def resumed(self) -> dict[str, Job]:
+    def resumed(self) -> dict[str, SweepJob]:
         """Takes up the days that were run with the same data and options, and returns the other jobs."""
         for name, job in self.jobs.items():
             file = self._folder(job) / trial.RECORD
@@ -181,7 +181,7 @@ class _Period:
         waiting = sorted(self.jobs.items(), key=lambda item: item[1].labels["variant"] != BASE)
         return {name: job for name, job in waiting if name not in self._records}
 
-    def run(self, jobs: Mapping[str, Job], executor: Executor) -> None:
+    def run(self, jobs: Mapping[str, SweepJob], executor: Executor) -> None:
         if not executor.on_ray:
             jobs = {name: replace(job, arguments={**job.arguments, "say": self._say}) for name, job in jobs.items()}
         elif jobs:
@@ -219,7 +219,7 @@ class _Period:
         names = (name for name, job in self.jobs.items() if job.labels["variant"] == variant)
         return (self._records[name] for name in names if name in self._records)
 
-    def _folder(self, job: Job) -> Path:
+    def _folder(self, job: SweepJob) -> Path:
         variant, date = map(str, job.labels.values())
         return self._out / ("days" if variant == BASE else f"sensitivity/{variant}") / date
 
@@ -265,7 +265,7 @@ def tried_day(
     values = {"scatter": scatter, **options}
     own = {name: values.pop(name) for name in OWN_RULES if name in values}
     chosen, functions = named(operators, values.pop("methods"), values)
-    results = carry_out(Run.of(scenario, chosen, say, functions, **own), hindsight=False)
+    results = carry_out(RunSetup.of(scenario, chosen, say, functions, **own), hindsight=False)
     with TemporaryDirectory(prefix="holdover-") as scratch:
         trial.write_day(results, real, errors, folder := Path(scratch))
         found = sorted(path for path in folder.rglob("*") if path.is_file())

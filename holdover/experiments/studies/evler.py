@@ -4,7 +4,7 @@ import pandas as pd
 
 from holdover.experiments.studies._markdown import changes, spread, table
 from holdover.experiments.studies._talks import captured, savings
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.planning.options import RECOVERED
 from holdover.planning.rolling import RollingModel
 from holdover.scenarios.compiler import day_of
@@ -28,14 +28,16 @@ modelled in full, so only the other airports have a multiplier. The baseline tak
 waits for the planned one. The network's multiplier is the delay of all other flights for a minute of primary delay."""
 
 
-def jobs(seeds: int = 5) -> list[Job]:
+def jobs(seeds: int = 5) -> list[SweepJob]:
     found = []
     for name, seed in ((name, seed) for name in DISRUPTIONS for seed in range(seeds)):
         labels: dict[str, Cell] = {"disruption": name, "seed": seed}
         for multiplied, modes in ((True, tuple(PUBLISHED)), (False, ("none", "integrated"))):
             day = evler_day(name, seed, multiplied=multiplied)
-            found += [Job(labels | {"mode": m, "multiplied": multiplied}, morning, {"mode": m}, day) for m in modes]
-        found.append(Job(labels | {"mode": _TALKS, "multiplied": True}, savings, {}, evler_day(name, seed)))
+            found += [
+                SweepJob(labels | {"mode": m, "multiplied": multiplied}, morning, {"mode": m}, day) for m in modes
+            ]
+        found.append(SweepJob(labels | {"mode": _TALKS, "multiplied": True}, savings, {}, evler_day(name, seed)))
     return found
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import pandas as pd
 
 from holdover.experiments.studies._markdown import change, changes, spread, table
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.local_solvers.ground_delay import PERIOD, flight_costs
 from holdover.planning.baselines import passenger_minutes
 from holdover.planning.options import acting
@@ -33,9 +33,9 @@ PUBLISHED = {
 }
 
 
-def jobs(seeds: int = 5, scale: float = 1) -> list[Job]:
+def jobs(seeds: int = 5, scale: float = 1) -> list[SweepJob]:
     return [
-        Job(
+        SweepJob(
             labels := {"weather": weather, "seed": seed, "rho": rho, "told": told},
             programme,
             {**labels, "scale": scale},

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from holdover.experiments.studies._markdown import change, shares, table
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.results.pipeline import run
 from holdover.scenarios.generators.network import generate
 from holdover.scenarios.models import Scenario
@@ -32,7 +32,7 @@ _LIES = {
 }
 
 
-def jobs(seeds: int = 5, flights: int = 400, liars: int = len(AIRLINES)) -> list[Job]:
+def jobs(seeds: int = 5, flights: int = 400, liars: int = len(AIRLINES)) -> list[SweepJob]:
     cases = [(case, "nobody", options) for case, options in _CASES.items()] + [
         (case, liar, _CASES[honest] | {"misreport": {liar: bias}})
         for case, (bias, honest) in _LIES.items()
@@ -40,7 +40,7 @@ def jobs(seeds: int = 5, flights: int = 400, liars: int = len(AIRLINES)) -> list
     ]
     days = [generate(flights=flights, trains=flights // 20, severity=0.6, seed=seed) for seed in range(seeds)]
     return [
-        Job({"draw": draw, "case": case, "liar": liar}, market, options, day)
+        SweepJob({"draw": draw, "case": case, "liar": liar}, market, options, day)
         for draw, day in enumerate(days)
         for case, liar, options in cases
     ]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from holdover.experiments.studies._markdown import changes, spread, table
 from holdover.experiments.studies._talks import captured, savings
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.scenarios.generators.demo import demo_scenario
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.infrastructure.rows import RunwayClosure
@@ -23,7 +23,7 @@ _HORIZON, _INTERVAL = 1800, 600  # seconds
 _FLIGHTS, _TRAINS, _CLOSED = 30, 10, 30  # the last in minutes
 
 
-def jobs(seeds: int = 5) -> list[Job]:
+def jobs(seeds: int = 5) -> list[SweepJob]:
     found = []
     for draw in range(seeds):
         area = _terminal_area(draw)
@@ -32,9 +32,11 @@ def jobs(seeds: int = 5) -> list[Job]:
             for algorithm in _ROLLED if rolling else _ALGORITHMS:
                 arguments = {"algorithm": algorithm, "rolling": rolling, "seed": draw}
                 labels: dict[str, Cell] = {"case": case, "draw": draw, "algorithm": algorithm, "rolling": rolling}
-                found.append(Job(labels, schedule_once, arguments, scenario))
+                found.append(SweepJob(labels, schedule_once, arguments, scenario))
         shared = disrupt(demo_scenario(shared_line=True), seed=draw, late_trains=0.2)
-        found.append(Job({"case": "demo", "draw": draw, "algorithm": _TALKS, "rolling": False}, savings, {}, shared))
+        found.append(
+            SweepJob({"case": "demo", "draw": draw, "algorithm": _TALKS, "rolling": False}, savings, {}, shared)
+        )
     return found
 
 

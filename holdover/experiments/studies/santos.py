@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from holdover.experiments.studies._markdown import change, changes, shares, spread, table
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.planning.rolling import RollingModel
 from holdover.results.pipeline import run
 from holdover.results.results import details
@@ -46,10 +46,10 @@ the airline did. Ours is `fixed-wait`, in which a flight waits up to 10 minutes 
 soft costs is priced with them."""
 
 
-def jobs(seeds: int = 8) -> list[Job]:
+def jobs(seeds: int = 8) -> list[SweepJob]:
     """The paper has eight days."""
     return [
-        Job({"case": case, "seed": seed}, run_day, {"seed": seed, **changed})
+        SweepJob({"case": case, "seed": seed}, run_day, {"seed": seed, **changed})
         for case, changed in CASES.items()
         for seed in range(seeds)
     ]

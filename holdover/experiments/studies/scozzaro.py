@@ -3,7 +3,7 @@
 import pandas as pd
 
 from holdover.experiments.studies._markdown import changes, spread, table
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.results.pipeline import run
 from holdover.results.results import details
 from holdover.scenarios.compiler import day_of
@@ -22,10 +22,10 @@ FIGURES = {
 }
 
 
-def jobs(seeds: int = 5, scale: float = 1) -> list[Job]:
+def jobs(seeds: int = 5, scale: float = 1) -> list[SweepJob]:
     size = {"flights": round(scale * FLIGHTS), "trains": max(round(scale * TRAINS), 30)}
     return [
-        Job({"seed": seed, "slack": slack}, strike, {**size, "seed": seed, "slack": slack})
+        SweepJob({"seed": seed, "slack": slack}, strike, {**size, "seed": seed, "slack": slack})
         for seed in range(seeds)
         for slack in (0, SLACK)
     ]

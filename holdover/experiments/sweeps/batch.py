@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from holdover.experiments.sweeps.executors import Executor
-from holdover.experiments.sweeps.jobs import Ending, Job, fingerprints
+from holdover.experiments.sweeps.jobs import Ending, SweepJob, fingerprints
 from holdover.io.atomic import require_folder
 from holdover.io.errors import Fault, InputError
 from holdover.io.tables import write_table
@@ -17,7 +17,7 @@ from holdover.io.tables import write_table
 FORMAT = 1
 
 
-def run_batch(jobs: list[Job], out: Path, executor: Executor, progress: Callable[[str], object]) -> pd.DataFrame:
+def run_batch(jobs: list[SweepJob], out: Path, executor: Executor, progress: Callable[[str], object]) -> pd.DataFrame:
     """Runs the jobs and returns a row for each. Those stored as done in `out` are not run again; failed ones are."""
     store = out / "runs"
     require_folder(store)

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from holdover.coordination.cluster import ray_session, require_address
-from holdover.experiments.sweeps.jobs import Ending, Job, carry_out
+from holdover.experiments.sweeps.jobs import Ending, SweepJob, carry_out
 from holdover.io.options import bad_option
 from holdover.io.user_code import code_in
 from holdover.planning.options import EXECUTORS
@@ -36,7 +36,7 @@ class Executor:
             raise bad_option("cpus", "a cluster has the cores that it was started with. Leave this out")
         return cls(name == "ray", ray_address and require_address(ray_address), cpus)
 
-    def endings(self, jobs: Mapping[str, Job]) -> Generator[tuple[str, Ending], None, None]:
+    def endings(self, jobs: Mapping[str, SweepJob]) -> Generator[tuple[str, Ending], None, None]:
         """Each job's name and ending, as soon as it ends."""
         if self.on_ray and jobs:
             with ray_session(self.ray_address, self.cpus):
@@ -46,7 +46,7 @@ class Executor:
                 yield name, carry_out(job.function, job.arguments, job.scenario)
 
 
-def _local_modules(jobs: Mapping[str, Job]) -> set[ModuleType]:
+def _local_modules(jobs: Mapping[str, SweepJob]) -> set[ModuleType]:
     """Returns the modules of the user's own code that are not installed, and so must travel with the tasks."""
     installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[2]]
     found = {inspect.getmodule(each) for job in jobs.values() for each in code_in(job.arguments)}
@@ -54,7 +54,7 @@ def _local_modules(jobs: Mapping[str, Job]) -> set[ModuleType]:
     return {module for module, file in files.items() if not any(map(file.is_relative_to, installed))}
 
 
-def _as_tasks(jobs: Mapping[str, Job]) -> Iterator[tuple[str, Ending]]:
+def _as_tasks(jobs: Mapping[str, SweepJob]) -> Iterator[tuple[str, Ending]]:
     import ray
 
     for module in _local_modules(jobs):

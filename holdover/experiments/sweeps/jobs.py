@@ -16,7 +16,7 @@ Cell = str | int | float | bool | None
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class SweepJob:
     """Calls `function(**arguments)`, with `scenario` first if there is one. It may use one core and no file.
 
     `labels` are the first cells of its row, and the function returns the others. The function is at the top level of
@@ -50,7 +50,7 @@ def carry_out(
         return Ending(error=f"{type(error).__name__}: {error}")
 
 
-def fingerprints(jobs: list[Job]) -> list[str]:
+def fingerprints(jobs: list[SweepJob]) -> list[str]:
     """Returns a name for each job, which changes with anything that its result depends on."""
     scenarios = {id(job.scenario): job.scenario for job in jobs}
     digests = {key: _digest(day.model_dump_json(exclude_defaults=True)) for key, day in scenarios.items() if day}

@@ -15,11 +15,11 @@ from pydantic import BaseModel, Field, PrivateAttr, ValidationError
 
 from holdover.agents.strategy import Strategy
 from holdover.coordination.mechanism import Mechanism
-from holdover.experiments.sweeps.jobs import Cell, Job
+from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.io.errors import Fault, Faults, InputError, did_you_mean
-from holdover.io.files import MIB, Limits, read_text
+from holdover.io.files import MIB, FileLimits, read_text
 from holdover.io.nesting import require_shallow
-from holdover.io.options import Use
+from holdover.io.options import OptionUse
 from holdover.io.spellings import Reading
 from holdover.io.tables import causes
 from holdover.io.user_code import is_code, is_code_name, loaded, name_of
@@ -101,7 +101,7 @@ def read_study(path: Path) -> Study:
     """Returns the study of a TOML file. Raises `InputError` with the line of each fault."""
     if not path.is_file():
         raise InputError(Fault(str(path), "there is no such file"))
-    require_shallow(text := read_text(path, Reading(), Limits(10_000, MIB)), path.name)
+    require_shallow(text := read_text(path, Reading(), FileLimits(10_000, MIB)), path.name)
 
     def fault(key: str, cause: str) -> Fault:
         match = re.search(rf"^[ \t\[]*{re.escape(key)}[ \t]*[=\]]", text, re.MULTILINE)
@@ -182,7 +182,7 @@ def _mistakes(study: Study) -> Iterator[tuple[str, str]]:
                 hint = " List a mechanism among the methods." if key == "mechanism" else did_you_mean(key, owners)
                 yield key, f"unknown key.{hint}"
                 continue
-            use = Use.of(Options.model_fields[key]) if owners[key] is Options else Use()
+            use = OptionUse.of(Options.model_fields[key]) if owners[key] is Options else OptionUse()
             if "sweep" in use.refused:
                 yield key, f"a study cannot vary it: {use.refused['sweep']}"
             elif not use.acts_on(methods) or (use.needs and not any(table.get(use.needs, ()))):
@@ -198,7 +198,7 @@ def _mistakes(study: Study) -> Iterator[tuple[str, str]]:
                     yield from causes(error)
 
 
-def jobs_of(study: Study, folder: Path) -> list[Job]:
+def jobs_of(study: Study, folder: Path) -> list[SweepJob]:
     """Returns a job for each run of the study. The paths of its scenarios start at `folder`."""
     jobs = []
     for name in study.scenarios:
@@ -215,7 +215,7 @@ def jobs_of(study: Study, folder: Path) -> list[Job]:
             arguments = {"method": what, "seed": study.seed + draw, "settings": settings, "options": options, **own}
             arguments["disruption"] = (study.disruption or {}) | disruption if is_disrupted else None
             labels = {"scenario": name, **{key: _cell(value) for key, value in chosen.items()}, "draw": draw}
-            jobs.append(Job(labels | {"method": method}, run_once, arguments, scenario))
+            jobs.append(SweepJob(labels | {"method": method}, run_once, arguments, scenario))
     return jobs
 
 

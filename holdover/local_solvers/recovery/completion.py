@@ -4,7 +4,7 @@ import numpy as np
 
 from holdover.local_solvers.recovery.diving import can_dive
 from holdover.local_solvers.recovery.model import Model
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.recovery.search import best_values
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.day import Day
@@ -16,13 +16,13 @@ from holdover.scenarios.units import in_unit, own_unit
 
 def completed(day: Day, plan: Moves) -> Plan | None:
     """Returns the cheapest vehicles and actions found with which the operator of `day` can run these times, or None."""
-    problem = Problem(day)
+    problem = RecoveryProblem(day)
     ops, nothing = problem.ops, np.zeros(len(plan), bool)
     unchanged, has_actions = day.status_quo.timed(plan), bool(ops.stands or ops.resources or ops.turnarounds)
     is_simple = not has_actions or can_dive(day)
     if is_simple and _leaves_nothing_to_save(day, unchanged) and problem.allows(unchanged):
         return unchanged
-    problem = Problem(in_unit(day, own_unit(day)))
+    problem = RecoveryProblem(in_unit(day, own_unit(day)))
     grounded = frozenset(tail for tail, frame in ops.aircraft.items() if frame.groundings)
     for apart in dict.fromkeys([grounded] if has_actions else [frozenset(), grounded]):
         model = Model(problem, Scope(unchanged, nothing, ~nothing, apart, tidy=True))

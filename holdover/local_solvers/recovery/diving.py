@@ -16,7 +16,7 @@ from holdover.local_solvers.builder import ONE, ZERO, with_constants
 from holdover.local_solvers.first_order import Relaxer
 from holdover.local_solvers.recovery.crewing import Crewing
 from holdover.local_solvers.recovery.model import Model
-from holdover.local_solvers.recovery.problem import Problem
+from holdover.local_solvers.recovery.problem import RecoveryProblem
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints, ints
 from holdover.scenarios.day import Day
@@ -48,7 +48,7 @@ class Pace:
 
 
 def dived(
-    model: Model, problem: Problem, start: Plan, relaxer: Relaxer, pace: Pace, budget: Budget
+    model: Model, problem: RecoveryProblem, start: Plan, relaxer: Relaxer, pace: Pace, budget: Budget
 ) -> tuple[Plan, list[int]]:
     """Returns a plan found by a dive, and the legs involved in any rules that it breaks.
 
@@ -65,7 +65,7 @@ def dived(
 
 
 class Dive:
-    def __init__(self, model: Model, problem: Problem, start: Plan) -> None:
+    def __init__(self, model: Model, problem: RecoveryProblem, start: Plan) -> None:
         day = problem.day
         slots = Slots(day.timetable, day.windows if problem.prices is None else day.windows.take(ints([])))
         self._day, self.slots, self._timing = day, slots, model.timing

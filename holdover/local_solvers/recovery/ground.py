@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Routing
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Texts, ints, texts
@@ -54,7 +54,7 @@ def quick_turnarounds(builder: Builder, ops: Operations, routing: Routing) -> No
 class Crews:
     """A crew must reach each of its legs in time, and keep its limit, unless a standby crew takes over."""
 
-    def __init__(self, builder: Builder, problem: Problem, scope: Scope, timing: Timing) -> None:
+    def __init__(self, builder: Builder, problem: RecoveryProblem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._calls: dict[tuple[Base, str], list[tuple[int, int]]] = defaultdict(list)  # each with a leg and a column
         self.standbys: dict[int, list[tuple[Resource, int]]] = defaultdict(list)  # by leg, each with its column

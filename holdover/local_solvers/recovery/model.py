@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from holdover.local_solvers.builder import Builder, with_constants
 from holdover.local_solvers.recovery.ground import Crews, quick_turnarounds, stand_capacity
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.recovery.routing import Routing
 from holdover.local_solvers.recovery.timing import DayTiming
 from holdover.local_solvers.recovery.transfers import Transfers
@@ -15,7 +15,7 @@ from holdover.scenarios.plan import Plan
 class Model:
     """The time-indexed MIP of a recovery problem. A means that is switched off, or has no table, adds no column."""
 
-    def __init__(self, problem: Problem, scope: Scope) -> None:
+    def __init__(self, problem: RecoveryProblem, scope: Scope) -> None:
         builder = Builder()
         self.timing = timing = DayTiming(builder, problem, scope)
         self.routing = routing = Routing(builder, problem, scope, timing)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from holdover.local_solvers.recovery.problem import Problem
+from holdover.local_solvers.recovery.problem import RecoveryProblem
 from holdover.scenarios.arrays import Bools, Ints, ints
 from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Plan
@@ -15,7 +15,7 @@ from holdover.scenarios.pricing import connections_under
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class PlanPart:
     """`legs` are all that it lays claim to, of which `moves` change outside. `idle` numbers the spares that it uses."""
 
     legs: Ints
@@ -38,19 +38,19 @@ def entangled_legs(day: Day) -> Bools:
     return growing | np.isin(np.arange(len(day.timetable)), np.concatenate([[], *entangled(day)]))
 
 
-def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:
+def parts_of(problem: RecoveryProblem, agreed: Plan, reply: Plan) -> Iterator[PlanPart]:
     """Yields the independent parts of the change from `agreed` to `reply`, each with its saving before any prices."""
     free = replace(problem, prices=np.zeros(len(problem.day.windows)))
     changed, before = agreed.differs(reply), free.cost(agreed)
     label, flown = _labels(problem, agreed, reply, changed), problem.day.timetable.rotations(agreed)
     is_idle = np.array([tail not in flown for tail in problem.ops.aircraft], bool)
 
-    def part(labels: Ints) -> Part | None:
+    def part(labels: Ints) -> PlanPart | None:
         legs, aircraft = np.split(np.isin(label, labels), [len(agreed)])
         if not free.allows(mixed := agreed.where(legs, reply)):
             return None
         spares = np.flatnonzero(aircraft & is_idle)
-        return Part(np.flatnonzero(legs), np.flatnonzero(legs & changed), spares, before - free.cost(mixed))
+        return PlanPart(np.flatnonzero(legs), np.flatnonzero(legs & changed), spares, before - free.cost(mixed))
 
     # Cancellations can form a cycle across parts, which then go only together.
     alone = {number: part(ints([number])) for number in np.unique(label[: len(agreed)][changed]).tolist()}
@@ -58,7 +58,7 @@ def parts_of(problem: Problem, agreed: Plan, reply: Plan) -> Iterator[Part]:
     yield from filter(None, [*alone.values(), part(bound) if len(bound) else None])
 
 
-def _labels(problem: Problem, agreed: Plan, reply: Plan, changed: Bools) -> Ints:
+def _labels(problem: RecoveryProblem, agreed: Plan, reply: Plan, changed: Bools) -> Ints:
     """Returns the number of the part to which each leg belongs, followed by that of each aircraft."""
     day, size = problem.day, len(agreed)
     nodes = {tail: size + number for number, tail in enumerate(problem.ops.aircraft)}

@@ -43,7 +43,7 @@ class InterlineStakes(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class RecoveryProblem:
     """Plan the day at the least cost with the means that are `on`. With `prices`, windows have those and no limits."""
 
     day: Day
@@ -79,11 +79,11 @@ class Problem:
                     earliest[leg] = max(earliest[leg], earliest[one] - slack)
         return earliest
 
-    def without_groundings(self) -> "Problem":
+    def without_groundings(self) -> "RecoveryProblem":
         aircraft = {tail: replace(frame, groundings=()) for tail, frame in self.ops.aircraft.items()}
         return replace(self, day=replace(self.day, ops=replace(self.ops, aircraft=aircraft)))
 
-    def using(self, on: frozenset[str]) -> "Problem":
+    def using(self, on: frozenset[str]) -> "RecoveryProblem":
         return replace(self, on=on)
 
     def cost(self, plan: Plan) -> float:

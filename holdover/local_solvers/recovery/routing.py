@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from holdover.local_solvers.builder import ONE, Builder, Events
-from holdover.local_solvers.recovery.problem import Problem, Scope
-from holdover.local_solvers.recovery.swapping import Traffic, with_swap_costs
-from holdover.local_solvers.recovery.tails import Draw, Supply, successions
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
+from holdover.local_solvers.recovery.swapping import GroundStock, with_swap_costs
+from holdover.local_solvers.recovery.tails import AvailableAircraft, Draw, successions
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Ints, ints, texts
 from holdover.scenarios.plan import Moves, Plan, Tail
@@ -56,7 +56,7 @@ class Movements:
 
 
 class Routing:
-    def __init__(self, builder: Builder, problem: Problem, scope: Scope, timing: Timing) -> None:
+    def __init__(self, builder: Builder, problem: RecoveryProblem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._ops, self._timetable, self._plan = problem.ops, problem.day.timetable, scope.plan
         self._legs = np.flatnonzero((self._ops.flights.fleet != "") & (timing.cancelled != ONE)).tolist()
@@ -83,9 +83,9 @@ class Routing:
         stands, landing, quick = [""] * size, [""] * size, np.zeros(size, bool)
         supplies, draws = defaultdict(list), defaultdict(list)
         for way, time in self.mornings.happening(values):
-            supplies[way[:3]].append(Supply(time, (way.base[0], way.vehicle), way.vehicle))
+            supplies[way[:3]].append(AvailableAircraft(time, (way.base[0], way.vehicle), way.vehicle))
         for way, time in self._turning.happening(values):
-            supplies[way[:3]].append(Supply(time, way.leg, self._rotation[way.leg]))
+            supplies[way[:3]].append(AvailableAircraft(time, way.leg, self._rotation[way.leg]))
             landing[way.leg] = way.stand
         for way, time in self.departures.happening(values):
             left, fee = bool(self._ops.flights.left[way.leg]), float(self._ops.flights.swap_cost[way.leg])
@@ -226,7 +226,7 @@ class Routing:
         def part(way: Way) -> int:
             return lanes.setdefault((*way[:3], way.vehicle or self._rotation[way.leg]), len(lanes))
 
-        traffic = Traffic(
+        traffic = GroundStock(
             self.mornings.events.joined(self.arrivals.events).joined(self.departures.events),
             each(lambda way: lanes.setdefault(way[:3], len(lanes))),
             np.maximum(np.concatenate([kind.time for kind in kinds]) - each(lambda way: way.turn), DAWN),

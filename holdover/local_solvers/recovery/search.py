@@ -12,11 +12,11 @@ import numpy as np
 
 from holdover.local_solvers.blockwise import retime_dense
 from holdover.local_solvers.first_order import Relaxer, likely_price
-from holdover.local_solvers.linear import TOLERANCE, Program, Relaxation, Solution
+from holdover.local_solvers.linear import TOLERANCE, LinearSolution, Program, Relaxation
 from holdover.local_solvers.local_search import stretches
 from holdover.local_solvers.recovery.diving import Pace, can_dive, dived
 from holdover.local_solvers.recovery.model import Model
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.retiming import Retiming, retime
 from holdover.local_solvers.rounding import relax_and_fix
 from holdover.local_solvers.stopping import Budget
@@ -52,7 +52,7 @@ class Recovered:
 
 
 def recover(
-    problem: Problem,
+    problem: RecoveryProblem,
     budget: Budget,
     start: Plan | None = None,
     legs: Bools | None = None,
@@ -81,7 +81,7 @@ def recover(
 
 
 def _retimed(
-    problem: Problem, budget: Budget, start: Plan, legs: Bools | None, say: Callable[[str], object]
+    problem: RecoveryProblem, budget: Budget, start: Plan, legs: Bools | None, say: Callable[[str], object]
 ) -> Recovered:
     """Solves a day on which only the times can change, by the smaller retiming model."""
     day = replace(problem.day, status_quo=start, latest=problem.latest)
@@ -98,7 +98,7 @@ def _retimed(
     return Recovered(start.retimed(found.plan), retiming.cost(found.plan), found.bound)
 
 
-def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -> Recovered:
+def quick_reply(problem: RecoveryProblem, budget: Budget, start: Plan, thorough: bool) -> Recovered:
     """Returns a good plan for less work than `recover`. It may contain swaps and actions that save nothing."""
     search = _Search(problem, budget, start, None, lambda _: None)
     search.run(passes=2 if thorough else 0 if search.fits or search.fits_plainly or can_dive(problem.day) else 1)
@@ -107,10 +107,10 @@ def quick_reply(problem: Problem, budget: Budget, start: Plan, thorough: bool) -
 
 def is_large(day: Day) -> bool:
     """Returns whether the day has fleets, and so many choices that it is solved by PDHG and a dive."""
-    return bool(day.ops.aircraft) and _Search(Problem(day), Budget(), None, None, lambda _: None).dives
+    return bool(day.ops.aircraft) and _Search(RecoveryProblem(day), Budget(), None, None, lambda _: None).dives
 
 
-def mended(problem: Problem, budget: Budget, plan: Plan, culprits: list[int]) -> Plan | None:
+def mended(problem: RecoveryProblem, budget: Budget, plan: Plan, culprits: list[int]) -> Plan | None:
     """Returns a feasible plan near `plan`, in which the `culprits` break rules, or None if none is found."""
     search = _Search(problem, budget, plan, None, lambda _: None)
     search.cost = math.inf
@@ -118,7 +118,7 @@ def mended(problem: Problem, budget: Budget, plan: Plan, culprits: list[int]) ->
     return search.plan if math.isfinite(search.cost) else None
 
 
-def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> tuple[Solution | None, float]:
+def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> tuple[LinearSolution | None, float]:
     """Returns the best integer solution found and a lower bound, by solving the LP and branching on its fractions."""
 
     def neighbourhoods(relaxation: Relaxation) -> Iterator[Bools]:
@@ -134,7 +134,12 @@ def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> t
 
 class _Search:
     def __init__(
-        self, problem: Problem, budget: Budget, start: Plan | None, legs: Bools | None, say: Callable[[str], object]
+        self,
+        problem: RecoveryProblem,
+        budget: Budget,
+        start: Plan | None,
+        legs: Bools | None,
+        say: Callable[[str], object],
     ) -> None:
         self._problem, self._budget, self._say, ops = problem, budget, say, problem.ops
         self.plan = problem.day.status_quo if start is None else start
@@ -269,7 +274,9 @@ class _Search:
         scope = Scope(self.plan, legs, legs, frozenset(apart))
         return self._solve(self._problem, scope, self._budget, min(self.cost, cutoff))[1]
 
-    def _solve(self, problem: Problem, scope: Scope, budget: Budget, cutoff: float = math.inf) -> tuple[bool, float]:
+    def _solve(
+        self, problem: RecoveryProblem, scope: Scope, budget: Budget, cutoff: float = math.inf
+    ) -> tuple[bool, float]:
         """Solves one neighbourhood and keeps a better plan. Returns whether there was a solution, and the bound."""
         model = Model(problem, scope)
         solution, bound = best_values(model.program, budget, cutoff)

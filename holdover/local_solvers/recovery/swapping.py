@@ -9,7 +9,7 @@ from holdover.scenarios.arrays import Floats, Ints
 from holdover.scenarios.recovery.operations import DAWN, DUSK
 
 
-class Traffic(NamedTuple):
+class GroundStock(NamedTuple):
     """Event i adds `change[i]` aircraft at `time[i]` to a store that holds at most `most[i]`."""
 
     events: Events
@@ -19,7 +19,7 @@ class Traffic(NamedTuple):
     most: Ints
 
 
-def with_swap_costs(builder: Builder, traffic: Traffic, part: Ints, fees: Floats) -> Traffic:
+def with_swap_costs(builder: Builder, traffic: GroundStock, part: Ints, fees: Floats) -> GroundStock:
     """Returns the traffic with each lane split into the rotations' own parts and a pool, and charges draws on the pool.
 
     `part` numbers each event's pair of lane and rotation, apart from the lanes' numbers. `fees` are by leg.
@@ -39,7 +39,7 @@ def with_swap_costs(builder: Builder, traffic: Traffic, part: Ints, fees: Floats
     # A part needs to hold no more aircraft than its rotation has legs that land there, and one for the morning.
     landings = np.unique(np.c_[part, events.leg][~leaves], axis=0)[:, 0]
     own = np.where(is_priced, np.minimum(most, np.bincount(landings, minlength=size)[part] + 1), most)
-    return Traffic(
+    return GroundStock(
         events.joined(out_of).joined(into),
         np.r_[np.where(is_priced, part, lane), part[at], lane[at]],
         np.r_[time, time[at], time[at]],

@@ -14,7 +14,7 @@ Lane = TypeVar("Lane", bound=Hashable)
 _FINE = 100  # a saving of one such part of the dearest swap outweighs any number of changes to the plan
 
 
-class Supply(NamedTuple):
+class AvailableAircraft(NamedTuple):
     """An aircraft is on the ground from `time`: after a leg, or at the start of its day."""
 
     time: int
@@ -33,7 +33,9 @@ class Draw(NamedTuple):
 
 
 def successions(
-    supplies: Mapping[Lane, Sequence[Supply]], draws: Mapping[Lane, Sequence[Draw]], planned: Mapping[Tail, list[int]]
+    supplies: Mapping[Lane, Sequence[AvailableAircraft]],
+    draws: Mapping[Lane, Sequence[Draw]],
+    planned: Mapping[Tail, list[int]],
 ) -> dict[int | Tail, int]:
     """Returns the leg that each arriving aircraft flies next.
 

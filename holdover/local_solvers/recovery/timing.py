@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.times import Times
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Ints, expand, ints
@@ -16,7 +16,7 @@ _ELSEWHEN = -(10**8)  # a delay at which a movement is in no window
 
 
 class DayTiming(Timing):
-    def __init__(self, builder: Builder, problem: Problem, scope: Scope) -> None:
+    def __init__(self, builder: Builder, problem: RecoveryProblem, scope: Scope) -> None:
         self._problem, self._plan = problem, scope.plan
         day, flights, plan, step = problem.day, problem.ops.flights, scope.plan, problem.day.step
         free = scope.retimed & ~flights.held

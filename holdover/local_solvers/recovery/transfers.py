@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
-from holdover.local_solvers.recovery.problem import Problem, Scope
+from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.recovery.routing import NUDGE, Movements, Routing
 from holdover.local_solvers.timing import Ladder, Timing
 from holdover.scenarios.arrays import Bools, Floats, Ints, Texts, ints, texts
@@ -13,7 +13,9 @@ from holdover.scenarios.recovery.operations import Base
 
 
 class Transfers:
-    def __init__(self, builder: Builder, problem: Problem, scope: Scope, timing: Timing, routing: Routing) -> None:
+    def __init__(
+        self, builder: Builder, problem: RecoveryProblem, scope: Scope, timing: Timing, routing: Routing
+    ) -> None:
         self._builder, self._problem, self._scope = builder, problem, scope
         self._timing, self._routing, self._timetable = timing, routing, problem.day.timetable
         self._rides: dict[tuple[int, int], Events] = {}  # by feeder and onward leg: the bus meets the feeder so late

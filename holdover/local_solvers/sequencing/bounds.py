@@ -6,7 +6,14 @@ from itertools import pairwise
 
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.neighbourhoods import other_routes
-from holdover.local_solvers.sequencing.problem import Connection, Event, Operation, Problem, Schedule, Spot
+from holdover.local_solvers.sequencing.problem import (
+    Connection,
+    Operation,
+    OperationStart,
+    Schedule,
+    SequencingProblem,
+    Spot,
+)
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import by_release, insert_in_order, take_default_routes
 from holdover.local_solvers.sequencing.workspace import Workspace
@@ -23,7 +30,7 @@ def lower_and_upper_bound(search: Search) -> None:
     search.prove(space.bound)
     if cost < NEVER and _take_real_routes(space, search.graph, original):
         events = space.schedule().events
-        search.offer(Schedule(tuple(Event(e.time, e.job, original[e.job, e.operation]) for e in events)))
+        search.offer(Schedule(tuple(OperationStart(e.time, e.job, original[e.job, e.operation]) for e in events)))
     elif not search.is_over and insert_in_order(space := Workspace(search.graph, search.budget)) < NEVER:
         search.offer(space.schedule())
 
@@ -47,7 +54,7 @@ def _take_real_routes(space: Workspace, real: Graph, original: dict[Spot, int]) 
     return True
 
 
-def _with_shortcuts(graph: Graph) -> tuple[Problem, dict[Spot, int]]:
+def _with_shortcuts(graph: Graph) -> tuple[SequencingProblem, dict[Spot, int]]:
     """Each job's default route becomes its unavoidable operations, with fictitious ones that hold nothing between.
 
     Also gives the old number of each real operation.
@@ -76,5 +83,5 @@ def _with_shortcuts(graph: Graph) -> tuple[Problem, dict[Spot, int]]:
     objective = graph.problem.objective
     dues = tuple(replace(due, operation=new[graph.node(due.job, due.operation)]) for due in objective.dues)
     links = tuple(Connection(spot[feeder], spot[onward], least) for feeder, onward, least in graph.links)
-    relaxed = Problem(tuple(jobs), replace(objective, dues=dues), graph.problem.resources, links)
+    relaxed = SequencingProblem(tuple(jobs), replace(objective, dues=dues), graph.problem.resources, links)
     return relaxed, {spot[node]: node - graph.first[graph.job[node]] for node in new}

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
-from holdover.local_solvers.sequencing.problem import Objective, Problem
+from holdover.local_solvers.sequencing.problem import Objective, SequencingProblem
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import serve_in_order
 from holdover.local_solvers.sequencing.workspace import Workspace
@@ -17,7 +17,7 @@ T = TypeVar("T")
 _NAMED = 6
 
 
-def any_schedule(problem: Problem, budget: Budget) -> Search:
+def any_schedule(problem: SequencingProblem, budget: Budget) -> Search:
     """A search for a schedule at any cost. If it has none and is proved, there is none."""
     search = Search(Graph(replace(problem, objective=Objective())), budget)
     if search.is_over:

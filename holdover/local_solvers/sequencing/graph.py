@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from holdover.local_solvers.sequencing.problem import Event, Problem, Schedule, UnschedulableError
+from holdover.local_solvers.sequencing.problem import OperationStart, Schedule, SequencingProblem, UnschedulableError
 from holdover.scenarios.arrays import Ints, expand, ints
 
 NEVER = 1 << 60
@@ -36,7 +36,7 @@ class Pairs:
 class Graph:
     """A node is an operation; nodes are numbered job after job. Pairs that their bounds keep apart are left out."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: SequencingProblem) -> None:
         self.problem = problem
         self.first = [0, *accumulate(len(job.operations) for job in problem.jobs)]
         self.operations = [operation for job in problem.jobs for operation in job.operations]
@@ -110,7 +110,7 @@ class Graph:
     def schedule(self, nodes: Sequence[int], times: Sequence[int]) -> Schedule:
         """From the nodes in an order in which they can happen, and the time of every node."""
         ordered = sorted(nodes, key=times.__getitem__)
-        return Schedule(tuple(Event(times[n], self.job[n], n - self.first[self.job[n]]) for n in ordered))
+        return Schedule(tuple(OperationStart(times[n], self.job[n], n - self.first[self.job[n]]) for n in ordered))
 
     def tightened(self, earliest: Sequence[int], latest: Sequence[int]) -> Bounds:
         """What these bounds imply along the routes."""

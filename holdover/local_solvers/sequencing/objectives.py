@@ -6,10 +6,10 @@ from dataclasses import replace
 from holdover.io.errors import did_you_mean
 from holdover.local_solvers.sequencing.choices import OBJECTIVE_NAMES
 from holdover.local_solvers.sequencing.graph import Graph
-from holdover.local_solvers.sequencing.problem import Due, Objective, Problem
+from holdover.local_solvers.sequencing.problem import Due, Objective, SequencingProblem
 
 
-def objective_named(problem: Problem, name: str) -> Objective:
+def objective_named(problem: SequencingProblem, name: str) -> Objective:
     """A delay is *consecutive* as far as other jobs cause it. A job's final dues are the last on their routes."""
     if name not in OBJECTIVE_NAMES:
         raise ValueError(f"unknown objective {name!r}.{did_you_mean(name, OBJECTIVE_NAMES)}")

@@ -36,7 +36,7 @@ class Operation(_Strict):
 
 
 @dataclass(frozen=True)
-class Job(_Strict):
+class SequencingJob(_Strict):
     """A route is a path from the first operation to the last. The default route takes each first successor."""
 
     name: str
@@ -44,7 +44,7 @@ class Job(_Strict):
     category: str = ""
 
     @classmethod
-    def in_stages(cls, name: str, stages: Sequence[Sequence[Operation]], category: str = "") -> "Job":
+    def in_stages(cls, name: str, stages: Sequence[Sequence[Operation]], category: str = "") -> "SequencingJob":
         """The job that does any one operation of each stage."""
         operations: list[Operation] = []
         for stage, following in zip(stages, [*stages[1:], ()], strict=True):
@@ -52,7 +52,7 @@ class Job(_Strict):
             operations += [replace(each, successors=tuple(range(first, first + len(following)))) for each in stage]
         return cls(name, tuple(operations), category)
 
-    def resumed(self, started: Mapping[int, int], now: int) -> "Job":
+    def resumed(self, started: Mapping[int, int], now: int) -> "SequencingJob":
         operations = []
         for index, each in enumerate(self.operations):
             if index in started:
@@ -66,7 +66,7 @@ class Job(_Strict):
 
 
 @dataclass(frozen=True)
-class Resource(_Strict):
+class ResourceRules(_Strict):
     """It holds one job at a time. If `shared` it holds several, which keep their order and distance at both ends.
 
     `separations[leader][follower]`, by the jobs' categories, applies where it is more than the headway.
@@ -124,15 +124,15 @@ class Objective(_Strict):
 
 
 @dataclass(frozen=True)
-class Problem(_Strict):
+class SequencingProblem(_Strict):
     """A resource that `resources` does not describe holds one job at a time."""
 
-    jobs: tuple[Job, ...]
+    jobs: tuple[SequencingJob, ...]
     objective: Objective = Objective()
-    resources: Mapping[str, Resource] = field(default_factory=dict)
+    resources: Mapping[str, ResourceRules] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
 
-    def part(self, jobs: Iterable[int]) -> "Problem":
+    def part(self, jobs: Iterable[int]) -> "SequencingProblem":
         """Some of the jobs alone, numbered in the order given."""
         number = {job: position for position, job in enumerate(jobs)}
         dues = tuple(replace(due, job=number[due.job]) for due in self.objective.dues if due.job in number)
@@ -142,9 +142,9 @@ class Problem(_Strict):
             if link.feeder[0] in number and link.onward[0] in number
         )
         objective = replace(self.objective, dues=dues)
-        return Problem(tuple(self.jobs[job] for job in number), objective, self.resources, connections)
+        return SequencingProblem(tuple(self.jobs[job] for job in number), objective, self.resources, connections)
 
-    def resumed(self, past: Iterable["Event"], now: int) -> "Problem":
+    def resumed(self, past: Iterable["OperationStart"], now: int) -> "SequencingProblem":
         """The problem in which these events have happened, and nothing else happens before `now`."""
         started: list[dict[int, int]] = [{} for _ in self.jobs]
         for event in past:
@@ -154,7 +154,7 @@ class Problem(_Strict):
 
 
 @dataclass(frozen=True)
-class Event:
+class OperationStart:
     time: int
     job: int
     operation: int
@@ -164,15 +164,15 @@ class Event:
 class Schedule:
     """The start of each operation on the chosen routes, in an order in which they can happen one by one."""
 
-    events: tuple[Event, ...]
+    events: tuple[OperationStart, ...]
 
     @property
     def starts(self) -> dict[Spot, int]:
         return {(event.job, event.operation): event.time for event in self.events}
 
-    def stays(self) -> Iterator[tuple[Event, int]]:
+    def stays(self) -> Iterator[tuple[OperationStart, int]]:
         """Each operation but the jobs' last, with the time at which it ends."""
-        current: dict[int, Event] = {}
+        current: dict[int, OperationStart] = {}
         for event in self.events:
             if event.job in current:
                 yield current[event.job], event.time

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from holdover.local_solvers.sequencing.exact import retime
 from holdover.local_solvers.sequencing.graph import Graph
-from holdover.local_solvers.sequencing.problem import Problem
+from holdover.local_solvers.sequencing.problem import SequencingProblem
 from holdover.local_solvers.sequencing.search import Search
 
 Algorithm = Callable[[Search], object]
@@ -32,7 +32,7 @@ def by_earliest_times(algorithm: Algorithm) -> Algorithm:
     return run
 
 
-def _never_early(problem: Problem) -> Problem:
+def _never_early(problem: SequencingProblem) -> SequencingProblem:
     targets = {(due.job, due.operation): due.time for due in problem.objective.dues if due.early and due.late}
     jobs = []
     for number, job in enumerate(problem.jobs):

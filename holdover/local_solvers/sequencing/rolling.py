@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from holdover.local_solvers.sequencing.graph import NEVER, Graph
-from holdover.local_solvers.sequencing.problem import Event, Schedule
+from holdover.local_solvers.sequencing.problem import OperationStart, Schedule
 from holdover.local_solvers.sequencing.regular import Algorithm
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import by_release, fit_in
@@ -20,7 +20,7 @@ def roll(search: Search, algorithm: Algorithm, rolling: Horizon, *, afresh: bool
     graph, problem = search.graph, search.graph.problem
     releases = ints(_release(graph, job) for job in range(len(problem.jobs)))
     stages = rolling.stages(releases)
-    events: list[Event] = []
+    events: list[OperationStart] = []
     for stage, now in enumerate(stages):
         seen = rolling.sees(now, releases).nonzero()[0].tolist()
         part = problem.resumed((event for event in events if event.time < now), now if stage else 0).part(seen)

@@ -4,14 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 
-from holdover.local_solvers.sequencing.problem import Event, Job, Problem, Resource, Schedule
+from holdover.local_solvers.sequencing.problem import (
+    OperationStart,
+    ResourceRules,
+    Schedule,
+    SequencingJob,
+    SequencingProblem,
+)
 
 MAX_OPERATIONS = 200_000
 MAX_TIME, MAX_WEIGHT = 10**10, 10**9
 _MAX_COST = 1 << 52  # what the solver's bounds hold exactly
 
 
-def faults(problem: Problem) -> Iterator[str]:
+def faults(problem: SequencingProblem) -> Iterator[str]:
     """All that makes it no problem to solve."""
     if not problem.jobs:
         yield "there is nothing to schedule"
@@ -41,7 +47,7 @@ def faults(problem: Problem) -> Iterator[str]:
         yield "the times and weights are so large that costs could not be counted exactly. Use larger units"
 
 
-def _route_faults(job: Job) -> Iterator[str]:
+def _route_faults(job: SequencingJob) -> Iterator[str]:
     successors = {index: operation.successors for index, operation in enumerate(job.operations)}
     if not successors:
         yield "it has no operations"
@@ -69,7 +75,7 @@ def _route_faults(job: Job) -> Iterator[str]:
             yield f"operation {index} has no successor, but only the last operation ends a route"
 
 
-def _operation_faults(job: Job, problem: Problem) -> Iterator[str]:
+def _operation_faults(job: SequencingJob, problem: SequencingProblem) -> Iterator[str]:
     for index, each in enumerate(job.operations):
         times = each.least, each.most or 0, each.earliest, each.latest or 0, *(use.headway for use in each.uses)
         if not all(0 <= time <= MAX_TIME for time in times):
@@ -82,12 +88,12 @@ def _operation_faults(job: Job, problem: Problem) -> Iterator[str]:
         yield "its last operation is its exit, and can hold no resource"
 
 
-def breaches(problem: Problem, schedule: Schedule) -> Iterator[str]:
+def breaches(problem: SequencingProblem, schedule: Schedule) -> Iterator[str]:
     """Every rule that the schedule breaks."""
     place = {(event.job, event.operation): (event.time, rank) for rank, event in enumerate(schedule.events)}
     if sorted(place.values()) != list(place.values()):
         yield "the events are not in order of time"
-    routes: dict[int, list[Event]] = defaultdict(list)
+    routes: dict[int, list[OperationStart]] = defaultdict(list)
     for event in schedule.events:
         routes[event.job].append(event)
     visits = defaultdict(list)
@@ -113,7 +119,7 @@ def breaches(problem: Problem, schedule: Schedule) -> Iterator[str]:
         return first < then and first[0] + lag <= then[0]
 
     for name, stays in visits.items():
-        resource = problem.resources.get(name, Resource())
+        resource = problem.resources.get(name, ResourceRules())
         stays.sort()
         for position, (start, end, headway, number) in enumerate(stays):
             gaps = resource.separations.get(problem.jobs[number].category, {})

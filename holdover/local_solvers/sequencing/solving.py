@@ -17,7 +17,7 @@ from holdover.local_solvers.sequencing.exact import exact
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.hybrid import annealing, hybrid, loops_of, quick_start
 from holdover.local_solvers.sequencing.kernel.loops import compile_now
-from holdover.local_solvers.sequencing.problem import Problem, Schedule, UnschedulableError
+from holdover.local_solvers.sequencing.problem import Schedule, SequencingProblem, UnschedulableError
 from holdover.local_solvers.sequencing.regular import Algorithm, by_earliest_times
 from holdover.local_solvers.sequencing.rerouting import tabu_neighbourhoods, tabu_search, variable_neighbourhoods
 from holdover.local_solvers.sequencing.rolling import roll
@@ -59,7 +59,7 @@ ALGORITHMS: dict[str, Algorithm] = {
 class Solved:
     """The best schedule found, its objective value, and a value that no schedule is below."""
 
-    problem: Problem
+    problem: SequencingProblem
     schedule: Schedule
     value: float
     bound: float
@@ -71,7 +71,7 @@ class Solved:
 
 
 def solve(
-    problem: Problem,
+    problem: SequencingProblem,
     algorithm: str,
     budget: Budget,
     rolling: Horizon | None = None,

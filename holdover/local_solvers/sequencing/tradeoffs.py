@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from holdover.local_solvers.sequencing.exact import Cap, exact
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.hybrid import hybrid
-from holdover.local_solvers.sequencing.problem import Objective, Problem, Schedule
+from holdover.local_solvers.sequencing.problem import Objective, Schedule, SequencingProblem
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats
@@ -53,7 +53,7 @@ class Ranked:
     is_efficient: bool
 
 
-def front(problem: Problem, one: Objective, other: Objective, budget: Budget, most: int = 12) -> list[Point]:
+def front(problem: SequencingProblem, one: Objective, other: Objective, budget: Budget, most: int = 12) -> list[Point]:
     """Schedules from the best by `one` to the best by `other`, in at most `most` steps. None is as good as another."""
     both, points = (one, other), list[Point]()
     known = [_best(problem, both, which, {}, [], budget.share(0.2)) for which in (1, 0)]
@@ -76,7 +76,7 @@ def front(problem: Problem, one: Objective, other: Objective, budget: Budget, mo
     return kept
 
 
-def rank(problem: Problem, objectives: Sequence[Objective], budget: Budget) -> list[Ranked]:
+def rank(problem: SequencingProblem, objectives: Sequence[Objective], budget: Budget) -> list[Ranked]:
     """Solves for each objective, then holds each inefficient one to what its efficient peers reach on the others."""
     count, first = len(objectives), []
     for which in range(count):
@@ -129,7 +129,7 @@ def _rate(points: Sequence[Point]) -> list[Efficiency]:
 
 
 def _best(
-    problem: Problem,
+    problem: SequencingProblem,
     objectives: Sequence[Objective],
     which: int,
     most: dict[int, int],

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from holdover.io.errors import Faults, InputError
 from holdover.io.files import SIFTED
-from holdover.io.sheets import Sheet
+from holdover.io.sheets import Worksheet
 from holdover.io.spellings import BLANKS, Reading, unguarded
 from holdover.scenarios.importers.majors import is_regional
 from holdover.scenarios.importers.observed import Observed
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.rows import minute
 
 # ICAO designator: (a usual number of seats, the models that are of the type). The seats are this project's round
@@ -116,7 +116,7 @@ def designator_of(model: str) -> str | None:
 
 
 def types_by_tail(
-    files: Sequence[Path], tails: Collection[str], year: int, reading: Reading, assumed: Tally
+    files: Sequence[Path], tails: Collection[str], year: int, reading: Reading, assumed: CaseCounter
 ) -> dict[str, AircraftType]:
     """Returns the types that the files give these tails. Where two files disagree, the first counts.
 
@@ -138,10 +138,10 @@ def _plain(tail: str) -> str:
 
 
 def _listed(
-    file: Path, tails: Collection[str], year: int, reading: Reading, assumed: Tally
+    file: Path, tails: Collection[str], year: int, reading: Reading, assumed: CaseCounter
 ) -> Iterator[tuple[str, str, int]]:
     """Yields each of these tails that the file knows, with its type and seats."""
-    sheet, faults = Sheet(file, " ".join(_SPELLINGS.values()).split(), reading, SIFTED), Faults()
+    sheet, faults = Worksheet(file, " ".join(_SPELLINGS.values()).split(), reading, SIFTED), Faults()
     columns = {ours: at for ours, theirs in _SPELLINGS.items() if (at := sheet.position(*theirs.split())) is not None}
     if missing := [ours for ours in ("tail", "type") if ours not in columns]:
         raise InputError(*(sheet.missing(ours, columns.values()) for ours in missing))

@@ -11,7 +11,7 @@ from pathlib import Path
 from holdover.io.errors import Faults, InputError, did_you_mean
 from holdover.io.files import SIFTED
 from holdover.io.options import bad_option
-from holdover.io.sheets import Sheet
+from holdover.io.sheets import Worksheet
 from holdover.io.spellings import BLANKS, Reading, unguarded
 
 SPELLINGS = {
@@ -86,7 +86,7 @@ class BookingTable:
         for ours in (ours for ours in columns if ours not in spellings):
             raise bad_option("column", f"{ours!r} is not one of our columns.{did_you_mean(ours, spellings)}")
         spellings |= {ours: [theirs] for ours, theirs in columns.items()}
-        self.sheet = sheet = Sheet(file, [name for names in spellings.values() for name in names], reading, SIFTED)
+        self.sheet = sheet = Worksheet(file, [name for names in spellings.values() for name in names], reading, SIFTED)
         self.columns = {ours: at for ours, names in spellings.items() if (at := sheet.position(*names)) is not None}
         for ours in columns.keys() - self.columns.keys():
             cause = f"--column {ours}={columns[ours]} names no column.{did_you_mean(columns[ours], sheet.header)}"

@@ -23,7 +23,7 @@ from holdover.scenarios.generators.hauls import booked_cabin, with_hauls
 from holdover.scenarios.importers.booking_table import BookingTable, Ride
 from holdover.scenarios.importers.carriage import station_at
 from holdover.scenarios.importers.merging import Addition
-from holdover.scenarios.importers.report import Report, Tally
+from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Itinerary, Leg, Scenario
 
@@ -51,7 +51,7 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
         raise InputError(Fault(str(draft.path / "legs.csv"), "there are no legs. Import the timetable first"))
     table, matcher = BookingTable(path, chosen.columns, chosen), Matcher(draft.scenario)
     match, names = cache(matcher.trip_in_part), {leg.leg for leg in draft.scenario.legs}
-    trips, skipped, read, kept, lost = Counter[tuple[tuple[str, ...], str]](), Tally(), 0, 0, 0
+    trips, skipped, read, kept, lost = Counter[tuple[tuple[str, ...], str]](), CaseCounter(), 0, 0, 0
     for booking in table.bookings(matcher.days):
         read += len(booking.lines)
         try:

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from holdover.scenarios.importers.flight_table import FlightTable, Record
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 
 ACTUALS = frozenset({"actual_departure", "departure_delay", "actual_arrival", "arrival_delay"})
 _MIDNIGHT, _NEAR = timedelta(), timedelta(hours=3)
@@ -17,7 +17,11 @@ class Cancellations:
     """Judges the rows of one day. `fault` takes a row, one of our columns and a cause."""
 
     def __init__(
-        self, table: FlightTable, records: Sequence[Record], assumed: Tally, fault: Callable[[Record, str, str], None]
+        self,
+        table: FlightTable,
+        records: Sequence[Record],
+        assumed: CaseCounter,
+        fault: Callable[[Record, str, str], None],
     ) -> None:
         self._assumed, self._fault, self._is_guess = assumed, fault, table.guesses_status
         flags = {record.values.get("cancelled") for record in records}

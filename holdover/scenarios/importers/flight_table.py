@@ -15,7 +15,7 @@ from typing import Any
 from holdover.io.errors import Faults, InputError, did_you_mean
 from holdover.io.files import KEPT, SIFTED, too_long
 from holdover.io.options import bad_option
-from holdover.io.sheets import Sheet, key
+from holdover.io.sheets import Worksheet, key
 from holdover.io.spellings import BLANKS, Reading, clock_seconds, unguarded
 from holdover.scenarios.importers.guessing import guessed_columns
 
@@ -106,7 +106,7 @@ class FlightTable:
                 raise bad_option("column", f"{ours!r} is not one of our columns.{hint}")
         spellings = {ours: [ours, *theirs.split()] for ours, theirs in SPELLINGS.items()}
         spellings |= {ours: [theirs] for ours, theirs in columns.items()}
-        self.sheet = sheet = Sheet(file, [name for names in spellings.values() for name in names], reading, SIFTED)
+        self.sheet = sheet = Worksheet(file, [name for names in spellings.values() for name in names], reading, SIFTED)
         mapped = {ours: self._mapped(ours, theirs) for ours, theirs in columns.items()}
         found = {ours: sheet.position(*names) for ours, names in spellings.items()}
         self.columns = {ours: at for ours, at in found.items() if at is not None and at not in mapped.values()} | mapped

@@ -32,7 +32,7 @@ from holdover.scenarios.importers.majors import FLOWN_FOR
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.observed import Observed
 from holdover.scenarios.importers.real_day import RealDay, RealDayOptions, hubs_among, real_day
-from holdover.scenarios.importers.report import Report, Tally
+from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.models import Leg, Place
 from holdover.scenarios.recovery.tables import Cancellation
 from holdover.scenarios.rows import DAY_MINUTES, MAX_MINUTES
@@ -212,7 +212,7 @@ class _Reader:
     def __init__(self, file: Path, options: FlightOptions) -> None:
         self._options, self._airports, self._faults = options, Airports(options.airports), Faults()
         self.table = FlightTable(file, options.columns, options, options.cancelled)
-        self.skipped, self.assumed = Tally(), Tally()
+        self.skipped, self.assumed = CaseCounter(), CaseCounter()
         self._seen: dict[tuple[object, ...], set[object]] = {}
         zone = options.timezone or ("UTC" if self.table.is_eurocontrol else None)
         self._zone, self.clocks = ZoneInfo(zone) if zone else None, f"in {zone}" if zone else "local to each airport"

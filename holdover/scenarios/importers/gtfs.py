@@ -19,10 +19,10 @@ from holdover.io.options import checked
 from holdover.io.spellings import Zone, fixed
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.geography import kilometres
-from holdover.scenarios.importers.gtfs_feed import ENDINGS, Agency, Call, Feed, Frequency, Route, Stop, Trip
+from holdover.scenarios.importers.gtfs_feed import ENDINGS, Agency, Feed, Frequency, Route, Stop, StopTime, Trip
 from holdover.scenarios.importers.gtfs_stations import Stations, tidy
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
-from holdover.scenarios.importers.report import Report, Tally, listed
+from holdover.scenarios.importers.report import CaseCounter, Report, listed
 from holdover.scenarios.models import GtfsLeg, Leg, Place
 from holdover.scenarios.rows import Minutes, Name
 
@@ -90,7 +90,9 @@ def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **op
 class _Train:
     """One run of a trip. `hops` has, for each move to another station, the positions of its two calls."""
 
-    def __init__(self, trip: Trip, label: str, block: str, calls: list[Call], places: list[str], times: Times) -> None:
+    def __init__(
+        self, trip: Trip, label: str, block: str, calls: list[StopTime], places: list[str], times: Times
+    ) -> None:
         self.trip, self.label, self.block, self.calls, self.places, self.times = (
             trip,
             label,
@@ -124,7 +126,7 @@ class _Trains:
         self.legs: list[Leg] = []
         self.runs: list[range] = []
         self.stretches: list[GtfsLeg] = []
-        self.skipped, self.assumed, self.cut = Tally(), feed.repeats, Tally()
+        self.skipped, self.assumed, self.cut = CaseCounter(), feed.repeats, CaseCounter()
         self.read = self.kept = 0  # trips
         self._options, self._names, self._trains = options, Names(), list[_Train]()
         self._moments: dict[tuple[int, str | None], dt.datetime] = {}
@@ -179,7 +181,7 @@ class _Trains:
                 trips[trip.trip_id] = trip
         return trips
 
-    def _add_trip(self, trip: Trip, by_line: dict[int, Call], frequencies: list[range]) -> None:
+    def _add_trip(self, trip: Trip, by_line: dict[int, StopTime], frequencies: list[range]) -> None:
         calls = []
         for line, call in by_line.items():
             if call.stop_id in self.stations.stops:
@@ -208,7 +210,7 @@ class _Trains:
             block = trip.block_id if self._blocks[trip.block_id] > 1 else ""
             self._trains.append(_Train(trip, label, block, calls, places, times))
 
-    def _times(self, trip: Trip, calls: list[Call]) -> tuple[list[Call], Times]:
+    def _times(self, trip: Trip, calls: list[StopTime]) -> tuple[list[StopTime], Times]:
         """Returns the calls from the first that has a time to the last, and their times, which may run backwards."""
         timed: dict[int, tuple[int, int]] = {}
         latest = 0
@@ -232,7 +234,7 @@ class _Trains:
                     timed[position] = (leaves + round(running * share),) * 2
         return [calls[position] for position in kept], [timed[position] for position in kept]
 
-    def _shares(self, calls: list[Call]) -> list[float]:
+    def _shares(self, calls: list[StopTime]) -> list[float]:
         """Returns the share of the way at which each inner call lies: by the shape, by straight lines, or evenly."""
         pairs = list(pairwise(calls))
         along = [(two.shape_dist_traveled or 0) - (one.shape_dist_traveled or 0) for one, two in pairs]
@@ -349,7 +351,7 @@ class _Trains:
             train=train.label * is_repeat,
         )
 
-    def _at(self, seconds: int, call: Call) -> dt.datetime:
+    def _at(self, seconds: int, call: StopTime) -> dt.datetime:
         """Returns a time of the service day as a moment, with the offset of the station's own clocks."""
         local = self.stations.station(call.stop_id).stop_timezone
         if (key := (seconds // 60, local)) not in self._moments:

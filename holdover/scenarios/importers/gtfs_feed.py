@@ -12,7 +12,7 @@ from holdover.io.errors import Fault, Faults, InputError, did_you_mean
 from holdover.io.files import File, find
 from holdover.io.spellings import Reading, Zone, clock_seconds
 from holdover.io.tables import Table, read_table
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.rows import Name
 
 ENDINGS = (".txt", ".csv", ".txt.gz", ".csv.gz", ".xlsx")
@@ -85,7 +85,7 @@ class Stop(BaseModel):
     stop_timezone: Zone | None = None
 
 
-class Call(BaseModel):
+class StopTime(BaseModel):
     trip_id: str
     stop_id: str = ""
     stop_sequence: int
@@ -120,7 +120,7 @@ class Feed:
 
     def __init__(self, folder: File, reading: Reading) -> None:
         self._folder, self._reading = folder, reading
-        self.repeats = Tally()
+        self.repeats = CaseCounter()
 
     def keyed(
         self, name: str, model: type[RowT], column: str, only: tuple[str, Container[Any]] | None = None
@@ -169,10 +169,10 @@ class Feed:
             raise InputError(Fault("calendar.txt" if weeks else "calendar_dates.txt", f"nothing runs on {day}. {span}"))
         return running
 
-    def calls(self, trips: Container[str]) -> dict[str, dict[int, Call]]:
+    def calls(self, trips: Container[str]) -> dict[str, dict[int, StopTime]]:
         """Returns the calls of each of these trips in order, keyed by their line in the file."""
-        table, faults = self.table("stop_times", Call, ("trip_id", trips)), Faults()
-        calls: dict[str, dict[int, tuple[int, Call]]] = defaultdict(dict)
+        table, faults = self.table("stop_times", StopTime, ("trip_id", trips)), Faults()
+        calls: dict[str, dict[int, tuple[int, StopTime]]] = defaultdict(dict)
         for call, line in zip(table.rows, table.lines, strict=True):
             if calls[call.trip_id].setdefault(call.stop_sequence, (line, call))[1] != call:
                 cause = f"trip {call.trip_id!r} has another call with the number {call.stop_sequence}"

@@ -10,7 +10,7 @@ from holdover.io.errors import Fault, Faults
 from holdover.io.spellings import Reading
 from holdover.io.tables import read_table
 from holdover.scenarios.importers.observed import Observed
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.rows import Name, Row
 
 FLOWN_FOR = "flights of regionals that count as a major's"
@@ -46,7 +46,7 @@ class Regional(Row):
 
 
 def majors_of(
-    flights: Sequence[Observed], table: Path | None, reading: Reading, assumed: Tally
+    flights: Sequence[Observed], table: Path | None, reading: Reading, assumed: CaseCounter
 ) -> dict[Aircraft, tuple[str, str]]:
     """Returns the major of each aircraft that flies for one, and how that is known.
 
@@ -77,7 +77,7 @@ def aircraft_of(flight: Observed) -> Aircraft:
     return flight.carrier, flight.tail or flight.leg.leg
 
 
-def give_to_majors(flights: Sequence[Observed], majors: dict[Aircraft, tuple[str, str]], assumed: Tally) -> None:
+def give_to_majors(flights: Sequence[Observed], majors: dict[Aircraft, tuple[str, str]], assumed: CaseCounter) -> None:
     """Makes each major the operator of the flights that are flown for it."""
     for flight in flights:
         if entry := majors.get(aircraft_of(flight)):

@@ -18,7 +18,7 @@ from holdover.scenarios.importers.aircraft_types import AircraftType, Guesser, t
 from holdover.scenarios.importers.majors import aircraft_of, give_to_majors, majors_of
 from holdover.scenarios.importers.observed import Observed
 from holdover.scenarios.importers.queues import queues_at
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.importers.whole_tails import days_of_tails, join_up, measured_turns
 from holdover.scenarios.models import Capacity
 from holdover.scenarios.recovery.tables import SWAP_COST, Aircraft
@@ -72,7 +72,9 @@ def hubs_among(places: set[str], named: Sequence[str], airports: Airports, sourc
     return hubs
 
 
-def real_day(flights: list[Observed], hubs: set[str], options: RealDayOptions, step: int, assumed: Tally) -> RealDay:
+def real_day(
+    flights: list[Observed], hubs: set[str], options: RealDayOptions, step: int, assumed: CaseCounter
+) -> RealDay:
     """Returns the day of the hubs, or of all airports if there is none. `flights` are all of the table's that day."""
 
     def is_kept(flight: Observed) -> bool:
@@ -82,7 +84,7 @@ def real_day(flights: list[Observed], hubs: set[str], options: RealDayOptions, s
     if options.majors or options.regionals:
         majors = majors_of(flights, options.regionals, options, assumed)
         give_to_majors(day.flights, majors, assumed)
-        give_to_majors([flight for flight in flights if not is_kept(flight)], majors, Tally())
+        give_to_majors([flight for flight in flights if not is_kept(flight)], majors, CaseCounter())
     tails = days_of_tails(flights)
     turns = {} if "min_turn" in options.model_fields_set else measured_turns(tails)
     for flight in flights:
@@ -130,7 +132,7 @@ def _with_queues(day: RealDay, hubs: set[str], late: dict[str, int]) -> dict[str
     return late
 
 
-def _with_types(day: RealDay, flights: list[Observed], options: RealDayOptions, assumed: Tally) -> None:
+def _with_types(day: RealDay, flights: list[Observed], options: RealDayOptions, assumed: CaseCounter) -> None:
     """Gives the kept flights their seats, and the day its aircraft."""
     kept, year = {each.tail for each in day.flights if each.tail}, flights[0].leg.departure.year
     known = types_by_tail(options.aircraft, kept, year, options, assumed)

@@ -13,7 +13,7 @@ from holdover.scenarios.folder import Draft
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.realtime_feed import read_feed
 from holdover.scenarios.importers.realtime_trips import Forecast, Updates
-from holdover.scenarios.importers.report import Report, Tally
+from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.models import BlockTime, GtfsLeg, Leg
 from holdover.scenarios.recovery.tables import Cancellation
 from holdover.scenarios.rows import MAX_MINUTES, minute
@@ -88,7 +88,9 @@ def _joined(updates: Updates) -> Forecast:
     return whole
 
 
-def _delays(legs: Sequence[Leg], whole: Forecast, step: int, assumed: Tally) -> tuple[dict[str, int], dict[str, int]]:
+def _delays(
+    legs: Sequence[Leg], whole: Forecast, step: int, assumed: CaseCounter
+) -> tuple[dict[str, int], dict[str, int]]:
     """Returns the primary delays, and the minutes that legs make up, with which the status quo follows the feed.
 
     A leg that loses time on its way is taken to leave that late. One that makes up time always has a primary delay.

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from holdover.io.errors import Fault, InputError, did_you_mean
-from holdover.io.files import KEPT, MIB, Limits, read_bytes, too_long
+from holdover.io.files import KEPT, MIB, FileLimits, read_bytes, too_long
 from holdover.io.nesting import require_shallow
 
-_LIMITS = Limits(KEPT.rows, 64 * MIB)
+_LIMITS = FileLimits(KEPT.rows, 64 * MIB)
 _RELATIONSHIP = re.compile(r'"schedule(?:_r|R)elationship"\s*:\s*"([^"]*)"')
 
 

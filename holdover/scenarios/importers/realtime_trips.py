@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from holdover.io.spellings import clock_seconds
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.models import GtfsLeg, Scenario
 
 Train = Sequence[GtfsLeg]  # the legs of one run of a trip, in order
@@ -51,7 +51,7 @@ class Updates:
             self._by_route[first.route_id, key[2]].append(key)
         self._stations = {(row.stop_id, row.place) for row in scenario.gtfs_stops}
         self.forecasts: dict[Key, Forecast] = {}
-        self.skipped, self.passed, self.assumed = Tally(), Tally(), Tally()
+        self.skipped, self.passed, self.assumed = CaseCounter(), CaseCounter(), CaseCounter()
         self.calls = self.used = self.copies = 0
 
     def read(self, update: Any, now: int) -> None:

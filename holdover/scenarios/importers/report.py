@@ -40,7 +40,7 @@ class Report:
         return "\n".join("\n  ".join([f"{title}:", *lines]) for title, lines in parts.items() if lines)
 
 
-class Tally:
+class CaseCounter:
     """Counts the cases of each kind, and keeps the first few as examples."""
 
     def __init__(self) -> None:

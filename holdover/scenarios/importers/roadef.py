@@ -17,7 +17,7 @@ from holdover.scenarios.compiler import is_connection, services_of
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.importers import roadef_instance as words
 from holdover.scenarios.importers.merging import Addition, ImportOptions
-from holdover.scenarios.importers.report import Report, Tally
+from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.importers.roadef_fleet import Outage, add_fleet
 from holdover.scenarios.models import Capacity, Itinerary, Leg, Link, Place, Scenario
 from holdover.scenarios.rows import MAX_MINUTES, Name
@@ -89,11 +89,11 @@ def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str]
 
 class _Reader:
     def __init__(self, instance: words.Instance, options: RoadefOptions) -> None:
-        self._options, self.skipped, self.assumed = options, Tally(), Tally()
+        self._options, self.skipped, self.assumed = options, CaseCounter(), CaseCounter()
         self._flights = instance.keyed("flights", words.flight)
         self.fleet = instance.keyed("aircraft", words.aircraft)
         self._all = dict(rows := instance.rows("rotations", self._leg))
-        self.rows, self.unbooked = len(rows), Tally()
+        self.rows, self.unbooked = len(rows), CaseCounter()
         self.skipped.add("rows that repeat a flight of the same day", count=len(rows) - len(self._all))
         days = sorted({day for _, day in self._all})
         if len(days) > 1:

@@ -20,7 +20,7 @@ Outage = tuple[str, datetime, datetime]
 def add_fleet(
     addition: Addition,
     tails: Mapping[str, str],
-    fleet: Mapping[str, words.Aircraft],
+    fleet: Mapping[str, words.RoadefAircraft],
     outages: Sequence[Outage],
     cancelled: Collection[str],
 ) -> None:

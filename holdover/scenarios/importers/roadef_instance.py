@@ -30,7 +30,7 @@ class Flight:
 
 
 @dataclass(frozen=True)
-class Aircraft:
+class RoadefAircraft:
     model: str
     family: str
     seats: int | None  # None: it is a surface shuttle
@@ -124,13 +124,13 @@ def flight(number: str, origin: str, destination: str, departure: str, arrival: 
     return number, Flight(origin, destination, clock(departure), clock(arrival), before != "0")
 
 
-def aircraft(name: str, model: str, family: str, cabins: str, *rest: str) -> tuple[str, Aircraft]:
+def aircraft(name: str, model: str, family: str, cabins: str, *rest: str) -> tuple[str, RoadefAircraft]:
     if len(rest) < 6:
         raise ValueError(f"an aircraft has 10 fields, not {len(rest) + 4}")
     _range, _hourly_cost, turn, transit, airport, maintenance = rest[:6]
     seats = sum(map(whole, cabins.split("/")))
     turns = whole(turn), whole(transit)
-    return name, Aircraft(model, family, seats if seats >= 0 else None, *turns, airport, _visit(maintenance))
+    return name, RoadefAircraft(model, family, seats if seats >= 0 else None, *turns, airport, _visit(maintenance))
 
 
 def _visit(text: str) -> tuple[str, datetime, datetime] | None:

@@ -21,7 +21,7 @@ from holdover.scenarios.checks import rotations
 from holdover.scenarios.folder import Draft
 from holdover.scenarios.importers.carriage import Carriage, leg_columns, places_and_links
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names
-from holdover.scenarios.importers.report import Report, Tally
+from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.importers.ssim_records import FieldError, LegRecord, leg_records
 from holdover.scenarios.models import Leg, Place
 from holdover.scenarios.rows import Minutes
@@ -51,7 +51,7 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
     Options, as the command's flags: `date` (needed), `min_turn`, `link_km`, `links`, `encoding`.
     """
     chosen, draft, path = checked(SsimOptions, **options), Draft(into), Path(file)
-    skipped, faults, flown, read = Tally(), Faults(), list[_Flown](), 0
+    skipped, faults, flown, read = CaseCounter(), Faults(), list[_Flown](), 0
     for _, group in groupby(leg_records(path, chosen), key=lambda record: record.itinerary):
         read += len(records := list(group))
         try:
@@ -68,7 +68,7 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
         raise InputError(Fault(path.name, f"no flight leaves on {chosen.date}. Skipped: {reasons}"))
     legs = list(_legs(flown, chosen.min_turn, path.name))
     codes = dict.fromkeys(code for each in flown for code in (each.record.field(37, 39), each.record.field(55, 57)))
-    assumed = Tally()
+    assumed = CaseCounter()
     for each, leg in zip(flown, legs, strict=True):
         if each.record.carriage is not Carriage.FLIGHT:
             assumed.add(each.record.carriage.value, leg.leg)
@@ -91,7 +91,7 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
     return addition.finish()
 
 
-def _on_the_day(records: list[LegRecord], day: dt.date, skipped: Tally) -> Iterator[_Flown]:
+def _on_the_day(records: list[LegRecord], day: dt.date, skipped: CaseCounter) -> Iterator[_Flown]:
     """Yields those legs of one flight that leave on the day, and counts the others in `skipped`."""
     first, landed = records[0], None
     for number, record in enumerate(records, 1):
@@ -134,7 +134,7 @@ def _times(record: LegRecord, day: dt.date, landed: dt.datetime | None) -> tuple
     return shift, leaves, lands - (lands - leaves) // _DAY * _DAY if variation is None else lands
 
 
-def _once_each(flown: list[_Flown], skipped: Tally) -> list[_Flown]:
+def _once_each(flown: list[_Flown], skipped: CaseCounter) -> list[_Flown]:
     kept = {(each.record.flight, each.record.field(37, 39), each.departure): each for each in reversed(flown)}
     skipped.add("legs that repeat another", count=len(flown) - len(kept))
     return sorted(kept.values(), key=lambda each: (each.departure, each.name))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 from holdover.scenarios.importers.observed import Observed
-from holdover.scenarios.importers.report import Tally
+from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.rows import MAX_MINUTES, minute
 
 ON_TIME = 15  # minutes of delay below which the on-time statistics count none
@@ -33,7 +33,7 @@ def measured_turns(days: Iterable[Sequence[Observed]]) -> dict[str, int]:
     return {name: statistics.median_low(times) for name, times in taken.items() if len(times) >= _FEWEST_TURNS}
 
 
-def join_up(day: Sequence[Observed], is_kept: Callable[[Observed], bool], assumed: Tally) -> dict[str, int]:
+def join_up(day: Sequence[Observed], is_kept: Callable[[Observed], bool], assumed: CaseCounter) -> dict[str, int]:
     """Makes one rotation of a tail's kept flights, marks its absences, and returns the primary delays of its legs.
 
     A delay is primary unless the leg before it in the rotation explains all but a few minutes of it.

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.day import Turns
-from holdover.scenarios.infrastructure.line import AT_PLATFORM, Line, Run, Step, Unit
+from holdover.scenarios.infrastructure.line import AT_PLATFORM, Line, RouteStep, TrainRoutes, Unit
 from holdover.scenarios.queueing import MAX_WAIT
 
 _NEVER = 1 << 60
@@ -80,7 +80,7 @@ class FirstCome:
     def _dwell(self, leg: int) -> int:
         return max(self._departure[self._next[leg]] - self._arrival[leg] - 60 * self._slack[leg], 0)
 
-    def _run(self, part: Unit) -> Run:
+    def _run(self, part: Unit) -> TrainRoutes:
         dwells = [*map(self._dwell, part[:-1]), AT_PLATFORM]
         return self._line.run(part, [*map(self._leaves, part)], dwells, [0] * len(part))
 
@@ -116,7 +116,7 @@ class FirstCome:
                 if self._delays[leg] > self._floor[leg] + MAX_WAIT:
                     raise NoRouteError(self._line, [leg])
 
-    def _quickest(self, run: Run) -> list[tuple[int, int]]:
+    def _quickest(self, run: TrainRoutes) -> list[tuple[int, int]]:
         """The steps and their times: Dijkstra's search over the gaps that are left on each resource."""
         reached: dict[tuple[int, int], tuple[int, tuple[int, int] | None]] = {}
         heap: list[tuple[int, tuple[int, int], tuple[int, int] | None]] = [(run.steps[0].earliest, (0, _NEVER), None)]
@@ -137,7 +137,7 @@ class FirstCome:
             at = reached[at][1]
         return path[::-1]
 
-    def _gaps(self, step: Step, first: int, last: int) -> Iterator[tuple[int, int]]:
+    def _gaps(self, step: RouteStep, first: int, last: int) -> Iterator[tuple[int, int]]:
         """When the step can begin between these times, each with the time by which it must end."""
         first, last = max(first, step.earliest), min(last, _NEVER if step.latest is None else step.latest)
         taken = self._taken[step.resource] if step.resource else []

@@ -34,7 +34,7 @@ class Passage:
 
 
 @dataclass(frozen=True)
-class Step:
+class RouteStep:
     """A train holds `resource`, if there is one, for at least `least`. It enters between `earliest` and `latest`."""
 
     leg: int
@@ -46,15 +46,15 @@ class Step:
 
 
 @dataclass
-class Run:
+class TrainRoutes:
     """All ways of a train. Each step lists the steps that can follow, the usual one first."""
 
-    steps: list[Step] = field(default_factory=list)
+    steps: list[RouteStep] = field(default_factory=list)
     successors: list[list[int]] = field(default_factory=list)
     leaves: dict[int, list[int]] = field(default_factory=dict)  # by leg, the steps with which it can begin
     arrives: dict[int, list[int]] = field(default_factory=dict)  # and those at its destination
 
-    def add(self, stage: Sequence[Step], after: Sequence[int]) -> list[int]:
+    def add(self, stage: Sequence[RouteStep], after: Sequence[int]) -> list[int]:
         added = list(range(len(self.steps), len(self.steps) + len(stage)))
         self.steps += stage
         self.successors += [[] for _ in stage]
@@ -200,16 +200,16 @@ class Line:
                 spans[f"{shut.station} platform {number}"].append(shut.seconds)
         return {resource: merged(some) for resource, some in spans.items()}
 
-    def run(self, unit: Unit, leaves: Sequence[int], dwells: Sequence[int], stretches: Sequence[int]) -> Run:
+    def run(self, unit: Unit, leaves: Sequence[int], dwells: Sequence[int], stretches: Sequence[int]) -> TrainRoutes:
         """For each leg: when it may leave, how long it stands at its end, and the minutes added to its way."""
-        run = Run()
-        last = run.add([Step(-1, earliest=leaves[0] - AT_PLATFORM)], [])
+        run = TrainRoutes()
+        last = run.add([RouteStep(-1, earliest=leaves[0] - AT_PLATFORM)], [])
         last = run.add(self._stop(unit[0], 0, AT_PLATFORM), last)
         for leg, ready, dwell, stretch in zip(unit, leaves, dwells, stretches, strict=True):
             platforms = last
             for number, passage in enumerate(self.passages(leg, stretch)):
                 if number:  # it can wait in a station that it passes
-                    last = run.add([Step(leg)], last)
+                    last = run.add([RouteStep(leg)], last)
                 ends = []
                 for way in self._ways(leg, passage, ready):
                     end = last
@@ -219,20 +219,20 @@ class Line:
                 last = ends
             run.leaves[leg] = list(run.successors[platforms[0]])
             run.arrives[leg] = last = run.add(self._stop(leg, 1, dwell), last)
-        run.add([Step(-1)], last)
+        run.add([RouteStep(-1)], last)
         return run
 
-    def _stop(self, leg: int, end: int, dwell: int) -> list[Step]:
+    def _stop(self, leg: int, end: int, dwell: int) -> list[RouteStep]:
         station = self.ends[leg][end]
         if not (row := self.platforms.get(station)):
-            return [Step(leg, least=dwell)]
+            return [RouteStep(leg, least=dwell)]
         # By default the trains from each side have a platform of their own, so that they can pass.
         (beside,) = self.routes[leg][-end][0].ends - {station}
         side = self._sides[station].index(beside) + (not end)
         names = (f"{station} platform {(side + n) % row.platforms + 1}" for n in range(row.platforms))
-        return [Step(leg, name, row.headway, dwell) for name in names]
+        return [RouteStep(leg, name, row.headway, dwell) for name in names]
 
-    def _ways(self, leg: int, passage: Passage, ready: int) -> Iterator[list[list[Step]]]:
+    def _ways(self, leg: int, passage: Passage, ready: int) -> Iterator[list[list[RouteStep]]]:
         """On its own track at each speed that it may meet, and on the other track while its own is closed."""
         section, forward = passage.section, passage.forward
         changes = {time for row in self.rows.speed_restrictions if row.ends == section.ends for time in row.seconds}
@@ -250,19 +250,21 @@ class Line:
                     yield [[replace(stages[0][0], earliest=int(opens), latest=latest)], *stages[1:]]
 
 
-def _blocks(leg: int, passage: Passage, track: bool) -> Iterator[list[Step]]:
+def _blocks(leg: int, passage: Passage, track: bool) -> Iterator[list[RouteStep]]:
     """The blocks share the running time evenly, and the loops are spread evenly between them."""
     section, forward, running = passage.section, passage.forward, passage.running
     if not section.blocks:
-        yield [Step(leg, least=running)]
+        yield [RouteStep(leg, least=running)]
     loops = {(loop + 1) * section.blocks // (section.loops + 1) for loop in range(section.loops)}
     for passed in range(section.blocks):
         block = passed if forward else section.blocks - 1 - passed
         if passed and (border := block + (not forward)) in loops:
             sides = "ab" if forward else "ba"
-            yield [Step(leg, f"{_track_name(section, track)} loop {border}{side}", section.headway) for side in sides]
+            yield [
+                RouteStep(leg, f"{_track_name(section, track)} loop {border}{side}", section.headway) for side in sides
+            ]
         least = running * (passed + 1) // section.blocks - running * passed // section.blocks
-        yield [Step(leg, block_name(section, track, block), section.headway, least)]
+        yield [RouteStep(leg, block_name(section, track, block), section.headway, least)]
 
 
 def merged(spans: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -8,7 +8,7 @@ from holdover.scenarios.recovery.tables import Activity
 
 
 @dataclass(frozen=True)
-class Use:
+class ResourceUse:
     """A unit of a resource is at work from `start` to `end`, in minutes from the departure."""
 
     resource: str
@@ -21,7 +21,7 @@ class Turnaround:
     """`minutes` is by (remote, quick), and `uses`, those of a quick turnaround, by remote."""
 
     minutes: dict[tuple[bool, bool], int]
-    uses: dict[bool, tuple[Use, ...]]
+    uses: dict[bool, tuple[ResourceUse, ...]]
 
     @classmethod
     def of(cls, activities: Sequence[Activity]) -> "Turnaround":
@@ -33,7 +33,7 @@ class Turnaround:
                 minutes[remote, quick] = max(end for _, end in spans.values())
             total = minutes[remote, True]
             uses[remote] = tuple(
-                Use(each.resource, spans[each.activity][0] - total, spans[each.activity][1] - total)
+                ResourceUse(each.resource, spans[each.activity][0] - total, spans[each.activity][1] - total)
                 for each in activities
                 if each.resource
             )

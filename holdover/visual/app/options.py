@@ -7,7 +7,7 @@ from typing import Any
 
 import solara
 
-from holdover.io.options import Use, offered
+from holdover.io.options import OptionUse, offered
 from holdover.planning.options import METHOD_NAMES, Options, acting
 from holdover.scenarios.recovery.choices import MEANS, MODES
 from holdover.visual.snapshot import label
@@ -33,7 +33,7 @@ def option_controls(
             rest = {other: each for other, each in values.items() if other != name}
             change(options=rest if value in (None, "") else rest | {name: value})
 
-        known = words.get(name.upper()) or words.get((Use.of(fields[name]).metavar or "").partition("=")[0], ())
+        known = words.get(name.upper()) or words.get((OptionUse.of(fields[name]).metavar or "").partition("=")[0], ())
         with solara.v.Html(tag="div", class_="holdover-option", attributes={"data-option": name}) as box:
             _control(_title(name), _schema()["properties"][name], list(known), values.get(name), choose)
         return box.key(name)

@@ -16,7 +16,7 @@ from holdover.io.tables import write_rows
 from holdover.planning.judging import Judge
 from holdover.planning.methods import planned_by, talks_on
 from holdover.planning.options import METHOD_NAMES, Options
-from holdover.planning.planned import Planned, Run
+from holdover.planning.planned import Planned, RunSetup
 from holdover.planning.rolling import RollingModel
 from holdover.results.conditions import conditions, options_of
 from holdover.results.evaluation import Evaluated
@@ -51,7 +51,7 @@ class Session:
 
     def __init__(self, variant: Variant, options: Options) -> None:
         self.variant, self.options, self.method, self.trouble = variant, options, options.methods[0], ""
-        self._run, self._is_idle = Run.of(variant.scenario, options), False
+        self._run, self._is_idle = RunSetup.of(variant.scenario, options), False
         self._last_plan: Plan | None = None
         self._steps, self._seconds, self._lock = 0, 0.0, threading.Lock()
         self._model: NegotiationModel | RollingModel | None = None

@@ -12,7 +12,7 @@ import numpy as np
 
 from holdover.local_solvers.retiming import Retiming
 from holdover.planning.options import Options, acting
-from holdover.planning.planned import Run
+from holdover.planning.planned import RunSetup
 from holdover.results.conditions import helpful_closures
 from holdover.results.evaluation import Evaluated
 from holdover.results.pipeline import carry_out
@@ -24,7 +24,7 @@ from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.models import Capacity, Delay, Scenario
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.rows import MAX_MINUTES
-from holdover.visual.layout import Layout, layout_of
+from holdover.visual.layout import MapLayout, layout_of
 from holdover.visual.snapshot import yardsticks_of, zone_of
 
 
@@ -64,7 +64,7 @@ class Disruption:
 class Variant:
     """A scenario, with the yardsticks that have been worked out for it so far."""
 
-    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+    def __init__(self, scenario: Scenario, layout: MapLayout) -> None:
         self.scenario, self.day, self.layout = scenario, day_of(scenario), layout
         self._known: dict[str, dict[str, float]] = {}
         self._rivals: dict[str, dict[str, Evaluated]] = {}
@@ -83,7 +83,7 @@ class Variant:
         if work and "central" not in rivals:
             method = "central" if rivals else "alone"
             chosen = Options.given(self.day.timetable.operators, methods=method, **acting(given, [method]))
-            results = carry_out(Run.of(self.scenario, chosen), hindsight=method == "central")
+            results = carry_out(RunSetup.of(self.scenario, chosen), hindsight=method == "central")
             self._rivals[key] = rivals | {method: details(results, method)}
             self._known[key] = self._known.get(key, {}) | yardsticks_of(results.summary()["methods"])
         return self._known.get(key, {})

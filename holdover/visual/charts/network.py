@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from holdover.scenarios.arrays import Floats, Ints
-from holdover.visual.layout import HEIGHT, WIDTH, Layout
+from holdover.visual.layout import HEIGHT, WIDTH, MapLayout
 from holdover.visual.markup import clipped, count, el, figure, note
 from holdover.visual.plot import LETTER, legend, path, svg, tooltip
 from holdover.visual.snapshot import Snapshot, label
@@ -40,7 +40,7 @@ def network(view: Snapshot) -> Markup:
     return figure("network", title, drawing, legend(*keys), note(_caveats(layout)))
 
 
-def _routes(view: Snapshot, layout: Layout) -> Iterator[Markup]:
+def _routes(view: Snapshot, layout: MapLayout) -> Iterator[Markup]:
     ends = np.sort(np.c_[layout.origin, layout.destination], axis=1)
     routes, which = np.unique(np.c_[ends, view.day.timetable.mode == "rail"], axis=0, return_inverse=True)
     bands = np.digitize(np.bincount(which.ravel(), view.plan.delay) / np.bincount(which.ravel()), _BANDS)
@@ -51,13 +51,13 @@ def _routes(view: Snapshot, layout: Layout) -> Iterator[Markup]:
             yield path(f"line {crowding} delay{band}" + " rail" * rail, layout.points[chosen].tolist())
 
 
-def _transfers(layout: Layout, changes: Ints, css: str) -> Markup:
+def _transfers(layout: MapLayout, changes: Ints, css: str) -> Markup:
     """Connections between two places, such as a station and its airport."""
     return path(f"line {css}", layout.points[np.unique(changes[changes[:, 0] != changes[:, 1]], axis=0)].tolist())
 
 
 def _places(
-    view: Snapshot, layout: Layout, traffic: Ints, delay: Floats, held: Ints, radius: Floats
+    view: Snapshot, layout: MapLayout, traffic: Ints, delay: Floats, held: Ints, radius: Floats
 ) -> Iterator[Markup]:
     order = np.lexsort((traffic, held > 0))
     for place in order[layout.inside[order]].tolist():
@@ -71,7 +71,7 @@ def _places(
         yield el("circle", css, tooltip(tip), cx=x, cy=y, r=radius[place])
 
 
-def _labels(view: Snapshot, layout: Layout, order: Ints, radius: Floats) -> Iterator[Markup]:
+def _labels(view: Snapshot, layout: MapLayout, order: Ints, radius: Floats) -> Iterator[Markup]:
     """Names for the first places in `order`, above or below each, wherever no other name is in the way."""
     taken: list[tuple[float, float, float]] = []
     for place in order[layout.inside[order]][: 2 * _MOST_LABELS].tolist():
@@ -86,7 +86,7 @@ def _labels(view: Snapshot, layout: Layout, order: Ints, radius: Floats) -> Iter
                 break
 
 
-def _caveats(layout: Layout) -> str:
+def _caveats(layout: MapLayout) -> str:
     if layout.geographic:
         text = "Outlines: Natural Earth."
         text += f" With no coordinates, and drawn near a neighbour: {count(layout.guessed, 'place')}." * bool(

@@ -14,12 +14,12 @@ from holdover.local_solvers.sequencing.formats.documents import checked, read_te
 from holdover.local_solvers.sequencing.problem import (
     Connection,
     Due,
-    Job,
     Objective,
     Operation,
-    Problem,
-    Resource,
+    ResourceRules,
     Schedule,
+    SequencingJob,
+    SequencingProblem,
     Use,
 )
 
@@ -60,7 +60,7 @@ class _Numbers:
         return InputError(Fault(self._file, cause, self._text.count("\n", 0, self._at) + 1))
 
 
-def read_airland(path: Path, runways: int) -> Problem:
+def read_airland(path: Path, runways: int) -> SequencingProblem:
     """The static problem: appearance and freeze times play no part. Aircraft on different runways are independent."""
     numbers = _Numbers(path)
     if not 1 <= (count := numbers.take("the number of aircraft")) <= MAX_AIRCRAFT:
@@ -80,7 +80,9 @@ def read_airland(path: Path, runways: int) -> Problem:
         landings = [Operation(uses=(Use(f"runway {each + 1}"),), most=0) for each in range(min(runways, number + 1))]
         landings = landings[number % len(landings) :] + landings[: number % len(landings)]
         jobs.append(
-            Job.in_stages(name, [[Operation(most=0, earliest=earliest, latest=latest)], landings, [Operation()]], name)
+            SequencingJob.in_stages(
+                name, [[Operation(most=0, earliest=earliest, latest=latest)], landings, [Operation()]], name
+            )
         )
         dues.append((number, target, late, early))
     numbers.require_end()
@@ -89,9 +91,10 @@ def read_airland(path: Path, runways: int) -> Problem:
         tuple(Due(job, 0, target, late // unit, early // unit) for job, target, late, early in dues),
         scale=_FINEST // unit,
     )
-    resources = {f"runway {each + 1}": Resource(separations=separations) for each in range(min(runways, count))}
+    resources = {f"runway {each + 1}": ResourceRules(separations=separations) for each in range(min(runways, count))}
     return checked(
-        Problem(tuple(jobs), objective, resources, tuple(_known_orders(heads, separations, runways))), path.name
+        SequencingProblem(tuple(jobs), objective, resources, tuple(_known_orders(heads, separations, runways))),
+        path.name,
     )
 
 
@@ -113,7 +116,7 @@ def _known_orders(heads: list[list[int]], separations: dict[str, dict[str, int]]
             last[later] = later
 
 
-def airland_solution(problem: Problem, schedule: Schedule) -> dict[str, Any]:
+def airland_solution(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
     """Runways count from 0."""
     number = {name: position for position, name in enumerate(problem.resources)}
     landings = {

@@ -6,7 +6,15 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from holdover.local_solvers.sequencing.formats.documents import checked, validated
-from holdover.local_solvers.sequencing.problem import Due, Job, Objective, Operation, Problem, Schedule, Use
+from holdover.local_solvers.sequencing.problem import (
+    Due,
+    Objective,
+    Operation,
+    Schedule,
+    SequencingJob,
+    SequencingProblem,
+    Use,
+)
 from holdover.local_solvers.sequencing.rules import MAX_TIME
 
 _Whole = Annotated[int, Field(ge=0, le=MAX_TIME)]
@@ -44,16 +52,18 @@ class _Problem(BaseModel):
     objective: list[_Component]
 
 
-def read_displib(document: Any, file: str) -> Problem:
+def read_displib(document: Any, file: str) -> SequencingProblem:
     given = validated(_Problem, document, file)
-    jobs = tuple(Job(f"train {number}", tuple(map(_operation, train))) for number, train in enumerate(given.trains))
+    jobs = tuple(
+        SequencingJob(f"train {number}", tuple(map(_operation, train))) for number, train in enumerate(given.trains)
+    )
     dues = tuple(Due(c.train, c.operation, c.threshold, c.coeff, 0, c.increment) for c in given.objective)
     bare = tuple(_with_exit(job, replace(job.operations[-1], uses=())) if job.operations else job for job in jobs)
-    problem = checked(Problem(bare, Objective(dues)), file)
+    problem = checked(SequencingProblem(bare, Objective(dues)), file)
     return problem if bare == jobs else replace(problem, jobs=_parked(jobs))
 
 
-def displib_solution(problem: Problem, schedule: Schedule) -> dict[str, Any]:
+def displib_solution(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
     events = (e for e in schedule.events if problem.jobs[e.job].operations[e.operation].name != _AFTERWARDS)
     return {"events": [{"time": e.time, "train": e.job, "operation": e.operation} for e in events]}
 
@@ -64,11 +74,11 @@ def _operation(given: _Operation) -> Operation:
     return Operation(tuple(given.successors), uses, given.min_duration, None, given.start_lb, latest)
 
 
-def _with_exit(job: Job, *operations: Operation) -> Job:
+def _with_exit(job: SequencingJob, *operations: Operation) -> SequencingJob:
     return replace(job, operations=(*job.operations[:-1], *operations))
 
 
-def _parked(jobs: tuple[Job, ...]) -> tuple[Job, ...]:
+def _parked(jobs: tuple[SequencingJob, ...]) -> tuple[SequencingJob, ...]:
     """A train holds the resources of its last operation for good: here, until everything else must be over."""
     operations = [each for job in jobs for each in job.operations]
     over = max(each.earliest for each in operations)

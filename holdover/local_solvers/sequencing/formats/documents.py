@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from holdover.io.errors import MAX_FAULTS, Fault, Faults, InputError
-from holdover.io.files import MIB, Limits, read_bytes
+from holdover.io.files import MIB, FileLimits, read_bytes
 from holdover.io.nesting import require_shallow
-from holdover.local_solvers.sequencing.problem import Problem
+from holdover.local_solvers.sequencing.problem import SequencingProblem
 from holdover.local_solvers.sequencing.rules import faults
 
 T = TypeVar("T")
 
-LIMITS = Limits(10_000_000, 64 * MIB)
+LIMITS = FileLimits(10_000_000, 64 * MIB)
 
 
 def read_text(path: Path) -> str:
@@ -46,7 +46,7 @@ def validated(kind: type[T], document: Any, file: str) -> T:
         raise InputError(*(Fault(file, _cause(each), column=_path(each["loc"])) for each in found)) from None
 
 
-def checked(problem: Problem, file: str) -> Problem:
+def checked(problem: SequencingProblem, file: str) -> SequencingProblem:
     found = Faults()
     for fault in faults(problem):
         found.add(Fault(file, fault))

@@ -1,23 +1,25 @@
-"""Holdover's own format: a `Problem` as JSON, and its schedule by name."""
+"""Holdover's own format: a `SequencingProblem` as JSON, and its schedule by name."""
 
 from typing import Any
 
 from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.formats.documents import checked, validated
-from holdover.local_solvers.sequencing.problem import Problem, Schedule
+from holdover.local_solvers.sequencing.problem import Schedule, SequencingProblem
 
 FORMAT = 1
 
 
-def read_native(document: dict[str, Any], file: str) -> Problem:
+def read_native(document: dict[str, Any], file: str) -> SequencingProblem:
     if (version := document.get("format", FORMAT)) != FORMAT:
         raise InputError(
             Fault(file, f"this Holdover reads format {FORMAT}, not {version!r}. Upgrade it", column="format")
         )
-    return checked(validated(Problem, {key: value for key, value in document.items() if key != "format"}, file), file)
+    return checked(
+        validated(SequencingProblem, {key: value for key, value in document.items() if key != "format"}, file), file
+    )
 
 
-def native_solution(problem: Problem, schedule: Schedule) -> dict[str, Any]:
+def native_solution(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
     events = []
     for event in schedule.events:
         job = problem.jobs[event.job]

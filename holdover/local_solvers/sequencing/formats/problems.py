@@ -9,13 +9,13 @@ from holdover.io.errors import Fault, InputError
 from holdover.local_solvers.sequencing.formats.displib import displib_solution, read_displib
 from holdover.local_solvers.sequencing.formats.documents import read_json
 from holdover.local_solvers.sequencing.formats.native import FORMAT, native_solution, read_native
-from holdover.local_solvers.sequencing.problem import Problem, Schedule
+from holdover.local_solvers.sequencing.problem import Schedule, SequencingProblem
 
-Writer = Callable[[Problem, Schedule], dict[str, Any]]
+Writer = Callable[[SequencingProblem, Schedule], dict[str, Any]]
 
 
 @collector_paused()
-def read_problem(path: Path) -> tuple[Problem, Writer]:
+def read_problem(path: Path) -> tuple[SequencingProblem, Writer]:
     """The problem, and what writes a schedule in the same format."""
     document = read_json(path)
     if isinstance(document, dict) and "trains" in document:

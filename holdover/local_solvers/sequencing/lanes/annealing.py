@@ -5,7 +5,7 @@ import math
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import END, OFF, length
 from holdover.local_solvers.sequencing.lanes.routing import GRAIN, insert, withdraw
-from holdover.local_solvers.sequencing.lanes.state import BEST, BITS, COST, WORK, Layout, Traffic
+from holdover.local_solvers.sequencing.lanes.state import BEST, BITS, COST, WORK, LaneState, ProblemArrays
 from holdover.local_solvers.sequencing.lanes.timing import close_up, commit, draw, give_way, note, undo
 
 ANNEAL, ADD, RETIME = range(3)
@@ -13,7 +13,7 @@ _MOST_JOBS = 6  # in one move
 _ANY = NEVER >> 8
 
 
-def perform(g: Layout, s: Traffic, task: int, a: int, b: int, c: int) -> int:
+def perform(g: ProblemArrays, s: LaneState, task: int, a: int, b: int, c: int) -> int:
     """One door to all the loops, so that they are compiled as one."""
     if task == ANNEAL:
         _anneal(g, s, a, b, c)
@@ -31,7 +31,7 @@ def perform(g: Layout, s: Traffic, task: int, a: int, b: int, c: int) -> int:
     return s.tally[COST]
 
 
-def _anneal(g: Layout, s: Traffic, heat: int, span: int, work: int) -> None:
+def _anneal(g: ProblemArrays, s: LaneState, heat: int, span: int, work: int) -> None:
     """A move that adds `heat` hundredths to the cost is taken one time in e. `span` is a typical duration."""
     until, size = s.tally[WORK] + work, length(g.job)
     while s.tally[WORK] < until and s.tally[BEST] and not s.halt[0]:
@@ -48,7 +48,7 @@ def _anneal(g: Layout, s: Traffic, heat: int, span: int, work: int) -> None:
                 s.best[node], s.best[size + node] = s.after[node], s.time[node]
 
 
-def _choose(g: Layout, s: Traffic, span: int) -> int:
+def _choose(g: ProblemArrays, s: LaneState, span: int) -> int:
     """Fills `chosen`, in random order, with jobs that come close to each other. The first is mostly a hindered one."""
     job, count = draw(s, length(g.floor)), 1
     for _ in range(draw(s, 4)):
@@ -65,7 +65,7 @@ def _choose(g: Layout, s: Traffic, span: int) -> int:
     return count
 
 
-def _neighbour(g: Layout, s: Traffic, job: int, count: int, span: int) -> int:
+def _neighbour(g: ProblemArrays, s: LaneState, job: int, count: int, span: int) -> int:
     """A job that is next to this one in a lane and not yet chosen. The nearer in time, the likelier."""
     node, nearest, distance = g.first[job], END, NEVER
     while s.after[node] != END:
@@ -88,7 +88,7 @@ def _neighbour(g: Layout, s: Traffic, job: int, count: int, span: int) -> int:
     return nearest
 
 
-def _reinsert(g: Layout, s: Traffic, count: int, span: int, ceiling: int) -> bool:
+def _reinsert(g: ProblemArrays, s: LaneState, count: int, span: int, ceiling: int) -> bool:
     """Whether that ends within the ceiling."""
     owed = 0
     for at in range(count):

@@ -10,7 +10,15 @@ from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.kernel.loops import STEPS, Loops, listed
 from holdover.local_solvers.sequencing.kernel.state import END, OFF
 from holdover.local_solvers.sequencing.lanes import annealing
-from holdover.local_solvers.sequencing.lanes.state import BEST, BITS, COST, Layout, Traffic, layout_of, traffic_for
+from holdover.local_solvers.sequencing.lanes.state import (
+    BEST,
+    BITS,
+    COST,
+    LaneState,
+    ProblemArrays,
+    layout_of,
+    traffic_for,
+)
 from holdover.local_solvers.sequencing.problem import Schedule
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import by_release
@@ -26,7 +34,7 @@ _GROWTH = 3  # from one descent to the next
 class Dispatcher:
     def __init__(self, graph: Graph, budget: Budget) -> None:
         self._graph, self._budget, self._layout = graph, budget, layout_of(graph)
-        self._loops: Loops[Layout, Traffic] = Loops(annealing.perform, self._layout, self._empty(), budget)
+        self._loops: Loops[ProblemArrays, LaneState] = Loops(annealing.perform, self._layout, self._empty(), budget)
         self._span = int(median([least for least in graph.least if least] or [1]))
         self.floor = int(self._layout.floor.sum())  # no schedule costs less
 
@@ -73,10 +81,10 @@ class Dispatcher:
         self._loops.expect()
         return any(self._loops.call(annealing.ADD, job, *way) < NEVER for way in ways)
 
-    def _empty(self) -> Traffic:
+    def _empty(self) -> LaneState:
         return traffic_for(self._layout, self._budget.seed, self._budget.halt)
 
-    def _load(self, traffic: Traffic) -> None:
+    def _load(self, traffic: LaneState) -> None:
         state = self._loops.state
         state.after[:], state.before[:], state.time[:] = (each.tolist() for each in traffic[2:5])
         state.tally[COST] = int(traffic.time[len(self._layout.node) :].sum())

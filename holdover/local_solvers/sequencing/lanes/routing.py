@@ -2,7 +2,7 @@
 
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import END, OFF, length
-from holdover.local_solvers.sequencing.lanes.state import BITS, TOP, WORK, Layout, Traffic
+from holdover.local_solvers.sequencing.lanes.state import BITS, TOP, WORK, LaneState, ProblemArrays
 from holdover.local_solvers.sequencing.lanes.timing import (
     cleared,
     draw,
@@ -17,7 +17,7 @@ from holdover.local_solvers.sequencing.lanes.timing import (
 GRAIN = 16  # of penalty, to a unit of cost
 
 
-def withdraw(g: Layout, s: Traffic, job: int) -> None:
+def withdraw(g: ProblemArrays, s: LaneState, job: int) -> None:
     node = g.first[job]
     pay(g, s, job, -s.time[length(g.node) + job])
     while node != END:
@@ -34,7 +34,9 @@ def withdraw(g: Layout, s: Traffic, job: int) -> None:
         s.tally[WORK] += 8
 
 
-def insert(g: Layout, s: Traffic, job: int, push: int, regard: int, noise: int, budget: int, safely: int) -> bool:
+def insert(
+    g: ProblemArrays, s: LaneState, job: int, push: int, regard: int, noise: int, budget: int, safely: int
+) -> bool:
     """Routes a withdrawn job at a cost of at most `budget`, and wakes those behind it.
 
     It may hold another job up by `push`, and counts `regard` sixteenths of what that seems to cost. Each operation
@@ -60,7 +62,7 @@ def insert(g: Layout, s: Traffic, job: int, push: int, regard: int, noise: int, 
     return True
 
 
-def _list_slots(g: Layout, s: Traffic, node: int, ready: int, until: int, push: int) -> None:
+def _list_slots(g: ProblemArrays, s: LaneState, node: int, ready: int, until: int, push: int) -> None:
     """The gaps in the node's lanes that open by `until`, and are long enough."""
     uses, count, opens, leader, passed = g.use_at[node], g.use_at[node + 1] - g.use_at[node], ready, END, -1
     too_soon = max(ready + g.least[node] - push, 0) << BITS
@@ -97,12 +99,14 @@ def _list_slots(g: Layout, s: Traffic, node: int, ready: int, until: int, push: 
             leader = s.after[follower]
 
 
-def _locks(g: Layout, leader: int, follower: int) -> bool:
+def _locks(g: ProblemArrays, leader: int, follower: int) -> bool:
     """Whether the two are of one job, which would have to wait for itself."""
     return leader != END and follower != END and leader >= follower and g.job[leader] == g.job[follower]
 
 
-def _reach(g: Layout, s: Traffic, node: int, until: int, push: int, regard: int, noise: int, safely: int) -> None:
+def _reach(
+    g: ProblemArrays, s: LaneState, node: int, until: int, push: int, regard: int, noise: int, safely: int
+) -> None:
     """Gives each of the node's slots the best way to it."""
     if g.before_at[node] == g.before_at[node + 1]:
         for slot in range(s.slots_at[node], s.slots_at[node + 1]):
@@ -134,22 +138,22 @@ def _reach(g: Layout, s: Traffic, node: int, until: int, push: int, regard: int,
                     s.led[onward], s.pushed[onward], s.charge[onward] = led, pushed, charge
 
 
-def _moment(s: Traffic, node: int, otherwise: int) -> int:
+def _moment(s: LaneState, node: int, otherwise: int) -> int:
     return otherwise if node == END else s.time[node]
 
 
-def _haste(g: Layout, node: int, time: int) -> int:
+def _haste(g: ProblemArrays, node: int, time: int) -> int:
     """What being here at this time is going to cost. Sooner is a little better even where it saves nothing."""
     return time + GRAIN * g.weight[node] * max(time - g.spare[node], 0)
 
 
-def _harm(g: Layout, s: Traffic, node: int, delay: int) -> int:
+def _harm(g: ProblemArrays, s: LaneState, node: int, delay: int) -> int:
     """What a delay to a node costs its own job for certain, and a little for those behind it."""
     then = g.weight[node] * ((s.time[node] >> BITS) + delay - g.spare[node])
     return min(max(then - s.time[length(g.node) + g.job[node]], 0), g.weight[node] * delay) + 1 + delay // 4
 
 
-def _lay(g: Layout, s: Traffic, job: int, slot: int) -> None:
+def _lay(g: ProblemArrays, s: LaneState, job: int, slot: int) -> None:
     """Puts the job on the way that ends in this slot."""
     following = END
     while slot != END:
@@ -174,7 +178,7 @@ def _lay(g: Layout, s: Traffic, job: int, slot: int) -> None:
         node = s.after[node]
 
 
-def _first_behind(g: Layout, s: Traffic, use: int, follower: int) -> int:
+def _first_behind(g: ProblemArrays, s: LaneState, use: int, follower: int) -> int:
     """The item of the use's lane that it goes before."""
     if follower == END:
         return g.head[use]

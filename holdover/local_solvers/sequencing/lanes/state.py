@@ -14,7 +14,7 @@ BITS = 20
 WORK, SEED, COST, BEST, MOVE, LOGGED, QUEUED, PENDING, ROUND, TOP = range(10)  # the cells of `Traffic.tally`
 
 
-class Layout(NamedTuple):
+class ProblemArrays(NamedTuple):
     first: Cells  # by job, as is `floor`: the least that it can cost
     floor: Cells
     # By node. From `spare` on, each further unit of time is sure to cost `weight` at a later due.
@@ -37,7 +37,7 @@ class Layout(NamedTuple):
     headway: Cells
 
 
-class Traffic(NamedTuple):
+class LaneState(NamedTuple):
     tally: Cells
     halt: Cells
     # By item: its neighbours on a route or in a lane, and a node's moment or a job's cost. Then how to undo a move.
@@ -83,7 +83,7 @@ def suits(graph: Graph) -> bool:
     )
 
 
-def layout_of(graph: Graph) -> Layout:
+def layout_of(graph: Graph) -> ProblemArrays:
     size, dues, bounds = len(graph), graph.problem.objective.dues, graph.bounds
     uses = [(node, use) for node, each in enumerate(graph.operations) for use in each.uses]
     names, lane = np.unique([use.resource for _, use in uses], return_inverse=True)
@@ -107,7 +107,7 @@ def layout_of(graph: Graph) -> Layout:
         np.r_[none, size + len(uses) + lane],
         np.r_[none, ints(use.headway for _, use in uses)],
     )
-    return Layout._make(np.array(column, np.int64) for column in columns)
+    return ProblemArrays._make(np.array(column, np.int64) for column in columns)
 
 
 def _deadlines(graph: Graph, dues: dict[int, tuple[int, int]]) -> tuple[list[int], list[int]]:
@@ -119,15 +119,15 @@ def _deadlines(graph: Graph, dues: dict[int, tuple[int, int]]) -> tuple[list[int
     return spare, weight
 
 
-def traffic_for(layout: Layout, seed: int, halt: Cells) -> Traffic:
+def traffic_for(layout: ProblemArrays, seed: int, halt: Cells) -> LaneState:
     """With no job on a route yet."""
     nodes, uses, items = len(layout.job), len(layout.head), len(layout.node) + len(layout.floor)
     crowd = np.bincount(layout.head[nodes:], minlength=1)[layout.head[nodes:]]
     slots = np.bincount(layout.job[layout.node[nodes:uses]], crowd, len(layout.floor)) + np.diff(layout.first)
-    sizes = dict.fromkeys(Traffic._fields, nodes + 1) | dict.fromkeys(Traffic._fields[2:6], items)
-    sizes |= dict.fromkeys(Traffic._fields[Traffic._fields.index("cursor") :], int(slots.max()) + 1)
+    sizes = dict.fromkeys(LaneState._fields, nodes + 1) | dict.fromkeys(LaneState._fields[2:6], items)
+    sizes |= dict.fromkeys(LaneState._fields[LaneState._fields.index("cursor") :], int(slots.max()) + 1)
     sizes |= {"tally": TOP + 1, "log": 4 * items, "best": 2 * nodes}
-    traffic = Traffic(**{name: np.zeros(size, np.int64) for name, size in sizes.items()})._replace(halt=halt)
+    traffic = LaneState(**{name: np.zeros(size, np.int64) for name, size in sizes.items()})._replace(halt=halt)
     traffic.after[:] = traffic.before[:] = np.arange(items)
     traffic.after[:nodes] = OFF
     traffic.tally[SEED], traffic.tally[MOVE] = seed_of(seed), 1

@@ -11,19 +11,19 @@ from holdover.local_solvers.sequencing.lanes.state import (
     ROUND,
     SEED,
     WORK,
-    Layout,
-    Traffic,
+    LaneState,
+    ProblemArrays,
 )
 
 _MOST_RISES = 5  # of one node of a new route. More are taken for a deadlock
 
 
-def draw(s: Traffic, below: int) -> int:
+def draw(s: LaneState, below: int) -> int:
     s.tally[SEED] = s.tally[SEED] * 48271 % 2147483647
     return s.tally[SEED] % below
 
 
-def remember(s: Traffic, item: int) -> None:
+def remember(s: LaneState, item: int) -> None:
     """Before the item changes."""
     if s.logged_in[item] != s.tally[MOVE]:
         at = s.tally[LOGGED]
@@ -31,12 +31,12 @@ def remember(s: Traffic, item: int) -> None:
         s.logged_in[item], s.tally[LOGGED] = s.tally[MOVE], at + 4
 
 
-def commit(s: Traffic) -> None:
+def commit(s: LaneState) -> None:
     s.tally[MOVE] += 1
     s.tally[LOGGED] = 0
 
 
-def undo(s: Traffic, cost: int) -> None:
+def undo(s: LaneState, cost: int) -> None:
     """Returns to the last commit, which had this cost."""
     for at in range(0, s.tally[LOGGED], 4):
         item = s.log[at]
@@ -49,7 +49,7 @@ def undo(s: Traffic, cost: int) -> None:
     commit(s)
 
 
-def due_cost(g: Layout, node: int, time: int) -> int:
+def due_cost(g: ProblemArrays, node: int, time: int) -> int:
     cost = 0
     for due in range(g.due_at[node], g.due_at[node + 1]):
         if time >= g.due_time[due]:
@@ -57,7 +57,7 @@ def due_cost(g: Layout, node: int, time: int) -> int:
     return cost
 
 
-def pay(g: Layout, s: Traffic, job: int, amount: int) -> None:
+def pay(g: ProblemArrays, s: LaneState, job: int, amount: int) -> None:
     if amount:
         remember(s, length(g.node) + job)
         s.time[length(g.node) + job] += amount
@@ -68,7 +68,7 @@ def _later(moment: int, lag: int) -> int:
     return ((moment >> BITS) + lag) << BITS if lag else moment + 1
 
 
-def cleared(g: Layout, s: Traffic, use: int) -> int:
+def cleared(g: ProblemArrays, s: LaneState, use: int) -> int:
     """The moment from which the next job can follow this use, and its job's uses just before it."""
     moment, job = 0, g.job[g.node[use]]
     while g.node[use] != END and g.job[g.node[use]] == job:
@@ -77,7 +77,7 @@ def cleared(g: Layout, s: Traffic, use: int) -> int:
     return moment
 
 
-def _earliest(g: Layout, s: Traffic, node: int) -> int:
+def _earliest(g: ProblemArrays, s: LaneState, node: int) -> int:
     moment, left = g.earliest[node] << BITS, s.before[node]
     if left != END:
         moment = max(moment, _later(s.time[left], g.least[left]))
@@ -88,7 +88,7 @@ def _earliest(g: Layout, s: Traffic, node: int) -> int:
     return moment
 
 
-def wake(s: Traffic, node: int) -> None:
+def wake(s: LaneState, node: int) -> None:
     """Has the node's moment worked out again, in its turn."""
     if not s.queued[node]:
         at, key = s.tally[QUEUED], s.time[node]
@@ -99,7 +99,7 @@ def wake(s: Traffic, node: int) -> None:
         s.tally[QUEUED] += 1
 
 
-def _next_awake(s: Traffic) -> int:
+def _next_awake(s: LaneState) -> int:
     node, size, at = s.heap[0], s.tally[QUEUED] - 1, 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -113,14 +113,14 @@ def _next_awake(s: Traffic) -> int:
     return node
 
 
-def note(s: Traffic, node: int) -> None:
+def note(s: LaneState, node: int) -> None:
     """That the node may be able to start sooner."""
     if not s.is_pending[node]:
         s.pending[s.tally[PENDING]], s.is_pending[node] = node, 1
         s.tally[PENDING] += 1
 
 
-def wake_followers(g: Layout, s: Traffic, node: int) -> None:
+def wake_followers(g: ProblemArrays, s: LaneState, node: int) -> None:
     """The next of another job in each of the node's lanes."""
     for use in range(g.use_at[node], g.use_at[node + 1]):
         follower = s.after[use]
@@ -130,7 +130,7 @@ def wake_followers(g: Layout, s: Traffic, node: int) -> None:
             wake(s, g.node[follower])
 
 
-def _move(g: Layout, s: Traffic, node: int, moment: int) -> None:
+def _move(g: ProblemArrays, s: LaneState, node: int, moment: int) -> None:
     if g.due_at[node] < g.due_at[node + 1]:
         pay(g, s, g.job[node], due_cost(g, node, moment >> BITS) - due_cost(g, node, s.time[node] >> BITS))
     remember(s, node)
@@ -141,7 +141,7 @@ def _move(g: Layout, s: Traffic, node: int, moment: int) -> None:
         wake_followers(g, s, s.before[node])
 
 
-def close_up(g: Layout, s: Traffic) -> None:
+def close_up(g: ProblemArrays, s: LaneState) -> None:
     """Lets the noted nodes, and all behind them, take the room that is free."""
     for at in range(s.tally[PENDING]):
         s.is_pending[s.pending[at]] = 0
@@ -157,7 +157,7 @@ def close_up(g: Layout, s: Traffic) -> None:
         _move(g, s, node, moment)
 
 
-def give_way(g: Layout, s: Traffic, job: int, ceiling: int) -> bool:
+def give_way(g: ProblemArrays, s: LaneState, job: int, ceiling: int) -> bool:
     """Delays whatever must wait for a new route. False after a deadlock, a missed deadline or too high a cost."""
     s.tally[ROUND] += _MOST_RISES + 1
     while s.tally[QUEUED]:

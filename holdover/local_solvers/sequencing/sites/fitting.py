@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from holdover.local_solvers.sequencing.causes import any_schedule
 from holdover.local_solvers.sequencing.graph import Graph
-from holdover.local_solvers.sequencing.problem import Due, Objective, Problem, Schedule, UnschedulableError
+from holdover.local_solvers.sequencing.problem import Due, Objective, Schedule, SequencingProblem, UnschedulableError
 from holdover.local_solvers.sequencing.rescue import rescue
 from holdover.local_solvers.sequencing.sequences import first_stuck
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
@@ -124,12 +124,12 @@ class Fitter:
             return space.schedule()
         return (is_small and any_schedule(problem, Budget(work=_WORK)).schedule) or stuck
 
-    def _overrun_dues(self, problem: Problem) -> tuple[Due, ...]:
+    def _overrun_dues(self, problem: SequencingProblem) -> tuple[Due, ...]:
         """Only a leg's own arrival or take-off is judged, which no job has as its first operation."""
         dues = (due for due in problem.objective.dues if due.operation)
         return tuple(replace(due, time=due.time + self.site.tolerance, late=_OVERRUN * due.late) for due in dues)
 
-    def _problem(self, group: Group) -> Problem:
+    def _problem(self, group: Group) -> SequencingProblem:
         slots = _slots_of(group)
         problem = self.site.problem([unit for unit, _ in group], slots)
         is_hopeless = min(slot.allowance or 0 for slot in slots.values()) > self.site.tolerance + _PATIENT

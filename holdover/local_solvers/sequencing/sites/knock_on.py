@@ -15,14 +15,14 @@ _TRIES = 3  # to make room
 
 
 @dataclass(frozen=True, eq=False)
-class KnockOn:
+class Rescheduling:
     """`plan` has the further delays that make room, if there are any that do. `cost` is that of what is left over."""
 
     plan: Moves
     cost: float
 
 
-def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_room: bool) -> KnockOn:
+def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_room: bool) -> Rescheduling:
     """With `makes_room`, a leg that would be late by more than the tolerance is planned later."""
     plan, first = offered, None
     for _ in range(_TRIES if makes_room else 1):
@@ -30,7 +30,7 @@ def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_r
         units = _near(fitter, day, agreed, plan)
         before, after = fitter.fit(agreed, units).lateness, fitter.fit(plan, units).lateness
         extra = {leg: max(late - before[leg], 0) for leg, late in after.items() if not moved[leg]}
-        found = KnockOn(plan, _cost_of(day, plan, extra))
+        found = Rescheduling(plan, _cost_of(day, plan, extra))
         first = first or found
         allowed = fitter.allowed(plan, units)
         over = {

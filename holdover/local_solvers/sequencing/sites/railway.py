@@ -6,10 +6,19 @@ from itertools import product
 
 import numpy as np
 
-from holdover.local_solvers.sequencing.problem import Connection, Due, Job, Objective, Operation, Problem, Spot, Use
+from holdover.local_solvers.sequencing.problem import (
+    Connection,
+    Due,
+    Objective,
+    Operation,
+    SequencingJob,
+    SequencingProblem,
+    Spot,
+    Use,
+)
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
 from holdover.scenarios.day import Connections, Day, Turns
-from holdover.scenarios.infrastructure.line import AT_PLATFORM, Line, Step
+from holdover.scenarios.infrastructure.line import AT_PLATFORM, Line, RouteStep
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import ManagerSlice
 
@@ -72,7 +81,7 @@ class Railway(Site):
                 return f"it would block the single track {ends}"
         return "its blocks and platforms leave no room"
 
-    def problem(self, units: Sequence[Unit], slots: Slots) -> Problem:
+    def problem(self, units: Sequence[Unit], slots: Slots) -> SequencingProblem:
         jobs, dues, origin = [], [], 60 * self.origin
         leaves: dict[int, list[Spot]] = {}
         arrives: dict[int, list[Spot]] = {}
@@ -86,7 +95,7 @@ class Railway(Site):
             deadlines = {step: self.deadline(leg, slots[leg]) for leg in unit for step in run.arrives[leg]}
             steps = enumerate(zip(run.steps, run.successors, strict=True))
             operations = tuple(self._operation(step, onward, deadlines.get(at)) for at, (step, onward) in steps)
-            jobs.append(Job(self.timetable.names[unit[0]], operations))
+            jobs.append(SequencingJob(self.timetable.names[unit[0]], operations))
             for leg in unit:
                 leaves[leg], arrives[leg] = ([(number, at) for at in each[leg]] for each in (run.leaves, run.arrives))
                 dues += [Due(*spot, self.due(leg, slots[leg]), self._weights[leg]) for spot in arrives[leg]]
@@ -98,18 +107,18 @@ class Railway(Site):
             for departure in leaves.get(onward, ())
             if departure[0] != spot[0]
         )
-        return Problem((*jobs, *self._closures()), Objective(tuple(dues)), connections=connections)
+        return SequencingProblem((*jobs, *self._closures()), Objective(tuple(dues)), connections=connections)
 
     def _change(self, feeder: int, onward: int) -> int:
         return max(self._departure[onward] - self._arrival[feeder] - 60 * self._slack[feeder][onward], 0)
 
-    def _operation(self, step: Step, successors: list[int], deadline: int | None) -> Operation:
+    def _operation(self, step: RouteStep, successors: list[int], deadline: int | None) -> Operation:
         origin, name = 60 * self.origin, self.timetable.names[step.leg] if step.leg >= 0 else ""
         uses = (Use(step.resource, step.headway),) if step.resource else ()
         latest = deadline if step.latest is None else step.latest - origin
         return Operation(tuple(successors), uses, step.least, None, max(step.earliest - origin, 0), latest, name)
 
-    def _closures(self) -> Iterator[Job]:
+    def _closures(self) -> Iterator[SequencingJob]:
         """Each as a job that holds what is closed."""
         resources = defaultdict(list)
         for resource, spans in self.line.closed.items():
@@ -118,4 +127,4 @@ class Railway(Site):
         for (start, end), uses in resources.items():
             if start < end:
                 held = Operation((1,), tuple(uses), end - start, earliest=start, latest=start)
-                yield Job("the closure", (held, Operation(earliest=end, latest=end)))
+                yield SequencingJob("the closure", (held, Operation(earliest=end, latest=end)))

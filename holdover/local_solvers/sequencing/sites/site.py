@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from holdover.local_solvers.sequencing.problem import Problem
+from holdover.local_solvers.sequencing.problem import SequencingProblem
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.timetable import Timetable
 
@@ -41,7 +41,7 @@ class Site(ABC):
         """The legs that run here."""
 
     @abstractmethod
-    def problem(self, units: Sequence[Unit], slots: Slots) -> Problem:
+    def problem(self, units: Sequence[Unit], slots: Slots) -> SequencingProblem:
         """A job for each unit, and perhaps further ones that never move. An operation is named after its leg."""
 
     @abstractmethod

@@ -8,7 +8,15 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from holdover.local_solvers.sequencing.problem import Due, Job, Objective, Operation, Problem, Resource, Use
+from holdover.local_solvers.sequencing.problem import (
+    Due,
+    Objective,
+    Operation,
+    ResourceRules,
+    SequencingJob,
+    SequencingProblem,
+    Use,
+)
 from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.infrastructure.layout import Terminal
@@ -29,8 +37,8 @@ class TerminalArea(Site):
         self.runways = {row.runway: row for row in rows.runways}
         self.closures = sorted(self._merged_closures())
         self._wakes = {row.flight: row.category for row in rows.wakes}
-        self._resources = {row.segment: Resource(True, self._separations(0)) for row in rows.air_segments}
-        self._resources |= {row.runway: Resource(False, self._separations(row.occupancy)) for row in rows.runways}
+        self._resources = {row.segment: ResourceRules(True, self._separations(0)) for row in rows.air_segments}
+        self._resources |= {row.runway: ResourceRules(False, self._separations(row.occupancy)) for row in rows.runways}
         open_ends = {row.start for row in rows.air_segments} - {row.end for row in rows.air_segments}
         self._entries = rows.holdings or [Holding(place=self.name, point=each, circles=0) for each in sorted(open_ends)]
         self._approach = cache(self._approach_from)
@@ -48,7 +56,7 @@ class TerminalArea(Site):
     def bottleneck(self, legs: Sequence[int]) -> str:
         return "its runways and approaches leave no room"
 
-    def problem(self, units: Sequence[Unit], slots: Slots) -> Problem:
+    def problem(self, units: Sequence[Unit], slots: Slots) -> SequencingProblem:
         jobs, dues = [], []
         for number, (leg,) in enumerate(units):
             slot, name = slots[leg], self.timetable.names[leg]
@@ -61,15 +69,15 @@ class TerminalArea(Site):
                 operations.append(Operation(each.successors, each.uses, each.least, each.most, earliest, latest, name))
                 if on_runway or (quickest and not index):
                     dues.append(Due(number, index, due if on_runway else due - quickest))
-            jobs.append(Job(name, tuple(operations), self._wakes.get(name, _MEDIUM)))
+            jobs.append(SequencingJob(name, tuple(operations), self._wakes.get(name, _MEDIUM)))
         deadlines = [self.deadline(leg, slots[leg]) for (leg,) in units]
         first = min((job.operations[0].earliest for job in jobs), default=0)
         last = max((1 << 62 if each is None else each + 3600 for each in deadlines), default=0)
         for start, end, runway in self.closures:
             if end > first and start <= last:
                 closed = Operation((1,), (Use(runway),), end - start, end - start, start, start)
-                jobs.append(Job(f"the closure of {runway}", (closed, Operation())))
-        return Problem(tuple(jobs), Objective(tuple(dues)), self._resources)
+                jobs.append(SequencingJob(f"the closure of {runway}", (closed, Operation())))
+        return SequencingProblem(tuple(jobs), Objective(tuple(dues)), self._resources)
 
     def capacity(self, movement: Movement, starts: Ints, seconds: int) -> Ints:
         """No more than so many can take a runway within `seconds` of each start, whatever their order."""

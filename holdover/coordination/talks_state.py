@@ -9,7 +9,7 @@ from holdover.coordination.settlement import Charge
 
 
 @dataclass(frozen=True)
-class Agreement:
+class TalksState:
     """All that one round hands to the next. The plan is always feasible, so the talks can stop, or resume, here."""
 
     plan: dict[str, int]

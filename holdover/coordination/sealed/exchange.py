@@ -10,8 +10,8 @@ from holdover.coordination.messages import Message
 from holdover.coordination.messenger import Messenger
 from holdover.coordination.parties import Failure, operator_party
 from holdover.coordination.sealed import messages as said
-from holdover.coordination.sealed.board import Board
 from holdover.coordination.sealed.masks import Words, opened, rings
+from holdover.coordination.sealed.public_rows import PublicRows
 from holdover.local_solvers.first_order import Singles
 from holdover.scenarios.arrays import Floats
 from holdover.scenarios.units import unit_for
@@ -21,14 +21,14 @@ class BeginAgainError(Exception):
     """A party has dropped out or was restarted, so the masks no longer cancel."""
 
 
-class Table:
+class PriceExchange:
     """With operators that iterate, ATFM prices only the windows, and passes on their letters about the connections.
 
     They count in `unit` of money, which is gauged unless it is given.
     """
 
     def __init__(
-        self, messenger: Messenger, round: int, board: Board, keys: list[str], iterates: bool, unit: float | None
+        self, messenger: Messenger, round: int, board: PublicRows, keys: list[str], iterates: bool, unit: float | None
     ) -> None:
         self.board, self.round, self._messenger, self.iterates = board, round, messenger, iterates
         self._seats, self.clock = [operator_party(name) for name in board.parties], messenger.clock

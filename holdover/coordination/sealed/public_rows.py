@@ -19,7 +19,7 @@ from holdover.scenarios.slices import Filing
 _HASTE = 8  # a window's row is long and its price high, so it needs longer strides
 
 
-class Board:
+class PublicRows:
     """Those who are not among the `parties` keep their status quo, and so do the connections that they pay for."""
 
     def __init__(self, filing: Filing, windows: list[Window], links: Sequence[Link], parties: list[str]) -> None:
