@@ -1,8 +1,10 @@
 """Plays the examples of a page of the manual, in the working folder."""
 
+import io
 import re
 import shlex
 import shutil
+from contextlib import redirect_stdout
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -16,6 +18,12 @@ def blocks(page, language):
 def commands(page):
     """Each with the lines that it is shown to print."""
     return re.findall(r"^\$ holdover (.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.MULTILINE)
+
+
+def programs(page):
+    """Each block of Python, with the block of text that directly follows it as its output."""
+    pattern = r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def steps(page):
@@ -36,6 +44,9 @@ def play(page, cli):
         for line in shown.splitlines():
             assert line in out, command
     names = {}
-    for block in blocks(page, "python"):
-        exec(block, names)
+    for block, shown in programs(page):
+        with redirect_stdout(io.StringIO()) as printed:
+            exec(block, names)
+        for line in shown.splitlines():
+            assert line in printed.getvalue(), block
     return names
