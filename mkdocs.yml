@@ -51,6 +51,7 @@ nav:
       - reference/python.md
       - reference/http.md
   - figures.md
+  - papers.md
   - The project:
       - contributing.md
       - solvers.md
