@@ -1,4 +1,4 @@
-"""Choosing a few routes for each job with an ant colony, for the exact model to work on (Samà 2016, ch. 4)."""
+"""Ant colony optimisation that preselects a few routes for each job, for CP-SAT to choose from (Samà 2016, ch. 4)."""
 
 import random
 
@@ -15,12 +15,14 @@ from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats, Ints, ints
 
 _ANTS, _GENERATIONS, _KEPT = 10, 20, 3
-_MOST_ROUTES = 3000  # of all jobs together
+_MOST_ROUTES = 3000  # candidate routes, over all jobs
 _EVAPORATION, _LEAST_TRAIL, _MOST_TRAIL = 0.05, 0.01, 6.0
 
 
 def ant_colony(search: Search) -> None:
-    """Each job keeps the route of a first quick schedule, and gets those that it has in the ants' best choices."""
+    """Solves the CP-SAT model on a subset of the routes: those of a quick first schedule, and those that the ants
+    chose.
+    """
     space, graph = Workspace(search.graph, search.budget), search.graph
     found = start(space, search) < NEVER
     jobs = range(len(graph.problem.jobs))
@@ -32,7 +34,9 @@ def ant_colony(search: Search) -> None:
 
 
 def route_subsets(graph: Graph, given: list[Route], budget: Budget) -> list[Route]:
-    """The routes of the few cheapest ways to give each job one, by the delay that they threaten."""
+    """Returns the routes of the ants' best few solutions. A solution gives each job one route, and is rated by the
+    delay that those routes could cause.
+    """
     rng, each = random.Random(budget.seed), max(_MOST_ROUTES // len(given), 2)
     routes = [route for own in given for route in [own, *other_routes(graph, own, rng)][:each]]
     job = ints(graph.job[route[0]] for route in routes)
@@ -42,7 +46,7 @@ def route_subsets(graph: Graph, given: list[Route], budget: Budget) -> list[Rout
     trails, draws = np.full(together.shape, _MOST_TRAIL), np.random.default_rng(budget.seed)
     pool: dict[tuple[int, ...], float] = {}
     for _ in range(_GENERATIONS):
-        choices = [_walk(options, alone, together, trails, draws) for _ in range(_ANTS)]
+        choices = [_one_ants_choice(options, alone, together, trails, draws) for _ in range(_ANTS)]
         best = min(choices, key=lambda choice: _cost(choice, alone, together))
         worst = int(np.argmax(alone[best] + together[np.ix_(best, best)].sum(axis=1)))
         best[worst] = min(options[worst], key=lambda route: alone[route] + together[route, best].sum())
@@ -56,12 +60,14 @@ def route_subsets(graph: Graph, given: list[Route], budget: Budget) -> list[Rout
     return [routes[route] for choice in sorted(pool, key=pool.__getitem__)[:_KEPT] for route in choice]
 
 
-def _walk(options: list[Ints], alone: Ints, together: Floats, trails: Floats, draws: np.random.Generator) -> Ints:
-    choice, scent, delay = np.zeros(len(options), np.int64), np.ones(len(alone)), alone.astype(float)
+def _one_ants_choice(
+    options: list[Ints], alone: Ints, together: Floats, trails: Floats, draws: np.random.Generator
+) -> Ints:
+    choice, pheromone, delay = np.zeros(len(options), np.int64), np.ones(len(alone)), alone.astype(float)
     for job in draws.permutation(len(options)).tolist():
-        appeal = scent[options[job]] ** 2 / (1 + delay[options[job]]) ** 2
+        appeal = pheromone[options[job]] ** 2 / (1 + delay[options[job]]) ** 2
         choice[job] = route = draws.choice(options[job], p=appeal / appeal.sum())
-        scent, delay = scent + trails[route], delay + together[route]
+        pheromone, delay = pheromone + trails[route], delay + together[route]
     return choice
 
 
@@ -70,7 +76,11 @@ def _cost(choice: Ints, alone: Ints, together: Floats) -> float:
 
 
 def _potential_delays(graph: Graph, routes: list[Route]) -> Floats:
-    """For two routes, the lesser wait at each resource that they share, at its worst; 1 if they only might meet."""
+    """Returns a matrix with the delay that each pair of routes could cause each other.
+
+    At each resource that both use, that is the wait of the job that would wait less. The entry is the greatest of these
+    waits, and at least 1 if the routes share a resource.
+    """
     route, node = np.array([(number, node) for number, nodes in enumerate(routes) for node in nodes]).T
     start = np.concatenate([free_running(graph, nodes) for nodes in routes])
     clear = np.where(np.array(graph.shared)[node], start, np.roll(start, -1))

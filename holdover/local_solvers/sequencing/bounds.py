@@ -1,4 +1,6 @@
-"""A lower bound from what all of a job's routes share, and a schedule built from it (Samà 2016, 3.4 and 3.5)."""
+"""A lower bound from the operations that all of a job's routes share, and a heuristic schedule built from that
+relaxation (Samà 2016, 3.4 and 3.5).
+"""
 
 import random
 from dataclasses import replace
@@ -9,20 +11,22 @@ from holdover.local_solvers.sequencing.neighbourhoods import other_routes
 from holdover.local_solvers.sequencing.problem import (
     Connection,
     Operation,
+    OperationId,
     OperationStart,
     Schedule,
     SequencingProblem,
-    Spot,
 )
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import by_release, insert_in_order, take_default_routes
 from holdover.local_solvers.sequencing.workspace import Workspace
 
-_GLANCE = 10  # sweeps of the graph, to rate one route
+_RATING_PASSES = 10  # the work allowed for rating one route, in passes over the graph
 
 
 def lower_and_upper_bound(search: Search) -> None:
-    """Schedules the shared operations alone. Then each job in turn takes the real route that adds least."""
+    """Gets a lower bound by scheduling only the operations that no route avoids. Then builds a schedule by giving each
+    job in turn the real route that adds the least cost.
+    """
     relaxed, original = _with_shortcuts(search.graph)
     space = Workspace(Graph(relaxed), search.budget)
     take_default_routes(space)
@@ -35,7 +39,7 @@ def lower_and_upper_bound(search: Search) -> None:
         search.offer(space.schedule())
 
 
-def _take_real_routes(space: Workspace, real: Graph, original: dict[Spot, int]) -> bool:
+def _take_real_routes(space: Workspace, real: Graph, original: dict[OperationId, int]) -> bool:
     rng = random.Random(space.budget.seed)
     node = {real.node(job, old): space.graph.node(job, new) for (job, new), old in original.items()}
     for job in by_release(space.graph):
@@ -43,7 +47,7 @@ def _take_real_routes(space: Workspace, real: Graph, original: dict[Spot, int]) 
         for keep in (True, False):  # the bound's order on the shared operations may leave the job no way
             for route in (default, *other_routes(real, default, rng)):
                 space.reroute([node[each] for each in route], keep=keep)
-                if (cost := space.branch(_GLANCE * space.sweep, best)) < best:
+                if (cost := space.branch(_RATING_PASSES * space.pass_work, best)) < best:
                     best, chosen = cost, space.save()
                 space.restore(here)
             if chosen:
@@ -54,10 +58,11 @@ def _take_real_routes(space: Workspace, real: Graph, original: dict[Spot, int]) 
     return True
 
 
-def _with_shortcuts(graph: Graph) -> tuple[SequencingProblem, dict[Spot, int]]:
-    """Each job's default route becomes its unavoidable operations, with fictitious ones that hold nothing between.
+def _with_shortcuts(graph: Graph) -> tuple[SequencingProblem, dict[OperationId, int]]:
+    """Returns the relaxed problem, and a map from its real operations to their numbers in the original problem.
 
-    Also gives the old number of each real operation.
+    In the relaxed problem a job's default route consists of its unavoidable operations. Dummy operations, which use no
+    resource and take the shortest time, bridge the parts where it has a choice.
     """
     jobs, new = [], {}
     for number, job in enumerate(graph.problem.jobs):

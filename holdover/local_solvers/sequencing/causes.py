@@ -1,4 +1,4 @@
-"""Whether a problem has any schedule, and which jobs are to blame if it has none."""
+"""Deciding whether a sequencing problem is feasible, and finding the jobs that make it infeasible."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -18,7 +18,9 @@ _NAMED = 6
 
 
 def any_schedule(problem: SequencingProblem, budget: Budget) -> Search:
-    """A search for a schedule at any cost. If it has none and is proved, there is none."""
+    """Searches for any feasible schedule, whatever it costs. If the returned search has no schedule and `is_proved`,
+    the problem is infeasible.
+    """
     search = Search(Graph(replace(problem, objective=Objective())), budget)
     if search.is_over:
         return search
@@ -34,8 +36,11 @@ def any_schedule(problem: SequencingProblem, budget: Budget) -> Search:
     return search
 
 
-def culprits(jobs: Sequence[T], clash: Callable[[list[T]], bool]) -> list[T]:
-    """Of jobs that clash, some that still do, and none of which can be spared (Junker's QuickXplain)."""
+def minimal_conflict(jobs: Sequence[T], clash: Callable[[list[T]], bool]) -> list[T]:
+    """Returns a subset of `jobs` for which `clash` is still true, and from which no job can be dropped.
+
+    `clash` must be true for all of `jobs`. The algorithm is Junker's QuickXplain.
+    """
 
     def narrow(sure: list[T], open: list[T], grown: bool) -> list[T]:
         if grown and clash(sure):
@@ -49,8 +54,8 @@ def culprits(jobs: Sequence[T], clash: Callable[[list[T]], bool]) -> list[T]:
     return narrow([], list(jobs), False)
 
 
-def why_none(graph: Graph, budget: Budget) -> str:
-    """The cause, for a problem that is known to have no schedule."""
+def explain_infeasibility(graph: Graph, budget: Budget) -> str:
+    """Returns a phrase that names the jobs and resources that make an infeasible problem infeasible."""
     problem = graph.problem
     for job in graph.stranded:
         return f"{problem.jobs[job].name} cannot keep its own time bounds on any route, even with the network to itself"
@@ -59,7 +64,7 @@ def why_none(graph: Graph, budget: Budget) -> str:
         search = any_schedule(problem.part(sorted(jobs)), budget.share(1))
         return search.is_proved and not search.schedule
 
-    part = problem.part(sorted(culprits(range(len(problem.jobs)), clash)))
+    part = problem.part(sorted(minimal_conflict(range(len(problem.jobs)), clash)))
     users = Counter(
         name for job in part.jobs for name in dict.fromkeys(use.resource for o in job.operations for use in o.uses)
     )
@@ -70,5 +75,6 @@ def why_none(graph: Graph, budget: Budget) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
+    """Joins names as "A, B and C". Names beyond the sixth are only counted."""
     shown = [*names[:_NAMED], f"{len(names) - _NAMED:,} more"] if len(names) > _NAMED else list(names)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

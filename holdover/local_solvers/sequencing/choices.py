@@ -1,4 +1,4 @@
-"""The names and defaults that the command line shows, which it can read without loading a solver."""
+"""The names of the sequencing algorithms and objectives, kept apart so that the command line need not load a solver."""
 
 ALGORITHM_NAMES = (
     "hybrid",

@@ -1,4 +1,4 @@
-"""Solving with CP-SAT: the whole problem, or the part of it around a schedule."""
+"""Solving a sequencing problem with CP-SAT, either whole or in the neighbourhood of a known schedule."""
 
 import math
 import random
@@ -17,26 +17,30 @@ from holdover.local_solvers.sequencing.workspace import Workspace
 from holdover.local_solvers.stopping import Budget
 
 Cap = tuple[Objective, int]  # another objective, and the most that it may cost
-_PART_WORK = 0.3  # for one part of a large problem
+_PART_WORK = 0.3  # the work allowed for one subproblem of the large neighbourhood search
 
 
 def exact(search: Search, budget: Budget | None = None, caps: Sequence[Cap] = (), workers: int = 1) -> None:
-    """Finds the best schedule and proves it, or that there is none, if the budget allows."""
+    """Solves the whole problem with CP-SAT, to a proof of optimality or infeasibility if the budget allows.
+
+    Schedules and bounds are reported to `search`. Each of the `caps` limits the cost by another objective.
+    """
     bounds = _within_cost(search.graph, search.cost - 1)
     search.prove(_solve(search, budget or search.budget, bounds, {}, caps, workers, search.prove))
 
 
 def exact_on(search: Search, nodes: Collection[int]) -> None:
-    """The same with only these nodes to route over."""
+    """Solves the problem with CP-SAT, allowing only the routes that consist of the given nodes."""
     bounds = search.graph.bounds
     latest = [last if node in nodes else -1 for node, last in enumerate(bounds.latest)]
     _solve(search, search.budget, search.graph.tightened(bounds.earliest, latest), {})
 
 
 def retime(search: Search, schedule: Schedule, free: Collection[int] = (), still: Collection[int] = ()) -> bool:
-    """Improves on a schedule in which only the `free` jobs change their routes and places in the order.
+    """Re-optimises a schedule with CP-SAT, letting only the `free` jobs change their routes and their order.
 
-    The `still` jobs keep their times too. Says whether nothing better is left within those limits.
+    The `still` jobs also keep their times. Returns whether it was proved that this neighbourhood holds nothing better
+    than the best schedule so far.
     """
     graph = search.graph
     earliest, latest, kept = list(graph.bounds.earliest), list(graph.bounds.latest), {}
@@ -60,7 +64,10 @@ def retime(search: Search, schedule: Schedule, free: Collection[int] = (), still
 
 
 def improve_by_parts(search: Search, budget: Budget) -> None:
-    """Frees a few jobs that are close in time, again and again: more of them while that is quickly solved."""
+    """Runs a large neighbourhood search that re-optimises a few jobs that are close in time.
+
+    The neighbourhood grows while CP-SAT solves it to optimality, and shrinks otherwise.
+    """
     rng, size = random.Random(budget.seed), 6
     while search.schedule and not search.is_over and budget.left:
         schedule = search.schedule
@@ -74,7 +81,7 @@ def improve_by_parts(search: Search, budget: Budget) -> None:
 
 
 def _within_cost(graph: Graph, most: int) -> Bounds:
-    """No due can cost more than what the others must leave of `most`."""
+    """Returns the time bounds that any schedule with a cost of at most `most` must keep."""
     objective, bounds = graph.problem.objective, graph.bounds
     sure = {node for job in range(len(graph.problem.jobs)) for node, _ in graph.unavoidable(job, bounds)}
     nodes = [graph.node(due.job, due.operation) for due in objective.dues]
@@ -100,7 +107,10 @@ def _solve(
     workers: int = 1,
     on_bound: Callable[[int], object] = lambda _: None,
 ) -> int:
-    """Offers what it finds below the search's cost, and gives a bound on all that is within its limits."""
+    """Runs CP-SAT within `bounds` and the order `kept`, and reports each improving schedule to `search`.
+
+    Returns a lower bound on the cost of any schedule within these restrictions.
+    """
     graph, bound = search.graph, 0
     if any(bounds.latest[entry] < 0 for entry in graph.first[:-1]):
         return search.cost
@@ -117,7 +127,7 @@ def _solve(
         if search.schedule:
             form.hint(search.schedule)
         solver, collector = _solver(budget, workers), _Collector(form, search, is_regular)
-        if not graph.problem.objective.dues:  # any schedule will do, and preparing would take longer than searching
+        if not graph.problem.objective.dues:  # without an objective, presolve takes longer than the search
             solver.parameters.cp_model_presolve = False
             solver.parameters.linearization_level = solver.parameters.cp_model_probing_level = 0
             solver.parameters.symmetry_level = 0
@@ -127,7 +137,7 @@ def _solve(
             while is_busy(running) and not search.is_over:
                 pass
         finally:
-            while not running.done():  # a search that has yet to begin does not hear it
+            while not running.done():  # CP-SAT ignores a stop that comes before it has started
                 solver.stop_search()
                 wait([running], 0.05)
         status = running.result()
@@ -135,7 +145,7 @@ def _solve(
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"the model is invalid, which is a fault in Holdover: {form.model.validate()}")
         bound = cutoff if status == cp_model.INFEASIBLE else min(math.ceil(solver.best_objective_bound - 1e-6), cutoff)
-        if not collector.met_ring:
+        if not collector.met_cycle:
             break
     return bound
 
@@ -149,17 +159,21 @@ def _solver(budget: Budget, workers: int) -> Any:
 
 
 class _Collector(cp_model.CpSolverSolutionCallback):
+    """A CP-SAT callback that reports each solution to the search. It stops the solver at a solution in which jobs swap
+    places in zero time.
+    """
+
     def __init__(self, form: Formulation, search: Search, is_regular: bool) -> None:
         super().__init__()
         self._space = Workspace(search.graph, Budget()) if is_regular else None
-        self._form, self._search, self.met_ring = form, search, False
+        self._form, self._search, self.met_cycle = form, search, False
 
     def on_solution_callback(self) -> None:
         if schedule := self._form.schedule(list(self.response_proto.solution)):
-            # The solver leaves an operation anywhere that costs nothing, and a user expects it as early as can be.
+            # CP-SAT may delay an operation wherever that is free of cost, but users expect the earliest times.
             if self._space and self._space.adopt(schedule) < NEVER:
                 schedule = self._space.schedule()
             self._search.offer(schedule)
         else:
-            self.met_ring = True
+            self.met_cycle = True
             self.stop_search()

@@ -16,10 +16,11 @@ Pair = tuple[int, int]
 
 
 class Formulation:
-    """Nodes that both have a place in `kept` stay in that order.
+    """The CP-SAT model of a sequencing problem, with variables for start times, routes and the order of each pair.
 
-    With `ranked`, jobs cannot all move on in a ring at one instant. That is rare and costly to rule out, so it is
-    done only once `schedule` has met it.
+    `kept` gives some nodes a position, and two such nodes must stay in that order. With `ranked`, the model also
+    forbids a cycle of jobs that each take the next one's resource at the same instant. Those constraints are costly and
+    seldom needed, so they are added only after `schedule` has found such a cycle.
     """
 
     def __init__(self, graph: Graph, bounds: Bounds, kept: Mapping[int, int], *, ranked: bool) -> None:
@@ -40,7 +41,7 @@ class Formulation:
         self._sequences()
 
     def cost(self, objective: Objective) -> Any:
-        """An expression that is at least the objective's cost, and equal to it where it is minimised."""
+        """Returns a linear expression that is at least the objective's cost, and equals it when it is minimised."""
         model, bounds, terms, most = self.model, self._bounds, [], 0
         for due in objective.dues:
             if (node := self._graph.node(due.job, due.operation)) not in self._used:
@@ -64,6 +65,7 @@ class Formulation:
         return worst
 
     def hint(self, schedule: Schedule) -> None:
+        """Gives CP-SAT a known schedule as a warm start."""
         place = {self._graph.node(e.job, e.operation): (e.time, rank) for rank, e in enumerate(schedule.events)}
         hints: list[tuple[Any, int]] = [
             (literal, node in place) for node, used in self._used.items() for literal in used
@@ -74,7 +76,7 @@ class Formulation:
             self.model.add_hint(variable, value)
 
     def schedule(self, values: Sequence[int]) -> Schedule | None:
-        """The solution as a schedule; None if jobs move in a ring."""
+        """Converts the solver's values to a schedule. Returns None if jobs swap places in a cycle at one instant."""
         graph, times = self._graph, [0] * len(self._graph)
         nodes = [node for node in self._nodes if all(values[literal.index] for literal in self._used[node])]
         for node in nodes:
@@ -97,7 +99,11 @@ class Formulation:
             return None
 
     def _routes(self) -> None:
-        """Where each of some nodes leads to each of some others, and to no more, all share one time."""
+        """Adds the route variables, their flow conservation, and the start times.
+
+        Where every node of one set leads to every node of another set and to no other, the second set shares one start
+        variable.
+        """
         graph, model = self._graph, self.model
         for job in range(len(graph.problem.jobs)):
             self._used |= {node: [] for node, _ in graph.unavoidable(job, self._bounds)}
@@ -145,7 +151,7 @@ class Formulation:
                 self._precede(start, self._end[node], graph.least[node], used)
                 if graph.most[node] < NEVER:
                     model.add(self._end[node] <= start + graph.most[node]).only_enforce_if(used)
-        # Said again for the stretches between unavoidable nodes, it holds before a route is chosen.
+        # These redundant constraints between unavoidable nodes propagate before a route is chosen.
         for job in range(len(graph.problem.jobs)):
             for (one, near), (other, far) in pairwise(graph.unavoidable(job, bounds)):
                 if len(self._onward[one]) == 1:
@@ -181,7 +187,9 @@ class Formulation:
                 self._follow(other, one, reverse, [])
 
     def _choices(self, pairs: list[Pair]) -> None:
-        """Two jobs keep their order on a stretch on which they cannot pass each other."""
+        """Adds an order literal for each pair. Pairs along a stretch on which two jobs cannot overtake get the same
+        value.
+        """
         same, implied, parallel = DisjointSet(pairs), [], dict[tuple[int, ...], Pair]()
         for pair in pairs:
             times = tuple(time[node].index for node in pair for time in (self._start, self._end))

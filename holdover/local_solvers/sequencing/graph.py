@@ -1,4 +1,4 @@
-"""The alternative graph of a problem, over all its routes. Every algorithm works on this form."""
+"""The alternative graph of a sequencing problem, with all of its routes. Every sequencing algorithm works on it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,9 @@ MAX_PAIRS = 10_000_000
 
 @dataclass(frozen=True)
 class Bounds:
-    """When each node can start, and by when it must end. A node on no route that keeps them has `latest` -1."""
+    """The earliest start, latest start and latest end of each node. A node that lies on no feasible route has `latest`
+    -1.
+    """
 
     earliest: list[int]
     latest: list[int]
@@ -25,7 +27,10 @@ class Bounds:
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Nodes `one` < `other` that share a resource. `gap` is kept when `one` goes first, and `reverse` otherwise."""
+    """The alternative pairs, as arrays: nodes `one` < `other` of different jobs that use the same resource.
+
+    `gap` is the headway if `one` goes first, and `reverse` the headway if `other` does.
+    """
 
     one: Ints
     other: Ints
@@ -34,7 +39,10 @@ class Pairs:
 
 
 class Graph:
-    """A node is an operation; nodes are numbered job after job. Pairs that their bounds keep apart are left out."""
+    """The alternative graph, which has a node for each operation, numbered job after job.
+
+    Two operations whose time bounds already keep them apart form no alternative pair.
+    """
 
     def __init__(self, problem: SequencingProblem) -> None:
         self.problem = problem
@@ -74,17 +82,17 @@ class Graph:
         return range(self.first[job], self.first[job + 1])
 
     def onward(self, node: int) -> list[int]:
-        """The successors that can be used."""
+        """Returns the successors of a node that lie on a feasible route."""
         return [successor for successor in self.successors[node] if self.bounds.latest[successor] >= 0]
 
     @property
     def stranded(self) -> list[int]:
-        """The jobs that cannot keep their own bounds on any route."""
+        """The jobs that cannot keep their own time bounds on any route, even with no other traffic."""
         return [job for job, entry in enumerate(self.first[:-1]) if self.bounds.latest[entry] < 0]
 
     @property
     def has_choices(self) -> bool:
-        """Whether any job has several routes."""
+        """Whether any job has more than one feasible route."""
         return any(len(self.onward(node)) > 1 for node in range(len(self)) if self.bounds.latest[node] >= 0)
 
     def default_route(self, job: int) -> list[int]:
@@ -94,7 +102,9 @@ class Graph:
         return route
 
     def unavoidable(self, job: int, bounds: Bounds) -> list[tuple[int, int]]:
-        """The nodes on all of a job's routes, each with the least time that it takes to get there from the entry."""
+        """Returns the nodes that lie on every route of a job, each with the shortest time to it from the
+        job's entry.
+        """
         found, reach, distance = [], 0, {self.first[job]: 0}
         for node in self.nodes(job):
             if node not in distance:
@@ -108,12 +118,12 @@ class Graph:
         return found
 
     def schedule(self, nodes: Sequence[int], times: Sequence[int]) -> Schedule:
-        """From the nodes in an order in which they can happen, and the time of every node."""
+        """Builds a schedule from the routed nodes, given in topological order, and the start time of every node."""
         ordered = sorted(nodes, key=times.__getitem__)
         return Schedule(tuple(OperationStart(times[n], self.job[n], n - self.first[self.job[n]]) for n in ordered))
 
     def tightened(self, earliest: Sequence[int], latest: Sequence[int]) -> Bounds:
-        """What these bounds imply along the routes."""
+        """Propagates the given earliest and latest start times along the routes, and returns the tightened bounds."""
         low, high, least, most = list(earliest), list(latest), self.least, self.most
         forward = [(node, before) for node, before in enumerate(self.predecessors) if before]
         backward = [(node, after) for node, after in enumerate(self.successors) if after][::-1]
@@ -169,14 +179,14 @@ class Graph:
         return Pairs(keys // len(self), keys % len(self), merged[0], merged[1])
 
     def _separations(self, resource: str) -> tuple[Ints, Ints]:
-        """A table by category, and the category of each job."""
+        """Returns a resource's separations as a matrix by leading and following category, and each job's category."""
         rows = self.problem.resources[resource].separations
         kinds, category = np.unique([job.category for job in self.problem.jobs], return_inverse=True)
         names = kinds.tolist()
         return np.array([[rows.get(leader, {}).get(each, 0) for each in names] for leader in names]), category
 
     def _horizon(self) -> int:
-        """Whatever the sequence, some best schedule is over by then."""
+        """Returns a time by which some optimal schedule has ended, to serve as the latest start where none is given."""
         fixed = [operation.earliest for operation in self.operations]
         fixed += [due.time for due in self.problem.objective.dues if due.early]
         gaps = (

@@ -1,4 +1,6 @@
-"""Which jobs to reroute, and on which routes (Samà 2016, 2.5.3 and 8.3.2)."""
+"""The neighbourhoods of the rerouting searches, which pick the jobs to reroute and their new routes (Samà 2016, 2.5.3
+and 8.3.2).
+"""
 
 import random
 from collections import Counter
@@ -18,11 +20,12 @@ FEW_ROUTES = 24
 
 
 def complete(space: Workspace) -> Counter[int]:
+    """Gives every job the same score, so that any job may be rerouted."""
     return Counter(range(len(space.graph.problem.jobs)))
 
 
 def delayed_jobs(space: Workspace) -> Counter[int]:
-    """Each job's greatest cost at a due, beyond what it would have on a free network."""
+    """Scores each job by its largest cost at a due time, less what it would cost there with no other traffic."""
     scores: Counter[int] = Counter()
     for node, cost in _costs(space).items():
         scores[space.graph.job[node]] = max(scores[space.graph.job[node]], cost)
@@ -30,7 +33,7 @@ def delayed_jobs(space: Workspace) -> Counter[int]:
 
 
 def waiting_on_critical_path(space: Workspace) -> Counter[int]:
-    """How long each job waits for others on the critical paths."""
+    """Scores each job by the time that it waits for other jobs on the critical paths."""
     graph, times, causes, scores = space.graph, space.times, space.causes, Counter[int]()
     before = _before(space)
     for node in _critical(space):
@@ -41,7 +44,7 @@ def waiting_on_critical_path(space: Workspace) -> Counter[int]:
 
 
 def ramified_critical_path(space: Workspace) -> Counter[int]:
-    """The jobs on the critical paths, and those that hold these up before they get there."""
+    """Selects the jobs on the critical paths, and the jobs that delay them earlier on their routes."""
     causes, before, reached = space.causes, _before(space), _critical(space)
     pending = list(reached)
     while pending:
@@ -53,7 +56,7 @@ def ramified_critical_path(space: Workspace) -> Counter[int]:
 
 
 def free_network(space: Workspace) -> Counter[int]:
-    """For each job, the least waits that its conflicts would cause, each if it were the only one."""
+    """Scores each job by the sum of the least waits that would resolve its conflicts, each conflict taken by itself."""
     graph, pairs = space.graph, space.graph.pairs
     start, end = np.full((2, len(graph)), -1)
     for job in range(len(graph.problem.jobs)):
@@ -70,7 +73,7 @@ def free_network(space: Workspace) -> Counter[int]:
 
 
 def free_running(graph: Graph, route: Route | list[int]) -> list[int]:
-    """The times of a job that has the network to itself."""
+    """Returns the start time of each operation on a route when there is no other traffic."""
     times, ready = [], 0
     for node in route:
         times.append(max(ready, graph.bounds.earliest[node]))
@@ -79,7 +82,7 @@ def free_running(graph: Graph, route: Route | list[int]) -> list[int]:
 
 
 def all_routes(graph: Graph, job: int) -> Iterator[Route]:
-    """The default route comes first."""
+    """Yields every feasible route of a job, starting with its default route."""
     route: list[int] = []
     pending = [(0, graph.first[job])]
     while pending:
@@ -92,7 +95,7 @@ def all_routes(graph: Graph, job: int) -> Iterator[Route]:
 
 
 def other_routes(graph: Graph, route: Route, rng: random.Random) -> list[Route]:
-    """All the job's other routes or, if it has many, some that leave this one at random and rejoin it."""
+    """Returns the other routes of the job that runs on `route`. If it has many, returns a random sample of detours."""
     found = list(islice(all_routes(graph, graph.job[route[0]]), FEW_ROUTES + 1))
     if len(found) > FEW_ROUTES:
         found = [_detoured(graph, route, rng) for _ in range(FEW_ROUTES)]
@@ -123,7 +126,9 @@ def _costs(space: Workspace) -> Counter[int]:
 
 
 def _critical(space: Workspace) -> set[int]:
-    """The nodes on the longest paths to the dues that count: the worst, or all that are late."""
+    """Returns the nodes on the critical paths: the longest paths to every late operation or, under a min-max objective,
+    to the costliest one.
+    """
     costs, causes, reached = _costs(space), space.causes, set()
     for node, _ in costs.most_common(1 if space.graph.problem.objective.worst else None):
         while node >= 0 and node not in reached:

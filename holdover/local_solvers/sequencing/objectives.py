@@ -1,4 +1,4 @@
-"""The objectives of Samà 2016, 5.3.1 and 9.3, worked out from a problem's own dues and weights."""
+"""The objectives of Samà 2016, 5.3.1 and 9.3, derived from a problem's own due times and weights."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,7 +10,10 @@ from holdover.local_solvers.sequencing.problem import Due, Objective, Sequencing
 
 
 def objective_named(problem: SequencingProblem, name: str) -> Objective:
-    """A delay is *consecutive* as far as other jobs cause it. A job's final dues are the last on their routes."""
+    """Returns the objective of this name for the problem. Raises `ValueError` for an unknown name.
+
+    A *consecutive* delay is the part of a delay that other jobs cause. A *final* due time is the last one on its route.
+    """
     if name not in OBJECTIVE_NAMES:
         raise ValueError(f"unknown objective {name!r}.{did_you_mean(name, OBJECTIVE_NAMES)}")
     graph, own = Graph(problem), problem.objective

@@ -1,13 +1,14 @@
-"""Jobs that move through resources: trains through block sections, aircraft through a terminal area.
+"""The sequencing problem and its schedules.
 
-Times are whole numbers, in seconds where they come from a scenario.
+Jobs move through resources, as trains do through block sections and aircraft through a terminal area. Times are
+integers, and are seconds if the problem comes from a scenario.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-Spot = tuple[int, int]  # a job, and one of its operations
+OperationId = tuple[int, int]  # the number of a job, and of an operation within it
 
 
 class _Strict:
@@ -16,7 +17,7 @@ class _Strict:
 
 @dataclass(frozen=True)
 class Use(_Strict):
-    """The next job follows on `resource` no sooner than `headway` after this one."""
+    """An operation's use of a resource. The next job may enter the resource `headway` after this job has left it."""
 
     resource: str
     headway: int = 0
@@ -24,7 +25,11 @@ class Use(_Strict):
 
 @dataclass(frozen=True)
 class Operation(_Strict):
-    """It starts between `earliest` and `latest`, and lasts from `least` to `most`, until its successor starts."""
+    """One step of a job, such as running through a block section.
+
+    It starts between `earliest` and `latest`. It ends when one of its `successors` starts, and its duration must be
+    between `least` and `most`.
+    """
 
     successors: tuple[int, ...] = ()
     uses: tuple[Use, ...] = ()
@@ -37,7 +42,10 @@ class Operation(_Strict):
 
 @dataclass(frozen=True)
 class SequencingJob(_Strict):
-    """A route is a path from the first operation to the last. The default route takes each first successor."""
+    """A train or an aircraft, as an acyclic graph of operations.
+
+    A route is a path from the first operation to the last. The default route always takes the first successor.
+    """
 
     name: str
     operations: tuple[Operation, ...]
@@ -45,7 +53,7 @@ class SequencingJob(_Strict):
 
     @classmethod
     def in_stages(cls, name: str, stages: Sequence[Sequence[Operation]], category: str = "") -> "SequencingJob":
-        """The job that does any one operation of each stage."""
+        """Builds a job that passes through the stages in order, and chooses one operation in each."""
         operations: list[Operation] = []
         for stage, following in zip(stages, [*stages[1:], ()], strict=True):
             first = len(operations) + len(stage)
@@ -53,13 +61,14 @@ class SequencingJob(_Strict):
         return cls(name, tuple(operations), category)
 
     def resumed(self, started: Mapping[int, int], now: int) -> "SequencingJob":
+        """Returns the job with the operations in `started` fixed at their times, and the rest no earlier than `now`."""
         operations = []
         for index, each in enumerate(self.operations):
             if index in started:
                 operations.append(replace(each, earliest=started[index], latest=started[index]))
             elif index < max(started, default=0):
                 operations.append(replace(each, latest=-1))
-            else:  # a job that was out of sight may have been waiting at its entry
+            else:  # a job that was beyond the horizon may have been waiting at its entry
                 waited = not (index or each.uses) and each.latest is not None and each.latest < now
                 operations.append(each if waited else replace(each, earliest=max(each.earliest, now)))
         return replace(self, operations=tuple(operations))
@@ -67,9 +76,10 @@ class SequencingJob(_Strict):
 
 @dataclass(frozen=True)
 class ResourceRules(_Strict):
-    """It holds one job at a time. If `shared` it holds several, which keep their order and distance at both ends.
+    """The rules of one resource, which by default holds one job at a time.
 
-    `separations[leader][follower]`, by the jobs' categories, applies where it is more than the headway.
+    A `shared` resource holds several jobs, which keep their order and their headway at its entry and its exit.
+    `separations[leader][follower]`, indexed by the jobs' categories, replaces the headway where it is larger.
     """
 
     shared: bool = False
@@ -78,16 +88,23 @@ class ResourceRules(_Strict):
 
 @dataclass(frozen=True)
 class Connection(_Strict):
-    """If both are on their routes, `onward` starts at least `least` after `feeder` starts."""
+    """A precedence between two jobs: operation `onward` starts at least `least` after operation `feeder` starts.
 
-    feeder: Spot
-    onward: Spot
+    It applies only if both operations are on the chosen routes.
+    """
+
+    feeder: OperationId
+    onward: OperationId
     least: int = 0
 
 
 @dataclass(frozen=True)
 class Due(_Strict):
-    """An operation costs `late` for each unit after `time`, `early` for each before, and `fine` from `time` on."""
+    """A term of the objective: the due time of one operation, with its penalties.
+
+    The start costs `late` for each unit of time after `time`, and `early` for each unit before it. A start at or after
+    `time` also costs the fixed amount `fine`.
+    """
 
     job: int
     operation: int
@@ -102,7 +119,10 @@ class Due(_Strict):
 
 @dataclass(frozen=True)
 class Objective(_Strict):
-    """The sum of the dues' costs or, if `worst`, the greatest. Its value is `(cost + offset) / scale`."""
+    """The cost to minimise, which is the sum of the terms in `dues` or, if `worst` is set, their maximum.
+
+    Solvers work with the integer cost. Users see the value `(cost + offset) / scale`.
+    """
 
     dues: tuple[Due, ...] = ()
     worst: bool = False
@@ -111,10 +131,12 @@ class Objective(_Strict):
 
     @property
     def is_regular(self) -> bool:
-        """Whether no operation gains by starting later, so that the earliest times of a sequence are its best."""
+        """Whether no operation gains by starting later. If so, the earliest start times are optimal for any given
+        order.
+        """
         return not any(due.early for due in self.dues)
 
-    def cost(self, starts: Mapping[Spot, int]) -> int:
+    def cost(self, starts: Mapping[OperationId, int]) -> int:
         costs = [due.cost(starts[due.job, due.operation]) for due in self.dues if (due.job, due.operation) in starts]
         return max(costs, default=0) if self.worst else sum(costs)
 
@@ -125,7 +147,9 @@ class Objective(_Strict):
 
 @dataclass(frozen=True)
 class SequencingProblem(_Strict):
-    """A resource that `resources` does not describe holds one job at a time."""
+    """A job-shop problem with blocking and alternative routes. A resource that is not in `resources` holds one job at a
+    time.
+    """
 
     jobs: tuple[SequencingJob, ...]
     objective: Objective = Objective()
@@ -133,7 +157,7 @@ class SequencingProblem(_Strict):
     connections: tuple[Connection, ...] = ()
 
     def part(self, jobs: Iterable[int]) -> "SequencingProblem":
-        """Some of the jobs alone, numbered in the order given."""
+        """Returns the subproblem of the given jobs, renumbered in the order given."""
         number = {job: position for position, job in enumerate(jobs)}
         dues = tuple(replace(due, job=number[due.job]) for due in self.objective.dues if due.job in number)
         connections = tuple(
@@ -145,7 +169,7 @@ class SequencingProblem(_Strict):
         return SequencingProblem(tuple(self.jobs[job] for job in number), objective, self.resources, connections)
 
     def resumed(self, past: Iterable["OperationStart"], now: int) -> "SequencingProblem":
-        """The problem in which these events have happened, and nothing else happens before `now`."""
+        """Returns the problem in which the events in `past` are fixed, and nothing else starts before `now`."""
         started: list[dict[int, int]] = [{} for _ in self.jobs]
         for event in past:
             started[event.job][event.operation] = event.time
@@ -155,6 +179,8 @@ class SequencingProblem(_Strict):
 
 @dataclass(frozen=True)
 class OperationStart:
+    """One event of a schedule: the time at which a job starts an operation."""
+
     time: int
     job: int
     operation: int
@@ -162,16 +188,21 @@ class OperationStart:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The start of each operation on the chosen routes, in an order in which they can happen one by one."""
+    """A solution of a sequencing problem, which lists the start of each operation on the chosen routes.
+
+    The events are sorted by time, and simultaneous events are in an order in which they can happen one by one.
+    """
 
     events: tuple[OperationStart, ...]
 
     @property
-    def starts(self) -> dict[Spot, int]:
+    def starts(self) -> dict[OperationId, int]:
         return {(event.job, event.operation): event.time for event in self.events}
 
     def stays(self) -> Iterator[tuple[OperationStart, int]]:
-        """Each operation but the jobs' last, with the time at which it ends."""
+        """Yields the start of each operation together with its end time. A job's last operation has no end, and is left
+        out.
+        """
         current: dict[int, OperationStart] = {}
         for event in self.events:
             if event.job in current:
@@ -180,4 +211,4 @@ class Schedule:
 
 
 class UnschedulableError(ValueError):
-    """A problem has no schedule, or none was found, or it is past a limit. The text says which, and why."""
+    """Raised when a sequencing problem is infeasible or too large, or no schedule was found. The message says which."""

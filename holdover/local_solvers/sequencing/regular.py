@@ -1,4 +1,4 @@
-"""The graph's algorithms start everything as early as they can. This fits them to objectives that punish that."""
+"""An adapter that lets algorithms that start every operation as early as possible handle earliness penalties."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +12,11 @@ Algorithm = Callable[[Search], object]
 
 
 def by_earliest_times(algorithm: Algorithm) -> Algorithm:
-    """The algorithm finds routes and an order, with nothing early if that can be done. The exact model times them."""
+    """Wraps an algorithm so that it also works for an objective that penalises earliness.
+
+    The algorithm then chooses only the routes and the order, if possible with no operation before its due time. CP-SAT
+    then optimises the start times.
+    """
 
     def run(search: Search) -> None:
         problem = search.graph.problem

@@ -16,11 +16,15 @@ Move = tuple[Route, ...]  # new routes for some jobs
 
 _NEIGHBOURS, _TENURE, _SHAKEN = 8, 27, 5  # the thesis's ψ, λ and μ
 _MOST_REROUTED, _PATIENCE = 4, 4  # its K and Q
-_GLANCE, _SCRUTINY = 10, 300  # sweeps of the graph, to rate a neighbour and to reschedule the best
+_RATING_PASSES, _RESCHEDULING_PASSES = 10, 300  # passes over the graph, to rate a neighbour and for the best one
 
 
 def tabu_search(search: Search) -> None:
-    """Always goes to the best neighbour that undoes no recent move. With none on the critical path, it shakes."""
+    """Runs a tabu search that reroutes one job of the critical paths in each move.
+
+    It always moves to the best neighbour that restores no recently left route. If there is none, it reroutes a few jobs
+    at random.
+    """
     walk = _Walk(search, _TENURE)
     while walk.goes_on:
         if not walk.step(around.ramified_critical_path, 1, NEVER):
@@ -28,7 +32,10 @@ def tabu_search(search: Search) -> None:
 
 
 def variable_neighbourhoods(search: Search) -> None:
-    """Reroutes one job, then two, and so on, until that pays. When nothing does, it shakes the best solution."""
+    """Runs a variable neighbourhood search, which reroutes one job, then two, and up to four, until the cost falls.
+
+    If no move improves, it returns to the best schedule and reroutes a few jobs at random.
+    """
     walk, kinds = _Walk(search, 0), cycle((around.free_network, around.delayed_jobs, around.waiting_on_critical_path))
     while walk.goes_on:
         if not walk.descend(next(kinds)):
@@ -37,7 +44,9 @@ def variable_neighbourhoods(search: Search) -> None:
 
 
 def tabu_neighbourhoods(search: Search) -> None:
-    """The same with a tabu list, and with a restart on the least tried routes after each neighbourhood has failed."""
+    """Runs a variable neighbourhood search with a tabu list. When every neighbourhood has failed, it restarts from the
+    best schedule with some jobs on their least tried routes.
+    """
     walk, kinds = _Walk(search, _TENURE), (around.waiting_on_critical_path, around.delayed_jobs)
     while walk.goes_on:
         if not any(walk.descend(kinds[turn % 2]) for turn in range(_PATIENCE)):
@@ -45,6 +54,8 @@ def tabu_neighbourhoods(search: Search) -> None:
 
 
 class _Walk:
+    """The state of a rerouting search: its current solution, its tabu list, and how often each route has been tried."""
+
     def __init__(self, search: Search, tenure: int) -> None:
         self._search, self._graph, self.rng = search, search.graph, random.Random(search.budget.seed)
         self._space = Workspace(search.graph, search.budget)
@@ -70,7 +81,9 @@ class _Walk:
     def moves(
         self, neighbourhood: Neighbourhood, size: int, count: int, tabu: Collection[Route] | None = None
     ) -> Iterator[Move]:
-        """Jobs are drawn by their scores, and routes by how much they differ from the present ones."""
+        """Draws up to `count` moves that each reroute up to `size` jobs. Jobs are drawn in proportion to their scores,
+        and routes in proportion to how much they differ from the current ones.
+        """
         scores, tabu = neighbourhood(self._space), self._tabu if tabu is None else tabu
         present = {job: tuple(self._space.route(job)) for job in self._flexible if scores[job]}
         moves = []
@@ -85,15 +98,15 @@ class _Walk:
         return (move for move in dict.fromkeys(moves) if move)
 
     def go(self, moves: Iterator[Move] | Sequence[Move], below: int = NEVER) -> bool:
-        """Makes the best of the moves, if it costs less than `below`."""
+        """Applies the best of the moves if it costs less than `below`, and returns whether it did."""
         space, here, best = self._space, self._space.save(), None
-        self._search.budget.spend(20 * space.sweep)  # for choosing them
+        self._search.budget.spend(20 * space.pass_work)  # the work of drawing the moves
         for move in moves:
             self._tried.update(move)
             old = [tuple(space.route(self._graph.job[route[0]])) for route in move]
             for route in move:
                 space.reroute(route)
-            if (cost := space.branch(_GLANCE * len(move) * space.sweep, below)) < below:
+            if (cost := space.branch(_RATING_PASSES * len(move) * space.pass_work, below)) < below:
                 below, best = cost, (space.save(), old)
             space.restore(here)
         if best:
@@ -118,10 +131,10 @@ class _Walk:
         space = self._space
         space.restore(saved)
         space.reopen(range(len(self._graph.problem.jobs)))
-        if space.branch(max(work, _SCRUTINY * space.sweep), cost) == NEVER:
+        if space.branch(max(work, _RESCHEDULING_PASSES * space.pass_work), cost) == NEVER:
             space.restore(saved)
         if not self._flexible:
             self._search.prove(space.bound)
-        self._cost = space.settle()
+        self._cost = space.evaluate()
         if self._cost < self._search.cost:
             self._search.offer(space.schedule())

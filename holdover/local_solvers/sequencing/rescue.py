@@ -1,4 +1,4 @@
-"""Letting the exact model through a tight spot that inserting jobs one by one cannot pass."""
+"""A CP-SAT fallback for when inserting jobs one by one gets stuck."""
 
 from dataclasses import replace
 
@@ -15,7 +15,12 @@ _WIDTHS, _WORK = (12, 24), 0.1
 
 
 def rescue(space: Workspace, placed: Schedule, order: list[int]) -> bool:
-    """Schedules the last jobs of `order` anew, around the others as they are in `placed`, which lacks the very last."""
+    """Tries to schedule the last job of `order` by rescheduling it with the jobs just before it. Returns whether that
+    worked.
+
+    `placed` is a schedule of all the jobs of `order` but the last. The earlier jobs keep their times. On success,
+    `space` holds the new schedule.
+    """
     graph = space.graph
     problem, one, other = graph.problem, ints(graph.job)[graph.pairs.one], ints(graph.job)[graph.pairs.other]
     for width in _WIDTHS:

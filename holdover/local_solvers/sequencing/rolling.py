@@ -1,4 +1,4 @@
-"""A long day in stages, each of which sees only the jobs that start soon (Samà 2016, 6.4)."""
+"""A rolling horizon for sequencing, in which each stage schedules only the jobs that start soon (Samà 2016, 6.4)."""
 
 from dataclasses import replace
 
@@ -13,9 +13,10 @@ from holdover.scenarios.arrays import ints
 
 
 def roll(search: Search, algorithm: Algorithm, rolling: Horizon, *, afresh: bool) -> None:
-    """Each stage schedules the jobs that are released within its horizon.
+    """Runs an algorithm in stages, each of which fixes the past and schedules the jobs released within its horizon.
 
-    A stage starts from the last one's schedule with the new jobs fitted in. With `afresh` that is only the last resort.
+    A stage is warm-started with the previous schedule, into which the new jobs are inserted. With `afresh`, that
+    schedule is used only if the algorithm finds none.
     """
     graph, problem = search.graph, search.graph.problem
     releases = ints(_release(graph, job) for job in range(len(problem.jobs)))
@@ -42,11 +43,13 @@ def _continued(search: Search, schedule: Schedule) -> Schedule | None:
     space, known = Workspace(search.graph, Budget()), {event.job for event in schedule.events}
     space.adopt(schedule)
     is_whole = all(fit_in(space, job) for job in by_release(space.graph) if job not in known)
-    return space.schedule() if is_whole and space.settle() < NEVER else None
+    return space.schedule() if is_whole and space.evaluate() < NEVER else None
 
 
 def _release(graph: Graph, job: int) -> int:
-    """A job that can stand still at its start, holding nothing, is released when it can first take a resource."""
+    """Returns a job's release time. If the job may wait at its entry, that is the earliest time at which it can use a
+    resource.
+    """
     entry = graph.operations[graph.first[job]]
     if entry.most is not None:
         return graph.bounds.earliest[graph.first[job]]

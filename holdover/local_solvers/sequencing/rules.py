@@ -1,4 +1,4 @@
-"""Whether a problem makes sense, and whether a schedule keeps its rules. No graph and no solver is involved."""
+"""Validation of sequencing problems, and a checker of schedules that shares no code with the solvers."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ from holdover.local_solvers.sequencing.problem import (
 
 MAX_OPERATIONS = 200_000
 MAX_TIME, MAX_WEIGHT = 10**10, 10**9
-_MAX_COST = 1 << 52  # what the solver's bounds hold exactly
+_MAX_COST = 1 << 52  # larger costs are not exact in CP-SAT's floating-point bounds
 
 
 def faults(problem: SequencingProblem) -> Iterator[str]:
-    """All that makes it no problem to solve."""
+    """Yields a message for each way in which the problem is malformed or exceeds a limit."""
     if not problem.jobs:
         yield "there is nothing to schedule"
     if (size := sum(len(job.operations) for job in problem.jobs)) > MAX_OPERATIONS:
@@ -89,7 +89,7 @@ def _operation_faults(job: SequencingJob, problem: SequencingProblem) -> Iterato
 
 
 def breaches(problem: SequencingProblem, schedule: Schedule) -> Iterator[str]:
-    """Every rule that the schedule breaks."""
+    """Yields a message for each constraint of the problem that the schedule violates."""
     place = {(event.job, event.operation): (event.time, rank) for rank, event in enumerate(schedule.events)}
     if sorted(place.values()) != list(place.values()):
         yield "the events are not in order of time"

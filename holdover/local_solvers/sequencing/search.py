@@ -1,4 +1,4 @@
-"""What all algorithms share: the best schedule so far and the best bound."""
+"""The incumbent schedule and the lower bound, which all sequencing algorithms update."""
 
 import threading
 from collections.abc import Callable
@@ -9,7 +9,10 @@ from holdover.local_solvers.stopping import Budget
 
 
 class Search:
-    """Several threads may offer schedules and bounds. Costs are in the objective's whole units."""
+    """The best schedule and the best lower bound found so far for one problem, with the budget of the search.
+
+    Several threads may update it. Costs are the objective's integer costs, before its offset and scale.
+    """
 
     def __init__(self, graph: Graph, budget: Budget, on_better: Callable[["Search"], object] = lambda _: None) -> None:
         self.graph, self.budget, self._on_better = graph, budget, on_better
@@ -19,7 +22,7 @@ class Search:
 
     @property
     def is_proved(self) -> bool:
-        """Whether the schedule is the best, or there is none."""
+        """Whether the best schedule is proved optimal, or the problem is proved infeasible."""
         return self.bound >= self.cost
 
     @property
@@ -27,6 +30,7 @@ class Search:
         return self.is_proved or not self.budget.left
 
     def offer(self, schedule: Schedule | None) -> None:
+        """Makes the schedule the incumbent if it costs less than the present one."""
         cost = self.graph.problem.objective.cost(schedule.starts) if schedule else NEVER
         with self._lock:
             if cost < self.cost:
@@ -34,5 +38,6 @@ class Search:
                 self._on_better(self)
 
     def prove(self, bound: int) -> None:
+        """Records a lower bound on the cost. A bound of `NEVER` means that the problem is infeasible."""
         with self._lock:
             self.bound = max(self.bound, bound)

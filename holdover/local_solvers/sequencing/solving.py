@@ -1,4 +1,4 @@
-"""Running any of the algorithms on a problem."""
+"""The entry point of sequencing, which runs any of the algorithms on a problem and checks the schedule."""
 
 import math
 import os
@@ -12,7 +12,7 @@ from holdover.io.errors import did_you_mean
 from holdover.local_solvers.background import in_background, is_busy
 from holdover.local_solvers.sequencing.ants import ant_colony
 from holdover.local_solvers.sequencing.bounds import lower_and_upper_bound
-from holdover.local_solvers.sequencing.causes import any_schedule, why_none
+from holdover.local_solvers.sequencing.causes import any_schedule, explain_infeasibility
 from holdover.local_solvers.sequencing.exact import exact
 from holdover.local_solvers.sequencing.graph import Graph
 from holdover.local_solvers.sequencing.hybrid import annealing, hybrid, loops_of, quick_start
@@ -27,16 +27,16 @@ from holdover.local_solvers.sequencing.sequences import branch_and_bound, first_
 from holdover.local_solvers.stopping import Budget, Horizon
 
 _GRACE_SECONDS = 0.5  # for an algorithm to hand over what it has
-_OVERTIME_SECONDS = 10.0  # if it has nothing yet: a late schedule is better than none
-_KEEP_ROUTES = "first-come", "branch-and-bound"  # so they take no help from a schedule that reroutes
-_EXPLAINING = 10.0  # work
-_TINY = 100  # operations. So small a problem is solved before the compiler would be ready
+_OVERTIME_SECONDS = 10.0  # extra time for an algorithm that has no schedule at the time limit
+_KEEP_ROUTES = "first-come", "branch-and-bound"  # these must not be warm-started with other routes
+_EXPLAINING = 10.0  # the work allowed for explaining why there is no schedule
+_TINY = 100  # a problem of at most this many operations is solved faster than Numba compiles
 
 
 def _exact(search: Search) -> None:
     if math.isinf(search.budget.seconds):
         exact(search)
-    else:  # the clock may end it before it has found anything
+    else:  # the time limit may stop CP-SAT before it has a solution
         quick_start(search)
         exact(search, workers=max(4, min(os.cpu_count() or 1, 8)))
 
@@ -57,7 +57,9 @@ ALGORITHMS: dict[str, Algorithm] = {
 
 @dataclass(frozen=True)
 class Solved:
-    """The best schedule found, its objective value, and a value that no schedule is below."""
+    """The result of a sequencing search: the best schedule, its objective value, a lower bound, and the
+    seconds taken.
+    """
 
     problem: SequencingProblem
     schedule: Schedule
@@ -100,7 +102,7 @@ def solve(
 
 
 def _supervise(run: Algorithm, search: Search) -> None:
-    """The algorithm has a thread of its own, so that the clock and Ctrl-C end it whatever it is doing."""
+    """Runs the algorithm in a thread of its own, so that the time limit and Ctrl-C can end the wait at any moment."""
     running = in_background(run, search)
     try:
         while is_busy(running) and search.budget.seconds_left and not search.is_proved:
@@ -116,7 +118,7 @@ def failure(search: Search, algorithm: str) -> str:
     budget = Budget(min(search.budget.seconds, _EXPLAINING), _EXPLAINING)
     check = search if search.is_proved else any_schedule(search.graph.problem, budget)
     if check.is_proved and not check.schedule:
-        return f"there is no feasible schedule: {why_none(search.graph, budget)}"
+        return f"there is no feasible schedule: {explain_infeasibility(search.graph, budget)}"
     if check.schedule:
         return f"{algorithm} found no schedule, although there is one. Allow more time or try another algorithm"
     return f"{algorithm} found no schedule, and no proof that there is none. Allow more time"

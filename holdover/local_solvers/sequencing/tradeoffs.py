@@ -1,4 +1,6 @@
-"""Objectives against each other: the front of two, and data envelopment analysis of many (Samà 2016, 5.4 and 9.3)."""
+"""Trade-offs between objectives: the Pareto front of two, and data envelopment analysis (DEA) of more (Samà 2016, 5.4
+and 9.3).
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,12 +18,14 @@ from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Floats
 
 _TOLERANCE = 1e-6
-_ENHANCEMENTS = 5  # rounds, at most
+_ENHANCEMENTS = 5  # the most rounds in which inefficient schedules are solved again
 
 
 @dataclass(frozen=True)
 class Point:
-    """A schedule and its cost by each objective. `gap` is that of the objective that it was solved for."""
+    """A schedule with its cost by each objective, and the relative optimality gap and work of the solve
+    that found it.
+    """
 
     schedule: Schedule
     costs: tuple[int, ...]
@@ -31,7 +35,11 @@ class Point:
 
 @dataclass(frozen=True)
 class Efficiency:
-    """`score` is 1 unless a mix of the others, by `weights`, is better in everything; `slack`, unless in something."""
+    """The DEA rating of one unit against the best convex combination of all units, which `weights` gives.
+
+    `score` is below 1 if the combination is better in every output. `slack` is above 0 if it is better in some further
+    input or output.
+    """
 
     score: float
     slack: float
@@ -44,7 +52,11 @@ class Efficiency:
 
 @dataclass(frozen=True)
 class Ranked:
-    """One objective's schedule as it was first rated, and after `caps` on the others, by position, were added."""
+    """The DEA result for one objective.
+
+    `first` is the schedule that minimises the objective, and `efficiency` its rating. `last` is the schedule found
+    under `caps`, which are upper limits on the other objectives by their position.
+    """
 
     first: Point
     efficiency: Efficiency
@@ -54,7 +66,10 @@ class Ranked:
 
 
 def front(problem: SequencingProblem, one: Objective, other: Objective, budget: Budget, most: int = 12) -> list[Point]:
-    """Schedules from the best by `one` to the best by `other`, in at most `most` steps. None is as good as another."""
+    """Returns non-dominated schedules, from the best by objective `one` to the best by objective `other`.
+
+    It uses the epsilon-constraint method, with at most `most` steps.
+    """
     both, points = (one, other), list[Point]()
     known = [_best(problem, both, which, {}, [], budget.share(0.2)) for which in (1, 0)]
     if not (known[0] and known[1]):
@@ -77,7 +92,11 @@ def front(problem: SequencingProblem, one: Objective, other: Objective, budget: 
 
 
 def rank(problem: SequencingProblem, objectives: Sequence[Objective], budget: Budget) -> list[Ranked]:
-    """Solves for each objective, then holds each inefficient one to what its efficient peers reach on the others."""
+    """Solves for each objective and rates the schedules by DEA.
+
+    An objective whose schedule is inefficient is solved again, with the other objectives capped at what its efficient
+    peers reach.
+    """
     count, first = len(objectives), []
     for which in range(count):
         if not (point := _best(problem, objectives, which, {}, [], budget.share(0.6 / (count - 0.6 * which)))):
@@ -102,7 +121,10 @@ def rank(problem: SequencingProblem, objectives: Sequence[Objective], budget: Bu
 
 
 def envelop(inputs: Floats, outputs: Floats) -> list[Efficiency]:
-    """Banker, Charnes and Cooper's output-oriented model, with its slack phase. Each has a row for each unit."""
+    """Rates units by the output-oriented DEA model of Banker, Charnes and Cooper, with its slack phase.
+
+    `inputs` and `outputs` have one row for each unit.
+    """
     units, found = len(inputs), []
     rows = np.r_[inputs.T, -outputs.T]
     for unit in range(units):
@@ -118,7 +140,7 @@ def envelop(inputs: Floats, outputs: Floats) -> list[Efficiency]:
 
 
 def as_outputs(costs: Floats) -> Floats:
-    """Each column turned round and scaled, so that its least cost gives 2 and its greatest 1."""
+    """Converts costs to DEA outputs by scaling each column, so that its least cost becomes 2 and its greatest 1."""
     return 2 - (costs - costs.min(axis=0)) / np.maximum(np.ptp(costs, axis=0), _TOLERANCE)
 
 

@@ -1,1 +1,1 @@
-"""Problems and solutions as files."""
+"""Readers of sequencing problems and writers of their solutions, for each file format."""

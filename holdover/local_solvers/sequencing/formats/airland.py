@@ -1,4 +1,4 @@
-"""The aircraft landing problems of Beasley's OR-Library."""
+"""The reader and the solution format for the aircraft landing problems of Beasley's OR-Library."""
 
 import re
 from collections.abc import Iterator
@@ -37,6 +37,8 @@ _FINEST = 10_000  # costs have up to four decimals
 
 
 class _Numbers:
+    """Reads the numbers of a file one by one, and reports the line of any that is wrong."""
+
     def __init__(self, path: Path) -> None:
         self._file, self._text, self._at = path.name, read_text(path), 0
         self._words = re.finditer(r"[^\s\x1a]+", self._text)
@@ -61,7 +63,10 @@ class _Numbers:
 
 
 def read_airland(path: Path, runways: int) -> SequencingProblem:
-    """The static problem: appearance and freeze times play no part. Aircraft on different runways are independent."""
+    """Reads a landing problem for a number of identical, independent runways.
+
+    It is read as a static problem, so the file's appearance times and freeze time are ignored.
+    """
     numbers = _Numbers(path)
     if not 1 <= (count := numbers.take("the number of aircraft")) <= MAX_AIRCRAFT:
         raise numbers.error(f"there are {count:,} aircraft, and there can be 1 to {MAX_AIRCRAFT:,}")
@@ -76,7 +81,7 @@ def read_airland(path: Path, runways: int) -> SequencingProblem:
             raise numbers.error(f"{name} has the target {target}, outside its times from {earliest} to {latest}")
         separations[name] = {other: numbers.take(f"a separation of {name}") for other in names}
         separations[name][name] = 0
-        # The runways are alike, so the first aircraft may as well take the first.
+        # The runways are identical, so to break symmetry the n-th aircraft may use only the first n.
         landings = [Operation(uses=(Use(f"runway {each + 1}"),), most=0) for each in range(min(runways, number + 1))]
         landings = landings[number % len(landings) :] + landings[: number % len(landings)]
         jobs.append(
@@ -99,7 +104,9 @@ def read_airland(path: Path, runways: int) -> SequencingProblem:
 
 
 def _known_orders(heads: list[list[int]], separations: dict[str, dict[str, int]], runways: int) -> Iterator[Connection]:
-    """Of two aircraft that differ only in their times, the one whose times are all earlier may as well land first."""
+    """Yields precedences that some optimal schedule keeps. If two aircraft differ only in their times, the one whose
+    earliest, target and latest times are all no later lands first.
+    """
     gaps, last = np.array([list(row.values()) for row in separations.values()]), dict[int, int]()
     for later in sorted(range(len(heads)), key=lambda number: heads[number][:3]):
         for kind, earlier in last.items():
@@ -117,7 +124,7 @@ def _known_orders(heads: list[list[int]], separations: dict[str, dict[str, int]]
 
 
 def airland_solution(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
-    """Runways count from 0."""
+    """Returns the landing time and the runway of each aircraft, as a JSON object. Runways are numbered from 0."""
     number = {name: position for position, name in enumerate(problem.resources)}
     landings = {
         event.job: {"time": event.time, "runway": number[use.resource]}

@@ -1,4 +1,4 @@
-"""DISPLIB, the format of SINTEF's library of train dispatching problems."""
+"""The reader and the solution format for DISPLIB, SINTEF's library of train dispatching problems."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -53,6 +53,7 @@ class _Problem(BaseModel):
 
 
 def read_displib(document: Any, file: str) -> SequencingProblem:
+    """Converts a parsed DISPLIB document to a problem. Raises `InputError`, naming `file`, if it is malformed."""
     given = validated(_Problem, document, file)
     jobs = tuple(
         SequencingJob(f"train {number}", tuple(map(_operation, train))) for number, train in enumerate(given.trains)
@@ -64,6 +65,7 @@ def read_displib(document: Any, file: str) -> SequencingProblem:
 
 
 def displib_solution(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
+    """Returns a schedule as the JSON object of a DISPLIB solution."""
     events = (e for e in schedule.events if problem.jobs[e.job].operations[e.operation].name != _AFTERWARDS)
     return {"events": [{"time": e.time, "train": e.job, "operation": e.operation} for e in events]}
 
@@ -79,7 +81,10 @@ def _with_exit(job: SequencingJob, *operations: Operation) -> SequencingJob:
 
 
 def _parked(jobs: tuple[SequencingJob, ...]) -> tuple[SequencingJob, ...]:
-    """A train holds the resources of its last operation for good: here, until everything else must be over."""
+    """Models DISPLIB's rule that a train never releases the resources of its last operation.
+
+    Such a train gets a further operation, which starts only after all other traffic must have ended.
+    """
     operations = [each for job in jobs for each in job.operations]
     over = max(each.earliest for each in operations)
     over += sum(each.least + max((use.headway for use in each.uses), default=0) for each in operations)

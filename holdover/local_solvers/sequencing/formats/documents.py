@@ -1,4 +1,4 @@
-"""What the readers of problems share."""
+"""Reading and validating the text and JSON of sequencing problems, for the readers of all formats."""
 
 import json
 from collections.abc import Iterable
@@ -19,6 +19,9 @@ LIMITS = FileLimits(10_000_000, 64 * MIB)
 
 
 def read_text(path: Path) -> str:
+    """Returns the text of a problem file, which may be gzipped. Raises `InputError` if it is not Unicode or
+    too large.
+    """
     data = read_bytes(path, LIMITS)
     try:
         return data.decode(json.detect_encoding(data))
@@ -39,6 +42,7 @@ def read_json(path: Path) -> Any:
 
 
 def validated(kind: type[T], document: Any, file: str) -> T:
+    """Converts a parsed JSON document to `kind`. Raises `InputError` with the path of each wrong key."""
     try:
         return TypeAdapter(kind).validate_python(document)
     except ValidationError as error:
@@ -47,6 +51,7 @@ def validated(kind: type[T], document: Any, file: str) -> T:
 
 
 def checked(problem: SequencingProblem, file: str) -> SequencingProblem:
+    """Returns the problem if it is well formed, and raises `InputError` with all of its faults otherwise."""
     found = Faults()
     for fault in faults(problem):
         found.add(Fault(file, fault))

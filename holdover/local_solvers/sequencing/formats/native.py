@@ -1,4 +1,4 @@
-"""Holdover's own format: a `SequencingProblem` as JSON, and its schedule by name."""
+"""Holdover's own JSON format for sequencing problems and their schedules."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ FORMAT = 1
 
 
 def read_native(document: dict[str, Any], file: str) -> SequencingProblem:
+    """Converts a parsed document in Holdover's format to a problem. Raises `InputError` if it is malformed."""
     if (version := document.get("format", FORMAT)) != FORMAT:
         raise InputError(
             Fault(file, f"this Holdover reads format {FORMAT}, not {version!r}. Upgrade it", column="format")
@@ -20,6 +21,7 @@ def read_native(document: dict[str, Any], file: str) -> SequencingProblem:
 
 
 def native_solution(problem: SequencingProblem, schedule: Schedule) -> dict[str, Any]:
+    """Returns a schedule as a JSON object, with the names of each event's job, operation and resources."""
     events = []
     for event in schedule.events:
         job = problem.jobs[event.job]

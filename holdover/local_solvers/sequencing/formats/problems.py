@@ -1,4 +1,4 @@
-"""Telling a problem's format from its content."""
+"""Reading a sequencing problem whose format is recognised from its content."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +16,7 @@ Writer = Callable[[SequencingProblem, Schedule], dict[str, Any]]
 
 @collector_paused()
 def read_problem(path: Path) -> tuple[SequencingProblem, Writer]:
-    """The problem, and what writes a schedule in the same format."""
+    """Reads a problem in DISPLIB's format or Holdover's. Returns it with the function that formats its solutions."""
     document = read_json(path)
     if isinstance(document, dict) and "trains" in document:
         return read_displib(document, path.name), displib_solution

@@ -1,4 +1,6 @@
-"""The inner loops. They only index flat sequences of integers, so they run both as they are and compiled.
+"""The inner loops of the sequencing algorithms, for problems of every kind.
 
-In all of them `g` is the graph's `Arcs` and `s` is a `State`.
+They use only flat sequences of integers, so the same code runs as plain Python and compiled by Numba. In every
+function, `g` is the graph as `Arcs` and `s` is the working `State`. A *selection* is the order chosen for the
+alternative pairs.
 """

@@ -1,4 +1,6 @@
-"""Simulated annealing. A move takes a few jobs that meet, routes them anew, and may branch over their pairs."""
+"""Simulated annealing on the alternative graph. A move removes a few neighbouring jobs and reinserts them, and
+sometimes reorders their pairs by branch and bound.
+"""
 
 import math
 
@@ -6,23 +8,24 @@ from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.branching import branch
 from holdover.local_solvers.sequencing.kernel.inserting import GRAIN, insert, withdraw
 from holdover.local_solvers.sequencing.kernel.state import BEST, COST, OFF, WORK, Arcs, State, length
-from holdover.local_solvers.sequencing.kernel.timing import draw, reopen, restore, settle, store
+from holdover.local_solvers.sequencing.kernel.timing import draw, evaluate, reopen, restore, store
 
 _MOST_JOBS = 5  # in one move
-_BRANCH_EVERY = 6  # moves, on average
-_BRANCH_EFFORT = 12  # times the work of timing the whole graph
+_BRANCH_EVERY = 6  # on average, one move in this many uses branch and bound
+_BRANCH_EFFORT = 12  # the work allowed for that, in passes over the graph
 
 
-def anneal(g: Arcs, s: State, heat: int, span: int, work: int) -> None:
-    """Walks on from `kept`, whose cost is `tally[COST]`, and keeps `best` and `tally[BEST]` up to date.
+def anneal(g: Arcs, s: State, temperature: int, span: int, work: int) -> None:
+    """Anneals at one temperature for `work` steps, starting from the solution `s.kept`, whose cost is `counters[COST]`.
 
-    A move that adds `heat` hundredths to the cost is taken one time in e. `span` is a typical duration.
+    The best solution is kept in `s.best`, and its cost in `counters[BEST]`. `temperature` is in hundredths of a unit of
+    cost, and `span` is a typical duration of an operation.
     """
-    until, budget = s.tally[WORK] + work, _BRANCH_EFFORT * (8 * length(g.job) + length(g.other))
+    until, budget = s.counters[WORK] + work, _BRANCH_EFFORT * (8 * length(g.job) + length(g.other))
     restore(g, s)
-    while s.tally[WORK] < until and s.tally[BEST] and not s.halt[0]:
+    while s.counters[WORK] < until and s.counters[BEST] and not s.halt[0]:
         count = _choose(g, s)
-        ceiling = s.tally[COST] + 1 + int(-heat / 100 * math.log((1 + draw(s, 10_000)) / 10_000))
+        ceiling = s.counters[COST] + 1 + int(-temperature / 100 * math.log((1 + draw(s, 10_000)) / 10_000))
         cost = _reinsert(g, s, count, span)
         if cost < ceiling:
             ceiling = cost
@@ -30,26 +33,26 @@ def anneal(g: Arcs, s: State, heat: int, span: int, work: int) -> None:
         if draw(s, _BRANCH_EVERY) == 0:
             if cost == NEVER:
                 restore(g, s)
-                ceiling = s.tally[COST]
+                ceiling = s.counters[COST]
             for position in range(count):
                 reopen(g, s, s.chosen[position])
             cost = branch(g, s, ceiling, budget, 0)
             if cost < ceiling:
                 _accept(g, s, cost)
-        if cost != s.tally[COST] or cost > ceiling:
+        if cost != s.counters[COST] or cost > ceiling:
             restore(g, s)
 
 
 def _accept(g: Arcs, s: State, cost: int) -> None:
-    s.tally[COST] = cost
+    s.counters[COST] = cost
     store(g, s, s.kept)
-    if cost < s.tally[BEST]:
-        s.tally[BEST] = cost
+    if cost < s.counters[BEST]:
+        s.counters[BEST] = cost
         store(g, s, s.best)
 
 
 def _choose(g: Arcs, s: State) -> int:
-    """Fills `chosen`, in random order, with jobs that come close to each other."""
+    """Fills `s.chosen` with a few jobs that pass close to each other, in random order. Returns their number."""
     s.chosen[0], count = draw(s, length(g.first) - 1), 1
     for _ in range(draw(s, _MOST_JOBS)):
         job, nearest, distance = s.chosen[draw(s, count)], -1, NEVER
@@ -69,19 +72,19 @@ def _choose(g: Arcs, s: State) -> int:
             s.chosen[count] = s.chosen[place]
             s.chosen[place] = nearest
             count += 1
-    s.tally[WORK] += 100 * count
+    s.counters[WORK] += 100 * count
     return count
 
 
 def _reinsert(g: Arcs, s: State, count: int, span: int) -> int:
     for position in range(count):
         withdraw(g, s, s.chosen[position])
-    closes_up = draw(s, 4)  # mostly the others first take the room that was freed
+    closes_up = draw(s, 4)  # in three moves of four, the remaining jobs first move up into the freed time
     for position in range(count):
-        if closes_up and settle(g, s) == NEVER:
+        if closes_up and evaluate(g, s) == NEVER:
             return NEVER
         push = draw(s, 1 + (span << draw(s, 4))) if draw(s, 2) else 0
         noise = GRAIN * (1 + draw(s, span)) if draw(s, 4) == 0 else GRAIN // 2
         if not insert(g, s, s.chosen[position], push, noise):
             return NEVER
-    return settle(g, s)
+    return evaluate(g, s)

@@ -1,4 +1,4 @@
-"""Branch and bound over the undecided pairs, with the routes fixed."""
+"""Depth-first branch and bound over the undecided alternative pairs, with the routes fixed."""
 
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import (
@@ -15,19 +15,20 @@ from holdover.local_solvers.sequencing.kernel.state import (
     State,
     length,
 )
-from holdover.local_solvers.sequencing.kernel.timing import arcs_from, cost_of, settle
+from holdover.local_solvers.sequencing.kernel.timing import arcs_from, cost_of, evaluate
 
 
 def branch(g: Arcs, s: State, cutoff: int, work: int, first_come: int) -> int:
-    """Completes the selection as cheaply as `work` allows, and gives the cost: `NEVER` if none is below `cutoff`.
+    """Orders the undecided pairs as cheaply as `work` steps allow. Returns the cost, or `NEVER` if none is below
+    `cutoff`.
 
-    It branches on the earliest conflict. With `first_come` the earlier job goes first unless that ends in a deadlock,
-    and the first solution stands. No completion costs less than `tally[BOUND]`.
+    It branches on the earliest conflict, and leaves a lower bound in `counters[BOUND]`. With `first_come`, the earlier
+    job goes first unless that causes a deadlock, and the search stops at its first solution.
     """
-    root = cost = settle(g, s)
-    count, best, depth, until = _list_undecided(g, s), cutoff, 0, s.tally[WORK] + work
-    s.tally[TRAIL] = s.tally[OVERFLOW] = 0
-    while s.tally[WORK] < until and not s.halt[0]:
+    root = cost = evaluate(g, s)
+    count, best, depth, until = _list_undecided(g, s), cutoff, 0, s.counters[WORK] + work
+    s.counters[TRAIL] = s.counters[OVERFLOW] = 0
+    while s.counters[WORK] < until and not s.halt[0]:
         if cost >= best:
             while depth and s.floor[depth - 1] >= best:
                 depth -= 1
@@ -37,10 +38,10 @@ def branch(g: Arcs, s: State, cutoff: int, work: int, first_come: int) -> int:
             s.floor[depth - 1] = NEVER
             cost = _decide(g, s, s.choice[depth - 1])
             continue
-        edge, mark, rival = _earliest_conflict(g, s, count), s.tally[TRAIL], cost
+        edge, mark, rival = _earliest_conflict(g, s, count), s.counters[TRAIL], cost
         if edge < 0:
             best = cost
-            _note_leaf(g, s, count)
+            _store_leaf(g, s, count)
             if first_come:
                 break
             continue
@@ -57,12 +58,12 @@ def branch(g: Arcs, s: State, cutoff: int, work: int, first_come: int) -> int:
     bound = min(best, cost)
     for level in range(depth):
         bound = min(bound, s.floor[level])
-    s.tally[BOUND] = root if s.tally[OVERFLOW] else bound
+    s.counters[BOUND] = root if s.counters[OVERFLOW] else bound
     if best >= cutoff:
         return NEVER
     for position in range(count):
         s.ahead[s.leaf[position]], s.ahead[g.twin[s.leaf[position]]] = AHEAD, OPEN
-    return settle(g, s)
+    return evaluate(g, s)
 
 
 def _list_undecided(g: Arcs, s: State) -> int:
@@ -78,7 +79,10 @@ def _list_undecided(g: Arcs, s: State) -> int:
 
 
 def _earliest_conflict(g: Arcs, s: State, count: int) -> int:
-    """The edge from the job that comes first. A tie is a conflict too: it may hide two jobs that swap places."""
+    """Returns the earliest violated pair, as the edge that leaves the job that arrives first, or -1 if there is none.
+
+    A pair with no time to spare counts as violated, since its two jobs might swap places at one instant.
+    """
     found, when, time, after = -1, NEVER, s.time, s.after
     for position in range(count):
         edge = s.undecided[position]
@@ -92,11 +96,11 @@ def _earliest_conflict(g: Arcs, s: State, count: int) -> int:
             room = min(time[other] - time[one], time[after[other]] - time[after[one]])
         if room < max(g.gap[edge], 1):
             found, when = edge, time[one]
-    s.tally[WORK] += count
+    s.counters[WORK] += count
     return found
 
 
-def _note_leaf(g: Arcs, s: State, count: int) -> None:
+def _store_leaf(g: Arcs, s: State, count: int) -> None:
     for position in range(count):
         edge = s.undecided[position]
         twin = g.twin[edge]
@@ -106,7 +110,10 @@ def _note_leaf(g: Arcs, s: State, count: int) -> None:
 
 
 def _decide(g: Arcs, s: State, edge: int) -> int:
-    """Lets the edge's owner go first, here and on the whole stretch on which the two jobs cannot pass each other."""
+    """Lets the job that the edge leaves go first, and returns the new cost, or `NEVER` if that is infeasible.
+
+    The same order is implied along the whole stretch on which the two jobs cannot overtake each other.
+    """
     if not _select(g, s, edge):
         return NEVER
     s.implied[0], pending = edge, 1
@@ -142,7 +149,7 @@ def _edge_between(g: Arcs, node: int, other: int) -> int:
 
 def _select(g: Arcs, s: State, edge: int) -> bool:
     one, other = g.other[g.twin[edge]], g.other[edge]
-    if not _remember(s, -1 - edge, s.ahead[edge]):
+    if not _log_change(s, -1 - edge, s.ahead[edge]):
         return False
     if g.shared[one]:
         s.ahead[edge] = ENTERS_AHEAD
@@ -154,7 +161,10 @@ def _select(g: Arcs, s: State, edge: int) -> bool:
 
 
 def _add_arc(g: Arcs, s: State, tail: int, head: int, lag: int) -> bool:
-    """Passes on the delay that a new arc causes. If that comes back to its tail, the arc closes a cycle."""
+    """Propagates the delay that a new arc causes, and returns whether the solution is still feasible.
+
+    It is infeasible if a node passes its latest start, or if the arc closes a cycle.
+    """
     size, taken, put, feasible = length(s.queue), 0, 1, True
     if s.time[tail] + lag > s.time[head]:
         s.queue[0] = tail
@@ -172,7 +182,7 @@ def _add_arc(g: Arcs, s: State, tail: int, head: int, lag: int) -> bool:
                 reached, time = s.head[arc], s.time[node] + s.lag[arc]
                 if time <= s.time[reached]:
                     continue
-                if reached == tail or time > g.latest[reached] or not _remember(s, reached, s.time[reached]):
+                if reached == tail or time > g.latest[reached] or not _log_change(s, reached, s.time[reached]):
                     feasible = False
                     break
                 s.time[reached] = time
@@ -183,7 +193,7 @@ def _add_arc(g: Arcs, s: State, tail: int, head: int, lag: int) -> bool:
 
 
 def _follows_at_once(g: Arcs, s: State, start: int, goal: int) -> bool:
-    """Whether arcs lead from one node to the other with no time passing."""
+    """Returns whether a path of zero length leads from node `start` to node `goal`."""
     s.queue[0], s.queued[start], taken, put = start, 1, 0, 1
     while taken < put:
         for arc in range(arcs_from(g, s, s.queue[taken], 0)):
@@ -198,20 +208,22 @@ def _follows_at_once(g: Arcs, s: State, start: int, goal: int) -> bool:
     return found
 
 
-def _remember(s: State, cell: int, value: int) -> bool:
-    """Notes a node's time or, for `-1 - edge`, an edge's state."""
-    top = s.tally[TRAIL]
+def _log_change(s: State, cell: int, value: int) -> bool:
+    """Logs an old value for backtracking, and returns False if the log is full. `cell` is a node for a start time, or
+    `-1 - edge` for the state of an edge.
+    """
+    top = s.counters[TRAIL]
     if top + 2 > length(s.trail):
-        s.tally[OVERFLOW] = 1
+        s.counters[OVERFLOW] = 1
         return False
-    s.trail[top], s.trail[top + 1], s.tally[TRAIL] = cell, value, top + 2
+    s.trail[top], s.trail[top + 1], s.counters[TRAIL] = cell, value, top + 2
     return True
 
 
 def _undo(s: State, mark: int) -> None:
-    for top in range(s.tally[TRAIL] - 2, mark - 2, -2):
+    for top in range(s.counters[TRAIL] - 2, mark - 2, -2):
         if s.trail[top] < 0:
             s.ahead[-1 - s.trail[top]] = s.trail[top + 1]
         else:
             s.time[s.trail[top]] = s.trail[top + 1]
-    s.tally[TRAIL] = mark
+    s.counters[TRAIL] = mark

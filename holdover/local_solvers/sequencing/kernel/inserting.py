@@ -1,22 +1,24 @@
-"""Finding one job its quickest way through the gaps that the others leave."""
+"""Inserting one job by a shortest path through the time gaps that the other jobs leave on each resource."""
 
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import AHEAD, END, OFF, OPEN, WORK, Arcs, State, length
 from holdover.local_solvers.sequencing.kernel.timing import draw
 
-GRAIN = 16  # of penalty, to a unit of time
+GRAIN = 16  # units of penalty for each unit of time
 
 
 def withdraw(g: Arcs, s: State, job: int) -> None:
+    """Removes a job from the working solution."""
     for node in range(g.first[job], g.first[job + 1]):
         s.after[node] = OFF
 
 
 def insert(g: Arcs, s: State, job: int, push: int, noise: int) -> bool:
-    """Routes a withdrawn job and decides all its pairs. The others keep their order.
+    """Routes a removed job and decides all of its pairs, without reordering the others. Returns whether it found a
+    route.
 
-    It may hold another job up by `push`. Each operation gets a random penalty below `noise`, to vary the route.
-    Longest durations and connections are not looked at: `settle` tells whether the result keeps them.
+    The job may delay another by up to `push`. Each operation gets a random penalty below `noise`, to vary the route.
+    Maximum durations and connections are ignored here, so `evaluate` must check the result.
     """
     entry, last, slots = g.first[job], g.first[job + 1] - 1, 0
     for node in range(entry, last + 1):
@@ -49,7 +51,9 @@ def _is_sooner(s: State, one: int, other: int) -> bool:
 
 
 def _list_slots(g: Arcs, s: State, node: int, slot: int, push: int) -> int:
-    """Adds the gaps between the others on the node's resources that are long enough for it."""
+    """Lists the gaps between other jobs on a node's resources that are long enough for it. Returns the next
+    free index.
+    """
     rivals, closes, count = s.implied, s.leaf, 0
     for edge in range(g.edge_at[node], g.edge_at[node + 1]):
         if s.after[g.other[edge]] != OFF:
@@ -75,7 +79,7 @@ def _list_slots(g: Arcs, s: State, node: int, slot: int, push: int) -> int:
             gap, leader = g.gap[g.twin[rivals[position]]], other if g.shared[node] else s.after[other]
             opens = max(opens, s.time[leader] + gap)
             lets_go = max(lets_go, s.time[s.after[other]] + gap)
-    s.tally[WORK] += 16 + 8 * count
+    s.counters[WORK] += 16 + 8 * count
     return slot
 
 

@@ -1,4 +1,4 @@
-"""Running inner loops: as plain Python at first, and compiled once that is worth while and ready."""
+"""Running inner loops as plain Python at first, and as compiled code once there is enough work to justify compiling."""
 
 import logging
 import math
@@ -17,15 +17,18 @@ G = TypeVar("G", bound=Any)
 S = TypeVar("S", bound=Any)
 Perform = Callable[..., int]
 
-STEPS = 200_000_000  # of the inner loops, to a unit of work
+STEPS = 200_000_000  # steps of the inner loops in one unit of work
 WORTH_COMPILING = 5_000_000  # steps: about a second as plain Python
-_PLAIN_STRIDE, _STRIDE = 0.002, 0.5  # work, between two looks at the clock
+_PLAIN_STRIDE, _STRIDE = 0.002, 0.5  # the work between two checks of the clock
 
 logger = logging.getLogger(__name__)
 
 
 class _Compiler:
-    """Gets the machine code of one set of loops. Under a time limit another process makes it, and nobody waits."""
+    """Loads or compiles the machine code of one set of inner loops.
+
+    Under a time limit a child process compiles it, and the search continues in plain Python meanwhile.
+    """
 
     def __init__(self, perform: Perform) -> None:
         self.plain_steps = 0
@@ -44,7 +47,7 @@ class _Compiler:
             elif self._child.poll() is not None:
                 self.code = machine.load(self._perform, compile=True)
             if not (self.code or self._child):
-                # It outlives a short run, so that the next one finds the code.
+                # The child may outlive a short run, so that the next run finds the code in the cache.
                 script = (
                     "import sys; sys.path[:] = sys.argv[3:]; __import__(sys.argv[1], fromlist='*').keep(sys.argv[2])"
                 )
@@ -67,7 +70,9 @@ _compilers: dict[Perform, _Compiler] = {}
 
 
 def compile_now(loops: Iterable[Perform]) -> float:
-    """Gets the machine code of these loops, and says so if Numba has to make it. Returns the seconds spent on that."""
+    """Loads the machine code of these loops, compiling it with a warning if it is not cached. Returns the seconds spent
+    compiling.
+    """
     from holdover.local_solvers.sequencing.kernel import machine
 
     compilers = {perform: _compilers.setdefault(perform, _Compiler(perform)) for perform in loops}
@@ -84,30 +89,34 @@ def compile_now(loops: Iterable[Perform]) -> float:
 
 
 class Loops(Generic[G, S]):
-    """`perform` on a graph and a state. Both ways give the same results, so small problems never need the compiler."""
+    """A set of inner loops bound to one graph and one state.
+
+    Plain Python and compiled code give the same results, so small problems never need the compiler.
+    """
 
     def __init__(self, perform: Perform, graph: G, state: S, budget: Budget) -> None:
         self._budget, self._compiler = budget, _compilers.setdefault(perform, _Compiler(perform))
         self.graph, self.state, self.is_plain = graph, state, True
         if self._compiler.code:
-            self.hurry()
+            self.use_compiled()
         else:
             self.graph = graph._make(cells.tolist() for cells in graph)
             self.state = state._make(cells.tolist() for cells in state)._replace(halt=budget.halt)
             self._perform: Perform = partial(perform, self.graph, self.state)
 
     def expect(self, work: float = 0) -> None:
-        """Goes over to the compiled loops if, with this much more, there is enough to do."""
+        """Switches to compiled code if the work done so far, plus the `work` to come, justifies compiling."""
         if self._compiler.plain_steps + work * STEPS > WORTH_COMPILING:
-            self.hurry()
+            self.use_compiled()
 
-    def hurry(self) -> None:
+    def use_compiled(self) -> None:
+        """Switches to compiled code if it is ready. Without a time limit, waits until it is."""
         if self.is_plain and (code := self._compiler.get(wait=math.isinf(self._budget.seconds))):
             self.graph, self.state, self._perform = code(self.graph, self.state)
             self.is_plain = False
 
     def stride(self, budget: Budget) -> float:
-        """The work of one call, after which the clock should be looked at."""
+        """Returns how much work one call may do before the clock must be checked again."""
         self.expect(min(budget.left, 1e9))
         if math.isinf(budget.seconds):
             return min(budget.left, _STRIDE)
@@ -116,9 +125,10 @@ class Loops(Generic[G, S]):
         )
 
     def call(self, task: int, a: int = 0, b: int = 0, c: int = 0, budget: Budget | None = None) -> int:
-        before = self.state.tally[WORK]
+        """Runs one inner loop, charges its work to the budget, and returns its result."""
+        before = self.state.counters[WORK]
         result = self._perform(task, a, b, int(c))
-        steps = int(self.state.tally[WORK] - before)
+        steps = int(self.state.counters[WORK] - before)
         self._compiler.plain_steps += steps * self.is_plain
         (budget or self._budget).spend(steps / STEPS)
         return result

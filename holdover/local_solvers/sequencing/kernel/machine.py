@@ -1,6 +1,7 @@
-"""The inner loops as machine code, which Numba keeps on disk.
+"""Compiling the inner loops with Numba, and caching the machine code on disk.
 
-They get bare pointers, not arrays: with some fifty arrays to a call, both compiling and running take a third as long.
+The loops are passed raw pointers in place of arrays. With about fifty arrays in each call, that cuts the time for both
+compiling and running to a third.
 """
 
 import hashlib
@@ -25,7 +26,7 @@ _SIGNATURE = (numba.int64[::1],) * 2 + (numba.int64,) * 4
 
 
 class _NotKeptError(BaseException):
-    """Numba passes this on, where it would wrap an `Exception`."""
+    """Signals that the machine code is not cached. It is a `BaseException` because Numba would wrap an `Exception`."""
 
 
 def _type(kind: Any) -> Any:
@@ -55,7 +56,7 @@ def _kinds(function: Any) -> list[Any]:
 
 @cache
 def _compiled(function: Any) -> Any:
-    """The function and all that it calls, each for the types of its annotations alone."""
+    """Compiles a function and every function that it calls, each only for the types in its annotations."""
     function = _length if function is len else function
     scope = dict(function.__globals__)
     for name in function.__code__.co_names:
@@ -65,7 +66,7 @@ def _compiled(function: Any) -> Any:
     return numba.njit(signature, no_cpython_wrapper=True, **_OPTIONS)(FunctionType(function.__code__, scope))
 
 
-# Each set of loops has its own three, in the scope of its copy of `_enter`.
+# These are placeholders. `load` binds them for each set of loops, in the globals of its own copy of `_enter`.
 _perform: Any = None
 _graph: Any = None
 _state: Any = None
@@ -76,7 +77,7 @@ def _enter(graph: Any, cells: Any, task: int, a: int, b: int, c: int) -> int:
 
 
 def can_keep() -> bool:
-    """Whether there is a folder that Numba may write to."""
+    """Returns whether Numba has a writable folder for its cache."""
     with suppress(RuntimeError):
         numba.njit(_enter).enable_caching()
         return True
@@ -84,10 +85,13 @@ def can_keep() -> bool:
 
 
 def load(perform: Any, *, compile: bool) -> Callable[[Any, Any], Any] | None:
-    """What binds the compiled `perform` to a graph and a state. Without `compile`, only if Numba has kept it."""
+    """Returns a function that binds the compiled `perform` to a graph and a state.
+
+    Without `compile`, returns None unless the machine code is already cached.
+    """
 
     def stand_in(*_: Any) -> None:
-        """Numba asks what this stands for only if it has kept nothing."""
+        """A placeholder for `perform`. Numba asks for its implementation only if the cache has no machine code."""
 
     def implement(*_: Any) -> Any:
         if not compile:
@@ -98,7 +102,7 @@ def load(perform: Any, *, compile: bool) -> Callable[[Any, Any], Any] | None:
     overload(stand_in, strict=False)(implement)
     graph, cells = map(_view, _kinds(perform)[:2])
     enter = FunctionType(_enter.__code__, globals() | {"_perform": stand_in, "_graph": graph, "_state": cells})
-    # Numba notices a change to this file only, so the name under which it keeps the code covers the others.
+    # Numba checks only this file for changes, so the name of the cache entry is a hash of the loops' source files.
     files = [*sorted(Path(inspect.getfile(perform)).parent.glob("*.py")), Path(state.__file__)]
     enter.__qualname__ = hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:12]
     entry = numba.njit(enter, cache=can_keep(), **_OPTIONS)
@@ -110,16 +114,22 @@ def load(perform: Any, *, compile: bool) -> Callable[[Any, Any], Any] | None:
 
 
 def keep(module: str) -> None:
+    """Compiles the `perform` function of the named module into Numba's cache."""
     load(import_module(module).perform, compile=True)
 
 
 def _address(cells: Any) -> int:
-    """NumPy leaves an empty view at the start of its base."""
+    """Returns the address of an array's first cell. An empty view needs a correction, as NumPy points it at the start
+    of its base.
+    """
     return cells.ctypes.data if len(cells) else cells.base.ctypes.data + cells.itemsize
 
 
 def _bind(entry: Any, graph: Any, cells: Any) -> tuple[Any, Any, Callable[[int, int, int, int], int]]:
-    """Copies of the two, which the caller must keep alive, and `perform` for them. Each array follows its length."""
+    """Copies a graph and a state to arrays, and returns the copies with the compiled `perform` bound to them.
+
+    The caller must keep the copies alive. Each array's length is stored in the cell before its first.
+    """
     graph = graph._make(np.r_[len(each), np.asarray(each, np.int64)][1:] for each in graph)
     cells = cells._make(np.r_[len(each), np.asarray(each, np.int64)][1:] for each in cells)._replace(halt=cells.halt)
     tables = (np.array([_address(each) for each in group], np.int64) for group in (graph, cells))

@@ -1,4 +1,4 @@
-"""What the inner loops work on."""
+"""The arrays that the inner loops of `kernel` work on."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,15 +9,21 @@ from holdover.local_solvers.sequencing.graph import Graph
 from holdover.scenarios.arrays import Ints, ints
 
 Cells = Any  # a list of integers, or an array of them
-length = len  # under a name that the compiled loops can give another meaning
+length = len  # an alias, which the compiled loops replace with a function on pointers
 
-END, OFF = -1, -2  # in place of a next node: the route ends here; the node is on no route
-OPEN, ENTERS_AHEAD, AHEAD = 0, 1, 2  # an edge's owner and its other node; the second lasts only while it is decided
-WORK, SEED, TRAIL, BOUND, OVERFLOW, COST, BEST = range(7)  # the cells of `State.tally`
+END, OFF = -1, -2  # values of `State.after`: the route ends here, or the node is on no route
+# Values of `State.ahead`. AHEAD: the edge's tail goes first. ENTERS_AHEAD is temporary, while a pair on a shared
+# resource is being decided.
+OPEN, ENTERS_AHEAD, AHEAD = 0, 1, 2
+WORK, SEED, TRAIL, BOUND, OVERFLOW, COST, BEST = range(7)  # the cells of `State.counters`
 
 
 class Arcs(NamedTuple):
-    """The graph. `x_at[node]` to `x_at[node + 1]` are the node's rows of `x`. A pair is an edge each way."""
+    """The alternative graph as flat arrays in compressed sparse row form.
+
+    A node's entries in an array `x` run from `x_at[node]` to `x_at[node + 1]`. Each alternative pair is stored as two
+    edges, one in each direction, which are each other's `twin`.
+    """
 
     first: Cells
     job: Cells
@@ -44,18 +50,18 @@ class Arcs(NamedTuple):
 
 
 class State(NamedTuple):
-    """Routes, a selection of edges and the times that follow from them, and all the room that the loops need."""
+    """The working solution (routes, the order of each pair, and start times), with the scratch arrays of the loops."""
 
-    tally: Cells
+    counters: Cells
     halt: Cells  # one cell, which another thread may set
     # By node.
     after: Cells
     before: Cells
     time: Cells
-    rank: Cells  # in an order in which the nodes can happen
+    rank: Cells  # the node's position in a topological order
     cause: Cells  # the node that set this one's time
     kept: Cells  # `after`, `time` and `rank`, one after another, of the solution to return to
-    best: Cells  # the same, of the best
+    best: Cells  # the best solution, in the layout of `kept`
     nodes: Cells
     queue: Cells
     queued: Cells
@@ -89,6 +95,8 @@ class State(NamedTuple):
 
 
 def arcs_of(graph: Graph) -> Arcs:
+    """Converts a graph to the flat arrays of the inner loops."""
+
     def rows(owners: Ints) -> Ints:
         return np.searchsorted(owners, np.arange(len(graph) + 1))
 
@@ -117,14 +125,14 @@ def arcs_of(graph: Graph) -> Arcs:
 
 
 def state_for(arcs: Arcs, seed: int, halt: Cells) -> State:
-    """With no job on a route yet."""
+    """Allocates the state for a graph, with no job routed yet."""
     nodes, edges = len(arcs.job), len(arcs.other)
     sizes = dict.fromkeys(State._fields, nodes + 1)
     sizes |= dict.fromkeys(State._fields[State._fields.index("ahead") :], nodes + edges + len(arcs.link) + 1)
-    sizes |= {"tally": BEST + 1, "kept": 3 * nodes, "best": 3 * nodes, "trail": min(nodes, 1000) * (nodes + 200)}
+    sizes |= {"counters": BEST + 1, "kept": 3 * nodes, "best": 3 * nodes, "trail": min(nodes, 1000) * (nodes + 200)}
     state = State(**{name: np.zeros(size, np.int64) for name, size in sizes.items()})._replace(halt=halt)
     state.after[:] = OFF
-    state.tally[SEED] = seed_of(seed)
+    state.counters[SEED] = seed_of(seed)
     return state
 
 

@@ -1,13 +1,15 @@
-"""Longest paths: the earliest times that routes and a selection allow, and what they cost."""
+"""Longest paths in the alternative graph, which give the earliest start times for the chosen routes and order."""
 
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import AHEAD, END, OFF, OPEN, SEED, WORK, Arcs, Cells, State, length
 
 
 def draw(s: State, below: int) -> int:
-    """A random number that is the same compiled or not."""
-    s.tally[SEED] = s.tally[SEED] * 48271 % 2147483647
-    return s.tally[SEED] % below
+    """Returns a pseudo-random integer from 0 to `below` - 1. The sequence is the same in plain Python and compiled
+    code.
+    """
+    s.counters[SEED] = s.counters[SEED] * 48271 % 2147483647
+    return s.counters[SEED] % below
 
 
 def cost_of(g: Arcs, s: State) -> int:
@@ -17,12 +19,14 @@ def cost_of(g: Arcs, s: State) -> int:
         if s.after[node] != OFF and s.time[node] >= g.due_time[due]:
             cost = g.due_late[due] * (s.time[node] - g.due_time[due]) + g.due_fine[due]
             total = max(total, cost) if g.worst[0] else total + cost
-    s.tally[WORK] += length(g.due_node)
+    s.counters[WORK] += length(g.due_node)
     return total
 
 
 def arcs_from(g: Arcs, s: State, node: int, at: int) -> int:
-    """Lists the arcs that leave a node in `head` and `lag`, from `at` on, and says where the list ends."""
+    """Writes the arcs that leave a node into `s.head` and `s.lag`, from index `at`. Returns the index after the last
+    one.
+    """
     after, ahead, head, lag = s.after, s.ahead, s.head, s.lag
     if after[node] != END:
         head[at], lag[at] = after[node], g.least[node]
@@ -42,12 +46,14 @@ def arcs_from(g: Arcs, s: State, node: int, at: int) -> int:
         if after[g.link[link]] != OFF:
             head[at], lag[at] = g.link[link], g.link_lag[link]
             at += 1
-    s.tally[WORK] += 8 + g.edge_at[node + 1] - g.edge_at[node]
+    s.counters[WORK] += 8 + g.edge_at[node + 1] - g.edge_at[node]
     return at
 
 
-def settle(g: Arcs, s: State) -> int:
-    """Works out all times and ranks afresh, and gives the cost: `NEVER` after a deadlock or a missed deadline."""
+def evaluate(g: Arcs, s: State) -> int:
+    """Recomputes every start time and rank, and returns the cost, or `NEVER` if there is a deadlock or a missed
+    deadline.
+    """
     count = _put_in_order(g, s)
     if count < 0:
         return NEVER
@@ -60,7 +66,7 @@ def settle(g: Arcs, s: State) -> int:
             for arc in range(s.arcs_at[node], s.arcs_end[node]):
                 if time[node] + s.lag[arc] > time[s.head[arc]]:
                     time[s.head[arc]], cause[s.head[arc]] = time[node] + s.lag[arc], node
-        pulled = END  # by a longest duration
+        pulled = END  # the last node that a maximum duration has forced to start later
         for position in range(count - 1, -1, -1):
             node = s.queue[position]
             left = s.before[node]
@@ -68,15 +74,15 @@ def settle(g: Arcs, s: State) -> int:
                 time[left], cause[left], pulled = time[node] - g.most[left], node, left
         if pulled == END:
             return cost_of(g, s)
-        s.tally[WORK] += 8 * count
+        s.counters[WORK] += 8 * count
         for _ in range(count):
             pulled = cause[pulled] if pulled != END else END
-        if pulled != END:  # its causes run in a circle
+        if pulled != END:  # the longest path has a cycle of positive length
             return NEVER
 
 
 def _put_in_order(g: Arcs, s: State) -> int:
-    """Fills `queue` with the nodes on routes so that every arc points forward. Gives their number, or -1."""
+    """Sorts the routed nodes topologically into `s.queue`. Returns their number, or -1 if there is a cycle."""
     count = arcs = done = ready = 0
     for job in range(length(g.first) - 1):
         node = g.first[job]
@@ -111,7 +117,7 @@ def store(g: Arcs, s: State, copy: Cells) -> None:
 
 
 def restore(g: Arcs, s: State) -> None:
-    """Returns to `kept`. Its selection follows from its ranks."""
+    """Restores the solution saved in `s.kept`. The order of each pair follows from the saved ranks."""
     size, copy = length(g.job), s.kept
     for node in range(size):
         s.after[node], s.time[node], s.rank[node] = copy[node], copy[size + node], copy[2 * size + node]
@@ -121,11 +127,11 @@ def restore(g: Arcs, s: State) -> None:
             s.before[s.after[node]] = node
             for edge in range(g.edge_at[node], g.edge_at[node + 1]):
                 s.ahead[edge] = AHEAD if s.rank[node] < s.rank[g.other[edge]] else OPEN
-    s.tally[WORK] += size + length(g.other) // 4
+    s.counters[WORK] += size + length(g.other) // 4
 
 
 def reopen(g: Arcs, s: State, job: int) -> None:
-    """Takes back the decisions on all the job's pairs."""
+    """Makes all the alternative pairs of a job undecided again."""
     for node in range(g.first[job], g.first[job + 1]):
         if s.after[node] != OFF:
             for edge in range(g.edge_at[node], g.edge_at[node + 1]):

@@ -1,6 +1,6 @@
-"""Inner loops for large problems in which every resource holds one job at a time.
+"""Faster inner loops for large sequencing problems in which every resource holds one job at a time.
 
-Each resource has a *lane*: the list of its uses in order. Only neighbours in a lane are compared, and a change is
-followed only as far as it reaches, so a move takes the same time in a problem of any size. As in `kernel`, the loops
-run both as they are and compiled; `g` is the `Layout` and `s` the `Traffic`.
+Each resource has a *lane*, which is a linked list of its uses in order of time. Only neighbours in a lane are compared,
+and start times are updated incrementally, so the time for a move does not grow with the problem. As in `kernel`, the
+same code runs as plain Python and compiled. In every function, `g` is the `ProblemArrays` and `s` is the `LaneState`.
 """

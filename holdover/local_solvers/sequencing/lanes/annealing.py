@@ -1,4 +1,6 @@
-"""Simulated annealing. A move takes out a few jobs that meet, and routes them anew in a random order and temper."""
+"""Simulated annealing on the lanes. A move removes a few neighbouring jobs, and reinserts them in random order with
+randomised parameters.
+"""
 
 import math
 
@@ -6,7 +8,7 @@ from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import END, OFF, length
 from holdover.local_solvers.sequencing.lanes.routing import GRAIN, insert, withdraw
 from holdover.local_solvers.sequencing.lanes.state import BEST, BITS, COST, WORK, LaneState, ProblemArrays
-from holdover.local_solvers.sequencing.lanes.timing import close_up, commit, draw, give_way, note, undo
+from holdover.local_solvers.sequencing.lanes.timing import commit, draw, mark_pending, shift_earlier, shift_later, undo
 
 ANNEAL, ADD, RETIME = range(3)
 _MOST_JOBS = 6  # in one move
@@ -14,42 +16,46 @@ _ANY = NEVER >> 8
 
 
 def perform(g: ProblemArrays, s: LaneState, task: int, a: int, b: int, c: int) -> int:
-    """One door to all the loops, so that they are compiled as one."""
+    """Runs the inner loop that `task` names. Having a single entry point lets Numba compile the loops as one unit."""
     if task == ANNEAL:
         _anneal(g, s, a, b, c)
-        return s.tally[BEST]
-    before = s.tally[COST]
-    if task == ADD and not (insert(g, s, a, b, 2 * GRAIN, 1, _ANY, c) and give_way(g, s, a, _ANY)):
+        return s.counters[BEST]
+    before = s.counters[COST]
+    if task == ADD and not (insert(g, s, a, b, 2 * GRAIN, 1, _ANY, c) and shift_later(g, s, a, _ANY)):
         undo(s, before)
         return NEVER
     if task == RETIME:
         for node in range(length(g.job)):
             if s.after[node] != OFF:
-                note(s, node)
-    close_up(g, s)
+                mark_pending(s, node)
+    shift_earlier(g, s)
     commit(s)
-    return s.tally[COST]
+    return s.counters[COST]
 
 
-def _anneal(g: ProblemArrays, s: LaneState, heat: int, span: int, work: int) -> None:
-    """A move that adds `heat` hundredths to the cost is taken one time in e. `span` is a typical duration."""
-    until, size = s.tally[WORK] + work, length(g.job)
-    while s.tally[WORK] < until and s.tally[BEST] and not s.halt[0]:
-        before = s.tally[COST]
-        ceiling = before + int(-heat / 100 * math.log((1 + draw(s, 10_000)) / 10_000))
+def _anneal(g: ProblemArrays, s: LaneState, temperature: int, span: int, work: int) -> None:
+    """Anneals at one temperature for `work` steps. `temperature` is in hundredths of a unit of cost, and `span` is a
+    typical duration of an operation.
+    """
+    until, size = s.counters[WORK] + work, length(g.job)
+    while s.counters[WORK] < until and s.counters[BEST] and not s.halt[0]:
+        before = s.counters[COST]
+        ceiling = before + int(-temperature / 100 * math.log((1 + draw(s, 10_000)) / 10_000))
         if not _reinsert(g, s, _choose(g, s, span), span, ceiling):
             undo(s, before)
             continue
         commit(s)
-        if s.tally[COST] < s.tally[BEST]:
-            s.tally[BEST] = s.tally[COST]
-            s.tally[WORK] += size // 8
+        if s.counters[COST] < s.counters[BEST]:
+            s.counters[BEST] = s.counters[COST]
+            s.counters[WORK] += size // 8
             for node in range(size):
                 s.best[node], s.best[size + node] = s.after[node], s.time[node]
 
 
 def _choose(g: ProblemArrays, s: LaneState, span: int) -> int:
-    """Fills `chosen`, in random order, with jobs that come close to each other. The first is mostly a hindered one."""
+    """Fills `s.chosen` with a few jobs that pass close to each other, in random order, and returns their number. The
+    draw favours a job that others delay.
+    """
     job, count = draw(s, length(g.floor)), 1
     for _ in range(draw(s, 4)):
         if s.time[length(g.node) + job] <= g.floor[job]:
@@ -66,7 +72,9 @@ def _choose(g: ProblemArrays, s: LaneState, span: int) -> int:
 
 
 def _neighbour(g: ProblemArrays, s: LaneState, job: int, count: int, span: int) -> int:
-    """A job that is next to this one in a lane and not yet chosen. The nearer in time, the likelier."""
+    """Draws a job that is next to `job` in some lane and not yet chosen, favouring those closest in time. Returns `END`
+    if there is none.
+    """
     node, nearest, distance = g.first[job], END, NEVER
     while s.after[node] != END:
         if g.use_at[node] < g.use_at[node + 1]:
@@ -83,30 +91,35 @@ def _neighbour(g: ProblemArrays, s: LaneState, job: int, count: int, span: int) 
                 if room < distance:
                     nearest, distance = g.job[other], room
         node = s.after[node]
-        s.tally[WORK] += 8
-    s.tally[WORK] += 8
+        s.counters[WORK] += 8
+    s.counters[WORK] += 8
     return nearest
 
 
 def _reinsert(g: ProblemArrays, s: LaneState, count: int, span: int, ceiling: int) -> bool:
-    """Whether that ends within the ceiling."""
+    """Removes the chosen jobs and reinserts them. Returns whether the result is feasible and costs at most
+    `ceiling`.
+    """
     owed = 0
     for at in range(count):
         withdraw(g, s, s.chosen[at])
         owed += g.floor[s.chosen[at]]
-    leeway = 0  # for what the others will gain when they close up
+    leeway = 0  # an allowance for what the other jobs will save when they move earlier
     if draw(s, 2):
-        close_up(g, s)
+        shift_earlier(g, s)
     else:
-        leeway = 2 * (ceiling - s.tally[COST] - owed) + 8 * span
+        leeway = 2 * (ceiling - s.counters[COST] - owed) + 8 * span
     for at in range(count):
         job = s.chosen[at]
         owed -= g.floor[job]
         push = draw(s, 1 + (span << draw(s, 7))) if draw(s, 4) else 0
-        regard = draw(s, GRAIN << draw(s, 3))
+        push_weight = draw(s, GRAIN << draw(s, 3))
         noise = GRAIN * (1 + draw(s, span)) if draw(s, 4) == 0 else GRAIN // 2
         most = ceiling + leeway - owed
-        if not (insert(g, s, job, push, regard, noise, most - s.tally[COST], draw(s, 2)) and give_way(g, s, job, most)):
+        if not (
+            insert(g, s, job, push, push_weight, noise, most - s.counters[COST], draw(s, 2))
+            and shift_later(g, s, job, most)
+        ):
             return False
-    close_up(g, s)
-    return s.tally[COST] <= ceiling
+    shift_earlier(g, s)
+    return s.counters[COST] <= ceiling

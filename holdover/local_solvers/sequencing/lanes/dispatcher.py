@@ -1,4 +1,4 @@
-"""A first schedule in the lanes, and annealing from it."""
+"""The driver of the `lanes` loops, which builds a first schedule and improves it by simulated annealing."""
 
 import random
 from itertools import count
@@ -16,30 +16,37 @@ from holdover.local_solvers.sequencing.lanes.state import (
     COST,
     LaneState,
     ProblemArrays,
-    layout_of,
-    traffic_for,
+    arrays_of,
+    empty_state,
 )
 from holdover.local_solvers.sequencing.problem import Schedule
 from holdover.local_solvers.sequencing.search import Search
 from holdover.local_solvers.sequencing.sequences import by_release
 from holdover.local_solvers.stopping import Budget
 
-_RESTARTS = 200  # of a first schedule
-_STAGES = 40  # of one descent
-_FIRST_HEAT, _LAST_HEAT = 1.0, 0.03  # of what the others cost a job, on average
-_EFFORT = 3e-5  # work for each node, in the shortest descent
-_GROWTH = 3  # from one descent to the next
+_RESTARTS = 200  # the most attempts at a first schedule
+_STAGES = 40  # temperatures in one cooling run
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 1.0, 0.03  # as shares of the mean cost that other traffic adds to a job
+_EFFORT = 3e-5  # the work for each node in the shortest cooling run
+_GROWTH = 3  # each cooling run is this many times as long as the last
 
 
 class Dispatcher:
+    """Schedules a problem with the `lanes` loops. `floor` is a lower bound: the cost of the jobs with no
+    other traffic.
+    """
+
     def __init__(self, graph: Graph, budget: Budget) -> None:
-        self._graph, self._budget, self._layout = graph, budget, layout_of(graph)
-        self._loops: Loops[ProblemArrays, LaneState] = Loops(annealing.perform, self._layout, self._empty(), budget)
+        self._graph, self._budget, self._arrays = graph, budget, arrays_of(graph)
+        self._loops: Loops[ProblemArrays, LaneState] = Loops(annealing.perform, self._arrays, self._empty(), budget)
         self._span = int(median([least for least in graph.least if least] or [1]))
-        self.floor = int(self._layout.floor.sum())  # no schedule costs less
+        self.floor = int(self._arrays.floor.sum())  # no schedule costs less
 
     def first_schedule(self) -> Schedule | None:
-        """Routes the jobs in order of release. One that finds no way is moved up, and all begins again."""
+        """Inserts the jobs in order of release, and returns the schedule, or None if none is found.
+
+        If a job cannot be inserted, it moves to a random earlier place in the order and the construction restarts.
+        """
         order, rng = by_release(self._graph), random.Random(self._budget.seed)
         budget = self._budget.share(0.5)
         for _ in range(min(_RESTARTS, len(order) ** 2)):
@@ -54,7 +61,9 @@ class Dispatcher:
         return None
 
     def improve(self, search: Search) -> None:
-        """Cools down again and again from the best schedule, each time more slowly, the last with all that is left."""
+        """Anneals repeatedly from the best schedule, cooling more slowly each time. The last run uses the rest of the
+        budget.
+        """
         budget, size = self._budget, len(self._graph)
         for descent in count():
             if search.is_over or not budget.left or not search.schedule:
@@ -64,47 +73,47 @@ class Dispatcher:
             whole = budget.share(1) if length * (1 + _GROWTH) > budget.left else budget.share(length / budget.left)
             for stage in range(_STAGES):
                 part = whole.share(1 / (_STAGES - stage), length / _STAGES if whole.left == np.inf else np.inf)
-                heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (stage / (_STAGES - 1))
+                temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (stage / (_STAGES - 1))
                 while part.left and not search.is_over:
-                    self._anneal(search, heat * (search.cost - self.floor) / len(self._layout.floor), part)
+                    self._anneal(search, temperature * (search.cost - self.floor) / len(self._arrays.floor), part)
 
-    def _anneal(self, search: Search, heat: float, budget: Budget) -> None:
+    def _anneal(self, search: Search, temperature: float, budget: Budget) -> None:
         loops, size = self._loops, len(self._graph)
         steps = max(int(loops.stride(budget) * STEPS), 1)
-        loops.state.tally[BEST] = known = search.cost
-        if loops.call(annealing.ANNEAL, int(100 * heat), self._span, steps, budget) < known:
+        loops.state.counters[BEST] = known = search.cost
+        if loops.call(annealing.ANNEAL, int(100 * temperature), self._span, steps, budget) < known:
             best = listed(loops.state.best)
             search.offer(self._schedule(best[:size], best[size:]))
 
     def _add(self, job: int) -> bool:
-        ways = (0, 0), (0, 1), (NEVER >> 8, 0), (NEVER >> 8, 1)  # how long it may hold others up, and whether safely
+        ways = (0, 0), (0, 1), (NEVER >> 8, 0), (NEVER >> 8, 1)  # the arguments `push` and `safely` of `insert`
         self._loops.expect()
         return any(self._loops.call(annealing.ADD, job, *way) < NEVER for way in ways)
 
     def _empty(self) -> LaneState:
-        return traffic_for(self._layout, self._budget.seed, self._budget.halt)
+        return empty_state(self._arrays, self._budget.seed, self._budget.halt)
 
-    def _load(self, traffic: LaneState) -> None:
+    def _load(self, loaded: LaneState) -> None:
         state = self._loops.state
-        state.after[:], state.before[:], state.time[:] = (each.tolist() for each in traffic[2:5])
-        state.tally[COST] = int(traffic.time[len(self._layout.node) :].sum())
+        state.after[:], state.before[:], state.time[:] = (each.tolist() for each in loaded[2:5])
+        state.counters[COST] = int(loaded.time[len(self._arrays.node) :].sum())
 
     def _adopt(self, schedule: Schedule) -> None:
-        graph, layout, traffic, last = self._graph, self._layout, self._empty(), dict[int, int]()
-        after, before, starts = traffic.after, traffic.before, schedule.starts
+        graph, arrays, loaded, last = self._graph, self._arrays, self._empty(), dict[int, int]()
+        after, before, starts = loaded.after, loaded.before, schedule.starts
         for rank, event in enumerate(schedule.events):
             node = graph.node(event.job, event.operation)
             before[node] = left = last.get(event.job, END)
-            after[node], traffic.time[node], last[event.job] = END, (event.time << BITS) + rank, node
+            after[node], loaded.time[node], last[event.job] = END, (event.time << BITS) + rank, node
             if left != END:
                 after[left] = node
-            for use in range(layout.use_at[node], layout.use_at[node + 1]):
-                left = before[head := layout.head[use]]
+            for use in range(arrays.use_at[node], arrays.use_at[node + 1]):
+                left = before[head := arrays.head[use]]
                 after[left], before[use], after[use], before[head] = use, left, head, use
         for due in graph.problem.objective.dues:
             if (due.job, due.operation) in starts:
-                traffic.time[len(layout.node) + due.job] += due.cost(starts[due.job, due.operation])
-        self._load(traffic)
+                loaded.time[len(arrays.node) + due.job] += due.cost(starts[due.job, due.operation])
+        self._load(loaded)
         self._loops.call(annealing.RETIME)
 
     def _schedule(self, after: list[int], moments: list[int]) -> Schedule:

@@ -1,4 +1,7 @@
-"""What the loops work on. Nodes, uses, the heads of the lanes and jobs are numbered in one run, as *items*."""
+"""The arrays that the `lanes` loops work on.
+
+Nodes, uses of resources, the heads of the lanes and jobs share one numbering, and are together called *items*.
+"""
 
 from typing import NamedTuple
 
@@ -8,16 +11,20 @@ from holdover.local_solvers.sequencing.graph import NEVER, Graph
 from holdover.local_solvers.sequencing.kernel.state import END, OFF, Cells, seed_of
 from holdover.scenarios.arrays import ints
 
-# A *moment* is a time shifted left by so many bits, plus a place among the events of that instant. So trains that
-# would swap places in no time form a cycle like any other deadlock.
+# A *moment* is a time shifted left by BITS, plus the event's rank among those at the same time. Two trains that would
+# swap places in zero time then form a cycle of positive length, like any other deadlock.
 BITS = 20
-WORK, SEED, COST, BEST, MOVE, LOGGED, QUEUED, PENDING, ROUND, TOP = range(10)  # the cells of `Traffic.tally`
+WORK, SEED, COST, BEST, MOVE, LOGGED, QUEUED, PENDING, ROUND, TOP = range(10)  # cells of `LaneState.counters`
 
 
 class ProblemArrays(NamedTuple):
+    """A sequencing problem as flat arrays. A node's entries in an array `x` run from `x_at[node]` to
+    `x_at[node + 1]`.
+    """
+
     first: Cells  # by job, as is `floor`: the least that it can cost
     floor: Cells
-    # By node. From `spare` on, each further unit of time is sure to cost `weight` at a later due.
+    # By node. Each unit of time that a node starts after `spare` costs at least `weight` at a later due time.
     job: Cells
     earliest: Cells
     latest: Cells
@@ -38,9 +45,11 @@ class ProblemArrays(NamedTuple):
 
 
 class LaneState(NamedTuple):
-    tally: Cells
+    """The working solution as linked lists, with an undo log and the scratch arrays of the loops."""
+
+    counters: Cells
     halt: Cells
-    # By item: its neighbours on a route or in a lane, and a node's moment or a job's cost. Then how to undo a move.
+    # By item: its neighbours on a route or in a lane, and a node's moment or a job's cost. The undo log follows.
     after: Cells
     before: Cells
     time: Cells
@@ -67,13 +76,17 @@ class LaneState(NamedTuple):
     arrival: Cells
     penalty: Cells
     parent: Cells
-    led: Cells  # the last moment of all who are ahead on that way
-    pushed: Cells  # the job that it last held up, and at what `charge`
+    led: Cells  # the latest moment of any job that is ahead on that path
+    pushed: Cells  # the job that the path last delayed; `charge` is the penalty for that
     charge: Cells
 
 
 def suits(graph: Graph) -> bool:
-    """Whether the problem has nothing but blocking resources and a sum of lateness."""
+    """Returns whether the `lanes` loops can solve a problem.
+
+    They need a sum of lateness costs as the objective, and allow no shared resources, separations, connections or
+    maximum durations.
+    """
     problem = graph.problem
     plain = not any(each.shared or each.separations for each in problem.resources.values())
     plain &= all(len({use.resource for use in each.uses}) == len(each.uses) for each in graph.operations)
@@ -83,7 +96,8 @@ def suits(graph: Graph) -> bool:
     )
 
 
-def layout_of(graph: Graph) -> ProblemArrays:
+def arrays_of(graph: Graph) -> ProblemArrays:
+    """Converts a graph to the flat arrays of the `lanes` loops."""
     size, dues, bounds = len(graph), graph.problem.objective.dues, graph.bounds
     uses = [(node, use) for node, each in enumerate(graph.operations) for use in each.uses]
     names, lane = np.unique([use.resource for _, use in uses], return_inverse=True)
@@ -119,16 +133,16 @@ def _deadlines(graph: Graph, dues: dict[int, tuple[int, int]]) -> tuple[list[int
     return spare, weight
 
 
-def traffic_for(layout: ProblemArrays, seed: int, halt: Cells) -> LaneState:
-    """With no job on a route yet."""
-    nodes, uses, items = len(layout.job), len(layout.head), len(layout.node) + len(layout.floor)
-    crowd = np.bincount(layout.head[nodes:], minlength=1)[layout.head[nodes:]]
-    slots = np.bincount(layout.job[layout.node[nodes:uses]], crowd, len(layout.floor)) + np.diff(layout.first)
+def empty_state(arrays: ProblemArrays, seed: int, halt: Cells) -> LaneState:
+    """Allocates the state of the `lanes` loops, with no job routed yet."""
+    nodes, uses, items = len(arrays.job), len(arrays.head), len(arrays.node) + len(arrays.floor)
+    crowd = np.bincount(arrays.head[nodes:], minlength=1)[arrays.head[nodes:]]
+    slots = np.bincount(arrays.job[arrays.node[nodes:uses]], crowd, len(arrays.floor)) + np.diff(arrays.first)
     sizes = dict.fromkeys(LaneState._fields, nodes + 1) | dict.fromkeys(LaneState._fields[2:6], items)
     sizes |= dict.fromkeys(LaneState._fields[LaneState._fields.index("cursor") :], int(slots.max()) + 1)
-    sizes |= {"tally": TOP + 1, "log": 4 * items, "best": 2 * nodes}
-    traffic = LaneState(**{name: np.zeros(size, np.int64) for name, size in sizes.items()})._replace(halt=halt)
-    traffic.after[:] = traffic.before[:] = np.arange(items)
-    traffic.after[:nodes] = OFF
-    traffic.tally[SEED], traffic.tally[MOVE] = seed_of(seed), 1
-    return traffic
+    sizes |= {"counters": TOP + 1, "log": 4 * items, "best": 2 * nodes}
+    state = LaneState(**{name: np.zeros(size, np.int64) for name, size in sizes.items()})._replace(halt=halt)
+    state.after[:] = state.before[:] = np.arange(items)
+    state.after[:nodes] = OFF
+    state.counters[SEED], state.counters[MOVE] = seed_of(seed), 1
+    return state

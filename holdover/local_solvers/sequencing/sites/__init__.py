@@ -1,1 +1,1 @@
-"""From a plan in minutes to a schedule in seconds, on a railway's track or in an airport's terminal area."""
+"""Turning a plan, which is in minutes, into a schedule in seconds at one *site*: a railway line or a terminal area."""

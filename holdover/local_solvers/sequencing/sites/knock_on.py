@@ -1,4 +1,4 @@
-"""What retiming some trains does to the others."""
+"""The knock-on delays that retiming some trains causes to other trains on the same track."""
 
 from dataclasses import dataclass
 
@@ -11,19 +11,26 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.plan import Moves
 
 _REACH = 45  # minutes around a moved leg in which other trains are looked at
-_TRIES = 3  # to make room
+_TRIES = 3  # rounds of delaying further trains to make room
 
 
 @dataclass(frozen=True, eq=False)
 class Rescheduling:
-    """`plan` has the further delays that make room, if there are any that do. `cost` is that of what is left over."""
+    """The effect of an offer on the track.
+
+    `plan` is the offered plan, with any further delays that make room for it. `cost` is the money cost of the extra
+    seconds that the unmoved trains lose.
+    """
 
     plan: Moves
     cost: float
 
 
 def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_room: bool) -> Rescheduling:
-    """With `makes_room`, a leg that would be late by more than the tolerance is planned later."""
+    """Schedules the trains near those that `offered` moves, and returns the effect compared with `agreed`.
+
+    With `makes_room`, a leg that would exceed the tolerance is given a later planned time, if that makes the plan fit.
+    """
     plan, first = offered, None
     for _ in range(_TRIES if makes_room else 1):
         moved = plan.delay != agreed.delay
@@ -49,7 +56,11 @@ def knock_on(fitter: Fitter, day: Day, agreed: Moves, offered: Moves, *, makes_r
 
 
 def later(day: Day, delays: Ints, lateness: dict[int, int], tolerance: int) -> Ints:
-    """The delays with just enough added to bring these legs within the tolerance, passed on along the rotations."""
+    """Returns `delays`, in minutes, with the fewest steps added that bring each leg's `lateness` within the
+    `tolerance`.
+
+    Lateness and tolerance are in seconds. The added delay is propagated along the rotations.
+    """
     delays = delays.copy()
     for leg, seconds in lateness.items():
         delays[leg] += -((tolerance - seconds) // (60 * day.step)) * day.step

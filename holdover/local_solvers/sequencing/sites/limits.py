@@ -1,4 +1,4 @@
-"""Windows in which a plan has more movements than the runways could take in any order."""
+"""Capacity cuts for runways: windows in which a plan has more movements than the runways could take in any order."""
 
 from collections.abc import Collection
 from itertools import product
@@ -11,13 +11,15 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.rows import Movement
 from holdover.scenarios.timetable import MOVEMENTS, Windows
 
-_LONGEST = 4  # steps
+_LONGEST = 4  # the longest window, in steps of the plan
 
 
 def broken_limits(area: TerminalArea, agreed: Moves, proposed: Moves) -> Windows:
-    """For each kind of window that the proposal overloads somewhere, those of the whole day that it could overload.
+    """Returns the capacity windows that the proposed plan violates, with all windows of the same length and movement
+    over the day.
 
-    That says far more than an exclusion, which the next package could meet by sending another flight.
+    These cuts are much stronger than excluding one combination of flights, which the next package could evade by moving
+    another flight into the same place.
     """
     planned, found = np.r_[_planned(area, agreed), _planned(area, proposed)], Windows.of([])
     starts = np.unique(planned[:, None] + [-area.step, 0, area.step])
@@ -27,16 +29,17 @@ def broken_limits(area: TerminalArea, agreed: Moves, proposed: Moves) -> Windows
         if (after <= before).all():
             continue
         limits = area.capacity(movement, 60 * (starts - area.origin), 60 * span + area.tolerance)
-        # Where the agreed plan is over the limit, it is that of a status quo that did not fit.
+        # The agreed plan exceeds a limit only where the status quo did not fit, and such windows are left out.
         if ((before <= limits) & (limits < after)).any():
             found = found.joined(_windows(area, movement, starts, span, limits).take(before <= limits))
     return found
 
 
 def crowding(area: TerminalArea, legs: Collection[int], agreed: Moves, proposed: Moves) -> Windows:
-    """For many flights that do not fit together, returns a window of one fewer than the proposal has at their times.
+    """Returns a cut for a large set of flights that cannot be scheduled together.
 
-    A lighter mix might fit, so this errs on the safe side. There is no window if the agreed plan has more.
+    The cut is a window over their times, which allows one movement fewer than the proposed plan has. It is
+    conservative, since as many lighter aircraft might fit. No window is returned if the agreed plan would violate it.
     """
     lands = {area.lands[leg] for leg in legs}
     movement: Movement = "movements" if len(lands) > 1 else "arrivals" if lands.pop() else "departures"

@@ -1,4 +1,6 @@
-"""Trains on block sections and platforms, with their connections (Samà 2016, 2.3)."""
+"""A railway line as a sequencing problem: trains on block sections and platforms, with their connections (Samà 2016,
+2.3).
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,23 +13,27 @@ from holdover.local_solvers.sequencing.problem import (
     Due,
     Objective,
     Operation,
+    OperationId,
     SequencingJob,
     SequencingProblem,
-    Spot,
     Use,
 )
-from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
+from holdover.local_solvers.sequencing.sites.site import DelayRange, DelayRanges, Site, Unit
 from holdover.scenarios.day import Connections, Day, Turns
 from holdover.scenarios.infrastructure.line import AT_PLATFORM, Line, RouteStep
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import ManagerSlice
 
-_HEAVIEST = 100  # the weight of the dearest leg's delay
+_HEAVIEST = 100  # the weight of the leg whose delay costs most
 _WEIGHED_MINUTES = 15  # a leg's weight follows what this much delay costs
 
 
 class Railway(Site):
-    """A line with its trains. Only an operator that has it to itself knows their `links` and `weights`."""
+    """A railway line with its trains.
+
+    The passenger connections `links` and the delay `weights` are private data, so they are given only for an operator's
+    own line, and not for an infrastructure manager's.
+    """
 
     def __init__(
         self,
@@ -51,7 +57,9 @@ class Railway(Site):
 
     @classmethod
     def of_operator(cls, name: str, day: Day) -> "Railway":
-        """`day` has the railway's own legs and infrastructure."""
+        """Builds the site of an operator's own line, from a `day` that holds that operator's legs and
+        infrastructure.
+        """
         punctual = np.zeros(len(day.timetable), np.int64)
         marginal = day.costs.at(punctual + _WEIGHED_MINUTES) - day.costs.at(punctual)
         weights = (marginal * _HEAVIEST / max(marginal.max(), 1e-9)).round().clip(1).astype(int).tolist()
@@ -60,6 +68,7 @@ class Railway(Site):
 
     @classmethod
     def of_manager(cls, data: ManagerSlice) -> "Railway":
+        """Builds the site of an infrastructure manager's line, on which all trains have the same weight."""
         assert data.track
         track = data.track
         return cls(data.place, Line(track.infrastructure, data.timetable), track.start, track.step, track.turns)
@@ -67,8 +76,8 @@ class Railway(Site):
     def units(self, plan: Moves) -> list[Unit]:
         return self.line.units(self._next, plan.cancelled)
 
-    def due(self, leg: int, slot: Slot) -> int:
-        return self._arrival[leg] + 60 * (slot.most + slot.stretch)
+    def due(self, leg: int, delays: DelayRange) -> int:
+        return self._arrival[leg] + 60 * (delays.most + delays.stretch)
 
     def bottleneck(self, legs: Sequence[int]) -> str:
         line = self.line
@@ -81,29 +90,29 @@ class Railway(Site):
                 return f"it would block the single track {ends}"
         return "its blocks and platforms leave no room"
 
-    def problem(self, units: Sequence[Unit], slots: Slots) -> SequencingProblem:
+    def problem(self, units: Sequence[Unit], ranges: DelayRanges) -> SequencingProblem:
         jobs, dues, origin = [], [], 60 * self.origin
-        leaves: dict[int, list[Spot]] = {}
-        arrives: dict[int, list[Spot]] = {}
+        leaves: dict[int, list[OperationId]] = {}
+        arrives: dict[int, list[OperationId]] = {}
         for number, unit in enumerate(units):
             run = self.line.run(
                 unit,
-                [origin + self._departure[leg] + 60 * slots[leg].least for leg in unit],
+                [origin + self._departure[leg] + 60 * ranges[leg].least for leg in unit],
                 [*map(self._change, unit, unit[1:]), AT_PLATFORM],
-                [slots[leg].stretch for leg in unit],
+                [ranges[leg].stretch for leg in unit],
             )
-            deadlines = {step: self.deadline(leg, slots[leg]) for leg in unit for step in run.arrives[leg]}
+            deadlines = {step: self.deadline(leg, ranges[leg]) for leg in unit for step in run.arrives[leg]}
             steps = enumerate(zip(run.steps, run.successors, strict=True))
             operations = tuple(self._operation(step, onward, deadlines.get(at)) for at, (step, onward) in steps)
             jobs.append(SequencingJob(self.timetable.names[unit[0]], operations))
             for leg in unit:
                 leaves[leg], arrives[leg] = ([(number, at) for at in each[leg]] for each in (run.leaves, run.arrives))
-                dues += [Due(*spot, self.due(leg, slots[leg]), self._weights[leg]) for spot in arrives[leg]]
+                dues += [Due(*spot, self.due(leg, ranges[leg]), self._weights[leg]) for spot in arrives[leg]]
         connections = tuple(
             Connection(spot, departure, self._change(feeder, onward))
             for feeder, spots in arrives.items()
             for (onward, slack), spot in product(self._slack.get(feeder, {}).items(), spots)
-            if slots[feeder].most + slots[feeder].stretch - (slots[onward].least if onward in leaves else 0) <= slack
+            if ranges[feeder].most + ranges[feeder].stretch - (ranges[onward].least if onward in leaves else 0) <= slack
             for departure in leaves.get(onward, ())
             if departure[0] != spot[0]
         )
@@ -119,7 +128,7 @@ class Railway(Site):
         return Operation(tuple(successors), uses, step.least, None, max(step.earliest - origin, 0), latest, name)
 
     def _closures(self) -> Iterator[SequencingJob]:
-        """Each as a job that holds what is closed."""
+        """Yields each closure as a job with fixed times that occupies the closed resources."""
         resources = defaultdict(list)
         for resource, spans in self.line.closed.items():
             for start, end in spans:

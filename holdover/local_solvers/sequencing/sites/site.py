@@ -1,4 +1,4 @@
-"""What a railway and a terminal area have in common."""
+"""The base class of the places at which a plan is scheduled in seconds: railway lines and terminal areas."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -12,23 +12,29 @@ Unit = tuple[int, ...]  # the legs that make one job: a flight, or a train's run
 
 
 @dataclass(frozen=True)
-class Slot:
-    """A leg leaves no sooner than `least` minutes late, and is due `most` minutes late, with `allowance` seconds more.
+class DelayRange:
+    """A range of planned delays for one leg, in minutes, with the lateness that its schedule may add.
 
-    In one plan the two are the same. Set apart, they stand for all plans with the leg's delay between them.
+    The leg may leave `least` minutes late. It is due `most` minutes late, and its deadline is `allowance` seconds after
+    that. For a single plan `least` equals `most`. A wider range is a relaxation of every plan whose delay lies within
+    it.
     """
 
     least: int
     most: int
     allowance: int | None
-    stretch: int = 0  # minutes added to its way
+    stretch: int = 0  # minutes added to the leg's running time
 
 
-Slots = Mapping[int, Slot]
+DelayRanges = Mapping[int, DelayRange]
 
 
 class Site(ABC):
-    """Times are seconds from `origin`, which is in minutes since 1970."""
+    """A railway line or a terminal area, which turns a plan into a sequencing problem.
+
+    Times are in seconds after `origin`, which is in minutes since 1970. A *unit* is the legs that form one job: a
+    single flight, or a train's run. `start` is the status quo.
+    """
 
     def __init__(self, name: str, timetable: Timetable, start: Moves, step: int, tolerance: int) -> None:
         self.name, self.timetable, self.start, self.step, self.tolerance = name, timetable, start, step, tolerance
@@ -38,24 +44,29 @@ class Site(ABC):
 
     @abstractmethod
     def units(self, plan: Moves) -> list[Unit]:
-        """The legs that run here."""
+        """Returns the flights or train runs that use this site under the plan."""
 
     @abstractmethod
-    def problem(self, units: Sequence[Unit], slots: Slots) -> SequencingProblem:
-        """A job for each unit, and perhaps further ones that never move. An operation is named after its leg."""
+    def problem(self, units: Sequence[Unit], ranges: DelayRanges) -> SequencingProblem:
+        """Returns the sequencing problem with a job for each unit, followed by fixed jobs for closures. Each operation
+        is named after its leg.
+        """
 
     @abstractmethod
-    def due(self, leg: int, slot: Slot) -> int:
-        """When it should be at its platform or on the runway."""
+    def due(self, leg: int, delays: DelayRange) -> int:
+        """Returns the time at which the leg is due at its arrival platform or on the runway."""
 
     @abstractmethod
     def bottleneck(self, legs: Sequence[int]) -> str:
-        """In words, what these legs contend for."""
+        """Returns a phrase that says which part of the infrastructure keeps these legs from running together."""
 
-    def deadline(self, leg: int, slot: Slot) -> int | None:
-        return None if slot.allowance is None else self.due(leg, slot) + slot.allowance
+    def deadline(self, leg: int, delays: DelayRange) -> int | None:
+        return None if delays.allowance is None else self.due(leg, delays) + delays.allowance
 
-    def slots(self, plan: Moves, units: Sequence[Unit], allowance: int | None) -> dict[int, Slot]:
+    def slots(self, plan: Moves, units: Sequence[Unit], allowance: int | None) -> dict[int, DelayRange]:
+        """Returns the planned delay of each leg of `units`, as a range of one value with `allowance` seconds of
+        lateness.
+        """
         legs = [leg for unit in units for leg in unit]
         rows = zip(legs, plan.delay[legs].tolist(), plan.arrival_delay[legs].tolist(), strict=True)
-        return {leg: Slot(delay, delay, allowance, lands - delay) for leg, delay, lands in rows}
+        return {leg: DelayRange(delay, delay, allowance, lands - delay) for leg, delay, lands in rows}

@@ -1,4 +1,6 @@
-"""Aircraft on holding circles, air segments, glide paths and runways, with closures (Samà 2016, 7.3 and 7.5.2)."""
+"""An airport's terminal area as a sequencing problem, with holding circles, air segments, runways and runway closures
+(Samà 2016, 7.3 and 7.5.2).
+"""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -17,7 +19,7 @@ from holdover.local_solvers.sequencing.problem import (
     SequencingProblem,
     Use,
 )
-from holdover.local_solvers.sequencing.sites.site import Site, Slot, Slots, Unit
+from holdover.local_solvers.sequencing.sites.site import DelayRange, DelayRanges, Site, Unit
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.infrastructure.layout import Terminal
 from holdover.scenarios.infrastructure.rows import Holding
@@ -28,7 +30,9 @@ _MEDIUM = "medium"
 
 
 class TerminalArea(Site):
-    """A flight's planned time is when it is due on the runway, and it cannot be there sooner."""
+    """An airport's runways and approaches, with its flights. A flight is due on the runway at its planned time, and may
+    not be there earlier.
+    """
 
     def __init__(self, terminal: Terminal) -> None:
         self.rows = rows = terminal.infrastructure
@@ -46,31 +50,31 @@ class TerminalArea(Site):
     def units(self, plan: Moves) -> list[Unit]:
         return [(leg,) for leg, runs in enumerate((self.timetable.mode == "air") & ~plan.cancelled) if runs]
 
-    def due(self, leg: int, slot: Slot) -> int:
+    def due(self, leg: int, delays: DelayRange) -> int:
         return (
-            self._arrival[leg] + 60 * (slot.most + slot.stretch)
+            self._arrival[leg] + 60 * (delays.most + delays.stretch)
             if self.lands[leg]
-            else self._departure[leg] + 60 * slot.most
+            else self._departure[leg] + 60 * delays.most
         )
 
     def bottleneck(self, legs: Sequence[int]) -> str:
         return "its runways and approaches leave no room"
 
-    def problem(self, units: Sequence[Unit], slots: Slots) -> SequencingProblem:
+    def problem(self, units: Sequence[Unit], ranges: DelayRanges) -> SequencingProblem:
         jobs, dues = [], []
         for number, (leg,) in enumerate(units):
-            slot, name = slots[leg], self.timetable.names[leg]
+            delays, name = ranges[leg], self.timetable.names[leg]
             route, quickest = self._approach(self._entry(leg) if self.lands[leg] else None, self.lands[leg])
-            due, deadline, operations = self.due(leg, slot), self.deadline(leg, slot), []
+            due, deadline, operations = self.due(leg, delays), self.deadline(leg, delays), []
             for index, each in enumerate(route):
                 on_runway = bool(each.uses) and each.uses[0].resource in self.runways
-                earliest = 0 if index else max(due - 60 * (slot.most - slot.least) - quickest, 0)
+                earliest = 0 if index else max(due - 60 * (delays.most - delays.least) - quickest, 0)
                 latest = deadline if on_runway else None
                 operations.append(Operation(each.successors, each.uses, each.least, each.most, earliest, latest, name))
                 if on_runway or (quickest and not index):
                     dues.append(Due(number, index, due if on_runway else due - quickest))
             jobs.append(SequencingJob(name, tuple(operations), self._wakes.get(name, _MEDIUM)))
-        deadlines = [self.deadline(leg, slots[leg]) for (leg,) in units]
+        deadlines = [self.deadline(leg, ranges[leg]) for (leg,) in units]
         first = min((job.operations[0].earliest for job in jobs), default=0)
         last = max((1 << 62 if each is None else each + 3600 for each in deadlines), default=0)
         for start, end, runway in self.closures:
@@ -80,7 +84,9 @@ class TerminalArea(Site):
         return SequencingProblem(tuple(jobs), Objective(tuple(dues)), self._resources)
 
     def capacity(self, movement: Movement, starts: Ints, seconds: int) -> Ints:
-        """No more than so many can take a runway within `seconds` of each start, whatever their order."""
+        """Returns an upper bound, valid for any order of aircraft, on the movements within `seconds` of each time in
+        `starts`.
+        """
         kinds = {_MEDIUM, *self._wakes.values()}
 
         def room(resource: str, headway: int, occupancy: int = 0) -> int:
@@ -121,17 +127,21 @@ class TerminalArea(Site):
             yield from ((start, end, runway) for start, end in spans)
 
     def _entry(self, leg: int) -> Holding | None:
-        """All flights from one place enter at the same point."""
+        """Returns the point at which an arrival enters the terminal area. All flights from one origin use the same
+        point.
+        """
         origin = str(self.timetable.origin[leg])
         options = [row for row in self._entries if origin in row.origins]
         options = options or [row for row in self._entries if not row.origins] or list(self._entries)
         return options[zlib.crc32(origin.encode()) % len(options)] if options else None
 
     def _approach_from(self, entry: Holding | None, lands: bool) -> tuple[list[Operation], int]:
-        """The operations with no times yet, and the least time to a runway."""
+        """Returns the operations of an arrival or a departure, without time bounds, and its least seconds to reach a
+        runway.
+        """
         barred = "departures" if lands else "arrivals"
         runways = [row for row in self.runways.values() if row.movement != barred]
-        # Each step is where it starts, where it ends, and what is done on the way.
+        # Each step has the point where it starts, the point where it ends, and the operation between them.
         steps = [("entry", "in", Operation(most=0))]
         reach = {"in": 0}
         if entry:
