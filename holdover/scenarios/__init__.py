@@ -1,1 +1,3 @@
-"""What a day is: its models, its folder format, its rules and its cost."""
+"""Scenarios: their tables and folder format, the compiled arrays that solvers use, and the feasibility and cost of a
+plan.
+"""

@@ -1,4 +1,4 @@
-"""Airports by their IATA or ICAO code: time zone, name and position."""
+"""Looks up an airport's name, position and time zone by its IATA or ICAO code."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from holdover.io.options import bad_option
 from holdover.io.spellings import known_zone
 from holdover.scenarios.models import Place
 
-# Codes in old timetables that the library, which follows today's world, has dropped or may drop.
+# Codes found in old timetables that the airportsdata library has dropped or may drop, with their successors.
 _RECODED = {
     "SXF": "EDDB",
     "KIV": "LUKK",
@@ -36,12 +36,17 @@ _CLOSED = (
 
 @dataclass(frozen=True)
 class Airport:
+    """An airport's row of `places.csv`, together with its time zone."""
+
     place: Place
     zone: ZoneInfo
 
 
 class Airports:
-    """Looks codes up. `overrides` gives a code another code, under which it is then written, or a time zone."""
+    """Looks up airports by code, with the user's corrections.
+
+    `overrides` maps a code either to a known airport code, which then replaces it, or to a time zone.
+    """
 
     def __init__(self, overrides: Mapping[str, str]) -> None:
         self._found: dict[str, Airport | None] = {}
@@ -66,6 +71,7 @@ class Airports:
 
 
 def look_up(code: str) -> Airport | None:
+    """Returns the airport with this IATA or ICAO code, or None if the code is unknown."""
     entry = _entry(code) or _entry(_RECODED.get(code, ""))
     if entry:
         facts = entry["name"], entry["lat"], entry["lon"], entry["tz"]

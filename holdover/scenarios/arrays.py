@@ -1,4 +1,4 @@
-"""The array types and the two array idioms that the rest of the code leans on."""
+"""NumPy array types and helpers, and the base class of tables that are stored column by column."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
@@ -14,19 +14,24 @@ Texts = NDArray[np.str_]
 
 
 def ints(values: Iterable[int]) -> Ints:
+    """Returns the values as an array of 64-bit integers."""
     return np.fromiter(values, np.int64)
 
 
 def floats(values: Iterable[float]) -> Floats:
+    """Returns the values as an array of 64-bit floats."""
     return np.fromiter(values, np.float64)
 
 
 def texts(values: Iterable[str]) -> Texts:
+    """Returns the values as an array of strings."""
     return np.array(list(values), np.str_)
 
 
 def expand(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every value of the ranges `starts[i]` up to `stops[i]`, as the arrays (i, value)."""
+    """Enumerates many integer ranges at once. Returns arrays (i, value) with an entry for each value from `starts[i]`
+    up to, but excluding, `stops[i]`.
+    """
     sizes = np.maximum(stops - starts, 0)
     owner = np.repeat(np.arange(len(sizes)), sizes)
     return owner, np.arange(len(owner)) + (starts - (np.cumsum(sizes) - sizes))[owner]
@@ -34,7 +39,9 @@ def expand(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Base of a dataclass whose fields are arrays of one length: a table, column by column."""
+    """The base class of a table that is stored as a dataclass with one array for each column, all of
+    the same length.
+    """
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -43,7 +50,7 @@ class Columns:
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
     def __getitem__(self, rows: Ints | Bools) -> Self:
-        """The same as `take`, so that a table can be a column of another."""
+        """Returns the selected rows, as `take` does, so that one table can be a column of another."""
         return self.take(rows)
 
     def joined(self, other: Self) -> Self:

@@ -1,4 +1,4 @@
-"""An operator's own tables beside the public timetable: all that it needs to work out what a plan costs it."""
+"""The data from which an operator works out what a plan costs it: its own tables and the public timetable."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -14,12 +14,16 @@ from holdover.scenarios.trips import Trips
 
 @dataclass(frozen=True, eq=False)
 class Books:
-    """`links` are the connections of the trips that it carries or pays for. Only those that it pays have a stake."""
+    """An operator's private tables together with the public timetable of all operators.
+
+    `links` holds the connections of the trips that the operator carries or pays for. A connection that another operator
+    pays for has a cost of 0 here.
+    """
 
     own: OperatorSlice
     timetable: Timetable
     links: Connections
-    trips: Trips | None  # if it is to count seats
+    trips: Trips | None  # given only if the operator counts passengers' seats
 
     @classmethod
     def of(cls, day: Day, name: str, trips: Trips | None = None) -> "Books":
@@ -34,13 +38,15 @@ class Books:
 
     @property
     def legs(self) -> Ints:
-        """The positions of its legs in the public timetable."""
+        """The indices of the operator's own legs in the public timetable."""
         return np.flatnonzero(self.timetable.operator == self.own.name)
 
     def day(self) -> Day:
-        """Returns the day as the operator knows it. Others' legs are in it, on time, with no vehicle and no rules.
+        """Returns the whole day as this operator knows it, in which other operators' legs are on time and have no
+        vehicle or constraints.
 
-        Their other columns are filler, so only the operator's own share of this day's cost has a meaning.
+        The other columns of those legs hold placeholders, so only the operator's own share of this day's cost is
+        meaningful.
         """
         day, legs, own = self.own.day, self.legs, self.timetable.operator == self.own.name
         row, ops = np.maximum(np.cumsum(own) - 1, 0), day.ops

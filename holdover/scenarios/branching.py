@@ -1,4 +1,6 @@
-"""An uncertain end to a capacity cut, as one day in which the later legs stand once for each outcome."""
+"""Builds the two-stage stochastic program for a capacity cut whose end is uncertain, as one enlarged day (its
+deterministic equivalent).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,9 +21,11 @@ ColumnsT = TypeVar("ColumnsT", bound=Columns)
 
 
 class Branches:
-    """A leg that could leave before the news is one leg in all outcomes. The cost of `day` is the expected cost.
+    """A day in which the later legs are copied once for each possible end of a capacity cut.
 
-    `legs[i]` has the position in `day` of each leg under outcome i. The first outcome keeps the positions.
+    A leg that could depart before the end becomes known is shared by all outcomes. Costs are weighted by probability,
+    so the cost of a plan for `day` is its expected cost. `legs[i]` gives each original leg's index in `day` under
+    outcome i, and the first outcome keeps the original indices.
     """
 
     def __init__(self, day: Day, ends: Sequence[CutEnd]) -> None:
@@ -84,7 +88,9 @@ def _lifted(windows: Windows, end: CutEnd) -> Windows:
 
 
 def _by_name(day: Day, windows: Windows, legs: Ints, names: list[str]) -> Windows:
-    """The windows that could be too full, each of which now lists the legs of one outcome that it counts."""
+    """Returns the capacity windows of one outcome that could be overloaded, each rewritten to list that outcome's legs
+    by name.
+    """
     leg, steps = expand(-(-day.ready // day.step), day.latest // day.step + 1)
     time, window = windows.hits(day.timetable, leg, Moves.shifted(steps * day.step))
     listed: list[list[Presence]] = [[] for _ in range(len(windows))]

@@ -1,4 +1,6 @@
-"""Whether a plan keeps the rules. It follows each aircraft, crew and resource by itself, and knows no model."""
+"""Checks whether a plan is feasible. It traces each aircraft, crew and resource directly, independently of the
+optimisation models.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -12,21 +14,26 @@ from holdover.scenarios.recovery.airside import AIRSIDE
 from holdover.scenarios.recovery.operations import DUSK, Airframe, Base, Grounding
 from holdover.scenarios.timetable import ATFM, clock
 
-Broken = Iterator[tuple[int, str]]  # a leg that takes part, and the words
+Broken = Iterator[tuple[int, str]]  # for each broken constraint, a leg involved and a description
 
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken rule, and a leg that takes part in it. A limit has its `place`, which is empty for a sector."""
+    """A constraint that a plan breaks, with the index of one leg involved and a description.
+
+    If the constraint is a shared capacity limit, `place` says where it applies. It is empty for an en-route sector.
+    """
 
     leg: int
     text: str
     place: str | None = None
-    on_line: bool = False  # whether the place is a manager
+    on_line: bool = False  # whether `place` names an infrastructure manager's line
 
 
 def violations(day: Day, plan: Plan) -> Iterator[Violation]:
-    """Every rule that the plan breaks, but for track and terminal areas, which take a solver to judge."""
+    """Yields every constraint that a plan breaks, except those of detailed track and runway sequencing, which need a
+    solver.
+    """
     yield from operator_violations(day, plan)
     yield from (Violation(leg, text, place) for place, leg, text in day.ops.airside.faults(day.timetable, plan))
     windows = day.windows
@@ -39,11 +46,12 @@ def violations(day: Day, plan: Plan) -> Iterator[Violation]:
 
 
 def operator_violations(day: Day, plan: Plan) -> Iterator[Violation]:
-    """The broken rules that are each one operator's own affair."""
+    """Yields the broken constraints that involve a single operator, such as turn times, fleets, crews and stands."""
     return (Violation(*broken) for broken in _Checker(day, plan).all())
 
 
 def broken_groundings(day: Day, plan: Plan) -> set[Grounding]:
+    """Returns the maintenance visits and outages that a plan fails to respect."""
     checker, runs = _Checker(day, plan), day.fleet_rotations(plan)
     return {
         event
@@ -54,6 +62,10 @@ def broken_groundings(day: Day, plan: Plan) -> set[Grounding]:
 
 
 class _Checker:
+    """Checks a plan against the constraints that involve a single operator, with one method for each family of
+    constraints.
+    """
+
     def __init__(self, day: Day, plan: Plan) -> None:
         self.day, self.ops, self.plan, self.timetable = day, day.ops, plan, day.timetable
         self.names, self.operator = day.timetable.names, day.timetable.operator

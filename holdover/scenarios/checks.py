@@ -1,4 +1,4 @@
-"""What can be wrong between the rows of a scenario, where each row is right by itself."""
+"""Checks a scenario's rows against each other, once each row has been validated by itself."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -20,7 +20,10 @@ _MAX_NAMES_TO_COMPARE = 2_000
 
 @dataclass
 class Origins:
-    """Where each table's rows came from. For a scenario made in Python, where `save` would put them."""
+    """The file and line from which each row of a scenario was read, for error messages.
+
+    For a scenario built in Python, it gives the file and line where `save` would write the row.
+    """
 
     files: dict[str, str] = field(default_factory=dict)
     lines: dict[str, list[int]] = field(default_factory=dict)
@@ -34,7 +37,7 @@ class Origins:
 
 
 def rotations(legs: Sequence[Leg]) -> list[list[int]]:
-    """Returns the positions of each vehicle's legs, in order of departure."""
+    """Returns each vehicle's rotation, as the indices of its legs in order of departure."""
     found = defaultdict(list)
     for position, leg in enumerate(legs):
         if leg.vehicle:
@@ -43,12 +46,17 @@ def rotations(legs: Sequence[Leg]) -> list[list[int]]:
 
 
 def unknown_leg(name: str, known: Collection[str]) -> str:
+    """Returns the error message for a reference to a leg that does not exist, with a suggestion if a
+    similar name does.
+    """
     hint = did_you_mean(name, known) if len(known) <= _MAX_NAMES_TO_COMPARE else ""
     return f"unknown leg {name!r}: the scenario's legs do not include it.{hint}"
 
 
 def repeated_legs(names: Sequence[str], table: str, origins: Origins, times: Sequence[object] = ()) -> Iterator[Fault]:
-    """With `times`, a leg may stand once for each time."""
+    """Yields an error for each row of a table that repeats a leg. If `times` is given, a leg may appear once for each
+    time.
+    """
     first: dict[tuple[str, object], int] = {}
     for row, name in enumerate(names):
         if (earlier := first.setdefault((name, times[row] if times else None), row)) != row:
@@ -57,7 +65,11 @@ def repeated_legs(names: Sequence[str], table: str, origins: Origins, times: Seq
 
 
 def contradictions(scenario: Scenario, origins: Origins, unread: Collection[str] = ()) -> Iterator[Fault]:
-    """Rows that contradict each other. `unread` names legs whose own rows were refused: they are not unknown."""
+    """Yields an error for each row of a scenario that contradicts another, such as a booking on a leg that does not
+    exist.
+
+    `unread` names legs whose own rows were invalid, so that references to them are not reported as well.
+    """
     names = [leg.leg for leg in scenario.legs]
     known = {*names, *unread}
     if not known:
@@ -106,6 +118,7 @@ def _overlaps(legs: Sequence[Leg], origins: Origins) -> Iterator[Fault]:
 
 
 def too_large(day: Day) -> Iterator[Fault]:
+    """Yields an error if the legs have so many possible departure times in total that the model would be too large."""
     times = int(((day.latest - day.ready) // day.step + 1).sum())
     if times > MAX_LEG_TIMES:
         cause = f"the legs could take {times:,} times in all and the limit is {MAX_LEG_TIMES:,}"
@@ -113,7 +126,10 @@ def too_large(day: Day) -> Iterator[Fault]:
 
 
 def doubts(scenario: Scenario, day: Day, origins: Origins) -> Iterator[Fault]:
-    """What is odd but happens in real data: the first row of each kind, with their number."""
+    """Yields warnings about data that is odd but does occur in practice, such as an overbooked leg.
+
+    Each kind of warning names its first row and counts the others.
+    """
     booked: Counter[str] = Counter()
     for itinerary in scenario.itineraries:
         for name in itinerary.legs:

@@ -1,4 +1,4 @@
-"""From a scenario's rows to its day."""
+"""Compiles a scenario's rows into a `Day`, the arrays that solvers and agents work on."""
 
 import weakref
 from collections.abc import Callable, Sequence
@@ -35,11 +35,13 @@ from holdover.scenarios.services import MIN_CONNECTION, Services
 from holdover.scenarios.status_quo import Serve, served
 from holdover.scenarios.timetable import Timetable
 
-_days: dict[int, Day] = {}  # by the identity of the scenario, which cannot change, for as long as it lives
+_days: dict[int, Day] = {}  # a cache keyed by id(scenario), which is safe because scenarios are immutable
 
 
 def day_of(scenario: Scenario, origins: Origins | None = None) -> Day:
-    """The scenario as arrays. Raises `InputError` if it contradicts itself."""
+    """Returns the scenario compiled into arrays, and caches the result. Raises `InputError` if the scenario contradicts
+    itself.
+    """
     if id(scenario) not in _days:
         _days[id(scenario)] = compiled(scenario, origins or Origins())
         weakref.finalize(scenario, _days.pop, id(scenario))
@@ -47,19 +49,27 @@ def day_of(scenario: Scenario, origins: Origins | None = None) -> Day:
 
 
 def with_day(scenario: Scenario, day: Day) -> Scenario:
-    """A copy of the scenario that compiles to `day`, for a slice, whose rows alone do not say everything."""
+    """Returns a copy of the scenario for which `day_of` returns `day`.
+
+    One party's part of a scenario needs this, because its rows alone do not determine its compiled form.
+    """
     _days[id(copy := scenario.model_copy())] = day
     weakref.finalize(copy, _days.pop, id(copy))
     return copy
 
 
 def with_costs(scenario: Scenario, costs: CostModel | None) -> Scenario:
-    """Returns the scenario or, with a cost model, a copy of it that compiles to a day with the model's costs."""
+    """Returns a copy of the scenario that compiles with the costs of a user's cost model, or the scenario itself if
+    `costs` is None.
+    """
     return scenario if costs is None else with_day(scenario, costed(day_of(scenario), costs))
 
 
 def services_of(scenario: Scenario, timetable: Timetable) -> Services:
-    """The scenario's direct services. Places are linked by `links`, and wherever an itinerary changes between two."""
+    """Returns the index of the scenario's direct flights and trains, which is used to rebook passengers.
+
+    Two places count as linked if `links` says so, or if any itinerary changes between them.
+    """
     legs, index = scenario.legs, timetable.index
     links = {
         (feeder.destination, onward.origin)
@@ -73,6 +83,7 @@ def services_of(scenario: Scenario, timetable: Timetable) -> Services:
 
 
 def turns_of(legs: Sequence[Leg], timetable: Timetable) -> Turns:
+    """Returns each pair of consecutive legs of a vehicle, with the minutes of slack in the turn between them."""
     pairs = [pair for rotation in rotations(legs) for pair in pairwise(rotation)]
     earlier, later = np.array(pairs, np.int64).reshape(-1, 2).T
     ground = timetable.departure[later] - timetable.arrival[earlier]
@@ -81,7 +92,10 @@ def turns_of(legs: Sequence[Leg], timetable: Timetable) -> Turns:
 
 
 def unserved(scenario: Scenario, origins: Origins) -> tuple[Day, Restrictions]:
-    """Returns the day before its status quo is known: every leg is on time, and `latest` has only the hold limits."""
+    """Validates a scenario and compiles all of it except the status quo. Returns the day and its restrictions.
+
+    In this day every leg is on time, and `latest` holds only the hold limits.
+    """
     faults = Faults()
     faults.add(*contradictions(scenario, origins))
     faults.add(*restriction_faults(scenario, origins), *infrastructure_faults(scenario, origins))
@@ -111,13 +125,13 @@ def unserved(scenario: Scenario, origins: Origins) -> tuple[Day, Restrictions]:
 
 
 def started(day: Day, start: Plan) -> Day:
-    """Returns an `unserved` day with this status quo."""
+    """Completes a day from `unserved` with `start` as its status quo, from which the hold limits then count."""
     ops = allowing(day.ops, day.timetable, start.cancelled).excusing_crews(day.timetable, start, lateness=False)
     return replace(day, status_quo=start, latest=day.latest + start.delay, ops=ops)
 
 
 def compiled(scenario: Scenario, origins: Origins, serve: Serve = served) -> Day:
-    """Returns the scenario's day, with the status quo that `serve` works out."""
+    """Compiles a scenario into a `Day` without caching, and uses the function `serve` to work out the status quo."""
     (day, restrictions), faults = unserved(scenario, origins), Faults()
     try:
         day, restrictions, start = _on_the_lines(day, scenario, restrictions, origins, serve)
@@ -137,7 +151,10 @@ def compiled(scenario: Scenario, origins: Origins, serve: Serve = served) -> Day
 def _on_the_lines(
     day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, serve: Serve
 ) -> tuple[Day, Restrictions, Plan]:
-    """The status quo, and the day in which legs that it takes through a speed restriction have more running time."""
+    """Works out the status quo, and lengthens the running time of the trains that it sends through a speed restriction.
+
+    Returns the adjusted day, its restrictions and the status quo.
+    """
     lines = managed_lines(day.infrastructure, day.timetable).values()
     floor = np.maximum(day.ready, delays_known(scenario.status_quo or (), day.timetable))
     for line in lines:
@@ -152,7 +169,9 @@ def _on_the_lines(
 
 
 def _called_off(scenario: Scenario, error: NoRouteError, origins: Origins) -> Scenario:
-    """With the legs that have no route cancelled. Raises `InputError` for those that may not be."""
+    """Returns the scenario with the trains cancelled that a closure leaves without a route. Raises `InputError` if one
+    may not be cancelled.
+    """
     names, allowed = [scenario.legs[leg].leg for leg in error.legs], {row.leg for row in scenario.cancellations}
     faults = Faults()
     for leg in (leg for leg, name in zip(error.legs, names, strict=True) if name not in allowed):
@@ -163,6 +182,7 @@ def _called_off(scenario: Scenario, error: NoRouteError, origins: Origins) -> Sc
 
 
 def no_route(scenario: Scenario, line: Line, leg: int, origins: Origins) -> Fault:
+    """Returns the error for a train that finds no path on a line, pointing to the closure that is responsible."""
     cause = f"{scenario.legs[leg].leg} no route within {MAX_WAIT // 60} hours"
     closure = max(line.obstacles(leg), key=lambda row: row.seconds[1], default=None)
     if closure is None:
@@ -178,7 +198,9 @@ def no_route(scenario: Scenario, line: Line, leg: int, origins: Origins) -> Faul
 def _status_quo(
     day: Day, scenario: Scenario, restrictions: Restrictions, origins: Origins, floor: Ints | None, serve: Serve
 ) -> Plan:
-    """Returns the status quo. One that the scenario gives has only delays, so the rest is worked out for it too."""
+    """Returns the status quo as a full plan. If the scenario states its delays, the stands and other decisions are
+    worked out to match.
+    """
     given = delays_known(scenario.status_quo or (), day.timetable)
     unlined = replace(day, infrastructure=Infrastructure()) if scenario.status_quo else day
     try:
@@ -224,7 +246,7 @@ def _flex(scenario: Scenario, timetable: Timetable) -> Flex:
 
 
 def is_connection(feeder: Leg, onward: Leg) -> bool:
-    """Whether a passenger changes vehicles between two consecutive legs."""
+    """Returns whether a passenger has to change vehicles between two consecutive legs of a trip."""
     return not feeder.vehicle or (feeder.operator, feeder.vehicle) != (onward.operator, onward.vehicle)
 
 

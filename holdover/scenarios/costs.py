@@ -1,4 +1,6 @@
-"""Costs other than the scenario's own: a user's cost model, and curves with a table added to them."""
+"""The `CostModel` interface for a user's own costs, and the functions that replace or adjust a day's
+delay cost curves.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,15 +11,23 @@ from numpy.typing import ArrayLike
 from holdover.scenarios.arrays import Bools, Columns, Floats, Ints, Texts
 from holdover.scenarios.day import Connections, Day, DelayCosts
 
-_SLOPE_MINUTES = 15  # over which a curve's first slope is taken, by which a trifle of a change is priced
+_SLOPE_MINUTES = 15  # minutes over which a curve's initial slope is measured. That slope prices small changes
 
 
 @dataclass(frozen=True, eq=False)
 class CostedLegs(Columns):
-    """The legs that a cost model is asked about, as one array for each column. A leg can stand several times.
+    """The legs that a `CostModel` is asked to price, as one NumPy array for each column. The same leg can appear in
+    several rows.
 
-    `departure` and `arrival` are the scheduled times, in minutes since 1970. `cancellation` is what cancelling the leg
-    costs by the scenario.
+    Attributes:
+        leg: the name of each leg.
+        operator: the airline or railway that runs it.
+        mode: "air" or "rail".
+        origin: the place that it leaves from.
+        destination: the place that it arrives at.
+        departure: the scheduled departure, in minutes since 1970.
+        arrival: the scheduled arrival, in minutes since 1970.
+        cancellation: the cost of cancelling the leg, according to the scenario.
     """
 
     leg: Texts
@@ -31,33 +41,48 @@ class CostedLegs(Columns):
     _usual: DelayCosts
 
     def usual(self, minutes: Ints) -> Floats:
-        """Returns what the scenario says that each leg costs when it arrives this many minutes late."""
+        """Returns the scenario's own cost for each leg if it arrives `minutes` late."""
         return self._usual.at(minutes)
 
 
 class CostModel:
-    """What delays, missed connections and cancellations cost. Override any of the three: each gives the usual cost.
+    """The costs of delays, missed connections and cancellations. Subclass it to use costs of your own.
 
-    Any curve will do, also one with steps or a falling slope, since the solvers price each possible time by itself.
-    Each method takes arrays and returns one cost for each row, in the scenario's money.
+    Override any of the three methods. By default each returns the scenario's own cost. Each takes arrays and returns
+    one cost for each row, in the scenario's currency. A delay cost may have any shape, including steps or a falling
+    slope, because the solvers price each possible delay separately.
     """
 
     def delay(self, legs: CostedLegs, minutes: Ints) -> ArrayLike:
-        """Returns what it costs that each leg arrives `minutes` late."""
+        """Returns the cost of each leg's arrival delay.
+
+        Args:
+            legs: the legs to price. `legs.usual(minutes)` gives the scenario's own costs.
+            minutes: the arrival delay of each of them, in minutes.
+        """
         return legs.usual(minutes)
 
     def missed(self, connections: Connections) -> ArrayLike:
-        """Returns what it costs that each connection is missed. They have `passengers`, a `payer` and a `stake`."""
+        """Returns the cost of missing each connection, for all of its passengers together. It must not be negative.
+
+        Args:
+            connections: the connections to price, with the arrays `passengers`, `payer` (the operator that bears the
+                cost) and `stake` (the scenario's own cost).
+        """
         return connections.stake
 
     def cancelled(self, legs: CostedLegs) -> ArrayLike:
-        """Returns what it costs that each leg is cancelled."""
+        """Returns the cost of cancelling each leg.
+
+        Args:
+            legs: the legs to price. `legs.cancellation` gives the scenario's own costs.
+        """
         return legs.cancellation
 
 
 @dataclass(frozen=True)
 class ScaledCosts(CostModel):
-    """All costs times one factor."""
+    """A cost model that multiplies all of the scenario's costs by `factor`."""
 
     factor: float
 
@@ -72,7 +97,7 @@ class ScaledCosts(CostModel):
 
 
 def costed(day: Day, model: CostModel) -> Day:
-    """Returns the day with the model's costs in place of its own."""
+    """Returns the day with a cost model's costs in place of the scenario's own."""
     table, links = day.timetable, day.connections
     public = table.leg, table.operator, table.mode, table.origin, table.destination, table.departure, table.arrival
     legs, none = CostedLegs(*public, day.ops.flights.cancel_cost, day.costs), np.zeros(len(table))
@@ -87,29 +112,38 @@ def costed(day: Day, model: CostModel) -> Day:
 
 
 def stakes_by(model: CostModel, links: Connections) -> Floats:
+    """Returns a cost model's cost of missing each connection, after checking that it is finite and not negative."""
     return _checked(model, "missed", model.missed(links), len(links), least=0)
 
 
 def weighted(costs: DelayCosts, weights: Floats) -> DelayCosts:
-    """Returns the curves with each leg's multiplied by its weight."""
+    """Returns the delay cost curves with each leg's curve multiplied by that leg's weight."""
     return _Weighted(costs.linear * weights, costs.quadratic * weights, costs, weights)
 
 
 def tabulated_delays(day: Day) -> Ints:
-    """Returns every arrival delay that each leg (column) could have, a step apart. Short ranges run on past the end."""
+    """Returns a matrix of the arrival delays that each leg could have, in minutes, with a column for each leg and rows
+    one time step apart.
+
+    A leg with fewer possible delays than the others continues past its largest.
+    """
     least = np.minimum(np.maximum(day.ready - day.flex.faster, 0), day.status_quo.arrival_delay) // day.step
     most = np.maximum(day.latest + day.flex.slower, day.status_quo.arrival_delay) // day.step
     return (least + np.arange((most - least).max(initial=0) + 1)[:, None]) * day.step
 
 
 def with_table(day: Day, table: Floats) -> Day:
-    """Returns the day with `table` added to its delay costs. The table has an entry for each of `tabulated_delays`."""
+    """Returns the day with extra delay costs added. `table` has the extra cost for each entry of
+    `tabulated_delays(day)`.
+    """
     costs = day.costs
     return replace(day, costs=_Added(costs.linear, costs.quadratic, costs, tabulated_delays(day)[0], table.T, day.step))
 
 
 @dataclass(frozen=True, eq=False)
 class _Weighted(DelayCosts):
+    """Delay cost curves that are multiplied by a weight for each leg."""
+
     base: DelayCosts
     weight: Floats
 
@@ -119,6 +153,8 @@ class _Weighted(DelayCosts):
 
 @dataclass(frozen=True, eq=False)
 class _Added(DelayCosts):
+    """Delay cost curves with a table of extra costs added, by leg and time step."""
+
     base: DelayCosts
     first: Ints
     table: Floats
@@ -135,6 +171,8 @@ class _Added(DelayCosts):
 
 @dataclass(frozen=True, eq=False)
 class _Modelled(DelayCosts):
+    """Delay cost curves that are computed by a user's `CostModel`."""
+
     legs: CostedLegs
     model: CostModel
 
@@ -142,7 +180,9 @@ class _Modelled(DelayCosts):
         return type(self)(self.linear[rows], self.quadratic[rows], self.legs.take(rows), self.model)
 
     def at(self, delays: Ints) -> Floats:
-        """The model is asked about one row of delays at a time, so that it needs to know only flat arrays."""
+        """Returns each leg's cost at these delays. The cost model is called once for each row of `delays`, so it only
+        sees flat arrays.
+        """
         rows = np.broadcast_arrays(delays, self.linear)[0]
         found = [
             _checked(self.model, "delay", self.model.delay(self.legs, row), len(self))

@@ -1,4 +1,6 @@
-"""A scenario as arrays, with every default worked out. Solvers and agents work on this form."""
+"""The `Day` class: a scenario compiled into arrays, with every default filled in. Solvers and agents
+work on this form.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -15,7 +17,10 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 @dataclass(frozen=True, eq=False)
 class Turns(Columns):
-    """Pairs of consecutive legs of a vehicle. The delay of `earlier` may exceed that of `later` by `slack` minutes."""
+    """Precedence constraints between pairs of legs, usually consecutive legs of one vehicle.
+
+    The arrival delay of the leg `earlier` may exceed the departure delay of the leg `later` by at most `slack` minutes.
+    """
 
     earlier: Ints
     later: Ints
@@ -23,7 +28,9 @@ class Turns(Columns):
 
     @classmethod
     def needing(cls, timetable: Timetable, rows: Iterable[tuple[int, int, int]]) -> "Turns":
-        """Returns the turns for rows of an earlier leg, a later leg, and the minutes that are needed between them."""
+        """Builds turns from rows of an earlier leg, a later leg, and the minutes needed between that arrival and that
+        departure.
+        """
         earlier, later, minutes = np.array(list(rows), np.int64).reshape(-1, 3).T
         return cls(earlier, later, timetable.departure[later] - timetable.arrival[earlier] - minutes)
 
@@ -31,7 +38,9 @@ class Turns(Columns):
         return plan.arrival_delay[self.earlier] - plan.delay[self.later] > self.slack
 
     def passed_on(self, delays: Ints, step: int) -> Ints:
-        """Returns the delays with knock-on added: each later leg is put back by as many steps as its turn needs."""
+        """Returns the delays with knock-on delay added: each later leg is put back by as many time steps as its turn
+        needs.
+        """
         delays = delays.copy()
         while (short := delays[self.earlier] - self.slack - delays[self.later]).max(initial=0) > 0:
             delays[self.later] += -(-np.maximum(short, 0) // step) * step
@@ -40,9 +49,10 @@ class Turns(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Connections(Columns):
-    """Passengers' changes of vehicle.
+    """The connections of a day, each a group of passengers who change from the leg `feeder` to the leg `onward`.
 
-    `payer` loses `stake` if the feeder's delay exceeds the onward leg's by over `slack`.
+    A connection is missed if the feeder's delay exceeds the onward leg's by more than `slack` minutes. That costs the
+    operator `payer` the amount `stake`.
     """
 
     feeder: Ints
@@ -59,7 +69,7 @@ class Connections(Columns):
 
 @dataclass(frozen=True, eq=False)
 class DelayCosts(Columns):
-    """What each leg's delay costs its operator: `linear · d + quadratic · d²`."""
+    """The delay cost curve of each leg: a delay of d minutes costs its operator `linear · d + quadratic · d²`."""
 
     linear: Floats
     quadratic: Floats
@@ -70,13 +80,13 @@ class DelayCosts(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Flex(Columns):
-    """How many minutes each leg can make up or lose on its way, and what each costs."""
+    """How many minutes each leg can make up or lose en route, and the cost of each such minute."""
 
     faster: Ints
     slower: Ints
     faster_cost: Floats
     slower_cost: Floats
-    makes_up: Ints  # in the status quo
+    makes_up: Ints  # minutes that the leg makes up in the status quo
 
     @classmethod
     def none(cls, legs: int) -> "Flex":
@@ -91,7 +101,9 @@ class Flex(Columns):
         return replace(self, faster=self.faster * ~legs, slower=self.slower * ~legs)
 
     def made_up(self, delays: Ints, step: int) -> Ints:
-        """Returns the minutes, in whole steps, that legs with at least these delays make up in the status quo."""
+        """Returns how many minutes each leg makes up en route in the status quo, given its delay, in
+        whole time steps.
+        """
         most = np.minimum(self.makes_up, self.faster)
         return np.minimum(most - most % step, delays + -delays % step)
 
@@ -102,15 +114,17 @@ class Flex(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """Everything that decides whether a plan is feasible and what it costs."""
+    """A compiled scenario: all the data that decides whether a plan is feasible and what it costs, as arrays indexed by
+    leg.
+    """
 
     timetable: Timetable
     step: int
-    ready: Ints  # primary delays
-    status_quo: Plan  # or, as a day unfolds, the standing plan
+    ready: Ints  # the primary delay of each leg, in minutes
+    status_quo: Plan  # in a rolling run, the plan that currently stands
     latest: Ints  # the greatest delay allowed
     costs: DelayCosts
-    turns: Turns  # of the vehicles that are in no fleet. The others' follow from the plan
+    turns: Turns  # only for vehicles in no fleet. A fleet's turns depend on the plan's aircraft assignment
     connections: Connections
     windows: Windows
     flex: Flex
@@ -119,7 +133,9 @@ class Day:
 
     @property
     def only_retimes(self) -> bool:
-        """Whether plans can differ in their departure delays alone, so that the retiming model is enough."""
+        """Whether departure delays are the only decisions on this day, with no swaps, cancellations, ground actions or
+        changes of speed.
+        """
         return not (self.ops or self.flex.exists)
 
     def fleet_rotations(self, plan: Plan) -> dict[Tail, list[int]]:
@@ -127,7 +143,7 @@ class Day:
         return self.timetable.rotations(plan, self.ops.flights.fleet != "")
 
     def swaps(self, plan: Plan) -> Bools:
-        """Returns which legs are flown by an aircraft that has just come from another scheduled rotation."""
+        """Returns a mask of the legs at which a plan moves an aircraft over from another scheduled rotation."""
         scheduled, swapped = self.ops.flights.vehicle, np.zeros(len(plan), bool)
         if (plan.vehicle != scheduled).any():
             for (_, vehicle), run in self.fleet_rotations(plan).items():
@@ -135,19 +151,21 @@ class Day:
         return swapped
 
     def holding_still(self, legs: Bools) -> "Day":
-        """Returns the day in which these legs must keep the times and cancellations of the status quo."""
+        """Returns the day with the legs in the mask `legs` fixed to their times and cancellations in the status quo."""
         ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
         return replace(self, ready=ready, latest=latest, ops=self.ops.with_flights(held=self.ops.flights.held | legs))
 
     def near(self, reach: int | None) -> "Day":
-        """Returns the day in which no leg may move from the status quo by more than `reach` minutes, or one step."""
+        """Returns the day restricted to a trust region: no leg may move from the status quo by more than `reach`
+        minutes, or one step if that is more.
+        """
         if reach is None:
             return self
         ready, latest = within_reach(self.ready, self.latest, self.status_quo, max(reach, self.step))
         return replace(self, ready=ready, latest=latest)
 
     def supplemented(self, minutes: Ints) -> "Day":
-        """Returns the day with so many minutes added to the scheduled running time of each leg."""
+        """Returns the day with `minutes[i]` added to the scheduled running time of leg i."""
         timetable, turns, links = self.timetable, self.turns, self.connections
         return replace(
             self,
@@ -159,11 +177,11 @@ class Day:
         )
 
     def paid_by(self, operator: str) -> "Day":
-        """Returns the day with only the connections that this operator pays for."""
+        """Returns the day with only the connections whose cost falls on `operator`."""
         return replace(self, connections=self.connections.take(self.connections.payer == operator))
 
     def part(self, legs: Ints) -> "Day":
-        """Returns the day of only these legs, with the turns and connections among them."""
+        """Returns the day restricted to the legs with these indices, and to the turns and connections among them."""
         position = np.full(len(self.timetable), -1)
         position[legs] = np.arange(len(legs))
         turns = replace(self.turns, earlier=position[self.turns.earlier], later=position[self.turns.later])
@@ -187,6 +205,8 @@ class Day:
 
 
 def within_reach(ready: Ints, latest: Ints, start: Moves, reach: int) -> tuple[Ints, Ints]:
-    """Returns the least and greatest delays that are also within `reach` of the start. A cancelled leg keeps all."""
+    """Returns each leg's least and greatest delay, narrowed to within `reach` minutes of the plan `start`. A cancelled
+    leg keeps its full range.
+    """
     reaches = np.where(start.cancelled, NEVER, reach)
     return np.maximum(ready, start.delay - reaches), np.minimum(latest, start.delay + reaches)

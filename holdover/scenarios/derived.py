@@ -1,4 +1,4 @@
-"""What is worked out from a scenario once, and kept for as long as the scenario lives."""
+"""Caches objects that are computed from a scenario, for as long as that scenario exists."""
 
 import weakref
 from typing import Any, Self
@@ -9,6 +9,10 @@ _known: dict[tuple[type, int], Any] = {}
 
 
 class Derived:
+    """The base class of an object that is computed from a scenario. `of(scenario)` builds it once and then returns the
+    cached copy.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         raise NotImplementedError
 

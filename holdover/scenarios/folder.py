@@ -1,4 +1,4 @@
-"""The scenario folder, and plan files: see docs/formats.md."""
+"""Reads and writes scenario folders. See docs/formats.md."""
 
 import io
 import logging
@@ -46,9 +46,16 @@ logger = logging.getLogger(__name__)
 
 @collector_paused()
 def load(path: str | os.PathLike[str]) -> Scenario:
-    """Reads a scenario from a folder, or from a zip of one, and returns it.
+    """Reads a scenario from its folder and validates it. Data that is unusual but usable is logged as a warning.
 
-    Raises `InputError` with the file, line and cause of every fault. What is unusual but usable is logged as a warning.
+    Args:
+        path: the scenario folder, or a zip of one.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        InputError: if the files are invalid. It gives the file, line and cause of each fault.
     """
     with opened_folder(Path(path), lambda folder: find(folder, "legs", _ENDINGS), "scenario") as folder:
         if not find(folder, "legs", _ENDINGS):
@@ -69,7 +76,9 @@ def load(path: str | os.PathLike[str]) -> Scenario:
 
 
 def read_rows(path: str | os.PathLike[str]) -> tuple[Scenario, Origins]:
-    """Reads a folder's tables, which need not make a whole day, and tells where each row stands."""
+    """Reads a folder's tables without requiring them to form a complete scenario. Returns them with the file and line
+    of each row.
+    """
     with opened_folder(Path(path), _has_a_table, "folder") as folder:
         contents = _read(folder, Path(path))
     return contents.scenario, contents.origins
@@ -80,7 +89,12 @@ def _has_a_table(folder: File) -> bool:
 
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Writes a scenario into the folder `path`, in place of any scenario there. Other files in the folder stay."""
+    """Writes a scenario to a folder as CSV tables and `scenario.toml`. Either all files are written or none.
+
+    Args:
+        scenario: the scenario to write.
+        path: the folder, which is created if necessary. A scenario that it holds is replaced, and other files are kept.
+    """
     with staged(Path(path), retire=_files(Path(path), list(TABLES))) as folder:
         _write_settings(folder, scenario.settings.model_dump(exclude_none=True))
         for name in TABLES:
@@ -88,7 +102,9 @@ def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def zipped(scenario: Scenario) -> bytes:
-    """Returns the zip of the scenario's folder. It holds no dates, so one scenario always gives the same bytes."""
+    """Returns the scenario's folder as the bytes of a zip file. The zip has no timestamps, so the same scenario always
+    gives the same bytes.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="holdover-") as scratch,
         zipfile.ZipFile(data := io.BytesIO(), "w") as archive,
@@ -100,9 +116,10 @@ def zipped(scenario: Scenario) -> bytes:
 
 
 class Draft:
-    """A scenario folder that is being made or added to. `scenario` is what it holds now, perhaps with no legs yet.
+    """A scenario folder that an importer or a generator is creating or adding to.
 
-    `interline` has its bookings on legs of other operators, which are written back as they are.
+    `scenario` is what the folder holds now, which may be no legs at all. `interline` holds its bookings on other
+    operators' legs, which are written back unchanged.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -115,7 +132,10 @@ class Draft:
         self.scenario, self.interline = self._contents.scenario, self._contents.aside
 
     def write(self, scenario: Scenario) -> list[str]:
-        """Checks the scenario, writes what changed, all or nothing, and says what. Unknown columns and keys stay."""
+        """Validates `scenario` and atomically rewrites the tables that changed. Returns a line of text for each file.
+
+        Columns and keys that Holdover does not know are kept.
+        """
         old, origins = self._contents, self._contents.origins
         if scenario.status_quo and _timing(scenario) != _timing(old.scenario):
             scenario = scenario.replace(status_quo=None)
@@ -143,7 +163,9 @@ class Draft:
 
 
 def _timing(scenario: Scenario) -> tuple[object, ...]:
-    """Returns everything that the status quo depends on."""
+    """Returns the parts of a scenario that determine its status quo, so that a change to any of them
+    can be detected.
+    """
     legs = [(leg.leg, leg.vehicle, leg.departure, leg.arrival, leg.min_turn) for leg in scenario.legs]
     grounds = scenario.maintenance, [row for row in scenario.cancellations if row.cancelled]
     hurried = [row for row in scenario.block_times if row.makes_up]
@@ -154,6 +176,8 @@ def _timing(scenario: Scenario) -> tuple[object, ...]:
 
 @dataclass
 class _Contents:
+    """What was read from a scenario folder: the scenario, its raw tables and settings, and any bookings set aside."""
+
     scenario: Scenario
     origins: Origins = field(default_factory=Origins)
     tables: dict[str, Table[Any]] = field(default_factory=dict)
@@ -161,7 +185,9 @@ class _Contents:
     aside: tuple[Itinerary, ...] = ()
 
     def set_aside(self, may: Callable[[Itinerary], bool]) -> bool:
-        """Takes out the bookings on legs that the folder lacks, if they `may` be so. Returns whether there were any."""
+        """Sets aside the bookings on legs that the folder lacks, if `may` allows it for that row. Returns whether there
+        were any.
+        """
         rows, legs = self.scenario.itineraries, {leg.leg for leg in self.scenario.legs}
         kept = [at for at, row in enumerate(rows) if not may(row) or legs.issuperset(row.legs)]
         if len(kept) < len(rows):
@@ -173,11 +199,13 @@ class _Contents:
 
 @collector_paused()
 def _read(folder: File, path: Path) -> _Contents:
-    """Reads every table of the folder. Rows are compared with each other here only to complete a list of faults."""
+    """Reads every table of a folder. Rows are checked against each other here only if there are errors already, to
+    report them all at once.
+    """
     faults, origins = Faults(), Origins()
     keys, settings, reading = _read_settings(folder, _default_name(path), faults)
     if "timezone" in keys and not settings.timezone:
-        faults.raise_any()  # or every time would be a fault too
+        faults.raise_any()  # with an invalid time zone, every time in the tables would be reported too
     tables: dict[str, Table[Any]] = {}
     operators: set[str] = set()
     for name, model in TABLES.items():
@@ -252,7 +280,7 @@ def _write_settings(folder: Path, keys: dict[str, Any]) -> None:
 
 
 def _write(folder: Path, name: str, rows: Sequence[Row], old: Table[Any] | None = None) -> None:
-    """Writes a table that has rows, with the cells that they had in `old`'s unknown columns."""
+    """Writes one table, unless it is empty. Each row keeps its cells in any extra columns that the `old` table had."""
     if not rows:
         return
     columns, others = list(TABLES[name].model_fields), old.others if old else {}

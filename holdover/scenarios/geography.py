@@ -1,4 +1,4 @@
-"""Distances between places."""
+"""Computes great-circle distances between places."""
 
 import math
 
@@ -8,7 +8,7 @@ EARTH_RADIUS_KM = 6371.0
 
 
 def kilometres(one: Place | None, other: Place | None) -> float | None:
-    """The great-circle distance, where both positions are known."""
+    """Returns the great-circle distance between two places in kilometres, or None if either position is unknown."""
     if not one or not other:
         return None
     if one.latitude is None or one.longitude is None or other.latitude is None or other.longitude is None:

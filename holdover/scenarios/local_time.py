@@ -1,4 +1,4 @@
-"""Where places are and what their clocks show, also where `places.csv` is silent."""
+"""Finds the position and the local time of a scenario's places, including those that `places.csv` does not list."""
 
 from collections import Counter
 from datetime import datetime, timezone, tzinfo
@@ -10,12 +10,16 @@ from holdover.scenarios.geography import kilometres
 from holdover.scenarios.models import Place, Scenario
 from holdover.scenarios.rows import minute
 
-_KM_PER_MINUTE, _MOST_SPARE = 19, 150  # no flight is quicker, and none has more minutes than twice those and these
+_KM_PER_MINUTE, _MOST_SPARE = 19, 150  # a real flight takes from km / 19 minutes to twice that plus 150
 _AGREEING = 0.9
 
 
 class Atlas(Derived):
-    """Airports with no row are looked up by their codes, unless the flights' durations show that those are invented."""
+    """The positions and time zones of a scenario's places.
+
+    Airports that `places.csv` does not list are looked up by their codes, unless the flights' durations show that the
+    codes are invented.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         given = {row.place: row for row in scenario.places}
@@ -36,7 +40,7 @@ class Atlas(Derived):
         self.main_zone = named or self._zones[Counter(place for place, _ in calls).most_common(1)[0][0]]
 
     def time(self, place: str, when: int) -> datetime:
-        """A minute since 1970, on the place's clocks."""
+        """Converts `when`, in minutes since 1970, to the local time at a place."""
         return datetime.fromtimestamp(60 * int(when), self.zone(place))
 
     def clock(self, place: str, when: int) -> str:

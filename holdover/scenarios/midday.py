@@ -1,4 +1,6 @@
-"""What changes in a party's own problem once the day is under way."""
+"""Adjusts a party's optimisation problem for re-planning during the day, when a plan already stands and some legs have
+left.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -16,15 +18,16 @@ from holdover.scenarios.recovery.compiler import allowing
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.timetable import Timetable
 
-_FRICTION = 0.05  # of what a minute of its delay costs: the price of moving a leg by one, so that no trifle does
-_FIRMNESS = 0.75  # of the cost of a cancellation: the price of making or revoking one
+_FRICTION = 0.05  # the penalty for moving a leg by a minute, as a share of its delay cost per minute
+_FIRMNESS = 0.75  # the penalty for making or revoking a cancellation, as a share of its cost
 
 
 def steadied(day: Day, counts_seats: bool) -> Day:
-    """Returns the day in which any change to the standing plan costs a little.
+    """Returns the day with a small penalty on every change to the standing plan, so that re-planning makes no trivial
+    changes.
 
-    Where seats are counted, making or revoking a cancellation costs more. The model of seats underrates what either
-    does to other passengers, so flights would be cancelled and reinstated in turn.
+    If seats are counted, making or revoking a cancellation gets a larger penalty. The seat model underestimates the
+    effect of either on other passengers, and flights would otherwise be cancelled and reinstated in turn.
     """
     moved, plan = abs(tabulated_delays(day) - day.status_quo.arrival_delay), day.status_quo
     firmness = _FIRMNESS * counts_seats * np.where(plan.cancelled, -1, 1) * ~day.ops.flights.called_off
@@ -33,7 +36,9 @@ def steadied(day: Day, counts_seats: bool) -> Day:
 
 
 def followers(day: Day, legs: Bools, with_connections: bool) -> Bools:
-    """Returns these legs and the next legs of their vehicles, and `with_connections` those that they feed."""
+    """Extends a mask of legs by the next leg of each one's vehicle and, if `with_connections` is set, by the legs that
+    they feed.
+    """
     found, turns, links = legs.copy(), retiming_view(day, day.status_quo).turns, day.connections
     found[turns.later[legs[turns.earlier]]] = True
     found[links.onward[legs[links.feeder] & with_connections]] = True
@@ -41,9 +46,11 @@ def followers(day: Day, legs: Bools, with_connections: bool) -> Bools:
 
 
 def rules_still_kept(day: Day) -> Day:
-    """Returns the day without the rules of aircraft and crews that news came too late to keep.
+    """Returns the day without the aircraft and crew constraints that the standing plan already breaks because news came
+    too late.
 
-    Those are maintenance, duty limits, and where crews and aircraft are left. The rest can then be planned.
+    These are maintenance visits, duty limits, and the positions of crews and aircraft. Relaxing them keeps the rest of
+    the day feasible.
     """
     missed = broken_groundings(day, day.status_quo)
     aircraft = {
@@ -56,7 +63,7 @@ def rules_still_kept(day: Day) -> Day:
 
 
 def bays_still_kept(airside: Airside, timetable: Timetable, standing: Moves) -> Airside:
-    """Returns the airports' rows with each limit on bays starting only once the standing plan keeps it."""
+    """Returns the airports' limits with each limit on parking bays postponed until the standing plan satisfies it."""
     leaves, bays = timetable.departure + standing.delay, []
     for row, apron in zip(airside.bays, airside.aprons(timetable), strict=True):
         if len(over := apron.overloads(timetable, standing)):

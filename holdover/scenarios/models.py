@@ -1,4 +1,6 @@
-"""A scenario as its files state it: one pydantic model for each kind of row."""
+"""The `Scenario` class and the rows of its main tables, as pydantic models that mirror the files of a
+scenario folder.
+"""
 
 import sys
 from datetime import date, datetime
@@ -40,15 +42,19 @@ class Settings(Row):
     """The settings of a scenario, which its folder holds in `scenario.toml`.
 
     Attributes:
-        name: what reports call the day.
-        step: the minutes of which every planned delay is a multiple.
+        name: the name of the scenario in reports.
+        step: the time step in minutes. Every planned delay is a multiple of it.
         max_hold: by how many minutes a leg may be planned later than in the status quo.
         value_of_time: the cost of one minute of one passenger's delay.
-        delay_cost_doubling: the delay, in minutes, at which a leg's mean operating cost per minute has doubled.
+        delay_cost_doubling: the delay, in minutes, at which a leg's mean operating cost per minute has doubled. Without
+            it, that cost is linear in the delay.
+        timezone: the time zone, such as "Europe/Paris", of times that the files give without a UTC offset.
         currency: the unit of all amounts, such as "EUR". It is a label, and nothing is converted.
-        price_year: the year whose prices the amounts have.
-        recovery_start: the time before which no plan can change a departure.
-        tolerance: the seconds by which a schedule on track or runways may be later than the plan.
+        price_year: the year whose prices the amounts have. It is a label too.
+        recovery_start: the time at which recovery begins. A leg that leaves earlier in the status quo cannot be
+            changed.
+        tolerance: the seconds by which a detailed schedule on track or runways may be later than the plan. The default
+            is 300.
     """
 
     name: Name = "scenario"
@@ -57,10 +63,10 @@ class Settings(Row):
     value_of_time: Money = 1.0
     delay_cost_doubling: float | None = Field(None, ge=1)
     timezone: Zone | None = None
-    currency: Annotated[Name, Field(max_length=12)] | None = None  # a label. Nothing is converted
-    price_year: int | None = Field(None, ge=1900, le=2200)  # at whose prices the amounts are. A label too
-    recovery_start: Time | None = None  # what leaves before it in the status quo is history
-    tolerance: int | None = Field(None, ge=0, le=3600)  # seconds, on the infrastructure
+    currency: Annotated[Name, Field(max_length=12)] | None = None
+    price_year: int | None = Field(None, ge=1900, le=2200)
+    recovery_start: Time | None = None
+    tolerance: int | None = Field(None, ge=0, le=3600)
 
 
 class Leg(Row):
@@ -71,11 +77,19 @@ class Leg(Row):
         operator: the airline or railway that runs it.
         mode: "air" or "rail".
         vehicle: its aircraft or train. An operator's legs with the same vehicle form a rotation.
-        departure: the scheduled time, with its offset from UTC, as is `arrival`.
-        seats: how many passengers it can carry. This limits rebooking.
+        origin: the airport or station that it leaves from.
+        destination: the airport or station that it arrives at.
+        departure: the scheduled departure, with its UTC offset.
+        arrival: the scheduled arrival, with its UTC offset.
+        seats: how many passengers it can carry, which limits rebooking. The default is no limit.
         min_turn: the least minutes that its vehicle must stand before this leg. The default is the scheduled time.
         cost_per_minute: the operating cost of each minute of its delay.
         max_hold: minutes that replace the scenario's `max_hold` for this leg.
+        boarding: whether passengers may get on at its origin.
+        alighting: whether passengers may get off at its destination.
+        away_before: whether its aircraft comes from flights that the scenario leaves out.
+        away_after: whether its aircraft goes on to flights that the scenario leaves out.
+        carrier: the regional airline that flies it for the operator, with its own fleets and crews.
     """
 
     leg: LegName
@@ -90,11 +104,11 @@ class Leg(Row):
     min_turn: Minutes | None = None
     cost_per_minute: Money = 0.0
     max_hold: Minutes | None = None
-    boarding: bool = True  # whether passengers may get on at its origin
-    alighting: bool = True  # and off at its destination
-    away_before: bool = False  # whether its aircraft comes from flights that the scenario leaves out
-    away_after: bool = False  # and whether it goes on to such flights
-    carrier: Name | None = None  # the regional airline that flies it for the operator, with its own fleets and crews
+    boarding: bool = True
+    alighting: bool = True
+    away_before: bool = False
+    away_after: bool = False
+    carrier: Name | None = None
 
     @field_validator("arrival")
     @classmethod
@@ -111,10 +125,13 @@ class Itinerary(Row):
 
     Attributes:
         legs: the names of the legs, in the order of travel.
-        passengers: how many there are.
+        passengers: the number of passengers in the group.
         min_connection: the minutes that they need for each change. The default depends on the two modes.
         missed_delay: the minutes that each loses by missing a connection. The default follows from the timetable.
-        payer: the operator that bears the cost of a missed connection. The default is that of the feeder.
+        payer: the operator that bears the cost of a missed connection. The default is the operator of the arriving leg.
+        cabin: the name of the curve in `passenger_costs.csv` that prices their delay.
+        generated: whether `holdover demand` made the row, and may therefore replace it.
+        interline: whether the row may name legs of other operators that the folder does not hold.
     """
 
     legs: Annotated[tuple[str, ...], BeforeValidator(split_words), Field(min_length=1, max_length=200)]
@@ -124,13 +141,15 @@ class Itinerary(Row):
     payer: Name | None = None
     cabin: Name | None = None
     generated: bool = False
-    interline: bool = False  # whether it may name legs of other operators that the folder does not hold
+    interline: bool = False
 
 
 class RebookingRule(Row):
-    """An operator may rebook on the `other`'s legs, at a `fare` for each passenger. A blank `other` is all the rest.
+    """A row of `rebooking.csv`: `operator` may rebook passengers on the legs of the operator `other`, and pays `fare`
+    for each.
 
-    An operator that has any row rebooks on no others than these. One that has none rebooks on all, for nothing.
+    A blank `other` stands for all operators that have no row of their own. An operator with any row may rebook only on
+    itself and as its rows say. An operator with no row rebooks on everybody for free.
     """
 
     operator: Name
@@ -140,11 +159,19 @@ class RebookingRule(Row):
 
 
 class Capacity(Series):
-    """A limit on the movements at one place. It is a row of `capacities.csv`.
+    """A limit on the arrivals or departures at one place, in each of a series of time windows. It is a row of
+    `capacities.csv`.
 
-    Windows of `window` minutes open at `start` and then every `every` minutes, for as long as they close by `end`. Each
-    takes at most `limit` arrivals, departures or both, as `movement` says. A rolling run learns of the limit at
-    `known_at`.
+    Attributes:
+        place: the airport or station.
+        movement: what is counted: "arrivals", "departures", or "movements" for both together.
+        start: when the first window opens.
+        end: the time by which the last window closes.
+        window: the length of each window, in minutes.
+        every: the minutes from one window's opening to the next. The default is `window`, and less makes windows
+            overlap.
+        limit: the most movements in each window. A limit of 0 closes the place.
+        known_at: when a rolling run learns of the limit. By default it is known from the start.
     """
 
     place: Name
@@ -158,10 +185,13 @@ class Capacity(Series):
 
 
 class Delay(Row):
-    """A leg's delay in minutes.
+    """The delay of one leg. It is a row of `delays.csv` or of `status_quo.csv`.
 
-    In `delays.csv` it is the primary delay: the leg is not ready until so long after its scheduled departure, and a
-    rolling run learns that at `known_at`. In `status_quo.csv` it is the delay with no coordination.
+    Attributes:
+        leg: the name of the leg.
+        delay: minutes after the scheduled departure. In `delays.csv` this is the primary delay, before which the leg is
+            not ready. In `status_quo.csv` it is the leg's delay with no coordination.
+        known_at: when a rolling run learns of a primary delay. By default it is known from the start.
     """
 
     leg: str
@@ -170,9 +200,9 @@ class Delay(Row):
 
 
 class BlockTime(Row):
-    """How many minutes a leg can make up or lose on its way, and what each minute costs.
+    """A row of `block_times.csv`: how many minutes a leg can make up or lose en route, and what each such minute costs.
 
-    `makes_up` is how much of its primary delay it makes up in the status quo, which is at most `max_faster`.
+    `makes_up` is how many minutes of its primary delay the leg makes up in the status quo. It is at most `max_faster`.
     """
 
     leg: str
@@ -184,7 +214,15 @@ class BlockTime(Row):
 
 
 class Place(Row):
-    """An airport or a station, for maps, distances and local times."""
+    """An airport or a station, with the details that maps, distances and local times need. It is a row of `places.csv`.
+
+    Attributes:
+        place: the code or name by which legs refer to it.
+        name: its full name.
+        latitude: degrees north.
+        longitude: degrees east.
+        timezone: its time zone, such as "America/Chicago".
+    """
 
     place: Name
     name: Name | None = None
@@ -194,14 +232,22 @@ class Place(Row):
 
 
 class Link(Row):
-    """A station and an airport between which passengers can change."""
+    """A station and an airport between which passengers can change. It is a row of `links.csv`.
+
+    Attributes:
+        station: the station, as the legs name it.
+        airport: the airport, as the legs name it.
+    """
 
     station: Name
     airport: Name
 
 
 class GtfsLeg(Row):
-    """The stretch of a GTFS trip that a leg is, by which real-time updates find it. A leg may be of several trips."""
+    """A row of `gtfs_legs.csv`: the GTFS trip and stops that a leg was imported from, which real-time updates refer to.
+
+    A leg that several trips share has a row for each.
+    """
 
     leg: str
     trip_id: str
@@ -220,14 +266,16 @@ class GtfsLeg(Row):
 
 
 class GtfsStop(Row):
-    """A GTFS stop of a station that has several, such as a platform to which a real-time update may move a train."""
+    """A row of `gtfs_stops.csv`: one of a station's several GTFS stops, such as a platform that a real-time update may
+    name.
+    """
 
     stop_id: str
     place: Name
 
 
 class Source(Row):
-    """Where rows of a table, or some of its columns, came from."""
+    """A row of `sources.csv`, which records the import or the generator that filled a table or some of its columns."""
 
     table: str
     kind: Literal["imported", "generated"]
@@ -236,9 +284,20 @@ class Source(Row):
 
 
 class Scenario(Row):
-    """A day of flights and trains with its disruption. With no `status_quo`, it is first scheduled, first served.
+    """A day of flights and trains, with its passengers, capacities and disruption.
 
-    Every field but `settings` is a table of the folder, under the field's name.
+    Read one with `holdover.load`, or build one from rows. It is immutable, so use `replace` to get a changed copy.
+    Every field except `settings` is a tuple of rows, and is stored in the CSV file of the same name. docs/formats.md
+    describes all the tables, of which these are the main ones.
+
+    Attributes:
+        settings: the time step, the hold limit, the value of time and the other settings.
+        legs: the timetable. It is the only table that is required.
+        itineraries: the passengers' bookings.
+        capacities: the limits on movements at airports and stations.
+        delays: the primary delays.
+        status_quo: each leg's delay with no coordination. If it is None, legs get their slots first scheduled, first
+            served.
     """
 
     settings: Settings = Settings()
@@ -288,19 +347,29 @@ class Scenario(Row):
     sources: tuple[Source, ...] = ()
 
     def __iter__(self) -> Any:
-        """Its fields, except for `mesa.batch_run`, which would take them for a list of scenarios."""
+        """Iterates over the fields, as any pydantic model does, except when `mesa.batch_run` asks, which would mistake
+        them for a list of scenarios.
+        """
         if sys._getframe(1).f_globals.get("__name__") == "mesa.batchrunner":
             raise TypeError("a scenario is one value")
         return super().__iter__()
 
     def replace(self, **changes: Any) -> Self:
-        """Returns a checked copy with some tables or settings changed, as in `replace(max_hold=15)`."""
+        """Returns a validated copy of the scenario with some tables or settings changed, as in `replace(max_hold=15)`.
+
+        Args:
+            **changes: new rows for a table, or a new value for a field of `Settings`, under its name.
+        """
         settings = {key: changes.pop(key) for key in list(changes) if key in Settings.model_fields}
         fields = dict(self) | changes
         return type(self)(**fields | {"settings": Settings(**dict(fields["settings"]) | settings)})
 
     def noting(self, *sources: Source) -> Self:
-        """Returns a copy whose table `sources`, which says where the data came from, also has these rows."""
+        """Returns a copy of the scenario with more rows in its `sources` table, which records where the data came from.
+
+        Args:
+            *sources: the rows to add.
+        """
         return self.replace(sources=tuple(dict.fromkeys((*self.sources, *sources))))
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""How the outputs name a day's unit of money."""
+"""Formats amounts of money with a scenario's currency."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ from holdover.scenarios.models import Scenario
 
 @dataclass(frozen=True)
 class Currency:
-    """A day's currency and the year of its prices. Where the day names neither, amounts are shown as bare numbers."""
+    """A scenario's currency and the year of its prices. If the scenario names neither, amounts are shown as bare
+    numbers.
+    """
 
     name: str | None = None
     price_year: int | None = None
@@ -22,20 +24,20 @@ class Currency:
 
     @property
     def note(self) -> str:
-        """The sentence that stands once on each page, or nothing."""
+        """The sentence that tells a report's reader the unit of its amounts, or an empty string if there is no unit."""
         return f"Amounts are in {self}." if str(self) else ""
 
     def after(self, figure: str) -> str:
-        """Returns a formatted figure with the currency: "1,200 EUR"."""
+        """Returns an already formatted number followed by the currency, such as "1,200 EUR"."""
         return f"{figure} {self.name}" if self.name else figure
 
     def amount(self, value: float) -> str:
         return self.after(f"{value:z,.0f}")
 
     def heading(self, text: str) -> str:
-        """Returns the heading of a column, an axis or a table of amounts: "Cost (EUR)"."""
+        """Returns a column or axis heading followed by the currency, such as "Cost (EUR)"."""
         return f"{text} ({self.name})" if self.name else text
 
     def fields(self) -> dict[str, str | int | None]:
-        """Returns the keys or columns by which a results file names its unit."""
+        """Returns the `currency` and `price_year` entries that a results file carries."""
         return {"currency": self.name, "price_year": self.price_year}

@@ -1,4 +1,6 @@
-"""Names in a scenario's tables that are probably slips: two spellings of one name, and a spreadsheet's totals."""
+"""Warns of names in a scenario's tables that are probably mistakes, such as two spellings of one name or a
+spreadsheet's row of totals.
+"""
 
 import re
 from collections import Counter
@@ -32,7 +34,7 @@ _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|sum
 
 
 def name_doubts(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
-    """Yields a warning for the first case of each kind."""
+    """Yields a warning for the first case of each kind of suspicious name in a scenario."""
     tables = {name: rows for name, rows in dict(scenario).items() if rows and name not in _UNREAD}
     yield from _two_spellings(tables, origins)
     cabins, booked = Counter(row.cabin for row in scenario.passenger_costs), {row.cabin for row in scenario.itineraries}

@@ -1,4 +1,4 @@
-"""When delays and capacities become known, and how later rows revise earlier ones."""
+"""Works out which delays and capacities are known at a given time, where later rows revise earlier ones."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -13,10 +13,12 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 
 def known_from(row: Delay | Capacity | Envelope) -> float:
+    """Returns when a row becomes known, in minutes since 1970, or minus infinity if it is known from the start."""
     return -math.inf if row.known_at is None else minute(row.known_at)
 
 
 def news_times(scenario: Scenario) -> list[int]:
+    """Returns the times at which a delay or a capacity becomes known, in order and in minutes since 1970."""
     rows: list[Delay | Capacity | Envelope] = [
         *scenario.delays,
         *scenario.capacities,
@@ -28,7 +30,10 @@ def news_times(scenario: Scenario) -> list[int]:
 def delays_known(
     delays: Sequence[Delay], timetable: Timetable, now: float = math.inf, found_out: Collection[str] = ()
 ) -> Ints:
-    """Each leg's delay by the newest row known at `now`. Of the legs that were `found_out`, all rows are known."""
+    """Returns each leg's primary delay in minutes, according to the latest row that is known at the time `now`.
+
+    For the legs in `found_out`, all rows count as known.
+    """
     known = np.zeros(len(timetable), np.int64)
     for row in sorted(delays, key=known_from):
         if known_from(row) <= now or row.leg in found_out:
@@ -37,7 +42,8 @@ def delays_known(
 
 
 def windows_known(capacities: Sequence[Capacity | Envelope], now: float = math.inf) -> tuple[Windows, Ints]:
-    """The windows that hold by what is known at `now`, and the row that each comes from.
+    """Returns the capacity windows that apply according to what is known at the time `now`, and the index of the row
+    behind each.
 
     A row replaces the windows known before it that have its place and movement and lie between its start and end.
     """

@@ -1,6 +1,7 @@
-"""Talks from each party's own files: what a party files, and the scenarios that the host and a party make of that.
+"""Prepares the data for talks in which each party keeps its own files: what it sends to the host, and what the host
+sends back.
 
-A table that is not listed here never leaves its party's machine.
+A table that is not listed in this module never leaves its party's machine.
 """
 
 import logging
@@ -46,10 +47,10 @@ logger = logging.getLogger(__name__)
 
 
 class Filed(Row):
-    """What a party files, or what the host passes on: rows with no cost, no seats and no booking.
+    """The data that a party sends to the host, or that the host passes on. It contains no costs, seats or bookings.
 
-    Only trains show their vehicles. Where a passenger of another operator stays on board, `through` gives the legs the
-    same label. `cancellable` legs are those that their operator may choose to cancel.
+    Vehicles are shown only for trains. `through` gives the same label to consecutive legs on which another operator's
+    passenger stays on board. `cancellable` lists the legs that their operator may choose to cancel.
     """
 
     rows: Scenario
@@ -59,7 +60,7 @@ class Filed(Row):
 
 @dataclass(frozen=True)
 class OwnRows:
-    """The rows of a party's folder that are its own, and where each stands."""
+    """The rows of a party's folder that belong to that party, with the file and line of each."""
 
     party: str
     scenario: Scenario
@@ -67,7 +68,9 @@ class OwnRows:
 
     @classmethod
     def of(cls, party: str, scenario: Scenario, origins: Origins) -> "OwnRows":
-        """Leaves out the rows of others, which a folder may hold. Raises `InputError` if an operator has no leg."""
+        """Selects a party's own rows from its folder, which may hold other parties' rows too. Raises `InputError` if an
+        operator has no leg there.
+        """
         role, _, name = party.partition(":")
         operators = {leg.leg: leg.operator for leg in scenario.legs}
         if role == "operator" and name not in operators.values():
@@ -90,14 +93,16 @@ class OwnRows:
         return found
 
     def keeping(self, table: str, kept: Sequence[bool]) -> "OwnRows":
-        """Returns the same with only those rows of the table that are `kept`."""
+        """Returns a copy in which `table` has only the rows whose entry in `kept` is true."""
         rows = [at for at, is_kept in enumerate(kept) if is_kept]
         scenario = self.scenario.model_copy(update={table: tuple(getattr(self.scenario, table)[at] for at in rows)})
         lines = self.origins.lines | {table: [self.origins.line(table, at) for at in rows]}
         return replace(self, scenario=scenario, origins=Origins(self.origins.files, lines))
 
     def with_news_of(self, later: "OwnRows") -> "OwnRows":
-        """Returns the same with the delays and capacities of a later reading, and warns if more has changed."""
+        """Returns a copy with the delays and capacities from a later reading of the folder. Any other change is ignored
+        with a warning.
+        """
         scenario = self.scenario.model_copy(update={table: getattr(later.scenario, table) for table in NEWS})
         for table in (
             table for table, rows in later.scenario if rows != getattr(scenario, table) and table != "sources"
@@ -106,7 +111,9 @@ class OwnRows:
         return replace(self, scenario=scenario)
 
     def at_home(self) -> "OwnRows":
-        """Returns an operator's rows that make a day by themselves, with no leg or limit of another party."""
+        """Returns the part of an operator's rows that forms a scenario by itself, with no reference to another party's
+        legs or limits.
+        """
         legs, name = {leg.leg for leg in self.scenario.legs}, self.party.partition(":")[2]
         kept = [legs.issuperset(row.legs) and row.payer in (None, name) for row in self.scenario.itineraries]
         return self.keeping("itineraries", kept)._unshared()
@@ -115,7 +122,7 @@ class OwnRows:
         return self.keeping("protected_connections", []).keeping("crossings", [])
 
     def filed(self) -> Filed:
-        """Returns what the party tells the host."""
+        """Returns the data that this party sends to the host."""
         own, role = self.scenario, self.party.partition(":")[0]
         fleet = {row.vehicle for row in own.aircraft}
         legs = [_public(leg, leg.mode == "rail" and leg.vehicle not in fleet, "max_hold") for leg in own.legs]
@@ -140,17 +147,20 @@ class OwnRows:
         return {leg: labels.setdefault(legs[leg].vehicle, leg) for leg in sorted(found.difference(shown))}
 
     def links(self) -> list[Link]:
-        """Returns the pairs of places between which its passengers change, once it has the timetable of all."""
+        """Returns the pairs of different places between which this operator's passengers change. It needs the timetable
+        of all operators.
+        """
         legs = {leg.leg: leg for leg in self.scenario.legs}
         pairs = (map(legs.__getitem__, pair) for row in self.scenario.itineraries for pair in pairwise(row.legs))
         changes = {(one.destination, other.origin) for one, other in pairs if is_connection(one, other)}
         return [Link(station=one, airport=other) for one, other in sorted(changes) if one != other]
 
     def beside(self, told: Filed, absent: Collection[str]) -> "OwnRows":
-        """Returns its own rows with the timetable of all. Raises `InputError` for a booking on a leg that is not there.
+        """Returns this party's rows combined with the public timetable that the host has sent.
 
-        If an operator is `absent`, or the booking is marked `interline`, the leg may be that of an operator who is not
-        in the talks. The booking then keeps its other stretches, with a warning.
+        Raises `InputError` for a booking on a leg that is not in that timetable. But if an operator is `absent`, or the
+        booking is marked `interline`, the leg may belong to an operator outside the talks. The booking then keeps its
+        other legs, with a warning.
         """
         role, own, public = self.party.partition(":")[0], self._unshared().scenario, told.rows
         mine, names = {leg.leg: leg for leg in own.legs}, {leg.leg for leg in public.legs}
@@ -214,13 +224,18 @@ def _costless(row: Row) -> Row:
 
 
 def _joined(table: str, own: Sequence[Any], others: Sequence[Any]) -> list[Any]:
-    """Returns each row once. Where a table has one row for a place, the first stands."""
+    """Returns the rows of `own` and `others` without duplicates. In a table with one row for each place, the row in
+    `own` wins.
+    """
     places = {row.place for row in own} if table in ("places", "delay_multipliers", "airfields") else set()
     return list(dict.fromkeys([*own, *(row for row in others if not places or row.place not in places)]))
 
 
 def differing_terms(party: str, given: Settings, agreed: Settings) -> list[str]:
-    """Returns a sentence for each setting in which a party differs from the host. Only an operator needs all."""
+    """Returns a sentence for each setting on which a party disagrees with the host.
+
+    An operator is compared on all settings, and any other party only on those that it states.
+    """
 
     def shown(value: object) -> str:
         return "none" if value is None else str(value)
@@ -234,7 +249,9 @@ def differing_terms(party: str, given: Settings, agreed: Settings) -> list[str]:
 
 
 def pooled(host: Scenario, filings: Sequence[Filed]) -> Filed:
-    """Returns all that the host holds, as one scenario. Rows about a leg that nobody has filed are left out."""
+    """Merges the host's own tables and all parties' filings into one. Rows about a leg that nobody has filed are left
+    out.
+    """
     legs = sorted((leg for each in filings for leg in each.rows.legs), key=lambda leg: leg.operator)
     names, operators = {leg.leg for leg in legs}, {leg.operator for leg in legs}
     tables: dict[str, Any] = {}
@@ -260,7 +277,11 @@ def pooled(host: Scenario, filings: Sequence[Filed]) -> Filed:
 
 
 def told_to(party: str, public: Filed) -> Filed:
-    """Returns what a party is told of the others: the timetable, with no delay. Only a manager sees trains' stops."""
+    """Returns the data that the host sends to a party: the public timetable without delays, and the tables that its
+    role needs.
+
+    Only an infrastructure manager learns the trains' minimum stop times.
+    """
     (role, _, name), rows = party.partition(":"), public.rows
     legs = [_public(leg, with_vehicle=True) for leg in rows.legs]
     if role != "manager":

@@ -1,4 +1,4 @@
-"""A plan, and the part of it that shows outside an operator."""
+"""The `Plan` class, with all decisions for each leg, and `Moves`, the part of a plan that other parties see."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Self
@@ -7,14 +7,16 @@ import numpy as np
 
 from holdover.scenarios.arrays import Bools, Columns, Ints, Texts
 
-NEVER = 10**6  # minutes: how late a cancelled leg lands, and how early it is gone
+NEVER = 10**6  # minutes. It stands for infinity, such as the arrival delay of a cancelled leg
 
 Tail = tuple[str, str]  # an operator and one of its vehicles
 
 
 @dataclass(frozen=True, eq=False)
 class Moves(Columns):
-    """How late legs leave and land, and whether they run: all that a message tells of a plan or an offer."""
+    """The public part of a plan or an offer: each leg's departure and arrival delay in minutes, and whether it is
+    cancelled.
+    """
 
     delay: Ints
     arrival_delay: Ints
@@ -26,22 +28,26 @@ class Moves(Columns):
 
     @property
     def altered(self) -> Bools:
-        """The legs that are not merely shifted."""
+        """A mask of the legs that are cancelled or whose block time is changed, rather than simply delayed."""
         return self.cancelled | (self.arrival_delay != self.delay)
 
     @property
     def as_feeder(self) -> Ints:
-        """How late each leg is for those who change from it."""
+        """Each leg's arrival delay as connecting passengers experience it. A cancelled leg counts as arriving too late
+        for any connection.
+        """
         return np.where(self.cancelled, NEVER, self.arrival_delay)
 
     @property
     def as_onward(self) -> Ints:
-        """How late each leg is for those who change to it."""
+        """Each leg's departure delay as connecting passengers experience it. A cancelled leg counts as leaving too
+        early for any connection.
+        """
         return np.where(self.cancelled, -NEVER, self.delay)
 
     @property
     def key(self) -> bytes:
-        """The same for moves that are the same."""
+        """A hashable value that is equal for two objects with the same delays and cancellations."""
         return np.r_[self.delay, self.arrival_delay, self.cancelled].tobytes()
 
     def differs(self, other: "Moves") -> Bools:
@@ -50,36 +56,42 @@ class Moves(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Plan(Moves):
-    """For each leg: its times or its cancellation, its vehicle, and what is done on the ground. A text may be empty."""
+    """All decisions for each leg: its delays or its cancellation, its vehicle, its stands, and any ground or crew
+    action.
+
+    An empty string means that the leg has no vehicle, stand or action of that kind.
+    """
 
     vehicle: Texts
-    stand: Texts  # that the leg leaves from
+    stand: Texts  # the stand that the leg leaves from
     arrival_stand: Texts
-    quick_turn: Bools  # before the leg
+    quick_turn: Bools  # whether the turnaround before the leg is a quick one
     quick_transfers: Texts  # the legs whose passengers are driven to this one, separated by spaces
     standby_crew: Texts  # the resource from which a crew takes over, for this leg and the rest of the duty
 
     @classmethod
     def plain(cls, moves: Moves, vehicle: Texts) -> Self:
-        """With no stands and no actions."""
+        """Builds a plan from delays, cancellations and vehicles, with no stands and no ground or crew actions."""
         blank, no = np.full(len(moves), ""), np.zeros(len(moves), bool)
         return cls(moves.delay, moves.arrival_delay, moves.cancelled, vehicle, blank, blank, no, blank, blank)
 
     def timed(self, moves: Moves) -> Self:
-        """The same decisions with other times and cancellations."""
+        """Returns a copy of the plan with the delays and cancellations of `moves`."""
         return replace(self, delay=moves.delay, arrival_delay=moves.arrival_delay, cancelled=moves.cancelled)
 
     def retimed(self, delays: Ints) -> Self:
-        """The same decisions and block times with other departure delays."""
+        """Returns a copy of the plan with new departure delays. Block times and all other decisions stay the same."""
         return replace(self, delay=delays, arrival_delay=self.arrival_delay + delays - self.delay)
 
     def where(self, legs: Bools, other: "Plan") -> Self:
-        """With all that `other` decides for these legs."""
+        """Returns a copy of the plan that takes all decisions from `other` for the legs in the mask `legs`."""
         names = [field.name for field in fields(self)]
         return replace(self, **{name: np.where(legs, getattr(other, name), getattr(self, name)) for name in names})
 
     def with_rows(self, legs: Ints, part: "Plan") -> Self:
-        """With `part`, a plan of these legs alone, in their place."""
+        """Returns a copy of the plan in which the legs with the indices `legs` take their decisions from `part`, a plan
+        of only those legs.
+        """
         row = np.zeros(len(self), np.int64)
         row[legs] = np.arange(len(legs))
         return self.where(np.isin(np.arange(len(self)), legs), part.take(row))

@@ -1,4 +1,4 @@
-"""A plan as a table: see docs/formats.md."""
+"""Reads a plan from a table, and chooses the columns with which one is written. See docs/formats.md."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,8 +19,10 @@ from holdover.scenarios.rows import Name, Row
 
 
 class _PlanRow(Row):
+    """A row of a plan file: the decisions for one leg."""
+
     leg: str
-    delay: int  # one below zero is a broken rule, not a broken file
+    delay: int  # a negative delay makes the plan infeasible, but the file is still readable
     arrival_delay: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
     cancelled: bool | None = None
     vehicle: Name | None = None
@@ -32,7 +34,10 @@ class _PlanRow(Row):
 
 
 def read_plan(path: Path, day: Day, reading: Reading | None = None) -> tuple[Plan, list[str]]:
-    """The plan, and the legs that it lacks. A blank vehicle, stand or cancellation is as in the status quo."""
+    """Reads a plan file, and returns the plan and the names of the legs that the file omits.
+
+    A blank vehicle, stand or cancellation is taken from the status quo.
+    """
     faults = Faults()
     table = read_table(path, _PlanRow, faults, reading)
     origins, given = Origins({"plan": path.name}, {"plan": table.lines}), {row.leg: row for row in table.rows}
@@ -64,7 +69,10 @@ def read_plan(path: Path, day: Day, reading: Reading | None = None) -> tuple[Pla
 
 
 def plan_columns(day: Day, plan: Plan) -> dict[str, Sequence[Any]]:
-    """Those beyond `delay` that the day has a use for, so that a plan that only retimes can be edited in one column."""
+    """Returns the columns that a plan file needs besides `delay`.
+
+    Columns for decisions that the day does not offer are left out, so that a simple plan can be edited in one column.
+    """
     ops = day.ops
     kinds = {row.kind for rows in ops.resources.values() for row in rows.values()}
     wanted = {

@@ -1,4 +1,4 @@
-"""What a plan costs. No solver is involved."""
+"""Computes the cost of a given plan directly, without a solver."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,7 @@ from holdover.scenarios.recovery.operations import Operations
 
 @dataclass(frozen=True)
 class Price:
-    """A plan's planning cost: in all, as it falls on each operator, and by kind."""
+    """The planning cost of a plan: the total, each operator's share, and the amount of each kind of cost."""
 
     cost: float
     missed_passengers: int
@@ -21,7 +21,7 @@ class Price:
 
 
 def price(day: Day, plan: Plan) -> Price:
-    """Delay costs follow the arrival."""
+    """Returns the planning cost of a plan. A leg's delay cost depends on its arrival delay."""
     operators, links, kinds = day.timetable.operators, connections_under(day, plan), leg_costs(day, plan)
     missed = links.take(links.missed(plan))
     bearer = np.r_[day.timetable.operator_number, np.searchsorted(operators, missed.payer)]
@@ -32,7 +32,9 @@ def price(day: Day, plan: Plan) -> Price:
 
 
 def connections_under(day: Day, plan: Plan) -> Connections:
-    """The day's connections, with the slack that the plan's stands and quick transfers give an operator's own."""
+    """Returns the day's connections, with the slack of those within one operator adjusted for the plan's stands and
+    quick transfers.
+    """
     links, timetable, ops = day.connections, day.timetable, day.ops
     if not (ops.transfers or (plan.quick_transfers != "").any()):
         return links
@@ -54,7 +56,7 @@ def connections_under(day: Day, plan: Plan) -> Connections:
 
 
 def leg_costs(day: Day, plan: Plan) -> dict[str, Floats]:
-    """Each leg's costs by kind: all but the missed connections."""
+    """Returns each leg's cost under a plan, as an array for each kind of cost. Missed connections are not included."""
     ops, timetable, flown, legs = day.ops, day.timetable, ~plan.cancelled, np.arange(len(plan))
     fines = ops.fines(timetable, legs, plan.delay, plan.arrival_delay)
     return {

@@ -1,4 +1,6 @@
-"""What can be wrong between the restrictions' rows and the rest of a scenario."""
+"""Checks the tables of restrictions (envelopes, station tracks, sectors, protected connections and slot tolerances)
+against the rest of a scenario.
+"""
 
 from collections.abc import Iterator
 
@@ -11,6 +13,7 @@ _LEG_COLUMNS = {"crossings": ["leg"], "slot_tolerances": ["leg"], "protected_con
 
 
 def restriction_faults(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
+    """Yields an error for each row of a restriction table that contradicts the scenario or exceeds a size limit."""
     legs = {leg.leg: leg for leg in scenario.legs}
     for table, columns in _LEG_COLUMNS.items():
         for number, row in enumerate(getattr(scenario, table)):
@@ -34,7 +37,9 @@ def restriction_faults(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
 
 
 def restriction_doubts(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
-    """The first row of each table that limits nothing, most likely because a name is misspelt."""
+    """Yields a warning for the first row of each restriction table that applies to no leg, which usually means a
+    misspelt name.
+    """
     ends = [(leg.mode, place) for leg in scenario.legs for place in (leg.origin, leg.destination)]
     for table, column, known, cause in (
         ("envelopes", "place", {place for _, place in ends}, "no leg uses"),

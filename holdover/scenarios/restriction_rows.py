@@ -1,4 +1,4 @@
-"""The tables of what limits a plan beyond `capacities.csv`: see docs/methods.md."""
+"""The rows of the optional tables that restrict a plan beyond `capacities.csv`. See docs/methods.md."""
 
 from datetime import datetime
 from typing import Annotated, Any, ClassVar
@@ -13,7 +13,9 @@ Weight = Annotated[int, Field(ge=0, le=MAX_WEIGHT)]
 
 
 class Series(Row):
-    """Base of a row that opens windows of `window` minutes, one each `every`, from `start` until `end`."""
+    """The base class of a row that defines a series of time windows, each `window` minutes long, opening every `every`
+    minutes from `start` until `end`.
+    """
 
     @field_validator("end", check_fields=False)
     @classmethod
@@ -24,12 +26,25 @@ class Series(Row):
         return end
 
     def openings(self: Any) -> range:
-        """The minute at which each of its windows opens."""
+        """Returns the time at which each of the row's windows opens, in minutes since 1970."""
         return range(minute(self.start), minute(self.end) - self.window + 1, self.every or self.window)
 
 
 class Envelope(Series):
-    """One side of an airport's capacity envelope: in each window, the weighted movements are at most `limit`."""
+    """One linear constraint of an airport's capacity envelope, which trades arrivals against departures. It is a row of
+    `envelopes.csv`.
+
+    Attributes:
+        place: the airport.
+        start: when the first window opens.
+        end: the time by which the last window closes.
+        window: the length of each window, in minutes.
+        every: the minutes from one window's opening to the next. The default is `window`.
+        arrival_weight: what each arrival counts, as a whole number.
+        departure_weight: what each departure counts, as a whole number.
+        limit: the most that the weighted arrivals and departures in a window may add up to.
+        known_at: when a rolling run learns of the limit. By default it is known from the start.
+    """
 
     movement: ClassVar[str] = "envelope"
 
@@ -45,7 +60,15 @@ class Envelope(Series):
 
 
 class Tracks(Series):
-    """At most `limit` trains stand in a station at once. One that starts or ends there stands for `terminal_dwell`."""
+    """A limit on the number of trains that stand in a station at the same time. It is a row of `tracks.csv`.
+
+    Attributes:
+        place: the station.
+        start: when the limit begins to apply.
+        end: when the limit ends.
+        limit: the most trains in the station at once.
+        terminal_dwell: the minutes for which a train that starts or ends at the station occupies a track.
+    """
 
     movement: ClassVar[str] = "tracks"
     window: ClassVar[int] = 1
@@ -59,7 +82,16 @@ class Tracks(Series):
 
 
 class Sector(Series):
-    """At most `limit` flights are in an en-route sector at some time in each window."""
+    """A limit on the flights in an en-route sector, in each of a series of time windows. It is a row of `sectors.csv`.
+
+    Attributes:
+        sector: the name of the sector, as the rows of `Crossing` use it.
+        start: when the first window opens.
+        end: the time by which the last window closes.
+        window: the length of each window, in minutes.
+        every: the minutes from one window's opening to the next. The default is `window`.
+        limit: the most flights that may be in the sector at some time during a window.
+    """
 
     movement: ClassVar[str] = "sector"
 
@@ -72,12 +104,19 @@ class Sector(Series):
 
     @property
     def place(self) -> str:
-        """The sector, under the name that other limits use."""
+        """The name of the sector, so that it can be handled like the place of any other capacity limit."""
         return self.sector
 
 
 class Crossing(Row):
-    """A leg is in a sector from `entry` until `exit` minutes after it leaves. With no `exit`, its entry is counted."""
+    """The passage of a flight through an en-route sector. It is a row of `crossings.csv`.
+
+    Attributes:
+        leg: the name of the flight.
+        sector: the name of the sector.
+        entry: the minutes after its departure at which the flight enters the sector.
+        exit: the minutes after its departure at which it leaves the sector. Without this, only the entry is counted.
+    """
 
     leg: str
     sector: Name
@@ -93,7 +132,14 @@ class Crossing(Row):
 
 
 class ProtectedConnection(Row):
-    """`onward` leaves at least `min_connection` minutes after `feeder` lands, or the scheduled time if less."""
+    """A connection that no plan may break. It is a row of `protected_connections.csv`.
+
+    Attributes:
+        feeder: the name of the arriving leg.
+        onward: the name of the departing leg, which must wait for the feeder.
+        min_connection: the least minutes between the two, or the scheduled time if that is less. The default depends on
+            the two modes.
+    """
 
     feeder: str
     onward: str
@@ -101,7 +147,13 @@ class ProtectedConnection(Row):
 
 
 class SlotTolerance(Row):
-    """A leg under an ATFM slot leaves from `before` minutes before its time in the status quo to `after` past it."""
+    """The margin around an ATFM slot within which a leg must depart. It is a row of `slot_tolerances.csv`.
+
+    Attributes:
+        leg: the name of the leg. Its slot is its departure time in the status quo.
+        before: by how many minutes it may leave before the slot.
+        after: by how many minutes it may leave after the slot.
+    """
 
     leg: str
     before: Minutes = 5

@@ -1,6 +1,7 @@
-"""Tracks, sectors, protected connections and slot tolerances, put in the terms that every method already honours.
+"""Translates station tracks, sectors, protected connections and slot tolerances into constraints that every method
+already handles.
 
-The first three become windows, and the last a leg's least and greatest delay.
+The first three become capacity windows. Slot tolerances become bounds on a leg's delay.
 """
 
 from dataclasses import replace
@@ -17,6 +18,10 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 
 class Restrictions:
+    """A scenario's station tracks, sectors, protected connections and slot tolerances, ready to be added to its
+    compiled day.
+    """
+
     def __init__(self, scenario: Scenario, timetable: Timetable, turns: Turns) -> None:
         self._timetable, index, rows = timetable, timetable.index, scenario.slot_tolerances
         self.protected = _protected(scenario, timetable)
@@ -53,7 +58,9 @@ class Restrictions:
         return Occupancy(self._stays, self._windows, self._resources, self._timetable) if len(self._windows) else None
 
     def imposed_on(self, day: Day, *, under_way: bool = False) -> Day:
-        """The day with these restrictions. With `under_way`, what its status quo already breaks is let pass."""
+        """Returns the day with these restrictions added. With `under_way`, a limit that the standing plan already
+        exceeds is raised to that plan's load.
+        """
         day = replace(day, ready=np.maximum(day.ready, np.minimum(day.status_quo.delay, day.latest - self._leeway)))
         if not len(self._windows) and not len(self.protected):
             return day
@@ -63,7 +70,11 @@ class Restrictions:
         return replace(day, windows=day.windows.joined(windows))
 
     def _protecting(self, day: Day) -> Windows:
-        """A miss is a stay, from the onward leg's departure until the passengers come, for which there is no room."""
+        """Returns the capacity windows that enforce the protected connections.
+
+        A missed connection is modelled as occupying a resource of capacity 0, from the onward leg's departure until the
+        passengers are ready to board.
+        """
         links, timetable = self.protected, self._timetable
         needed = timetable.departure[links.later] - timetable.arrival[links.earlier] - links.slack
         gone, come = Moments.after("departure", links.later), Moments.after("arrival", links.earlier, needed)
@@ -76,7 +87,7 @@ class Restrictions:
 
 
 def _protected(scenario: Scenario, timetable: Timetable) -> Turns:
-    """Each as a turn from the feeder to the onward leg."""
+    """Returns the protected connections as precedence constraints from each feeder to its onward leg."""
     rows, legs = scenario.protected_connections, scenario.legs
     feeder, onward = (ints(timetable.index[getattr(row, end)] for row in rows) for end in ("feeder", "onward"))
     needed = ints(
@@ -87,7 +98,10 @@ def _protected(scenario: Scenario, timetable: Timetable) -> Turns:
 
 
 def _stops(scenario: Scenario, timetable: Timetable, turns: Turns) -> tuple[Texts, Moments, Moments]:
-    """The station, the begin and the end of each stay on a limited track. A train holds it in the minute it leaves."""
+    """Returns the station, the start and the end of each train's stop at a station with limited tracks.
+
+    A train still occupies its track in the minute in which it leaves.
+    """
     dwell: dict[str, int] = {}
     for row in scenario.tracks:
         dwell[row.place] = max(dwell.get(row.place, 0), row.terminal_dwell)

@@ -1,4 +1,6 @@
-"""A day with fleets, crews and stands, reduced to the turns, connections and windows that the retiming model knows."""
+"""Reduces a day with fleets, crews and stands to a pure retiming problem, which has only turns, connections and
+capacity windows.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,9 +16,11 @@ from holdover.scenarios.timetable import Presence, Windows
 
 
 def retiming_view(day: Day, plan: Plan) -> Day:
-    """Returns a day of pure retiming whose status quo is `plan`, with its vehicles, stands and actions fixed.
+    """Returns a day in which only delays can change, with `plan` as its status quo and that plan's vehicles, stands and
+    actions fixed.
 
-    Its plans keep all the rules but those of crews and of the ground, where a further delay may also grow.
+    A feasible plan of the result keeps all constraints of the original day, except those of crews and ground resources
+    and the further growth of delays at an airport.
     """
     ops, timetable, gained, runs = day.ops, day.timetable, plan.delay - plan.arrival_delay, day.fleet_rotations(plan)
     still = plan.altered | ops.flights.held | ops.flights.left
@@ -83,7 +87,9 @@ class _Curves(DelayCosts):
 
 
 def _clear_of_closures(day: Day, ops: Operations, plan: Plan, runs: dict[Tail, list[int]]) -> tuple[Ints, Ints]:
-    """Returns the least and greatest delays that keep each leg on its side of every curfew and grounding."""
+    """Returns the least and greatest delay of each leg that keep it on the same side of every curfew and aircraft
+    grounding as in `plan`.
+    """
     timetable, ready, latest = day.timetable, day.ready.copy(), day.latest.copy()
 
     def bar(legs: Ints, opens: Ints, closes: Ints) -> None:
@@ -100,7 +106,9 @@ def _clear_of_closures(day: Day, ops: Operations, plan: Plan, runs: dict[Tail, l
 
 
 def _shifted_presences(windows: Windows, gained: dict[str, int]) -> Windows:
-    """Returns the windows for a timetable in which these legs are due to arrive so many minutes sooner."""
+    """Returns the windows adjusted to a timetable in which each leg in `gained` is scheduled to arrive that many
+    minutes earlier.
+    """
     if not gained:
         return windows
 

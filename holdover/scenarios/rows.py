@@ -1,4 +1,4 @@
-"""What the rows of all tables are made of."""
+"""The base class and the field types that the rows of all scenario tables share."""
 
 import re
 from datetime import datetime
@@ -45,6 +45,7 @@ def _with_offset(time: datetime) -> datetime:
 
 
 def split_words(value: Any) -> Any:
+    """Splits a cell that lists names separated by spaces. A value that is already a list is returned unchanged."""
     return value.split() if isinstance(value, str) else value
 
 
@@ -59,9 +60,11 @@ Movement = Literal["arrivals", "departures", "movements"]
 
 
 def minute(time: datetime) -> int:
-    """Minutes since 1970, the unit of every time inside Holdover. Seconds are dropped."""
+    """Converts a time to whole minutes since 1970, the unit of time inside Holdover. Seconds are dropped."""
     return int(time.timestamp()) // 60
 
 
 class Row(BaseModel):
+    """The base class of a row of a table: an immutable pydantic model that rejects unknown fields."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")

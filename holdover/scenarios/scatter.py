@@ -1,7 +1,9 @@
-"""The mean cost of a plan over the scatter of block times, worked out exactly, and a model of it near a plan.
+"""Computes the expected cost of a plan when block times are random, and approximates that cost near the plan for the
+solvers.
 
-A leg leaves at its planned time, or once its vehicle has really come and turned. What it leaves later than planned is
-its *knock-on*. Errors are independent, so the distribution of each knock-on follows from the one before by convolution.
+A leg leaves at its planned time, or later if its vehicle has not yet arrived and turned. That extra departure delay is
+its knock-on delay. Block-time errors are independent, so each leg's distribution of knock-on delay follows from the
+previous leg's by convolution.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,22 +20,26 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.uncertainty import BlockError
 
-_CHANCES = np.array([0.015, 0.08, 0.22, 0.45, 0.75, 0.97])  # of failing, at which a connection's mean loss has a step
-_NEGLIGIBLE = 1e-4  # a step of a smaller probability
-_PAIRS = 4_000  # of legs, whose distributions are held at a time
+_CHANCES = np.array([0.015, 0.08, 0.22, 0.45, 0.75, 0.97])  # probabilities of a miss at which the loss has a step
+_NEGLIGIBLE = 1e-4  # steps with a smaller probability are dropped
+_PAIRS = 4_000  # how many connections' distributions are held in memory at a time
 
 
 class Scatter:
-    """The distribution of each mode's block-time errors. A mode that has no rows is never off."""
+    """The distribution of block-time errors (actual less scheduled minutes) for each mode. A mode with no rows has no
+    error.
+    """
 
     def __init__(self, rows: Sequence[BlockError]) -> None:
         self._rows = sorted((row for row in rows if row.flights), key=lambda row: row.minutes)
         self.least = min(self._rows[0].minutes, 0)
         self.width = max(self._rows[-1].minutes, 0) - self.least + 1
-        self.knock_ons = 2 * (self.width + self.least) - 1  # from 0 minutes. A longer one counts as the longest
+        self.knock_ons = 2 * (self.width + self.least) - 1  # knock-on delays of 0, 1, ... minutes, capped at the last
 
     def at(self, modes: Texts, shares: Floats) -> Ints:
-        """Returns, for each leg (row), the errors that these `shares` of such legs stay within."""
+        """Returns quantiles of the block-time error in minutes, with a row for each leg's mode and a column for each
+        probability in `shares`.
+        """
         shares = np.broadcast_to(shares, (len(modes), shares.shape[-1]))
         errors = np.zeros(shares.shape, np.int64)
         for mode in {row.mode for row in self._rows}:
@@ -43,14 +49,17 @@ class Scatter:
         return errors
 
     def chances(self, mode: str) -> Floats:
-        """Returns the probability of each error, from `least` minutes up."""
+        """Returns the probability of each whole-minute block-time error for a mode, starting from `least` minutes."""
         rows = [(row.minutes, row.flights) for row in self._rows if row.mode == mode] or [(0, 1)]
         minutes, weights = np.array(rows).T
         return np.bincount(minutes.astype(int) - self.least, weights / weights.sum(), self.width).astype(np.float64)
 
 
 class Spread:
-    """How late each leg really leaves and lands under a plan. Each distribution is a row, with a column a minute."""
+    """The probability distributions of each leg's actual departure and arrival delay under a plan.
+
+    Each distribution is a row of a matrix, with one column for each minute.
+    """
 
     def __init__(self, day: Day, plan: Plan, scatter: Scatter) -> None:
         self._day, self._plan, self._scatter, self._view = day, plan, scatter, retiming_view(day, plan)
@@ -68,7 +77,9 @@ class Spread:
             self.knock_on[turns.later] = chances.reshape(len(turns), -1)
 
     def surcharges(self, links: Connections) -> tuple[Floats, Floats]:
-        """Returns the mean cost less the cost as scheduled, for each leg and for each of these connections."""
+        """Returns the expected cost less the cost with no block-time errors, for each leg and for each connection in
+        `links`.
+        """
         plan = self._plan
         on_legs = (self._landing(np.arange(len(plan))) * self._late_costs).sum(axis=1)
         chances = self._chances(links, self._gaps(links)[:, None])[:, 0]
@@ -78,11 +89,12 @@ class Spread:
         )
 
     def stepped(self, links: Connections, reach: int | None) -> Connections:
-        """Returns each connection's mean loss, which rises as the time to change falls, as a row for each step in it.
+        """Approximates each connection's expected loss by a step function of the planned time to change, and returns
+        one connection row for each step.
 
-        The knock-on of both legs is taken to stay as it is under the plan. If no leg moves by more than `reach`, the
-        steps are exact. Otherwise each is as high as the loss gets in it, so that no move
-        seems better than it is.
+        The knock-on delay of both legs is assumed to stay as it is under the plan. If no leg moves by more than `reach`
+        minutes, the steps are exact. Otherwise each step takes the highest loss within it, so that no move looks better
+        than it is.
         """
         step, uncertain = self._day.step, links.take(~self._on_board(links))
         most = 0 if reach is None else 2 * max(reach // step, 1)
@@ -99,12 +111,13 @@ class Spread:
         return steps.take(shares.ravel() > _NEGLIGIBLE).joined(links.take(self._on_board(links)))
 
     def delay_table(self, links: Connections, reach: int | None) -> Floats:
-        """Returns what to add to each leg's delay cost, at each of `tabulated_delays`, to get its mean cost.
+        """Returns what to add to each leg's delay cost, at each of `tabulated_delays`, to approximate its expected
+        cost.
 
-        A leg that is later shortens the turn after it and lengthens the one before, and so changes the knock-on of
-        all that follows, the connections included. That is shared out between the turn's two legs: half as if each
-        moved alone, and half by the slope, which is right if both move together. Small moves, within a `reach`,
-        count as if alone.
+        Delaying a leg shortens the turn after it and lengthens the turn before it, which changes the knock-on delay of
+        all later legs and connections. Each turn's effect is charged to its two legs as the mean of two estimates: the
+        effect if the leg moved alone, and the linear effect, which is right if both legs move together. With a trust
+        region `reach`, moves are small and only the first estimate is used.
         """
         plan, delays, step, turns = self._plan, tabulated_delays(self._day), self._day.step, self._turns
         landing, offsets = self._landing(np.arange(len(plan))), delays[:, 0] - delays[0, 0]
@@ -128,7 +141,9 @@ class Spread:
         return self._plan.arrival_delay[links.feeder] - self._plan.delay[links.onward]
 
     def _chances(self, links: Connections, gaps: Ints) -> Floats:
-        """Returns the chance that each connection (row) fails if its feeder is planned `gaps` later than its onward."""
+        """Returns the probability that each connection (row) is missed if its feeder's planned delay exceeds its onward
+        leg's by `gaps` minutes.
+        """
         chances = np.zeros(gaps.shape)
         for rows, within in self._within(links):
             at = links.slack[rows, None] - gaps[rows] - self._scatter.least + self._scatter.knock_ons - 1
@@ -136,7 +151,9 @@ class Spread:
         return chances.round(12)
 
     def _downstream(self, links: Connections) -> Floats:
-        """Returns the mean cost of each knock-on of each leg: to itself, its connections and its later legs."""
+        """Returns the expected cost of each amount of knock-on delay on each leg, counting the leg itself, its
+        connections and its vehicle's later legs.
+        """
         plan, scatter = self._plan, self._scatter
         links = links.take(self._at_risk(links))
         landed, left = self._late_costs.copy(), np.zeros_like(self.knock_on)
@@ -165,7 +182,9 @@ class Spread:
         return self._view.costs.at(np.maximum(minutes, 0)).T
 
     def _landing(self, legs: Ints) -> Floats:
-        """Returns the distribution of how much later than planned each leg lands, from the least error up."""
+        """Returns the distribution of each leg's actual less planned arrival time, starting from the smallest
+        block-time error.
+        """
         spectrum = fft.rfft(self.knock_on[legs], self._size) * self._errors[self._mode[legs]]
         return fft.irfft(spectrum, self._size)[:, : self._landings]
 
@@ -173,7 +192,9 @@ class Spread:
         return turns.slack - self._plan.delay[turns.earlier] + self._plan.delay[turns.later]
 
     def _passed_on(self, turns: Turns, shorter: Ints | int = 0) -> Ints:
-        """Returns the later leg's knock-on for each landing of the earlier one, with the turn so much shorter."""
+        """Returns the knock-on delay of each turn's later leg for each possible arrival of its earlier leg, if the turn
+        is `shorter` minutes shorter.
+        """
         late = np.arange(self._landings) + self._scatter.least - (self._room(turns) - shorter)[:, None]
         return late.clip(0, self._scatter.knock_ons - 1)
 
@@ -190,7 +211,9 @@ class Spread:
         return runs[links.feeder] & runs[links.onward] & ~self._on_board(links)
 
     def _on_board(self, links: Connections) -> Bools:
-        """Returns the connections that no error can break, since the onward leg waits for the feeder's vehicle."""
+        """Returns a mask of the connections that no block-time error can break, because the onward leg waits for the
+        feeder's vehicle.
+        """
         turns, plan = self._turns, self._plan
         before, slack = np.full((2, len(plan)), -1)
         before[turns.later] = turns.earlier
@@ -198,7 +221,9 @@ class Spread:
         return (before[links.onward] == links.feeder) & (slack[links.onward] <= links.slack)
 
     def _within(self, links: Connections) -> Iterator[tuple[Ints, Floats]]:
-        """Yields connections with the cumulative distribution of the feeder's extra delay less the onward leg's."""
+        """Yields batches of connections, with the cumulative distribution of the feeder's unplanned delay less the
+        onward leg's.
+        """
         for rows in np.array_split(np.arange(len(links)), len(links) // _PAIRS + 1):
             feeder, onward = links.feeder[rows], links.onward[rows]
             spectrum = fft.rfft(self.knock_on[feeder], self._size) * self._errors[self._mode[feeder]]

@@ -1,4 +1,6 @@
-"""The direct services between places, on which a passenger who misses a connection can go on."""
+"""Finds the direct flights and trains between two places, on which a passenger who misses a connection
+can be rebooked.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -20,7 +22,9 @@ Service = tuple[int, ...]  # one flight, or consecutive legs of one train
 
 @dataclass(frozen=True, eq=False)
 class Rides:
-    """All direct services. Ride i takes `legs[start[i]:end[i]]`, and places are numbers."""
+    """All direct services of a day, as arrays. Service i uses the legs `legs[start[i]:end[i]]`, and places are
+    numbered.
+    """
 
     legs: Ints
     start: Ints
@@ -31,7 +35,10 @@ class Rides:
 
 
 class Services:
-    """Finds direct services. `links` are pairs of places that passengers walk between: a station and its airport."""
+    """An index of direct services, each of which is one flight or consecutive legs of one train.
+
+    `links` are pairs of places that passengers can walk between, such as a station and its airport.
+    """
 
     def __init__(self, timetable: Timetable, turns: Turns, links: Iterable[tuple[str, str]]) -> None:
         self._origin, self._destination = timetable.origin.tolist(), timetable.destination.tolist()
@@ -52,7 +59,9 @@ class Services:
         self._from: dict[str, dict[str, list[Service]]] = {}
 
     def between(self, origin: str, destination: str) -> list[Service]:
-        """The services from a place, or one linked to it, to another, or one linked to that."""
+        """Returns the direct services from `origin` to `destination`, including those from and to places linked to
+        them.
+        """
         return [
             service
             for start in sorted({origin, *self._near[origin]})
@@ -73,7 +82,12 @@ class Services:
         return Rides(legs, np.cumsum(sizes) - sizes, np.cumsum(sizes), origin, destination, serving)
 
     def missed_delay(self, onward: int, last: int) -> int:
-        """Minutes lost, by the timetable, by one who misses `onward` on a trip that ends with the leg `last`."""
+        """Returns the minutes that a passenger loses by missing the leg `onward`, on a trip that ends with the leg
+        `last`.
+
+        The passenger takes the later direct service that is scheduled to arrive soonest. With none, the loss is a full
+        day.
+        """
         losses = (
             self._arrival[service[-1]] - self._arrival[last]
             for service in self.between(self._origin[onward], self._destination[last])

@@ -1,4 +1,8 @@
-"""A party's slice on disk: a scenario folder of its own rows, and a manifest that names its seat. See docs/api.md."""
+"""Reads and writes one party's slice of a scenario: a scenario folder with the rows that it knows, and a manifest that
+names its role.
+
+See docs/api.md.
+"""
 
 import os
 import tomllib
@@ -30,7 +34,10 @@ _ENDINGS = (".csv", ".csv.gz", ".tsv", ".xlsx")
 
 
 class Manifest(Row):
-    """`slice.toml`. The host's slice has everything but the private rows of the seats that are `outside`."""
+    """The contents of `slice.toml`, where `seat` is the role whose slice this is.
+
+    The host's slice has everything except the private rows of the roles that are listed in `outside`.
+    """
 
     seat: str
     outside: list[str] = Field(default_factory=list)
@@ -38,7 +45,10 @@ class Manifest(Row):
 
 
 class MissedDelay(Row):
-    """What a blank `missed_delay` stands for on a trip that ends with `last`. It takes the whole timetable to tell."""
+    """The minutes that a passenger loses by missing the leg `onward`, on a trip that ends with the leg `last`.
+
+    A slice stores this for each blank `missed_delay`, because working it out takes the whole timetable.
+    """
 
     onward: str
     last: str
@@ -47,7 +57,9 @@ class MissedDelay(Row):
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    """What one seat holds. A whole scenario is the host's slice with nobody outside."""
+    """The part of a scenario that one party holds. A whole scenario counts as the host's slice with no
+    outside parties.
+    """
 
     scenario: Scenario
     manifest: Manifest
@@ -66,12 +78,12 @@ class Slice:
 
     @cached_property
     def compiled(self) -> Scenario:
-        """The scenario, for whatever compiles one itself and must arrive at `day`."""
+        """The slice as a scenario for which `day_of` returns this slice's `day`."""
         return with_day(self.scenario, self.day)
 
 
 def seats_of(day: Day) -> list[str]:
-    """Every seat that an outsider can take."""
+    """Returns every role that an outside party can take on a day, such as "operator:AA" or "airport:ORD"."""
     timetable = day.timetable
     places = np.union1d(timetable.origin, timetable.destination).tolist()
     roles = {"operator": timetable.operators, "airport": places, "manager": day.infrastructure.managers}
@@ -79,18 +91,23 @@ def seats_of(day: Day) -> list[str]:
 
 
 def unknown_seat(seat: str, seats: Sequence[str]) -> str:
+    """Returns the error message for a role that does not exist, with a suggestion if a similar one does."""
     meant = [known for known in seats if known.partition(":")[2] == seat]
     hint = f" Did you mean {meant[0]!r}?" if meant else did_you_mean(seat, seats)
     return f"there is no seat {seat!r}.{hint or ' A seat is operator:NAME, airport:PLACE or manager:NAME.'}"
 
 
 def names_in(seats: Collection[str], role: str) -> set[str]:
-    """The operators, or the places, among these seats."""
+    """Returns the names in those roles that are of one kind, such as "AA" from "operator:AA" if `role`
+    is "operator".
+    """
     return {seat.partition(":")[2] for seat in seats if seat.partition(":")[0] == role}
 
 
 def blank_losses(scenario: Scenario) -> Iterator[tuple[int, tuple[str, str]]]:
-    """Each connection whose `missed_delay` is blank, with its onward leg and the last leg of its trip."""
+    """Yields the index of each connection whose `missed_delay` is blank, with the names of its onward leg and its
+    trip's last leg.
+    """
     day, with_curves = day_of(scenario), {row.cabin for row in scenario.passenger_costs}
     links = zip(day.connections.itinerary.tolist(), day.connections.onward.tolist(), strict=True)
     for link, (number, onward) in enumerate(links):
@@ -99,7 +116,7 @@ def blank_losses(scenario: Scenario) -> Iterator[tuple[int, tuple[str, str]]]:
 
 
 def write_slice(part: Slice, folder: Path) -> None:
-    """Into a folder that the caller has staged."""
+    """Writes a slice's tables and manifest into `folder`. The caller is responsible for making the write atomic."""
     save(part.scenario, folder)
     manifest = {"format": FORMAT} | part.manifest.model_dump(exclude_defaults=True)
     (folder / MANIFEST).write_text(tomli_w.dumps(manifest), encoding="utf-8")
@@ -109,12 +126,12 @@ def write_slice(part: Slice, folder: Path) -> None:
 
 
 def slice_files() -> list[str]:
-    """Every table that a slice can have, under every ending."""
+    """Returns the name of every table file that a slice can have, with each accepted file extension."""
     return [table + ending for table in (*TABLES, _LOSSES) for ending in _ENDINGS]
 
 
 def load_slice(path: str | os.PathLike[str]) -> Slice:
-    """Reads a slice or a whole scenario, as a folder or a zip."""
+    """Reads one party's slice, or a whole scenario, from a folder or a zip."""
     scenario, faults = load(path), Faults()
     with opened_folder(Path(path), lambda folder: find(folder, "legs", _ENDINGS), "slice") as folder:
         manifest = _read_manifest(folder / MANIFEST)

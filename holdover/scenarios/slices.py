@@ -1,4 +1,6 @@
-"""What each party knows of a day. An agent is built from its slice and never holds the whole."""
+"""The part of a compiled day that each party knows, called its slice. An agent is built from its slice and never sees
+the whole day.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +19,9 @@ from holdover.scenarios.timetable import ATFM, Timetable, Windows
 
 @dataclass(frozen=True, eq=False)
 class Filing:
-    """What operators file with ATFM: the timetable, and the delays between which each leg can be planned."""
+    """The public data that operators file with ATFM: the timetable, the status quo, and the range of delays that each
+    leg can take.
+    """
 
     timetable: Timetable
     step: int
@@ -27,9 +31,9 @@ class Filing:
     faster: Ints  # minutes that a leg may make up on its way
     slower: Ints
     cancellable: Bools
-    sectors: Windows  # which are ATFM's own
+    sectors: Windows  # the en-route sectors, whose capacity ATFM itself manages
     lines: Mapping[str, Bools]  # the legs on each manager's track
-    train_turns: Turns  # of the trains that have any of those
+    train_turns: Turns  # the turns of the trains that use a manager's track
 
     def holding_still(self, legs: Bools) -> "Filing":
         ready, latest = (np.where(legs, self.status_quo.delay, each) for each in (self.ready, self.latest))
@@ -38,12 +42,14 @@ class Filing:
         return replace(self, ready=ready, latest=latest, faster=faster, slower=slower, cancellable=cancellable)
 
     def about(self, plan: Moves, reach: int | None) -> "Filing":
-        """The filing for a pass, in which `plan` stands and no leg moves by more than `reach` minutes, or a step."""
+        """Returns the filing with `plan` as its status quo, and no leg allowed to move from it by more than `reach`
+        minutes (at least one step).
+        """
         ready, latest = within_reach(self.ready, self.latest, plan, max(NEVER if reach is None else reach, self.step))
         return replace(self, status_quo=plan, ready=ready, latest=latest)
 
     def undecided(self, links: Connections) -> Bools:
-        """The connections that the filed times neither keep for sure nor miss for sure."""
+        """Returns a mask of the connections that can be either kept or missed, given the filed ranges of delays."""
         feeder, onward = links.feeder, links.onward
         can_miss = (self.latest + self.slower)[feeder] - self.ready[onward] > links.slack
         can_keep = (self.ready - self.faster)[feeder] - self.latest[onward] <= links.slack
@@ -68,7 +74,7 @@ def _turns_on(day: Day, lines: Collection[Bools]) -> Turns:
 
 @dataclass(frozen=True, eq=False)
 class SharedConnections(Columns):
-    """Connections that an operator pays for although another runs one of the legs, or both."""
+    """The connections that an operator pays for although another operator runs one or both of their legs."""
 
     feeder: Texts
     onward: Texts
@@ -79,7 +85,9 @@ class SharedConnections(Columns):
 
 @dataclass(frozen=True, eq=False)
 class OperatorSlice:
-    """An operator's own legs with their costs, rotations and in-house connections, and its stakes on others."""
+    """What an operator knows: its own legs with their costs, rotations and connections, and the connections with other
+    operators that it pays for.
+    """
 
     name: str
     day: Day
@@ -101,7 +109,9 @@ class OperatorSlice:
         )
 
     def costed(self, model: CostModel) -> "OperatorSlice":
-        """The slice with the model's costs. It is asked about the shared connections with −1 for both legs."""
+        """Returns the slice with a cost model's costs. For connections with other operators, the model sees −1 as the
+        index of both legs.
+        """
         shared, nowhere = self.shared, np.full(len(self.shared), -1)
         payer = np.full(len(shared), self.name)
         links = Connections(nowhere, nowhere, shared.slack, shared.passengers, shared.stake, payer, nowhere)
@@ -110,7 +120,7 @@ class OperatorSlice:
 
 @dataclass(frozen=True, eq=False)
 class AirportSlice:
-    """An airport's or a station's windows, and the legs that call there."""
+    """What an airport or a station knows: its capacity windows, and the timetable of the legs that call there."""
 
     place: str
     timetable: Timetable
@@ -137,7 +147,7 @@ class AirportSlice:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A manager's own rows, and what operators have asked of it: their trains' turns, and the status quo."""
+    """An infrastructure manager's tables, with the turns and the status quo of the trains that use its line."""
 
     infrastructure: Infrastructure
     turns: Turns
@@ -147,7 +157,7 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class ManagerSlice(AirportSlice):
-    """An infrastructure manager's line, and the legs on it. It knows no costs and no bookings."""
+    """What an infrastructure manager knows: its line and the legs on it, but no costs or bookings."""
 
     track: Track | None = None
 
@@ -165,7 +175,7 @@ class ManagerSlice(AirportSlice):
 
 
 def slice_of(day: Day, party: str) -> Filing | OperatorSlice | AirportSlice:
-    """Returns what the party's agent is made from."""
+    """Returns the part of the day that a party knows, from which its agent is built."""
     role, _, name = party.partition(":")
     if role == ATFM:
         return Filing.of(day)

@@ -1,4 +1,4 @@
-"""Handing out slots one leg at a time, as the rules of thumb do."""
+"""Tracks the remaining capacity while a heuristic assigns slots to one leg at a time."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -10,7 +10,7 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 
 class Slots:
-    """The room that is left in each window."""
+    """The capacity that remains in each window as legs take slots and give them back."""
 
     def __init__(self, timetable: Timetable, windows: Windows) -> None:
         self._left: list[int] = windows.limit.tolist()
@@ -32,7 +32,7 @@ class Slots:
                 self._widest[key] = max(self._widest[key], self._end[window] - self._start[window])
 
     def full(self, leg: int, delay: int) -> list[int]:
-        """The windows that have no room for the leg at this delay."""
+        """Returns the windows that the leg would need at this delay but that have no capacity left."""
         needed = self._needed(leg, delay)
         return [window for window in needed if self._left[window] < needed.count(window)]
 
@@ -48,7 +48,7 @@ class Slots:
             self._left[window] += 1
 
     def widen(self, more: Ints) -> None:
-        """Adds to the limit of each window."""
+        """Raises the remaining capacity of window i by `more[i]`."""
         self._left = (self._left + more).tolist()
 
     @property

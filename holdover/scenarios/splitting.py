@@ -1,6 +1,7 @@
-"""Cutting a scenario into the parties' slices: see docs/api.md.
+"""Splits a scenario into one slice for each party, with only the rows that the party may know. See docs/api.md.
 
-A row is private to the operator, the leg's operator or the place that it names, unless its table is listed here.
+A row is private to the operator or the place that it names, or to the operator of its leg, unless its table is listed
+in this module.
 """
 
 import logging
@@ -32,7 +33,11 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Sight:
-    """Whose private rows a slice has, and of which further legs it has the status quo, or all that is filed."""
+    """What one slice may contain: the operators and places whose private rows it has, and the other legs that it can
+    see.
+
+    For the `watched` legs it has the status quo and, if `is_told` is set, everything that is filed about them.
+    """
 
     operators: set[str]
     places: set[str]
@@ -43,7 +48,11 @@ class _Sight:
 
 
 class Splitter:
-    """Each agent should come out of its slice as it does from the whole. Where one does not, a warning says so."""
+    """Cuts a scenario into the slices of its parties and of the host.
+
+    An agent built from its slice should equal the one built from the whole scenario. A warning is logged where it does
+    not.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._day = day = day_of(scenario)
@@ -56,7 +65,7 @@ class Splitter:
         self.seats = seats_of(self._day)
 
     def parties(self) -> list[str]:
-        """The seats that have an agent in a negotiation with no outsiders."""
+        """Returns the roles that get an agent when all parties run in one process."""
         timetable, links = self._day.timetable, self._day.connections
         shared = (timetable.operator[links.feeder] != links.payer) | (timetable.operator[links.onward] != links.payer)
         places = {*self._day.windows.place.tolist(), *timetable.origin[links.onward[shared]].tolist()}
@@ -135,7 +144,11 @@ class Splitter:
         return Scenario(settings=whole.settings, **tables, **rest)
 
     def _public(self, leg: Leg, with_vehicle: bool, sight: _Sight) -> Leg:
-        """Somebody else's leg. Its vehicle shows only where passengers stay on board, or they would seem to change."""
+        """Returns another operator's leg with only its public columns.
+
+        The vehicle is shown only if `with_vehicle` is set, since passengers who stay on board would otherwise seem to
+        change.
+        """
         columns = _PUBLIC_COLUMNS.union(["vehicle"] * with_vehicle, ["max_hold"] * sight.is_told)
         is_filed = leg.leg in self._on_lines and (sight.is_host or sight.is_manager)  # a path has its stops
         return Leg(
@@ -166,7 +179,9 @@ class Splitter:
                 yield row.model_copy(update={name: 0.0 for name in dict(row) if name.endswith("cost")})
 
     def _links(self, with_implied: bool) -> Iterator[Link]:
-        """Other operators' bookings link places too, and the slice lacks those."""
+        """Yields the links between stations and airports. `with_implied` adds those that only bookings imply, since a
+        slice lacks other operators' bookings.
+        """
         timetable, links = self._day.timetable, self._day.connections
         changes = zip(
             timetable.destination[links.feeder].tolist(), timetable.origin[links.onward].tolist(), strict=True
@@ -175,7 +190,12 @@ class Splitter:
         yield from dict.fromkeys([*self._scenario.links, *implied * with_implied])
 
     def _itineraries(self, operators: set[str], own: set[str], in_full: bool) -> Iterator[Itinerary]:
-        """The trips on which they pay for a connection. Of the others they know only who ends a trip with them."""
+        """Yields the itineraries that `operators` may know.
+
+        They know a whole trip if it stays on their own legs or they pay for one of its connections, or with `in_full`
+        if it uses any of their legs. Of any other trip that ends on one of their legs, they know only that leg and the
+        number of passengers.
+        """
         links = self._day.connections
         paid = set(links.itinerary[np.isin(links.payer, list(operators))].tolist())
         for number, row in enumerate(self._scenario.itineraries if operators else ()):

@@ -1,4 +1,8 @@
-"""What happens with no coordination: legs queue, and wait for vehicles, crews, stands, paths and protected feeders."""
+"""Works out the status quo, the plan with no coordination.
+
+Legs queue for slots in scheduled order, and wait for their vehicles, crews, stands, train paths and protected
+connections.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -18,22 +22,27 @@ from holdover.scenarios.waiting import Waiting
 
 
 class Serve(Protocol):
-    """A way to work out the status quo: `served`, or the same by messages."""
+    """The signature of a function that works out the status quo, either directly, like `served`, or by messages between
+    the parties.
+    """
 
     def __call__(self, day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: bool = False) -> Plan: ...
 
 
 def served(day: Day, floor: Ints, restrictions: Restrictions, *, supplementing: bool = False) -> Plan:
-    """The day's standing plan, with each leg as early as `floor` and the rules allow. Legs that have left stay.
+    """Returns the first-scheduled, first-served plan, in which each leg has the least feasible delay that is at least
+    its entry in `floor`.
 
-    Raises `NoSlotError` and `NoRouteError`; and `StuckError` for a rule that cannot be kept, unless it is too late
-    to refuse.
+    Legs that have already left keep their times. Raises `NoSlotError` or `NoRouteError` if a leg finds no slot or path.
+    Raises `StuckError` for a constraint that cannot be met, unless the day is already under way.
     """
     return Server(day, floor, restrictions).plan(supplementing)
 
 
 class Server(Waiting):
-    """Serves the legs first scheduled, first served, again and again until no rule is broken."""
+    """Computes the status quo by repeating the first-scheduled, first-served queue, and repairing broken constraints,
+    until the plan is feasible.
+    """
 
     def __init__(self, day: Day, floor: Ints, restrictions: Restrictions) -> None:
         super().__init__(day, floor)
@@ -54,11 +63,15 @@ class Server(Waiting):
                 return plan
 
     def delays(self) -> Ints:
-        """Returns each leg's delay by the rules as they stand."""
+        """Returns each leg's delay in minutes after one pass of the queue, with the current lower bounds and
+        cancellations.
+        """
         return self.queued(self.floor, {})
 
     def queued(self, floor: Ints, barred: Mapping[int, Sequence[tuple[int, int]]]) -> Ints:
-        """Returns the delays after one pass of the queue, in which these half-open spans of delays are barred too."""
+        """Returns each leg's delay after one pass of the queue, with lower bounds `floor` and the half-open ranges of
+        delay in `barred` forbidden.
+        """
         day, timetable = self.day, replace(self.timetable, arrival=self.timetable.arrival + self.stretch)
         turns, spans = self.turns().joined(self.running(self.restrictions.protected)), self.barred()
         fixed = np.where(self.left, self.start.delay, floor + -floor % day.step)
@@ -76,7 +89,9 @@ class Server(Waiting):
         ).served(self.urgent)
 
     def _wait_for_paths(self, lines: Iterable[Line], plan: Plan, delays: Ints, supplementing: bool) -> Ints:
-        """Raises the floor to the delays that the lines call for. Gives those that the first of them has found."""
+        """Raises the trains' lower bounds on delay until each has a path on every manager's line. Returns the delays
+        found on the first line.
+        """
         turns, found = self.day.turns, []
         turns = replace(turns, slack=turns.slack - np.minimum(self.stretch, 0)[turns.earlier])
         for line in lines:

@@ -1,4 +1,6 @@
-"""Stays: a train on a station's track, a flight in a sector. Windows limit how many overlap them."""
+"""Models stays, the intervals in which a train occupies a station track or a flight a sector, and the limits on how
+many may overlap.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -15,7 +17,9 @@ from holdover.scenarios.timetable import Presence, Timetable, Windows
 
 @dataclass(frozen=True, eq=False)
 class Moments(Columns):
-    """So many minutes after a leg's departure, or after its arrival."""
+    """Points in time that move with a leg's delay. Each is `offset` minutes after the leg's departure or, if `arrival`
+    is set, after its arrival.
+    """
 
     leg: Ints
     arrival: Bools
@@ -29,14 +33,16 @@ class Moments(Columns):
         return np.where(self.arrival, timetable.arrival[self.leg], timetable.departure[self.leg]) + self.offset
 
     def delays(self, day: Day) -> tuple[Ints, Ints]:
-        """The least and the most that each can be late."""
+        """Returns the least and the greatest possible delay of each point in time, in minutes."""
         least = np.maximum(day.ready[self.leg] - day.flex.faster[self.leg] * self.arrival, 0)
         return least, day.latest[self.leg] + day.flex.slower[self.leg] * self.arrival
 
 
 @dataclass(frozen=True, eq=False)
 class Stays:
-    """Each lasts from its `begin` until just before its `end`, and counts in the windows of its `resource`."""
+    """Intervals in which a vehicle occupies a `resource`, such as a station or a sector. Each lasts from `begin` until
+    just before `end`.
+    """
 
     resource: Ints
     begin: Moments
@@ -46,10 +52,12 @@ class Stays:
         return Stays(np.r_[self.resource, other.resource], self.begin.joined(other.begin), self.end.joined(other.end))
 
     def counted_in(self, windows: Windows, resources: Ints, day: Day) -> Windows:
-        """Those of the windows that the day's plans could overfill, with presences that count the stays in them.
+        """Returns the windows that some plan could overload, each with the `Presence` terms that count the stays
+        overlapping it.
 
-        A stay between two legs overlaps a window if it has begun and has not ended. One of the two is always so,
-        unless it ends before it begins: so each is a presence, and the limit rises by one.
+        A stay that begins with one leg and ends with another overlaps a window if it has begun and has not ended. At
+        least one of the two conditions always holds, unless the stay ends before it begins. So each condition becomes a
+        term of its own, and the limit rises by one, which keeps the constraint linear.
         """
         (first_in, last_in), (first_out, last_out) = self.begin.delays(day), self.end.delays(day)
         begin, end = self.begin.scheduled(day.timetable), self.end.scheduled(day.timetable)
@@ -75,7 +83,9 @@ class Stays:
 
 
 def _overlaps(resource: Ints, begin: Ints, end: Ints, resources: Ints, windows: Windows) -> tuple[Ints, Ints]:
-    """Each pair (stay, window) of one resource that overlap."""
+    """Returns the pairs of a stay and a window that belong to the same resource and overlap in time, as two arrays of
+    indices.
+    """
     opens, widest = (
         (resources << 32) + windows.start,
         np.zeros(max(resource.max(initial=0), resources.max(initial=0)) + 1, np.int64),
@@ -88,14 +98,17 @@ def _overlaps(resource: Ints, begin: Ints, end: Ints, resources: Ints, windows: 
 
 
 def numbered(windows: Windows, kinds: Texts, places: Texts) -> tuple[Ints, Ints]:
-    """The number of the resource of each window, and of each pair of a kind and a place."""
+    """Numbers the resources. Returns the number for each window, and the number for each pair of a kind and a place."""
     keys = np.strings.add(np.strings.add(np.r_[windows.movement, kinds], " "), np.r_[windows.place, places])
     numbers = np.unique(keys, return_inverse=True)[1]
     return numbers[: len(windows)], numbers[len(windows) :]
 
 
 class Occupancy:
-    """The room left in the stays' windows while legs are served one at a time. A stay counts once it has an end."""
+    """The capacity that remains in stations and sectors while the status quo serves one leg at a time.
+
+    A stay is counted once the leg that ends it has its delay.
+    """
 
     def __init__(self, stays: Stays, windows: Windows, resources: Ints, timetable: Timetable) -> None:
         self._left: list[int] = windows.limit.tolist()
@@ -114,7 +127,9 @@ class Occupancy:
                 self.leaves_as[stay[1]] = leg
 
     def refusals(self, leg: int, plan: Mapping[int, int]) -> list[tuple[int, int]]:
-        """For each stay that `leg` has taken past a limit, the leg that begins it and a delay that would clear that."""
+        """Returns, for each stay that ends with `leg` and overloads a window, the leg that begins the stay and a delay
+        for it that avoids the overload.
+        """
         return [
             (entering, max(self._closes[window] for window in over) - begin)
             for entering, begin, windows in self._stays(leg, plan)

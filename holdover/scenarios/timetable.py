@@ -1,4 +1,4 @@
-"""The public facts of a day: where and when legs run, and the windows that they count in."""
+"""The public data of a day: its timetable, and the capacity windows in which its legs count."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -20,13 +20,13 @@ _UNSET: Any = None
 
 
 def clock(when: int) -> str:
-    """A minute since 1970 as a UTC time, for messages."""
+    """Formats a time in minutes since 1970 as a UTC timestamp, for messages."""
     return f"{datetime.fromtimestamp(int(when) * 60, UTC):%Y-%m-%dT%H:%MZ}"
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable(Columns):
-    """Legs as anybody can look them up. Times are minutes since 1970."""
+    """The public schedule of all legs, as one array for each column. Times are in minutes since 1970."""
 
     leg: Texts
     operator: Texts
@@ -72,19 +72,21 @@ class Timetable(Columns):
 
     @cached_property
     def operator_number(self) -> Ints:
-        """Each leg's operator, as a position in `operators`."""
+        """The index in `operators` of each leg's operator."""
         return np.searchsorted(self.operators, self.operator)
 
     @property
     def ends(self) -> tuple[tuple[Texts, Ints], tuple[Texts, Ints]]:
-        """The places and times of the departures, and those of the arrivals."""
+        """Two pairs of arrays: the legs' origins and departure times, and their destinations and arrival times."""
         return (self.origin, self.departure), (self.destination, self.arrival)
 
     def calls_at(self, place: str) -> Bools:
         return (self.origin == place) | (self.destination == place)
 
     def rotations(self, plan: Plan, legs: Bools | bool = True) -> dict[Tail, list[int]]:
-        """Those of these legs that each vehicle runs in the plan, in the order in which they leave."""
+        """Returns the legs that each vehicle runs in a plan, in order of planned departure. Only legs in the mask
+        `legs` are included.
+        """
         found, run = defaultdict(list), np.flatnonzero(~plan.cancelled & (plan.vehicle != "") & legs)
         run = run[np.lexsort((self.departure[run], (self.departure + plan.delay)[run]))]
         tails = zip(self.operator[run].tolist(), plan.vehicle[run].tolist(), strict=True)
@@ -94,7 +96,10 @@ class Timetable(Columns):
 
 
 class Presence(NamedTuple):
-    """A leg that leaves, or with `arrival` lands, from `least` to `most` minutes late."""
+    """A term of a shared constraint. It counts 1 if the leg's delay is from `least` to `most` minutes.
+
+    The delay is that of the arrival if `arrival` is set, and otherwise that of the departure.
+    """
 
     leg: str
     arrival: bool
@@ -111,10 +116,12 @@ Listed = tuple[str, str, int, int, tuple[Presence, ...]]  # a row's place, kind,
 
 @dataclass(frozen=True, eq=False)
 class Windows(Columns):
-    """The shared rows: half-open spans of time at places, each of which takes a load of at most `limit`.
+    """The capacity constraints that operators share. Each is a half-open time window at a place, whose load may not
+    exceed `limit`.
 
-    Each arrival and departure there adds its weight to the load, which unless given is 1 for the window's `movement`.
-    A window of `tracks`, of a `sector`, of a `line` or of a protected `connection` counts its `presences` instead.
+    Each arrival or departure in the window adds its weight to the load, and by default the movements that `movement`
+    names have a weight of 1. A window for station `tracks`, a `sector`, a railway `line` or a protected `connection`
+    counts its `presences` instead.
     """
 
     place: Texts
@@ -135,7 +142,7 @@ class Windows(Columns):
 
     @classmethod
     def of(cls, capacities: Sequence[Any]) -> "Windows":
-        """From rows of `capacities`, `envelopes`, `tracks` or `sectors`."""
+        """Builds the windows that rows of `capacities`, `envelopes`, `tracks` or `sectors` define."""
         sizes = ints(len(row.openings()) for row in capacities)
         start = ints(opens for row in capacities for opens in row.openings())
         windows = cls(
@@ -151,19 +158,23 @@ class Windows(Columns):
 
     @classmethod
     def listing(cls, rows: Sequence[Listed]) -> "Windows":
-        """Returns rows of one minute each that count their presences."""
+        """Builds one-minute windows from rows that list the `Presence` terms to count."""
         place, movement, start, limit, presences = zip(*rows, strict=True) if rows else [()] * 5
         listed = np.fromiter(presences, object, len(rows))
         return cls(texts(place), texts(movement), ints(start), ints(start) + 1, ints(limit), presences=listed)
 
     @classmethod
     def excluding(cls, conflicts: Iterable[Sequence[Presence]]) -> "Windows":
-        """Returns a row for each conflict, which takes all but one of its presences."""
+        """Builds a no-good constraint for each conflict, which allows all but one of the conflict's `Presence` terms to
+        hold together.
+        """
         return cls.listing([("exclusion", "sector", 0, len(each) - 1, tuple(each)) for each in conflicts])
 
     @cached_property
     def owner(self) -> Texts:
-        """The party that answers for each row: ATFM for a sector, the manager for a path, or else the airport."""
+        """The party that manages each window: ATFM for a sector, the infrastructure manager for a line, and otherwise
+        the airport.
+        """
         role = np.where(self.is_path, "manager:", "airport:")
         return np.where(self.movement == "sector", ATFM, np.strings.add(role, self.place))
 
@@ -172,7 +183,7 @@ class Windows(Columns):
 
     @property
     def is_path(self) -> Bools:
-        """Which rows keep trains apart on a manager's line."""
+        """A mask of the windows that keep trains apart on an infrastructure manager's line."""
         return self.movement == LINE
 
     @property
@@ -180,9 +191,10 @@ class Windows(Columns):
         return self.arrival_weight + self.departure_weight > 0
 
     def hits(self, timetable: Timetable, legs: Ints, moves: Moves) -> tuple[Ints, Ints]:
-        """Each pair (i, window) such that leg `legs[i]`, when moved as in row i, counts in the window.
+        """Finds the windows in which legs count. Returns arrays (i, window), meaning that `legs[i]` counts there with
+        the delays in row i of `moves`.
 
-        A pair stands as often as it adds to the load.
+        A movement with a weight of n appears n times.
         """
         running = np.flatnonzero(~moves.cancelled)
         _, codes = np.unique(np.concatenate([self.place, timetable.origin, timetable.destination]), return_inverse=True)
@@ -210,7 +222,7 @@ class Windows(Columns):
         return np.concatenate(entries), np.concatenate(windows)
 
     def load(self, timetable: Timetable, plan: Moves) -> Ints:
-        """What the plan puts in each window."""
+        """Returns the load that a plan puts on each window."""
         return np.bincount(self.hits(timetable, np.arange(len(plan)), plan)[1], minlength=len(self))
 
     def describe(self, window: int) -> str:
@@ -224,7 +236,9 @@ class Windows(Columns):
         return f"{place} {movement} from {start} to {clock(self.end[window])}"
 
     def excess(self, window: int, leg: str, load: int) -> str:
-        """Says that a load in which `leg` has a part is over the window's limit."""
+        """Returns the error message for a window whose `load` exceeds its limit, naming `leg` as one of
+        the legs in it.
+        """
         where, movement, limit = self.describe(window), self.movement[window], self.limit[window]
         if movement == LINE:
             legs, line = " and ".join(each[0] for each in self.presences[window]), f"{self.place[window]}'s line"
@@ -237,7 +251,9 @@ class Windows(Columns):
 
     @cached_property
     def _listed(self) -> tuple[list[str], Ints]:
-        """The legs that presences name, and the presences as columns: window, name, arrival, least and most."""
+        """The names of the legs in all `Presence` terms, and those terms as five arrays: window, name index, arrival,
+        least and most.
+        """
         names: dict[str, int] = {}
         rows = [
             (window, names.setdefault(leg, len(names)), arrival, least, most)

@@ -1,4 +1,6 @@
-"""The bookings as the papers' models count them: in passenger-minutes, and with each change of a trip by itself."""
+"""Counts bookings as the published models do: in passenger-minutes, and with each connection of a trip treated
+separately.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +17,9 @@ from holdover.scenarios.trips import Trips
 
 @dataclass(frozen=True, eq=False)
 class Alternatives(Columns):
-    """Direct rides for the passengers who miss connection `link`.
+    """The direct services on which passengers who miss the connection `link` could be rebooked.
 
-    They reach a ride unless their feeder's delay exceeds that of its `first` leg by more than `slack`.
+    They catch such a service unless their feeder's delay exceeds that of its `first` leg by more than `slack` minutes.
     """
 
     link: Ints
@@ -28,7 +30,10 @@ class Alternatives(Columns):
 
 
 class Travellers(Derived):
-    """A view of `Trips`. The stakes of its `connections` are in passenger-minutes, whatever the value of time."""
+    """The passenger counts by leg and by connection that the published models use.
+
+    The cost of missing each of its `connections` is in passenger-minutes, whatever the scenario's value of time.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.trips = trips = Trips.of(scenario)
@@ -42,7 +47,9 @@ class Travellers(Derived):
 
     @cached_property
     def alternatives(self) -> Alternatives:
-        """For each connection, soonest first, the other direct rides that its feeder reaches when on time."""
+        """For each connection, the other direct services that its passengers could catch if the feeder were on time, in
+        order of arrival.
+        """
         timetable, rides, links = self.trips.day.timetable, self.trips.services.rides, self.connections
         last, (ride, start, goal) = self.trips.last[links.itinerary], rides.serving
         order = np.argsort(routes := (start << 32) + goal, kind="stable")

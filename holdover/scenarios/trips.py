@@ -1,4 +1,4 @@
-"""Bookings as arrays: where each trip breaks under a plan, and what its passengers' lateness costs."""
+"""Holds the bookings as arrays, and works out which trips a plan breaks and what their passengers' lateness costs."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -20,10 +20,12 @@ from holdover.scenarios.services import STRANDED_DELAY
 
 @dataclass(frozen=True, eq=False)
 class Breaks(Columns):
-    """From `time`, the passengers of `trip` are without the leg `onward`. A `feeder` of −1 is none.
+    """The points at which booked trips fail. From `time` on, the passengers of `trip` need a replacement for the leg
+    `onward`.
 
-    They need `minutes` to change to any other leg that leaves from the same place. The `bearer` rebooks
-    them: the number of the operator that pays for the missed connection, or else runs the cancelled leg.
+    `feeder` is the leg on which they came, or −1 if there is none. They need `minutes` to change to another leg from
+    the same place. `bearer` is the index of the operator that rebooks them: the payer of the missed connection, or the
+    operator of the cancelled leg.
     """
 
     trip: Ints
@@ -35,7 +37,9 @@ class Breaks(Columns):
 
 
 def _fare_table(scenario: Scenario, operators: Sequence[str]) -> Floats:
-    """Returns what each operator (row) pays to rebook a passenger on each (column), or infinity where it may not."""
+    """Returns a matrix of what each operator (row) pays to rebook a passenger on each operator (column), with infinity
+    where it may not.
+    """
     number, fares = {name: at for at, name in enumerate(operators)}, np.zeros((len(operators),) * 2)
     fares[ints(number[row.operator] for row in scenario.rebooking)] = np.inf
     for row in sorted(scenario.rebooking, key=lambda row: row.other is not None):
@@ -46,6 +50,10 @@ def _fare_table(scenario: Scenario, operators: Sequence[str]) -> Floats:
 
 
 class Trips(Derived):
+    """A scenario's itineraries as arrays, with the legs' seats, the rebooking fares and the passengers' delay cost
+    curves.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         self.day = day = day_of(scenario)
         self.services, rows, index = services_of(scenario, day.timetable), scenario.itineraries, day.timetable.index
@@ -68,9 +76,11 @@ class Trips(Derived):
         self._keys = key[self._order]
 
     def known_to(self, operator: str, day: Day) -> Self:
-        """Returns the trips that use one of the operator's legs or that it sells, on the `day` that it knows.
+        """Returns the trips that an operator knows, which are those that it sells or that use one of its legs, on its
+        own view `day`.
 
-        They are numbered anew, and `number` has each one's row in the scenario. It knows only its own seats and fares.
+        The trips are renumbered, and `number` gives each one's row in the scenario. Only the operator's own seats and
+        fares are kept.
         """
         own, known = self.day.timetable.operator == operator, self.on(day)
         kept = (np.bincount(self.trip, own[self.leg], len(self.sizes)) > 0) | (self.seller == operator)
@@ -81,19 +91,21 @@ class Trips(Derived):
         return known
 
     def on(self, day: Day) -> Self:
-        """Returns the same trips on another view of their day."""
+        """Returns the same trips attached to `day`, which is a modified version of their original day."""
         other = copy(self)
         other.day = day
         return other
 
     @property
     def minute(self) -> float:
-        """The most that a minute of a stranded passenger costs. It is the unit in which seats are priced."""
+        """The cost per minute of a stranded passenger in the most expensive cabin. Prices of seats are expressed in
+        this unit.
+        """
         most = max(sum(step + slope * max(STRANDED_DELAY - at, 0) for at, step, slope in each) for each in self._curves)
         return most / STRANDED_DELAY or 1.0
 
     def worth(self, trips: Ints, minutes: Ints) -> Floats:
-        """Returns what it costs that one passenger of each trip is so many minutes late."""
+        """Returns the cost of one passenger of `trips[i]` arriving `minutes[i]` late."""
         late, where = np.unique(minutes, return_inverse=True)
         costs = np.zeros((len(self._curves), len(late)))
         for row, curve in zip(costs, self._curves, strict=True):
@@ -102,9 +114,10 @@ class Trips(Derived):
         return costs[self._cabin[trips], where]
 
     def fares(self, bearers: Ints, booked: Ints, legs: Ints) -> Floats:
-        """Returns what each bearer pays to move a passenger from a `booked` leg to another; infinity if it may not.
+        """Returns the fare that each operator in `bearers` pays to move a passenger from a `booked` leg to another leg,
+        or infinity if it may not.
 
-        The ticket holds on any leg of the operator that it was booked on.
+        A ticket is valid for free on any leg of the operator that it was booked on.
         """
         operator = self.day.timetable.operator_number
         return np.where(operator[legs] == operator[booked], 0, self._fares[bearers, operator[legs]])
@@ -113,17 +126,23 @@ class Trips(Derived):
         return self._order[np.searchsorted(self._keys, (trips << 32) + legs)]
 
     def given_up(self, breaks: Breaks) -> tuple[Ints, Ints]:
-        """Returns the pairs (i, leg) such that the passengers of break i give up their seats on the leg."""
+        """Returns the seats that broken trips free, as arrays (i, leg): the passengers of break i no longer travel on
+        that leg.
+        """
         entry, at = expand(self.position(breaks.trip, breaks.onward), self.end[breaks.trip])
         return entry, self.leg[at]
 
     def on_board(self, breaks: Breaks, trips: Bools | bool = True) -> Floats:
-        """Returns, for each leg, the passengers of these trips who still travel on it as booked."""
+        """Returns how many passengers still travel on each leg as booked, counting only the trips in
+        the mask `trips`.
+        """
         (entry, leg), sizes, legs = self.given_up(breaks), self.sizes * trips, len(self.seats)
         return 1.0 * np.bincount(self.leg, sizes[self.trip], legs) - np.bincount(leg, sizes[breaks.trip[entry]], legs)
 
     def missing(self, links: Connections, plan: Plan) -> Breaks:
-        """Returns the break that missing each connection would cause. One that is kept counts as just missed."""
+        """Returns the break in its trip that missing each connection would cause. A connection that the plan keeps is
+        treated as only just missed.
+        """
         timetable = self.day.timetable
         needed = timetable.departure[links.onward] - timetable.arrival[links.feeder] - links.slack
         too_late = (plan.delay[links.onward] + links.slack + 1) * ~plan.cancelled[links.onward]
@@ -132,14 +151,18 @@ class Trips(Derived):
         return Breaks(links.itinerary, links.feeder, links.onward, lands, needed, payer)
 
     def losing(self, positions: Ints, plan: Plan) -> Breaks:
-        """Returns the break that cancelling the leg at each of these positions of a trip would cause."""
+        """Returns the break in its trip that cancelling each of some booked legs would cause. `positions` are indices
+        into `leg` and `trip`.
+        """
         timetable, trip, leg = self.day.timetable, self.trip[positions], self.leg[positions]
         feeder = np.where(positions > self.first[trip], self.leg[positions - 1], -1)
         time = np.where(feeder < 0, timetable.departure[leg], (timetable.arrival + plan.arrival_delay)[feeder])
         return Breaks(trip, feeder, leg, time, np.zeros_like(leg), timetable.operator_number[leg])
 
     def breaks(self, plan: Plan) -> Breaks:
-        """Returns the first break of each trip that cannot be made as booked, in the order of the trips."""
+        """Returns the first missed connection or cancelled leg of each trip that a plan breaks, in the order of the
+        trips.
+        """
         links = connections_under(self.day, plan)
         found = self.missing(links.take(links.missed(plan) & ~plan.cancelled[links.feeder]), plan)
         found = found.joined(self.losing(np.flatnonzero(plan.cancelled[self.leg]), plan))
@@ -148,11 +171,15 @@ class Trips(Derived):
         return found.take(self.sizes[found.trip] > 0)
 
     def bearers(self, breaks: Breaks) -> Texts:
-        """Returns who bears each break: the payer of the missed connection, or the operator of the cancelled leg."""
+        """Returns the name of the operator that pays for each break: the payer of the missed connection, or the
+        operator of the cancelled leg.
+        """
         return texts(self.day.timetable.operators)[breaks.bearer]
 
     def real_costs(self, plan: Plan, breaks: Breaks, losses: Floats) -> dict[str, float]:
-        """Returns each operator's cost, with the `losses` of the broken trips in place of the planning cost's guess."""
+        """Returns each operator's cost under a plan, with the actual `losses` of the broken trips in place of the
+        planning cost's estimates.
+        """
         day: Day = self.day
         timetable, links, last = day.timetable, connections_under(day, plan), self.last[breaks.trip]
         missed = links.take(links.missed(plan))

@@ -1,4 +1,6 @@
-"""What is not known for sure: how long legs really take, and when a capacity cut ends."""
+"""Reads the two inputs that describe uncertainty: the distribution of block-time errors, and the possible ends of a
+capacity cut.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +17,9 @@ MAX_ENDS = 8
 
 
 class BlockError(Row):
-    """So many `flights`, or that weight of them, take `minutes` longer than scheduled."""
+    """A row of a `--scatter` table: legs take `minutes` longer than scheduled with the frequency or
+    weight `flights`.
+    """
 
     minutes: Annotated[int, Field(ge=-DAY_MINUTES, le=DAY_MINUTES)]
     flights: Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
@@ -23,9 +27,10 @@ class BlockError(Row):
 
 
 class CutEnd(Row):
-    """With this probability the cut at `place` is over from `end`; with no end, it lasts as `capacities` has it.
+    """A row of a `--cut-ends` table: with this `probability`, the capacity cut at `place` ends at the time `end`.
 
-    From then its windows take `limit`, or with none the most that any like window does. `known_at` is when it is told.
+    With no `end`, the cut lasts as long as `capacities.csv` says. After the end each window allows `limit` movements
+    or, by default, the place's highest rate. `known_at` is when the outcome becomes known.
     """
 
     place: Name
@@ -36,7 +41,9 @@ class CutEnd(Row):
 
 
 def rows_of(given: Path | Sequence[RowT], model: type[RowT], option: str) -> tuple[str, Table[RowT]]:
-    """The rows of an option that is a file or the rows themselves, and what to call them in a message."""
+    """Reads an option that is either a file or a list of rows. Returns a name to use in error messages,
+    and the rows.
+    """
     if not isinstance(given, Path):
         return option, Table(list(given), list(range(1, len(given) + 1)))
     if not given.is_file():
@@ -47,6 +54,7 @@ def rows_of(given: Path | Sequence[RowT], model: type[RowT], option: str) -> tup
 
 
 def scatter_of(given: Path | Sequence[BlockError]) -> list[BlockError]:
+    """Reads and validates a distribution of block-time errors, given as a file or as rows."""
     name, table = rows_of(given, BlockError, "--scatter")
     if not table.rows:
         raise InputError(Fault(name, "the scatter is empty. It needs rows of minutes and flights", 1))
@@ -58,7 +66,11 @@ def scatter_of(given: Path | Sequence[BlockError]) -> list[BlockError]:
 
 
 def cut_ends_of(given: Path | Sequence[CutEnd], places: Sequence[str]) -> list[CutEnd]:
-    """With the outcome that has no `end` first. `places` are those that have windows."""
+    """Reads and validates the possible ends of a capacity cut, and returns them with the outcome that has no `end`
+    first.
+
+    `places` are the places that have capacity limits.
+    """
     name, table = rows_of(given, CutEnd, "--cut-ends")
     rows, faults, last = table.rows, Faults(), max(table.lines, default=1)
     for row, line in zip(rows, table.lines, strict=True):

@@ -1,4 +1,4 @@
-"""A day in a unit of money of its own size, so that no solver's tolerance or step size depends on the currency."""
+"""Rescales a day's costs to a standard magnitude, so that no solver tolerance or step size depends on the currency."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,30 +13,36 @@ _USUAL = 150  # what a minute of a typical leg costs, in the unit that the solve
 
 
 def log_costs(day: Day) -> Floats:
-    """Returns the decimal logarithm of what a minute costs each leg, or if none has a cost, of a connection's stake."""
+    """Returns the base-10 logarithms of the legs' positive delay costs per minute.
+
+    If no leg has a delay cost, each connection's cost divided by 60 is used instead.
+    """
     rates = day.costs.linear if day.costs.linear.any() else day.connections.stake / 60
     return np.log10(rates[rates > 0])
 
 
 def unit_for(total: float, count: float) -> float:
-    """Returns the unit for `count` legs whose `log_costs` sum to `total`.
+    """Returns the unit of money in which a typical leg's delay costs about 150 a minute, given the sum `total` of
+    `count` values of `log_costs`.
 
-    It has two digits, so that with all costs times a power of ten, the costs in that unit are exactly the same.
+    The unit is rounded to two digits, so that multiplying all costs by a power of ten gives exactly the same rescaled
+    costs.
     """
     return float(f"{10 ** (total / count) / _USUAL:.1e}") if count else 1.0
 
 
 def own_unit(day: Day) -> float:
+    """Returns the unit of money in which a typical leg of this day costs about 150 for a minute of delay."""
     return unit_for((logs := log_costs(day)).sum(), len(logs))
 
 
 def counted_in(unit: float, money: ArrayLike) -> Floats:
-    """Returns amounts in the unit, rounded so that the division leaves no trace."""
+    """Returns amounts of money divided by `unit`, rounded to seven decimals to remove floating-point noise."""
     return np.round(np.asarray(money, np.float64) / unit, 7)
 
 
 def in_unit(day: Day, unit: float) -> Day:
-    """Returns the day with every cost counted in the unit."""
+    """Returns the day with every cost divided by `unit`."""
 
     def one(money: float) -> float:
         return float(counted_in(unit, money))
@@ -67,6 +73,8 @@ def in_unit(day: Day, unit: float) -> Day:
 
 @dataclass(frozen=True, eq=False)
 class _Counted(DelayCosts):
+    """Delay cost curves that are divided by a unit of money."""
+
     base: DelayCosts
     unit: float
 

@@ -1,7 +1,7 @@
-"""An operator's own part in the status quo: its legs wait for their vehicles, crews and stands.
+"""An operator's own share of working out the status quo: its legs wait for their vehicles, crews and stands.
 
-Standby crews are called, flights cancelled, or aircraft swapped for a maintenance check, only where waiting cannot
-help.
+Only where waiting cannot help does it call a standby crew, cancel flights, or swap aircraft to meet a maintenance
+visit.
 """
 
 from collections import Counter, defaultdict
@@ -21,7 +21,10 @@ from holdover.scenarios.timetable import clock
 
 
 class Waiting:
-    """What vehicles, crews and curfews ask of the legs of `day`, none of which may be less late than its `floor`."""
+    """Tracks the delays and cancellations that vehicles, crews and curfews force on a day's legs in the status quo.
+
+    `floor` is a lower bound on each leg's delay in minutes, which rises as broken constraints are repaired.
+    """
 
     def __init__(self, day: Day, floor: Ints) -> None:
         self.day, self.ops, self.timetable = day, day.ops, day.timetable
@@ -40,17 +43,21 @@ class Waiting:
             self._cancel_what_it_cannot_reach(frame.place, self.runs.get(tail, []))
 
     def turns(self) -> Turns:
-        """Returns the turns between the legs that run, with their slack counted from the earlier leg's departure."""
+        """Returns the aircraft and crew precedence constraints between legs that are not cancelled, with slack relative
+        to the earlier leg's departure delay.
+        """
         self.runs = {tail: [leg for leg in run if not self.cancelled[leg]] for tail, run in self.runs.items()}
         return self.running(self._precedences().joined(self.day.turns))
 
     def running(self, turns: Turns) -> Turns:
-        """Returns those of the turns whose legs both run, less the time that a leg under way has lost on its way."""
+        """Returns the turns in which neither leg is cancelled, with their slack adjusted for the time that the earlier
+        leg gains or loses en route.
+        """
         turns = turns.take(~self.cancelled[turns.earlier] & ~self.cancelled[turns.later])
         return replace(turns, slack=turns.slack - self.stretch[turns.earlier])
 
     def at(self, delays: Ints) -> Plan:
-        """Returns the plan with these delays, in which nobody hurries."""
+        """Returns the plan with these departure delays and no new quick turnarounds or quick transfers."""
         start, runs = self.start, ~self.cancelled
         return replace(
             start,
@@ -63,12 +70,16 @@ class Waiting:
         )
 
     def mend(self, plan: Plan) -> bool:
-        """Returns whether the plan breaks a rule, which has now been seen to, so that the queue must run again."""
+        """Repairs the first kind of broken constraint that it finds in a plan. Returns whether it did, in which case
+        the queue must run again.
+        """
         remedies = self._wait_for_growth, self._save_maintenance, self._cancel_for_curfews, self._find_crews
         return any(remedy(plan) for remedy in remedies)
 
     def waits(self, wait: Wait | None) -> bool:
-        """Returns whether a leg has been put back for a stand or a bay. Raises `StuckError` if waiting cannot help."""
+        """Delays a leg that must wait for a stand or a parking bay, and returns whether there was one. Raises
+        `StuckError` if waiting cannot help.
+        """
         if wait and wait.delay > self.asked[wait.leg] + MAX_WAIT:
             if self.left.any():
                 return False
@@ -78,7 +89,9 @@ class Waiting:
         return wait is not None
 
     def _wait_for_growth(self, plan: Plan) -> bool:
-        """Whether a leg's floor was raised, because its aircraft came late to a place where delays grow."""
+        """Delays the legs whose aircraft arrives late at an airport with a delay multiplier. Returns whether any leg
+        was delayed.
+        """
         timetable, before = self.timetable, self.floor.copy()
         for tail, run in self.runs.items() if self.ops.growth else ():
             for one, leg in pairwise(run):
@@ -99,7 +112,7 @@ class Waiting:
                 self.cancelled[leg] = True
 
     def _precedences(self) -> Turns:
-        """From the legs that bring each leg its crew and its aircraft."""
+        """Returns the precedence constraints from the legs that bring each leg's crew and aircraft."""
         timetable, ops, needed = self.timetable, self.ops, []
         for duty in ops.duties:
             needs = {timetable.index[name]: need for name, need in zip(duty.legs, duty.needs, strict=True)}
@@ -111,7 +124,9 @@ class Waiting:
         return Turns.needing(timetable, needed)
 
     def barred(self) -> dict[int, list[tuple[int, int]]]:
-        """For each leg, half-open spans of delays that a curfew or its aircraft rules out."""
+        """Returns, for each leg, the half-open ranges of delay that a curfew or its aircraft's
+        availability rules out.
+        """
         timetable, barred = self.timetable, defaultdict(list)
         for flights, opens, closes in self.ops.bans(timetable):
             for leg, first, last in np.c_[flights, opens, closes].tolist():
@@ -133,7 +148,9 @@ class Waiting:
         return bool(self.timetable.arrival[leg] + self.start.arrival_delay[leg] <= event.start)
 
     def _save_maintenance(self, plan: Plan) -> bool:
-        """Whether an aircraft would miss its maintenance, and its legs were put first or a cycle was cancelled."""
+        """Repairs a missed maintenance visit by serving the aircraft first, cancelling a round trip, or swapping
+        aircraft. Returns whether it acted.
+        """
         lands, names = self.timetable.arrival + plan.arrival_delay, self.timetable.names
         for tail, frame in self.ops.aircraft.items():
             for event in (event for event in frame.groundings if event.place):
@@ -162,7 +179,9 @@ class Waiting:
         return False
 
     def _reroute(self, tail: Tail, event: Grounding, plan: Plan) -> bool:
-        """By swaps, or else by staying at the place from the last time that it is there."""
+        """Gets an aircraft to its maintenance visit by swaps, or else by cancelling its legs after its last call at
+        that airport. Returns whether that worked.
+        """
         self.rerouted.add(event)
         if swapped := swaps_towards(self.day, plan, self.runs, tail, event, self.open):
             self.runs |= swapped
@@ -186,7 +205,10 @@ class Waiting:
         return False
 
     def _cancel_for_curfews(self, plan: Plan) -> bool:
-        """A flight that its delay takes into a curfew waits for the end only if its cycle cannot be cancelled."""
+        """Cancels the round trip of a flight that is delayed into a curfew, and returns whether it found one.
+
+        A flight whose round trip cannot be cancelled waits for the curfew to end.
+        """
         earlier = plan.delay - self.day.step
         shut = self.ops.fines(self.timetable, np.arange(len(plan)), earlier, earlier)
         for run in self.runs.values():
@@ -197,9 +219,10 @@ class Waiting:
         return False
 
     def _find_crews(self, plan: Plan) -> bool:
-        """Whether a standby crew was called or legs were cancelled, for a crew that is elsewhere or out of hours.
+        """Calls a standby crew or cancels legs where a crew is out of position or out of hours, and returns whether it
+        did.
 
-        Only each operator's earliest such leg is seen to, since that may bring the later ones on time.
+        Only each operator's earliest such leg is handled, because that may solve the later ones too.
         """
         timetable, lapses, mended = self.timetable, [], set()
         for row, duty in enumerate(self.ops.duties):
@@ -221,7 +244,7 @@ class Waiting:
         return bool(mended)
 
     def _call_standby(self, legs: list[int], plan: Plan) -> bool:
-        """Whether one of these legs got a standby crew. The last that can is taken."""
+        """Assigns a standby crew to the last of `legs` that can get one, and returns whether any could."""
         timetable, called = self.timetable, plan.standby_crew.tolist()
         used = Counter(zip(timetable.operator.tolist(), timetable.origin.tolist(), called, strict=True))
         for leg in (leg for leg in reversed(legs) if self.open[leg] and not self.cancelled[leg]):
@@ -234,7 +257,9 @@ class Waiting:
         return False
 
     def _ground(self, leg: int, plan: Plan) -> bool:
-        """Whether the leg was cancelled: with its cycle, or else with all that its aircraft has left to fly."""
+        """Cancels a leg with its round trip, or else with the rest of its aircraft's day. Returns whether that was
+        allowed.
+        """
         run = self.runs.get((str(self.timetable.operator[leg]), str(plan.vehicle[leg])), [leg])
         legs = self._cycle(run, leg) or run[run.index(leg) :]
         if may := bool((self.ops.flights.cancellable & self.open)[legs].all()):
@@ -242,11 +267,15 @@ class Waiting:
         return may
 
     def _cancel(self, cycle: list[int], plan: Plan) -> None:
-        """Its legs keep the delays that they would have had, from which their hold limits count."""
+        """Cancels the legs in `cycle`. They keep the delays that they would have had, because their hold limits count
+        from those.
+        """
         self.cancelled[cycle], self.floor[cycle] = True, plan.delay[cycle]
 
     def _cycle(self, run: list[int], leg: int) -> list[int]:
-        """The shortest stretch of `run` with the leg in it that ends where it begins and can be cancelled."""
+        """Returns the shortest cancellable round trip in the rotation `run` that includes `leg`, or an empty list if
+        there is none.
+        """
         at, free = run.index(leg), self.ops.flights.cancellable & self.open
         cycles = (
             run[first : last + 1]

@@ -1,6 +1,7 @@
-"""Filling a scenario's gaps, or inventing a whole one: see docs/importing.md.
+"""Generators that fill the gaps in a scenario or invent a whole one. See docs/importing.md.
 
-Each function returns a new scenario, fixed by its seed, whose `sources` say what was generated.
+Each function returns a new scenario, whose `sources` table says what was generated. The same seed gives the same
+result.
 """
 
 from holdover.scenarios.generators.costs import add_costs

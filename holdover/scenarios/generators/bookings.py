@@ -1,4 +1,4 @@
-"""Drawing itineraries into the room that a timetable's legs have left."""
+"""Generates random itineraries that fill a timetable's legs up to their load factors."""
 
 import random
 from bisect import bisect_left
@@ -15,7 +15,7 @@ from holdover.scenarios.timetable import Timetable
 Partners = Mapping[str, list[str]]
 Trip = tuple[int, ...]
 
-_LONGEST_WAIT = 120  # beyond the minimum connection time
+_LONGEST_WAIT = 120  # minutes beyond the minimum connection time
 _MOST_DETOUR = 1.8
 _GROUP = 8  # the mean number of passengers on a connection
 _LONGEST_RIDE = 4  # legs
@@ -23,7 +23,9 @@ _LOAD_SPREAD = 0.1
 
 
 class Bookings:
-    """Books connecting passengers, with `connect`, and then direct ones, with `fill`."""
+    """Generates the passengers of a scenario. Call `connect` for the connecting passengers first, and then `fill` for
+    the direct ones.
+    """
 
     def __init__(self, scenario: Scenario, loads: Mapping[str, float], partners: Partners, rng: random.Random) -> None:
         self._legs, self._partners, self._rng = scenario.legs, partners, rng
@@ -56,9 +58,11 @@ class Bookings:
         self.connections: Counter[str] = Counter()
 
     def connect(self, share: float, rail_share: float, connections: int | None) -> None:
-        """`share` of each mode's passengers change within it; `rail_share` of those at linked airports take a train.
+        """Books the passengers who change from one flight or train to another.
 
-        With `connections`, the groups are sized so that there are that many, if the timetable has them.
+        `share` is the share of each mode's passengers who change within that mode. `rail_share` is the share of air
+        passengers at an airport with a station who come or go by train. If `connections` is given, groups are sized to
+        make that many connections, as far as the timetable allows.
         """
         flying = [(leg, room) for leg, room in zip(self._legs, self._room, strict=True) if leg.mode == "air"]
         stations = {place for leg in self._legs if leg.mode == "rail" for place in (leg.origin, leg.destination)}
@@ -82,7 +86,9 @@ class Bookings:
                 self._connect(*modes, round(passengers), round(count), exact=connections is not None)
 
     def fill(self) -> None:
-        """Gives the room that is left to passengers who do not change. On a train they ride for up to a few legs."""
+        """Fills each leg up to its load factor with passengers who do not change. Train passengers ride for up to a few
+        legs.
+        """
         for first in sorted(range(len(self._legs)), key=self._departure.__getitem__):
             for most, share in ((_LONGEST_RIDE, 0.5), (2, 0.5), (1, 1)) if self._legs[first].boarding else ():
                 if not (trip := self._ride(first, self._next, most)):
@@ -102,7 +108,10 @@ class Bookings:
         return round(seats * self._rng.uniform(load - spread, load + spread))
 
     def _connect(self, by: str, onward_by: str, passengers: int, count: int, exact: bool) -> None:
-        """Feeders take turns to draw one connection each, so that a shortage of room falls on all alike."""
+        """Books connections from the mode `by` to the mode `onward_by`.
+
+        The feeder legs take turns to draw one connection each, so that a shortage of seats affects them all equally.
+        """
         needed, made = MIN_CONNECTION[by, onward_by], 0
         feeders = [position for position, leg in enumerate(self._legs) if leg.mode == by and leg.alighting]
         untried: dict[int, list[int]] = {}
@@ -122,7 +131,7 @@ class Bookings:
             feeders = [feeder for feeder in feeders if untried[feeder] and self._room[feeder]]
 
     def _onward(self, feeder: int, mode: str, needed: int) -> Iterator[int]:
-        """The partners' departures that the feeder connects to."""
+        """Yields the departures of partner operators that passengers from the leg `feeder` can connect to."""
         leg, earliest = self._legs[feeder], self._arrival[feeder] + needed
         for place in (leg.destination, *(self._near.get(leg.destination, ()) if mode != leg.mode else ())):
             for partner in self._partners[leg.operator]:
@@ -132,7 +141,7 @@ class Bookings:
                     yield from leaving[first:past]
 
     def _book(self, feeder: int, onward: int, needed: int, size: int) -> int:
-        """Books up to `size` passengers on the connection, if it is new and makes sense, and says how many."""
+        """Books up to `size` passengers on a connection that is new and plausible, and returns how many were booked."""
         is_taken = (feeder, onward) in self._connecting or not (self._room[onward] and self._legs[onward].boarding)
         if is_taken or not is_connection(self._legs[feeder], self._legs[onward]):
             return 0
@@ -153,7 +162,7 @@ class Bookings:
         return passengers
 
     def _is_sensible(self, trip: Trip, feeder: int) -> bool:
-        """Nobody calls at a place twice, or goes far out of their way."""
+        """Returns whether a trip is plausible: it visits no place twice and makes no large detour."""
         stops = [self._legs[trip[0]].origin, *(self._legs[leg].destination for leg in trip)]
         if len(set(stops)) < len(stops) or stops[-1] in self._near.get(stops[0], ()):
             return False
@@ -162,7 +171,10 @@ class Bookings:
         return direct is None or there is None or on is None or there + on <= _MOST_DETOUR * direct
 
     def _ride(self, first: int, following: Mapping[int, int], most: int) -> Trip:
-        """Of `most` legs, or as many more or fewer as it takes to end where passengers may get on or off."""
+        """Returns consecutive legs of one vehicle, going forwards or backwards from `first` as `following` says.
+
+        The ride has `most` legs, lengthened or shortened so that it ends at a stop where passengers may get on or off.
+        """
         ride, seen = [first], {self._legs[first].origin, self._legs[first].destination}
 
         def can_end() -> bool:

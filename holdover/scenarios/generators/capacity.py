@@ -1,4 +1,4 @@
-"""Capacities worked out from a schedule, and cuts in them."""
+"""Estimates a place's capacity from its schedule, and writes the rows of a capacity cut."""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -17,7 +17,7 @@ _OVERRUN = 6 * _HOUR  # how long after the last scheduled movement a place's cap
 
 
 class Traffic:
-    """The scheduled movements at each place."""
+    """The scheduled arrival and departure times at each airport and station."""
 
     def __init__(self, legs: Sequence[Leg]) -> None:
         self._times: dict[tuple[str, str], list[datetime]] = defaultdict(list)
@@ -33,7 +33,9 @@ class Traffic:
         return sorted(when for kind in kinds for when in self._times.get((place, kind), ()))
 
     def estimate(self, place: str, movement: Movement) -> Capacity | None:
-        """Every hour takes as many as the busiest one of the schedule, which therefore fits."""
+        """Returns a capacity that allows in every hour as many movements as the place's busiest scheduled hour, or None
+        if it has none.
+        """
         times = self.times(place, movement)
         if not times:
             return None
@@ -43,14 +45,17 @@ class Traffic:
         return Capacity(place=place, movement=movement, start=start, end=end, window=60, limit=limit)
 
     def peak(self, place: str, hours: int) -> tuple[datetime, datetime]:
-        """The whole hours in which most arrive."""
+        """Returns the start and end of the period of `hours` whole hours with the most arrivals at a place."""
         times, span = self.times(place, "arrivals"), hours * _HOUR
         starts = sorted({when.replace(minute=0, second=0, microsecond=0) for when in times})
         start = max(starts, key=lambda start: bisect_left(times, start + span) - bisect_left(times, start))
         return start, start + span
 
     def period(self, flag: str, place: str, start: str | datetime, end: str | datetime) -> tuple[datetime, datetime]:
-        """Full times, or clock times at the place on its busiest day. An end before the start is on the next day."""
+        """Resolves the start and end of a disruption at a place to full times. An error names the option `flag`.
+
+        A clock time is on the place's busiest day, and an end before the start is on the next day.
+        """
         if place not in self.places:
             raise bad_option(flag, f"no leg uses {place!r}.{did_you_mean(place, self.places)}")
         times = self.times(place, "movements")
@@ -82,7 +87,11 @@ def _moment(flag: str, given: str | datetime, day: date, times: list[datetime]) 
 
 
 def cut(usual: Sequence[Capacity], start: datetime, end: datetime, share: float, window: int) -> Iterator[Capacity]:
-    """Rows that leave `share` of the usual rate of one place and movement. Fractions of a slot carry over."""
+    """Yields capacity rows that allow `share` of a place's usual rate from `start` to `end`, in windows of `window`
+    minutes.
+
+    A fraction of a slot is carried over to the next window.
+    """
 
     def rate(rows: Sequence[Capacity]) -> float:
         return max(row.limit / row.window for row in rows)

@@ -1,4 +1,6 @@
-"""Published costs of delay and cancellation, and passengers' rights, as a scenario's tables: see docs/costs.md."""
+"""Writes published costs of delay and cancellation, and passenger compensation, into a scenario's tables. See
+docs/costs.md.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
@@ -21,6 +23,8 @@ _SOURCE = "costs"
 
 
 class CostOptions(Row):
+    """The keyword options of `add_costs`."""
+
     model: Literal["westminster"] = "westminster"
     level: Literal["low", "base", "high"] = "base"
     rights: Literal["eu261"] | None = None
@@ -31,12 +35,14 @@ class CostOptions(Row):
 
 
 def add_costs(scenario: Scenario, **options: Any) -> Scenario:
-    """Replaces the costs of flights, passengers and cancellations with published ones, in euros of 2019.
+    """Replaces a scenario's costs of flight delay, passenger delay and cancellation with published values, in euros of
+    2019.
 
-    Options, as the command's flags: `model` ("westminster"), `level` ("low", "base" or "high"), `rights` ("eu261",
-    which adds compensation by air and by rail), `claim_rate`, `rail_fare`, `value_of_time` (of the passengers
-    themselves, on top of what the operator pays), `cancellable` ("fleets", or "listed" for only the legs that
-    `cancellations` has already).
+    Args:
+        scenario: the scenario, in which each flight needs an aircraft type or a number of seats.
+
+    Returns:
+        A copy of the scenario with the new costs.
     """
     chosen = checked(CostOptions, **options)
     for name in sorted({"claim_rate", "rail_fare"} & options.keys() if not chosen.rights else ()):
@@ -63,7 +69,9 @@ def _source(table: str, note: str) -> Source:
 
 
 def _references(scenario: Scenario) -> dict[str, published.Reference]:
-    """Returns the reference aircraft of each flight whose type BEACON knows."""
+    """Returns the reference aircraft of the BEACON cost tables for each flight whose aircraft type
+    those tables cover.
+    """
     types = {(row.operator, row.vehicle): (row.type or row.fleet).upper() for row in scenario.aircraft}
     return {
         leg.leg: published.REFERENCES[name]
@@ -116,7 +124,10 @@ def _with_cancellations(scenario: Scenario, options: CostOptions) -> Scenario:
 
 
 def _cancellation(seats: int) -> float:
-    """Interpolates between the published sizes, and scales with the seats beyond them."""
+    """Returns the cost in euros of cancelling a flight with this many seats, without passenger care and compensation.
+
+    It is interpolated between the published aircraft sizes, and proportional to the seats outside their range.
+    """
     sizes, costs = list(published.CANCELLATION), [whole - care for whole, care in published.CANCELLATION.values()]
     near = min(max(seats, sizes[0]), sizes[-1])
     return float(min(round(np.interp(near, sizes, costs) * seats / near / published.INFLATION_TO_2022), 10**7))
@@ -136,7 +147,11 @@ def _with_passengers(scenario: Scenario, options: CostOptions) -> Scenario:
 
 
 def _curve(cabin: str | None, options: CostOptions) -> Iterator[PassengerCost]:
-    """A step stands a minute before its threshold, since it is charged for a delay of more than its own."""
+    """Yields the points of one passenger's delay cost curve for a cabin.
+
+    A jump in cost is placed one minute before its legal threshold, because a point's cost applies to delays strictly
+    above it.
+    """
     haul, paid = cabin or HAULS[0], 0.0
     thresholds = {*published.CARE, *published.RAIL_COMPENSATION}
     steps = {at - 1 for at in thresholds if _hard(haul, at, options) > _hard(haul, at - 1, options)}
@@ -149,7 +164,9 @@ def _curve(cabin: str | None, options: CostOptions) -> Iterator[PassengerCost]:
 
 
 def _soft(delay: int, options: CostOptions) -> float:
-    """Returns the soft cost and the own time of a passenger who is so late. It is linear between the points."""
+    """Returns the cost in euros of lost custom and of the passenger's own time, for one passenger who is `delay`
+    minutes late.
+    """
     points = np.array([0, *_SOFT_POINTS, DAY_MINUTES])
     rates = [levels[_LEVELS.index(options.level)] for levels in published.SOFT_RATES.values()]
     totals = published.SOFT_SHARE * points * np.interp(points, list(published.SOFT_RATES), rates)
@@ -157,7 +174,9 @@ def _soft(delay: int, options: CostOptions) -> float:
 
 
 def _hard(haul: str, delay: int, options: CostOptions) -> float:
-    """Returns what the operator pays out for the mean passenger who is so late."""
+    """Returns the mean amount in euros that an operator pays for the care, rebooking and compensation of a passenger
+    who is `delay` minutes late.
+    """
 
     def due(table: Mapping[int, float]) -> float:
         return max((amount for at, amount in table.items() if delay >= at), default=0.0)

@@ -1,6 +1,6 @@
-"""Crews for a scenario that has none: see docs/crews.md.
+"""Generates crew duties for flights that have none. See docs/crews.md.
 
-Legs are joined into *trips* from a base to a base, and trips into duties. Each fleet has its own crews.
+Legs are chained into trips from one crew base to another, and trips into duties. Each fleet has its own crews.
 """
 
 import math
@@ -25,17 +25,19 @@ from holdover.scenarios.rows import Money, Row
 
 _SOURCE = "holdover crews"
 _REPORT = 45  # minutes before its first leg at which a crew reports
-_CONNECTION = 30  # minutes that it needs between two aircraft
-_CHANGE = 60  # and that it is given
-_LONGEST_WAIT = 240  # between two legs
+_CONNECTION = 30  # minutes that a crew needs to change aircraft
+_CHANGE = 60  # minutes that a generated duty allows for that change
+_LONGEST_WAIT = 240  # minutes between two legs of a duty
 _SPARE = 30  # minutes that are left between the last scheduled arrival and the end of the legal duty
-_BASE_SHARE = 0.04  # of a fleet's departures, from which a place is one of its bases
+_BASE_SHARE = 0.04  # the share of a fleet's movements that an airport needs to be a crew base
 _MOST_LEGS = 6
 
 Legs = list[int]
 
 
 class CrewOptions(Row):
+    """The keyword options of `add_crews`."""
+
     standby_share: Share = 0.1
     standby_cost: Money = 2_000.0
     overrun_cost: Money = 3_000.0
@@ -43,7 +45,9 @@ class CrewOptions(Row):
 
 
 class _Pool(NamedTuple):
-    """Whose crews can fly a leg. Beside an operator's fleets, a `vehicle` that is in none has crews of its own."""
+    """A group of legs that the same crews can fly: one fleet of an operator, or a single `vehicle` that belongs to none
+    of its fleets.
+    """
 
     operator: str
     fleet: str
@@ -51,11 +55,16 @@ class _Pool(NamedTuple):
 
 
 def add_crews(scenario: Scenario, **options: Any) -> Scenario:
-    """Gives a crew to each flight that has none, and each fleet standby crews at its bases. Call it after `add_fleets`.
+    """Gives a crew to each flight that has none, and gives each fleet standby crews at its bases.
 
-    The duties keep the limits of 14 CFR Part 117, and return to a base wherever the scenario's flights allow it. One
-    may run `extension` minutes (120) over at `overrun_cost` (3,000), and no longer. A base has `standby_share` (0.1)
-    standby crews for each duty, and calling one costs `standby_cost` (2,000). Crews generated before are replaced.
+    The duties keep the limits of 14 CFR Part 117, and end at a base wherever the scenario's flights allow it. Crews
+    that were generated earlier are replaced, and the user's own are kept.
+
+    Args:
+        scenario: the scenario. Add its fleets and its disruption first, because the duties depend on both.
+
+    Returns:
+        A copy of the scenario with the crews.
     """
     chosen = checked(CrewOptions, **options)
     if all(leg.mode != "air" for leg in scenario.legs):
@@ -76,6 +85,8 @@ def add_crews(scenario: Scenario, **options: Any) -> Scenario:
 
 
 class _Roster:
+    """Builds legal crew duties for all flights of a scenario that have no crew."""
+
     def __init__(self, scenario: Scenario, options: CrewOptions) -> None:
         self._scenario, self._options, self._atlas, day = scenario, options, Atlas(scenario), day_of(scenario)
         self._legs, self._timetable, flights = scenario.legs, day.timetable, day.ops.flights
@@ -97,7 +108,10 @@ class _Roster:
         self._duties = [(pool, duty) for pool in self._pools for duty in self._joined(list(self._trips(pool)))]
 
     def is_overtaken(self) -> bool:
-        """Whether the status quo with these crews takes one past its limit. Its delays are then kept for `build`."""
+        """Returns whether the status quo with the current duties takes any crew past its duty limit.
+
+        The delays of that status quo are remembered, so that the next `build` allows for them.
+        """
         unlimited = (row.model_copy(update={"duty_limit": None}) for row in self.crews())
         late = day_of(self._scenario.replace(crews=(*self._scenario.crews, *unlimited))).status_quo.arrival_delay
         limits = [(duty, self._end(duty) + self._options.extension) for _, duty in self._duties]
@@ -144,7 +158,9 @@ class _Roster:
         return note + f"; {long:,} long flights are taken to carry a relief crew" * bool(long)
 
     def _bases_of(self, legs: Legs) -> set[str]:
-        """Returns the busiest place, and those with a good share of the departures and more than a spoke's routes."""
+        """Returns the crew bases of a pool's legs: the busiest airport, and any other with 4% of the movements and more
+        than three routes.
+        """
         calls, routes = Counter[str](), defaultdict(set)
         for leg in (self._legs[at] for at in legs):
             calls.update((leg.origin, leg.destination))
@@ -155,19 +171,23 @@ class _Roster:
         return busy | {calls.most_common(1)[0][0]}
 
     def _home(self, pool: _Pool, duty: Legs) -> str:
-        """Returns the last base that the duty touches, or else where it ends."""
+        """Returns the last crew base that a duty visits or, if it visits none, the airport where it ends."""
         places = [self._legs[duty[0]].origin, *(self._legs[leg].destination for leg in duty)]
         return next((place for place in reversed(places) if place in self._bases[pool]), places[-1])
 
     def _trips(self, pool: _Pool) -> Iterator[Legs]:
-        """Away from the bases, as many arrivals as possible get a departure, by preference of their own aircraft."""
+        """Chains a pool's legs into trips that run from base to base where possible.
+
+        At each airport that is not a base, an assignment problem matches as many arrivals as possible to departures,
+        preferring the same aircraft.
+        """
         arrivals, departures, after = defaultdict(list), defaultdict(list), dict[int, int]()
         for leg in self._pools[pool]:
             arrivals[self._legs[leg].destination].append(leg)
             departures[self._legs[leg].origin].append(leg)
         for place in (arrivals.keys() & departures.keys()) - self._bases[pool]:
             coming, going = arrivals[place], departures[place]
-            costs = np.array([[self._bother([one], [other]) for other in going] for one in coming])
+            costs = np.array([[self._pairing_cost([one], [other]) for other in going] for one in coming])
             pairs = zip(*linear_sum_assignment(np.minimum(costs, 1e9)), strict=True)
             after |= {coming[one]: going[other] for one, other in pairs if math.isfinite(costs[one, other])}
         followers = set(after.values())
@@ -182,20 +202,28 @@ class _Roster:
             yield trip
 
     def _joined(self, trips: Sequence[Legs]) -> list[Legs]:
-        """Each trip goes to the waiting crew that it bothers least."""
+        """Joins trips into duties, giving each trip to the crew at its origin that can fly it with the lowest penalty
+        for waiting.
+        """
         duties, waiting = [], defaultdict[str, list[Legs]](list)
         for trip in sorted(trips, key=lambda trip: self._leaves[trip[0]]):
             there = waiting[self._legs[trip[0]].origin]
             there[:] = [duty for duty in there if self._leaves[trip[0]] - self._lands[duty[-1]] <= _LONGEST_WAIT]
-            bother, at = min(((self._bother(duty, trip), at) for at, duty in enumerate(there)), default=(math.inf, 0))
-            duty = there.pop(at) if math.isfinite(bother) else []
+            penalty, at = min(
+                ((self._pairing_cost(duty, trip), at) for at, duty in enumerate(there)), default=(math.inf, 0)
+            )
+            duty = there.pop(at) if math.isfinite(penalty) else []
             duties += [duty] * (not duty)
             duty += trip
             waiting[self._legs[trip[-1]].destination].append(duty)
         return duties
 
-    def _bother(self, first: Legs, second: Legs) -> float:
-        """Returns the wait between them, with more for a change of aircraft. Infinity: one crew cannot fly both."""
+    def _pairing_cost(self, first: Legs, second: Legs) -> float:
+        """Returns the penalty for one crew flying `second` after `first`: the wait in minutes, plus a surcharge for
+        changing aircraft.
+
+        The penalty is infinite if one crew cannot fly both.
+        """
         one, other = self._legs[first[-1]], self._legs[second[0]]
         wait, stays = self._leaves[second[0]] - self._lands[first[-1]], one.vehicle and one.vehicle == other.vehicle
         if not (0 if stays else _CHANGE) <= wait <= _LONGEST_WAIT or self._is_off[first[-1]] != self._is_off[second[0]]:
@@ -216,7 +244,10 @@ class _Roster:
         )
 
     def _report(self, duty: Legs) -> tuple[int, int]:
-        """Returns the minute and the local hour of reporting. A crew whose only leg is very late is called later."""
+        """Returns when a crew reports for a duty, as minutes since 1970 and as the local hour.
+
+        A crew whose only leg is very late is called in later.
+        """
         first = duty[0]
         for report in (self._leaves[first] - _REPORT, self._leaves[first] + int(self._late[first]) - _REPORT):
             hour = self._atlas.time(self._legs[first].origin, report).hour
@@ -225,7 +256,9 @@ class _Roster:
         return report, hour
 
     def _end(self, duty: Legs) -> int:
-        """Returns when the flight duty period must end. A single longer flight has a relief crew on board."""
+        """Returns when a flight duty period must end, in minutes since 1970. A single flight that is longer is assumed
+        to carry a relief crew.
+        """
         report, hour = self._report(duty)
         alone = self._lands[duty[0]] + int(self._late[duty[0]]) if len(duty) == 1 else report
         return max(report + most_duty(hour, len(duty)), alone)

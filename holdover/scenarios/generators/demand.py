@@ -1,4 +1,4 @@
-"""Seats, delay costs and passengers for a timetable that has none, or only some."""
+"""Generates the seats, delay costs and passengers that a timetable lacks."""
 
 import random
 from collections import Counter, defaultdict
@@ -22,12 +22,14 @@ _REFERENCE_UNIT = {"currency": "EUR", "price_year": 2022}
 _DOUBLING = 60.0
 _REPLACED = "itineraries", "rebooking"
 _TRAIN_SEATS = 450
-# By an aircraft's longest flight in minutes, the sizes from which its own is drawn.
+# An aircraft's seats are drawn from the first group whose limit, in minutes, its longest flight is under.
 _AIRCRAFT_SEATS = ((100, (50, 76, 100, 150)), (180, (76, 150, 180)), (400, (150, 180, 200)))
 _LONG_HAUL_SEATS = (250, 300, 350)
 
 
 class DemandOptions(Row):
+    """The keyword options of `add_demand`."""
+
     seed: Seed = 0
     load_factor: Share = 0.82
     rail_load_factor: Share = 0.6
@@ -41,12 +43,16 @@ class DemandOptions(Row):
 
 
 def add_demand(scenario: Scenario, **options: Any) -> Scenario:
-    """Fills in blank seats and costs, and books passengers up to the load factor, never above the seats.
+    """Fills in blank seats and delay costs, and books generated passengers up to the load factor.
 
-    Given bookings stay and count towards the load; those of an earlier call are replaced. Options, as the command's
-    flags: `seed`, `load_factor`, `rail_load_factor`, `connecting_share`, `rail_share`, `connections`, `partners`
-    (groups of operators), `flight_cost`, `train_cost`, and the `fare` that an operator pays to rebook a passenger on
-    one that is not its partner.
+    The user's own bookings are kept and count towards the load. Passengers from an earlier call are replaced. No leg is
+    booked above its seats.
+
+    Args:
+        scenario: the scenario, which needs only its legs.
+
+    Returns:
+        A copy of the scenario with seats, costs and itineraries.
     """
     chosen = checked(DemandOptions, **options)
     if faults := list(contradictions(scenario, Origins())):
@@ -78,7 +84,9 @@ def _source(table: str, note: str) -> Source:
 
 
 def _partners(legs: Sequence[Leg], groups: Sequence[Sequence[str]]) -> Partners:
-    """Whom each operator connects with. A railway that is in no group connects with everybody."""
+    """Returns, for each operator, the operators with which it sells connections. A railway that is in no group connects
+    with all.
+    """
     operators = {leg.operator for leg in legs}
     partners = {operator: {operator} for operator in operators}
     for group in groups:
@@ -99,7 +107,9 @@ def _partners(legs: Sequence[Leg], groups: Sequence[Sequence[str]]) -> Partners:
 
 
 def _with_fares(scenario: Scenario, partners: Partners, fare: float) -> Scenario:
-    """Lets each operator with no rows of its own rebook on its partners for nothing, and on the others at the fare."""
+    """Adds rebooking rules for each operator that has none: rebooking on a partner is free, and on any other operator
+    costs `fare`.
+    """
     given = [row for row in scenario.rebooking if not row.generated]
     lacking = sorted(partners.keys() - {row.operator for row in given}) if fare else []
     made = [

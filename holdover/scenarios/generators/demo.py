@@ -1,4 +1,6 @@
-"""An invented morning at one hub, small enough to read and disrupted enough that holds and swaps both matter."""
+"""Generates the demo scenario: a small, invented morning at one hub, on which both holding legs and swapping slots save
+money.
+"""
 
 import random
 from collections import Counter
@@ -118,7 +120,9 @@ def _branch() -> Iterator[Leg]:
 
 
 def _with_shared_line(scenario: Scenario) -> Scenario:
-    """An airline gains if its feeder goes first."""
+    """Adds a line that two railways share and that is reduced to one track. An airline gains if the train that feeds
+    its flight goes first.
+    """
     legs, ends = list(_shared_line()), {"origin": "Eastport", "destination": _STATION}
     feeding = Itinerary(legs=("E7", "F190"), passengers=24, min_connection=60, missed_delay=240, payer="Aurora")
     return scenario.replace(
@@ -130,7 +134,9 @@ def _with_shared_line(scenario: Scenario) -> Scenario:
 
 
 def _shared_line() -> Iterator[Leg]:
-    """Each hour a train of Rail-2 leaves for Eastport just before one of Rail-1 leaves from there."""
+    """Yields the demo's trains on the shared line, which meet head-on once an hour, and the flight that one of them
+    feeds.
+    """
     for hour in range(6, 10):
         for name, operator, ends, time in (
             ("G", "Rail-2", (_STATION, "Eastport"), 25),

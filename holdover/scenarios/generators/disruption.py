@@ -1,4 +1,4 @@
-"""Late flights and trains, capacity cuts and closures."""
+"""Generates disruptions: late flights and trains, capacity cuts, closures and speed restrictions."""
 
 import math
 import random
@@ -26,6 +26,8 @@ _TABLES = "delays", "capacities", "track_closures", "platform_closures", "speed_
 
 
 class DisruptionOptions(Row):
+    """The keyword options of `disrupt`."""
+
     seed: Seed = 0
     late_flights: Share | None = None
     late_trains: Share | None = None
@@ -46,13 +48,19 @@ class DisruptionOptions(Row):
 
 
 def disrupt(scenario: Scenario, **options: Any) -> Scenario:
-    """Adds a disruption to any that the scenario has, or with `replace` in place of all that it has.
+    """Adds delays, capacity cuts, closures or speed restrictions to a scenario.
 
-    Options, as the command's flags: `seed`, `late_flights`, `late_trains`, `mean_delay`, `distribution`, `cut` (each
-    a place, start, end and the share that is left), `close` (place, start, end), `close_track` and `single_line`
-    (two stations, start, end), `slow` (those and a speed), `close_platform` (station, number, start, end), `movement`,
-    `window`, `capacities`, `replace`, `delay_notice`, `capacity_notice`. With no disruption and no notice named, some
-    flights and trains are late and the busiest airport is cut at its peak.
+    If no disruption and no notice is given, a tenth of the flights and a fifth of the trains are late, and the busiest
+    airport keeps 60% of its arrival capacity in its three busiest hours.
+
+    A start or an end is a `datetime`, a full time such as "2026-03-02T08:00+01:00", or a clock time such as "08:00" on
+    the place's busiest day. A time without a UTC offset is local time at the place, as in the reports.
+
+    Args:
+        scenario: the scenario to disrupt. Any status quo that it states is dropped, and worked out again.
+
+    Returns:
+        A copy of the scenario with the disruption.
     """
     chosen, traffic = checked(DisruptionOptions, **options), Traffic(scenario.legs)
     if not scenario.legs:

@@ -1,4 +1,6 @@
-"""The limits of 14 CFR Part 117 for an unaugmented, acclimated flight crew, by the local hour at which it reports."""
+"""The US duty limits (14 CFR Part 117) for an unaugmented, acclimated flight crew, by the local hour at which it
+reports.
+"""
 
 from bisect import bisect_right
 
@@ -21,10 +23,14 @@ _HOURS = list(_DUTY_HOURS)
 
 
 def most_duty(hour: int, legs: int) -> int:
-    """Returns the minutes from reporting to the last arrival that a duty of so many legs may take."""
+    """Returns the longest allowed flight duty period in minutes, for a crew that reports at the local `hour` and flies
+    `legs` legs.
+    """
     return int(60 * _DUTY_HOURS[_HOURS[bisect_right(_HOURS, hour) - 1]][min(legs, 7) - 1])
 
 
 def most_flying(hour: int) -> int:
-    """Returns the block minutes that a duty may have (Table A)."""
+    """Returns the most block time in minutes that a crew may fly in one duty, if it reports at the local `hour` (Table
+    A of Part 117).
+    """
     return 60 * (9 if 5 <= hour < 20 else 8)

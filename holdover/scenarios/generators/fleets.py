@@ -1,4 +1,4 @@
-"""Fleets for a scenario that has only rotations."""
+"""Groups a scenario's aircraft into fleets, within which they can be swapped."""
 
 from collections import Counter
 from datetime import timedelta
@@ -15,16 +15,23 @@ from holdover.scenarios.rows import Money, Row
 
 
 class FleetOptions(Row):
+    """The keyword options of `add_fleets`."""
+
     cancel_cost: Money | None = None
     swap_cost: Money = SWAP_COST
 
 
 def add_fleets(scenario: Scenario, **options: Any) -> Scenario:
-    """Puts each operator's aircraft with the same seats in one fleet, so that they can be swapped.
+    """Puts each operator's aircraft with the same number of seats in one fleet, so that they can be swapped.
 
-    An aircraft is available from one turn before its first leg, as nothing is known of what it did earlier. With
-    `cancel_cost`, their legs can be cancelled at that cost each. Each aircraft that goes over to another rotation
-    costs `swap_cost` (1,000). Rows that the scenario has already stay.
+    An aircraft is available from one turn time before its first leg, because nothing is known of what it did earlier.
+    Rows that the scenario already has are kept.
+
+    Args:
+        scenario: the scenario, whose flights need vehicles.
+
+    Returns:
+        A copy of the scenario with a table of aircraft.
     """
     chosen, legs = checked(FleetOptions, **options), scenario.legs
     listed, aircraft, with_gaps = {(row.operator, row.vehicle) for row in scenario.aircraft}, [], 0

@@ -1,4 +1,4 @@
-"""Sorting trips into the distance bands of Regulation 261/2004, by which their passengers' costs differ."""
+"""Sorts itineraries into the distance bands of EU Regulation 261/2004, which decide what a passenger's delay costs."""
 
 from functools import cache
 
@@ -18,9 +18,10 @@ _KM_PER_MINUTE, _GROUND_MINUTES = 13, 30  # give a jet's distance from its block
 
 
 def with_hauls(scenario: Scenario) -> Scenario:
-    """Returns the scenario with each itinerary's haul as the last word of its `cabin`, and a curve for that cabin.
+    """Returns the scenario with each itinerary's distance band, such as "short-haul", appended to its `cabin`, and a
+    cost curve for each such cabin.
 
-    A day whose passengers are not priced by haul is returned as it is.
+    A scenario whose passenger costs do not depend on the band is returned unchanged.
     """
     curves = scenario.passenger_costs
     if not (priced := {row.cabin for row in curves}) >= set(HAULS):
@@ -53,6 +54,6 @@ def with_hauls(scenario: Scenario) -> Scenario:
 
 
 def booked_cabin(row: Itinerary) -> str:
-    """Returns an itinerary's cabin without its haul."""
+    """Returns an itinerary's cabin without the distance band that `with_hauls` appended."""
     own, _, last = (row.cabin or "").rpartition(" ")
     return own if last in HAULS else row.cabin or ""

@@ -1,4 +1,4 @@
-"""Invented track and terminal areas that suit a timetable."""
+"""Invents railway track and airport terminal areas that are large enough for a timetable."""
 
 import math
 from collections import Counter, defaultdict
@@ -12,14 +12,17 @@ from holdover.scenarios.rows import minute
 _BLOCK_MINUTES = 5
 _SINGLE_TRACK_GAP = 30  # minutes between trains, on average, from which a single track will do
 _RUNWAY_RATE = 12  # movements in half an hour
-_HUB_SHARE = 0.4  # of the busiest airport's flights
+_HUB_SHARE = 0.4  # a hub has at least this share of the busiest airport's flights
 _ENTRIES = {"North": 300, "East": 360, "South": 330}  # seconds to the glide path
-_SEPARATIONS = {"heavy": (100, 120, 160), "medium": (70, 70, 120), "light": (70, 70, 70)}  # behind each, in this order
+_SEPARATIONS = {"heavy": (100, 120, 160), "medium": (70, 70, 120), "light": (70, 70, 70)}  # seconds, by follower
 _HEAVY, _LIGHT = 200, 80  # seats
 
 
 def add_track(scenario: Scenario) -> Scenario:
-    """A section wherever a train runs: single track with loops on quiet outer stretches, and double elsewhere."""
+    """Returns the scenario with platforms, and a track section wherever a train runs.
+
+    Quiet sections at the end of a line are single track with passing loops, and all others are double track.
+    """
     runs: dict[tuple[str, str, str], list[Leg]] = defaultdict(list)
     for leg in scenario.legs:
         if leg.mode == "rail" and leg.origin != leg.destination:
@@ -41,7 +44,10 @@ def add_track(scenario: Scenario) -> Scenario:
 
 
 def add_terminal_areas(scenario: Scenario) -> Scenario:
-    """For each hub, enough runways for its peak, three holding points, and a glide path to each pair of runways."""
+    """Returns the scenario with a terminal area at each hub.
+
+    A hub gets enough runways for its peak traffic, three holding points, and a glide path for each pair of runways.
+    """
     movements: dict[str, list[tuple[int, Leg]]] = defaultdict(list)
     for leg in scenario.legs:
         if leg.mode == "air":

@@ -1,4 +1,6 @@
-"""A manager's line as it follows from the stops and the timetable, and disruptions of it."""
+"""Derives an infrastructure manager's track from the stations and the timetable, and adds the track that a disruption
+refers to.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -17,12 +19,14 @@ from holdover.scenarios.models import Leg, Scenario, Source
 from holdover.scenarios.rows import Name, Row, minute
 
 MANAGER = "Infrastructure"
-_DETOUR, _SLOWER = 1.25, 1.8  # in distance and in time: the most that a chain may be longer than a leg that takes it
+_DETOUR, _SLOWER = 1.25, 1.8  # a leg uses a chain of sections up to this many times its own distance and time
 _MOST_BLOCKS = 12
 _HEADWAYS = 30, 60  # seconds
 
 
 class TrackOptions(Row):
+    """The keyword options of `add_line`."""
+
     manager: Name = MANAGER
     between: tuple[tuple[str, str], ...] = ()
     block_minutes: Annotated[float, Field(ge=0.5, le=60)] = 2
@@ -30,10 +34,13 @@ class TrackOptions(Row):
 
 
 def add_line(scenario: Scenario, **options: Any) -> Scenario:
-    """Adds a manager's double track wherever trains run. Rows that `sections` has stay as they are.
+    """Adds double track that an infrastructure manager owns, wherever trains run. Existing rows of `sections` are kept.
 
-    Options, as the command's flags: `manager`, `between` (pairs of stations: only the track between them is
-    scheduled), `block_minutes`, `headway`.
+    Args:
+        scenario: the scenario, which must have trains.
+
+    Returns:
+        A copy of the scenario with the track sections.
     """
     chosen, runs = checked(TrackOptions, **options), defaultdict(list)
     own = {(row.operator, row.ends) for row in scenario.sections}
@@ -48,7 +55,7 @@ def add_line(scenario: Scenario, **options: Any) -> Scenario:
     if chosen.between:
         hops = {frozenset(hop) for ends in chosen.between for hop in hops_of("between", [*given, *new], *ends)}
         new = [row if row.ends in hops else row.model_copy(update={"blocks": 0}) for row in new]
-        # One that an earlier call left out has no blocks yet.
+        # A section that an earlier call left out has no blocks yet.
         bare = [row for row in given if row.ends in hops and not row.blocks]
         new += [_section(row.origin, row.destination, row.minutes, runs[row.ends], chosen) for row in bare]
     note = (
@@ -61,7 +68,9 @@ def add_line(scenario: Scenario, **options: Any) -> Scenario:
 
 
 def hops_of(flag: str, sections: Sequence[Section], origin: str, destination: str) -> list[tuple[str, str]]:
-    """The sections on the shortest way between two stations."""
+    """Returns the pairs of neighbouring stations on the shortest route between two stations. An error names the option
+    `flag`.
+    """
     stations = {station for row in sections for station in row.ends}
     for station in (station for station in (origin, destination) if station not in stations):
         raise bad_option(flag, f"no train calls at {station!r}.{did_you_mean(station, stations)}")
@@ -73,7 +82,10 @@ def hops_of(flag: str, sections: Sequence[Section], origin: str, destination: st
 def _sections(
     scenario: Scenario, runs: dict[frozenset[str], list[Leg]], given: list[Section], options: TrackOptions
 ) -> Iterator[Section]:
-    """From the shortest up. A train that passes stations at which others call runs over their sections."""
+    """Yields the track sections that the trains need, shortest first.
+
+    A train that passes stations where other trains stop runs over their sections, and gets no section of its own.
+    """
     import networkx as nx
 
     places, graph = {row.place: row for row in scenario.places}, nx.Graph()
@@ -97,7 +109,9 @@ def _sections(
 
 
 def _section(one: str, other: str, minutes: int, legs: list[Leg], options: TrackOptions) -> Section:
-    """The headway is what the two closest trains of the timetable leave each other, within `_HEADWAYS`."""
+    """Returns the track section between two stations. Unless a headway is given, it is what the two closest scheduled
+    trains leave, from 30 to 60 seconds.
+    """
     blocks = min(max(round(minutes / options.block_minutes), 1), _MOST_BLOCKS)
     times = (sorted({minute(leg.departure) for leg in legs if leg.origin == start}) for start in (one, other))
     closest = min((later - earlier for each in times for earlier, later in pairwise(each)), default=1440)
@@ -109,7 +123,9 @@ def _section(one: str, other: str, minutes: int, legs: list[Leg], options: Track
 
 
 def with_track(scenario: Scenario, flag: str, origin: str, destination: str) -> tuple[Scenario, list[tuple[str, str]]]:
-    """The scenario, with a line derived between the two stations if it has none, and the sections of that stretch."""
+    """Returns the scenario, with track derived between two stations if it had none, and the pairs of neighbouring
+    stations on that stretch.
+    """
     if not chains([row for row in scenario.sections if row.blocks])(origin, destination):
         manager = next((row.manager for row in scenario.sections if row.manager), MANAGER)
         try:
@@ -120,7 +136,10 @@ def with_track(scenario: Scenario, flag: str, origin: str, destination: str) -> 
 
 
 def with_closed_platform(scenario: Scenario, station: str, number: int, start: datetime, end: datetime) -> Scenario:
-    """A station with no platforms gets as many as the timetable needs, and at least two."""
+    """Returns the scenario with one platform of a station closed from `start` to `end`.
+
+    A station with no platforms listed first gets as many as the timetable needs, and at least two.
+    """
     if not any(row.station == station for row in scenario.platforms):
         trains = [leg for leg in scenario.legs if leg.mode == "rail" and station in (leg.origin, leg.destination)]
         if not trains:

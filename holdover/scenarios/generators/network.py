@@ -1,4 +1,4 @@
-"""An invented day of any size: airlines around hubs, railways through them, passengers and a disruption."""
+"""Invents a day of any size, with airlines around hubs, railways through those hubs, passengers and a disruption."""
 
 import math
 import random
@@ -25,6 +25,8 @@ _MIN_TURN, _MIN_DWELL = 35, 2
 
 
 class Shape(Row):
+    """The keyword options of `generate`."""
+
     name: Name = "generated"
     seed: Seed = 0
     flights: Annotated[int, Field(ge=0, le=100_000)] = 400
@@ -37,18 +39,10 @@ class Shape(Row):
 
 
 def generate(**shape: Any) -> Scenario:
-    """Returns an invented, disrupted day with exactly so many flights and trains. Each train has four legs.
+    """Invents a disrupted day of flights and trains, with passengers.
 
-    Keyword Args:
-        name: the name of the scenario.
-        seed: fixes the day.
-        flights: how many flights there are (400).
-        trains: how many trains there are (40).
-        connections: the most connections to book. The timetable may allow fewer.
-        hubs: how many hub airports there are. The default grows with the flights.
-        airlines: how many airlines there are (4).
-        railways: how many railways there are (1).
-        severity: from 0, an undisturbed day, to 1 (0.5).
+    Returns:
+        The scenario, with exactly the requested numbers of flights and trains.
     """
     chosen = checked(Shape, **shape)
     if not chosen.flights and not chosen.trains:
@@ -100,6 +94,8 @@ def _at(minutes: int) -> datetime:
 
 
 class Network:
+    """An invented set of hubs and spoke airports, which generates the flights and trains between them."""
+
     def __init__(self, shape: Shape) -> None:
         self._shape, self._rng = shape, random.Random(f"network {shape.seed}")
         self.places: dict[str, Place] = {}
@@ -114,9 +110,10 @@ class Network:
         return self.places.setdefault(name, Place(place=name, name=name, **position))
 
     def flights(self, weights: Sequence[int] = ()) -> Iterator[Leg]:
-        """Aircraft after aircraft, each out and back from its hub all day. Every airline comes to serve every hub.
+        """Yields flights without end, one aircraft's rotation after another. Each aircraft flies out and back from its
+        hub all day.
 
-        With `weights`, the hubs get their aircraft in those proportions.
+        Airlines take turns at each hub. With `weights`, the hubs get aircraft in those proportions.
         """
         weights = weights or [1] * len(self.hubs)
         bases = [hub for turn in range(max(weights)) for hub, weight in enumerate(weights) if turn < weight]
@@ -145,7 +142,9 @@ class Network:
                 here, time = there, time + block + rng.randrange(_MIN_TURN + 5, 95, 5)
 
     def trains(self) -> Iterator[Leg]:
-        """Straight lines through the hubs' stations, run in both directions at even intervals."""
+        """Yields the legs of trains that run in both directions, at even intervals, on straight lines through the hubs'
+        stations.
+        """
         total = self._shape.trains
         lines = min(total, max(len(self.hubs), self._shape.railways, math.ceil(total / _TRAINS_PER_LINE)))
         for line in range(lines):

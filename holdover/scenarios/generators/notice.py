@@ -1,4 +1,4 @@
-"""Turning a disruption that is known from the start into news."""
+"""Sets when each delay and capacity cut becomes known, so that a rolling run learns of them during the day."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -8,7 +8,8 @@ from holdover.scenarios.models import Capacity, Scenario, Source
 
 
 def with_notice(scenario: Scenario, delays: int | None, capacities: int | None) -> Scenario:
-    """Primary delays become known so many minutes before their departures, and cuts so many before they start.
+    """Returns the scenario with primary delays known `delays` minutes before departure, and cuts known `capacities`
+    minutes before they start.
 
     Rows that already have a `known_at` keep it.
     """
@@ -31,9 +32,9 @@ def _source(table: str, note: str) -> Source:
 
 
 def _is_cut(row: Capacity, alike: Sequence[Capacity]) -> bool:
-    """Whether its place has a higher rate at another time.
+    """Returns whether a capacity row is a cut, which means that its place allows a higher rate at some other time.
 
-    A long row beside a short one is a second rule, such as an hourly limit over a quarter-hourly one.
+    Two rows that cover the same period, such as an hourly and a quarter-hourly limit, are two rules and not a cut.
     """
     return any(
         other.limit / other.window > row.limit / row.window and (other.start < row.start or other.end > row.end)
@@ -42,7 +43,7 @@ def _is_cut(row: Capacity, alike: Sequence[Capacity]) -> bool:
 
 
 def _spells(rows: Iterable[Capacity]) -> list[list[Capacity]]:
-    """Groups the rows that overlap or follow each other without a break."""
+    """Groups capacity rows that overlap in time or follow each other without a gap."""
     found: list[list[Capacity]] = []
     for row in sorted(rows, key=lambda row: row.start):
         if found and row.start <= max(each.end for each in found[-1]):
@@ -53,10 +54,10 @@ def _spells(rows: Iterable[Capacity]) -> list[list[Capacity]]:
 
 
 def cuts_among(alike: Sequence[Capacity]) -> list[list[Capacity]]:
-    """Returns the rows of each cut or closure, among those of one place and movement.
+    """Finds the cuts and closures among the capacity rows of one place and movement, and returns the rows of each.
 
-    A fractional rate is written as several short rows over the usual one. Those that are rounded up belong to the cut
-    too, even where they reach the usual rate.
+    A cut to a fractional rate is written as several short rows, some rounded down and some up. The rows that are
+    rounded up belong to the cut too, even where they reach the usual rate.
     """
     lower = {row for row in alike if not row.limit or _is_cut(row, alike)}
     rounded_up = [
@@ -76,7 +77,10 @@ def _covers(row: Capacity, start: datetime, end: datetime) -> bool:
 
 
 def _announced(capacities: Sequence[Capacity], notice: timedelta) -> list[Capacity]:
-    """All the rows of a cut become known together. The best rate of its place holds until then."""
+    """Returns the capacity rows with each cut becoming known `notice` before it starts.
+
+    All rows of a cut become known together. Until then, the place's highest usual rate is expected to hold.
+    """
     known: dict[Capacity, datetime] = {}
     meanwhile = []
     for alike in by_place_and_movement(capacities).values():
@@ -92,6 +96,7 @@ def _announced(capacities: Sequence[Capacity], notice: timedelta) -> list[Capaci
 
 
 def by_place_and_movement(capacities: Iterable[Capacity]) -> dict[tuple[str, str], list[Capacity]]:
+    """Groups capacity rows by their place and their kind of movement."""
     alike: dict[tuple[str, str], list[Capacity]] = defaultdict(list)
     for row in capacities:
         alike[row.place, row.movement].append(row)

@@ -14,7 +14,9 @@ CURRENCY, PRICE_YEAR = "EUR", 2019
 
 @dataclass(frozen=True)
 class Reference:
-    """One of BEACON's reference aircraft: its seats in the base scenario, and its costs for a minute at the gate."""
+    """A reference aircraft of the BEACON cost tables: its seats, and its crew and maintenance costs in euros for a
+    minute of delay at the gate.
+    """
 
     seats: int
     crew: Levels
@@ -56,8 +58,8 @@ _CLUSTERS = {
 }
 REFERENCE_OF = {member: name for name in REFERENCES for member in (name, *_CLUSTERS.get(name, "").split())}
 
-# BEACON's soft cost, which is the custom that an airline loses: by the length of a delay, the mean for each of its
-# minutes and each passenger. Cook and Tanner count a tenth of it.
+# BEACON's soft cost (the future business that an airline loses), in euros per passenger-minute, by the length of
+# the delay. Cook and Tanner count a tenth of it.
 SOFT_RATES: dict[int, Levels] = {
     5: (0.0115, 0.023, 0.0344),
     15: (0.023, 0.1033, 0.1148),

@@ -1,6 +1,7 @@
-"""From the files that analysts have to a scenario folder: see docs/importing.md.
+"""Importers that turn timetables, delays and bookings into a scenario folder. See docs/importing.md.
 
-Each function creates the folder or adds to it, all or nothing, and returns what it read, skipped and assumed.
+Each function creates the folder or adds to it, and returns a `Report` of what it read, skipped and assumed. Bad input
+raises `holdover.InputError` and leaves the folder as it was.
 """
 
 from holdover.scenarios.importers.bookings import import_bookings

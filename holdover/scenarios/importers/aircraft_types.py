@@ -1,4 +1,4 @@
-"""Aircraft types by tail, from a registry or a user's table, and the seats that follow from a type."""
+"""Finds each aircraft's type in a registry or a user's table, and the number of seats that is usual for that type."""
 
 import re
 import statistics
@@ -90,18 +90,20 @@ TYPES = {
 }
 _MAKER = re.compile(r"^(BOEING|AIRBUS|EMBRAER|BOMBARDIER|CANADAIR|MCDONNELLDOUGLAS|B(?=7\d7))")
 _DESIGNATOR = re.compile(r"[A-Z][A-Z\d]{2,3}")
-_FEWEST_SEATS = 19  # a registry's smaller aircraft has only taken over the registration of an airliner
+_FEWEST_SEATS = 19  # a smaller aircraft in a registry has merely inherited a retired airliner's registration
 _SPELLINGS = {
     "tail": "tail tailnum tail_number registration reg n_number vehicle",
     "type": "icao_type typecode type_code icao model aircraft_type type",
     "seats": "seats no_seats",
     "year": "year year_mfr built",
 }
-_LIKE_BLOCK = 20  # minutes within which two flights are of like length
+_LIKE_BLOCK = 20  # minutes. Block times in the same band of this width count as similar
 
 
 @dataclass(frozen=True)
 class AircraftType:
+    """An aircraft type: its ICAO designator, such as B738, and its number of seats."""
+
     designator: str
     seats: int
 
@@ -118,9 +120,10 @@ def designator_of(model: str) -> str | None:
 def types_by_tail(
     files: Sequence[Path], tails: Collection[str], year: int, reading: Reading, assumed: CaseCounter
 ) -> dict[str, AircraftType]:
-    """Returns the types that the files give these tails. Where two files disagree, the first counts.
+    """Returns the aircraft type of each of the `tails` that the aircraft files list.
 
-    A row for an aircraft that was built after `year` is passed over, since registrations are used again.
+    Where two files disagree, the first counts. A row for an aircraft built after `year` is skipped, because
+    registrations are reused.
     """
     wanted, found = {_plain(tail): tail for tail in tails}, dict[str, str]()
     sizes: dict[str, list[int]] = defaultdict(list)
@@ -140,7 +143,7 @@ def _plain(tail: str) -> str:
 def _listed(
     file: Path, tails: Collection[str], year: int, reading: Reading, assumed: CaseCounter
 ) -> Iterator[tuple[str, str, int]]:
-    """Yields each of these tails that the file knows, with its type and seats."""
+    """Yields the registration, type and number of seats of each wanted aircraft that one file lists."""
     sheet, faults = Worksheet(file, " ".join(_SPELLINGS.values()).split(), reading, SIFTED), Faults()
     columns = {ours: at for ours, theirs in _SPELLINGS.items() if (at := sheet.position(*theirs.split())) is not None}
     if missing := [ours for ours in ("tail", "type") if ours not in columns]:
@@ -171,7 +174,7 @@ def _listed(
 
 
 class Guesser:
-    """Gives an aircraft of unknown type the one that its airline flies most on such routes."""
+    """Guesses the type of an unlisted aircraft from the types that its airline uses on similar flights."""
 
     def __init__(self, flights: Sequence[Observed], known: dict[str, AircraftType]) -> None:
         self._votes: dict[tuple[object, ...], Counter[AircraftType]] = defaultdict(Counter)
@@ -185,7 +188,9 @@ class Guesser:
         return (carrier,) in self._votes
 
     def type_of(self, flights: Sequence[Observed]) -> AircraftType | None:
-        """Returns the type for the aircraft that flies these, or None if no type is known of any like flight."""
+        """Returns the likeliest type of the aircraft that operates `flights`, or None if no similar flight has a known
+        type.
+        """
         votes: dict[AircraftType, float] = defaultdict(float)
         for flight in flights:
             alike = next(filter(None, map(self._votes.get, _likenesses(flight))), Counter())
@@ -195,9 +200,10 @@ class Guesser:
 
 
 def _likenesses(flight: Observed) -> list[tuple[object, ...]]:
-    """Returns the groups that a flight is in, from the closest: its route, its length, and any flight.
+    """Returns the keys under which similar flights are looked up, from the most specific to the least.
 
-    Those of its airline come first, and then those of all regional airlines, or of all others.
+    The keys are the same route, a similar block time, and any flight. They are tried within the flight's own airline
+    first, and then among all regional airlines or all other airlines, whichever group it is in.
     """
     leg = flight.leg
     length = (minute(leg.arrival) - minute(leg.departure)) // _LIKE_BLOCK

@@ -1,4 +1,6 @@
-"""A table of bookings: a row for each trip, or a row for each flight or train of a booking."""
+"""Reads a table of bookings, which has either one row for each trip or one row for each flight or train
+of a booking.
+"""
 
 import datetime as dt
 import re
@@ -29,13 +31,13 @@ _PREFIXES = {
     1: ("inbound", "feeder", "first", "arriving"),
     2: ("outbound", "onward", "second", "connecting", "departing"),
 }
-_MOST_RIDES = 6  # in one row, in columns of their own
-_NUMBER = re.compile(r"(?:(?:[^\W\d_]+|\d[^\W\d_]|[^\W\d_]\d) (?=\d+(?:\W|$)))?[^\s,;/|+>]+")  # "LH 400" is one
+_MOST_RIDES = 6  # the most flights and trains that one row can list in numbered columns
+_NUMBER = re.compile(r"(?:(?:[^\W\d_]+|\d[^\W\d_]|[^\W\d_]\d) (?=\d+(?:\W|$)))?[^\s,;/|+>]+")  # "LH 400" is one number
 
 
 @dataclass(frozen=True)
 class Ride:
-    """On one flight or train. What the table does not say is blank."""
+    """One flight or train in a booking, as the table names it. Fields that the table does not give are empty."""
 
     number: str
     date: dt.date | None
@@ -46,6 +48,8 @@ class Ride:
 
 @dataclass(frozen=True)
 class Booking:
+    """A group of passengers and the flights and trains that they booked, with the lines of the table that list them."""
+
     lines: tuple[int, ...]
     rides: tuple[Ride, ...]
     passengers: int | None
@@ -54,7 +58,11 @@ class Booking:
 
 
 def _together(rows: list[Booking]) -> Booking:
-    """A party can have a row for each traveller. A repeated row of several could be the same people, or more."""
+    """Merges the rows that share a booking reference into one booking.
+
+    A table may have a row for each traveller, and those rows are added up. A repeated row with several passengers could
+    mean the same people or more people, so the booking is then marked as ambiguous.
+    """
     counts = Counter[tuple[Ride, ...]]()
     for row in rows:
         counts[row.rides] += row.passengers or 0
@@ -70,7 +78,9 @@ def _together(rows: list[Booking]) -> Booking:
 
 
 def _spellings() -> dict[str, list[str]]:
-    """`number`, and also `number1`, `number2`, ... for a row with several rides."""
+    """Returns the accepted headings of each column, including `number1`, `number2` and so on for rows with several
+    rides.
+    """
     found = {ours: [ours, *theirs.split()] for ours, theirs in SPELLINGS.items()}
     for ride in range(1, _MOST_RIDES + 1):
         for ours in _OF_A_RIDE:
@@ -81,6 +91,8 @@ def _spellings() -> dict[str, list[str]]:
 
 
 class BookingTable:
+    """A bookings file whose headings have been matched to the columns that the importer knows."""
+
     def __init__(self, file: Path, columns: Mapping[str, str], reading: Reading) -> None:
         spellings = _spellings()
         for ours in (ours for ours in columns if ours not in spellings):
@@ -102,7 +114,10 @@ class BookingTable:
         self._date = lru_cache(4096)(sheet.dates([at for ours, at in self.columns.items() if ours.startswith("date")]))
 
     def bookings(self, days: Container[dt.date]) -> Iterator[Booking]:
-        """The rows of one `booking` are brought together, but for those of other `days`, such as the way back."""
+        """Yields the table's bookings, with the rows of one booking reference merged.
+
+        A row whose date is not among `days`, such as a return journey, is yielded separately.
+        """
         faults, named = Faults(), defaultdict[str, list[Booking]](list)
         for line, cells in self.sheet:
             row = {
@@ -130,7 +145,9 @@ class BookingTable:
         return int(count)
 
     def _rides_of(self, row: Mapping[str, str]) -> Iterator[Ride]:
-        """The row's own date and origin are those of its first ride, and its destination that of its last."""
+        """Yields the rides in one row. An unnumbered date or origin applies to the first ride, and an unnumbered
+        destination to the last.
+        """
         named = [
             (ride, name)
             for ride in self._rides

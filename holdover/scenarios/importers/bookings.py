@@ -1,4 +1,4 @@
-"""Bookings by flight or train number and date, matched to the legs of a scenario."""
+"""Imports bookings by matching their flight or train numbers and dates to the legs of a scenario."""
 
 import datetime as dt
 import os
@@ -28,23 +28,30 @@ from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Itinerary, Leg, Scenario
 
 Trip = tuple[Leg, ...]
-_PART = re.compile(r"(.+?)(~\d+)?(-\d{1,3})?(~\d+)?")  # of a leg's name: its service, and which leg of it
+_PART = re.compile(r"(.+?)(~\d+)?(-\d{1,3})?(~\d+)?")  # splits a leg's name into its service and its number
 _LONGEST_WAIT = dt.timedelta(days=1)
 
 
 class BookingOptions(Reading):
+    """The keyword options of `import_bookings`."""
+
     columns: Mapping[str, str] = Field(default_factory=dict)
 
 
 class _NoMatchError(Exception):
-    """Its arguments are the cause and an example."""
+    """A booking does not fit the timetable. The two arguments are the cause and an example for the report."""
 
 
 @collector_paused()
 def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Gives the scenario folder `into` the bookings of a table, in place of any that it had on the same legs.
+    """Adds the bookings in a table to a scenario folder, replacing any earlier bookings on the same legs.
 
-    Options, as the command's flags: `columns`, `encoding`, `date_order`, `decimal`.
+    Args:
+        file: the table of bookings.
+        into: the scenario folder, which must already hold the timetable.
+
+    Returns:
+        A report of what was read, skipped, assumed and written.
     """
     chosen, draft, path = checked(BookingOptions, **options), Draft(into), Path(file)
     if not draft.scenario.legs:
@@ -96,7 +103,7 @@ def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], 
 
 
 def _plain(number: str) -> str:
-    """Without case, spaces and leading zeros: lh 0400 is LH400."""
+    """Returns a flight or train number without case, spaces and leading zeros, so that "lh 0400" equals "LH400"."""
     return key(re.sub(r"(?<!\d)0+(?=\d)|(?<=\d)[.,]0+$", "", number))
 
 
@@ -128,7 +135,11 @@ class Matcher:
                     self._runs[f"#{_plain(digits)}"].append(run)
 
     def trip_in_part(self, rides: tuple[Ride, ...]) -> tuple[str, ...]:
-        """Returns the trip. In one operator's own folder, a ride with another operator keeps its number as its name."""
+        """Returns the names of the legs that a booking uses.
+
+        In a folder that holds only one operator's legs, a ride with another operator cannot be matched yet, so its
+        flight or train number stands in for the leg's name.
+        """
         try:
             return self.trip(rides)
         except _NoMatchError:
@@ -144,7 +155,10 @@ class Matcher:
             raise
 
     def completed(self, names: Sequence[str]) -> tuple[str, ...] | None:
-        """Returns the legs of a trip in which some names are only numbers, if these fit the timetable in one way."""
+        """Resolves a trip in which some legs are named only by their flight or train number.
+
+        Returns the names of the legs, or None unless the numbers fit the timetable in exactly one way.
+        """
         try:
             choices: list[list[Trip]] = [
                 [(self._legs[name],)] if name in self._legs else self._choices(Ride(name, None, "", "", ""))
@@ -152,18 +166,22 @@ class Matcher:
             ]
         except _NoMatchError:
             return None
-        for follows in (self._follows, _is_in_time):  # no table may link the station to its airport
+        for follows in (self._follows, _is_in_time):  # the station's link to its airport may be missing
             with suppress(_NoMatchError):
                 return _only_trip(choices, follows, "")
         return None
 
     def _is_foreign(self, ride: Ride, by_digits: bool) -> bool:
-        """A number that is not in the timetable, and that does not begin with the operator's own code."""
+        """Returns whether a ride is with another operator: its number is not in the timetable and has a different
+        airline code.
+        """
         code = re.sub(r"\d+$", "", key(_full_number(ride)))
         return not self._numbered(ride, by_digits) and bool(code) and code not in map(key, self._operators)
 
     def trip(self, rides: tuple[Ride, ...]) -> tuple[str, ...]:
-        """The one way in which the rides follow each other."""
+        """Returns the names of the legs that the rides use. Raises `_NoMatchError` unless they connect in exactly one
+        way.
+        """
         choices = [self._choices(ride) for ride in rides]
         if all(ride.date and ride.origin for ride in rides):  # the rows of a booking may stand in any order
             choices.sort(key=lambda some: some[0][0].departure)
@@ -221,7 +239,10 @@ def _full_number(ride: Ride) -> str:
 
 
 def _only_trip(choices: list[list[Trip]], follows: Callable[[Leg, Leg], bool], named: str) -> tuple[str, ...]:
-    """Returns the one way in which a choice for each ride follows the one before."""
+    """Picks one candidate for each ride so that consecutive rides connect, and returns the names of their legs.
+
+    Raises `_NoMatchError` if there is no such trip, or more than one.
+    """
     trips: list[Trip] = choices[0]
     for some in choices[1:]:
         trips = [trip + part for trip in trips for part in some if follows(trip[-1], part[0])]
@@ -235,6 +256,6 @@ def _only_trip(choices: list[list[Trip]], follows: Callable[[Leg, Leg], bool], n
 
 
 def _joined(legs: Sequence[Leg]) -> Iterator[Trip]:
-    """The stretches in which each leg goes on from where the last one ended."""
+    """Splits a list of legs wherever one does not leave from the place where the previous one arrived."""
     cuts = [at for at, (one, other) in enumerate(pairwise(legs), 1) if one.destination != other.origin]
     return (tuple(legs[first:past]) for first, past in pairwise([0, *cuts, len(legs)]))

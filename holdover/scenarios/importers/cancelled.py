@@ -1,4 +1,4 @@
-"""Which rows of a flight table are cancelled flights. Tables say so with a flag, a code, blanks or zeros."""
+"""Decides which rows of a flight table are cancelled flights. Tables show this with a flag, a code, blanks or zeros."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -14,7 +14,10 @@ _CODE = re.compile(r"[a-e]|(airline|carrier|weather|national air|nas|security).*
 
 
 class Cancellations:
-    """Judges the rows of one day. `fault` takes a row, one of our columns and a cause."""
+    """Classifies one day's rows of a flight table as cancelled or flown.
+
+    `fault` is called with a row, a column name and a cause when a status cannot be interpreted.
+    """
 
     def __init__(
         self,
@@ -33,7 +36,9 @@ class Cancellations:
         )
 
     def is_cancelled(self, record: Record) -> bool:
-        """Whether the row's flight was cancelled. Zeros that stand for blanks are removed from the row."""
+        """Returns whether a row's flight was cancelled. Actual times of 00:00 that only stand for blanks are removed
+        from the row.
+        """
         values = record.values
         said = values.get("cancelled")
         if said is not False and _has_zeros_for_blanks(values):
@@ -58,7 +63,9 @@ class Cancellations:
 
 
 def _has_zeros_for_blanks(values: dict[str, Any]) -> bool:
-    """Whether an actual time of 00:00 stands for "never", and not for a flight that really moved at midnight."""
+    """Returns whether a row's actual time of 00:00 means that the flight never left, rather than that it moved at
+    midnight.
+    """
     if values.get("actual_duration") == 0:  # a diverted flight has that too, but it took off
         return _MIDNIGHT in (values.get("actual_departure"), values.get("takeoff"), values.get("actual_arrival"))
     if values.get("actual_departure") != _MIDNIGHT or values.get("actual_duration") or values.get("departure_delay"):

@@ -1,4 +1,4 @@
-"""What a row of an airline's schedule really is: a passenger flight, a flight with no passengers, a train or a bus."""
+"""Classifies a row of an airline's schedule as a passenger flight, a flight with no passengers, a train or a bus."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,9 @@ from holdover.scenarios.models import Leg, Link, Place
 
 
 class Carriage(Enum):
-    """A kind of service. Its value is what an import's report says of such rows."""
+    """The kinds of service that an airline's schedule can list. Each value is the phrase that an import's report uses
+    for that kind.
+    """
 
     FLIGHT = ""
     NO_PASSENGERS = "flights that carry no passengers, so nobody may board them"
@@ -38,7 +40,7 @@ _CARGO_AIRLINES = re.compile(r"FDX|UPS|GTI|CLX|BCS|DHK|BOX|GEC|CKS|ABX|PAC|NCA|C
 
 @lru_cache(1 << 12)
 def carriage(service: str = "", equipment: str = "", flight_type: str = "", operator: str = "") -> Carriage:
-    """Tells the kind of service from whichever of these a row states.
+    """Returns the kind of service that a row of a schedule describes, using whichever arguments the row has.
 
     `service` is IATA's service type or a market segment in words, `equipment` an IATA or ICAO aircraft type, and
     `flight_type` the letter of an ICAO flight plan. The operator and the aircraft's size count only with no `service`.

@@ -1,4 +1,6 @@
-"""The columns of a flight table under their many names, and one day's rows of it."""
+"""Reads a flight table: recognises its columns under the headings that publishers use, and parses the
+rows of one day.
+"""
 
 import re
 import shlex
@@ -76,8 +78,8 @@ _FLOWN = re.compile(
     r"|delayed|late|early|diverted|not cancell?ed"
 )
 _CALLSIGN = re.compile(r"([A-Z]{3}|[A-Z][A-Z\d]|\d[A-Z]) ?\d[A-Z\d]*")
-_REGISTRATION = re.compile(r"N\d{1,5}[A-Z]{0,2}")  # an American private aircraft flies under it
-_MOST_UNDATED = 3  # for each row that has a date
+_REGISTRATION = re.compile(r"N\d{1,5}[A-Z]{0,2}")  # a US private aircraft uses its registration as its callsign
+_MOST_UNDATED = 3  # the most rows without a date that are tolerated for each row with one
 _SAMPLE = 200  # rows by which a column that the user did not name is judged
 _LIKE_A_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|^\d{8}$")
 _LIKE_A_NUMBER = re.compile(r"[-+−\d\s.,'\u2019eE]+")
@@ -86,7 +88,7 @@ _ZEROS = re.compile(r"(?<=\d)[.,]0+$")
 
 @dataclass(frozen=True)
 class Record:
-    """One row of a flight table. `values` is keyed by our column names, and leaves out blank cells."""
+    """One parsed row of a flight table. `values` is keyed by the column names in `SPELLINGS`, and omits blank cells."""
 
     line: int
     day: date
@@ -94,7 +96,10 @@ class Record:
 
 
 class FlightTable:
-    """A flight table. `columns` maps our names to headings that are not recognised."""
+    """A flight table whose headings have been matched to the columns that the importer knows.
+
+    `columns` maps the importer's column names to headings that it would not recognise by itself.
+    """
 
     def __init__(
         self, file: Path, columns: Mapping[str, str], reading: Reading, cancelled: Collection[str] = ()
@@ -184,7 +189,9 @@ class FlightTable:
         return 2 * sum(bool(holds(cell)) for cell in self._sampled(ours)) > len(self._sampled(ours))
 
     def _drop_misfits(self) -> list[str]:
-        """Leaves out the columns that only have a heading like one of ours, and names them."""
+        """Ignores columns whose heading is recognised but whose cells hold something else, and returns
+        their headings.
+        """
         is_date, dropped = _LIKE_A_DATE.search, []
         if "day" in self.columns and "day" not in self._named and self._mostly("day", is_date):
             at = self.columns.pop("day")
@@ -312,7 +319,9 @@ class FlightTable:
 
     @property
     def guesses_status(self) -> bool:
-        """Whether the column of cancellations is only one of statuses that the user did not name."""
+        """Whether cancellations are read from a general status column that the user did not name, where unknown words
+        are tolerated.
+        """
         return "cancelled" not in self._named and self.heading("cancelled").lower().endswith("status")
 
 

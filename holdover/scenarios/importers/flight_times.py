@@ -1,4 +1,4 @@
-"""A flight's scheduled times, from local clock times that do not say their day or their offset."""
+"""Works out a flight's scheduled times and delays from local clock times that carry neither a date nor a UTC offset."""
 
 import math
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -8,11 +8,15 @@ from holdover.io.spellings import fixed, instants
 from holdover.scenarios.importers.flight_table import Clock, Record
 
 _LONGEST_FLIGHT = timedelta(hours=20)
-_DAYS_AROUND = -1, 0, 1, 2  # after the day of departure, on which a clock time may fall
+_DAYS_AROUND = -1, 0, 1, 2  # the days, relative to the departure day, on which a clock time may fall
 
 
 def departures(record: Record, zone: tzinfo, arrival_zone: tzinfo) -> list[datetime]:
-    """Returns the scheduled departure: two candidates in the hour that the clocks repeat, and none if it is unknown."""
+    """Returns the candidates for a flight's scheduled departure.
+
+    There is usually one. There are two in the hour that repeats when summer time ends, and none if the row gives no
+    time.
+    """
     values = record.values
     if "departure" in values:
         return _moments(values["departure"], record.day, (0,), zone)
@@ -26,7 +30,9 @@ def departures(record: Record, zone: tzinfo, arrival_zone: tzinfo) -> list[datet
 
 
 def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[datetime, datetime | None, bool]:
-    """Returns the departure, the arrival if the row gives one, and whether its duration overruled its arrival time."""
+    """Returns a flight's scheduled departure, its arrival (None if unknown), and whether the stated duration overruled
+    a stated arrival time.
+    """
     values = record.values
     if "arrival" in values:
         landing = _moments(values["arrival"], record.day, _DAYS_AROUND, zone)
@@ -43,7 +49,9 @@ def schedule(record: Record, leaving: list[datetime], zone: tzinfo) -> tuple[dat
 
 
 def late_by(record: Record, end: str, due: datetime, zone: tzinfo) -> int | None:
-    """Returns the minutes by which the flight's `departure` or `arrival` was late, rounded up, if the row tells."""
+    """Returns by how many minutes, rounded up, a flight's `end` ("departure" or "arrival") was late, or None if the row
+    does not say.
+    """
     values = record.values
     if f"{end}_delay" in values:
         return math.ceil(values[f"{end}_delay"])

@@ -1,4 +1,6 @@
-"""Flight tables: US on-time performance, the Eurocontrol R&D archive, and any other with its columns named."""
+"""Imports flight tables: US on-time performance data, the Eurocontrol R&D archive, and any table whose columns the user
+names.
+"""
 
 import datetime as dt
 import math
@@ -48,6 +50,8 @@ _BACKWARDS = "flights that land before they leave"
 
 
 class FlightOptions(RealDayOptions, ImportOptions):
+    """The keyword options of `import_flights`."""
+
     date: dt.date | None = None
     columns: Mapping[str, str] = Field(default_factory=dict)
     airports: Mapping[str, str] = Field(default_factory=dict)
@@ -58,6 +62,8 @@ class FlightOptions(RealDayOptions, ImportOptions):
 
 @dataclass
 class _Flight:
+    """A row of the flight table with its airports resolved, its times in full and its delays in minutes."""
+
     record: Record
     origin: Place
     destination: Airport
@@ -72,7 +78,7 @@ class _Flight:
 
 @dataclass(frozen=True)
 class Actuals:
-    """What really happened to each leg: the minutes by which it left late, and by which it overran its block time."""
+    """What really happened on an imported day: each leg's departure delay and block-time overrun, in minutes."""
 
     date: dt.date
     lateness: dict[str, int]
@@ -85,17 +91,21 @@ class Actuals:
 
 
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Adds one day of a flight table to the scenario folder `into`, and returns what was read, skipped and assumed.
+    """Adds one day of a flight table to a scenario folder, with its rotations and primary delays.
 
-    Options, as the command's flags: `date`, `hubs`, `aircraft` (files), `majors`, `regionals` (a file),
-    `keep_cancelled`, `queues`, `columns`, `airports`, `timezone`, `min_turn`, `delays`, `cancelled`, `link_km`,
-    `links`, `encoding`, `date_order`, `decimal`.
+    Args:
+        file: the flight table.
+        into: the scenario folder, which is created if it does not exist.
+
+    Returns:
+        A report of what was read, skipped, assumed and written.
     """
     return imported(file, into, **options)[0]
 
 
 @collector_paused()
 def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> tuple[Report, Actuals]:
+    """Imports a day as `import_flights` does, and also returns the flights' actual delays, which backtests need."""
     chosen, draft = checked(FlightOptions, **options), Draft(into)
     reader = _Reader(Path(file), chosen)
     flights = reader.flights()
@@ -158,7 +168,9 @@ def days_in(file: str | os.PathLike[str], **options: Any) -> set[dt.date]:
 
 
 def _with_split_tails(reader: "_Reader", flights: list[_Flight], options: FlightOptions) -> RealDay:
-    """Returns the day in which a tail becomes another vehicle wherever its flights do not join up."""
+    """Returns the imported day, with an aircraft's rotation split into separate vehicles wherever its flights do not
+    connect.
+    """
     legs, split = split_rotations(reader.legs(flights), [[position] for position in range(len(flights))])
     for tail in split:
         reader.assumed.add("rotations split at a gap or an overlap", tail)
@@ -170,7 +182,7 @@ def _with_split_tails(reader: "_Reader", flights: list[_Flight], options: Flight
 def _as_flown(
     reader: "_Reader", flights: list[_Flight], options: FlightOptions, step: int
 ) -> tuple[list[_Flight], RealDay]:
-    """Returns the flights of the hubs, and their day."""
+    """Returns the flights to and from the hubs, and the day that the rules of docs/real-days.md make of them."""
     hubs = reader.hubs(flights)
     # Those that are kept come first, so that they get the plain names.
     flights = sorted(flights, key=lambda flight: hubs.isdisjoint((flight.origin.place, flight.destination.place.place)))
@@ -180,7 +192,9 @@ def _as_flown(
 
 
 def _observed(flight: _Flight, leg: Leg) -> Observed:
-    """Joins a leg with its record. A cancelled flight gets no vehicle, since its tail flew others in its place."""
+    """Combines a leg with its row of the table. A cancelled flight gets no vehicle, because its aircraft flew other
+    flights instead.
+    """
     values = flight.record.values
     return Observed(
         leg.model_copy(update={"vehicle": None}) if flight.cancelled else leg,
@@ -196,7 +210,9 @@ def _observed(flight: _Flight, leg: Leg) -> Observed:
 
 
 def _add_tables(addition: Addition, day: RealDay, called_off: list[str]) -> None:
-    """Adds the aircraft, the cancellations and the capacities. Rows that the folder has for the same things stay."""
+    """Adds a day's aircraft, cancellations and capacities to an import. Existing rows for the same aircraft or legs are
+    kept.
+    """
     old = addition.scenario
     new = {(leg.operator, leg.vehicle) for leg in old.legs} - {(row.operator, row.vehicle) for row in old.aircraft}
     addition.add(
@@ -209,6 +225,8 @@ def _add_tables(addition: Addition, day: RealDay, called_off: list[str]) -> None
 
 
 class _Reader:
+    """Turns one day's rows of a flight table into flights and legs, and counts what it skips and assumes."""
+
     def __init__(self, file: Path, options: FlightOptions) -> None:
         self._options, self._airports, self._faults = options, Airports(options.airports), Faults()
         self.table = FlightTable(file, options.columns, options, options.cancelled)
@@ -255,7 +273,9 @@ class _Reader:
         return hubs_among(places, self._options.hubs, self._airports, source)
 
     def _is_repeat(self, flight: _Flight) -> bool:
-        """Whether an earlier row has the same route and departure, and the same flight number or aircraft."""
+        """Returns whether an earlier row has the same route and departure time, and the same flight
+        number or aircraft.
+        """
         values = flight.record.values
         movement = flight.origin.place, flight.destination.place.place, flight.departure, flight.cancelled
         marks: set[object] = {(values["operator"], values["flight"]) if "flight" in values else tuple(values.items())}
@@ -353,7 +373,9 @@ class _Reader:
         return None
 
     def _estimate_arrivals(self, flights: list[_Flight]) -> None:
-        """Estimates the arrivals that the table lacks, as it does for a diverted flight if it has only actual times."""
+        """Fills in missing arrival times, such as those of diverted flights, from the route's median duration or else
+        its distance.
+        """
         durations = defaultdict(list)
         for flight in flights:
             if flight.arrival:

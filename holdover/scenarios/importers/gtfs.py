@@ -1,4 +1,6 @@
-"""GTFS timetables: each trip of a service day becomes a train, and each run between two calls a leg."""
+"""Imports a GTFS timetable. Each trip of the service day becomes a train, and each run between two
+stops becomes a leg.
+"""
 
 import datetime as dt
 import os
@@ -35,6 +37,8 @@ Run = tuple[str, str, int, int]  # from one place to the next, with the minutes 
 
 
 class GtfsOptions(ImportOptions):
+    """The keyword options of `import_gtfs`."""
+
     date: dt.date = Field(gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1))
     as_date: dt.date | None = Field(None, gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1))
     timezone: Zone | None = None
@@ -46,10 +50,14 @@ class GtfsOptions(ImportOptions):
 
 @collector_paused()
 def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Adds the trains of one service day of a GTFS feed, a zip or a folder, to the scenario folder `into`.
+    """Adds the trains of one service day of a GTFS feed to a scenario folder.
 
-    Options, as the command's flags: `date` (needed), `as_date`, `timezone`, `route_types`, `operator`, `min_dwell`,
-    `min_turn`, `link_km`, `links`, `encoding`, `date_order`, `decimal`.
+    Args:
+        feed: the feed, as a zip or a folder.
+        into: the scenario folder, which is created if it does not exist.
+
+    Returns:
+        A report of what was read, skipped, assumed and written.
     """
     chosen, draft = checked(GtfsOptions, **options), Draft(into)
     with opened_folder(Path(feed), lambda folder: find(folder, "stop_times", ENDINGS), "GTFS feed") as folder:
@@ -88,7 +96,7 @@ def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **op
 
 
 class _Train:
-    """One run of a trip. `hops` has, for each move to another station, the positions of its two calls."""
+    """One run of a GTFS trip. `hops` maps each movement between two stations to the indices of its two stop times."""
 
     def __init__(
         self, trip: Trip, label: str, block: str, calls: list[StopTime], places: list[str], times: Times
@@ -110,7 +118,10 @@ class _Train:
 
 
 def _doors(train: _Train, one: int, two: int) -> tuple[bool, bool]:
-    """Whether passengers may board at one call and alight at the other. Calls in a row at a station count as one."""
+    """Returns whether passengers may board at a train's call `one` and alight at its call `two`.
+
+    Consecutive calls at the same station count as one stop.
+    """
     calls, places, first, last = train.calls, train.places, one, two
     while calls[first].pickup_type == 1 and first and places[first - 1] == places[one]:
         first -= 1
@@ -120,7 +131,10 @@ def _doors(train: _Train, one: int, two: int) -> tuple[bool, bool]:
 
 
 class _Trains:
-    """The legs of a service day. `runs` has the positions of each train's legs, and `stretches` their GTFS ids."""
+    """Builds the legs of one service day of a GTFS feed.
+
+    `runs` holds the indices in `legs` of each train's legs, and `stretches` the GTFS identifiers of each leg.
+    """
 
     def __init__(self, feed: Feed, options: GtfsOptions, places: Sequence[Place]) -> None:
         self.legs: list[Leg] = []
@@ -211,7 +225,11 @@ class _Trains:
             self._trains.append(_Train(trip, label, block, calls, places, times))
 
     def _times(self, trip: Trip, calls: list[StopTime]) -> tuple[list[StopTime], Times]:
-        """Returns the calls from the first that has a time to the last, and their times, which may run backwards."""
+        """Returns a trip's calls and their times, with missing times interpolated and untimed calls at either end
+        dropped.
+
+        Times that run backwards are left as they are.
+        """
         timed: dict[int, tuple[int, int]] = {}
         latest = 0
         for position, call in enumerate(calls):
@@ -235,7 +253,11 @@ class _Trains:
         return [calls[position] for position in kept], [timed[position] for position in kept]
 
     def _shares(self, calls: list[StopTime]) -> list[float]:
-        """Returns the share of the way at which each inner call lies: by the shape, by straight lines, or evenly."""
+        """Returns how far along a stretch each intermediate call lies, as a share from 0 to 1.
+
+        Distances come from the feed's shape if it has one, or else from straight lines. Without either, calls are
+        spaced evenly.
+        """
         pairs = list(pairwise(calls))
         along = [(two.shape_dist_traveled or 0) - (one.shape_dist_traveled or 0) for one, two in pairs]
         direct = [kilometres(*(self.stations.place(call.stop_id) for call in pair)) or 0 for pair in pairs]
@@ -258,7 +280,9 @@ class _Trains:
         return tidy(f"Railway {agency_id}")
 
     def _add_legs(self) -> None:
-        """Makes the legs of all trains. A trip that repeats another, or a stretch of it, shares that one's legs."""
+        """Creates the legs of all trains. A trip that duplicates all or part of another trip shares
+        that trip's legs.
+        """
         hosts, legs = self._hosts(), dict[tuple[int, Run], int]()
         for at, train in enumerate(self._trains):
             if hosts[at] == at:
@@ -283,7 +307,10 @@ class _Trains:
         self.kept = len(own)
 
     def _hosts(self) -> list[int]:
-        """Returns for each train the position of the one that runs all its hops, which is its own if no other does."""
+        """Returns, for each train, the index of the train whose legs it uses.
+
+        That is another train if one makes all the same runs at the same times, and otherwise the train itself.
+        """
         trains, hosts, running = self._trains, list(range(len(self._trains))), dict[Run, list[int]]()
         for at in sorted(hosts, key=lambda at: (-len(trains[at].hops), not trains[at].block)):
             hops = trains[at].hops.keys()
@@ -298,7 +325,7 @@ class _Trains:
         return hosts
 
     def _add_train(self, train: _Train) -> dict[Run, int]:
-        """Adds a train's legs, and returns the position of each."""
+        """Adds one train's legs to `legs`, and returns the index of each."""
         name, operator, first = self._names.new(train.label), self._operator(train.trip), len(self.legs)
         calls, times, arrived, positions = train.calls, train.times, 0, {}
         for number, (run, (one, two)) in enumerate(train.hops.items(), 1):
@@ -352,7 +379,7 @@ class _Trains:
         )
 
     def _at(self, seconds: int, call: StopTime) -> dt.datetime:
-        """Returns a time of the service day as a moment, with the offset of the station's own clocks."""
+        """Converts seconds into the service day to a full time, with the UTC offset of the station."""
         local = self.stations.station(call.stop_id).stop_timezone
         if (key := (seconds // 60, local)) not in self._moments:
             moment = self._start + dt.timedelta(minutes=seconds // 60)

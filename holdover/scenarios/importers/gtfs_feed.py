@@ -1,4 +1,4 @@
-"""The tables of a GTFS feed, and the trips of one service day."""
+"""Reads the tables of a GTFS feed, and finds which services run on a given day."""
 
 import datetime as dt
 import logging
@@ -34,12 +34,16 @@ Time = Annotated[Any, BeforeValidator(_seconds)]  # seconds into the service day
 
 
 class Agency(BaseModel):
+    """A row of a GTFS feed's `agency.txt`: a transport company and its time zone."""
+
     agency_id: str = ""
     agency_name: Name | None = None
     agency_timezone: Zone | None = None
 
 
 class Route(BaseModel):
+    """A row of a GTFS feed's `routes.txt`: a line, with its agency and its type of vehicle."""
+
     route_id: str
     agency_id: str = ""
     route_short_name: str = ""
@@ -48,6 +52,8 @@ class Route(BaseModel):
 
 
 class Week(BaseModel):
+    """A row of a GTFS feed's `calendar.txt`: the weekdays and dates on which a service runs."""
+
     service_id: str
     monday: bool
     tuesday: bool
@@ -61,12 +67,16 @@ class Week(BaseModel):
 
 
 class ServiceDate(BaseModel):
+    """A row of a GTFS feed's `calendar_dates.txt`: a date on which a service is added (type 1) or removed (type 2)."""
+
     service_id: str
     date: dt.date
     exception_type: int = Field(ge=1, le=2)
 
 
 class Trip(BaseModel):
+    """A row of a GTFS feed's `trips.txt`: one journey of a vehicle along a route."""
+
     route_id: str
     service_id: str
     trip_id: str
@@ -77,6 +87,8 @@ class Trip(BaseModel):
 
 
 class Stop(BaseModel):
+    """A row of a GTFS feed's `stops.txt`: a station or one of its platforms."""
+
     stop_id: str
     stop_name: str = ""
     stop_lat: float | None = Field(None, ge=-90, le=90)
@@ -86,6 +98,10 @@ class Stop(BaseModel):
 
 
 class StopTime(BaseModel):
+    """A row of a GTFS feed's `stop_times.txt`: one call of a trip at a stop, with times in seconds into the service
+    day.
+    """
+
     trip_id: str
     stop_id: str = ""
     stop_sequence: int
@@ -97,6 +113,8 @@ class StopTime(BaseModel):
 
 
 class Frequency(BaseModel):
+    """A row of a GTFS feed's `frequencies.txt`: a period in which a trip repeats at a fixed headway."""
+
     trip_id: str
     start_time: Time
     end_time: Time
@@ -104,7 +122,9 @@ class Frequency(BaseModel):
 
 
 class _Sieve:
-    """Lets one date pass, and remembers the others for the message if nothing runs on it."""
+    """A filter that accepts one date. It records all dates that it sees, so that an error can say which dates the feed
+    covers.
+    """
 
     def __init__(self, wanted: dt.date) -> None:
         self._wanted, self.seen = wanted, set[dt.date]()
@@ -116,7 +136,7 @@ class _Sieve:
 
 
 class Feed:
-    """Reads the tables of a feed from its folder or zip."""
+    """Reads the tables of a GTFS feed from its folder or zip."""
 
     def __init__(self, folder: File, reading: Reading) -> None:
         self._folder, self._reading = folder, reading
@@ -125,7 +145,9 @@ class Feed:
     def keyed(
         self, name: str, model: type[RowT], column: str, only: tuple[str, Container[Any]] | None = None
     ) -> dict[str, RowT]:
-        """Returns a table's rows by their id. Of rows with one id the first counts, and `repeats` names the others."""
+        """Returns a table's rows, keyed by the id in `column`. If an id is repeated, the first row counts and `repeats`
+        records the conflict.
+        """
         table, first = self.table(name, model, only), dict[str, tuple[RowT, int]]()
         for row, line in zip(table.rows, table.lines, strict=True):
             earlier, its_line = first.setdefault(key := getattr(row, column), (row, line))
@@ -170,7 +192,7 @@ class Feed:
         return running
 
     def calls(self, trips: Container[str]) -> dict[str, dict[int, StopTime]]:
-        """Returns the calls of each of these trips in order, keyed by their line in the file."""
+        """Returns the stop times of each wanted trip in travel order, keyed by their line in `stop_times.txt`."""
         table, faults = self.table("stop_times", StopTime, ("trip_id", trips)), Faults()
         calls: dict[str, dict[int, tuple[int, StopTime]]] = defaultdict(dict)
         for call, line in zip(table.rows, table.lines, strict=True):

@@ -1,4 +1,4 @@
-"""The stations of a GTFS feed, as the places of a scenario."""
+"""Turns the stations of a GTFS feed into the places of a scenario."""
 
 import re
 from collections import defaultdict
@@ -12,7 +12,10 @@ _SAME_STATION_KM = 2
 
 
 class Stations:
-    """Gives each stop the place of its station. Places take the station's name, as ids may look like airport codes."""
+    """Maps each GTFS stop to the scenario's place for its station.
+
+    A place takes the station's name rather than its id, because ids can look like airport codes.
+    """
 
     def __init__(self, stops: Mapping[str, Stop], held: Sequence[Place], zone: str) -> None:
         self._zone = zone
@@ -44,7 +47,9 @@ class Stations:
         return self.used[stop.stop_id]
 
     def platforms(self) -> list[GtfsStop]:
-        """Returns every stop of each used place that has several, since a real-time update may name any of them."""
+        """Returns the GTFS stops of each imported station that has several, because a real-time update may name any of
+        them.
+        """
         found = defaultdict(list)
         for stop_id in self.stops:
             station = self.station(stop_id)

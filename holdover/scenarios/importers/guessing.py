@@ -1,4 +1,6 @@
-"""A guess at the columns of a flight table that is not recognised, by its headings and its first rows."""
+"""Guesses the columns of an unrecognised flight table from its headings and first rows, so that the error can suggest a
+command.
+"""
 
 import re
 import unicodedata
@@ -22,7 +24,7 @@ def _is_airport(cell: str) -> bool:
 
 
 _TIME = _like(r"(.+[ T])?\d{1,2}:\d\d.*|\d{3,4}")
-# In the order in which they choose: ours, what its heading has, what it has not, and what its cells look like.
+# Tried in order: the column's name, patterns that its heading must and must not match, and a test of its cells.
 _CLUES: tuple[tuple[str, str, str | None, Callable[[str], object]], ...] = (
     ("cancelled", r"cancel|status|situa|estado|etat|annul", None, bool),
     ("seats", r"seat|assento|asiento|sitz|siege", None, str.isdigit),
@@ -52,7 +54,9 @@ _CLUES: tuple[tuple[str, str, str | None, Callable[[str], object]], ...] = (
 
 
 def guessed_columns(header: Sequence[str], rows: Sequence[Sequence[str]], known: Mapping[str, int]) -> dict[str, str]:
-    """Returns a likely heading for each of our columns that is not `known` yet and that some column looks like."""
+    """Returns the likeliest heading for each of the importer's columns that is not `known` yet, where
+    any heading fits.
+    """
     words = [
         "".join(filter(str.isascii, unicodedata.normalize("NFD", each.casefold()))).replace("_", " ") for each in header
     ]

@@ -1,4 +1,4 @@
-"""Telling primary delays from those that a vehicle only carries along."""
+"""Separates primary delays from the knock-on delays that a leg inherits from its vehicle's previous leg."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,7 +9,9 @@ from holdover.scenarios.timetable import Timetable
 
 
 def primary_delays(legs: Sequence[Leg], observed: Mapping[str, int]) -> dict[str, int]:
-    """Each observed delay, or 0 where the vehicle's earlier delays already make the leg that late."""
+    """Returns each leg's primary delay in minutes: its observed delay, or 0 if its vehicle's earlier delay fully
+    explains that.
+    """
     turns = turns_of(legs, Timetable.of(legs))
     late = [observed.get(leg.leg, 0) for leg in legs]
     primary = {name: min(max(delay, 0), MAX_MINUTES) for name, delay in observed.items()}

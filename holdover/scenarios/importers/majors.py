@@ -1,4 +1,6 @@
-"""Which major airline a regional one flies each flight for. The major plans those flights, so they are its legs."""
+"""Finds the major airline for which a regional airline operates each flight. The major plans such flights, so it
+becomes their operator.
+"""
 
 import math
 import re
@@ -32,13 +34,17 @@ _PARTNERS = {
     "YX": "AA UA DL",
     "ZW": "UA AA",
 }
-_RARE = 0.02  # the share of an airport that any major is granted, so that no one flight rules it out
+_RARE = 0.02  # added to each major's share of an airport, so that no single flight rules a major out
 
 Aircraft = tuple[str, str]  # a carrier and a tail, or the leg of a flight that has none
 
 
 class Regional(Row):
-    """`carrier` flies for `major`: with this `tail`, or else with all that no other row names."""
+    """A row of the `--regionals` table: the regional airline `carrier` flies for the airline `major`.
+
+    A row with a `tail` applies to that aircraft. A row without one applies to the carrier's aircraft that no other row
+    names.
+    """
 
     carrier: Name
     major: Name
@@ -48,9 +54,11 @@ class Regional(Row):
 def majors_of(
     flights: Sequence[Observed], table: Path | None, reading: Reading, assumed: CaseCounter
 ) -> dict[Aircraft, tuple[str, str]]:
-    """Returns the major of each aircraft that flies for one, and how that is known.
+    """Returns, for each aircraft that flies for a major airline, that airline and a phrase that says how it was
+    identified.
 
-    The user's table counts first, and then the marketing carrier. Only where there is neither is it inferred.
+    The user's table counts first, and then the flight table's marketing carrier. The major is inferred only if there is
+    neither.
     """
     given, by_aircraft = _read(table, reading) if table else {}, defaultdict(list)
     for flight in flights:
@@ -78,7 +86,9 @@ def aircraft_of(flight: Observed) -> Aircraft:
 
 
 def give_to_majors(flights: Sequence[Observed], majors: dict[Aircraft, tuple[str, str]], assumed: CaseCounter) -> None:
-    """Makes each major the operator of the flights that are flown for it."""
+    """Makes the major airline the operator of each flight that a regional flies for it, and records the regional as the
+    carrier.
+    """
     for flight in flights:
         if entry := majors.get(aircraft_of(flight)):
             flight.change(operator=entry[0], carrier=flight.carrier)
@@ -96,7 +106,11 @@ def _read(file: Path, reading: Reading) -> dict[tuple[str, str | None], str]:
 
 
 class _Inference:
-    """A regional flies to the hubs of its major, and under a block of flight numbers that the major gave it."""
+    """Infers which major airline a regional's aircraft flies for.
+
+    It relies on two patterns: a regional serves its major's hubs, and uses a block of flight numbers that the major
+    assigns.
+    """
 
     def __init__(self, flights: Sequence[Observed]) -> None:
         present = {flight.carrier for flight in flights}
@@ -112,7 +126,9 @@ class _Inference:
                 self._blocks[_block(flight)].append(self._fit(flight))
 
     def major_of(self, flights: Sequence[Observed]) -> str | None:
-        """Returns the likeliest major of the aircraft that flies these, or None if its carrier is no regional."""
+        """Returns the likeliest major airline for the aircraft that operates `flights`, or None if its carrier is not a
+        regional.
+        """
 
         def score(major: str) -> float:
             blocks = (self._blocks.get(_block(flight)) for flight in flights)
@@ -121,12 +137,16 @@ class _Inference:
         return max(self._partners.get(flights[0].carrier, ()), key=score, default=None)
 
     def _fit(self, flight: Observed) -> dict[str, float]:
-        """Returns the logarithm of each major's share of the flight's busier airport."""
+        """Returns, for each candidate major, the logarithm of its share of the traffic at the busier of a flight's two
+        airports.
+        """
         calls = max((self._calls[place] for place in (flight.leg.origin, flight.leg.destination)), key=Counter.total)
         return {m: math.log(calls[m] / max(calls.total(), 1) + _RARE) for m in self._partners[flight.carrier]}
 
 
 def _block(flight: Observed) -> tuple[str, str]:
-    """Returns the carrier and the hundreds of the flight number. A flight with no number goes by its tail alone."""
+    """Returns a flight's block of a hundred flight numbers, with its carrier. A flight with no number is grouped by its
+    aircraft instead.
+    """
     number = re.fullmatch(r"(\d+)\d\d(~\d+)?", flight.leg.leg.removeprefix(flight.carrier))
     return (flight.carrier, number[1]) if number else aircraft_of(flight)

@@ -1,4 +1,4 @@
-"""Adding what an importer read to the scenario that a folder already holds."""
+"""Merges what an importer has read into the scenario that a folder already holds."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -19,14 +19,14 @@ _KM_PER_DEGREE = 111
 
 
 class ImportOptions(Reading):
-    """What every importer of a timetable takes. `links` gives a station its airport, or none with an empty name."""
+    """The keyword options that all importers of timetables share."""
 
     link_km: Annotated[float, Field(ge=0, le=500)] = 5.0
     links: Mapping[str, str] = Field(default_factory=dict)
 
 
 class Names:
-    """Hands out names, each once: a second `F12` becomes `F12~2`."""
+    """Hands out unique names. If `F12` is taken, the next request for it gets `F12~2`."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self._taken = set(taken)
@@ -46,9 +46,10 @@ def one_word(text: str) -> str:
 
 
 def split_rotations(legs: Sequence[Leg], runs: Sequence[Sequence[int]]) -> tuple[list[Leg], list[str]]:
-    """Gives a vehicle a new name wherever it would be in two places, or leave from where it did not arrive.
+    """Splits a rotation into separately named vehicles wherever its legs overlap or do not connect.
 
-    `runs` are the positions of legs that stay together: a flight, or a train's trip. Also gives the vehicles split.
+    Each of `runs` lists the indices of legs that must keep one vehicle: a single flight, or a train's trip. Returns the
+    legs and the names of the vehicles that were split.
     """
     by_vehicle = defaultdict(list)
     for run in sorted(runs, key=lambda run: legs[run[0]].departure):
@@ -76,7 +77,7 @@ def split_rotations(legs: Sequence[Leg], runs: Sequence[Sequence[int]]) -> tuple
 
 
 class Addition:
-    """One import into a folder. Nothing is written before `finish`."""
+    """Collects the changes that one import makes to a scenario folder. Nothing is written until `finish` is called."""
 
     def __init__(self, draft: Draft, source: str, report: Report) -> None:
         self.scenario, self.report = draft.scenario, report
@@ -109,7 +110,7 @@ class Addition:
         return named
 
     def add(self, table: str, rows: Iterable[Any], note: str = "") -> None:
-        """Adds the rows that the table does not hold yet."""
+        """Appends rows to one of the scenario's tables, leaving out any that it already holds."""
         old = getattr(self.scenario, table)
         held = set(old)
         self.set(table, (*old, *(row for row in rows if row not in held)), note)
@@ -119,7 +120,9 @@ class Addition:
         self.add("places", {place.place: place for place in places if place.place not in held}.values(), note)
 
     def set_delays(self, delays: Mapping[str, int], note: str) -> None:
-        """Gives the legs these primary delays, in place of any that they had. A delay of 0 removes one."""
+        """Sets the primary delays, in minutes, of the legs in `delays`, replacing any that they had. A delay of 0
+        removes the row.
+        """
         kept = [row for row in self.scenario.delays if row.leg not in delays]
         self.set("delays", (*kept, *(Delay(leg=leg, delay=delay) for leg, delay in delays.items() if delay)), note)
 
@@ -129,7 +132,11 @@ class Addition:
             self.scenario = self.scenario.replace(**{table: rows}).noting(source)
 
     def link(self, options: ImportOptions, stated: Iterable[Link] = ()) -> None:
-        """Links stations to airports: as `stated` by the source, by distance where one is new, and by `options`."""
+        """Links stations to airports, so that passengers can change between them.
+
+        The links are those `stated` by the imported file, those between nearby places of which one is new, and those in
+        `options`.
+        """
         stations, airports = _served(self.scenario, "rail"), _served(self.scenario, "air")
         known = _served(self._draft.scenario, "rail") | _served(self._draft.scenario, "air")
         links = [*self.scenario.links, *(link for link in stated if not {link.station, link.airport} <= known)]
@@ -164,7 +171,9 @@ def _overlap(some: Sequence[Leg], others: Sequence[Leg]) -> bool:
 
 
 def _with_own_vehicles(old: Sequence[Leg], new: list[Leg]) -> list[Leg]:
-    """Renames each new vehicle that has the name of an old one but cannot be the same."""
+    """Renames each imported vehicle whose name is already in the scenario, unless its legs connect with that vehicle's
+    rotation.
+    """
     held = {(old[run[0]].operator, old[run[0]].vehicle): (old[run[0]], old[run[-1]]) for run in rotations(old)}
     names = Names(leg.vehicle for leg in (*old, *new) if leg.vehicle)
     for run in rotations(new):

@@ -1,4 +1,6 @@
-"""An airport's arrival capacity, from the record: where flights queued, the rate that it achieved."""
+"""Estimates an airport's arrival capacity from recorded flights: in an hour with a queue, it is the
+number that landed.
+"""
 
 import statistics
 from collections import Counter, defaultdict
@@ -12,26 +14,27 @@ from holdover.scenarios.importers.whole_tails import ON_TIME
 from holdover.scenarios.models import Capacity
 from holdover.scenarios.rows import minute
 
-_FEWEST = 4  # flights that wait, on average, in the shortest queue
-_OUTLIER = 3  # times the median wait
+_FEWEST = 4  # the least mean number of waiting flights that counts as a queue
+_OUTLIER = 3  # a flight that waits more than this many times the median is not part of the queue
 _WINDOW = 15  # minutes. An hour's rate is spread over its windows
-_HOURS_AFTER = 6  # for which the usual rate still holds after the last landing
+_HOURS_AFTER = 6  # hours for which the usual rate still holds after the last landing
 
 
 @dataclass(frozen=True)
 class Queues:
-    """What the record of one airport's arrivals shows."""
+    """The arrival capacities estimated for one airport, and the delays that queueing there explains."""
 
     capacities: list[Capacity]
-    hours: int  # in which flights queued
+    hours: int  # the number of hours with a queue
     explained: dict[str, int]  # by leg, the minutes of its delay that it spent in the queue
 
 
 def queues_at(place: str, flights: Sequence[Observed], primary: Mapping[str, int]) -> Queues:
-    """Returns the capacities of `place` that its arrivals show, given their primary delays so far.
+    """Estimates the hourly arrival capacities of the airport `place` from the delays of its arrivals.
 
-    A flight waited, until it landed, for as much of its departure delay as is put down to the air system or, in a
-    table with no causes, as is primary. An hour has a queue if the waiting in it comes to 15 minutes for each landing.
+    A flight is taken to have queued, just before landing, for the part of its departure delay that the table attributes
+    to the air traffic system. If the table reports no causes, its `primary` delay is used instead. An hour has a queue
+    if the waiting in it comes to 15 minutes for each landing, and to four flights on average.
     """
     arrivals = [flight for flight in flights if flight.leg.destination == place and not flight.cancelled]
     if not arrivals:
@@ -65,9 +68,11 @@ def queues_at(place: str, flights: Sequence[Observed], primary: Mapping[str, int
 
 
 def _alike(minutes: Mapping[str, int], waits: Mapping[str, int], landings: int) -> dict[str, int]:
-    """Returns those of an hour's late flights that can be taken to queue, where the table reports no causes.
+    """Returns the waiting minutes of the flights that count as queueing in one hour, for a table that reports no
+    causes.
 
-    A queue holds up most flights, and by like amounts. A flight that is far later than the rest has trouble of its own.
+    A queue delays most flights, and by similar amounts. A flight that is far later than the rest is assumed to have a
+    problem of its own.
     """
     if sum(waits[name] >= ON_TIME for name in minutes) < landings:
         return {}

@@ -1,4 +1,6 @@
-"""A day as its airlines flew it: the hubs' flights, whole tails with their types, majors, and queues."""
+"""Builds a scenario that follows a day as it was flown: a hub's flights, aircraft types, regional partners and arrival
+queues.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -24,12 +26,14 @@ from holdover.scenarios.models import Capacity
 from holdover.scenarios.recovery.tables import SWAP_COST, Aircraft
 from holdover.scenarios.rows import MAX_MINUTES, Minutes
 
-BUSY = 100  # arrivals in the day, from which an airport that is not named as a hub gets capacities
-REAL_DAY = "hubs", "aircraft", "majors", "regionals", "keep_cancelled", "queues"  # the options that ask for one
+BUSY = 100  # if no hub is named, airports with at least this many arrivals get capacities
+REAL_DAY = "hubs", "aircraft", "majors", "regionals", "keep_cancelled", "queues"  # any of these selects real_day
 _several = BeforeValidator(lambda given: (given,) if isinstance(given, str | Path) else given)
 
 
 class RealDayOptions(Reading):
+    """The options of `import_flights` that docs/real-days.md describes."""
+
     hubs: Annotated[tuple[str, ...], _several] = ()
     aircraft: Annotated[tuple[Path, ...], _several] = ()
     majors: bool = False
@@ -45,7 +49,9 @@ class RealDayOptions(Reading):
 
 @dataclass
 class RealDay:
-    """The flights that are kept, and the tables that go with them."""
+    """The flights that an import keeps, with their primary delays in minutes, their aircraft and the airports'
+    capacities.
+    """
 
     flights: list[Observed]
     delays: dict[str, int] = field(default_factory=dict)
@@ -56,7 +62,7 @@ class RealDay:
 
 
 def hubs_among(places: set[str], named: Sequence[str], airports: Airports, source: str) -> set[str]:
-    """Returns the hubs as the table spells them. Raises `InputError` for one that has no flight."""
+    """Returns the `named` hubs as the flight table spells them. Raises `InputError` for a hub that has no flight."""
 
     def position(code: str) -> object:
         return (airport := airports.get(code)) and (airport.place.latitude, airport.place.longitude)
@@ -75,7 +81,10 @@ def hubs_among(places: set[str], named: Sequence[str], airports: Airports, sourc
 def real_day(
     flights: list[Observed], hubs: set[str], options: RealDayOptions, step: int, assumed: CaseCounter
 ) -> RealDay:
-    """Returns the day of the hubs, or of all airports if there is none. `flights` are all of the table's that day."""
+    """Selects the flights to and from the hubs, and works out their rotations, turn times and primary delays.
+
+    `flights` are all of the table's flights on that day. If there are no hubs, all of them are kept.
+    """
 
     def is_kept(flight: Observed) -> bool:
         return not hubs or flight.leg.origin in hubs or flight.leg.destination in hubs
@@ -117,7 +126,9 @@ def real_day(
 
 
 def _with_queues(day: RealDay, hubs: set[str], late: dict[str, int]) -> dict[str, int]:
-    """Gives the day its capacities, and returns the primary delays less what the queues explain."""
+    """Adds estimated arrival capacities to the day, and returns the primary delays less the minutes spent in those
+    queues.
+    """
     arrivals = Counter(flight.leg.destination for flight in day.flights)
     for place in sorted(hubs or (place for place, count in arrivals.items() if count >= BUSY)):
         found = queues_at(place, day.flights, late)
@@ -133,7 +144,7 @@ def _with_queues(day: RealDay, hubs: set[str], late: dict[str, int]) -> dict[str
 
 
 def _with_types(day: RealDay, flights: list[Observed], options: RealDayOptions, assumed: CaseCounter) -> None:
-    """Gives the kept flights their seats, and the day its aircraft."""
+    """Fills in the seats of the day's flights and its table of aircraft, from the types in the aircraft files."""
     kept, year = {each.tail for each in day.flights if each.tail}, flights[0].leg.departure.year
     known = types_by_tail(options.aircraft, kept, year, options, assumed)
     if not known:
@@ -163,7 +174,10 @@ def _with_types(day: RealDay, flights: list[Observed], options: RealDayOptions, 
 
 
 def _aircraft(first: Observed, kind: AircraftType) -> Aircraft:
-    """An aircraft is available from one turn before its first leg, as it may have been elsewhere until then."""
+    """Returns the row of `aircraft.csv` for the aircraft whose first flight is `first`.
+
+    The aircraft is available only from one turn time before that flight, because it may have been elsewhere until then.
+    """
     leg = first.leg
     return Aircraft(
         operator=leg.operator,

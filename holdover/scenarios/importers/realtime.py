@@ -1,4 +1,4 @@
-"""GTFS Realtime: trip updates become the delays and cancellations of the trains that `import_gtfs` brought in."""
+"""Imports GTFS Realtime trip updates as delays and cancellations of the trains that `import_gtfs` added."""
 
 import os
 from collections import defaultdict
@@ -21,9 +21,16 @@ from holdover.scenarios.rows import MAX_MINUTES, minute
 
 @collector_paused()
 def import_gtfs_rt(file: str | os.PathLike[str], into: str | os.PathLike[str]) -> Report:
-    """Applies a GTFS Realtime feed to the trains of the scenario folder `into`, and returns a report of the import.
+    """Applies the delays and cancellations in a GTFS Realtime feed to the trains of a scenario folder.
 
-    The file is a protocol buffer, or its JSON or text form. An update replaces all that earlier ones said of its train.
+    An update replaces everything that earlier feeds said about its train.
+
+    Args:
+        file: the feed, as a protocol buffer or in its JSON or text form.
+        into: the scenario folder, which must hold trains from `import_gtfs`.
+
+    Returns:
+        A report of what was read, skipped, assumed and written.
     """
     draft, path = Draft(into), Path(file)
     if not draft.scenario.gtfs_legs:
@@ -69,7 +76,10 @@ def import_gtfs_rt(file: str | os.PathLike[str], into: str | os.PathLike[str]) -
 
 
 def _joined(updates: Updates) -> Forecast:
-    """Returns one forecast for all trains. A leg of several trips runs if any of them does, as late as the latest."""
+    """Merges the forecasts of all trains into one.
+
+    A leg that several trips share runs if any of them does, and takes the largest of their delays.
+    """
     whole = Forecast([row for forecast in updates.forecasts.values() for row in forecast.train], 0)
     runs: set[str] = set()
     for forecast in updates.forecasts.values():
@@ -91,7 +101,8 @@ def _joined(updates: Updates) -> Forecast:
 def _delays(
     legs: Sequence[Leg], whole: Forecast, step: int, assumed: CaseCounter
 ) -> tuple[dict[str, int], dict[str, int]]:
-    """Returns the primary delays, and the minutes that legs make up, with which the status quo follows the feed.
+    """Returns the primary delays and the minutes that legs make up en route, chosen so that the status quo reproduces
+    the feed.
 
     A leg that loses time on its way is taken to leave that late. One that makes up time always has a primary delay.
     """
@@ -132,7 +143,10 @@ def _delays(
 
 
 def _set_block_times(addition: Addition, legs: Collection[str], made_up: Mapping[str, int]) -> None:
-    """Replaces what these legs make up. A `max_faster` above what an earlier update needed is the user's, and stays."""
+    """Records in `block_times` how many minutes each updated leg makes up en route.
+
+    A `max_faster` that is larger than an earlier update needed must be the user's own, so it is kept.
+    """
     rows = {row.leg: row for row in addition.scenario.block_times}
     for leg in (leg for leg in legs if leg in made_up or (leg in rows and rows[leg].makes_up)):
         row, gain = rows.get(leg), made_up.get(leg, 0)
@@ -147,7 +161,7 @@ def _set_block_times(addition: Addition, legs: Collection[str], made_up: Mapping
 
 
 def _set_cancellations(addition: Addition, legs: Collection[str], cancelled: Collection[str]) -> None:
-    """Cancels some of these legs, and lets the others run."""
+    """Marks the legs in `cancelled` as cancelled, and reinstates the other updated legs."""
     rows = {row.leg: row for row in addition.scenario.cancellations}
     for leg in legs:
         if leg in cancelled:
@@ -160,7 +174,9 @@ def _set_cancellations(addition: Addition, legs: Collection[str], cancelled: Col
 
 
 def _set_doors(addition: Addition, legs: Collection[str], whole: Forecast) -> None:
-    """Forbids boarding and alighting at skipped stops, and allows it again where an earlier update forbade it."""
+    """Forbids boarding and alighting at skipped stops, and lifts such bans from earlier updates that no
+    longer apply.
+    """
     before = {row.leg: row.barred for row in addition.scenario.gtfs_legs if row.barred and row.leg in legs}
     touched, barred = {*before, *whole.no_boarding, *whole.no_alighting}, dict[str, str | None]()
 

@@ -1,4 +1,4 @@
-"""Reading a GTFS Realtime feed, as a protocol buffer or in its JSON or text form."""
+"""Parses a GTFS Realtime feed that is stored as a protocol buffer, as JSON or as text."""
 
 import re
 from pathlib import Path
@@ -44,7 +44,10 @@ def read_feed(path: Path) -> Any:
 
 
 def _require_known_relationships(text: str, name: str) -> None:
-    """Refuses a word such as CANCELLED, which the JSON parser would drop, so that the train would seem to run."""
+    """Raises `InputError` for a misspelt `schedule_relationship`, such as CANCELLED for CANCELED.
+
+    The JSON parser would drop the value silently, and the train would seem to run.
+    """
     from google.transit.gtfs_realtime_pb2 import TripDescriptor, TripUpdate
 
     known = {*TripDescriptor.ScheduleRelationship.keys(), *TripUpdate.StopTimeUpdate.ScheduleRelationship.keys()}

@@ -1,4 +1,6 @@
-"""Finding the train and the calls that a GTFS Realtime trip update is about, and what it says of them."""
+"""Matches GTFS Realtime trip updates to a scenario's trains and stops, and reads the delays and
+cancellations in them.
+"""
 
 import datetime as dt
 import math
@@ -23,20 +25,25 @@ _NEAR_START = 600  # seconds by which the stated start of a train that runs at a
 
 @dataclass
 class Forecast:
-    """What an update says of one train. All is keyed by the names of its legs, and delays are in minutes."""
+    """What a trip update says about one train: its legs' departure and arrival delays in minutes, cancellations and
+    skipped stops.
+    """
 
     train: Train
     stamp: int
     leaves: dict[str, int] = field(default_factory=dict)
     lands: dict[str, int] = field(default_factory=dict)
-    carried: set[str] = field(default_factory=set)  # legs whose delay only holds on from an earlier stop
+    carried: set[str] = field(default_factory=set)  # legs whose delay is carried forward from an earlier stop
     cancelled: set[str] = field(default_factory=set)
     no_boarding: set[str] = field(default_factory=set)
     no_alighting: set[str] = field(default_factory=set)
 
 
 class Updates:
-    """Reads trip updates into `forecasts`. `skipped` counts the updates left out, and `passed` those at stops."""
+    """Reads trip updates into one `Forecast` for each train.
+
+    `skipped` counts the trip updates that could not be used, and `passed` the unusable updates for single stops.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._legs = {leg.leg: leg for leg in scenario.legs}
@@ -55,7 +62,9 @@ class Updates:
         self.calls = self.used = self.copies = 0
 
     def read(self, update: Any, now: int) -> None:
-        """Takes in one `TripUpdate`, which was made at the POSIX time `now`, or at an unknown time if that is 0."""
+        """Reads one `TripUpdate` into `forecasts`. `now` is the POSIX time at which it was made, or 0 if that is
+        unknown.
+        """
         trip, now = update.trip, _in_seconds(now)
         if trip.schedule_relationship in (trip.ADDED, trip.DUPLICATED, trip.NEW):
             self.skipped.add(ADDED, update.trip_properties.trip_id or trip.trip_id)
@@ -100,7 +109,9 @@ class Updates:
         return None
 
     def _is_current(self, train: Train, now: int) -> bool:
-        """Whether an update with no date, made at `now`, means this train and not the same trip on another day."""
+        """Returns whether an undated update made at the POSIX time `now` refers to this train, rather than to the same
+        trip on another day.
+        """
         departure, arrives = self._legs[train[0].leg].departure, self._legs[train[-1].leg].arrival.timestamp()
         midnight = dt.datetime.combine(departure.date(), dt.time(), departure.tzinfo).timestamp()
         opens = min(departure.timestamp() - 12 * _HOUR, max(midnight, arrives - _DAY + 6 * _HOUR))
@@ -156,7 +167,10 @@ class Updates:
         return {at: seconds for at, seconds in found.items() if seconds is not None}
 
     def _stop_meant(self, train: Train, call: Any, is_replaced: bool) -> int | None:
-        """Returns which of the train's stops an update is for, counted from 0. Feeds often number them wrongly."""
+        """Returns the index, from 0, of the train's stop that an update refers to, or None if that is unclear.
+
+        Feeds often give a wrong `stop_sequence`, so `stop_id` wins where the two disagree.
+        """
         name, by_number, by_id, by_station = call.stop_id, None, set[int](), set[int]()
         sequence, is_numbered = call.stop_sequence, call.HasField("stop_sequence") and not (is_replaced and name)
         for at, row in enumerate(train):
@@ -189,7 +203,11 @@ class Updates:
 
 
 def _skip(forecast: Forecast, skipped: set[int]) -> None:
-    """Cancels the legs before the first stop that is served and after the last, and shuts the doors at the others."""
+    """Applies skipped stops to a forecast.
+
+    Legs before the first served stop and after the last are cancelled. At a skipped stop in between, nobody may board
+    or alight.
+    """
     served = [stop for stop in range(len(forecast.train) + 1) if stop not in skipped] or [0]
     for at, row in enumerate(forecast.train if skipped else ()):
         if not served[0] <= at < served[-1]:
@@ -202,7 +220,9 @@ def _skip(forecast: Forecast, skipped: set[int]) -> None:
 
 
 def _spread(forecast: Forecast, events: dict[int, int | None]) -> None:
-    """Gives the legs their stated delays, each of which holds on until the next event that has a value."""
+    """Copies the stated delays to the train's legs. Each delay carries forward until the next arrival or departure with
+    an update.
+    """
     last, holding = max(events, default=-1), None
     for at in range(min(events, default=0), last + 1):
         leg = forecast.train[at // 2].leg

@@ -1,4 +1,4 @@
-"""What an import tells its user."""
+"""The report in which an import tells its user what it read, skipped and assumed."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from holdover.io.errors import Fault, InputError
 
 _EXAMPLES = 6
-_MOST_FAILURES = 3  # for each row that is kept
+_MOST_FAILURES = 3  # the most unusable rows that are tolerated for each row that is kept
 
 
 @dataclass(frozen=True)
 class Count:
-    """Every one of the `read` rows is `kept`, or `skipped` for one cause."""
+    """The tally of one kind of input row: how many were read, how many kept, and how many skipped for each cause."""
 
     what: str
     read: int
@@ -26,7 +26,15 @@ class Count:
 
 @dataclass
 class Report:
-    """What was read, skipped and assumed, and what the folder gained, in sentences."""
+    """What an import did. Printing it gives the text that `holdover import` shows.
+
+    Attributes:
+        read: sentences on what the input held.
+        skipped: sentences on what was left out, and why.
+        assumed: sentences on what the importer had to assume.
+        written: a line for each file that was written.
+        counts: for each kind of input row, the numbers read, kept and skipped.
+    """
 
     read: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
@@ -41,7 +49,7 @@ class Report:
 
 
 class CaseCounter:
-    """Counts the cases of each kind, and keeps the first few as examples."""
+    """Counts what an import skips or assumes, by kind, and keeps the first few cases of each kind as examples."""
 
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
@@ -57,7 +65,9 @@ class CaseCounter:
         return Count(what, read, kept, +self._counts)
 
     def require_fit(self, fault: Callable[[str], Fault], kinds: Collection[str], kept: int) -> None:
-        """Raises `InputError` if so many are of these kinds that the file cannot be what it is taken for."""
+        """Raises `InputError` if over three quarters of the rows failed for one of `kinds`, which suggests that a
+        column was misread.
+        """
         if (failed := sum(self._counts[kind] for kind in kinds)) > _MOST_FAILURES * kept:
             causes = "; ".join(line for line in self.lines() if line.startswith(tuple(kinds)))
             raise InputError(
@@ -71,6 +81,6 @@ class CaseCounter:
 
 
 def listed(examples: list[str]) -> str:
-    """The first few in brackets, to append to a sentence."""
+    """Returns the first few examples in brackets, ready to be appended to a sentence."""
     shown = examples[:_EXAMPLES] + ["..."] * (len(examples) > _EXAMPLES)
     return f" ({', '.join(shown)})" if shown else ""

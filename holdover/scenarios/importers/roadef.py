@@ -1,4 +1,6 @@
-"""Instances of the ROADEF 2009 challenge: one airline's flights, fleet, bookings, capacities and disruptions."""
+"""Imports an instance of the ROADEF 2009 challenge: one airline's flights, fleet, bookings, capacities
+and disruptions.
+"""
 
 import datetime as dt
 import os
@@ -33,6 +35,8 @@ Band = tuple[dt.datetime, dt.datetime, int, int]  # from, to, departures and arr
 
 
 class RoadefOptions(ImportOptions):
+    """The keyword options of `import_roadef`."""
+
     date: dt.date | None = None
     operator: Name = "Airline"
     by_family: bool = False
@@ -40,9 +44,14 @@ class RoadefOptions(ImportOptions):
 
 @collector_paused()
 def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Adds a ROADEF 2009 instance, a zip or a folder, to the scenario folder `into`.
+    """Adds an instance of the ROADEF 2009 airline disruption challenge to a scenario folder.
 
-    Options, as the command's flags: `date`, `operator`, `by_family`, `link_km`, `links`, `encoding`.
+    Args:
+        instance: the instance, as a zip or a folder.
+        into: the scenario folder, which is created if it does not exist.
+
+    Returns:
+        A report of what was read, skipped, assumed and written.
     """
     chosen, draft, name = checked(RoadefOptions, **options), Draft(into), Path(instance).resolve().name
     with opened_folder(
@@ -88,6 +97,8 @@ def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str]
 
 
 class _Reader:
+    """Converts the files of a ROADEF instance into legs, delays, outages, bookings and capacities."""
+
     def __init__(self, instance: words.Instance, options: RoadefOptions) -> None:
         self._options, self.skipped, self.assumed = options, CaseCounter(), CaseCounter()
         self._flights = instance.keyed("flights", words.flight)
@@ -180,7 +191,9 @@ class _Reader:
         return False
 
     def _capacities(self, airport: str, usual: tuple[str, ...], changes: list[Band]) -> Iterator[Capacity]:
-        """The usual day's bands, repeated until the instance ends, with the changes in place of them."""
+        """Yields an airport's capacity rows: its usual hourly limits on each day of the instance, overridden by the
+        disruption's `changes`.
+        """
         bands = [
             (day + words.clock(start), day + (words.clock(end) or _DAY), words.whole(leaving), words.whole(landing))
             for day in (self._start + number * _DAY for number in range((self._end - self._start).days + 1))
@@ -207,7 +220,9 @@ def _place(name: str) -> Place:
 
 
 def _itineraries(scenario: Scenario, trips: Counter[tuple[str, ...]]) -> Iterator[Itinerary]:
-    """One row holds one `missed_delay`, so a trip with several connections gets their mean."""
+    """Yields an itinerary for each booked trip. A row has only one `missed_delay`, so a trip with several connections
+    gets their mean.
+    """
     legs, timetable = scenario.legs, Timetable.of(scenario.legs)
     services = services_of(scenario, timetable)
     for names, passengers in trips.items():

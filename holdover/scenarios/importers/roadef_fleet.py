@@ -1,4 +1,4 @@
-"""A ROADEF instance's fleets, maintenance, outages and cancellations, as the tables of recovery."""
+"""Converts a ROADEF instance's fleets, maintenance, outages and cancellations into a scenario's recovery tables."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
@@ -24,7 +24,10 @@ def add_fleet(
     outages: Sequence[Outage],
     cancelled: Collection[str],
 ) -> None:
-    """`tails` gives each imported leg, by its name in the scenario, the aircraft that the instance has for it."""
+    """Adds a ROADEF instance's aircraft, cancellations and maintenance to an import.
+
+    `tails` maps each imported leg, by its name in the scenario, to its aircraft's name in the instance.
+    """
     legs, aircraft, events, cancellations, gaps = addition.scenario.legs, [], [], [], []
     for run in ([legs[leg] for leg in run] for run in rotations(legs)):
         own = [leg for leg in run if leg.leg in tails]

@@ -1,4 +1,7 @@
-"""The files of a ROADEF 2009 instance: rows of words with no header, closed by a line with `#`. Times are GMT."""
+"""Parses the files of a ROADEF 2009 instance.
+
+Each has rows of space-separated fields, no header, and a closing line with `#`. Times are in GMT.
+"""
 
 import logging
 import re
@@ -22,6 +25,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Flight:
+    """A row of a ROADEF instance's `flights.csv`. Its times are counted from midnight."""
+
     origin: str
     destination: str
     departure: timedelta
@@ -31,6 +36,8 @@ class Flight:
 
 @dataclass(frozen=True)
 class RoadefAircraft:
+    """A row of a ROADEF instance's `aircraft.csv`. `turn` and `transit` are minimum ground times in minutes."""
+
     model: str
     family: str
     seats: int | None  # None: it is a surface shuttle
@@ -41,11 +48,13 @@ class RoadefAircraft:
 
 
 class Instance:
+    """Reads the files of a ROADEF instance from its folder or zip."""
+
     def __init__(self, folder: File, reading: Reading) -> None:
         self._folder, self._reading = folder, reading
 
     def rows(self, name: str, parse: Callable[..., T], most: int | None = None) -> list[T]:
-        """Returns what `parse` makes of the words of each row of a file, or of its first `most` rows."""
+        """Returns the result of calling `parse` with the fields of each row of a file, or of its first `most` rows."""
         file, faults, rows = find(self._folder, name, (".csv",)), Faults(), []
         if not file:
             if name.startswith("alt_"):
@@ -68,7 +77,9 @@ class Instance:
         return rows
 
     def keyed(self, name: str, parse: Callable[..., tuple[K, T]]) -> dict[K, T]:
-        """Returns the rows by the key that `parse` gives each. Two different rows with one key are an error."""
+        """Returns a file's rows as a dictionary, where `parse` gives each row's key and value. Two different rows with
+        one key are an error.
+        """
         found: dict[K, T] = {}
 
         def add(*words: str) -> None:
@@ -108,7 +119,7 @@ def midnight(text: str) -> datetime:
 
 
 def clock(text: str) -> timedelta:
-    """`02:00+1` is on the next day."""
+    """Parses a time of day into the time since midnight. A suffix, as in `02:00+1`, adds that many days."""
     time, _, days = text.partition("+")
     seconds = clock_seconds(time)
     if seconds is None:

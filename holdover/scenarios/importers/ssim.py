@@ -1,4 +1,4 @@
-"""SSIM schedules: the legs that leave on one day, by the clocks of their airports."""
+"""Imports an airline schedule in IATA's SSIM format, taking the legs that depart on one local date."""
 
 import datetime as dt
 import os
@@ -31,12 +31,16 @@ _NO_AIRPORT, _BACKWARDS = "legs with no origin or destination", "legs that land 
 
 
 class SsimOptions(ImportOptions):
+    """The keyword options of `import_ssim`."""
+
     date: dt.date = Field(gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1))
     min_turn: Minutes = 35
 
 
 @dataclass(frozen=True)
 class _Flown:
+    """An SSIM leg record that operates on the imported day, with its times on that day."""
+
     record: LegRecord
     departure: dt.datetime
     arrival: dt.datetime
@@ -46,9 +50,14 @@ class _Flown:
 
 @collector_paused()
 def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
-    """Adds one day of an SSIM file (chapter 7) to the scenario folder `into`, and returns a report of the import.
+    """Adds one day of an airline schedule in IATA's SSIM format (chapter 7) to a scenario folder.
 
-    Options, as the command's flags: `date` (needed), `min_turn`, `link_km`, `links`, `encoding`.
+    Args:
+        file: the SSIM file.
+        into: the scenario folder, which is created if it does not exist.
+
+    Returns:
+        A report of what was read, skipped, assumed and written.
     """
     chosen, draft, path = checked(SsimOptions, **options), Draft(into), Path(file)
     skipped, faults, flown, read = CaseCounter(), Faults(), list[_Flown](), 0
@@ -92,7 +101,7 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
 
 
 def _on_the_day(records: list[LegRecord], day: dt.date, skipped: CaseCounter) -> Iterator[_Flown]:
-    """Yields those legs of one flight that leave on the day, and counts the others in `skipped`."""
+    """Yields the legs of one flight that depart on `day`, and counts its other legs in `skipped`."""
     first, landed = records[0], None
     for number, record in enumerate(records, 1):
         try:
@@ -122,9 +131,10 @@ def _on_the_day(records: list[LegRecord], day: dt.date, skipped: CaseCounter) ->
 
 
 def _times(record: LegRecord, day: dt.date, landed: dt.datetime | None) -> tuple[int, dt.datetime, dt.datetime]:
-    """Returns the days from `day`, on which the flight begins, until this leg leaves, and its departure and arrival.
+    """Returns a leg's offset in days from its flight's first departure on `day`, and the leg's departure and arrival
+    times.
 
-    A blank date variation is taken to be the least that fits.
+    A blank date variation is taken to be the smallest that fits.
     """
     shift = record.variation(0)
     if shift is None:

@@ -1,4 +1,4 @@
-"""The records of an SSIM file (IATA's Standard Schedules Information Manual, chapter 7): 200 characters each."""
+"""Parses the 200-character records of an SSIM file (IATA's Standard Schedules Information Manual, chapter 7)."""
 
 import re
 from collections.abc import Iterator
@@ -19,12 +19,12 @@ _CABIN = re.compile(r"[A-Z](\d+)")
 
 
 class FieldError(ValueError):
-    """A field that cannot be read. The arguments are the name of the field and the cause."""
+    """A field of an SSIM record cannot be read. The arguments are the name of the field and the cause."""
 
 
 @dataclass
 class LegRecord:
-    """A record of type 3. Positions count from 1, as in the manual."""
+    """An SSIM flight leg record (type 3). Character positions count from 1, as in IATA's manual."""
 
     line: int
     text: str
@@ -49,7 +49,7 @@ class LegRecord:
 
     @property
     def onward(self) -> str:
-        """The flight that the aircraft flies next."""
+        """The number of the flight that the aircraft operates next, or an empty string if the record names none."""
         number = self.field(141, 144).lstrip("0")
         return (self.field(138, 140) or self.airline) + number + self.field(146) if number else ""
 
@@ -59,12 +59,12 @@ class LegRecord:
 
     @property
     def carriage(self) -> Carriage:
-        """The kind of service, by the service type and the aircraft type."""
+        """Whether the record is a passenger flight, a flight without passengers, a train or a bus."""
         return carriage(self.field(14), self.field(73, 75))
 
     @property
     def seats(self) -> int | None:
-        """The seats of the aircraft configuration, or else those of the booking classes."""
+        """The number of seats, from the aircraft configuration or else from the booking classes."""
         for text in (self.field(173, 192).partition("VV")[0], self.field(76, 95)):
             if cabins := _CABIN.findall(text.partition("LL")[0].partition("PP")[0]):
                 return sum(map(int, cabins))
@@ -75,7 +75,9 @@ class LegRecord:
         return self.text[14:36]
 
     def variation(self, end: int) -> int | None:
-        """The days from the flight's first departure to this leg's departure (0) or arrival (1)."""
+        """Returns the days from the flight's first departure to this leg's departure (`end` 0) or arrival (`end` 1), or
+        None if blank.
+        """
         mark = self.field(193 + end)
         if mark and mark not in "0123456789A":
             raise FieldError("date variation", f"{mark!r} is neither a digit nor A")
@@ -94,7 +96,10 @@ class LegRecord:
         return self.field(36) != "2" or (day - first).days // 7 % 2 == 0
 
     def moment(self, day: date, end: int) -> datetime:
-        """The aircraft's departure (0) or arrival (1) on that day of the file's clocks, with the airport's offset."""
+        """Returns the aircraft's departure (`end` 0) or arrival (`end` 1) on `day`, with the airport's UTC offset.
+
+        `day` is a UTC date or a local date, whichever the file uses.
+        """
         name, clock, offset = (
             ("arrival", self.field(58, 61) or self.field(62, 65), self.field(66, 70))
             if end
@@ -151,7 +156,9 @@ def leg_records(path: Path, reading: Reading) -> Iterator[LegRecord]:
 
 
 def _records(path: Path, reading: Reading) -> Iterator[tuple[int, str]]:
-    """Yields each record with its line, also where trailing spaces or all line ends have been lost."""
+    """Yields each SSIM record with its line number, even if the file has lost its trailing spaces or all its line
+    breaks.
+    """
     with opened_text(path, encoding_of(path, reading, SIFTED, in_lines=False), SIFTED) as file:
         line = 1
         while text := file.readline(_WIDTH):

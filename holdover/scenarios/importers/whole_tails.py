@@ -1,4 +1,6 @@
-"""Rotations in which each tail stays one aircraft, although some of its flights are left out."""
+"""Builds rotations in which each tail number stays one aircraft, even though the scenario leaves out some of its
+flights.
+"""
 
 import statistics
 from collections import defaultdict
@@ -10,11 +12,11 @@ from holdover.scenarios.importers.report import CaseCounter
 from holdover.scenarios.rows import MAX_MINUTES, minute
 
 ON_TIME = 15  # minutes of delay below which the on-time statistics count none
-_FEWEST_TURNS = 10  # from which an airline's turn time is measured
+_FEWEST_TURNS = 10  # the fewest hurried turns from which an airline's turn time is estimated
 
 
 def days_of_tails(flights: Iterable[Observed]) -> list[list[Observed]]:
-    """Returns the flights that each tail flew, in the order in which they really left."""
+    """Returns the flights of each aircraft, in order of actual departure."""
     found = defaultdict(list)
     for flight in flights:
         if flight.tail and not flight.cancelled:
@@ -23,7 +25,9 @@ def days_of_tails(flights: Iterable[Observed]) -> list[list[Observed]]:
 
 
 def measured_turns(days: Iterable[Sequence[Observed]]) -> dict[str, int]:
-    """Returns each carrier's median time on the ground after landing so late that the aircraft had to hurry."""
+    """Estimates each carrier's minimum turn time in minutes, as its median ground time after late arrivals that forced
+    a hurried turn.
+    """
     taken = defaultdict(list)
     for one, other in (pair for day in days for pair in pairwise(day)):
         if one.arrival_delay is not None and one.leg.destination == other.leg.origin:
@@ -34,9 +38,11 @@ def measured_turns(days: Iterable[Sequence[Observed]]) -> dict[str, int]:
 
 
 def join_up(day: Sequence[Observed], is_kept: Callable[[Observed], bool], assumed: CaseCounter) -> dict[str, int]:
-    """Makes one rotation of a tail's kept flights, marks its absences, and returns the primary delays of its legs.
+    """Joins the flights of one aircraft that the scenario keeps into a rotation, and returns their primary delays in
+    minutes.
 
-    A delay is primary unless the leg before it in the rotation explains all but a few minutes of it.
+    Where flights in between are left out, the aircraft is marked as away. A delay is primary unless the previous leg of
+    the rotation explains all but 15 minutes of it.
     """
     delays, last = {}, None
     for at, flight in enumerate(day):
@@ -58,7 +64,11 @@ def join_up(day: Sequence[Observed], is_kept: Callable[[Observed], bool], assume
 
 
 def _follows(stretch: Sequence[Observed]) -> bool:
-    """Puts the last flight after the first in a rotation, and returns whether the first made it as late as it was."""
+    """Links the first and last flight of `stretch` in a rotation, and returns whether the first one's delay explains
+    the last one's.
+
+    The flights between them are not in the scenario, so they become an absence of the aircraft.
+    """
     before, flight = stretch[0], stretch[-1]
     ground, late = _ground(before, flight), before.lateness
     slack = sum(max(_ground(one, other) - (other.leg.min_turn or 0), 0) for one, other in pairwise(stretch))

@@ -1,1 +1,1 @@
-"""The track of a railway and the terminal area of an airport: see docs/sequencing.md."""
+"""The tables that describe a railway's track and an airport's terminal area. See docs/sequencing.md."""

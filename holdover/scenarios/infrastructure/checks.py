@@ -1,4 +1,4 @@
-"""What can be wrong between the rows of the infrastructure tables."""
+"""Checks the tables of track and terminal areas against each other and against the timetable."""
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
@@ -22,6 +22,9 @@ _KEYS = {
 
 
 def infrastructure_faults(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
+    """Yields an error for each row of track or terminal area that is repeated, refers to something unknown, or
+    contradicts another.
+    """
     whole = Infrastructure.of(scenario)
     yield from _repeats(scenario, origins)
     yield from _strangers(scenario, whole, origins)
@@ -42,7 +45,9 @@ def _repeats(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
 
 
 def _strangers(scenario: Scenario, whole: Infrastructure, origins: Origins) -> Iterator[Fault]:
-    """Names that stand for nothing."""
+    """Yields an error for each infrastructure row that names an unknown operator, place or flight, or gives a section
+    an impossible owner or ends.
+    """
     railways = {leg.operator for leg in scenario.legs if leg.mode == "rail"} if whole.sections else set()
     places = {place for leg in scenario.legs for place in (leg.origin, leg.destination)} if whole.runways else set()
     stations = {place for row in whole.sections for place in (row.origin, row.destination)}

@@ -1,6 +1,8 @@
-"""A manager's line as windows, which can be priced: the times at which one train, or two together, cannot run.
+"""Approximates an infrastructure manager's line by shared capacity windows, so that train paths can be priced like
+airport slots.
 
-They leave out loops, platforms and chains of three trains or more, and keep the tolerance in hand for those.
+Each window forbids the delays at which one train meets a closure or two trains conflict. Passing loops, platforms and
+conflicts among three or more trains are not modelled, and the scenario's tolerance is kept in reserve for them.
 """
 
 from collections import defaultdict
@@ -18,13 +20,17 @@ Contest = tuple[int, tuple[Presence, ...]]  # a time in seconds, and presences t
 
 @dataclass(frozen=True)
 class _Path:
-    """A leg's passage. With a delay of 0 it can enter at `enters`, and `spare` seconds later is still in time."""
+    """A leg's passage over one track section.
+
+    With no delay the train can enter the section at `enters`, in seconds since 1970. It can enter up to `spare` seconds
+    later and still arrive within the tolerance.
+    """
 
     leg: str
     passage: Passage
     enters: int
     spare: int
-    buffer: int  # the part of that which is kept for what windows leave out
+    buffer: int  # the part of `spare` that is reserved for conflicts that the windows do not model
     standing: int  # its delay in the status quo
     delays: tuple[int, ...]
 
@@ -32,7 +38,7 @@ class _Path:
         return [delay for delay in self.delays if after < self.enters + 60 * delay <= until]
 
     def during(self, start: int, end: int) -> list[int]:
-        """The delays with which it can neither be through by `start` nor wait until `end`."""
+        """Returns the delays at which the train can neither clear the section before `start` nor wait until `end`."""
         return self.entering(start - self.passage.running - self.passage.section.headway, end - self.spare - 1)
 
     def at(self, delays: list[int]) -> Presence:
@@ -40,7 +46,9 @@ class _Path:
 
 
 def with_line_windows(day: Day) -> Day:
-    """Returns the day with the windows of every manager's line, but for those that the status quo breaks."""
+    """Returns the day with capacity windows for the conflicts on every manager's line, except any that the status quo
+    itself breaks.
+    """
     for name, line in managed_lines(day.infrastructure, day.timetable).items():
         times = {presences: time for time, presences in _contests(line, day)}
         windows = Windows.listing([(name, LINE, time // 60, len(each) - 1, each) for each, time in times.items()])
@@ -71,7 +79,9 @@ def _contests(line: Line, day: Day) -> Iterator[Contest]:
 
 
 def _paths(line: Line, day: Day, leg: int) -> Iterator[_Path]:
-    """At the speed that it has in the status quo."""
+    """Returns a leg's passages over the sections that have signal blocks, at the speed that the leg has in the status
+    quo.
+    """
     timetable, first = day.timetable, int(day.ready[leg] + -day.ready[leg] % day.step)
     delays, late = tuple(range(first, int(day.latest[leg]) + 1, day.step)), 60 * int(day.status_quo.delay[leg])
     enters, found = 60 * int(timetable.departure[leg]), []
@@ -88,7 +98,10 @@ def _paths(line: Line, day: Day, leg: int) -> Iterator[_Path]:
 
 
 def _meetings(one: _Path, other: _Path) -> Iterator[Contest]:
-    """They clash if `other` enters less than `behind` after `one`, and less than `ahead` before it."""
+    """Yields the ranges of delays at which two trains conflict on a section.
+
+    They conflict if `other` enters too soon after `one` and also too soon before it, so that neither order works.
+    """
     behind, ahead = _separation(one, other), _separation(other, one)
     standing = other.enters + 60 * other.standing - one.enters - 60 * one.standing
     # Two trains may always be as close as they are in the status quo.
@@ -107,7 +120,9 @@ def _meetings(one: _Path, other: _Path) -> Iterator[Contest]:
 
 
 def _separation(leader: _Path, follower: _Path) -> int:
-    """The least time between their planned entries with which the follower is still in time."""
+    """Returns the least seconds between two trains' planned entries to a section that let the follower arrive within
+    the tolerance.
+    """
     section, first, second = leader.passage.section, leader.passage.running, follower.passage.running
     if leader.passage.forward != follower.passage.forward:
         return first + section.headway - follower.spare

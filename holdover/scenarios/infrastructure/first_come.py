@@ -1,4 +1,6 @@
-"""The status quo on a manager's line: the train that is ready first takes the first path that is free."""
+"""Works out the status quo on an infrastructure manager's line: the train that is ready first takes the first free
+path.
+"""
 
 import heapq
 from bisect import bisect_right, insort
@@ -17,16 +19,17 @@ _NEVER = 1 << 60
 
 @dataclass
 class NoRouteError(Exception):
-    """These legs find no path on the line within `MAX_WAIT` minutes of being ready."""
+    """Some legs find no path on a line within `MAX_WAIT` minutes of being ready."""
 
     line: Line
     legs: list[int]
 
 
 class FirstCome:
-    """A train gets its path as far as the next station with room for all, so that no two can lock each other in.
+    """Dispatches the trains on one line first come, first served.
 
-    With `supplementing`, a leg gets as much more running time as speed restrictions call for.
+    Each train reserves its path as far as the next station with unlimited platforms, which prevents deadlock. With
+    `supplementing`, a leg's running time is extended as much as speed restrictions require.
     """
 
     def __init__(self, line: Line, step: int, turns: Turns, *, supplementing: bool = False) -> None:
@@ -41,7 +44,9 @@ class FirstCome:
         self._taken |= {resource: list(spans) for resource, spans in line.closed.items()}
 
     def served(self, floor: Ints, cancelled: Bools, gone: Bools) -> Ints:
-        """The least delays, from `floor` up, with which each leg arrives within the tolerance."""
+        """Returns each leg's least delay in minutes, no less than `floor`, at which it gets a path and arrives within
+        the tolerance.
+        """
         self._delays, self._floor, self._gone = floor.tolist(), floor.tolist(), gone
         self._free: dict[int, int] = {}  # when a leg's train has really stood long enough to leave
         parts = {part[0]: part for unit in self._line.units(self._next, cancelled) for part in self._parts(unit)}
@@ -55,7 +60,7 @@ class FirstCome:
         return floor * 0 + self._delays
 
     def stranded(self, delays: Ints, cancelled: Bools) -> list[int]:
-        """The legs that closures alone leave no path."""
+        """Returns the legs that closures leave without a path, even with no other train on the line."""
         self._delays, self._free = delays.tolist(), {}
         legs = (leg for leg in self._line.routes if not cancelled[leg] and any(self._line.obstacles(leg)))
         return [leg for leg in legs if self._quickest(self._run((leg,)))[-1][1] > self._due(leg) + 60 * MAX_WAIT]
@@ -69,7 +74,7 @@ class FirstCome:
         return max(self._departure[leg] + 60 * self._delays[leg], self._free.get(leg, 0))
 
     def _lost(self, leg: int) -> int:
-        """Minutes, beyond the supplement that it has."""
+        """Returns the minutes that speed restrictions add to a leg, beyond those already included in its timetable."""
         if not self._supplementing:
             return 0
         return max(self._line.supplement(leg, self._delays[leg]) - int(self._line.timetable.supplement[leg]), 0)
@@ -85,7 +90,9 @@ class FirstCome:
         return self._line.run(part, [*map(self._leaves, part)], dwells, [0] * len(part))
 
     def _serve(self, part: Unit) -> None:
-        """A train that would lose more than the tolerance on its way waits before it leaves instead."""
+        """Reserves a path for consecutive legs of one train. If it would lose more than the tolerance en route, its
+        departure is delayed instead.
+        """
         while True:
             for leg in part:
                 self._wait_for_reopening(leg)
@@ -117,7 +124,9 @@ class FirstCome:
                     raise NoRouteError(self._line, [leg])
 
     def _quickest(self, run: TrainRoutes) -> list[tuple[int, int]]:
-        """The steps and their times: Dijkstra's search over the gaps that are left on each resource."""
+        """Returns a train's earliest path as pairs of a route step and its start time, by Dijkstra's algorithm over the
+        free intervals of each resource.
+        """
         reached: dict[tuple[int, int], tuple[int, tuple[int, int] | None]] = {}
         heap: list[tuple[int, tuple[int, int], tuple[int, int] | None]] = [(run.steps[0].earliest, (0, _NEVER), None)]
         while True:
@@ -138,7 +147,9 @@ class FirstCome:
         return path[::-1]
 
     def _gaps(self, step: RouteStep, first: int, last: int) -> Iterator[tuple[int, int]]:
-        """When the step can begin between these times, each with the time by which it must end."""
+        """Yields each time from `first` to `last` at which a route step can begin in a free interval, with the time by
+        which it must end.
+        """
         first, last = max(first, step.earliest), min(last, _NEVER if step.latest is None else step.latest)
         taken = self._taken[step.resource] if step.resource else []
         for start, end in [*taken[bisect_right(taken, first, key=lambda span: span[1]) :], (2 * _NEVER, 2 * _NEVER)]:

@@ -1,4 +1,4 @@
-"""A scenario's infrastructure, and the part of it that each party knows."""
+"""Groups a scenario's tables of track and terminal areas, and selects the part that each party knows."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -24,7 +24,11 @@ TOLERANCE = 300  # seconds
 
 @dataclass(frozen=True, eq=False)
 class Infrastructure:
-    """A plan can be run on it if no leg need be more than `tolerance` seconds later than planned."""
+    """All track and terminal area tables of a scenario.
+
+    A plan is feasible on them if a detailed schedule exists in which no leg is more than `tolerance` seconds later than
+    planned.
+    """
 
     tolerance: int = TOLERANCE
     sections: tuple[Section, ...] = ()
@@ -49,12 +53,15 @@ class Infrastructure:
 
     @property
     def railways(self) -> list[str]:
-        """The operators that dispatch their own track."""
+        """The names of the operators that dispatch their own track."""
         return sorted({row.operator for row in self.sections if row.operator} - {*self.managers})
 
     @property
     def managers(self) -> list[str]:
-        """An operator whose own line is disrupted has a manager of its name, so that its paths get prices too."""
+        """The names of the infrastructure managers.
+
+        An operator whose own line is disrupted counts as a manager too, so that its train paths get prices.
+        """
         hit = {row.ends for row in (*self.track_closures, *self.speed_restrictions)}
         shut = {row.station for row in self.platform_closures}
         owners = {row.owner for row in self.sections if row.manager or row.ends in hit}
@@ -67,7 +74,9 @@ class Infrastructure:
         return not row.platform or any(each.station == row.station and each.platforms == 1 for each in self.platforms)
 
     def line(self, owner: str) -> "Infrastructure":
-        """What an owner knows. Others' sections only tell where trains go, and have no blocks here."""
+        """Returns the track tables that one owner knows. Other owners' sections have no signal blocks here, and only
+        show where trains go.
+        """
         is_shared = any(row.manager == owner for row in self.sections)
         sections = tuple(
             row if row.owner == owner else row.model_copy(update={"blocks": 0, "loops": 0})
@@ -90,7 +99,7 @@ class Infrastructure:
         return sorted({row.place for row in self.runways})
 
     def at(self, place: str) -> "Infrastructure":
-        """The rows of an airport."""
+        """Returns the terminal area tables of one airport."""
         own: dict[str, Any] = {
             table: tuple(row for row in getattr(self, table) if getattr(row, "place", None) == place)
             for table in TABLES
@@ -103,7 +112,7 @@ TABLES = tuple(field.name for field in fields(Infrastructure) if field.name != "
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
-    """An airport's own rows, with the legs that call there and their status quo."""
+    """An airport's terminal area tables, with the timetable and the status quo of the legs that call there."""
 
     place: str
     infrastructure: Infrastructure

@@ -1,6 +1,7 @@
-"""A line as trains meet it: the sections of each leg, the resources on its ways, and when those are closed.
+"""Models a railway line: the sections that each leg uses, the blocks and platforms on its possible routes, and when
+those are closed.
 
-Times are seconds since 1970.
+Times are in seconds since 1970.
 """
 
 import math
@@ -18,7 +19,7 @@ from holdover.scenarios.infrastructure.layout import Infrastructure
 from holdover.scenarios.infrastructure.rows import PlatformClosure, Section, TrackClosure
 from holdover.scenarios.timetable import Timetable
 
-AT_PLATFORM = 60  # seconds, before a run and after it
+AT_PLATFORM = 60  # seconds for which a train occupies a platform before its first leg and after its last
 _LONGEST_STOP = 20  # minutes. A train that is scheduled to stand for longer leaves the platform meanwhile
 
 Unit = tuple[int, ...]  # the legs of one train's run
@@ -26,7 +27,7 @@ Unit = tuple[int, ...]  # the legs of one train's run
 
 @dataclass(frozen=True)
 class Passage:
-    """A leg's way over one section, which takes at least `running` seconds at full speed."""
+    """A leg's run over one track section, which takes at least `running` seconds at full speed."""
 
     section: Section
     forward: bool
@@ -35,7 +36,11 @@ class Passage:
 
 @dataclass(frozen=True)
 class RouteStep:
-    """A train holds `resource`, if there is one, for at least `least`. It enters between `earliest` and `latest`."""
+    """One step of a train's route, in which it occupies `resource` (a block or a platform, if any) for at least `least`
+    seconds.
+
+    The step must begin between `earliest` and `latest`.
+    """
 
     leg: int
     resource: str = ""
@@ -47,7 +52,9 @@ class RouteStep:
 
 @dataclass
 class TrainRoutes:
-    """All ways of a train. Each step lists the steps that can follow, the usual one first."""
+    """All possible routes of one train, as a directed graph of steps. Each step's `successors` list the default choice
+    first.
+    """
 
     steps: list[RouteStep] = field(default_factory=list)
     successors: list[list[int]] = field(default_factory=list)
@@ -64,6 +71,7 @@ class TrainRoutes:
 
 
 def block_name(section: Section, forward: bool, block: int) -> str:
+    """Returns the name of one signal block of a section, on the track for the given direction."""
     return f"{_track_name(section, forward)} block {block + 1}"
 
 
@@ -84,7 +92,11 @@ def chains(sections: Sequence[Section]) -> Callable[[str, str], list[str]]:
 
 
 class Line:
-    """`rows` are those of one owner. A leg takes its operator's own section, or else the managers' shortest chain."""
+    """One owner's track, with the route of each leg over it.
+
+    A leg uses its operator's own section between its two stations if there is one, and otherwise the shortest chain of
+    managers' sections.
+    """
 
     def __init__(self, rows: Infrastructure, timetable: Timetable) -> None:
         self.rows, self.timetable = rows, timetable
@@ -114,7 +126,9 @@ class Line:
         return np.isin(np.arange(len(self.timetable)), list(self.routes))
 
     def units(self, following: Mapping[int, int], cancelled: Bools) -> list[Unit]:
-        """The trains' runs, by which leg follows which with the same vehicle."""
+        """Groups the legs on the line into continuous train runs. `following` maps each leg to the next leg of the same
+        vehicle.
+        """
         running, timetable = {leg for leg in self.routes if not cancelled[leg]}, self.timetable
         through = {
             leg: onward
@@ -131,7 +145,7 @@ class Line:
         return units
 
     def passages(self, leg: int, stretch: int = 0) -> list[Passage]:
-        """Returns the leg's way over each of its sections, with `stretch` minutes added to the whole."""
+        """Returns a leg's run over each of its sections, with `stretch` minutes added to its total running time."""
         route, whole = self.routes[leg], self._running[leg] + 60 * stretch
         length = sum(row.minutes for row, _ in route)
         return [
@@ -140,12 +154,16 @@ class Line:
         ]
 
     def speed(self, section: Section, first: int, last: int) -> float:
-        """Returns the lowest share of its speed that a train keeps if it enters between `first` and `last`."""
+        """Returns the lowest share of its normal speed that a train may be held to if it enters a section between
+        `first` and `last`.
+        """
         rows = (row for row in self.rows.speed_restrictions if row.ends == section.ends)
         return min((row.speed for row in rows if row.seconds[0] <= last and first < row.seconds[1]), default=1.0)
 
     def supplement(self, leg: int, delay: int) -> int:
-        """The minutes that speed restrictions can add to a leg that is planned so late."""
+        """Returns the most minutes that speed restrictions can add to a leg that is planned to leave `delay` minutes
+        late.
+        """
         if not self.rows.speed_restrictions:
             return 0
         first = 60 * int(self.timetable.departure[leg] + delay)
@@ -161,18 +179,20 @@ class Line:
         return found
 
     def closures(self, section: Section, forward: bool) -> list[TrackClosure]:
-        """Returns the closures of the track that trains in this direction use."""
+        """Returns the closures of the track that trains use on a section in one direction."""
         start = section.origin if forward else section.destination
         rows = (row for row in self.rows.track_closures if row.ends == section.ends)
         return [row for row in rows if row.tracks == "all" or section.tracks == 1 or row.origin == start]
 
     def shut(self, section: Section) -> list[tuple[int, int]]:
-        """Returns the spans in which no track of the section is open."""
+        """Returns the periods in which all tracks of a section are closed."""
         up, down = (merged([row.seconds for row in self.closures(section, way)]) for way in (True, False))
         return [(max(a, c), min(b, d)) for a, b in up for c, d in down if max(a, c) < min(b, d)]
 
     def barred(self, leg: int) -> list[tuple[int, int]]:
-        """Returns the spans in which the leg cannot set out, because its first section or its station is closed."""
+        """Returns the periods in which a leg cannot depart, because its first section or its origin
+        station is closed.
+        """
         if not (self.rows.track_closures or self.rows.platform_closures):
             return []
         first, station = self.passages(leg)[0], self.ends[leg][0]
@@ -182,13 +202,13 @@ class Line:
         return merged(spans + [row.seconds for row in shut if self.rows.closes_all(row)])
 
     def obstacles(self, leg: int) -> Iterator[TrackClosure | PlatformClosure]:
-        """Yields the closures that the leg could meet."""
+        """Yields the track and platform closures that lie on a leg's route."""
         yield from (row for section, forward in self.routes[leg] for row in self.closures(section, forward))
         yield from (row for row in self.rows.platform_closures if row.station in self.ends[leg])
 
     @cached_property
     def closed(self) -> dict[str, list[tuple[int, int]]]:
-        """For each block and platform, the spans in which it is closed, in order and without overlaps."""
+        """The periods in which each block and platform is closed, in order and without overlaps."""
         spans = defaultdict(list)
         for section in self.rows.sections if self.rows.track_closures else ():
             for forward in (True, False)[: section.tracks]:
@@ -201,7 +221,11 @@ class Line:
         return {resource: merged(some) for resource, some in spans.items()}
 
     def run(self, unit: Unit, leaves: Sequence[int], dwells: Sequence[int], stretches: Sequence[int]) -> TrainRoutes:
-        """For each leg: when it may leave, how long it stands at its end, and the minutes added to its way."""
+        """Builds the graph of possible routes for the consecutive legs `unit` of one train.
+
+        For each leg, `leaves` is its earliest departure, `dwells` its stop at its destination in seconds, and
+        `stretches` the minutes added to its running time.
+        """
         run = TrainRoutes()
         last = run.add([RouteStep(-1, earliest=leaves[0] - AT_PLATFORM)], [])
         last = run.add(self._stop(unit[0], 0, AT_PLATFORM), last)
@@ -233,7 +257,9 @@ class Line:
         return [RouteStep(leg, name, row.headway, dwell) for name in names]
 
     def _ways(self, leg: int, passage: Passage, ready: int) -> Iterator[list[list[RouteStep]]]:
-        """On its own track at each speed that it may meet, and on the other track while its own is closed."""
+        """Yields a train's ways over a section: on its own track at each speed that it may meet, and on the opposite
+        track while its own is closed.
+        """
         section, forward = passage.section, passage.forward
         changes = {time for row in self.rows.speed_restrictions if row.ends == section.ends for time in row.seconds}
         diversions = merged([row.seconds for row in self.closures(section, forward) if row.tracks == "one"])
@@ -251,7 +277,9 @@ class Line:
 
 
 def _blocks(leg: int, passage: Passage, track: bool) -> Iterator[list[RouteStep]]:
-    """The blocks share the running time evenly, and the loops are spread evenly between them."""
+    """Yields the route steps through a section's signal blocks and passing loops. The blocks share the running time
+    equally, and the loops are evenly spaced.
+    """
     section, forward, running = passage.section, passage.forward, passage.running
     if not section.blocks:
         yield [RouteStep(leg, least=running)]
@@ -268,6 +296,7 @@ def _blocks(leg: int, passage: Passage, track: bool) -> Iterator[list[RouteStep]
 
 
 def merged(spans: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Returns time intervals sorted, with those that overlap or touch merged into one."""
     ordered = sorted(spans)
     reach = list(accumulate((end for _, end in ordered), max))
     firsts = [at for at in range(len(ordered)) if not at or ordered[at][0] > reach[at - 1]]
@@ -275,4 +304,5 @@ def merged(spans: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def managed_lines(whole: Infrastructure, timetable: Timetable) -> dict[str, Line]:
+    """Returns the line of each infrastructure manager, by the manager's name."""
     return {name: Line(whole.line(name), timetable) for name in whole.managers}

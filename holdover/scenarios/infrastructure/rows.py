@@ -1,4 +1,4 @@
-"""The infrastructure tables. Their durations are seconds."""
+"""The rows of the tables of track and terminal areas. Durations are in seconds unless stated otherwise."""
 
 from typing import Annotated, Literal
 
@@ -12,7 +12,9 @@ _FOR_GOOD = 30 * 86_400  # seconds that a disruption with no end is taken to las
 
 
 class Owned(Row):
-    """It is one `operator`'s, or a `manager`'s and so open to all."""
+    """The base class of a row of track that belongs either to one `operator`, for its own trains, or to a `manager`,
+    for all trains.
+    """
 
     operator: Name | None = None
     manager: Name | None = Field(None, validate_default=True)
@@ -30,12 +32,14 @@ class Owned(Row):
 
 
 class Section(Owned):
-    """The line between two stations, for both directions. Loops let trains pass on a single track."""
+    """A row of `sections.csv`: the track between two stations, in both directions. Passing `loops` let trains cross on
+    a single track.
+    """
 
     origin: Name
     destination: Name
     tracks: int = Field(2, ge=1, le=2)
-    blocks: int = Field(1, ge=0, le=50)  # with none it has room for any number of trains
+    blocks: int = Field(1, ge=0, le=50)  # signal blocks. With 0 the section holds any number of trains
     loops: int = Field(0, ge=0)
     headway: Seconds = 60
     reserve: float = Field(0.05, ge=0, le=0.5)
@@ -54,7 +58,9 @@ class Section(Owned):
 
 
 class Platforms(Owned):
-    """A station with no row has room for any number of trains."""
+    """A row of `platforms.csv`: the number of platforms at a station. A station with no row has room for any number of
+    trains.
+    """
 
     station: Name
     platforms: int = Field(ge=1, le=30)
@@ -62,18 +68,20 @@ class Platforms(Owned):
 
 
 class Spell(Row):
-    """With no `end` it lasts until further notice."""
+    """The base class of a row that applies from `start` to `end`. With no `end`, it applies until further notice."""
 
     start: Time
     end: End | None = None
 
     @property
     def seconds(self) -> tuple[int, int]:
-        """Since 1970."""
+        """The start and the end of the period, in seconds since 1970."""
         return 60 * minute(self.start), 60 * minute(self.end) if self.end else 60 * minute(self.start) + _FOR_GOOD
 
 
 class SectionSpell(Spell):
+    """The base class of a row that applies to the track between two stations for a period of time."""
+
     origin: Name
     destination: Name
 
@@ -83,25 +91,36 @@ class SectionSpell(Spell):
 
 
 class TrackClosure(SectionSpell):
-    """Of `all` tracks, or of the `one` that leads from origin to destination, whose trains then share the other."""
+    """A row of `track_closures.csv`: the track between two stations is closed for a period.
+
+    If `tracks` is "one", only the track from `origin` to `destination` is closed, and both directions share the other.
+    """
 
     tracks: Literal["all", "one"] = "all"
 
 
 class SpeedRestriction(SectionSpell):
-    """A train that enters the section runs at `speed` times its usual speed."""
+    """A row of `speed_restrictions.csv`: a train that enters the section during the period runs at `speed` times its
+    normal speed.
+    """
 
     speed: float = Field(ge=0.05, le=1)
 
 
 class PlatformClosure(Spell):
-    """Of the platform with this number or, with none, of all."""
+    """A row of `platform_closures.csv`: one platform of a station is closed for a period, or all of them if `platform`
+    is blank.
+    """
 
     station: Name
     platform: int | None = Field(None, ge=1)
 
 
 class Runway(Row):
+    """A row of `runways.csv`: a runway, the movements that it takes, and the seconds for which each movement occupies
+    it.
+    """
+
     place: Name
     runway: Name
     movement: Movement = "movements"
@@ -109,7 +128,10 @@ class Runway(Row):
 
 
 class AirSegment(Row):
-    """A stretch of an approach, from a point to a point or a runway. Rows of one name are one resource."""
+    """A row of `air_segments.csv`: a stretch of an airport's approach, from one point to another point or to a runway.
+
+    Flying it takes from `least` to `most` seconds. Rows with the same `segment` name are one resource.
+    """
 
     place: Name
     segment: Name
@@ -128,7 +150,11 @@ class AirSegment(Row):
 
 
 class Holding(Row):
-    """A point at which arrivals enter and may circle: those from `origins` or, if that is blank, from anywhere."""
+    """A row of `holdings.csv`: an entry point of a terminal area, where arrivals may fly up to `circles` circles of
+    `circle` seconds.
+
+    It serves the flights from `origins` or, if that is blank, from anywhere.
+    """
 
     place: Name
     point: Name
@@ -138,7 +164,9 @@ class Holding(Row):
 
 
 class Separation(Row):
-    """The least time from one aircraft to the next on a runway or a segment, by their wake categories."""
+    """A row of `separations.csv`: the least seconds between two aircraft on a runway or an approach segment, by their
+    wake categories.
+    """
 
     place: Name
     leader: Name
@@ -147,7 +175,7 @@ class Separation(Row):
 
 
 class Wake(Row):
-    """A flight's wake category at a place. With no row it is medium."""
+    """A row of `wakes.csv`: a flight's wake turbulence category at an airport. A flight with no row is "medium"."""
 
     place: Name
     flight: str
@@ -155,6 +183,8 @@ class Wake(Row):
 
 
 class RunwayClosure(Row):
+    """A row of `runway_closures.csv`: a runway is closed from `start` to `end`."""
+
     place: Name
     runway: Name
     start: Time

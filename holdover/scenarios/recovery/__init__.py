@@ -1,1 +1,3 @@
-"""The optional tables with which airlines recover, and the rules that they bring: see docs/recovery.md."""
+"""The optional tables for airline recovery, such as fleets, crews and stands, and the constraints that they add. See
+docs/recovery.md.
+"""

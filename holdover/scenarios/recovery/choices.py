@@ -1,4 +1,6 @@
-"""The means that can be switched on and off, and the modes of Evler et al., which are sets of them."""
+"""The recovery actions that can be switched on and off, and the recovery modes of Evler et al., each of which is a set
+of actions.
+"""
 
 MEANS = (
     *("holds", "speed", "swaps", "cancellations"),

@@ -1,4 +1,6 @@
-"""A crew's duty: where the crew can be, and what a plan asks of it that it cannot do."""
+"""Checks a crew's duty against a plan: whether the crew is at the right airport for each leg, and lands within its
+limit.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +13,11 @@ START = -1  # the position in a duty before its first leg
 
 
 class Lapse(NamedTuple):
-    """The crew is not where the leg at `position` leaves, having last flown `after`; or else it lands too late."""
+    """A leg that its crew cannot fly, because the crew is elsewhere or, if `is_late` is set, would land after its duty
+    limit.
+
+    `position` is the leg's index in the duty, and `after` the index of the last leg that the crew flew before it.
+    """
 
     position: int
     after: int
@@ -20,7 +26,11 @@ class Lapse(NamedTuple):
 
 @dataclass(frozen=True)
 class Duty:
-    """A crew's legs, and the minutes that it needs before each. It may land after `end`, but not after `limit`."""
+    """A crew's legs in order, with the minutes that it needs before each.
+
+    Landing after `end` costs `overrun_cost`, and landing after `limit` is forbidden. Both times are in minutes since
+    1970.
+    """
 
     operator: str
     crew: str
@@ -32,9 +42,11 @@ class Duty:
     rides: frozenset[tuple[int, int]] = frozenset()  # pairs of positions between which it travels as passengers
 
     def reaches(self, timetable: Timetable, after: int, position: int) -> bool:
-        """Whether the crew can fly the leg at `position` when the last that it flew is `after`.
+        """Returns whether the crew can be at the origin of its leg number `position`, if the last leg that it flew was
+        number `after`.
 
-        Where the duty itself goes on from another place than it lands at, the crew is taken there.
+        Where the scheduled duty itself continues from another airport than the one where it lands, the crew is assumed
+        to be taken there.
         """
         index, legs = timetable.index, self.legs
         wanted = timetable.origin[index[legs[position]]]
@@ -42,7 +54,10 @@ class Duty:
         return has_landed_there or timetable.origin[index[legs[after + 1]]] == wanted or (after, position) in self.rides
 
     def lapses(self, timetable: Timetable, plan: Plan) -> Iterator[Lapse]:
-        """Yields them in order. A standby crew starts where it takes over, and is within its own limit."""
+        """Yields, in order, the legs of the duty that the crew cannot fly under a plan.
+
+        A standby crew is assumed to be where it takes over, and to have no duty limit.
+        """
         after, is_relieved = START, False
         for position, leg in enumerate(timetable.index[name] for name in self.legs):
             if plan.cancelled[leg]:
@@ -56,7 +71,10 @@ class Duty:
             after = position
 
     def excusing(self, timetable: Timetable, plan: Plan, *, lateness: bool) -> "Duty":
-        """Returns the duty with a ride wherever the plan has the crew out of place, and if asked with a later limit."""
+        """Returns the duty relaxed to fit a plan: the crew travels as passengers wherever it is out of position.
+
+        If `lateness` is set, the duty limit is also extended as far as the plan needs.
+        """
         duty = self
         for lapse in self.lapses(timetable, plan):
             if not lapse.is_late:

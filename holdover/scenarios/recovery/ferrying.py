@@ -1,4 +1,4 @@
-"""The swaps that take an aircraft to a maintenance check which its own rotation would miss."""
+"""Searches for aircraft swaps that bring an aircraft to a maintenance visit which its own rotation would miss."""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,12 +12,18 @@ _MOST_SWAPS, _SWAP = 2, 30  # a swap counts like so many minutes of waiting
 
 
 def swaps_towards(day: Day, plan: Plan, runs: Runs, tail: Tail, check: Grounding, is_open: Bools) -> Runs | None:
-    """The rotations that do it with the fewest swaps and waits. Only `is_open` legs change hands."""
+    """Returns the changed rotations that bring the aircraft `tail` to its maintenance `check` with the fewest swaps and
+    least waiting.
+
+    Only legs in the mask `is_open` may change aircraft. Returns None if two swaps are not enough.
+    """
     found = _Search(day, plan, runs, tail, check, is_open).ways({tail: runs.get(tail, [])}, 0, 0)
     return min(found, key=lambda way: way[0], default=(0, None))[1]
 
 
 class _Search:
+    """A depth-first search over swaps between one aircraft and the others of its fleet."""
+
     def __init__(self, day: Day, plan: Plan, runs: Runs, tail: Tail, check: Grounding, is_open: Bools) -> None:
         self._day, self._tail, self._check, self._open, aircraft = day, tail, check, is_open, day.ops.aircraft
         self._lands = (day.timetable.arrival + plan.arrival_delay).tolist()
@@ -32,7 +38,10 @@ class _Search:
         }
 
     def ways(self, changed: Runs, first: int, cost: int) -> Iterator[tuple[int, Runs]]:
-        """Those that go on from the `changed` rotations, with no swap before the aircraft's leg number `first`."""
+        """Yields the cost and the rotations of each way to reach the maintenance that extends the swaps in `changed`.
+
+        No new swap is made before the aircraft's leg number `first`.
+        """
         run, check = changed[self._tail], self._check
         for at in range(first, len(run) + 1):
             place, since, until = self._stay(self._tail, run, at)
@@ -48,7 +57,9 @@ class _Search:
     def _meeting(
         self, place: str, since: int, until: int, busy: Mapping[Tail, object]
     ) -> Iterator[tuple[Tail, list[int], int]]:
-        """Aircraft that stand at the place then, each with its rotation and the position of its next leg."""
+        """Yields the aircraft that are on the ground at `place` in time for a swap, each with its rotation and the
+        index of its next leg.
+        """
         for other, run in self._others.items():
             for at in range(len(run) + 1 if other not in busy else 0):
                 there, came, goes = self._stay(other, run, at)
@@ -57,7 +68,9 @@ class _Search:
                     yield other, run, at
 
     def _stay(self, tail: Tail, run: list[int], at: int) -> tuple[str, int, int]:
-        """Where and from when to when the aircraft stands before its leg number `at`."""
+        """Returns the airport where an aircraft stands before its leg number `at`, and the start and end of that ground
+        time.
+        """
         frame, until = self._day.ops.aircraft[tail], self._leaves[run[at]] if at < len(run) else DUSK
         if not at:
             return frame.place, frame.available, until

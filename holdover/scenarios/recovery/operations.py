@@ -1,4 +1,6 @@
-"""The tables of recovery with every default worked out: what the model and the checker both read."""
+"""The recovery tables in compiled form, with every default filled in. The optimisation model and the feasibility
+checker both read them.
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -17,14 +19,16 @@ from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import Timetable
 
-DAWN, DUSK = -(10**9), 10**9  # minutes before and after all others
+DAWN, DUSK = -(10**9), 10**9  # stand for minus and plus infinity among times in minutes
 _SPAN = 2**32  # more than the range of any delay
 Base = tuple[str, str]  # an operator and a place
 
 
 @dataclass(frozen=True)
 class Grounding:
-    """Maintenance at a place or, with none, an outage."""
+    """A period in which an aircraft cannot fly: maintenance at `place` or, if that is None, an outage wherever the
+    aircraft is.
+    """
 
     place: str | None
     start: int
@@ -34,6 +38,8 @@ class Grounding:
 
 @dataclass(frozen=True)
 class Airframe:
+    """An aircraft of a fleet: where and when it becomes available, and the periods in which it is grounded."""
+
     fleet: str
     place: str  # where it begins the day
     available: int
@@ -42,18 +48,20 @@ class Airframe:
 
 @dataclass(frozen=True, eq=False)
 class Flights(Columns):
-    """A row for each leg."""
+    """The recovery data of each leg, such as its fleet, minimum turn time and cancellation cost, as one array for each
+    column.
+    """
 
     vehicle: Texts  # as scheduled
     fleet: Texts  # empty: the leg keeps its vehicle
-    turn: Ints  # the least ground time before it; with activities, the most that they are given
-    cancel_cost: Floats  # with that of its passengers who have no connection to miss
-    swap_cost: Floats  # if its aircraft comes from another rotation
+    turn: Ints  # the minimum ground time before it, in minutes. With turnaround activities, a cap on their duration
+    cancel_cost: Floats  # includes the loss of those of its passengers who have no connection to miss
+    swap_cost: Floats  # charged if its aircraft comes over from another rotation
     cancellable: Bools
     called_off: Bools
     held: Bools  # its times and its cancellation stay as in the status quo
-    left: Bools  # and here all that was decided for its departure
-    landed: Bools  # and for its arrival
+    left: Bools  # it has departed, so all decisions about its departure are fixed
+    landed: Bools  # it has arrived, so all decisions about its arrival are fixed too
     # Where it finds its aircraft and where it leaves it: its two places, unless the aircraft is away. Each absence
     # is a place of its own, so the aircraft that goes away is the one that comes back, and no other leg can use it.
     source: Texts
@@ -62,9 +70,9 @@ class Flights(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Steps(Columns):
-    """A leg that lands over `delay` minutes late costs `step` more, and `slope` for each further minute.
+    """Breakpoints of the legs' delay cost curves, sorted by leg.
 
-    The rows are in the order of their legs.
+    A leg that lands more than `delay` minutes late costs `step` more, plus `slope` for each further minute.
     """
 
     leg: Ints
@@ -73,7 +81,7 @@ class Steps(Columns):
     slope: Floats
 
     def at(self, legs: Ints, delays: Ints) -> Floats:
-        """Returns what all the steps of `legs[i]` cost when it is `delays[i]` minutes late."""
+        """Returns the total cost from the breakpoints of `legs[i]` when it lands `delays[i]` minutes late."""
         keys, fixed, slopes = self._passed
         at = np.searchsorted(keys, legs * _SPAN + np.clip(delays, 1 - _SPAN // 2, _SPAN // 2 - 1))
         at *= np.r_[-1, self.leg][at] == legs
@@ -81,7 +89,9 @@ class Steps(Columns):
 
     @cached_property
     def _passed(self) -> tuple[Ints, Floats, Floats]:
-        """The steps' keys in order and, from entry 1 on, the leg's cost line once each step has been passed."""
+        """A lookup table for `at`: the breakpoints' sorted keys and, from index 1 on, the intercept and slope of the
+        leg's cost after each.
+        """
         rows = self.take(np.lexsort((self.delay, self.leg)))
         lines = np.c_[rows.step - rows.slope * rows.delay, rows.slope]
         rank = np.arange(len(rows)) - np.searchsorted(rows.leg, rows.leg)
@@ -92,13 +102,15 @@ class Steps(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Operations:
-    """What operators have and must heed beyond their timetables. Any of its tables may be empty."""
+    """The operators' resources and constraints beyond the timetable, such as fleets, crews, stands and curfews. Any of
+    the tables may be empty.
+    """
 
     flights: Flights
     airside: Airside
     steps: Steps = field(default_factory=lambda: Steps(ints([]), ints([]), floats([]), floats([])))
     aircraft: Mapping[Tail, Airframe] = field(default_factory=dict)
-    # By operator, fleet and place: its cancelled arrivals less departures at most, and its turnaround.
+    # Both are keyed by operator, fleet and place. `due` is how many aircraft short the fleet may end the day there.
     due: Mapping[tuple[str, str, str], int] = field(default_factory=dict)
     turnarounds: Mapping[tuple[str, str, str], Turnaround] = field(default_factory=dict)
     stands: Mapping[Base, Mapping[str, Stand]] = field(default_factory=dict)
@@ -107,7 +119,7 @@ class Operations:
     duties: tuple[Duty, ...] = ()
     curfews: tuple[Curfew, ...] = ()
     growth: Mapping[str, float] = field(default_factory=dict)  # by place: a delay multiplier less 1
-    begins: int = DAWN  # the recovery period
+    begins: int = DAWN  # the start of the recovery period
     ground_until: int = DUSK  # no new action on the ground is planned for a leg that is due out later
 
     def __bool__(self) -> bool:
@@ -118,22 +130,28 @@ class Operations:
         return replace(self, flights=replace(self.flights, **columns))
 
     def excusing_crews(self, timetable: Timetable, plan: Plan, *, lateness: bool) -> "Operations":
-        """With duties that allow what the plan asks of crews: to be elsewhere, and if so wished to land too late."""
+        """Returns a copy whose duties allow a plan's crews to be out of position and, if `lateness` is set, to land
+        after their limits.
+        """
         return replace(self, duties=tuple(duty.excusing(timetable, plan, lateness=lateness) for duty in self.duties))
 
     def emptied(self) -> "Operations":
-        """With no fleet, no cancellation and nothing on the ground."""
+        """Returns a copy with no fleets, cancellations, crews, curfews or ground resources."""
         no = np.zeros(len(self.flights), bool)
         flights = replace(self.flights, fleet=np.full(len(no), ""), cancellable=no, called_off=no)
         return Operations(flights, replace(self.airside, airfields=(), bays=()))
 
     def turn(self, leg: int, base: Base, stand: str = "", quick: bool = False) -> int:
-        """The minutes on the ground before a leg that leaves from `base`."""
+        """Returns the minimum ground time in minutes before a leg that leaves from `base`, on this stand and with a
+        normal or a quick turnaround.
+        """
         most, turnaround = int(self.flights.turn[leg]), self.turnaround(leg, base)
         return most if turnaround is None else min(most, turnaround.minutes[self.is_remote(base, stand), quick])
 
     def lingering(self, place: str, arrival_delay: int) -> int:
-        """The minutes that an aircraft loses on the ground, before its turn, by landing so late."""
+        """Returns the extra ground minutes that an airport's delay multiplier adds when an aircraft lands
+        `arrival_delay` minutes late.
+        """
         return math.ceil(round(self.growth.get(place, 0) * max(arrival_delay, 0), 6))
 
     def quickest_turn(self, leg: int, base: Base) -> int:
@@ -148,7 +166,9 @@ class Operations:
         return row is not None and row.remote
 
     def stands_for(self, leg: int, base: Base, other_end: str) -> list[str]:
-        """The stands that can take the leg. There are none for a leg of no fleet."""
+        """Returns the names of the stands at `base` that a leg may use. A leg whose aircraft is in no
+        fleet has none.
+        """
         fleet = self._fleets[leg]
         return [
             name
@@ -160,7 +180,9 @@ class Operations:
         return next((row for row in self.resources.get(base, {}).values() if row.kind == "transfer"), None)
 
     def standby_for(self, timetable: Timetable, leg: int) -> list[Resource]:
-        """The standby crews that can take the leg: those at its origin, for its fleet and its time."""
+        """Returns the standby crews that can take over a leg: those at its origin that cover its fleet and its
+        departure time.
+        """
         base, due_out = (str(timetable.operator[leg]), str(timetable.origin[leg])), timetable.departure[leg]
         return [
             row
@@ -173,9 +195,10 @@ class Operations:
     def fines(
         self, timetable: Timetable, legs: Ints, delay: Ints | None = None, arrival_delay: Ints | None = None
     ) -> Floats:
-        """Returns what curfews charge these legs for leaving and for landing so late, or infinity for a ban.
+        """Returns the curfew fines of `legs` at these departure and arrival delays, or infinity where a curfew forbids
+        the movement.
 
-        An end with no delays is not counted. Trains pay nothing.
+        If `delay` or `arrival_delay` is None, that end of the leg is not checked. Trains are never fined.
         """
         fines = np.zeros(len(legs))
         for (places, times), late in zip(timetable.ends, (delay, arrival_delay), strict=True):
@@ -188,14 +211,18 @@ class Operations:
         return fines
 
     def bans(self, timetable: Timetable) -> Iterator[tuple[Ints, Ints, Ints]]:
-        """Yields flights, and the half-open spans of their delays that a curfew with no fine rules out."""
+        """Yields, for each curfew with no fine, the flights that it affects and the half-open range of delays that it
+        forbids for each.
+        """
         for row in (row for row in self.curfews if row.fine is None):
             for places, times in timetable.ends:
                 legs = np.flatnonzero((places == row.place) & (timetable.mode == "air"))
                 yield legs, minute(row.start) - times[legs], minute(row.end) - times[legs]
 
     def part(self, legs: Ints, operators: Collection[str]) -> "Operations":
-        """What these operators know, whose legs are `legs`. The airports' rows are left out."""
+        """Returns the data of only these `operators`, whose legs have the indices `legs`. The airports' own tables are
+        left out.
+        """
 
         def own(table: Mapping) -> dict:  # type: ignore[type-arg]
             return {key: value for key, value in table.items() if key[0] in operators}

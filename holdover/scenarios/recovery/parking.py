@@ -1,4 +1,6 @@
-"""Stands and bays in the status quo: an aircraft takes its planned stand, or else any that is free, or else waits."""
+"""Assigns stands and parking bays in the status quo. An aircraft takes its planned stand, or else any free one, or else
+waits.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -14,7 +16,9 @@ from holdover.scenarios.timetable import Timetable, clock
 
 @dataclass
 class StuckError(Exception):
-    """A rule that no waiting can keep, and the row that states it."""
+    """The status quo cannot meet a constraint however long legs wait. It names the table, row and column that state the
+    constraint.
+    """
 
     table: str
     row: int | None
@@ -24,7 +28,9 @@ class StuckError(Exception):
 
 @dataclass(frozen=True)
 class Wait:
-    """A leg must be at least `delay` minutes late. `error` is for a wait that has no end."""
+    """A leg that must be at least `delay` minutes late to get a stand or a bay. `error` is raised if that wait is too
+    long.
+    """
 
     leg: int
     delay: int
@@ -33,6 +39,8 @@ class Wait:
 
 @dataclass(frozen=True)
 class _Visit:
+    """One stay of an aircraft on the ground at an airport, between its `inbound` and `outbound` legs."""
+
     since: int
     until: int
     base: Base
@@ -42,7 +50,9 @@ class _Visit:
 
 
 def parked(day: Day, plan: Plan) -> tuple[Plan, Wait | None]:
-    """The plan with its stands, or the first leg that has to wait for one."""
+    """Assigns a stand to every aircraft in a plan. Returns the plan with stands and None, or the unchanged plan and the
+    first leg that must wait.
+    """
     timetable, ops, leaving, landing = day.timetable, day.ops, [""] * len(plan), [""] * len(plan)
     taken: dict[tuple[Base, str], list[_Visit]] = defaultdict(list)
     visits = _visits(day, plan)
@@ -89,7 +99,9 @@ def _visits(day: Day, plan: Plan) -> list[_Visit]:
 
 
 def _settled(day: Day, visit: _Visit) -> str | None:
-    """The stand of an aircraft that is on it already, or has been."""
+    """Returns the stand that an aircraft already occupies or has left during this visit, or None if it can still be
+    chosen.
+    """
     if visit.outbound is not None and day.ops.flights.left[visit.outbound]:
         return str(day.status_quo.stand[visit.outbound])
     if visit.inbound is not None and day.ops.flights.landed[visit.inbound]:
@@ -102,7 +114,7 @@ def _turn(ops: Operations, visit: _Visit, stand: str) -> int:
 
 
 def _allowed(day: Day, visit: _Visit) -> list[str]:
-    """The planned stand comes first."""
+    """Returns the stands that an aircraft may use for a visit, with the planned stand first."""
     timetable, ops = day.timetable, day.ops
     allowed, wish = list(ops.stands[visit.base]), ""
     for leg, other_end, planned in (
@@ -136,7 +148,9 @@ def _wait(
 
 
 def waits_for_a_bay(timetable: Timetable, ops: Operations, plan: Plan) -> Wait | None:
-    """The arrival that first takes an operator over its bays waits for the next departure."""
+    """Finds the first arrival that exceeds its operator's parking bays, and returns its wait until the next departure,
+    or None.
+    """
     lands, leaves = timetable.arrival + plan.arrival_delay, timetable.departure + plan.delay
     overloads = [
         (int(times[0]), row, apron)

@@ -1,4 +1,6 @@
-"""A turnaround as a network of activities, each of which starts as soon as those before it have ended."""
+"""Schedules an aircraft's turnaround as a network of activities, each of which starts as soon as its predecessors have
+ended.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ from holdover.scenarios.recovery.tables import Activity
 
 @dataclass(frozen=True)
 class ResourceUse:
-    """A unit of a resource is at work from `start` to `end`, in minutes from the departure."""
+    """The period in which a quick turnaround uses one unit of a resource, in minutes relative to the departure."""
 
     resource: str
     start: int
@@ -18,14 +20,20 @@ class ResourceUse:
 
 @dataclass(frozen=True)
 class Turnaround:
-    """`minutes` is by (remote, quick), and `uses`, those of a quick turnaround, by remote."""
+    """The duration and the resource needs of a fleet's turnaround at one airport.
+
+    `minutes` is keyed by whether the stand is remote and whether the turnaround is quick. `uses` lists the resources of
+    a quick turnaround, keyed by whether the stand is remote.
+    """
 
     minutes: dict[tuple[bool, bool], int]
     uses: dict[bool, tuple[ResourceUse, ...]]
 
     @classmethod
     def of(cls, activities: Sequence[Activity]) -> "Turnaround":
-        """Raises `graphlib.CycleError` if activities wait for each other."""
+        """Builds a turnaround from its activities by the critical path method. Raises `graphlib.CycleError` if
+        activities wait for each other.
+        """
         minutes, uses = {}, {}
         for remote in (False, True):
             for quick in (False, True):
