@@ -103,6 +103,19 @@ def test_a_closure_is_in_local_time_and_ends_the_old_status_quo(cli, folder):
     assert day_of(holdover.load(path)).status_quo.delay.tolist() == [0, 30, 40, 0]
 
 
+@pytest.mark.parametrize("times", [("20:00", "21:30"), ("2026-03-02T20:00", "2026-03-02T21:30")])
+def test_times_with_no_offset_are_local_although_the_files_are_in_utc(cli, tmp_path, times):
+    """Both flights land on the evening of 2 March in Chicago, which is 3 March in UTC."""
+    (tmp_path / "legs.csv").write_text(
+        "leg,operator,mode,origin,destination,departure,arrival\n"
+        "F1,Air,air,LGA,ORD,2026-03-03T00:00Z,2026-03-03T02:30Z\n"
+        "F2,Air,air,LGA,ORD,2026-03-03T02:00Z,2026-03-03T04:30Z\n"
+    )
+    status, out, _ = cli("disrupt", tmp_path, "--cut", "ORD", *times, "0")
+    assert status == 0 and "from 2026-03-02T20:00-06:00 to 2026-03-02T21:30-06:00" in out
+    assert day_of(holdover.load(tmp_path)).status_quo.delay.tolist() == [60, 0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -3,12 +3,13 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import groupby
+from zoneinfo import ZoneInfo
 
 from holdover.io.errors import did_you_mean
 from holdover.io.options import bad_option
-from holdover.io.spellings import clock_seconds
+from holdover.io.spellings import clock_seconds, fixed
 from holdover.scenarios.models import Capacity, Leg
 from holdover.scenarios.rows import Movement, minute
 
@@ -51,14 +52,19 @@ class Traffic:
         start = max(starts, key=lambda start: bisect_left(times, start + span) - bisect_left(times, start))
         return start, start + span
 
-    def period(self, flag: str, place: str, start: str | datetime, end: str | datetime) -> tuple[datetime, datetime]:
+    def period(
+        self, flag: str, place: str, start: str | datetime, end: str | datetime, zone: tzinfo | None = None
+    ) -> tuple[datetime, datetime]:
         """Resolves the start and end of a disruption at a place to full times. An error names the option `flag`.
 
-        A clock time is on the place's busiest day, and an end before the start is on the next day.
+        A clock time is on the place's busiest day, and an end before the start is on the next day. Times without
+        an offset are read in the place's time `zone` or, if that is not a named zone, with the offset of its legs.
         """
         if place not in self.places:
             raise bad_option(flag, f"no leg uses {place!r}.{did_you_mean(place, self.places)}")
         times = self.times(place, "movements")
+        if isinstance(zone, ZoneInfo):
+            times = [fixed(when.astimezone(zone)) for when in times]
         day = Counter(when.date() for when in times).most_common(1)[0][0]
         first, last = (_moment(flag, text, day, times) for text in (start, end))
         if last < first and isinstance(end, str) and clock_seconds(end) is not None:

@@ -13,6 +13,7 @@ from holdover.io.options import Share, bad_option, checked
 from holdover.scenarios.checks import Origins, contradictions
 from holdover.scenarios.generators import published_costs as published
 from holdover.scenarios.generators.hauls import HAULS, with_hauls
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Leg, Scenario, Source
 from holdover.scenarios.recovery.tables import Cancellation, PassengerCost
 from holdover.scenarios.rows import DAY_MINUTES, Row
@@ -25,15 +26,33 @@ _SOURCE = "costs"
 class CostOptions(Row):
     """The keyword options of `add_costs`."""
 
-    model: Literal["westminster"] = "westminster"
-    level: Literal["low", "base", "high"] = "base"
-    rights: Literal["eu261"] | None = None
-    claim_rate: Share = published.CLAIM_RATE
-    rail_fare: Annotated[float, Field(ge=0, le=10_000)] = 50
-    value_of_time: Annotated[float, Field(ge=0, le=100)] = 0
-    cancellable: Literal["fleets", "listed"] = "fleets"
+    model: Literal["westminster"] = Field(
+        "westminster", description="the source of the costs. There is only one so far."
+    )
+    level: Literal["low", "base", "high"] = Field(
+        "base", description='the "low", "base" or "high" estimate of the costs of crew, maintenance and lost custom.'
+    )
+    rights: Literal["eu261"] | None = Field(
+        None, description='"eu261" adds the compensation that EU law gives to air and rail passengers.'
+    )
+    claim_rate: Share = Field(
+        published.CLAIM_RATE,
+        description="the share of entitled passengers who are paid compensation. It needs `rights`.",
+    )
+    rail_fare: Annotated[float, Field(ge=0, le=10_000)] = Field(
+        50, description="the fare in euros on which rail compensation is paid. It needs `rights`."
+    )
+    value_of_time: Annotated[float, Field(ge=0, le=100)] = Field(
+        0, description="euros for a minute of a passenger's own time, on top of the operator's costs."
+    )
+    cancellable: Literal["fleets", "listed"] = Field(
+        "fleets",
+        description='"fleets" lets plans cancel any flight of an aircraft in a fleet, and "listed" only those already'
+        " in `cancellations`.",
+    )
 
 
+@with_keywords(CostOptions)
 def add_costs(scenario: Scenario, **options: Any) -> Scenario:
     """Replaces a scenario's costs of flight delay, passenger delay and cancellation with published values, in euros of
     2019.

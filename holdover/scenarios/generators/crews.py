@@ -18,6 +18,7 @@ from holdover.io.options import Share, checked
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.compiler import day_of
 from holdover.scenarios.generators.duty_rules import EXTENSION, most_duty, most_flying
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Scenario, Source
 from holdover.scenarios.recovery.tables import Crew, Resource
@@ -38,10 +39,18 @@ Legs = list[int]
 class CrewOptions(Row):
     """The keyword options of `add_crews`."""
 
-    standby_share: Share = 0.1
-    standby_cost: Money = 2_000.0
-    overrun_cost: Money = 3_000.0
-    extension: Annotated[int, Field(ge=0, le=EXTENSION)] = EXTENSION
+    standby_share: Share = Field(
+        0.1, description="the number of standby crews at a base for each duty there. The total is rounded up."
+    )
+    standby_cost: Money = Field(
+        2_000.0, description="the cost of calling one standby crew, in the scenario's currency."
+    )
+    overrun_cost: Money = Field(
+        3_000.0, description="the cost of a duty that runs past its legal end, in the scenario's currency."
+    )
+    extension: Annotated[int, Field(ge=0, le=EXTENSION)] = Field(
+        EXTENSION, description="the most minutes by which a duty may run past its legal end."
+    )
 
 
 class _Pool(NamedTuple):
@@ -54,6 +63,7 @@ class _Pool(NamedTuple):
     vehicle: str
 
 
+@with_keywords(CrewOptions)
 def add_crews(scenario: Scenario, **options: Any) -> Scenario:
     """Gives a crew to each flight that has none, and gives each fleet standby crews at its bases.
 

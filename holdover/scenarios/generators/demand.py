@@ -12,6 +12,7 @@ from holdover.io.options import Seed, Share, bad_option, checked
 from holdover.scenarios.checks import Origins, contradictions
 from holdover.scenarios.generators.bookings import Bookings, Partners
 from holdover.scenarios.generators.hauls import with_hauls
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Leg, RebookingRule, Scenario, Source
 from holdover.scenarios.rows import Money, Row, minute
 
@@ -30,18 +31,35 @@ _LONG_HAUL_SEATS = (250, 300, 350)
 class DemandOptions(Row):
     """The keyword options of `add_demand`."""
 
-    seed: Seed = 0
-    load_factor: Share = 0.82
-    rail_load_factor: Share = 0.6
-    connecting_share: Share = 0.25
-    rail_share: Share = 0.08
-    connections: Annotated[int, Field(ge=0, le=500_000)] | None = None
-    partners: tuple[tuple[str, ...], ...] = ()
-    flight_cost: Money = REFERENCE_COST
-    train_cost: Money = 15.0
-    fare: Money = 200.0
+    seed: Seed = Field(0, description="the seed of the random draws.")
+    load_factor: Share = Field(0.82, description="the mean share of a flight's seats that is booked.")
+    rail_load_factor: Share = Field(0.6, description="the mean share of a train's seats that is booked.")
+    connecting_share: Share = Field(
+        0.25, description="the share of passengers who change from flight to flight, or from train to train."
+    )
+    rail_share: Share = Field(
+        0.08, description="the share of air passengers who come or go by train, at an airport with a station."
+    )
+    connections: Annotated[int, Field(ge=0, le=500_000)] | None = Field(
+        None,
+        description="the number of connections to spread those passengers over. Without it, a connection has about "
+        "eight passengers.",
+    )
+    partners: tuple[tuple[str, ...], ...] = Field(
+        (),
+        description='groups of operators that sell connections with each other, or [["all"]]. An airline in no group '
+        "connects only with itself and with railways that are in no group.",
+    )
+    flight_cost: Money = Field(
+        REFERENCE_COST, description="the cost per minute of a 15-minute delay to a flight with 150 seats."
+    )
+    train_cost: Money = Field(15.0, description="the cost per minute of a 15-minute delay to a train.")
+    fare: Money = Field(
+        200.0, description="what an operator pays to rebook one passenger on an operator that is not its partner."
+    )
 
 
+@with_keywords(DemandOptions)
 def add_demand(scenario: Scenario, **options: Any) -> Scenario:
     """Fills in blank seats and delay costs, and books generated passengers up to the load factor.
 

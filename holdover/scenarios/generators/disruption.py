@@ -14,6 +14,8 @@ from holdover.scenarios.generators.capacity import Traffic, cut
 from holdover.scenarios.generators.line import with_closed_platform, with_track
 from holdover.scenarios.generators.notice import with_notice
 from holdover.scenarios.infrastructure.rows import SpeedRestriction, TrackClosure
+from holdover.scenarios.keywords import with_keywords
+from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Capacity, Delay, Scenario, Source
 from holdover.scenarios.news import known_from
 from holdover.scenarios.rows import DAY_MINUTES, Minutes, Movement, Row, minute
@@ -28,25 +30,63 @@ _TABLES = "delays", "capacities", "track_closures", "platform_closures", "speed_
 class DisruptionOptions(Row):
     """The keyword options of `disrupt`."""
 
-    seed: Seed = 0
-    late_flights: Share | None = None
-    late_trains: Share | None = None
-    mean_delay: Annotated[float, Field(ge=1, le=DAY_MINUTES)] = 25
-    distribution: Literal["exponential", "lognormal", "uniform", "fixed"] = "exponential"
-    cut: tuple[tuple[str, When, When, Share], ...] = ()
-    close: tuple[tuple[str, When, When], ...] = ()
-    close_track: tuple[tuple[str, str, When, When], ...] = ()
-    single_line: tuple[tuple[str, str, When, When], ...] = ()
-    slow: tuple[tuple[str, str, When, When, Annotated[float, Field(ge=0.05, le=1)]], ...] = ()
-    close_platform: tuple[tuple[str, Annotated[int, Field(ge=1)], When, When], ...] = ()
-    movement: Movement = "arrivals"
-    window: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = 15
-    capacities: Annotated[int, Field(ge=0)] = 0
-    replace: bool = False
-    delay_notice: Minutes | None = None
-    capacity_notice: Minutes | None = None
+    seed: Seed = Field(0, description="the seed of the random draws.")
+    late_flights: Share | None = Field(None, description="the share of flights that get a primary delay.")
+    late_trains: Share | None = Field(
+        None, description="the share of trains that get a primary delay, on one of their legs."
+    )
+    mean_delay: Annotated[float, Field(ge=1, le=DAY_MINUTES)] = Field(
+        25, description="the mean of those delays, in minutes."
+    )
+    distribution: Literal["exponential", "lognormal", "uniform", "fixed"] = Field(
+        "exponential", description='the distribution of those delays: "exponential", "lognormal", "uniform" or "fixed".'
+    )
+    cut: tuple[tuple[str, When, When, Share], ...] = Field(
+        (), description="capacity cuts, each as (place, start, end, share of the usual capacity that is left)."
+    )
+    close: tuple[tuple[str, When, When], ...] = Field(
+        (), description="closures of an airport or a station, each as (place, start, end)."
+    )
+    close_track: tuple[tuple[str, str, When, When], ...] = Field(
+        (), description="closures of all track between two stations, each as (station, station, start, end)."
+    )
+    single_line: tuple[tuple[str, str, When, When], ...] = Field(
+        (),
+        description="closures of the track from one station to another, so that both directions share the other "
+        "track, each as (station, station, start, end).",
+    )
+    slow: tuple[tuple[str, str, When, When, Annotated[float, Field(ge=0.05, le=1)]], ...] = Field(
+        (), description="speed restrictions, each as (station, station, start, end, share of the normal speed)."
+    )
+    close_platform: tuple[tuple[str, Annotated[int, Field(ge=1)], When, When], ...] = Field(
+        (), description="platform closures, each as (station, platform number from 1, start, end)."
+    )
+    movement: Movement = Field(
+        "arrivals", description='what a cut limits: "arrivals", "departures", or "movements" for both.'
+    )
+    window: Annotated[int, Field(ge=1, le=DAY_MINUTES)] = Field(
+        15, description="the length of a cut's capacity windows, in minutes."
+    )
+    capacities: Annotated[int, Field(ge=0)] = Field(
+        0, description="how many of the busiest airports get a capacity estimated from their schedule."
+    )
+    replace: bool = Field(
+        False,
+        description="whether the scenario's delays, capacities, closures and speed restrictions are removed first.",
+    )
+    delay_notice: Minutes | None = Field(
+        None,
+        description="how many minutes before departure a delay becomes known. Without it, delays are known from the "
+        "start.",
+    )
+    capacity_notice: Minutes | None = Field(
+        None,
+        description="how many minutes before its start a cut or closure becomes known. Without it, these are known "
+        "from the start.",
+    )
 
 
+@with_keywords(DisruptionOptions)
 def disrupt(scenario: Scenario, **options: Any) -> Scenario:
     """Adds delays, capacity cuts, closures or speed restrictions to a scenario.
 
@@ -80,6 +120,14 @@ def disrupt(scenario: Scenario, **options: Any) -> Scenario:
     scenario = _on_the_track(scenario, traffic, chosen)
     scenario = _with_capacities(_with_delays(scenario, chosen), traffic, chosen).replace(status_quo=None)
     return with_notice(scenario, chosen.delay_notice, chosen.capacity_notice)
+
+
+def _period(
+    scenario: Scenario, traffic: Traffic, flag: str, place: str, start: When, end: When
+) -> tuple[datetime, datetime]:
+    """Returns the start and end of a disruption, reading times without an offset on the clocks that reports show."""
+    has_offsets = all(getattr(when, "tzinfo", None) for when in (start, end))  # then no airport need be looked up
+    return traffic.period(flag, place, start, end, None if has_offsets else Atlas.of(scenario).zone(place))
 
 
 def _source(table: str, note: str) -> Source:
@@ -135,13 +183,13 @@ def _with_capacities(scenario: Scenario, traffic: Traffic, options: DisruptionOp
         usual(place, "arrivals")
         usual(place, "departures")
     for place, start, end, share in options.cut:
-        first, last = traffic.period("cut", place, start, end)
+        first, last = _period(scenario, traffic, "cut", place, start, end)
         if not (before := usual(place, options.movement)):
             raise bad_option("cut", f"{place} has no {options.movement}. Choose others with --movement")
         rows += cut(before, first, last, share, options.window)
         notes.append(f"{place} {options.movement} are cut to {share:.0%} {_during(first, last)}")
     for place, start, end in options.close:
-        first, last = traffic.period("close", place, start, end)
+        first, last = _period(scenario, traffic, "close", place, start, end)
         window = minute(last) - minute(first)
         rows.append(Capacity(place=place, movement="movements", start=first, end=last, window=window, limit=0))
         notes.append(f"{place} is closed {_during(first, last)}")
@@ -154,7 +202,7 @@ def _on_the_track(scenario: Scenario, traffic: Traffic, options: DisruptionOptio
     for flag in ("close_track", "single_line", "slow"):
         for one, other, start, end, *speed in getattr(options, flag):
             scenario, hops = with_track(scenario, flag, one, other)
-            first, last = traffic.period(flag, one, start, end)
+            first, last = _period(scenario, traffic, flag, one, start, end)
             table, what = "track_closures", "is closed" if flag == "close_track" else "is worked on a single line"
             cells: dict[str, Any] = {"tracks": "all" if flag == "close_track" else "one"}
             if speed:
@@ -164,7 +212,7 @@ def _on_the_track(scenario: Scenario, traffic: Traffic, options: DisruptionOptio
             scenario = scenario.replace(**{table: tuple(dict.fromkeys((*getattr(scenario, table), *rows)))})
             scenario = scenario.noting(_source(table, f"{one} to {other} {what} {_during(first, last)}"))
     for station, number, start, end in options.close_platform:
-        first, last = traffic.period("close_platform", station, start, end)
+        first, last = _period(scenario, traffic, "close_platform", station, start, end)
         note = _source("platform_closures", f"platform {number} of {station} is closed {_during(first, last)}")
         scenario = with_closed_platform(scenario, station, number, first, last).noting(note)
     return scenario

@@ -5,9 +5,12 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Any
 
+from pydantic import Field
+
 from holdover.io.errors import Fault, InputError
 from holdover.io.options import checked
 from holdover.scenarios.checks import rotations
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Scenario, Source
 from holdover.scenarios.recovery.compiler import FIRST_TURN
 from holdover.scenarios.recovery.tables import SWAP_COST, Aircraft, Cancellation
@@ -17,10 +20,15 @@ from holdover.scenarios.rows import Money, Row
 class FleetOptions(Row):
     """The keyword options of `add_fleets`."""
 
-    cancel_cost: Money | None = None
-    swap_cost: Money = SWAP_COST
+    cancel_cost: Money | None = Field(
+        None, description="the cost of cancelling one leg of these aircraft. Without it, none becomes cancellable."
+    )
+    swap_cost: Money = Field(
+        SWAP_COST, description="the cost of moving one aircraft to another rotation, in the scenario's currency."
+    )
 
 
+@with_keywords(FleetOptions)
 def add_fleets(scenario: Scenario, **options: Any) -> Scenario:
     """Puts each operator's aircraft with the same number of seats in one fleet, so that they can be swapped.
 

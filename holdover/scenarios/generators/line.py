@@ -15,6 +15,7 @@ from holdover.io.options import bad_option, checked
 from holdover.scenarios.geography import kilometres
 from holdover.scenarios.infrastructure.line import chains
 from holdover.scenarios.infrastructure.rows import PlatformClosure, Platforms, Seconds, Section
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Leg, Scenario, Source
 from holdover.scenarios.rows import Name, Row, minute
 
@@ -27,12 +28,21 @@ _HEADWAYS = 30, 60  # seconds
 class TrackOptions(Row):
     """The keyword options of `add_line`."""
 
-    manager: Name = MANAGER
-    between: tuple[tuple[str, str], ...] = ()
-    block_minutes: Annotated[float, Field(ge=0.5, le=60)] = 2
-    headway: Seconds | None = None
+    manager: Name = Field(MANAGER, description="the name of the infrastructure manager.")
+    between: tuple[tuple[str, str], ...] = Field(
+        (), description="pairs of stations. If any are given, only the track between them limits the trains."
+    )
+    block_minutes: Annotated[float, Field(ge=0.5, le=60)] = Field(
+        2, description="the minutes that the quickest train takes to pass one signal block."
+    )
+    headway: Seconds | None = Field(
+        None,
+        description="the least seconds between two trains in a block. Without it, it follows from the timetable, "
+        "between 30 and 60.",
+    )
 
 
+@with_keywords(TrackOptions)
 def add_line(scenario: Scenario, **options: Any) -> Scenario:
     """Adds double track that an infrastructure manager owns, wherever trains run. Existing rows of `sections` are kept.
 

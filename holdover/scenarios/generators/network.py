@@ -14,6 +14,7 @@ from holdover.scenarios.generators.capacity import Traffic
 from holdover.scenarios.generators.demand import add_demand
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.geography import kilometres
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Leg, Link, Place, Scenario, Settings, Source
 from holdover.scenarios.rows import Name, Row
 
@@ -27,17 +28,24 @@ _MIN_TURN, _MIN_DWELL = 35, 2
 class Shape(Row):
     """The keyword options of `generate`."""
 
-    name: Name = "generated"
-    seed: Seed = 0
-    flights: Annotated[int, Field(ge=0, le=100_000)] = 400
-    trains: Annotated[int, Field(ge=0, le=10_000)] = 40
-    connections: Annotated[int, Field(ge=0, le=500_000)] | None = None
-    hubs: Annotated[int, Field(ge=1, le=500)] | None = None
-    airlines: Annotated[int, Field(ge=1, le=200)] = 4
-    railways: Annotated[int, Field(ge=1, le=50)] = 1
-    severity: Share = 0.5
+    name: Name = Field("generated", description="the name of the scenario.")
+    seed: Seed = Field(0, description="the seed of the random draws.")
+    flights: Annotated[int, Field(ge=0, le=100_000)] = Field(400, description="the number of flights.")
+    trains: Annotated[int, Field(ge=0, le=10_000)] = Field(
+        40, description="the number of trains, each of which has four legs."
+    )
+    connections: Annotated[int, Field(ge=0, le=500_000)] | None = Field(
+        None, description="the most connections to book. Without it, about a quarter of the passengers connect."
+    )
+    hubs: Annotated[int, Field(ge=1, le=500)] | None = Field(
+        None, description="the number of hub airports. Without it, there is one for every 1,200 flights."
+    )
+    airlines: Annotated[int, Field(ge=1, le=200)] = Field(4, description="the number of airlines.")
+    railways: Annotated[int, Field(ge=1, le=50)] = Field(1, description="the number of railways.")
+    severity: Share = Field(0.5, description="how badly the day is disrupted, from 0 (not at all) to 1.")
 
 
+@with_keywords(Shape)
 def generate(**shape: Any) -> Scenario:
     """Invents a disrupted day of flights and trains, with passengers.
 

@@ -24,6 +24,7 @@ from holdover.scenarios.importers.booking_table import BookingTable, Ride
 from holdover.scenarios.importers.carriage import station_at
 from holdover.scenarios.importers.merging import Addition
 from holdover.scenarios.importers.report import CaseCounter, Report
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.local_time import Atlas
 from holdover.scenarios.models import Itinerary, Leg, Scenario
 
@@ -35,13 +36,17 @@ _LONGEST_WAIT = dt.timedelta(days=1)
 class BookingOptions(Reading):
     """The keyword options of `import_bookings`."""
 
-    columns: Mapping[str, str] = Field(default_factory=dict)
+    columns: Mapping[str, str] = Field(
+        default_factory=dict,
+        description="a mapping from the importer's column names to headings that it does not recognise.",
+    )
 
 
 class _NoMatchError(Exception):
     """A booking does not fit the timetable. The two arguments are the cause and an example for the report."""
 
 
+@with_keywords(BookingOptions)
 @collector_paused()
 def import_bookings(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds the bookings in a table to a scenario folder, replacing any earlier bookings on the same legs.

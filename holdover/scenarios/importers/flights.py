@@ -35,6 +35,7 @@ from holdover.scenarios.importers.merging import Addition, ImportOptions, Names,
 from holdover.scenarios.importers.observed import Observed
 from holdover.scenarios.importers.real_day import RealDay, RealDayOptions, hubs_among, real_day
 from holdover.scenarios.importers.report import CaseCounter, Report
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Leg, Place
 from holdover.scenarios.recovery.tables import Cancellation
 from holdover.scenarios.rows import DAY_MINUTES, MAX_MINUTES
@@ -52,12 +53,21 @@ _BACKWARDS = "flights that land before they leave"
 class FlightOptions(RealDayOptions, ImportOptions):
     """The keyword options of `import_flights`."""
 
-    date: dt.date | None = None
-    columns: Mapping[str, str] = Field(default_factory=dict)
-    airports: Mapping[str, str] = Field(default_factory=dict)
-    timezone: Zone | None = None
-    delays: bool = True
-    cancelled: tuple[str, ...] = ()
+    date: dt.date | None = Field(None, description="the day to import. It is needed if the table holds several days.")
+    columns: Mapping[str, str] = Field(
+        default_factory=dict,
+        description="a mapping from the importer's column names to headings that it does not recognise.",
+    )
+    airports: Mapping[str, str] = Field(
+        default_factory=dict, description="a mapping from unknown airport codes to a known code or a time zone."
+    )
+    timezone: Zone | None = Field(
+        None, description="the zone of times that have no UTC offset. Without it, they are local to each airport."
+    )
+    delays: bool = Field(True, description="whether the table's delays are imported as primary delays.")
+    cancelled: tuple[str, ...] = Field(
+        (), description="the status words that mean cancelled. If any are given, no other word does."
+    )
 
 
 @dataclass
@@ -90,6 +100,7 @@ class Actuals:
         return sorted(Counter(self.overrun.values()).items())
 
 
+@with_keywords(FlightOptions)
 def import_flights(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of a flight table to a scenario folder, with its rotations and primary delays.
 

@@ -25,6 +25,7 @@ from holdover.scenarios.importers.gtfs_feed import ENDINGS, Agency, Feed, Freque
 from holdover.scenarios.importers.gtfs_stations import Stations, tidy
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names, one_word, split_rotations
 from holdover.scenarios.importers.report import CaseCounter, Report, listed
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import GtfsLeg, Leg, Place
 from holdover.scenarios.rows import Minutes, Name
 
@@ -39,15 +40,25 @@ Run = tuple[str, str, int, int]  # from one place to the next, with the minutes 
 class GtfsOptions(ImportOptions):
     """The keyword options of `import_gtfs`."""
 
-    date: dt.date = Field(gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1))
-    as_date: dt.date | None = Field(None, gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1))
-    timezone: Zone | None = None
-    route_types: frozenset[int] = RAIL_ROUTE_TYPES
-    operator: Name | None = None
-    min_dwell: Minutes = 2
-    min_turn: Minutes = 10
+    date: dt.date = Field(gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1), description="the service day to import.")
+    as_date: dt.date | None = Field(
+        None,
+        gt=dt.date(1900, 12, 31),
+        lt=dt.date(2200, 1, 1),
+        description="another day to move the trains to, so that they meet flights of that date.",
+    )
+    timezone: Zone | None = Field(
+        None, description="the time zone of the timetable. Without it, the feed's own is used."
+    )
+    route_types: frozenset[int] = Field(RAIL_ROUTE_TYPES, description="the GTFS route types to import as trains.")
+    operator: Name | None = Field(
+        None, description="one name for all the feed's agencies. Without it, each agency is an operator."
+    )
+    min_dwell: Minutes = Field(2, description="a train's shortest stop at a station, in minutes.")
+    min_turn: Minutes = Field(10, description="the least time between two trips of one vehicle, in minutes.")
 
 
+@with_keywords(GtfsOptions)
 @collector_paused()
 def import_gtfs(feed: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds the trains of one service day of a GTFS feed to a scenario folder.

@@ -21,8 +21,13 @@ _KM_PER_DEGREE = 111
 class ImportOptions(Reading):
     """The keyword options that all importers of timetables share."""
 
-    link_km: Annotated[float, Field(ge=0, le=500)] = 5.0
-    links: Mapping[str, str] = Field(default_factory=dict)
+    link_km: Annotated[float, Field(ge=0, le=500)] = Field(
+        5.0, description="the distance in kilometres within which a station is linked to the nearest airport."
+    )
+    links: Mapping[str, str] = Field(
+        default_factory=dict,
+        description="a mapping that links stations to airports. An empty airport leaves the station unlinked.",
+    )
 
 
 class Names:

@@ -10,7 +10,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from holdover.io.errors import did_you_mean
 from holdover.io.options import bad_option
@@ -34,13 +34,30 @@ _several = BeforeValidator(lambda given: (given,) if isinstance(given, str | Pat
 class RealDayOptions(Reading):
     """The options of `import_flights` that docs/real-days.md describes."""
 
-    hubs: Annotated[tuple[str, ...], _several] = ()
-    aircraft: Annotated[tuple[Path, ...], _several] = ()
-    majors: bool = False
-    regionals: Path | None = None
-    keep_cancelled: bool = False
-    queues: bool = False
-    min_turn: Minutes = 35
+    hubs: Annotated[tuple[str, ...], _several] = Field(
+        (), description="airport codes. If any are given, only the flights to and from them are kept."
+    )
+    aircraft: Annotated[tuple[Path, ...], _several] = Field(
+        (), description="files that give each tail number's aircraft type. Where they disagree, the first counts."
+    )
+    majors: bool = Field(
+        False, description="whether flights of regional airlines count as those of the majors that they fly for."
+    )
+    regionals: Path | None = Field(
+        None, description="a file that says which major each regional airline, or each tail number, flies for."
+    )
+    keep_cancelled: bool = Field(
+        False, description="whether cancelled flights are kept, so that their passengers need seats on others."
+    )
+    queues: bool = Field(
+        False, description="whether arrival capacities are estimated from the hours in which flights queued."
+    )
+    min_turn: Minutes = Field(
+        35,
+        description="an aircraft's least time on the ground, in minutes. If it is not given, and `hubs`, `aircraft`, "
+        "`majors`, `regionals`, `keep_cancelled` or `queues` is, it is measured for each airline with "
+        "enough data.",
+    )
 
     @property
     def asks_for_real_day(self) -> bool:

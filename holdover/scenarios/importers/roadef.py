@@ -10,6 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from holdover.io.collector import collector_paused
 from holdover.io.errors import Fault, InputError
 from holdover.io.files import find, opened_folder
@@ -21,6 +23,7 @@ from holdover.scenarios.importers import roadef_instance as words
 from holdover.scenarios.importers.merging import Addition, ImportOptions
 from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.importers.roadef_fleet import Outage, add_fleet
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Capacity, Itinerary, Leg, Link, Place, Scenario
 from holdover.scenarios.rows import MAX_MINUTES, Name
 from holdover.scenarios.timetable import Timetable
@@ -37,11 +40,14 @@ Band = tuple[dt.datetime, dt.datetime, int, int]  # from, to, departures and arr
 class RoadefOptions(ImportOptions):
     """The keyword options of `import_roadef`."""
 
-    date: dt.date | None = None
-    operator: Name = "Airline"
-    by_family: bool = False
+    date: dt.date | None = Field(
+        None, description="one day of the instance to import. Without it, all days are imported."
+    )
+    operator: Name = Field("Airline", description="the name to give the airline.")
+    by_family: bool = Field(False, description="whether each aircraft family becomes an operator of its own.")
 
 
+@with_keywords(RoadefOptions)
 @collector_paused()
 def import_roadef(instance: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds an instance of the ROADEF 2009 airline disruption challenge to a scenario folder.

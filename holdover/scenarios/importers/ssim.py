@@ -23,6 +23,7 @@ from holdover.scenarios.importers.carriage import Carriage, leg_columns, places_
 from holdover.scenarios.importers.merging import Addition, ImportOptions, Names
 from holdover.scenarios.importers.report import CaseCounter, Report
 from holdover.scenarios.importers.ssim_records import FieldError, LegRecord, leg_records
+from holdover.scenarios.keywords import with_keywords
 from holdover.scenarios.models import Leg, Place
 from holdover.scenarios.rows import Minutes
 
@@ -33,8 +34,12 @@ _NO_AIRPORT, _BACKWARDS = "legs with no origin or destination", "legs that land 
 class SsimOptions(ImportOptions):
     """The keyword options of `import_ssim`."""
 
-    date: dt.date = Field(gt=dt.date(1900, 12, 31), lt=dt.date(2200, 1, 1))
-    min_turn: Minutes = 35
+    date: dt.date = Field(
+        gt=dt.date(1900, 12, 31),
+        lt=dt.date(2200, 1, 1),
+        description="the day of departure to import, in each airport's local time.",
+    )
+    min_turn: Minutes = Field(35, description="an aircraft's least time on the ground, in minutes.")
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class _Flown:
     onward: str  # the flight that its aircraft flies next, which is its own if that has further legs
 
 
+@with_keywords(SsimOptions)
 @collector_paused()
 def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **options: Any) -> Report:
     """Adds one day of an airline schedule in IATA's SSIM format (chapter 7) to a scenario folder.
