@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEV := --editable '.[dev]'
 QUICK := -n 2 --dist worksteal -m 'not (ray or browser or server or manual or slow)'
-BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed secrecy joining hosting everything methods dispatching corridor workshop costs connecting
+BENCHMARKS ?= quality negotiation scale rolling sweeping importing service recovery fleets sealed secrecy joining hosting everything methods dispatching corridor workshop costs connecting credit_days
 
 # The tests start hundreds of processes. Without kept bytecode each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE

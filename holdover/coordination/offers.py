@@ -1,7 +1,7 @@
 """The talks by offers: in each round ATFM prices and clears what the operators offer. See docs/protocol.md."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -12,31 +12,36 @@ from holdover.coordination.messages import Book, Clear, Package, PricedWindow, V
 from holdover.coordination.parties import ATFM
 from holdover.coordination.settlement import Charge
 
-CALLS = 2  # for offers, in a round
-_MORE_CALLS, _FAR = 8, 0.05  # in a last try, if a round adds nothing while this share of the bound is still to gain
-CLEARINGS = 4  # at most, in a round; twice as many while every package leaves somebody out of pocket
+CALLS = 2  # calls for offers in a round
+# If a round adds nothing while more than the share `_FAR` of the bound is left, one more round makes `_MORE_CALLS`.
+_MORE_CALLS, _FAR = 8, 0.05
+CLEARINGS = 4  # the most packages in a round, or twice as many while each leaves an operator with a loss
 _SMALL_CLASHES = 0.05  # a package whose clashes cost less than this share of its saving is not cleared again
 _CUSHION = 2  # without payments: how many times its loss in a refused package an operator must gain on paper
+_UNLIMITED = 1e12  # stands for an infinite limit on losses, which a message cannot carry
 _SLOW = 6e-2  # after a round that adds less than this share to the saving, operators make best replies
 _SPENT = 3e-4  # a round that adds less than this share ends the talks, if it had best replies or no more is left
 
 
 class ByOffers(Mechanism):
-    """The built-in talks by offers. Subclass it and override `charges` to keep its trading and change its settlement.
+    """The built-in talks by offers: ATFM posts prices, operators offer moves, and ATFM picks the best package.
+
+    To keep this trading and change who pays whom, subclass it and override `charges` and `loss_limits`.
 
     Args:
-        payments: whether losers are made whole and the surplus is shared. If not, no operator may lose.
+        payments: whether operators that lose are compensated and the surplus is shared. If not, no operator's cost may
+            rise.
     """
 
     needs_last_consent = False
 
     def __init__(self, payments: bool = True) -> None:
         self.payments = payments
-        self._prices: list[PricedWindow] = []  # the last, from which a later epoch or pass starts
+        self._prices: list[PricedWindow] = []  # the latest prices, which warm-start a later epoch or pass
 
     @property
     def covers_losses(self) -> bool:
-        """Whether the others make good a loss that shows at the last consent, which they do if there are payments."""
+        """Whether the others pay for a loss that shows at the final consent. They do if there are payments."""
         return self.payments
 
     def open(self, market: Market) -> None:
@@ -47,12 +52,21 @@ class ByOffers(Mechanism):
 
     def round(self, market: Market) -> Iterator[Proposal]:
         """Calls for offers at prices that ATFM updates, and yields the packages that ATFM clears from them."""
-        book, gains = market.book, (market.before + market.deal).savings
-        if book.open(None if self.payments else {name: max(gain, 0) for name, gain in gains.items()}) and all(
+        book, gains, limits = market.book, (market.before + market.deal).savings, self.loss_limits(market)
+        budgets = {name: min(max(gain + (limits or {}).get(name, 0), 0), _UNLIMITED) for name, gain in gains.items()}
+        if book.open(None if limits is None else budgets) and all(
             book.reprice(Book(round=market.round, offers=book.call(last=number == self._calls - 1)))
             for number in range(self._calls)
         ):
             yield from self._packages(market)
+
+    def loss_limits(self, market: Market) -> Mapping[str, float] | None:
+        """Returns the most that each operator's own cost may rise in a deal, before payments, or None for no limit.
+
+        ATFM clears the offers within these limits. An operator that is left out has a limit of zero. By default there
+        is no limit if there are payments, and otherwise no operator's cost may rise.
+        """
+        return None if self.payments else {}
 
     def finished(self, market: Market) -> bool:
         """Returns whether the last round added too little to be worth another."""
@@ -74,7 +88,7 @@ class ByOffers(Mechanism):
         return {}
 
     def _packages(self, market: Market) -> Iterator[Proposal]:
-        """Yields ATFM's packages, each of which heeds the objections to those before it."""
+        """Yields ATFM's packages one by one. Each takes account of the objections to the earlier ones."""
         verdicts: list[Verdict] = []
         cushions, tries, has_one = Counter[str](), 0, False
         while tries < (2 * CLEARINGS if cushions and not has_one else CLEARINGS):

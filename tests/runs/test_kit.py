@@ -165,10 +165,34 @@ def example(name):
     return runpy.run_path(str(ROOT / "examples" / name))
 
 
-def test_credits_pay_for_holds_until_they_run_out():
-    gains, balances = example("credits.py")["play"]([late_train(10)] * 3)
-    assert gains.to_dict("list") == {"prices": [800] * 3, "credits": [800, 800, 0], "no payments": [0] * 3}
-    assert balances["Rail"].tolist() == [1000, 0, 0]
+def test_an_airline_holds_for_credits_until_it_has_enough():
+    """The hold costs the airline 1,000 and saves the railway 1,800."""
+    rows = example("credits.py")["play"]([late_train(10)] * 3, limits=[2_500]).set_index(["rule", "operator"])
+    assert rows.groupby("rule")["gain"].sum().to_dict() == {
+        "prices": 2400,
+        "credits up to 2,500": 1600,
+        "no payments": 0,
+    }
+    assert rows.loc["credits up to 2,500"].loc["Air"][["gain", "credits"]].to_dict("list") == {
+        "gain": [-1000, -1000, 0],
+        "credits": [1000, 2000, 2000],
+    }
+
+
+def test_a_loss_limit_steers_the_clearing_to_a_smaller_deal():
+    """Of two holds, which cost the airline 1,000 each, the limit leaves room for the one that saves more."""
+    one, other = late_train(10), late_train(20)
+    day = one.replace(
+        legs=[*one.legs, *(each.model_copy(update={"leg": f"{each.leg}b"}) for each in other.legs)],
+        itineraries=[
+            *one.itineraries,
+            *(each.model_copy(update={"legs": tuple(f"{leg}b" for leg in each.legs)}) for each in other.itineraries),
+        ],
+        delays=[*one.delays, holdover.Delay(leg="T1b", delay=10)],
+    )
+    for limit, gain in ((1_500, 20 * 180 - 1000), (float("inf"), 30 * 180 - 2000)):
+        results = holdover.run(day, "negotiated", mechanism=example("credits.py")["Credits"](limit))
+        assert results.payments()["gain_over_alone"].sum() == gain
 
 
 def test_the_bidder_learns_the_level_that_gains_most():
