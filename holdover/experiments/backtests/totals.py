@@ -1,4 +1,4 @@
-"""The days of a backtest together: what joining gains each operator, and how sure that is."""
+"""Sums up the days of a backtest: what each operator gains by joining, with a confidence interval."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from holdover.experiments.backtests.trial import FIT_COLUMNS, FORMAT, write_record
+from holdover.experiments.intervals import student_margin
 from holdover.io.tables import write_table
 from holdover.results.results import CENTS
 
@@ -56,11 +56,13 @@ def totals(days: Sequence[Record]) -> dict[str, Any]:
 
 
 def _gains(rows: Sequence[Record]) -> dict[str, Any]:
-    """The interval is Student's, over the days. One day gives none."""
+    """Returns the mean daily gain with Student's interval, the days lost, and the other means. One day gives no
+    interval.
+    """
     gains = np.array([row["gain_over_alone"] for row in rows], float)
     found: dict[str, Any] = {"mean": round(float(gains.mean()), 2) + 0, "low": None, "high": None}
     if len(gains) > 1:
-        margin = stats.t.ppf(0.975, len(gains) - 1) * gains.std(ddof=1) / np.sqrt(len(gains))
+        margin = student_margin(gains.std(ddof=1) / np.sqrt(len(gains)), len(gains))
         found |= {"low": round(float(gains.mean() - margin), 2) + 0, "high": round(float(gains.mean() + margin), 2) + 0}
     found |= {"days_lost": int((gains < -CENTS).sum()), "days": len(gains), "total": round(float(gains.sum()), 2) + 0}
     return found | {key: round(float(np.mean([row[key] for row in rows])), 2) + 0 for key in ("legs", *_MEANS)}

@@ -1,23 +1,25 @@
-"""Each method against the baseline on the same draws."""
+"""Paired comparisons of methods on the same random draws, as tables and as a plot."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from holdover.experiments.intervals import CONFIDENCE, student_margin
 from holdover.io.errors import did_you_mean
 
 MEASURES = ["cost", "missed_passengers", "stranded", "total_delay"]
 GAIN = "gain_over_alone"
-CONFIDENCE = 0.95
 UNIT = ["currency", "price_year"]
 _TRIFLE = 0.005
 _MAX_PLOTTED = 120  # differences
 
 
 def with_shares(runs: pd.DataFrame, setting: list[str]) -> pd.DataFrame:
-    """Adds the gain over going alone where `alone` or the talks ran on a draw, and shares where `central` did."""
+    """Returns the runs with each one's gain over going alone and its shares of the best saving, where those are known.
+
+    The gain needs `alone` or the talks on the same draw, and the shares need `central`.
+    """
     wanted = [*MEASURES, "saving", "judged_saving", "basis", GAIN, *UNIT]
     runs = runs.assign(**{column: np.nan for column in wanted if column not in runs})
     runs = runs.astype({"currency": "string", "price_year": "Int64"})
@@ -39,7 +41,7 @@ def with_shares(runs: pd.DataFrame, setting: list[str]) -> pd.DataFrame:
 
 
 def paired_differences(runs: pd.DataFrame, setting: list[str], baseline: str) -> pd.DataFrame:
-    """Returns the gain over `alone`, and then each measure less the baseline's: means over draws, with intervals."""
+    """Returns each method's mean gain over `alone` and its mean differences from the baseline, with their intervals."""
     days, done = [*setting, "draw"], runs[runs["status"] == "done"]
     long = done.melt([*days, "method"], MEASURES, var_name="measure")
     base = long[long["method"] == baseline].drop(columns="method").rename(columns={"value": "baseline_value"})
@@ -78,7 +80,7 @@ def compared(runs: pd.DataFrame, one: str, other: str, measure: str) -> pd.DataF
 
 def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
     """Returns the table with Student's interval about each `mean`, in place of its standard `error`."""
-    margin = table["error"] * stats.t.ppf((1 + CONFIDENCE) / 2, table["draws"] - 1)
+    margin = student_margin(table["error"], table["draws"])
     return table.drop(columns="error").assign(low=table["mean"] - margin, high=table["mean"] + margin)
 
 
