@@ -1,1 +1,3 @@
-"""The parties, and the Mesa model that holds them."""
+"""The agents of the parties (operators, airports, infrastructure managers and ATFM), and the Mesa model that holds
+them.
+"""

@@ -1,6 +1,6 @@
-"""An operator's true cost of a plan, and the model of that cost with which it plans.
+"""An operator's true cost of a plan, and the approximation of that cost by which it plans.
 
-Scatter and seats are private terms: each operator works them out from its own books and what the others have posted.
+Each operator works out the effects of scatter and of scarce seats from its own tables and from what the others post.
 """
 
 from collections.abc import Sequence
@@ -31,15 +31,18 @@ from holdover.scenarios.scatter import Scatter, Spread
 from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.uncertainty import BlockError
 
-_PLENTY = 30_000  # seats, on a leg that has no limit. A masked total cannot be much more
+_PLENTY = 30_000  # the free seats of a leg that has no limit. A masked total cannot hold much more
 
 
 def decisions_of(plan: Plan, legs: Ints | Bools) -> said.Decisions:
+    """Returns the vehicles, stands and crews that the plan gives these legs, as part of a message."""
     return said.Decisions(**{name: getattr(plan, name)[legs].tolist() for name in said.Decisions.model_fields})
 
 
 class Accountant:
-    """Answers the messages of an epoch for one operator. `day` is the epoch's, with its true costs."""
+    """Answers the messages of epochs and reviews for one operator. `day` is the current epoch's day, with true
+    costs.
+    """
 
     def __init__(self, books: Books, scatter: Sequence[BlockError] = (), count_seats: bool = False) -> None:
         self._books, self.name = books, books.own.name
@@ -58,7 +61,7 @@ class Accountant:
 
     @property
     def follows(self) -> list[str]:
-        """The legs of others in the connections that it pays for."""
+        """The names of other operators' legs in the connections that this operator pays for."""
         links, timetable = self._books.links, self._books.timetable
         legs = np.unique(np.r_[links.feeder, links.onward][np.tile(links.payer == self.name, 2)])
         return timetable.leg[legs[timetable.operator[legs] != self.name]].tolist()
@@ -111,7 +114,9 @@ class Accountant:
         return said.Outlook(round=request.round, key=self._keys.public, free=free, knock_on=knock_on)
 
     def on_briefing(self, request: said.Briefing) -> said.Ready:
-        self._is_keyed = request.keys[request.me] == self._keys.public  # not so, if it hears this after a restart
+        self._is_keyed = (
+            request.keys[request.me] == self._keys.public
+        )  # false if the request is repeated after a restart
         self._knock_on = request.knock_on
         if self._is_keyed:
             self._keys.meet(request.keys, request.me, request.parties)
@@ -138,7 +143,7 @@ class Accountant:
         return said.SeatsTaken(round=request.round, taken=self._rebooking.legs.T @ self.journeys.taken)
 
     def appraise(self) -> float:
-        """Works out the `cost` of the plan under review, and returns what it saves on the baseline."""
+        """Works out the true `cost` of the plan under review, and returns what that plan saves on the baseline."""
         day, plan = self.day.paid_by(self.name), self.plan
         self._latest = Values.of(day)
         if self._count_seats:
@@ -161,19 +166,21 @@ class Accountant:
         return self._baseline - self.cost
 
     def rebase(self) -> None:
-        """Counts savings from the plan last reviewed."""
+        """Makes the plan last reviewed the baseline, from which savings are counted."""
         self._baseline, self.baseline = self.cost, self.plan
 
     @property
     def saved_alone(self) -> float:
-        """What the baseline saves it on the status quo. That can be below zero, once others have gone alone too."""
+        """What the baseline saves this operator on the status quo. It is negative if others' going alone has
+        harmed it.
+        """
         return self._status_quo - self._baseline
 
     def on_appraise(self, request: said.Appraise) -> said.Appraisal | Receipt:
         return self.appraisal(request, self.appraise())
 
     def appraisal(self, request: said.Appraise, saving: float) -> said.Appraisal | Receipt:
-        """Returns the reply that tells this saving."""
+        """Returns the reply that reports this saving, masked and, unless the talks are sealed, also in the clear."""
         if not self._is_keyed:
             return Receipt(round=request.round)
         totals = self._total_masks.hide(np.array([0 if request.again else saving]))
@@ -181,11 +188,14 @@ class Accountant:
 
     @property
     def saving(self) -> float:
-        """What the plan last reviewed truly saves it on the baseline."""
+        """What the plan last reviewed truly saves this operator on the baseline."""
         return self._baseline - self.cost
 
     def terms(self, share: float, reach: int | None) -> CostTerms:
-        """Returns its model of the cost near the plan last reviewed. Values move by the `share` towards it."""
+        """Returns the operator's approximation of its cost near the plan last reviewed.
+
+        Its values of seats move by the fraction `share` towards those that the last review found.
+        """
         day, own = self.day.paid_by(self.name), self._books.legs
         self._values = values = self._values.towards(self._latest, share)
         links = replace(day.connections, stake=values.stakes).joined(values.fallbacks)
@@ -202,7 +212,7 @@ class Accountant:
         return terms.thinned(day, self.plan, reach) if self._scatter and share else terms
 
     def problem(self, step: said.Pass | None = None) -> OperatorSlice:
-        """Returns what it plans in a pass, or with none as the epoch begins."""
+        """Returns the operator's planning problem for the pass `step`, or without one for the start of the epoch."""
         if not (step or self._steady):
             return self._own
         day = steadied(self.day, self._count_seats) if self._steady else self.day
@@ -219,7 +229,9 @@ class Accountant:
         return Values.of(self.day.paid_by(self.name))
 
     def _spread(self, links: Connections) -> tuple[Spread, Ints, Connections]:
-        """Returns the lateness of its own legs and of those in the connections, those legs, and the connections."""
+        """Returns the delay distributions of the operator's legs and those in `links`, with these legs and
+        connections.
+        """
         assert self._scatter
         legs = np.union1d(self._books.legs, np.r_[links.feeder, links.onward])
         part = replace(self.day, connections=links).part(legs)
@@ -247,7 +259,7 @@ class Accountant:
 
 
 def _merged(links: Connections, day: Day) -> Connections:
-    """Plans differ by whole steps, so rows of two legs whose slacks fall within one step are one row."""
+    """Returns the connections with those merged that join the same two legs and whose slacks round to the same step."""
     links = links.take(links.stake > 0)
     if day.ops.transfers or day.ops.resources:  # stands and buses change the slack by minutes
         return links

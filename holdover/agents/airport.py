@@ -1,4 +1,4 @@
-"""Airports and stations."""
+"""The agent of an airport or a station."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -25,7 +25,9 @@ from holdover.scenarios.slices import AirportSlice
 
 
 class AirportAgent(PartyAgent):
-    """Declares its windows, posts the connections between operators, and confirms packages."""
+    """An airport or station. It declares its capacity windows, posts the connections between operators, and confirms
+    packages.
+    """
 
     data: AirportSlice
     _standing: Standing
@@ -65,6 +67,6 @@ class AirportAgent(PartyAgent):
         )
 
     def plan_with(self, proposal: Proposal | None = None) -> Moves:
-        """The agreed plan of the legs that call here, with the proposal's moves made."""
+        """Returns the agreed plan of the legs that call here, with the proposal's moves applied."""
         awards = proposal.awards if proposal else []
         return as_plan(self.data.timetable.names, self._standing.plan, self._standing.altered, *awards)

@@ -1,4 +1,4 @@
-"""An operator's best plan for itself, within given slots and with the others' legs as they stand."""
+"""An operator's best plan for itself, within given slots and with the other operators' legs unchanged."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +19,7 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.units import counted_in, in_unit, own_unit
 
-# What a search may leave to gain for each leg beyond so many, in a unit in which a minute costs 150.
+# The optimality gap of a thorough and of a rough search, for each leg beyond the first `_EXACT`. A minute costs 150.
 _GAP, _ROUGH_GAP, _EXACT = 3, 100, 50
 _TRIES = 12  # plans that its own track may refuse
 
@@ -27,7 +27,11 @@ _TRIES = 12  # plans that its own track may refuse
 def best_alone(
     data: OperatorSlice, request: GoAlone, seed: int, objections: Callable[[Moves, Moves], list[Exclusion] | None]
 ) -> Moves:
-    """Returns the times of its legs. `objections` gives None for a change that its own track can take."""
+    """Returns the best times that the operator finds for its own legs.
+
+    `objections` checks a change against the operator's own track. It returns None if the change fits, and otherwise the
+    combinations of delays to avoid.
+    """
     unit, names, shared = own_unit(data.day), data.day.timetable.names, data.shared
     agreed = as_plan(names, request.plan, request.altered)
     feeders, onwards = (
@@ -63,7 +67,9 @@ def _solved(problem: RecoveryProblem, thorough: bool, seed: int) -> Plan:
 
 
 def _by_schedule(day: Day) -> Ints:
-    """Returns the legs in an order that their rows' order cannot move, for a solver breaks ties by position."""
+    """Returns the legs sorted by their timetable. A solver breaks ties by position, so the order of rows must not
+    count.
+    """
     timetable = day.timetable
     keys = timetable.leg, timetable.destination, timetable.origin, day.costs.linear, timetable.arrival
     return np.lexsort((*keys, timetable.departure))

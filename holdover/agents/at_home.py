@@ -1,4 +1,4 @@
-"""The agents of talks from own files. Each is made on its party's machine, from its own rows and the timetable."""
+"""The agents of talks in which each party keeps its own files. Each is built on its party's machine."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from holdover.agents.accounts import decisions_of
 from holdover.agents.kinds import agent_for
-from holdover.agents.knock_on import TrackWaiting
+from holdover.agents.knock_on import RationingReplies
 from holdover.agents.operator import OperatorAgent
 from holdover.agents.party import PartyAgent, release
 from holdover.coordination import epochs
@@ -34,14 +34,18 @@ from holdover.scenarios.trips import Trips
 
 @dataclass(frozen=True)
 class Trust:
-    """A party's lasting key, the keys that it has pinned by party, and the least number of operators in a total."""
+    """What a party trusts: its own long-term key, the keys that it has pinned for others, and the fewest operators in a
+    total.
+    """
 
     keys: Keys
     pins: Mapping[str, str]
     least: int
 
     def circle(self, name: str, publics: Mapping[str, str], absent: list[str]) -> Circle:
-        """Returns the secrets that it shares with the operators. Raises `UnsafeError` for a key that is not right."""
+        """Returns the secrets that this party shares with each operator. Raises `UnsafeError` if the host gives a wrong
+        key.
+        """
         for other, key in publics.items():
             party = f"operator:{other}"
             if not is_key(key) or (key == self.keys.public) != (other == name):
@@ -55,9 +59,15 @@ class Trust:
 
 @dataclass(frozen=True)
 class Offered:
-    """A deal as one operator sees it, in the day's money. `now` is the minute of a re-planning, if the talks roll.
+    """A deal as one operator sees it when it is asked to approve. Amounts are in the scenario's currency.
 
-    `saved_alone` is what going alone saves it, `saving` what the deal adds to that, and `amount` what it receives.
+    Attributes:
+        now: the time of the re-planning in minutes since 1970, or None if the day is planned once.
+        saved_alone: what going alone saves the operator on the status quo.
+        saving: what the deal saves it on top of that, before payment.
+        amount: what it receives (negative: pays).
+        day: its own day, with the plan of going alone as the status quo.
+        plan: the plan of the deal.
     """
 
     now: int | None
@@ -74,7 +84,7 @@ class Offered:
 
 
 class AtHome:
-    """An airport or a manager. It builds its agent when the first epoch tells it the status quo of its legs."""
+    """An airport or manager on its own machine. It builds its agent once the first epoch has told it the status quo."""
 
     def __init__(self, own: OwnRows, seed: int) -> None:
         self._own, self._seed, self.name = own, seed, own.party.partition(":")[2]
@@ -110,9 +120,9 @@ class AtHome:
 
 
 class OperatorAtHome(AtHome):
-    """An operator. The host knows only times, so it keeps the vehicles, crews and stands of each plan itself.
+    """An operator on its own machine. The host knows only times, so this keeps each plan's vehicles, crews and stands.
 
-    `deals` has the last deal that was put to it in each epoch.
+    `deals` has the last deal that was proposed to it in each epoch.
     """
 
     _agent: OperatorAgent
@@ -146,7 +156,7 @@ class OperatorAtHome(AtHome):
             start = self._scheduled if request.from_schedule else self._standing(request.which, request)
             day = replace(self.day.part(self.legs), status_quo=start)
         day = replace(day, ready=request.floor, ops=day.ops.with_flights(left=request.left > 0))
-        self._which, self._knock_on = request.which, TrackWaiting(day, request.floor)
+        self._which, self._knock_on = request.which, RationingReplies(day, request.floor)
         return self.on_rationed(Rationed(round=0, delays=self._knock_on.plan.delay))
 
     def on_rationed(self, request: Rationed) -> Needs:
@@ -173,7 +183,7 @@ class OperatorAtHome(AtHome):
         return self._agent.handle(self._with_decisions(request, "status_quo" if request.baseline else "agreed"))
 
     def on_approve(self, request: epochs.Approve) -> epochs.Assent:
-        """One that has refused a deal keeps what it has alone, and is not asked again in that epoch."""
+        """Asks the user whether to approve the deal. After a refusal the user is not asked again in that epoch."""
         books = self._agent.accountant
         day, self._plans["agreed"] = replace(books.day, status_quo=books.baseline), books.plan.take(self.legs)
         deal = self.deals[books.now] = Offered(
@@ -185,7 +195,7 @@ class OperatorAtHome(AtHome):
         return epochs.Assent(round=request.round, accepts=books.now not in self._refused)
 
     def on_outcome(self, request: Outcome) -> Receipt:
-        """Raises `UnsafeError` if a day that is planned once ends otherwise than it was told."""
+        """Stores the final plan. Raises `UnsafeError` if the plan or payment differs from the one that was approved."""
         self._start()
         agreed, deal = self._plans.get("agreed"), self.deals.get(None)
         self._plans["agreed"] = plan = self._standing("agreed", request)
@@ -194,12 +204,12 @@ class OperatorAtHome(AtHome):
         return super().on_outcome(request)
 
     def whole(self, which: str, moves: Moves | None = None) -> Plan:
-        """Returns one of its plans for all legs. Those of others are on time, or as in `moves`."""
+        """Returns the operator's plan `which` extended to all legs. Others' legs are on time, or else as in `moves`."""
         others = self.day.status_quo if moves is None else self.day.status_quo.timed(moves)
         return others.with_rows(self.legs, self._plans.get(which, self._plans["opening"]))
 
     def _unserved(self, request: Ration) -> Day:
-        """Returns its own legs before any status quo, as closed track and speed restrictions leave them."""
+        """Returns the operator's own day before rationing, with the effects of closed track and speed restrictions."""
         if self._known != (known := (request.supplements, request.called_off)):
             scenario, off = self.rows.scenario, set(request.called_off)
             rows = [row.model_copy(update={"cancelled": row.leg in off}) for row in scenario.cancellations]
@@ -210,12 +220,14 @@ class OperatorAtHome(AtHome):
         return self.day.part(self.legs)
 
     def _start(self) -> None:
-        """Gives its day the opening status quo, once that is settled."""
+        """Makes the opening plan the day's status quo, the first time that it is needed."""
         if not self._is_started:
             self.day, self._is_started = with_history(started(self.day, self.whole("opening"))), True
 
     def _standing(self, which: str, request: WithPlan) -> Plan:
-        """Returns its own legs' plan at the request's times. They differ from its own only if it missed a request."""
+        """Returns the plan of the operator's legs at the request's times, which differ from its own only if it missed a
+        request.
+        """
         kept, moves = self._plans.get(which, self._plans["opening"]), _moves(self.day, request).take(self.legs)
         if self._is_built and which == "agreed" and moves.differs(kept).any():
             kept = completed(self._agent.accountant.day.part(self.legs), moves) or kept
@@ -229,7 +241,7 @@ class OperatorAtHome(AtHome):
 
 
 def _moves(day: Day, request: WithPlan) -> Moves:
-    """Returns the request's plan for all legs of the day. One that it does not name is on time."""
+    """Returns the request's plan for all legs of the day. A leg that the request does not name is on time."""
     return as_plan(day.timetable.names, dict.fromkeys(day.timetable.names, 0) | request.plan, request.altered)
 
 

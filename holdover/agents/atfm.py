@@ -1,4 +1,4 @@
-"""Air traffic flow management: the auctioneer."""
+"""The agent of air traffic flow management (ATFM), which is the auctioneer in the talks by offers."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -21,12 +21,13 @@ from holdover.scenarios.plan import NEVER
 from holdover.scenarios.slices import Filing
 from holdover.scenarios.timetable import Presence, Windows
 
-_QUICK, _THOROUGH = (10, 1e-2, 150), (50, 3e-3, 500)  # of a clearing: nodes, relative gap and shortlist
-_QUICK_ROUNDS = 2  # whose large packages are mended by the next round anyway. With budgets, care does not pay
+_QUICK, _THOROUGH = (10, 1e-2, 150), (50, 3e-3, 500)  # a clearing's node limit, relative gap and shortlist
+# The first rounds clear quickly, since the next one improves their packages anyway. So do all rounds with loss limits.
+_QUICK_ROUNDS = 2
 
 
 class AtfmAgent(PartyAgent):
-    """Prices windows and connections and clears the offers. It knows the filed times, the stakes and the offers."""
+    """Prices windows and connections, and picks packages of offers. It knows only filed times, stakes and offers."""
 
     data: Filing
 
@@ -81,7 +82,9 @@ class AtfmAgent(PartyAgent):
 
     @cached_property
     def _train_turns(self) -> Windows:
-        """Trains on a manager's line are offered leg by leg, so the package must keep their turns."""
+        """The turns of trains on a manager's line, as constraints on a package, since such trains are offered leg by
+        leg.
+        """
         filing, turns, names = self.data, self.data.train_turns, self.data.timetable.names
         return Windows.excluding(
             (Presence(names[earlier], False, late, NEVER), Presence(names[later], False, 0, late - slack - 1))

@@ -1,4 +1,4 @@
-"""What `mesa.batch_run` needs of a model, in every supported version of Mesa."""
+"""Makes the models work with `mesa.batch_run` in every supported version of Mesa."""
 
 from inspect import Parameter, signature
 from numbers import Integral
@@ -12,7 +12,9 @@ from holdover.io.options import FunctionT, bad_option
 
 
 def seeded_by_rng(init: FunctionT) -> FunctionT:
-    """Takes `seed` out of the signature. If Mesa 3.5 finds it there, it overwrites the user's with its own `rng`."""
+    """Hides `seed` from a constructor's signature. If Mesa 3.5 finds it there, it replaces the user's seed with its
+    own.
+    """
     shown = [each for each in signature(init).parameters.values() if each.name != "seed"]
     shown.append(Parameter("options", Parameter.VAR_KEYWORD))
     init.__signature__ = signature(init).replace(parameters=shown)  # type: ignore[attr-defined]
@@ -20,7 +22,7 @@ def seeded_by_rng(init: FunctionT) -> FunctionT:
 
 
 def seed_of(seed: Any, rng: Any) -> Any:
-    """The seed that was given under either name, or 0. A whole number is the same seed under both."""
+    """Returns the seed that was given as `seed` or as `rng`, or 0. An integer means the same under both names."""
     if rng is None:
         return seed or 0
     if seed is not None:
@@ -29,7 +31,10 @@ def seed_of(seed: Any, rng: Any) -> Any:
 
 
 def show_last_record(model: mesa.Model) -> None:
-    """Mesa 3.3's `batch_run` reads only `steps` records of a finished model, which has one more: the status quo."""
+    """Makes Mesa 3.3's `batch_run` read a finished model's last record.
+
+    It reads only `steps` records, and the model has one more, which is the status quo.
+    """
     callers = (frame.f_globals.get("__name__") for frame, _ in walk_stack(None))
     if not hasattr(model.datacollector, "_collection_steps") and "mesa.batchrunner" in callers:
         model.steps = len(model.datacollector.model_vars["round"])

@@ -1,4 +1,4 @@
-"""What an operator offers in one round, call by call."""
+"""Works out an operator's retiming offers for each call of a round."""
 
 from dataclasses import replace
 
@@ -21,7 +21,9 @@ _MARGIN, _WIDE_MARGIN = 2, 8
 
 
 class Bidder:
-    """`problem` is the operator's own, with the stakes that the round's `first` call posts counted as its own."""
+    """Makes one operator's offers in one round. `problem` is its retiming problem, including the stakes posted
+    to it.
+    """
 
     def __init__(self, day: Day, problem: Retiming, plan: Ints, first: Call, seed: int) -> None:
         self._day, self._maker = day, OfferMaker(problem, plan)
@@ -36,7 +38,9 @@ class Bidder:
         self.gain: float | None = None  # the most that it could save at the last call's prices, if it looked
 
     def offers(self, call: Call) -> OfferTable:
-        """Those that it has not yet made in this round."""
+        """Returns the offers that pay, or nearly pay, at the call's prices and that have not yet been made in this
+        round.
+        """
         maker, priced = self._maker, self._priced(call)
         self.gain = None
         if self._on_line.any():
@@ -55,7 +59,11 @@ class Bidder:
         return self._table(maker.new_among(found))
 
     def _leg_by_leg(self, call: Call, priced: Retiming) -> OfferTable:
-        """A train that contends for paths is offered at every time of each leg. Its turns are filed with its path."""
+        """Returns the offers of an operator whose trains compete for paths. Each such leg is offered at every possible
+        time.
+
+        ATFM keeps the turns of these trains, since they are filed with their paths.
+        """
         maker, times = self._maker, self._maker.problem.times
         if call.last and call.connections is not None:
             self.gain = max(
@@ -69,7 +77,9 @@ class Bidder:
         return singles + self._table(maker.new_among([whole, pairs]))
 
     def _priced(self, call: Call) -> Retiming:
-        """Its problem if it had to buy its slots. Once connections have prices, those stand in for the stakes."""
+        """Returns the operator's problem with slots bought at the posted prices. Prices on connections replace their
+        stakes.
+        """
         problem, prices = self._maker.problem, call.windows.columns["price"]
         if call.connections is None:
             return problem.at_prices(prices)

@@ -1,4 +1,4 @@
-"""The ATFM agent's book of offers in one round, and the market that it makes."""
+"""ATFM's collection of one round's offers, and the clearing problem that is built from them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 @dataclass
 class ClearingTerms:
-    """What a package must heed."""
+    """The constraints on a package: connections, windows, each operator's limit on losses, and known clashes."""
 
     connections: ConnectionRows
     windows: Windows
@@ -30,6 +30,8 @@ class ClearingTerms:
 
 @dataclass(frozen=True, eq=False)
 class OfferBook:
+    """All offers of a round, with the agreed plan from which they count."""
+
     timetable: Timetable
     plan: Moves
     offers: OfferTable  # whose `names` are the timetable's
@@ -47,7 +49,7 @@ class OfferBook:
         return replace(self, offers=self.offers.take(offers))
 
     def without(self, legs: Iterable[str]) -> "OfferBook":
-        """The offers that move none of these legs."""
+        """Returns the book without the offers that move any of these legs."""
         hit = np.isin(self.offers.legs, ints(self.timetable.index[leg] for leg in legs))
         return self.only(np.bincount(self._offer[hit], minlength=len(self.offers)) == 0)
 
@@ -58,7 +60,9 @@ class OfferBook:
         return found
 
     def market(self, terms: ClearingTerms) -> ClearingProblem:
-        """Its first rows are those of the connections, and the next the windows."""
+        """Returns the problem of picking the best package. Its first rows are the connections, and the next the
+        windows.
+        """
         offers, links, windows, clashes = self.offers, terms.connections, terms.windows, terms.clashes
         changes = links.changes(self._offer, offers.legs, offers.moves, len(offers))
         slots = self._slots(windows, offers.moves) - self._slots(windows, self.plan.take(offers.legs))
@@ -80,7 +84,7 @@ class OfferBook:
 
     @cached_property
     def _operator(self) -> Ints:
-        """Of each offer."""
+        """The number of the operator that made each offer."""
         return self.timetable.operator_number[self.offers.legs[self.offers.move_starts[:-1]]]
 
     def _budgets(self, terms: ClearingTerms) -> LossLimits | None:
@@ -97,7 +101,9 @@ class OfferBook:
         return self._matrix(window, self._offer[move], len(windows))
 
     def _rivals(self) -> sparse.csr_array:
-        """A row for each group, and one for each leg whose offers are not all in one group."""
+        """Returns the rows that allow only one of several offers: one for each group, and one for each leg that needs
+        it.
+        """
         member = self.offers.offer_of_group
         names, group = np.unique((self._operator[member] << 33) + self.offers.groups, return_inverse=True)
         groups = self._matrix(group, member, len(names)).minimum(1)

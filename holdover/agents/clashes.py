@@ -1,4 +1,4 @@
-"""Offers that each count on a connection's other leg standing still, and are both taken."""
+"""Finds pairs of accepted offers that each assumed the other leg of a connection would keep its time."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,9 @@ from holdover.scenarios.plan import Moves
 def clashes(
     names: Sequence[str], links: Connections, agreed: Moves, proposed: Moves, awards: Sequence[Sequence[Move]]
 ) -> Iterator[Clash]:
-    """One for each connection on which two awards together do worse than the sum of what each does alone."""
+    """Yields a `Clash` for each connection on which two accepted offers do worse together than their separate values
+    say.
+    """
     number = {move.leg: award for award, moves in enumerate(awards) for move in moves}
     award = ints(number.get(leg, -1) for leg in names)
     feeder, onward = award[links.feeder], award[links.onward]

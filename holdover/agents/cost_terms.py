@@ -1,4 +1,4 @@
-"""An operator's model of its cost near a plan, in the form that the solvers take."""
+"""An operator's approximation of its cost near one plan, in the form that the solvers take."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ _MINOR = 0.15  # of their total stake, the smallest first: the part that is mode
 
 @dataclass(frozen=True, eq=False)
 class CostTerms:
-    """One operator's model of its cost near a plan, by the positions of legs in the public timetable."""
+    """One operator's approximation of its cost near a plan. Legs are positions in the public timetable."""
 
     legs: Ints
     table: Floats  # to add to its legs' delay costs, at each of `tabulated_delays`
@@ -51,7 +51,9 @@ class CostTerms:
 
 
 def with_terms(day: Day, terms: Sequence[CostTerms], standing: Plan, reach: int | None) -> Day:
-    """Returns the day to plan in a pass: from the `standing` plan, by these operators' models, within the reach."""
+    """Returns the day for one pass, with these operators' costs and with no leg over `reach` minutes from
+    `standing`.
+    """
     table, cancel_costs = np.zeros(tabulated_delays(day).shape), day.ops.flights.cancel_cost.copy()
     links = day.connections.take(np.arange(0))
     for each in terms:

@@ -1,4 +1,4 @@
-"""Which class of agent takes a seat, and what it is given."""
+"""Chooses the class of agent for each party, and gives it that party's slice of the day."""
 
 import mesa
 
@@ -16,7 +16,7 @@ from holdover.scenarios.trips import Trips
 
 
 def agent_for(model: mesa.Model, party: str, day: Day, seed: int, trips: Trips | None = None) -> PartyAgent:
-    """Returns the built-in agent of a party. It is given the party's own slice of the day, and keeps no more."""
+    """Returns the built-in agent of a party, which holds that party's slice of the day and nothing more."""
     role, _, name = party.partition(":")
     if role == "operator":
         books = Books.of(day, name, trips)

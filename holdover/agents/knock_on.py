@@ -1,4 +1,4 @@
-"""An operator's answers while ATFM rations by schedule. Its rotations, crews and stands stay with it."""
+"""An operator's answers while ATFM rations slots by schedule. They reveal none of its rotations, crews or stands."""
 
 import numpy as np
 
@@ -9,15 +9,20 @@ from holdover.scenarios.recovery.parking import parked
 from holdover.scenarios.waiting import Waiting
 
 
-class TrackWaiting(Waiting):
-    """`day` has only the operator's own legs. `plan` is how it would run them at the delays that it was last given."""
+class RationingReplies(Waiting):
+    """Works out the delays that an operator's own rules require, given the delays that ATFM has handed out.
+
+    `day` has only the operator's own legs. `plan` is how it would run them at the delays that it was last given.
+    """
 
     def __init__(self, day: Day, floor: Ints) -> None:
         super().__init__(day, floor)
         self.plan = self.at(np.where(self.left, self.start.delay, np.maximum(self.start.delay, self.asked)))
 
     def take(self, delays: Ints, mend: bool) -> Needs:
-        """Returns what it needs, given these delays. Raises `StuckError` for a rule that no waiting can keep."""
+        """Returns the least delays that the operator needs, given these ones. Raises `StuckError` if no wait can keep a
+        rule.
+        """
         self.plan, has_mended = self.at(delays), False
         if mend and not (has_mended := self.mend(self.plan)):
             self.plan, wait = parked(self.day, self.plan)
@@ -35,7 +40,9 @@ class TrackWaiting(Waiting):
         )
 
     def _least(self, delays: Ints) -> Ints:
-        """Returns each leg's least delay. A whole rotation is passed on at once, which saves exchanges."""
+        """Returns each leg's least delay. Knock-on is carried through whole rotations at once, which saves
+        exchanges.
+        """
         turns, late = self.turns(), delays
         while True:
             least = self.floor.copy()

@@ -1,4 +1,4 @@
-"""The Mesa model that holds the agents."""
+"""The Mesa model of one negotiation."""
 
 import os
 from collections.abc import Mapping
@@ -29,10 +29,11 @@ from holdover.scenarios.trips import Trips
 
 
 class NegotiationModel(mesa.Model):
-    """A negotiation in which each step is a round. It can be left after any step: the plan is always feasible.
+    """A Mesa model of one negotiation, in which each step is a round. The plan is feasible after every step.
 
-    The model stands for the world, so it knows the whole day. Each agent is handed only its own slice, and the
-    loop that leads the talks only what is filed in public.
+    The model stands for the world, so it knows the whole day. Each agent is given only its own slice of the day, and
+    the loop that leads the talks only what is filed in public. The data collector records the `round`, `cost`,
+    `missed_passengers` and number of `offers`, and each operator's `saving` and `payment`.
     """
 
     @seeded_by_rng
@@ -53,15 +54,16 @@ class NegotiationModel(mesa.Model):
         _trades: bool = True,
         **options: Any,
     ) -> None:
-        """Seats the parties and collects their declarations.
+        """Creates the parties' agents and collects their declarations. It also takes the options of the talks as
+        keywords.
 
         Args:
-            scenario: a scenario, or the path of one.
-            mechanism: rules of your own, in place of `protocol` and `payments`.
-            strategies: how operators bargain, by name. The others are honest.
-            costs: a cost model in place of the scenario's.
-            participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
-            transcript: a text file that gets every message as a line of JSON.
+            scenario: a scenario, or the path of its folder.
+            mechanism: a mechanism of your own or its `module:Name`, in place of `protocol` and `payments`.
+            strategies: how operators bargain, by the operator's name. The others are honest.
+            costs: a cost model in place of the scenario's costs.
+            participants: objects that act for parties in place of the built-in agents, as `{"operator:AA": mine}`.
+            transcript: a text file to which every message is written as a line of JSON.
             rng: Mesa's name for `seed`.
         """
         self.options = chosen = checked(TalkOptions, seed=seed_of(options.pop("seed", None), rng), **options)
@@ -90,37 +92,37 @@ class NegotiationModel(mesa.Model):
 
     @property
     def plan(self) -> Ints:
-        """The agreed delay of each leg, in the order of the scenario's legs."""
+        """The agreed departure delay of each leg in minutes, as an array in the order of the scenario's legs."""
         return self.whole_plan.delay
 
     @property
     def whole_plan(self) -> Plan:
-        """The agreed plan with its arrival delays and cancellations, and the vehicles and actions that follow."""
+        """The agreed plan in full, with arrival delays, cancellations, vehicles and actions on the ground."""
         return self._venue.plan
 
     @property
     def payments(self) -> dict[str, float]:
-        """What each operator receives (negative: pays) if the talks end here."""
+        """What each operator would receive (negative: pay) if the talks ended now, in the scenario's currency."""
         return self.negotiation.payments
 
     @property
     def bound(self) -> float | None:
-        """A cost that no plan gets below, proven from the prices and one figure of each operator."""
+        """A lower bound on the cost of any plan, in the scenario's currency, or None if the talks have proved none."""
         return self._venue.bound
 
     @property
     def incidents(self) -> list[Incident]:
-        """Each time that a party crashed, stayed silent or sent nonsense."""
+        """A record of each time that a party crashed, missed its deadline or sent an invalid reply."""
         return self.negotiation.messenger.incidents
 
     def step(self) -> None:
-        """Plays one round."""
+        """Plays one round of the talks. After the last round, `running` is false."""
         if self.running:
             self._venue.step()
             self._record()
 
     def close(self) -> None:
-        """Ends the talks, and lets go of the agents' processes."""
+        """Ends the talks and releases the agents' processes."""
         self.running = False
         self._venue.close()
 
@@ -131,7 +133,7 @@ class NegotiationModel(mesa.Model):
         self.close()
 
     def _record(self) -> None:
-        """A round that the time limit cut short gets a record only if the review after it has changed the plan."""
+        """Collects the data of a round. One that the time limit cut short is recorded only if the plan has changed."""
         self._payments, records = self.payments, self.datacollector.model_vars
         if (
             records["round"][-1:] != [self.negotiation.rounds]

@@ -1,4 +1,4 @@
-"""Airlines and rail operators."""
+"""The agent of an airline or a railway."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -50,13 +50,15 @@ _STAKE = "feeder", "onward", "slack", "stake"
 
 
 class OperatorAgent(PartyAgent):
-    """Keeps its costs, bookings and rotations to itself, and plans its own legs under any mechanism."""
+    """An airline or railway that plans its own legs under any mechanism, and keeps its costs, bookings and rotations
+    private.
+    """
 
     data: OperatorSlice  # its problem in this pass, with the costs that its strategy reports
     accountant: Accountant
     strategy, is_sealed = Strategy(), False
     truth: OperatorSlice | None = None  # the same with the true costs, once it has been asked anything
-    agreed: Moves  # of its own legs, as this round began
+    agreed: Moves  # the plan of its own legs at the start of this round
     _bidder: Bidder
     _has_epoch = False
 
@@ -81,7 +83,7 @@ class OperatorAgent(PartyAgent):
         return epochs.Ready(round=request.round)
 
     def on_go_alone(self, request: epochs.GoAlone) -> Offers:
-        """Alone there is nobody to mislead, so it goes by its true costs."""
+        """Returns the operator's best plan for itself. It uses its true costs, since there is nobody to mislead."""
         assert self.truth
         names = self.data.day.timetable.names
         self.agreed = as_plan(names, request.plan, request.altered)
@@ -90,7 +92,9 @@ class OperatorAgent(PartyAgent):
         return Offers(round=request.round, offers=OfferTable.of([Offer(moves=moves, value=0)] if moves else []))
 
     def _objections(self, agreed: Moves, plan: Moves) -> list[Exclusion] | None:
-        """Returns None if its own track can take the change, and otherwise what it rules out."""
+        """Returns None if the change fits the operator's own track, and otherwise the delays that the track
+        rules out.
+        """
         if not self.data.day.infrastructure:
             return None
         verdict = self.on_proposal(Proposal(round=0, awards=[_moves(self.data.day, plan, agreed)]))
@@ -118,11 +122,11 @@ class OperatorAgent(PartyAgent):
         )
 
     def on_approve(self, request: epochs.Approve) -> epochs.Assent:
-        """It has given its last word on this deal already. A person at its side may still refuse."""
+        """Approves the deal, to which the agent has already consented. Only a person at its side can still refuse."""
         return epochs.Assent(round=request.round, accepts=True)
 
     def _report(self, truth: OperatorSlice) -> None:
-        """Works from now on with the costs that its strategy reports in place of these."""
+        """Stores the true problem, and plans from now on with the costs that the operator's strategy reports."""
         true = CostModel()
         model = self.strategy.reported(true, Situation(truth.name, self.accountant.now, self.is_sealed))
         self.truth, self._reported_costs = truth, None if model is true else model
@@ -166,33 +170,39 @@ class OperatorAgent(PartyAgent):
         return Receipt(round=request.round)
 
     def offers(self, call: Call) -> OfferTable:
-        """Retimings of its rotations, and of its whole network, that it has not yet offered in this round."""
+        """Returns the retimings of single rotations and of the whole network that have not yet been offered in this
+        round.
+        """
         if call.number == 0:
             self._bidder = Bidder(self.data.day, self.retiming(call), self.agreed.delay, call, self.seed)
         return self._bidder.offers(call)
 
     def gain(self) -> float | None:
-        """The most that it could save at the last call's prices, if it looked."""
+        """Returns the most that the operator could save at the last call's prices, or None if it has not worked that
+        out.
+        """
         return self._bidder.gain
 
     def cost_of(self, moves: Moves) -> float | None:
-        """What a plan of its legs costs it, without the posted stakes; None if it cannot run the plan."""
+        """Returns the operator's own cost at these times, without the posted stakes, or None if it cannot run them."""
         plan = self.completed(moves)
         return None if plan is None else price(self.data.day, plan).cost
 
     def completed(self, moves: Moves) -> Plan | None:
-        """How it would run its legs at these times; None if it cannot."""
+        """Returns the operator's full plan at these times, or None if it cannot run them."""
         plan = self.data.day.status_quo.timed(moves)
         return None if any(operator_violations(self.data.day, plan)) else plan
 
     def plan_with(self, proposal: Proposal) -> Moves:
-        """The agreed plan with the proposal's moves made."""
+        """Returns the agreed plan of the operator's legs, with the proposal's moves applied."""
         names, altered = self.data.day.timetable.names, self.agreed.altered
         standing = moves_of_plan(self.data.day.timetable.leg[altered].tolist(), self.agreed.take(altered))
         return as_plan(names, dict(zip(names, self.agreed.delay.tolist(), strict=True)), standing, *proposal.awards)
 
     def retiming(self, call: Call, day: Day | None = None) -> Retiming:
-        """Its own retiming problem, within its own and the free slots, with the posted stakes counted as its own."""
+        """Returns the operator's retiming problem within its own and the free slots, including the stakes
+        posted to it.
+        """
         day = day or self.data.day
         problem = Retiming.of(replace(day, windows=as_arrays(call.windows)))
         times, posted = problem.times, as_connections(call.postings, day.timetable.index)
@@ -216,8 +226,8 @@ def _moves(day: Day, plan: Moves, agreed: Moves) -> list[Move]:
 
 
 class AirlineAgent(OperatorAgent):
-    """An operator that flies."""
+    """The agent of an operator that has at least one flight."""
 
 
 class RailOperatorAgent(OperatorAgent):
-    """An operator that runs only trains."""
+    """The agent of an operator that runs only trains."""

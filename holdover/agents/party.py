@@ -1,4 +1,4 @@
-"""What all agents have in common."""
+"""The base class of all agents."""
 
 from functools import cached_property
 from typing import Any, Self
@@ -16,17 +16,19 @@ class PartyAgent(mesa.Agent):
         self.party, self.data, self.seed = party, data, seed
 
     def handle(self, request: Any) -> Any:
-        """Passes the request to the method named `on_<kind>`."""
+        """Returns the answer to a request, from the method that is named `on_` and the request's kind."""
         return getattr(self, f"on_{request.kind}")(request)
 
     def work_on(self, data: Any) -> None:
-        """Takes other data, and forgets what it had worked out from the last."""
+        """Replaces the agent's data, and clears everything that was cached from the old data."""
         self.data = data
         for name in [name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)]:
             delattr(self, name)
 
     def detached(self) -> Self:
-        """A twin for another process. It leaves this model behind, because the model holds everybody's data."""
+        """Returns a copy of the agent for another process. It leaves out the Mesa model, which holds
+        everybody's data.
+        """
         twin = type(self)(mesa.Model(rng=self.seed), self.party, self.data, self.seed)
         twin.__dict__.update({name: value for name, value in vars(self).items() if name not in ("model", "unique_id")})
         release(twin.model)
@@ -34,5 +36,7 @@ class PartyAgent(mesa.Agent):
 
 
 def release(model: mesa.Model) -> None:
-    """Mesa 3.3 keeps every model alive in its table of agent numbers, which a long sweep would feel."""
+    """Lets a finished model be freed. Mesa 3.3 keeps every model alive in a table, which would fill a long sweep's
+    memory.
+    """
     getattr(mesa.Agent, "_ids", {}).pop(model, None)

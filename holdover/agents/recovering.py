@@ -1,4 +1,6 @@
-"""An operator that has means of recovery. They make its offers better, and only times and cancellations show."""
+"""The agent of an operator that can also swap aircraft, cancel or act on the ground. Others see only times and
+cancellations.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -21,14 +23,16 @@ from holdover.scenarios.arrays import Ints
 from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.retiming_view import retiming_view
 
-_SWEEPING = 200  # moves. Beside replies with more, only as many retimings of single rotations are offered
+_SWEEPING = 200  # if the best plan has more moves than this, only this many retimings are offered beside it
 _REMEMBERED = 8  # plans whose vehicles and actions need not be worked out again
 
 
 class RecoveringAgent(AirlineAgent):
-    """Offers retimings of the rotations that it now flies, and the parts of whole replies with all its means."""
+    """An operator that offers retimings of its current rotations, and the independent parts of its best
+    recovery plan.
+    """
 
-    _current: Plan | None  # how it runs the agreed plan
+    _current: Plan | None  # the agreed plan with its vehicles and actions
     _gain: float | None
     _rotation: Ints
     _made: set[tuple[object, ...]]  # the parts that it has offered in this round
@@ -73,7 +77,7 @@ class RecoveringAgent(AirlineAgent):
             self._bidder = Bidder(day, retiming, self.agreed.delay, call, self.seed)
 
     def _stakes(self, call: Call) -> InterlineStakes:
-        """Returns the stakes that others have posted on its legs, with their own legs at the agreed times."""
+        """Returns the stakes posted on the operator's legs, assuming that the other legs keep their agreed times."""
         posted = as_connections(call.postings, self.data.day.timetable.index)
         latest = call.postings.columns["onward_delay"] + posted.slack
         earliest = call.postings.columns["feeder_delay"] - posted.slack
@@ -87,7 +91,9 @@ class RecoveringAgent(AirlineAgent):
         return InterlineStakes.on(posted.feeder, posted.onward, late - 1, late - posted.slack, rates)
 
     def _reply(self, problem: RecoveryProblem, start: Plan, thorough: bool) -> Recovered:
-        """Returns its best plan for the problem. The last one is kept, since calls repeat while nothing has a price."""
+        """Returns the operator's best plan for the problem. The last one is cached, since calls repeat while no price
+        is set.
+        """
         terms = problem.day.windows.limit if problem.prices is None else problem.prices
         key = start.key + np.r_[terms, problem.day.windows.start, problem.stakes.delay, problem.stakes.stake].tobytes()
         if thorough or key not in self._replies:

@@ -1,4 +1,4 @@
-"""An operator in the sealed talks. It does the optimising, and tells no cost."""
+"""An operator's side of the sealed talks, in which it does the optimising and reveals no cost."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -34,15 +34,15 @@ from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.slices import OperatorSlice
 from holdover.scenarios.units import counted_in, in_unit, log_costs
 
-_STEPS, _WEIGHT = 60, 2_800.0  # of PDHG in one exchange, and the least size of its duals in the round's unit of money
-_FADING = 0.8  # of the noise, in slots, that it adds to its load in each exchange after a party has left
+_STEPS, _WEIGHT = 60, 2_800.0  # PDHG's steps in one exchange, and its least primal weight in the round's unit
+_FADING = 0.8  # the factor in each exchange on the noise that is added to loads after a party has left
 _NEAR = 3  # steps by which a best reply moves a leg at most. The prices have looked further
 _SURE = 0.03  # a column that is fixed this near to its value leaves the relaxation as it was
 _LEGS_A_RISK = 300  # an operator settles one unsure leg in a step, and one more for each so many that it has
 
 
 class SealedOperator:
-    """Answers the messages of the sealed talks for `agent`, which has the data and judges what it can run."""
+    """Answers the messages of the sealed talks for an operator's `agent`, which holds the data and checks plans."""
 
     def __init__(self, agent: OperatorAgent) -> None:
         self._agent = agent
@@ -99,7 +99,7 @@ class SealedOperator:
         return said.Load(round=request.round, load=np.concatenate([self._hidden(load), letters]))
 
     def _hidden(self, load: Floats) -> Words:
-        """Returns its masked load on the rows that ATFM prices."""
+        """Returns the operator's masked load on the rows that ATFM prices."""
         if not (self._private and self._agenda):
             return self._masks.hide(load)
         windows = np.zeros(self._agenda.size)
@@ -144,7 +144,9 @@ class SealedOperator:
         return said.Load(round=request.round, load=self._masks.hide(load + self._base))
 
     def on_look(self, request: said.Look) -> said.Totals:
-        """Returns its masked totals for the gap. Each party of a connection adds an equal part of that row's terms."""
+        """Returns the masked totals from which ATFM works out the gap. A connection's operators each add an equal share
+        of its row.
+        """
         assert self._private
         (rows := self._private).read(request.letters, adapts=True)
         self._settled, part = rows.prices, rows.prices / rows.parties
@@ -204,11 +206,13 @@ class SealedOperator:
         return said.Claimed(round=request.round, taken=self._room - self._dive.slots.left, next=next, unsure=unsure)
 
     def _all(self, request: said.Claim) -> Floats:
-        """Returns the latest prices of all its rows."""
+        """Returns the latest prices of all the operator's rows, first the windows and then the connections."""
         return np.r_[request.prices, self._private.prices if self._private else []]
 
     def _claim_all(self, request: said.Claim) -> said.Claimed:
-        """Settles all its legs at once, for a day that cannot be dived. It leaves others the slots that they want."""
+        """Fixes all the operator's legs at once, on a day where a dive is not possible. It avoids slots that others
+        want.
+        """
         own, block, day, count = self._own, self._block, self._day, len(request.room)
         self._claimed: Plan = day.status_quo
         if request.until > DAWN:
@@ -290,7 +294,7 @@ class SealedOperator:
         )
 
     def _truly(self, reported: float, request: said.Terms) -> float:
-        """Returns what the terms save it by its true costs, given what they save by those that it reports."""
+        """Returns what the terms save the operator by its true costs, given the saving by the costs that it reports."""
         agent, truth = self._agent, self._agent.truth
         if not truth or truth is agent.data:
             return reported

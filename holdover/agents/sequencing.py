@@ -1,4 +1,4 @@
-"""A railway or a manager that knows its track, and an airport that knows its terminal area."""
+"""The agents that check plans against infrastructure: railways and managers with track, and airports with runways."""
 
 from functools import cached_property
 
@@ -23,7 +23,9 @@ _MOST_VALUED = 100  # offers in one call, the best first. The others meet the tr
 
 
 class DispatchingRailAgent(RailOperatorAgent):
-    """Values its offers with their knock-on delay, and confirms only what it can schedule on its track."""
+    """A railway that owns its track. It adds knock-on delay to its offers, and confirms only plans that fit the
+    track.
+    """
 
     @cached_property
     def _fitter(self) -> Fitter:
@@ -42,7 +44,7 @@ class DispatchingRailAgent(RailOperatorAgent):
         return _objecting(super().on_proposal(request), self._fitter, self.agreed, self.plan_with(request))
 
     def _with_knock_on(self, offer: Offer, round: int) -> Offer:
-        """The offer with the moves of the trains that must wait for it, at their cost."""
+        """Returns the offer extended by the moves of the trains that must wait for it, and less their cost."""
         day, maker = self.data.day, self._valuer
         offered = self.plan_with(Proposal(round=round, awards=[offer.moves]))
         # With means of recovery, what a further delay costs depends on more than the times.
@@ -62,7 +64,7 @@ class RecoveringRailAgent(DispatchingRailAgent, RecoveringAgent):
 
 
 class SequencingAirportAgent(AirportAgent):
-    """Confirms only what it can sequence on its runways."""
+    """An airport that confirms a plan only if it can sequence the flights on its runways."""
 
     @cached_property
     def _fitter(self) -> Fitter:
@@ -74,7 +76,9 @@ class SequencingAirportAgent(AirportAgent):
 
 
 class ManagerAgent(SequencingAirportAgent):
-    """An infrastructure manager. It declares the paths that trains contend for, and confirms what it can schedule."""
+    """An infrastructure manager. It declares the paths that trains compete for, and confirms plans that fit its
+    track.
+    """
 
     data: ManagerSlice
 

@@ -1,4 +1,6 @@
-"""Connections between operators as rows of the market, so that moves on both sides of one are valued together."""
+"""Connections between operators as constraints in the clearing, so that moves of both their legs are valued
+together.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +13,11 @@ from holdover.scenarios.slices import Filing
 
 
 class ConnectionRows:
-    """A row for each connection and each delay `late` that its feeder could reach.
+    """The clearing's constraints on connections: one row for each connection and each delay `late` that its feeder can
+    have.
 
-    The row is 1 if the feeder lands that late and the onward leg does not wait long enough, which misses the
-    connection; otherwise it is 0, or −1 if the onward leg waits for nothing.
+    A row's value is 1 if the feeder lands that late and the onward leg does not wait long enough, so that the
+    connection is missed. It is -1 if the onward leg waits although the feeder is less late, and otherwise 0.
     """
 
     def __init__(self, links: Connections, filing: Filing, plan: Moves) -> None:
@@ -34,13 +37,13 @@ class ConnectionRows:
         self.agreed -= plan.as_onward[onward[self.link]] >= self._leaving[1]
 
     def changes(self, offer: Ints, leg: Ints, moves: Moves, offers: int) -> sparse.csr_array:
-        """What each offer (column) adds to each row."""
+        """Returns a matrix of what each offer (a column) adds to each row."""
         agreed = self._plan.take(leg)
         landing = _crossed(*self._landing, leg, agreed.as_feeder, moves.as_feeder, offer, offers)
         return landing - _crossed(*self._leaving, leg, agreed.as_onward, moves.as_onward, offer, offers)
 
     def lost_alone(self, changes: sparse.csr_array) -> Floats:
-        """The stakes that each offer forfeits, less those that it saves, if it is the only one taken."""
+        """Returns the stakes that each offer loses, less those that it saves, if it is the only offer accepted."""
         entries, stakes = changes.tocoo(), self.links.stake
         before = self.agreed[entries.row]
         more = 1.0 * (before + entries.data == 1) - (before == 1)
@@ -51,12 +54,14 @@ class ConnectionRows:
         return np.bincount(tally.col, lost, shape[1]).astype(np.float64)
 
     def within_stakes(self, prices: Floats) -> Floats:
-        """Scaled so that the prices on a connection add up to its stake at most."""
+        """Returns the prices scaled down so that those on one connection add up to at most its stake."""
         total = np.bincount(self.link, prices, len(self.links))
         return prices * np.minimum(1, self.links.stake / np.maximum(total, 1e-9))[self.link]
 
     def unused(self, prices: Floats) -> float:
-        """The stakes that the agreed plan forfeits, less what its legs pay at these prices, plus what they get."""
+        """Returns the connections' term in the Lagrangian bound: the stakes that the agreed plan loses, less its priced
+        load.
+        """
         return max(0.0, float(self.links.stake @ self.links.missed(self._plan) - prices @ self.agreed))
 
     def as_parts(self, prices: Floats) -> Columnar[ConnectionPrice]:
@@ -74,7 +79,11 @@ class ConnectionRows:
 def _crossed(
     legs: Ints, marks: Ints, moved: Ints, before: Ints, after: Ints, offer: Ints, offers: int
 ) -> sparse.csr_array:
-    """For each of the `marks` on `legs` and each offer: 1 if it takes the leg up to the mark, −1 if back below."""
+    """Returns a matrix with a row for each delay in `marks` on its leg in `legs`, and a column for each offer.
+
+    An entry is 1 if the offer raises the leg's delay to the mark or beyond, and -1 if it lowers the delay below the
+    mark.
+    """
     order = np.lexsort((marks, legs))
     axis = (legs[order] << 32) + marks[order]
     ends = (np.searchsorted(axis, (moved << 32) + end(before, after), "right") for end in (np.minimum, np.maximum))

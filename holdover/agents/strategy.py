@@ -1,4 +1,4 @@
-"""How an operator bargains: which costs it acts on, what it says of them, and which deals it takes."""
+"""An operator's bargaining strategy: which costs it bids by, which savings it states, and which deals it accepts."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -12,10 +12,13 @@ CENT = 0.011  # a loss that rounding to cents can cause
 
 @dataclass(frozen=True)
 class Situation:
-    """What a strategy knows when an epoch begins.
+    """What a strategy is told when it is asked for the costs that it reports.
 
-    `now` is the minute of a re-planning since 1970, or None if the day is planned once. In `sealed` talks no offer or
-    saving is told, so only the reported costs have an effect.
+    Attributes:
+        operator: the name of the operator that uses the strategy.
+        now: the time of the re-planning in minutes since 1970, or None if the day is planned once.
+        sealed: whether the talks are sealed. No offer or saving is stated there, so only the reported costs have an
+            effect.
     """
 
     operator: str
@@ -24,28 +27,42 @@ class Situation:
 
 
 class Strategy:
-    """An operator's way of bargaining, under any mechanism. This one is honest: override what should differ."""
+    """How an operator bargains, under any mechanism. This base class is honest, so override only what should differ."""
 
     def reported(self, true_costs: CostModel, situation: Situation) -> CostModel:
-        """Returns the costs that the operator plans and bids by. It is still judged by the true ones."""
+        """Returns the cost model by which the operator plans and bids. Results still judge it by its true costs.
+
+        Args:
+            true_costs: the operator's true cost model. Return it to be honest.
+            situation: which operator this is, the time, and whether the talks are sealed.
+        """
         return true_costs
 
     def stated(self, value: Worth) -> Worth:
-        """Returns what it says that an offer or a plan saves it, given what that saves by its reported costs."""
+        """Returns the saving that the operator states for an offer or a plan.
+
+        Args:
+            value: the saving by its reported costs, in the scenario's currency. It is a number or an array of numbers.
+        """
         return value
 
     def accepts(self, saving: float, payment: float) -> bool:
-        """Returns whether it takes a deal with this true saving, in which it receives `payment` (negative: pays)."""
+        """Returns whether the operator accepts a deal. By default it does unless it would lose.
+
+        Args:
+            saving: what the deal truly saves it on going alone, in the scenario's currency.
+            payment: what it would receive (negative: pay).
+        """
         return saving + payment >= -CENT
 
 
 @dataclass(frozen=True)
 class Misreporting(Strategy):
-    """Inflates its values by the share `bias`, or below 0 shades them.
+    """A strategy that inflates its values by the share `bias`, or shades them if `bias` is negative.
 
-    Where values are told, each gets `bias` times its size added: an inflater's gains seem larger and its losses
-    smaller, and a shader's the reverse. It then stands by what it has said, also at a loss. In sealed talks it bargains
-    as if all its costs were that share higher.
+    In the talks by offers it adds `bias` times its absolute size to each value, so an inflater's gains seem larger and
+    its losses smaller. It then stands by what it has said, even at a loss. In sealed talks it bargains as if all its
+    costs were higher by that share.
     """
 
     bias: float

@@ -1,4 +1,6 @@
-"""The simulated world around the talks. It hands each party its own slice and its own news, and the loop the filing."""
+"""The simulated world around the talks. It gives each party its own data and news, and the loop only the public
+filing.
+"""
 
 import logging
 from collections.abc import Collection, Mapping
@@ -52,21 +54,21 @@ logger = logging.getLogger(__name__)
 
 
 class Host(Protocol):
-    """A service that gives seats to outsiders, and stores each round so that the talks survive a restart."""
+    """A service through which outsiders act for parties. It stores each round, so that the talks survive a restart."""
 
     outside: list[str]
 
     def transport(self, inner: Transport) -> Transport: ...
 
     def file(self, day: Day, now: int) -> None:
-        """Shows each outsider its legs as they are filed for this re-planning."""
+        """Shows each outsider the times that are filed for its legs in this re-planning."""
 
     def sit(self, venue: "Venue", market: Market, most: int) -> Rounds: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Plugins:
-    """What only a program can hand to the talks."""
+    """The objects that a program can add to the talks, as opposed to options, which are plain values."""
 
     mechanism: Mechanism | None = None
     strategies: Mapping[str, Strategy] = field(default_factory=dict)
@@ -77,7 +79,9 @@ class Plugins:
 
     @classmethod
     def of(cls, options: TalkOptions, operators: Collection[str], **given: Any) -> "Plugins":
-        """Returns those that are given. Raises `InputError` for one that is of no use or contradicts an option."""
+        """Returns the plugins among these keywords. Raises `InputError` for one that names no operator or contradicts
+        an option.
+        """
         plugins = cls(**{name: each for name, each in with_objects(given).items() if each is not None})
         if plugins.mechanism and (options.protocol or options.payments):
             raise bad_option("mechanism", "it has its own protocol and payments. Leave those out")
@@ -90,7 +94,7 @@ class Plugins:
 
 
 def mechanism_for(options: TalkOptions, plugins: Plugins) -> Mechanism:
-    """Returns a mechanism for one run, with no memory of any other."""
+    """Returns a fresh mechanism for one run: a copy of the user's, or the built-in one that the options ask for."""
     if plugins.mechanism:
         return deepcopy(plugins.mechanism)
     if options.is_sealed:
@@ -101,7 +105,9 @@ def mechanism_for(options: TalkOptions, plugins: Plugins) -> Mechanism:
 
 
 class Venue:
-    """Seats the parties once, and has the loop play one epoch after another. Unless it `trades`, all only go alone."""
+    """Creates the parties' agents once, and has the loop play one epoch after another. Without `trades`, operators only
+    go alone.
+    """
 
     def __init__(
         self,
@@ -143,12 +149,12 @@ class Venue:
 
     @property
     def plan(self) -> Plan:
-        """The agreed plan, with the vehicles and actions that each operator makes of it."""
+        """The agreed plan, completed with the vehicles and actions that each operator chooses for it."""
         return self.day.status_quo if self.negotiation.keeps_baseline else self.completions.of(self.negotiation.plan)
 
     @property
     def bound(self) -> float | None:
-        """A planning cost that no plan of this epoch gets below, if the talks have proved one."""
+        """A lower bound on the planning cost of any plan in this epoch, or None if the talks have proved none."""
         ceiling, day = self.negotiation.ceiling, self.day
         # The windows of bays count on the status quo's cancellations, so they can be stricter than the truth.
         if ceiling is None or self.options.misreport or self._plugins.strategies or day.ops.airside.bays:
@@ -157,7 +163,7 @@ class Venue:
 
     @property
     def alone(self) -> Plan | None:
-        """What the operators had reached alone in this epoch, if the talks started from that."""
+        """The plan that the operators reached alone in this epoch, or None if the talks started from the status quo."""
         found = self.negotiation.alone
         if found is None:
             return None
@@ -187,7 +193,7 @@ class Venue:
         review = self._review if from_alone or self._reviews else None
         self._rounds = self.negotiation.epoch(self._filing, schedule, review, from_alone)
         self.step()
-        # A seat that no round of this epoch has needed can still be one that a later epoch needs.
+        # A party that no round of this epoch has needed may still be needed in a later one.
         known = self._seated | set(
             map(airport_party, np.r_[day.timetable.origin, day.timetable.destination] if now else ())
         )
@@ -195,11 +201,11 @@ class Venue:
             raise ValueError(f"there is no seat {party!r}.{did_you_mean(party, sorted(self._seated))}")
 
     def step(self) -> None:
-        """Plays one round, and whatever follows it before the next."""
+        """Plays one round, and any review that follows it before the next round."""
         self.running = next(self._rounds, False) is None
 
     def settle(self, flown: Plan, status_quo: Plan) -> None:
-        """Settles a day with news by what is flown, against the status quo under the same news."""
+        """Settles a day with news by comparing the plan as `flown` with the status quo under the same news."""
         operator = self.day.timetable.operator
         if self._epochs:
             self.negotiation.close(
@@ -210,7 +216,7 @@ class Venue:
             )
 
     def close(self) -> None:
-        """Lets go of the agents' processes."""
+        """Ends the talks and releases the agents' processes."""
         self.running = False
         self._messenger.transport.close()
         release(self._model)
@@ -219,7 +225,9 @@ class Venue:
         return day.holding_still(np.isin(day.timetable.operator, self.options.stay_out))
 
     def _seat_keepers(self, with_stakes: Collection[str]) -> list[str]:
-        """A place needs an agent if it has windows, runways, or connections between operators. So does a manager."""
+        """Starts the agents of managers, and of places with windows, runways or shared connections. Returns those
+        places.
+        """
         day, hosted = self.day, self._plugins.host.outside if self._plugins.host else ()
         limited = day.windows.place[np.strings.startswith(day.windows.owner, airport_party(""))].tolist()
         outside = (party.removeprefix(airport_party("")) for party in hosted if party.startswith(airport_party("")))
@@ -254,7 +262,9 @@ class Venue:
         self._messenger.exchange(greetings)
 
     def _tell(self, parties: list[str]) -> dict[str, Ready]:
-        """Sends these parties the epoch. One that does not take it in sits it out."""
+        """Sends the epoch to these parties and returns their replies. A party that does not reply sits out the
+        epoch.
+        """
         replies = self._messenger.ask({party: self._news(party) for party in parties}, Ready)
         self._told.update(parties)
         self._has_stand_ins |= any(each.stand_in for each in replies.values())
@@ -285,15 +295,16 @@ class Venue:
         return Epoch(round=0, now=self.now, **as_fields(timetable, day.status_quo, legs), **more)
 
     def _audit(self, moves: Moves) -> dict[str, str]:
-        """Returns the outsiders whose rules, as the scenario has them, the plan breaks."""
+        """Returns each outsider whose own rules in the scenario the plan breaks, with the reason."""
         broken = {_keeper(self.day, each): each.text for each in violations(self.day, self.completions.of(moves))}
         return {party: why for party, why in broken.items() if party in self._guests}
 
 
 class Understudied:
-    """A participant that may know only the messages of the rounds. The built-in agent then answers the others.
+    """Wraps a participant that may know only the messages of the rounds. The built-in agent answers the others for it.
 
-    It is tried with an epoch only if it has the attribute `knows_epochs`, or a built-in agent has answered for it.
+    The participant is sent an epoch only if it has the attribute `knows_epochs`, or if its first reply came from a
+    built-in agent.
     """
 
     def __init__(self, party: str, guest: Participant, understudy: Participant) -> None:
@@ -319,7 +330,7 @@ class Understudied:
 
 
 def _keeper(day: Day, broken: Violation) -> str:
-    """Returns the party whose rule it is."""
+    """Returns the party that owns the rule which the violation breaks."""
     if broken.place is None:
         return operator_party(day.timetable.operator[broken.leg])
     return (manager_party if broken.on_line else airport_party)(broken.place) if broken.place else ATFM

@@ -1,4 +1,4 @@
-"""A run's results on the terminal."""
+"""Prints a run's results on the terminal."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -26,7 +26,7 @@ _DEALS_SHOWN = 3  # of each kind
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is a name and the others are figures. No cell is read as markup, or cut short."""
+    """Prints a table whose first column holds names and the others figures. No cell is read as markup or cut short."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for position, heading in enumerate(header):
         table.add_column(Text(heading), justify="right" if position else "left")

@@ -1,4 +1,4 @@
-"""On the terminal: whether a run's plans fit the track and the runways."""
+"""Prints whether a run's plans fit the track and the runways."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -24,7 +24,12 @@ def parser() -> "argparse.ArgumentParser":
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Runs the command in `argv`, or in the program's own arguments, and returns its exit status."""
+    """Runs a command, and returns its exit status: 0 if it is done, 1 for an infeasible plan or failed runs, 2 for bad
+    input.
+
+    Args:
+        argv: the command's words, without the program's name. By default they are the process's own arguments.
+    """
     received: list[int] = []
 
     def terminate(number: int, _: object) -> None:
@@ -56,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _is_interruption(error: BaseException | None) -> bool:
-    """Whether the error is Ctrl-C, or was raised because of it."""
+    """Returns whether the error is Ctrl-C, or was raised because of it."""
     return error is not None and (
         isinstance(error, KeyboardInterrupt) or _is_interruption(error.__cause__ or error.__context__)
     )
@@ -64,7 +69,9 @@ def _is_interruption(error: BaseException | None) -> bool:
 
 @contextmanager
 def _handling(names: Sequence[str], handler: Any) -> Iterator[None]:
-    """Handles those of these signals that the platform has and that nobody else ignores or handles."""
+    """Installs the handler for these signals while the block runs, except for those that are ignored or already
+    handled.
+    """
     before = {}
     for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
         if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):

@@ -1,4 +1,6 @@
-"""Flags, from the models that declare the options, and the argument types that several commands share."""
+"""Builds command-line flags from the models that declare the options, and holds the argument types that
+commands share.
+"""
 
 import argparse
 import math
@@ -24,7 +26,9 @@ _PURPOSES = {  # the headings of the help
 
 
 def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], but: Collection[str] = ()) -> None:
-    """Adds a flag for each option. The model checks the values, so a flag that is not given has none."""
+    """Adds a flag for each option of the model. A flag has no default of its own, since the model supplies and checks
+    values.
+    """
     groups = {title: parser.add_argument_group(title) for title in _PURPOSES}
     for name, info in model.model_fields.items():
         use, kind = OptionUse.of(info), get_origin(info.annotation) or info.annotation
@@ -73,7 +77,7 @@ def own_code(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def flagged(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:
-    """The options that the user gave."""
+    """Returns those of the model's options that the user gave as flags."""
     given = {name: value for name in model.model_fields if (value := getattr(arguments, name, None)) is not None}
     return {n: dict(v) if get_origin(model.model_fields[n].annotation) is dict else v for n, v in given.items()}
 

@@ -1,4 +1,4 @@
-"""What the commands that read users' tables and prepare scenarios share."""
+"""Helpers for the commands that import users' tables and prepare scenarios."""
 
 import argparse
 from collections.abc import Callable, Collection, Iterator
@@ -33,14 +33,14 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 
 def given(arguments: argparse.Namespace, but: Collection[str]) -> dict[str, Any]:
-    """The flags that the user gave, so that each default stands once, in the function that takes it."""
+    """Returns only the flags that the user gave, so that each default is stated once, in the function that takes it."""
     return {
         name: value for name, value in vars(arguments).items() if value is not None and name not in (*but, "handler")
     }
 
 
 def change_folder(folder: Path, change: "Callable[[Scenario], Scenario]") -> int:
-    """Rewrites what `change` changes in a scenario folder, and prints what was generated."""
+    """Applies `change` to a scenario folder, rewrites the tables that differ, and prints what was generated."""
     from holdover.scenarios.folder import Draft
 
     with working("Generating"):
@@ -64,7 +64,7 @@ def pair(text: str) -> tuple[str, str]:
 
 @contextmanager
 def working(what: str) -> Iterator[None]:
-    """Shows on a terminal that work is going on, and for how long."""
+    """Shows the elapsed time on a terminal while the block runs."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 

@@ -1,4 +1,4 @@
-"""From a command's flags to a folder of results."""
+"""Carries out a run from a command's flags, and writes its folder of results."""
 
 import argparse
 import sys
@@ -21,7 +21,7 @@ from holdover.visual.report import write_everything
 def run_into(
     run: Callable[..., Results], scenario: Scenario, arguments: argparse.Namespace, *, with_scenario: bool = False
 ) -> Results:
-    """Writes all the files or none to `--out`. What a stopped run had finished replaces no earlier results."""
+    """Carries out a run and writes all its files, or none, to `--out`. A stopped run never replaces earlier results."""
     try:
         return _run_into(run, scenario, arguments, with_scenario)
     except Stopped as stop:

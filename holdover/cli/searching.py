@@ -1,4 +1,4 @@
-"""What `dispatch` and `sequence` share."""
+"""The flags and the progress display that the commands `dispatch` and `sequence` share."""
 
 import argparse
 import sys
@@ -30,7 +30,10 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def searching(arguments: argparse.Namespace) -> Iterator[Callable[[], dict[str, Any]]]:
-    """Shows progress, and gives what makes the search's options. Loading the solvers counts against the time limit."""
+    """Shows progress while the block runs, and yields a function that returns the search's options.
+
+    The time that it takes to load the solvers counts against the time limit.
+    """
     began, last = time.monotonic(), -_QUIET_SECONDS
     if arguments.out.is_dir():
         raise InputError(Fault(str(arguments.out), "this is a folder. Name a file, such as solution.json"))

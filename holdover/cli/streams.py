@@ -1,4 +1,4 @@
-"""Setting up standard output and standard error for a command."""
+"""Sets up standard output and standard error for a command."""
 
 import codecs
 import io

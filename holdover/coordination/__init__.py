@@ -1,1 +1,1 @@
-"""The protocol: messages, rounds, settlement and the transports that carry them."""
+"""The negotiation protocol: its messages, the loop of rounds, the settlement, and the transports to the parties."""

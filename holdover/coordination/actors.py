@@ -1,4 +1,4 @@
-"""The transport for parties that are Ray actors."""
+"""Transports that carry requests to parties which run as Ray actors."""
 
 import pickle
 import time
@@ -20,7 +20,7 @@ _RESTARTS = 2  # for one request, before the party counts as crashed
 
 
 class PartyActor:
-    """The actor. It is given a party's data and nothing else."""
+    """A Ray actor that runs one or more parties. It is given their data and nobody else's."""
 
     def __init__(self) -> None:
         self._parties: dict[str, Participant] = {}
@@ -34,12 +34,14 @@ class PartyActor:
         return answer_of(self._parties[party], request)
 
     def answer_all(self, pickled: bytes) -> bytes:
-        """Ray's own way with a batch of small arrays takes longer than the work on them."""
+        """Answers a pickled batch of requests. Ray's own serialisation of many small arrays takes longer than
+        the work.
+        """
         return pickle.dumps({party: self.answer(party, request) for party, request in pickle.loads(pickled).items()}, 5)
 
 
 def _after(heard: list[Any], request: Any) -> list[Any]:
-    """Returns those of the requests heard that a restarted party must hear again before it can answer this one."""
+    """Returns those of the requests `heard` that a restarted party must hear again before it can answer `request`."""
     if isinstance(request, Epoch):
         return []
     in_round = None if type(request) in RESPONSE_TO else request.round
@@ -49,9 +51,10 @@ def _after(heard: list[Any], request: Any) -> list[Any]:
 
 
 class RayTransport:
-    """Asks all parties at once. An actor that dies is started again and hears the recent requests anew.
+    """Sends requests to all parties at once, each in a Ray actor.
 
-    An answer depends on those requests alone, so the negotiation goes on as if nothing had happened.
+    An actor that dies is restarted and hears the recent requests again. Its answers depend only on those requests, so
+    the negotiation continues as if nothing had happened.
     """
 
     in_process = False
@@ -64,7 +67,9 @@ class RayTransport:
         self._overdue: dict[str, Any] = {}
 
     def seat(self, participants: Mapping[str, Participant]) -> None:
-        """Each operator and ATFM gets an actor of its own. Airports, which are seated later, may share them."""
+        """Starts the parties. Each operator and ATFM gets its own actor, and airports, which come later, may
+        share one.
+        """
         new = [party for party in participants if party not in self.actors]
         room = len(new) if ATFM in participants else max(1, MAX_ACTORS - len(self.actors))
         self.actors |= dict(zip(new, cycle([_new_actor() for _ in new[:room]])))
@@ -101,7 +106,7 @@ class RayTransport:
         return answers
 
     def close(self) -> None:
-        """The actors stay for the next negotiation, until `shut_down`."""
+        """Does nothing, since the actors are kept for the next negotiation until `shut_down`."""
 
     def shut_down(self) -> None:
         if ray.is_initialized():
@@ -128,9 +133,10 @@ class RayTransport:
 
 
 class PackedTransport:
-    """For sealed talks: an actor a core, each with several parties, and one call to each in an exchange.
+    """The Ray transport of the sealed talks, with one actor for each core and several parties in each actor.
 
-    The parties of an actor that dies are started again, and answer that they were. The round then begins again.
+    An exchange makes one call to each actor. If an actor dies, its parties are restarted and report that, and the round
+    begins again.
     """
 
     in_process = False
@@ -141,10 +147,10 @@ class PackedTransport:
         self._pickled: dict[str, bytes] = {}
         self._home: dict[str, int] = {}
         self._failed: set[str] = set()
-        self._heard: dict[str, list[Any]] = defaultdict(list)  # of the epoch. A round begins again instead
+        self._heard: dict[str, list[Any]] = defaultdict(list)  # only the epoch's requests: a round is begun again
 
     def seat(self, participants: Mapping[str, Participant]) -> None:
-        """The largest go first, each to the actor that has least."""
+        """Starts the parties, the largest first, each on the actor that holds the least data so far."""
         self._pickled |= (pickled := {party: cloudpickle.dumps(each) for party, each in participants.items()})
         loads = [0] * len(self.actors)
         for party in sorted(pickled, key=lambda party: -len(pickled[party])):
@@ -172,14 +178,17 @@ class PackedTransport:
         return answers
 
     def close(self) -> None:
-        """The actors stay for the next negotiation, until `shut_down`."""
+        """Does nothing, since the actors are kept for the next negotiation until `shut_down`."""
 
     def shut_down(self) -> None:
         for actor in self.actors if ray.is_initialized() else ():
             ray.kill(actor)
 
     def _part(self, home: int, batch: Mapping[str, Any], failure: Failure) -> dict[str, Failure]:
-        """An actor has failed. If it did so before, each of its parties gets its own, so that the culprit shows."""
+        """Replaces an actor that has failed, and returns the failure of each party in the batch.
+
+        If the same parties have failed before, each gets an actor of its own, which shows which of them is at fault.
+        """
         ray.kill(self.actors[home])
         self.actors[home], tenants = _new_actor(), [party for party, at in self._home.items() if at == home]
         failed_before, round = self._failed.issuperset(batch), next(iter(batch.values())).round
@@ -207,5 +216,5 @@ def _seated(seating: list[Any]) -> None:
 
 
 def _new_actor() -> Any:
-    # Agents wait most of the time, so they reserve no core: a laptop seats as many as a cluster.
+    # Agents wait most of the time, so they reserve no core, and a laptop can run as many as a cluster.
     return ray.remote(PartyActor).options(num_cpus=0, scheduling_strategy="SPREAD").remote()

@@ -1,7 +1,8 @@
-"""What operators reach with no talks, and from which the talks start.
+"""Finds the plan that operators reach without talks, which is also the plan from which the talks start.
 
-Each re-plans for itself within its own slots and the free ones, and counts on the others' legs staying as they are.
-All do so at once, in a few waves, since one's move can free a slot or threaten a connection of another.
+Each operator re-plans within its own slots and the free ones, and assumes that the others' legs stay as they are. All
+do so at the same time. This is repeated in a few waves, since one operator's move can free a slot for another or
+threaten its connection.
 """
 
 from collections.abc import Iterable, Mapping
@@ -21,17 +22,15 @@ from holdover.coordination.windows import as_arrays
 from holdover.scenarios.arrays import Bools, Ints
 from holdover.scenarios.plan import Moves
 
-_REFUSALS, _FREEZING = (
-    16,
-    8,
-)  # plans that airports and managers may refuse, and after how many the legs named keep still
+_REFUSALS = 16  # the most plans that airports and managers may refuse
+_FREEZING = 8  # after this many refusals, the legs that a refusal names may no longer move
 
 
 def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: bool, promised: Iterable[str]) -> None:
-    """Leaves the plan that the operators reach as the market's agreed one.
+    """Has the operators re-plan for themselves, and makes the result the market's agreed plan.
 
-    `told` has the legs that each is told of. If they are to be `thorough`, the last wave has a full search.
-    The `promised` legs keep their times.
+    `told` has the legs that each operator is told about. With `thorough`, the last wave uses a full search. The
+    `promised` legs keep their times.
     """
     asked: dict[str, tuple[bytes, list[Move]]] = {}  # each one's last question, with its reply
     refusals, timetable, still = 0, market.filing.timetable, set(promised)
@@ -61,7 +60,7 @@ def _replies(
     thorough: bool,
     rooms: Mapping[int, Ints],
 ) -> dict[int, list[Move]]:
-    """An operator is not asked again if nothing but its own last reply has changed."""
+    """Returns each operator's best moves within its room. An operator is asked only if its question has changed."""
     timetable, requests, questions = market.filing.timetable, {}, {}
     for at, room in rooms.items():
         legs, own = told[name := board.parties[at]], board.owner == at

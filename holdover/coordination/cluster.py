@@ -1,4 +1,4 @@
-"""Starting Ray, or joining a cluster, with no request to anybody else."""
+"""Starts a Ray on this machine, or joins a cluster, without any request to another host."""
 
 import logging
 import os
@@ -29,7 +29,7 @@ _OWN_RAY = {
 
 
 def quiet_environment(home: Path) -> dict[str, str]:
-    """Variables under which Ray's processes stay on loopback and report to nobody. `home` is a scratch folder."""
+    """Returns environment variables that keep Ray on loopback and stop its reports. `home` is a scratch folder."""
     # Without this file in its home, Ray asks the cloud metadata addresses where it runs, even with statistics off.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     return {
@@ -81,7 +81,7 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
 
 
 def _forget_token() -> None:
-    """Clears Ray's copy of the last token, which it would show to every later cluster of this process."""
+    """Clears Ray's cached token, which it would otherwise send to every later cluster that this process joins."""
     with suppress(ImportError, AttributeError):  # the name is private. Without it, a process keeps its first token
         import_module("ray._raylet").AuthenticationTokenLoader.instance().reset_cache()
 

@@ -1,4 +1,4 @@
-"""A long list of flat parts, kept column by column. In JSON it is a list; between processes it is arrays."""
+"""A long list of flat records stored as one array for each field, which is quick to send between processes."""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -16,14 +16,21 @@ _TYPES: dict[Any, Any] = {str: np.str_, int: np.int64, float: np.float64}
 
 
 class Columnar(Generic[PartT]):
-    """Iterate over it for the parts, or read a whole field from `columns`."""
+    """A list of records of one pydantic model, stored as one array for each field. In JSON it is a plain list.
+
+    Iterate over it to get the records, or read all values of a field from `columns`.
+
+    Args:
+        model: the class of the records.
+        columns: an array for each field, by the field's name.
+    """
 
     def __init__(self, model: type[PartT], columns: dict[str, NDArray[Any]]) -> None:
         self.model, self.columns = model, columns
 
     @classmethod
     def of(cls, model: type[PartT], parts: Iterable[PartT]) -> "Columnar[PartT]":
-        """The table of these parts."""
+        """Returns the table that holds these `parts`, which are records of the class `model`."""
         if isinstance(parts, Columnar):
             return parts
         rows, columns = list(parts), {}
@@ -34,12 +41,12 @@ class Columnar(Generic[PartT]):
 
     @classmethod
     def joined(cls, model: type[PartT], tables: Iterable["Columnar[PartT]"]) -> "Columnar[PartT]":
-        """The tables end to end."""
+        """Returns one table with the rows of all these `tables` of the class `model`, in their order."""
         every = [cls.of(model, []), *tables]
         return cls(model, {name: np.concatenate([each.columns[name] for each in every]) for name in model.model_fields})
 
     def take(self, rows: Ints | Bools) -> "Columnar[PartT]":
-        """The table of these rows."""
+        """Returns a table of the `rows` that are given by position or by a Boolean mask."""
         return Columnar(self.model, {name: column[rows] for name, column in self.columns.items()})
 
     def __len__(self) -> int:
@@ -75,7 +82,9 @@ class Columnar(Generic[PartT]):
 
 
 def list_schema(holder: type, model: Any, make: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-    """Has pydantic read and write a `holder` as a list of `model`, from which `make` builds one."""
+    """Returns the pydantic schema that reads and writes a `holder` as a list of `model`. `make` builds it from the
+    list.
+    """
     as_list = handler.generate_schema(list[model])
     return core_schema.no_info_wrap_validator_function(
         lambda given, validate: given if isinstance(given, holder) else make(validate(given)),

@@ -1,4 +1,4 @@
-"""Round 0: operators declare their stakes on each other's legs, and airports and managers their windows."""
+"""Round 0 of the talks, in which operators declare their stakes, and airports and managers their windows."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -16,13 +16,15 @@ from holdover.coordination.windows import as_arrays
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.slices import Filing
 
-# Is given the places of the declared connections, seats the airports and managers, and returns all seated places.
+# Given the places of the declared connections, starts the airports and managers, and returns the places that have one.
 SeatKeepers = Callable[[Collection[str]], Collection[str]]
 
 
 @dataclass(frozen=True, eq=False)
 class Declarations:
-    stakes: Columnar[Stake]  # that a plan can win or lose, in the order of their places
+    """What the parties declared before the first round, and which party must confirm the moves of each leg."""
+
+    stakes: Columnar[Stake]  # those that some plan keeps and another misses, sorted by place
     stakes_at: dict[str, Ints]  # by the party of the place where the onward leg leaves. A manager has none
     stakes_on: dict[str, Ints]  # by operator, those on its legs
     windows: list[Window]
@@ -31,7 +33,7 @@ class Declarations:
 
     @cached_property
     def concerned(self) -> dict[str, list[str]]:
-        """For each leg, the parties whose word it needs."""
+        """The parties that must confirm a move of each leg, by the leg's name."""
         parties = defaultdict(list)
         for party, legs in self.concerns.items():
             for leg in legs:
@@ -40,7 +42,9 @@ class Declarations:
 
 
 def _declared_windows(messenger: Messenger, filing: Filing, parties: Collection[str]) -> list[Window]:
-    """Returns the windows of these airports and managers, but for those of any that the status quo does not fit."""
+    """Returns the windows that these airports and managers declare. A party whose windows the status quo breaks is
+    dismissed.
+    """
     windows = []
     for party, declaration in messenger.ask(dict.fromkeys(parties, Declare(round=0)), Declaration).items():
         arrays = as_arrays(declaration.windows) if declaration.windows else None
@@ -54,6 +58,7 @@ def _declared_windows(messenger: Messenger, filing: Filing, parties: Collection[
 def collect_declarations(
     messenger: Messenger, filing: Filing, seat_keepers: SeatKeepers, with_stakes: bool
 ) -> Declarations:
+    """Asks the operators for their stakes if `with_stakes`, and the airports and managers for their windows."""
     timetable, operator = filing.timetable, filing.timetable.operator_number
     concerns = {operator_party(name): operator == number for number, name in enumerate(timetable.operators)}
     replies = messenger.ask(dict.fromkeys(concerns if with_stakes else (), Declare(round=0)), Declaration).values()

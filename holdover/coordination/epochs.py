@@ -1,7 +1,7 @@
-"""The messages around a mechanism's rounds: news, the review of a plan, and the last consent. See docs/protocol.md.
+"""The messages around a mechanism's rounds: news, the review of a plan, and the final consent.
 
-Unlike the messages of a round, they build on each other: a party that is restarted must hear all since the last `Epoch`
-again.
+docs/protocol.md gives their order. Unlike the messages of a round, they build on each other, so a party that is
+restarted must hear again all of them since the last `Epoch`.
 """
 
 from typing import Literal
@@ -14,7 +14,7 @@ from holdover.scenarios.uncertainty import BlockError
 
 
 class Decisions(Part):
-    """What only an operator knows of a plan, with an entry for each of its legs. It never reaches ATFM."""
+    """The parts of a plan that only its operator knows, with one entry for each of its legs. ATFM never sees them."""
 
     vehicle: list[str]
     stand: list[str]
@@ -25,11 +25,22 @@ class Decisions(Part):
 
 
 class Epoch(WithPlan):
-    """To every party, from the world: the time, the standing plan of the legs that concern it, and its own news.
+    """Starts a re-planning for one party, with the standing plan of the legs that concern it and its own news.
 
-    The arrays follow `plan`. A leg can be planned from `ready` to `latest` minutes late; one that is `held` keeps its
-    block time and its cancellation too. An airport, a manager or ATFM gets its `windows` as they are known now. An
-    operator gets the `decisions` in force, and the terms of the cost. With `steady`, any change costs a little.
+    The arrays have an entry for each leg, in the order of `plan`. The party answers with `Ready`.
+
+    Attributes:
+        now: the time in minutes since 1970, or None if the whole day is planned at once.
+        ready: each leg's least departure delay, in minutes.
+        latest: each leg's greatest departure delay, in minutes.
+        held: 1 for a leg that must also keep its block time, and stay cancelled or not.
+        left: 1 for a leg that has left.
+        landed: 1 for a leg that has arrived.
+        windows: for an airport, an infrastructure manager or ATFM, its capacity limits as they are known now.
+        decisions: for an operator, its vehicles, stands and crews in the standing plan.
+        scatter: the distribution of block-time errors for whose mean cost operators plan.
+        count_seats: whether rebooked passengers compete for the free seats.
+        steady: whether any change to the standing plan has a small cost.
     """
 
     kind: Literal["epoch"] = "epoch"
@@ -47,7 +58,12 @@ class Epoch(WithPlan):
 
 
 class Ready(Message):
-    """The party has taken in the news. To an epoch, an operator names the legs of others that its cost depends on."""
+    """The reply to `Epoch`, `Briefing` and `Pass`, which says that the party has taken in the message.
+
+    Attributes:
+        follows: in an operator's reply to `Epoch`, the legs of other operators on which its own cost depends.
+        stand_in: whether the simulator is answering for a party that knows only the messages of the rounds.
+    """
 
     kind: Literal["ready"] = "ready"
     follows: list[str] = []
@@ -55,9 +71,11 @@ class Ready(Message):
 
 
 class Survey(WithPlan):
-    """To an operator: begins the review of a plan, with the legs that it runs or follows.
+    """Starts the review of a plan for an operator, which answers with its `Outlook`.
 
-    Savings count from the last plan that was the `baseline`. It works out its own `decisions` unless it is given them.
+    Attributes:
+        baseline: whether later savings count from this plan.
+        decisions: the operator's vehicles, stands and crews. If they are not given, it works them out.
     """
 
     kind: Literal["survey"] = "survey"
@@ -66,17 +84,25 @@ class Survey(WithPlan):
 
 
 class KnockOn(Part):
-    """For each of these legs in turn, the probability that it leaves 0, 1, 2 and more minutes later than planned."""
+    """The distribution of the delay that some legs inherit when block times scatter.
+
+    Attributes:
+        legs: the names of the legs.
+        chances: for each leg in turn, the probabilities that it leaves 0, 1, 2 and more minutes later than planned.
+    """
 
     legs: list[str]
     chances: Numbers
 
 
 class Outlook(Message):
-    """What others need to know of an operator's legs under the plan, and an X25519 public key in hex for the masks.
+    """An operator's reply to `Survey`, with what the others need to know to value the plan.
 
-    With seats counted, `free` has the free seats on each of its legs. With scatter, `knock_on` has its legs in
-    connections that others pay for.
+    Attributes:
+        can_run: whether the operator can run the plan.
+        key: a fresh X25519 public key in hexadecimal, from which the review's masks are derived.
+        free: if seats are counted, the free seats on each of its legs.
+        knock_on: with scatter, the inherited delays of its legs in connections that others pay for.
     """
 
     kind: Literal["outlook"] = "outlook"
@@ -87,7 +113,15 @@ class Outlook(Message):
 
 
 class Briefing(Message):
-    """To an operator: the `keys` of all `parties`, of whom it is number `me`, and what it needs of their outlooks."""
+    """Tells an operator what it needs from the others' outlooks. It answers with `Ready`.
+
+    Attributes:
+        parties: the names of the operators in this review.
+        keys: their public keys, in the same order.
+        me: the receiver's position among them.
+        free: if seats are counted, the free seats on every leg.
+        knock_on: with scatter, the inherited delays of the legs that the receiver follows.
+    """
 
     kind: Literal["briefing"] = "briefing"
     parties: list[str]
@@ -98,7 +132,12 @@ class Briefing(Message):
 
 
 class SeatPrices(Message):
-    """To an operator: how many seats does it want on each leg? Prices are in minutes of a passenger's time."""
+    """Asks an operator how many seats it wants on each leg for rebookings. It answers with a masked `Load`.
+
+    Attributes:
+        prices: the price of a seat on each leg, in minutes of a passenger's time.
+        smoothing: the scale, in minutes, of the logit choice between rebooking options.
+    """
 
     kind: Literal["seat_prices"] = "seat_prices"
     prices: Numbers
@@ -106,7 +145,12 @@ class SeatPrices(Message):
 
 
 class SeatOffer(Message):
-    """To an operator: rebook within this `room` on each leg, and at most `share` of what it last wanted, if given."""
+    """Asks an operator to rebook its passengers within the seats that are left. It answers with `SeatsTaken`.
+
+    Attributes:
+        room: the seats that it may take on each leg.
+        share: if given, the greatest share of its last demand that it may take on each leg.
+    """
 
     kind: Literal["seat_offer"] = "seat_offer"
     room: Numbers
@@ -114,16 +158,19 @@ class SeatOffer(Message):
 
 
 class SeatsTaken(Message):
-    """The seats that an operator takes on each leg, in place of any that it took before."""
+    """An operator's reply to `SeatOffer`: the seats `taken` on each leg, which replace any that it took before."""
 
     kind: Literal["seats_taken"] = "seats_taken"
     taken: Numbers
 
 
 class Appraise(Message):
-    """To an operator: what does the plan save it? In `sealed` talks it tells that only masked.
+    """Asks an operator for its `Appraisal` of the plan under review.
 
-    If the plan is reviewed `again`, it masks a zero: two totals for one plan would expose a party that has left since.
+    Attributes:
+        sealed: whether it should give its saving only in masked form.
+        again: whether this plan was reviewed before. The operator then masks a zero, since two totals for one plan
+            would reveal the saving of a party that has left in between.
     """
 
     kind: Literal["appraise"] = "appraise"
@@ -132,7 +179,12 @@ class Appraise(Message):
 
 
 class Appraisal(Message):
-    """An operator's saving on the baseline, by the cost that the run is judged on."""
+    """An operator's reply to `Appraise`, with its saving on the baseline by the cost that the run is judged on.
+
+    Attributes:
+        saving: the saving, or None in sealed talks.
+        totals: the saving in masked form. Only the sum over all operators can be read.
+    """
 
     kind: Literal["appraisal"] = "appraisal"
     saving: Money | None = None
@@ -140,10 +192,13 @@ class Appraisal(Message):
 
 
 class Pass(Message):
-    """To an operator: an epoch with the clock stopped. The plan last reviewed stands, and costs are modelled near it.
+    """Tells an operator to approximate its cost near the plan last reviewed, from which the next rounds start.
 
-    `share` is how far its values of seats go towards the latest; with 0 it goes by the planning cost. With a `reach`,
-    no leg moves by more minutes.
+    Attributes:
+        share: how far, from 0 to 1, it moves its values of seats towards those of the latest review. With 0 it uses the
+            planning cost.
+        reach: if given, the most minutes by which any leg may move.
+        rebase: whether that plan is the one that operators reach alone, so that savings count from it from now on.
     """
 
     kind: Literal["pass"] = "pass"
@@ -153,9 +208,15 @@ class Pass(Message):
 
 
 class GoAlone(WithPlan):
-    """To an operator: what is its best plan for itself, with this `room` in each window and others' legs as in `plan`?
+    """Asks an operator for its best plan if the others' legs stay as in `plan`.
 
-    It answers with one offer of no stated value, or none. The `still` legs cannot move.
+    It answers with `Offers` that hold one offer with no stated value, or none.
+
+    Attributes:
+        windows: the capacity windows that its legs could use.
+        room: the number of slots that it may use in each of them.
+        still: its legs that may not move.
+        thorough: whether it should run a full search.
     """
 
     kind: Literal["go_alone"] = "go_alone"
@@ -166,10 +227,12 @@ class GoAlone(WithPlan):
 
 
 class LastWord(Message):
-    """To an operator: does it accept the plan last reviewed, if it receives `amount` (negative: pays)?
+    """Asks an operator for its final consent to the plan last reviewed. It answers with `Assent`.
 
-    With `covering`, a loss can still be made good, and so it should say how large that is. With `both`, ending below
-    the status quo is a loss too, and not only ending below what it has alone.
+    Attributes:
+        amount: what it would receive (negative: pay).
+        covering: whether a loss can still be covered by the others, so that it should state its shortfall.
+        both: whether ending below the status quo also counts as a loss, besides ending below going alone.
     """
 
     kind: Literal["last_word"] = "last_word"
@@ -179,14 +242,24 @@ class LastWord(Message):
 
 
 class Approve(Message):
-    """To an operator in talks from own files: the plan last reviewed, with this `amount`, binds if all accept it."""
+    """Asks an operator, in talks from its own files, whether the plan last reviewed may bind. It answers with `Assent`.
+
+    Attributes:
+        amount: what it would receive (negative: pay).
+    """
 
     kind: Literal["approve"] = "approve"
     amount: Money
 
 
 class Assent(Message):
-    """Whether the operator accepts, whether it would end below the baseline, and if asked by how much."""
+    """An operator's reply to `LastWord` and `Approve`.
+
+    Attributes:
+        accepts: whether it accepts the plan with that payment.
+        loses: whether it would end below its baseline.
+        shortfall: by how much, if the request was `covering`.
+    """
 
     kind: Literal["assent"] = "assent"
     accepts: bool
@@ -208,8 +281,13 @@ RESPONSE_TO: dict[type[Message], type[Message]] = {
     LastWord: Assent,
     Approve: Assent,
 }
-MASKED_KINDS = ("briefing", "seat_prices", "seat_offer", "appraise")  # which rest on the key of a survey
-LASTING_KINDS = ("epoch", "survey", *MASKED_KINDS, "pass")  # which a restarted party must hear again
+MASKED_KINDS = (
+    "briefing",
+    "seat_prices",
+    "seat_offer",
+    "appraise",
+)  # the requests that need the key of the last survey
+LASTING_KINDS = ("epoch", "survey", *MASKED_KINDS, "pass")  # the requests to repeat after a restart
 
 
 def reply_to(request: Message) -> type[Message]:
@@ -218,5 +296,8 @@ def reply_to(request: Message) -> type[Message]:
 
 
 def needs_epoch(request: Message) -> bool:
-    """Returns whether only a party that has heard the epoch can answer. One that has not replies with a receipt."""
+    """Returns whether a party can answer this request only after it has heard the `Epoch`.
+
+    A party that has not heard it replies with a `Receipt`.
+    """
     return isinstance(request, Gauge | Agenda) or (type(request) in RESPONSE_TO and not isinstance(request, Epoch))

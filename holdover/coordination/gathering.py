@@ -1,4 +1,4 @@
-"""The messages with which talks from each party's own files begin and end: see docs/hosting.md."""
+"""The messages that begin and end talks in which each party keeps its own files. See docs/hosting.md."""
 
 from hashlib import sha256
 from typing import Literal
@@ -18,9 +18,9 @@ from holdover.scenarios.timetable import Timetable
 
 
 class Timetables(Message):
-    """To every party, first: the timetable of all, the operators' lasting public `keys`, and who is `absent`.
+    """Tells every party the joint timetable, the operators' long-term public `keys`, and who is `absent`.
 
-    The talks begin with this, also when they begin again, and so a party forgets all earlier messages.
+    The talks begin with this message, also after a restart, so a party that receives it forgets all earlier ones.
     """
 
     kind: Literal["timetables"] = "timetables"
@@ -30,23 +30,25 @@ class Timetables(Message):
 
 
 class Links(Message):
-    """Places between which passengers change. An operator answers with its own, and is then told those of all."""
+    """Lists the places between which passengers can change. Each operator sends its own, and is then told
+    everybody's.
+    """
 
     kind: Literal["links"] = "links"
     links: list[Link]
 
 
 class Supplements(Message):
-    """To an airport or a manager: the minutes of running time that speed restrictions add to these legs."""
+    """Tells an airport or a manager the `minutes` of running time that speed restrictions add to each leg."""
 
     kind: Literal["supplements"] = "supplements"
     minutes: dict[str, int]
 
 
 class Outcome(WithPlan):
-    """To every party, once a deal binds: the whole plan, the status quo, and what it receives (negative: pays).
+    """Tells every party the binding deal: the whole plan, the status quo, and what it receives (negative: pays).
 
-    In rolling talks it comes after each re-planning, with the time `now`, and once more when it `is_final`.
+    In rolling talks it is sent after each re-planning, with the time `now`, and once more at the end with `is_final`.
     """
 
     kind: Literal["outcome"] = "outcome"
@@ -76,7 +78,9 @@ REQUESTS = {request.model_fields["kind"].default: request for request in ANSWERS
 
 
 def digest(timetable: Timetable, plan: Moves) -> str:
-    """Returns a fingerprint of when each leg leaves and lands, or that it is cancelled, in any order of the legs."""
+    """Returns a hash of each leg's departure and arrival time or cancellation. The order of the legs does not affect
+    it.
+    """
     runs = ~plan.cancelled
     times = np.c_[timetable.departure + plan.delay, timetable.arrival + plan.arrival_delay] * runs[:, None]
     lines = sorted(f"{leg} {leaves} {lands}\n" for leg, (leaves, lands) in zip(timetable.names, times, strict=True))

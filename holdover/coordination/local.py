@@ -1,4 +1,4 @@
-"""The transport for parties that live in this process."""
+"""The transport that carries requests to parties in the same process."""
 
 from collections.abc import Collection, Mapping
 from concurrent.futures import Future, wait
@@ -7,15 +7,12 @@ from typing import Any
 from holdover.coordination.parties import STILL_BUSY, Incident, Participant, Patience, answer_of, silence
 from holdover.local_solvers.background import abandon, in_background
 
-_BRIEF = {
-    "tick",
-    "step",
-    "seat_prices",
-}  # requests that a built-in agent answers sooner than a thread could be started to watch it
+# A built-in agent answers these requests in less time than it takes to start a thread that watches the deadline.
+_BRIEF = {"tick", "step", "seat_prices"}
 
 
 class LocalTransport:
-    """Asks one party after another."""
+    """Sends requests to the parties one after another, and waits for each until its deadline."""
 
     in_process = True
 

@@ -1,4 +1,4 @@
-"""The market of one epoch or pass: the agreed plan, the shared rows, and the one way to have a change confirmed."""
+"""The market of one epoch or pass. It holds the agreed plan and the shared limits, and has changes confirmed."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -21,25 +21,25 @@ from holdover.coordination.windows import as_arrays, as_parts, as_window
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
-EVERYBODY = ""  # the one entry of an agreement's savings in sealed talks, where ATFM learns only their sum
+EVERYBODY = ""  # the key of the total saving in sealed talks, where ATFM learns no operator's own
 _CENT = 0.011
 # Given a plan, returns the outsiders whose own rules it breaks, and why. Only a simulator can know that.
 Audit = Callable[[Moves], Mapping[str, str]]
 
 
 class InfeasibleProposalError(ValueError):
-    """A mechanism has proposed moves that the public filing rules out."""
+    """Raised when a mechanism proposes moves that the public filing rules out."""
 
 
 @dataclass(frozen=True)
 class Answers:
-    """What the parties said to a proposal.
+    """The parties' answers to a proposal.
 
     Args:
-        verdicts: those that came, by party.
-        confirmed: whether every party concerned answered and confirmed.
-        savings: what it saves each operator.
-        losses: what it would leave operators below the status quo after payments. It is then not taken.
+        verdicts: each verdict that arrived, by party.
+        confirmed: whether every party concerned answered and confirmed the proposal.
+        savings: what the proposal saves each operator, in the scenario's currency.
+        losses: how far it would leave operators below going alone after payments. A proposal with losses is not taken.
     """
 
     verdicts: Mapping[str, Verdict]
@@ -49,14 +49,16 @@ class Answers:
 
 
 class Market:
-    """All that a mechanism sees. It holds what is filed in public and what parties have said, and no party's data.
+    """Everything that a mechanism can see and ask: the public filing, the agreed plan and the parties' answers.
+
+    It holds none of any party's own tables. Holdover makes the market and passes it to the mechanism's methods.
 
     Attributes:
-        filing: the timetable, and the delays between which each leg can be planned.
-        answers: what the parties said to the last proposal.
-        gained: what the last round added to the saving.
-        from_alone: whether the filing's status quo is what the operators have reached alone.
-        head_start: what that saves on the day's own status quo.
+        filing: the timetable, and the least and greatest delay of each leg.
+        answers: the parties' answers to the last proposal.
+        gained: what the last round added to the total saving, in the scenario's currency.
+        from_alone: whether the market opened with the plan that the operators reach alone, rather than the status quo.
+        head_start: what that plan saves on the status quo.
         has_learnt: whether a party named a new limit in the last round.
     """
 
@@ -83,7 +85,7 @@ class Market:
 
     @property
     def round(self) -> int:
-        """The number of the round under way, from 1."""
+        """The number of the current round, counted from 1."""
         return self.agreement.round
 
     @property
@@ -93,7 +95,7 @@ class Market:
 
     @property
     def plan(self) -> dict[str, int]:
-        """The agreed delay of each leg, in minutes."""
+        """The agreed departure delay of each leg in minutes, by the leg's name."""
         return self.agreement.plan
 
     @property
@@ -103,35 +105,50 @@ class Market:
 
     @property
     def deal(self) -> Agreement:
-        """What has been agreed in this market."""
+        """The savings and charges that have been agreed in this market."""
         agreed = self.agreement
         return Agreement(agreed.saving, {} if EVERYBODY in agreed.savings else agreed.savings, agreed.charges)
 
     @property
     def windows(self) -> list[PricedWindow]:
-        """The windows that could overflow, with their free slots and the last prices."""
+        """The capacity windows that a plan could overfill, each with its free slots and its latest price."""
         self.book.open()
         return self.agreement.prices
 
     @property
     def frozen(self) -> set[str]:
-        """The legs that cannot move in this round, since a party concerned is absent or refused without a reason."""
+        """The names of the legs that cannot move in this round.
+
+        A leg is frozen if a party that must confirm its moves is absent, or has refused a move without giving a reason.
+        """
         absent = self.messenger.absent(self.round) | self.declared.missing
         absent |= set(map(operator_party, self.agreement.refusing))
         return self._frozen.union(*(self.declared.concerns.get(party, ()) for party in absent))
 
     def collect_declarations(self, with_stakes: bool = True) -> None:
-        """Has airports and managers declare their windows and, `with_stakes`, operators their stakes on each other."""
+        """Asks airports and infrastructure managers for their windows.
+
+        With `with_stakes`, it also asks each operator what it loses on the connections that it shares with others.
+        """
         self.declared = collect_declarations(self.messenger, self.filing, self._seat_keepers, with_stakes)
 
     def offers(self, prices: Mapping[PricedWindow, float] | None = None) -> dict[str, list[Offer]]:
-        """Asks each operator for offers at these prices of some of `windows`, and returns those new in this round."""
+        """Asks each operator for offers, and returns those not yet made in this round, by operator.
+
+        Args:
+            prices: the price of a slot in any of `windows`, in the scenario's currency. Other windows keep their last
+                price.
+        """
         posted = [each.model_copy(update={"price": (prices or {}).get(each, each.price)}) for each in self.windows]
         self.agreement = replace(self.agreement, prices=posted, connections=None)
         return {name: list(table) for name, table in self.book.call(last=True).items()}
 
     def fits(self, offers: Iterable[Offer]) -> bool:
-        """Returns whether these offers can be taken together, as far as their groups and the known limits tell."""
+        """Returns whether these `offers` can all be accepted together, as far as the market knows.
+
+        They cannot if two move the same leg or share a group, if one moves a frozen leg, or if they exceed a known
+        limit.
+        """
         offers, timetable, now = list(offers), self.filing.timetable, self.agreement
         moves = [move for offer in offers for move in offer.moves]
         groups = [(timetable.operator[timetable.index[each.moves[0].leg]], n) for each in offers for n in each.groups]
@@ -143,16 +160,18 @@ class Market:
 
     @property
     def rows(self) -> list[Window]:
-        """All shared rows that have a limit: ATFM's sectors, those declared, and those learnt."""
+        """All limits that the operators share: ATFM's sectors, the declared windows, and the limits in `learnt`."""
         return as_parts(self.filing.sectors) + self.declared.windows + self.learnt
 
     @property
     def learnt(self) -> list[Window]:
-        """The rows that parties have named on refusing a proposal."""
+        """The limits that parties have named as their reason for refusing a proposal."""
         return self.agreement.limits + [as_window(each) for each in self.agreement.exclusions]
 
     def play_round(self, mechanism: Mechanism) -> None:
-        """Has each of the mechanism's proposals confirmed, learns from the refusals, and takes the best."""
+        """Plays one round: asks the parties about each proposal, records their limits, and takes the best confirmed
+        one.
+        """
         last = self.agreement
         self.agreement, self._frozen, self.book = (
             replace(last, round=last.round + 1, offers=0),
@@ -178,7 +197,9 @@ class Market:
         self.agreement = replace(self.agreement, final=final)
 
     def verdicts(self, proposal: Proposal, with_operators: bool = True) -> Answers:
-        """Asks the airports and managers that a proposal concerns, and unless told otherwise the operators too."""
+        """Sends a proposal to the airports and managers concerned, and by default the operators, and returns the
+        answers.
+        """
         declared, concerning = self.declared, defaultdict[str, dict[int, list[Move]]](lambda: defaultdict(list))
         for award, moves in enumerate(proposal.moves):
             for move in moves:
@@ -203,7 +224,9 @@ class Market:
         return Answers(verdicts, confirmed, dict(savings))
 
     def take_if_confirmed(self, proposal: Proposal) -> bool:
-        """Makes a change that operators have chosen for themselves, if airports and managers confirm it."""
+        """Applies moves that operators chose for themselves if airports and managers confirm them, and returns whether
+        they did.
+        """
         if found := self._agreement_to(proposal, self.verdicts(proposal, with_operators=False)):
             self.agreement = replace(self.agreement, plan=found.plan, altered=found.altered)
         return found is not None
@@ -224,7 +247,9 @@ class Market:
         return None if self.answers.losses else found
 
     def _agreement_to(self, proposal: Proposal, answers: Answers) -> TalksState | None:
-        """Learns from the answers, and returns the agreement that the proposal would make, if it is confirmed."""
+        """Records the limits in the answers. Returns the state after the proposal if it is confirmed, and otherwise
+        None.
+        """
         self.answers, now, made = answers, self.agreement, list(chain(*proposal.moves))
         limits = [limit for verdict in answers.verdicts.values() for limit in verdict.limits]
         exclusions = list(now.exclusions)
@@ -247,7 +272,9 @@ class Market:
         return found
 
     def _keeps_the_rules(self, plan: Moves) -> bool:
-        """ATFM checks its own sectors. An outsider that has confirmed what it cannot run is dismissed."""
+        """Returns whether the plan fits ATFM's sectors and passes the audit. A party that confirmed an impossible plan
+        is dismissed.
+        """
         sectors, broken = self.filing.sectors, self._audit(plan) if self._audit else {}
         for party, why in broken.items():
             self.messenger.dismiss(self.round, party, Failure("nonsense", f"it confirmed a plan in which {why}"))

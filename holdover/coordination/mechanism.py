@@ -13,12 +13,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A change of plan that a mechanism puts to the parties. It is made only if all concerned confirm it.
+    """A change of plan that a mechanism proposes. It takes effect only if every party concerned confirms it.
 
     Args:
-        awards: the offers that are taken, or lists of moves. No leg may stand twice.
-        charges: payments that come with the change, and that sum to zero.
-        afresh: whether it counts from the status quo and replaces all that was agreed, rather than adding to that.
+        awards: the offers that are accepted, or plain lists of moves. No leg may appear twice.
+        charges: payments that come with the change. They must sum to zero.
+        afresh: whether the moves count from the market's opening plan and replace everything agreed so far. By default
+            they add to the agreed plan. Only the sealed talks may set this.
     """
 
     awards: Sequence[Offer | Sequence[Move]]
@@ -27,18 +28,20 @@ class Proposal:
 
     @property
     def moves(self) -> list[list[Move]]:
-        """The moves of each award."""
+        """The moves of the proposal, as one list for each award."""
         return [list(award.moves if isinstance(award, Offer) else award) for award in self.awards]
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """What the talks have achieved so far, before the settlement.
+    """The savings and charges that the talks have agreed so far, from which a mechanism works out the payments.
+
+    Savings are in the scenario's currency and count from the plan of going alone, before any payment.
 
     Args:
-        saving: what all operators together save on the status quo.
-        savings: what each says that it saves. In sealed talks nobody tells, and this is empty.
-        charges: those that came with the proposals that were taken.
+        saving: what all operators together save.
+        savings: what each operator says that it saves, by name. It is empty in sealed talks, where nobody tells.
+        charges: the payments that came with the accepted proposals.
     """
 
     saving: float = 0
@@ -53,11 +56,11 @@ class Agreement:
 
 
 class Mechanism:
-    """A way to trade holds and slots. Write `round`, and override the others to change how the talks pay and stop.
+    """The rules by which operators trade holds and slots. Subclass it and write `round`.
 
-    A mechanism sees only the `Market`: what is filed in public, and the parties' answers. Fleets, crews, seats,
-    scatter, track and news are the affair of the parties and the loop, so it works with all of them. Each run takes
-    a deep copy of it.
+    Override the other methods to change who pays whom and when the talks stop. A mechanism sees only the `Market`,
+    which holds the public filing and the parties' answers. The parties and the loop handle fleets, crews, seats,
+    scatter, track and news, so every mechanism works with all of them. Each run works on a deep copy of the mechanism.
     """
 
     sealed = False
@@ -67,39 +70,46 @@ class Mechanism:
 
     @property
     def covers_losses(self) -> bool:
-        """Whether the others make good a loss that shows only at the last consent. If not, the loser refuses the deal.
+        """Whether the other operators pay for a loss that shows only when the final consent is asked for.
 
-        By default they do, unless the mechanism has a settlement of its own.
+        If they do not, the operator that would lose refuses the deal. By default they do, unless the mechanism
+        overrides `charges`.
         """
         return type(self).charges is Mechanism.charges
 
     def open(self, market: "Market") -> None:
-        """Begins the rounds of an epoch or a pass, by having the parties declare their stakes and their windows."""
+        """Prepares the `market` before its first round. By default the parties declare their stakes and windows."""
         market.collect_declarations()
 
     def round(self, market: "Market") -> Proposal | Iterable[Proposal] | None:
-        """Plays one round, and returns a proposal or None. Of several that it yields, the best confirmed one is taken.
+        """Plays one round in the `market`, and returns a proposal, or None if there is nothing to propose.
 
-        After each yield, `market.answers` has what the parties said.
+        It may instead yield several proposals, and the confirmed one that saves most is then taken. After each yield,
+        `market.answers` holds the parties' answers to that proposal.
         """
         raise NotImplementedError(f"{type(self).__name__} has no method round(market)")
 
     def finished(self, market: "Market") -> bool:
-        """Returns whether the round just played was the last. By default it is if it saved and taught nothing."""
+        """Returns whether the talks should stop after the round just played in the `market`.
+
+        By default they stop after a round that saved nothing and in which no party named a new limit.
+        """
         return not (market.gained or market.has_learnt)
 
     def charges(self, market: "Market", deal: Agreement) -> Sequence[Charge]:
-        """Returns the payments for the whole deal, which sum to zero.
+        """Returns the payments for the whole `deal` that was reached in the `market`. They must sum to zero.
 
-        By default they are those that came with the proposals. If none did, losers are made whole and the surplus is
-        shared.
+        By default they are the charges that came with the proposals. If there were none, operators that lose are
+        compensated and the surplus is shared.
         """
         return deal.charges or shared_surplus(deal.savings)
 
     def answers(self, market: "Market", proposal: Proposal) -> "Answers":
-        """Puts a proposal to the parties concerned. Override it only to ask them in other messages."""
+        """Sends a `proposal` to the parties concerned and returns their answers. Override it only to use other
+        messages.
+        """
         return market.verdicts(proposal)
 
     def figures(self, market: "Market") -> dict[str, Any]:
-        """Returns further keys for the entry of the talks in `summary.json`."""
+        """Returns further keys and values for the entry `negotiated` in `summary.json`."""
         return {"protocol": type(self).__name__}

@@ -1,7 +1,8 @@
-"""Everything that the parties say to each other: see docs/protocol.md.
+"""The messages of the talks by offers, which docs/protocol.md describes.
 
-Round 0 is for declarations. A party's answer may depend on its own data and on the requests of the same round, and
-on nothing earlier: that is what lets a party that was restarted, or that missed a round, rejoin.
+Delays are in minutes, times in minutes since 1970, and money in the scenario's currency. Round 0 is for declarations. A
+party's answer may depend on its own data and on the requests of the same round, but on nothing earlier. That lets a
+party rejoin after it was restarted or missed a round.
 """
 
 from typing import Literal
@@ -63,27 +64,42 @@ __all__ = [
 
 
 class Message(Part):
-    """What every request and reply has. A reply repeats the round of its request."""
+    """The base of every request and reply.
+
+    Attributes:
+        version: the version of the message format.
+        round: the number of the round. A reply repeats that of its request.
+    """
 
     version: Literal[1] = 1
     round: Count
 
 
 class WithPlan(Message):
-    """`plan` has each leg's delay, and `altered` the legs that are also cancelled, sped up or held in the air."""
+    """The base of the messages that carry a plan.
+
+    Attributes:
+        plan: the departure delay of each leg in minutes, by the leg's name.
+        altered: the legs that are also cancelled, sped up or held in the air.
+    """
 
     plan: dict[str, int]
     altered: list[Move] = []
 
 
 class Declare(Message):
-    """To operators and airports, once: say what the others must know."""
+    """Asks an operator or an airport, before the first round, for its `Declaration`."""
 
     kind: Literal["declare"] = "declare"
 
 
 class Declaration(Message):
-    """An operator's stakes on connections that it does not run alone, or an airport's windows."""
+    """The reply to `Declare`, with what the other parties need to know before they trade.
+
+    Attributes:
+        stakes: from an operator, what it loses on each connection that involves another operator's leg.
+        windows: from an airport or an infrastructure manager, its capacity limits.
+    """
 
     kind: Literal["declaration"] = "declaration"
     stakes: Columnar[Stake] = Field(default_factory=lambda: Columnar.of(Stake, []))
@@ -91,27 +107,41 @@ class Declaration(Message):
 
 
 class CurrentDeclaration(Declaration):
-    """The same on the wire. In process it shows that the party also knows the messages of epochs."""
+    """A `Declaration` whose class shows, within one process, that the party also knows the messages of epochs."""
 
 
 class Standing(WithPlan):
-    """To an airport: the stakes on its connections, and the agreed delays of the legs that concern it."""
+    """Tells an airport the agreed delays of the legs that concern it, and asks for its `Board`.
+
+    Attributes:
+        stakes: the stakes that operators have declared on connections at this airport.
+    """
 
     kind: Literal["standing"] = "standing"
     stakes: Columnar[Stake]
 
 
 class Board(Message):
-    """An airport's postings, one for each stake and in their order. Each goes on to the operators of its two legs."""
+    """An airport's reply to `Standing`. Each posting is passed on to the operators of its two legs.
+
+    Attributes:
+        postings: one for each stake of the request, in the same order.
+    """
 
     kind: Literal["board"] = "board"
     postings: Columnar[Posting]
 
 
 class Opening(WithPlan):
-    """To ATFM: the agreed plan, the declared windows and stakes, and their prices at the end of the last round.
+    """Starts a round for ATFM with the agreed plan, and asks for its `Prices`.
 
-    Where no money changes hands, `budgets` has what each operator has gained so far, and so may lose.
+    Attributes:
+        windows: the declared and the learnt capacity limits.
+        stakes: all the declared stakes.
+        prices: the prices of the windows at the end of the last round.
+        connections: the prices of the connections at the end of the last round.
+        exclusions: the combinations of delays that parties have ruled out.
+        budgets: how much each operator's own cost may rise in this round, or None if there is no limit.
     """
 
     kind: Literal["opening"] = "opening"
@@ -124,9 +154,13 @@ class Opening(WithPlan):
 
 
 class Prices(Message):
-    """From ATFM. Those of the windows are public, and those on a connection go to the operators of its two legs.
+    """ATFM's reply to `Opening` and `Book`.
 
-    `unused` is what the agreed plan leaves on the table at these prices: free slots and forfeited stakes.
+    Attributes:
+        windows: the price of a slot in each contested window. These prices are public.
+        connections: the prices on connections. Each is passed on only to the operators of its two legs.
+        unused: the value at these prices of what the agreed plan does not use, which is free slots and forfeited
+            stakes.
     """
 
     kind: Literal["prices"] = "prices"
@@ -136,9 +170,15 @@ class Prices(Message):
 
 
 class Call(WithPlan):
-    """To an operator, several times a round: make offers. `plan` has its own legs only; earlier offers stand.
+    """Asks an operator for `Offers` at the posted prices. Its earlier offers of the same round remain valid.
 
-    `best_reply` asks for the effort of a full search, because the market is slowing down.
+    Attributes:
+        number: the number of this call within the round, from 0.
+        last: whether this is the round's last call.
+        windows: the contested windows with their prices.
+        postings: the connections on the operator's legs that involve other operators.
+        connections: the prices on those connections, or None until ATFM has seen offers.
+        best_reply: whether the operator should run a full search, because the rounds are adding little.
     """
 
     kind: Literal["call"] = "call"
@@ -151,7 +191,12 @@ class Call(WithPlan):
 
 
 class Offers(Message):
-    """`gain`, if given, is at least what the operator's best plan at the call's prices saves on the agreed one."""
+    """An operator's reply to `Call`.
+
+    Attributes:
+        offers: the moves that it would make, each set with its value.
+        gain: an upper bound on what any plan of its legs would save it at the posted prices, if it knows one.
+    """
 
     kind: Literal["offers"] = "offers"
     offers: OfferTable = Field(default_factory=lambda: OfferTable.of([]))
@@ -159,16 +204,25 @@ class Offers(Message):
 
 
 class Book(Message):
-    """To ATFM: further offers, by operator. It answers with new prices."""
+    """Passes further offers to ATFM, and asks for new `Prices`.
+
+    Attributes:
+        offers: the new offers, by operator.
+    """
 
     kind: Literal["book"] = "book"
     offers: dict[str, OfferTable]
 
 
 class Clear(Message):
-    """To ATFM: pick a package, heeding these objections and the round's earlier ones. No `frozen` leg may move.
+    """Asks ATFM to pick a `Package` of offers that respects these objections and the round's earlier ones.
 
-    Where no money changes hands, each operator in `cushions` must keep that much of its budget.
+    Attributes:
+        clashes: pairs of offers that are worth less together than apart.
+        limits: capacity limits that an earlier package broke.
+        exclusions: combinations of delays that a party has ruled out.
+        cushions: how much of its budget each of these operators must keep as a safety margin.
+        frozen: the legs that may not move.
     """
 
     kind: Literal["clear"] = "clear"
@@ -180,25 +234,38 @@ class Clear(Message):
 
 
 class Package(Message):
-    """The offers that ATFM takes, by operator."""
+    """ATFM's reply to `Clear`.
+
+    Attributes:
+        awards: the offers that ATFM accepts, by operator.
+    """
 
     kind: Literal["package"] = "package"
     awards: dict[str, list[Offer]]
 
 
 class Proposal(Message):
-    """To an operator or an airport: the moves of a package that concern it, a list for each offer."""
+    """Asks an operator, an airport or an infrastructure manager for its `Verdict` on a package.
+
+    Attributes:
+        awards: the package's moves that concern this party, as one list for each accepted offer.
+    """
 
     kind: Literal["proposal"] = "proposal"
     awards: list[list[Move]]
 
 
 class Verdict(Message):
-    """What a proposal truly saves each operator, and what is wrong with it.
+    """A party's reply to `Proposal`, with what the package truly saves and any objection to it.
 
-    An operator gives its own saving, without the posted stakes; an airport gives what each payer saves on those.
-    A package is refused by `confirmed: false`, best with the `limits` or `exclusions` that it breaks, which then
-    hold for the rest of the talks and must allow the agreed plan. `clashes` refuse nothing.
+    Attributes:
+        confirmed: whether the party can run the package. A refusal should come with `limits` or `exclusions`.
+        savings: from an operator, its own saving without the posted stakes. From an airport, what each payer saves on
+            those stakes.
+        clashes: pairs of offers that are worth less together than apart. They refuse nothing.
+        limits: capacity limits that the package breaks. They hold for the rest of the talks, and must allow the agreed
+            plan.
+        exclusions: combinations of delays that the party cannot run. They hold in the same way.
     """
 
     kind: Literal["verdict"] = "verdict"
@@ -210,7 +277,12 @@ class Verdict(Message):
 
 
 class Settlement(WithPlan):
-    """To an operator, at the end: its final delays, what they save it, and what it receives (negative: pays)."""
+    """Tells an operator its final plan and payment at the end of the talks. It answers with a `Receipt`.
+
+    Attributes:
+        saving: what the plan saves the operator before payments.
+        amount: what the operator receives (negative: pays).
+    """
 
     kind: Literal["settlement"] = "settlement"
     saving: Money
@@ -218,7 +290,7 @@ class Settlement(WithPlan):
 
 
 class Receipt(Message):
-    """An operator has its settlement."""
+    """The reply to a message that needs no answer, such as a `Settlement`."""
 
     kind: Literal["receipt"] = "receipt"
 

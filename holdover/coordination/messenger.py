@@ -1,4 +1,6 @@
-"""Asking the parties: deadlines, vetting, the record of incidents and the transcript."""
+"""Sends requests to the parties, enforces deadlines, validates the replies, and records incidents and the
+transcript.
+"""
 
 import json
 import logging
@@ -15,21 +17,23 @@ from holdover.scenarios.slices import Filing
 
 ReplyT = TypeVar("ReplyT", bound=Message)
 _RECEIPT_SECONDS = 2.0
-RESTARTS = 2  # of one party in one round
+RESTARTS = 2  # how often one party may be restarted in one round
 _TYPOS = NameError, AttributeError
 
 logger = logging.getLogger(__name__)
 
 
 class OutOfTimeError(Exception):
-    """The time limit of the whole negotiation has passed. It is no party's fault."""
+    """Raised when the time limit of the whole negotiation has passed, which is no party's fault."""
 
 
 class Messenger:
-    """A party that fails is not asked again in the same round.
+    """Sends requests through a transport and returns the valid replies. A party that fails sits out the rest of the
+    round.
 
-    Only a guest is expected to fail. Unless the user has asked to `keep_going`, the error or the nonsense of any other
-    party stops the run, and so does a guest's error that can only be a slip in its code.
+    Only `guests`, the participants that a user supplies, are expected to fail. An error or an invalid reply from a
+    built-in agent stops the run unless `keep_going` is set. So does a guest's `NameError` or `AttributeError`, which
+    can only be a slip in its code.
     """
 
     def __init__(
@@ -54,19 +58,22 @@ class Messenger:
         return sorted(self._incidents + self.transport.incidents, key=lambda incident: incident.round)
 
     def fresh_incidents(self) -> list[Incident]:
-        """Returns those that no earlier call has returned."""
+        """Returns the incidents that have happened since the last call."""
         (own, mended), self._reported = self._reported, (len(self._incidents), len(self.transport.incidents))
         return self._incidents[own:] + self.transport.incidents[mended:]
 
     def begin_again(self, rounds: int) -> None:
-        """Counts from round 0 again after so many rounds, with no time limit until the next market sets one."""
+        """Restarts the count of rounds at 0 after this many `rounds`, and lifts the time limit until a market
+        sets one.
+        """
         self._first, self.clock = self._first + rounds, Budget()
 
     def forget(self, latecomers: Iterable[str]) -> None:
-        """Asks these parties again, although they have failed in this round."""
+        """Lets these parties be asked again, although they have failed in this round."""
         self._pardoned |= {id(each) for party in latecomers for each in self._incidents if each.party == party}
 
     def absent(self, round: int) -> set[str]:
+        """Returns the parties that sit out this round, because they failed in it or missed the epoch."""
         return self.excluded | {
             each.party
             for each in self._incidents
@@ -74,7 +81,9 @@ class Messenger:
         }
 
     def dismiss(self, round: int, party: str, failure: Failure) -> None:
-        """Puts a party out of the round. One that was restarted stays in, unless that keeps happening."""
+        """Records a party's failure and leaves it out of the round. A restarted party stays in, unless it keeps
+        restarting.
+        """
         if failure.trouble == "restarted":
             self._restarts[party, self._first + round] += 1
             if self._restarts[party, self._first + round] <= RESTARTS:
@@ -90,7 +99,7 @@ class Messenger:
         self._incidents.append(Incident(self._first + round, party, failure.trouble, failure.detail[:300]))
 
     def ask(self, requests: Mapping[str, Any], _expected: type[ReplyT]) -> dict[str, ReplyT]:
-        """The replies that came in time and make sense, by party."""
+        """Sends a request to each party, and returns the replies that are valid and in time, by party."""
         requests = {party: request for party, request in requests.items() if party not in self.absent(request.round)}
         answers = self.exchange(requests)
         replies = {}
@@ -105,7 +114,7 @@ class Messenger:
         return replies
 
     def exchange(self, requests: Mapping[str, Any]) -> dict[str, object]:
-        """Whatever each party answers, not yet vetted, or a `Failure`."""
+        """Sends a request to each party, and returns its unvalidated answer or a `Failure`, by party."""
         if not self.clock.seconds_left:
             raise OutOfTimeError
         for party, request in requests.items() if self.transcript else ():
@@ -120,7 +129,7 @@ class Messenger:
         return answers
 
     def tell(self, notices: Mapping[str, Any]) -> None:
-        """Sends what needs no answer."""
+        """Sends notices that need no answer, and waits only briefly for the receipts."""
         for party, notice in notices.items():
             self._record("to", party, notice)
         self.asked.update(notices.keys())

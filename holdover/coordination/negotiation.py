@@ -1,9 +1,10 @@
-"""The one loop of the talks, and its ledger. It holds what is filed in public, and no party's data.
+"""The loop of the talks and its ledger of payments. It holds only what is filed in public, and no party's data.
 
     for each epoch:  go alone;  for each pass (a mechanism's rounds, review, last consent);  book the deal
 
-A plain day is one epoch with one pass. If a party knows only the messages of the rounds, the talks start from the
-status quo. On a plain day they then have no review, since the mechanism's own confirmation is on the true cost.
+An epoch is one re-planning, and a pass is one attempt within it. A day without news, seats or scatter is one epoch with
+one pass. If a party knows only the messages of the rounds, the talks start from the status quo instead of going alone.
+On such a plain day they then need no review, since the mechanism's own confirmation uses the true cost.
 """
 
 import logging
@@ -36,13 +37,13 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
 logger = logging.getLogger(__name__)
-_WAVES = 3  # of replies when operators go alone in a single pass
-_ROUNDS = 3  # in one of several passes, at most: the next pass goes on from there
-Rounds = Iterator[None]  # pauses before each round
+_WAVES = 3  # times that all operators reply to each other when they go alone in a single pass
+_ROUNDS = 3  # the most rounds in a pass if there are several passes, since the next one continues the work
+Rounds = Iterator[None]  # a generator that pauses before each round
 
 
 class NegotiationLoop:
-    """Plays the talks under any mechanism. `seat_keepers` seats the airports and managers that a market needs."""
+    """Runs the talks under any mechanism, epoch by epoch, and keeps the ledger of savings and payments."""
 
     def __init__(
         self,
@@ -57,10 +58,10 @@ class NegotiationLoop:
         self.sit: Callable[[Market, int], Rounds] = self.rounds_of  # a host puts its checkpoints around this
         self.trades, self.has_strategies = True, False  # without trading, the operators only go alone
         self.goes_alone = True  # False if the standing plan is already what the operators have reached alone
-        self.needs_approval = False  # of each operator, before the deal of an epoch binds
+        self.needs_approval = False  # whether each operator must approve an epoch's deal before it binds
         self.booked = Agreement()  # the ledger: what the epochs that are over have agreed
         self.saved_alone = Agreement()  # what going alone had saved in them before the talks
-        self._covered: Sequence[Charge] = ()  # and what was paid in them to make losses good
+        self._covered: Sequence[Charge] = ()  # what was paid in those epochs to cover losses
         self._flown: Agreement | None = None
         self._promised: dict[str, tuple[int, int]] = {}  # the times of legs that deals held, or moved for others
         self.out_of_time, self.rounds, self.offers = False, 0, 0  # the offers of the last round
@@ -68,61 +69,69 @@ class NegotiationLoop:
 
     @property
     def agreement(self) -> TalksState:
-        """Where the rounds of the latest pass stand."""
+        """The plan, prices and learnt limits that the rounds of the latest pass have reached."""
         return self.market.agreement
 
     @property
     def plan(self) -> Moves:
-        """The plan to which all have consented in this epoch. It is always feasible."""
+        """The plan to which all parties have consented in this epoch. It is always feasible."""
         return self.market.moves if self._is_open else self._plan
 
     @property
     def keeps_baseline(self) -> bool:
-        """Whether a review has yet to find anything better, so that even crews and stands stay as they were."""
+        """Whether no review has yet found a better plan than the baseline, so that even crews and stands are
+        unchanged.
+        """
         return not self._is_open and self._plan is self._filing.status_quo
 
     @property
     def deal(self) -> Agreement:
-        """What the talks have added to going alone in all epochs, this one included."""
+        """The savings and charges that the talks have added to going alone, over all epochs including this one."""
         return self.booked + (self.market.deal if self._is_open and not self._is_booked else self._deal)
 
     @property
     def savings(self) -> Agreement:
-        """The same counted from the status quo."""
+        """The savings of all epochs counted from the status quo, so including what going alone has saved."""
         return self._flown or self.saved_alone + self.deal
 
     @property
     def exchanges(self) -> int:
-        """How many requests the busiest operator has had."""
+        """The number of requests that the busiest operator has received."""
         return max(self.messenger.asked[operator_party(name)] for name in self._filing.timetable.operators)
 
     @property
     def _is_open(self) -> bool:
-        """Whether what the rounds agree counts at once, as it does where they bargain on the true cost."""
+        """Whether a round's result counts at once, with no review. It does if the rounds bargain on the true cost."""
         return not self._review or self._is_provisional
 
     @property
     def _has_true_costs(self) -> bool:
-        """Whether the rounds bargain on the cost that counts, and not on a model of it near a plan."""
+        """Whether the rounds bargain on the true cost, rather than on an approximation of it near one plan."""
         return not any(terms.share for terms in self._passes)
 
     @property
     def charges(self) -> list[Charge]:
-        """The payments, item by item, if the talks end here."""
+        """The itemised payments that would be due if the talks ended now."""
         return [*self.mechanism.charges(self.market, self.deal), *self._covered, *self._cover]
 
     @property
     def payments(self) -> dict[str, float]:
-        """What each operator receives (negative: pays) if the talks end here."""
+        """The amount that each operator would receive (negative: pay) if the talks ended now."""
         return added_up(self.charges, self._filing.timetable.operators)
 
     @property
     def ceiling(self) -> float | None:
-        """A saving that no plan exceeds in this epoch. A model of the cost near one plan proves none."""
+        """An upper bound on the saving of any plan in this epoch, or None if the rounds have proved none.
+
+        Rounds that bargain on an approximate cost prove no bound.
+        """
         return self.agreement.ceiling if self._has_true_costs and not self.agreement.refusing else None
 
     def epoch(self, filing: Filing, passes: Sequence[PassTerms], review: Review | None, from_alone: bool) -> Rounds:
-        """Negotiates from the filing's status quo, and books the deal. A `review` follows each pass."""
+        """Negotiates one epoch from the filing's status quo, and books the deal. It yields before each round.
+
+        If there is a `review`, it finds the true savings after each pass.
+        """
         self._filing, self._passes, self._review, self._is_booked = filing, passes, review, False
         self._flown = None
         self._plan, self._deal, self._cover = filing.status_quo, Agreement(), list[Charge]()
@@ -141,7 +150,9 @@ class NegotiationLoop:
         self._deal, self._cover, self._is_booked = Agreement(), [], True
 
     def rounds_of(self, market: Market, most: int, spent: float = 0) -> Rounds:
-        """Opens the market and plays at `most` so many rounds. Of the time limit, `spent` seconds are gone already."""
+        """Opens the market and plays at `most` this many rounds. `spent` is the seconds of the time limit
+        already used.
+        """
         messenger = self.messenger
         messenger.clock, messenger.vetting.filing = Budget(), market.filing
         self.mechanism.open(market)
@@ -160,7 +171,7 @@ class NegotiationLoop:
     def close(
         self, review: Review, flown: Moves, baseline: Moves, decisions: Callable[[str, bool], said.Decisions]
     ) -> None:
-        """Settles a day with news by what was flown, against the `baseline` that the same news would have led to."""
+        """Settles a day with news by comparing the plan as `flown` with the `baseline` under the same news."""
         self.messenger.begin_again(self.market.round + 2)
         review.of(moves_in(baseline), True, lambda name: decisions(name, True))
         found = review.of(moves_in(flown), False, lambda name: decisions(name, False))
@@ -172,7 +183,7 @@ class NegotiationLoop:
         self._cover = self._last_consent(self.charges, self._flown.saving, self._filing.timetable.operators)[0]
 
     def ask(self, requests: Mapping[str, Any]) -> dict[str, Any]:
-        """Puts requests to operators by name, outside any round, and returns the sound replies."""
+        """Sends requests to operators by name, outside any round, and returns the valid replies."""
         replies = self.messenger.ask({operator_party(name): each for name, each in requests.items()}, Message)
         return {name: replies[party] for name in requests if (party := operator_party(name)) in replies}
 
@@ -213,7 +224,7 @@ class NegotiationLoop:
             self.rounds, self.offers = self.rounds + 1, market.agreement.offers
 
     def _go_alone(self, review: Review) -> None:
-        """Has the operators plan for themselves, in the same passes as the talks, and keeps the best of their plans."""
+        """Has each operator re-plan for itself, in the same passes as the talks, and keeps the best joint plan."""
         plan, best, is_first = self._plan, Agreement(-np.inf), not self.rounds
         least = 0 if self._passes[-1].share else -np.inf  # a model of the cost can mislead, and then nobody moves
         standing = self._times(plan, np.ones(len(plan), bool))
@@ -241,7 +252,10 @@ class NegotiationLoop:
         self.messenger.forget(market.declared.stakes_at)
 
     def _note_promises(self, review: Review) -> None:
-        """A hold that an operator was paid for is not its own to take back, or it could sell it again at each step."""
+        """Records the times of the legs that this epoch's deal held, so that going alone cannot undo them later.
+
+        An operator could otherwise take back a hold that it was paid for, and sell it again at each re-planning.
+        """
         if self.alone is not None:
             is_held = self._plan.as_feeder > self.alone.as_feeder  # also for rebooked passengers, whom none follows
             self._promised |= self._times(self._plan, is_held | (review.followed & self._plan.differs(self.alone)))
@@ -251,7 +265,7 @@ class NegotiationLoop:
         return dict(zip(self._filing.timetable.leg[legs].tolist(), times, strict=True))
 
     def _reviewed(self, review: Review, plan: Moves, baseline: bool = False, needing: Collection[str] = ()) -> Reviewed:
-        """Reviews a plan with all operators. One that was late or wrong is asked once more, and then stays out."""
+        """Reviews a plan with all operators. An operator that fails to answer is asked once more, and then left out."""
         parties = set(map(operator_party, review.told))
         self.messenger.forget(parties)
         found = review.of(plan, baseline, needing=review.told)
@@ -263,7 +277,7 @@ class NegotiationLoop:
     def _begin_pass(
         self, terms: PassTerms, plan: Moves, deal: Agreement, refusing: Collection[str], rebase: bool = False
     ) -> Market:
-        """Tells the operators that the plan last reviewed stands, and returns the market that starts from it."""
+        """Tells the operators to start from the plan last reviewed, and returns a market that opens with that plan."""
         request = said.Pass(round=0, share=terms.share, reach=terms.reach, rebase=rebase)
         self.ask(dict.fromkeys(self.market.operators, request))
         market = self._market(self._filing.about(plan, terms.reach), deal, refusing)
@@ -271,7 +285,9 @@ class NegotiationLoop:
         return market
 
     def _reviewed_passes(self, review: Review) -> Rounds:
-        """Has the operators go alone and then bargain. If one does not approve the deal, the others try again."""
+        """Has the operators go alone and then bargain. If an operator rejects the deal, the others try again without
+        it.
+        """
         refusing = set[str]()
         most = self._options.rounds if self._has_true_costs else min(self._options.rounds, _ROUNDS)
         if not most:
@@ -292,9 +308,10 @@ class NegotiationLoop:
     def _best_of_passes(
         self, review: Review, plan: Moves, most: int, refusing: set[str]
     ) -> Generator[None, None, Moves]:
-        """Plays the passes, of which `plan` was the last reviewed, and returns the one that is then the last reviewed.
+        """Plays the passes of an epoch, and keeps the best plan to which all operators consent.
 
-        The best plan to which all consent stands, and a pass of small moves starts from that.
+        `plan` is the plan that the operators reviewed last, and the result is the one that they have reviewed last
+        afterwards. A pass of small moves starts from the best plan so far.
         """
         waiting, deal, is_refused = list(self._passes), Agreement(), bool(refusing)
         while waiting and self.trades and not (self.out_of_time and self._pass):
@@ -328,7 +345,7 @@ class NegotiationLoop:
         return plan
 
     def _approvals(self, review: Review, reviewed: Moves) -> list[str]:
-        """Puts the epoch's deal to the operators, and returns those that do not approve it."""
+        """Asks each operator to approve the epoch's deal, and returns the names of those that do not."""
         if reviewed is not self._plan:
             review.of(self._plan, baseline=self._plan is self._filing.status_quo, again=True)
         amounts = added_up([*self.mechanism.charges(self.market, self._deal), *self._cover], self.market.operators)
@@ -336,17 +353,20 @@ class NegotiationLoop:
         return [name for name in review.told if self._deal.saving and not (name in replies and replies[name].accepts)]
 
     def _valued(self, deal: Agreement, saving: float, savings: Mapping[str, float]) -> Agreement:
-        """Returns the deal with the reviewed savings. One who told none counts with what it confirmed in the rounds."""
+        """Returns the deal with the savings that a review has found.
+
+        An operator that reported no saving in the review keeps the one that it confirmed in the rounds.
+        """
         told = {**deal.savings, **savings}
         return replace(deal, saving=sum(told.values()) if told else saving, savings=told)
 
     def _last_consent(
         self, charges: Sequence[Charge], saving: float, bound: Collection[str]
     ) -> tuple[list[Charge], list[str]]:
-        """Returns the payments that make losses good, and the operators that refuse all the same.
+        """Asks for the operators' final consent. Returns the payments that cover losses, and who refuses even so.
 
-        If the saving allows it, nobody is left below the status quo either. Those who are `bound` have no move to
-        refuse, and so can object only to a loss.
+        If the saving is large enough, the cover also brings every operator up to its result in the status quo. The
+        operators in `bound` have no move in the deal to refuse, so they can object only to a loss.
         """
         timetable, covers = self._filing.timetable, self.mechanism.covers_losses and saving > 0
         legs = dict(zip(timetable.operators, np.bincount(timetable.operator_number).tolist(), strict=True))
@@ -369,7 +389,7 @@ class NegotiationLoop:
 
 
 def _with_lessons(market: Market, last: TalksState) -> TalksState:
-    """Returns the market's agreement with those limits of the last pass that its own status quo keeps."""
+    """Returns the market's state with the limits learnt in the last pass, except those that its opening plan breaks."""
     filing, market.agreement = market.filing, replace(market.agreement, limits=last.limits, exclusions=last.exclusions)
     rows = as_arrays(market.learnt)
     kept = iter((rows.load(filing.timetable, filing.status_quo) <= rows.limit).tolist())

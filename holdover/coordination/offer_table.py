@@ -1,4 +1,4 @@
-"""Many offers, column by column. To its users, and in JSON, it is a list of `Offer`; between processes it is arrays."""
+"""Many offers stored as arrays, which are quick to send between processes. In JSON they are a list of `Offer`."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,10 @@ from holdover.scenarios.plan import Moves
 
 @dataclass(frozen=True, eq=False)
 class OfferTable:
-    """Offer i has the moves from `move_starts[i]` up to `move_starts[i + 1]`, and its groups likewise."""
+    """A list of offers stored as arrays. Build it with `of`, and iterate over it to get each `Offer`.
+
+    Offer i has the moves from position `move_starts[i]` up to `move_starts[i + 1]`, and its groups likewise.
+    """
 
     values: Floats
     move_starts: Ints
@@ -29,7 +32,7 @@ class OfferTable:
 
     @classmethod
     def of(cls, offers: Iterable[Offer]) -> "OfferTable":
-        """The table of these offers."""
+        """Returns the table that holds these `offers`."""
         if isinstance(offers, OfferTable):
             return offers
         offers = list(offers)
@@ -64,7 +67,7 @@ class OfferTable:
         return len(self)
 
     def __add__(self, more: Iterable[Offer]) -> "OfferTable":
-        """The table of these offers."""
+        """Returns a table with the offers of this one, followed by `more`."""
         other = OfferTable.of(more)
         same = other.names is self.names
         return OfferTable(
@@ -79,16 +82,16 @@ class OfferTable:
 
     @property
     def offer_of_move(self) -> Ints:
-        """The offer that each move belongs to."""
+        """For each move, the position of the offer that it belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.move_starts))
 
     @property
     def offer_of_group(self) -> Ints:
-        """The offer that each entry of `groups` belongs to."""
+        """For each entry of `groups`, the position of the offer that it belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.group_starts))
 
     def take(self, offers: Ints | Bools) -> "OfferTable":
-        """The table of these offers, by position."""
+        """Returns a table of the `offers` that are given by position or by a Boolean mask."""
         moves = expand(self.move_starts[:-1][offers], self.move_starts[1:][offers])[1]
         groups = expand(self.group_starts[:-1][offers], self.group_starts[1:][offers])[1]
         return replace(
@@ -107,7 +110,7 @@ class OfferTable:
 
 
 def plan_of_moves(moves: Sequence[Move]) -> Moves:
-    """A row for each move."""
+    """Returns the delays and cancellations of these moves as arrays, with one entry for each move."""
     return Moves(
         ints(move.delay for move in moves),
         ints(move.delay if move.arrival_delay is None else move.arrival_delay for move in moves),
@@ -116,7 +119,7 @@ def plan_of_moves(moves: Sequence[Move]) -> Moves:
 
 
 def moves_of_plan(names: Sequence[str], plan: Moves) -> list[Move]:
-    """A move for each row."""
+    """Returns a `Move` for each entry of the plan's arrays. `names` are the legs of those entries."""
     rows = zip(names, plan.delay.tolist(), plan.arrival_delay.tolist(), plan.cancelled.tolist(), strict=True)
     return [
         Move(leg=leg, delay=delay, arrival_delay=None if lands == delay else lands, cancelled=cancelled)

@@ -1,4 +1,4 @@
-"""The options of one negotiation. Those of a run add to them."""
+"""The options of one negotiation. `planning/options.py` adds those of a whole run."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -35,17 +35,21 @@ Names = Annotated[tuple[str, ...], BeforeValidator(one_or_more)]
 
 
 class TalkOptions(Row):
+    """The checked options that govern the talks, with the help text of each."""
+
     seed: Annotated[int, OptionUse("N", refused={"sweep": "each draw has its own, from the study's seed"})] = Field(
-        0, description="fixes every plan, on either executor, as long as no time limit or deadline bites"
+        0,
+        description="fixes every plan, on either executor, unless a time limit or a deadline is reached",
     )
     time_limit: Annotated[Seconds | None, OptionUse("SECONDS")] = Field(
         None, description="seconds for each method, or each re-planning, after which it gives the best plan that it has"
     )
     stay_out: Annotated[Names, OptionUse("OPERATOR")] = Field(
-        (), description="operators that keep their status quo. Their stakes still count, and they are still made whole"
+        (),
+        description="operators that keep their status quo. Their connections still count, and losses are paid",
     )
     rounds: Annotated[int, OptionUse("N", TALKS, tolerated=("python", "command", "sweep", "http"))] = Field(
-        10, ge=0, description="the most rounds of the talks"
+        10, ge=0, description="the greatest number of rounds in the talks"
     )
     deadline: Annotated[Seconds, OptionUse("SECONDS", TALKS, tolerated=("python", "command"))] = Field(
         600.0, description="seconds that a party has for each answer"
@@ -88,6 +92,7 @@ class TalkOptions(Row):
         return self.protocol == "sealed" or (self.protocol is None and self.payments == "prices")
 
     def contradictions(self) -> Iterator[Fault]:
+        """Yields a fault if the protocol and the payment rule do not go together."""
         if self.is_sealed and self.payments == "shared":
             yield Fault(
                 "--payments",
@@ -99,7 +104,7 @@ class TalkOptions(Row):
             yield Fault("--payments", "the prices on offers are only a guide to clearing. Use --protocol sealed")
 
     def strangers(self, operators: Collection[str]) -> Iterator[Fault]:
-        """A fault for each operator that an option names and the day does not have."""
+        """Yields a fault for each operator that an option names but the day does not have."""
         for option in ("stay_out", "misreport"):
             for name in sorted(set(getattr(self, option)).difference(operators)):
                 yield Fault(flag(option), f"there is no operator {name!r}.{did_you_mean(name, operators)}")

@@ -30,12 +30,14 @@ if TYPE_CHECKING:
 
 
 class OrderBook:
+    """Collects the prices and offers of one round, and keeps the bound on the saving that they prove."""
+
     def __init__(self, market: "Market") -> None:
         self._market, self._calls, self._unused = market, 0, 0.0
         self._is_open: bool | None = None
 
     def post(self, plan: TalksState, parties: Collection[str]) -> dict[str, Board]:
-        """Tells these airports and managers the plan that proposals count from, and returns their postings."""
+        """Tells these airports and managers the agreed plan, and returns the connections that they post."""
         declared, number = self._market.declared, self._market.round
         requests = {
             party: Standing(round=number, stakes=declared.stakes.take(own), **plan.of_legs(declared.concerns[party]))
@@ -45,7 +47,10 @@ class OrderBook:
         return self._market.messenger.ask(requests, Board)
 
     def open(self, budgets: Mapping[str, float] | None = None) -> bool:
-        """Has ATFM post its prices, once in a round, and returns whether it has."""
+        """Asks ATFM for its opening prices, at most once in a round, and returns whether it gave them.
+
+        `budgets` has how much each operator's cost may rise in this round, or is None if there is no limit.
+        """
         if self._is_open is None:
             now, declared, _ = self._market.agreement, self._market.declared, self._postings
             opening = Opening(
@@ -63,7 +68,7 @@ class OrderBook:
         return self._is_open
 
     def reprice(self, request: Opening | Book) -> bool:
-        """Takes ATFM's new prices, and returns whether it gave any."""
+        """Sends a request to ATFM and stores the prices that it answers with. Returns whether it answered."""
         market = self._market
         if prices := market.messenger.ask({ATFM: request}, Prices).get(ATFM):
             market.agreement, self._unused = replace(market.agreement, prices=prices.windows), prices.unused
@@ -72,7 +77,7 @@ class OrderBook:
         return prices is not None
 
     def call(self, last: bool) -> dict[str, OfferTable]:
-        """Returns each operator's new offers at the last prices."""
+        """Asks each operator for offers at the latest prices, and returns the new ones by operator."""
         market, calls, (postings, positions) = self._market, {}, self._postings
         declared, now = market.declared, market.agreement
         names = [n for n in market.operators if operator_party(n) not in declared.missing and n not in now.refusing]
@@ -96,23 +101,24 @@ class OrderBook:
         return offers
 
     def ensure_called(self) -> None:
-        """An operator learns the agreed plan from the round's first call, so it must have one before a proposal."""
+        """Calls for offers unless this round already has, since that call tells each operator the agreed plan."""
         if not self._calls:
             self.open()
             self.call(last=False)
 
     @cached_property
     def _postings(self) -> tuple[Columnar[Posting], Ints]:
-        """The postings of the airports that answer, and their positions among the stakes."""
+        """The connections that the airports post, and the position of each among the declared stakes."""
         rows = self._market.declared.stakes_at
         boards = self.post(self._market.agreement, rows)
         postings = Columnar.joined(Posting, (Columnar.of(Posting, board.postings) for board in boards.values()))
         return postings, np.concatenate([ints([]), *(rows[party] for party in boards)])
 
     def _certify(self, gains: list[float | None]) -> None:
-        """Tightens the Lagrangian bound: what each operator could gain at the prices, plus the worth of what is unused.
+        """Tightens the Lagrangian bound on the saving, from what each operator could gain at the posted prices.
 
-        That needs everybody's word, ATFM's own prices, and no limit that may be stricter than the truth.
+        The bound also counts the priced capacity that is unused. It holds only if every operator has answered, the
+        prices are ATFM's own, and no learnt limit might be stricter than the true one.
         """
         market, known = self._market, [gain for gain in gains if gain is not None]
         now, is_whole = market.agreement, not (market.messenger.absent(market.round) or market.declared.missing)
@@ -122,6 +128,6 @@ class OrderBook:
 
 
 def _prices_on(stakes: Ints, prices: Columnar[ConnectionPrice]) -> Columnar[ConnectionPrice]:
-    """Returns the prices on these stakes, which are in order, with positions among them."""
+    """Returns the connection prices that concern these sorted stakes, renumbered by position among them."""
     own = prices.take(np.isin(prices.columns["stake"], stakes, kind="table"))
     return Columnar(ConnectionPrice, own.columns | {"stake": np.searchsorted(stakes, own.columns["stake"])})

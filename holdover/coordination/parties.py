@@ -1,4 +1,4 @@
-"""Who takes part, and how requests reach them."""
+"""The names of the parties, the ways in which they can fail, and the interface of a transport."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,45 +14,48 @@ Patience = Callable[[], float]  # how many seconds to wait for a party that is a
 
 
 def operator_party(name: str) -> str:
+    """Returns the party's name for an airline or railway, such as `operator:AA`."""
     return f"operator:{name}"
 
 
 def airport_party(place: str) -> str:
+    """Returns the party's name for an airport or station, such as `airport:ORD`."""
     return f"airport:{place}"
 
 
 def manager_party(name: str) -> str:
+    """Returns the party's name for an infrastructure manager."""
     return f"manager:{name}"
 
 
 def keeper(place: str, movement: str) -> str:
-    """The party that may declare such a window."""
+    """Returns the party that may declare a window of this kind of `movement` at this `place`."""
     return manager_party(place) if movement == LINE else airport_party(place)
 
 
 class Participant(Protocol):
-    """Anything that answers requests can take a seat."""
+    """Any object that acts for a party by answering its requests."""
 
     def handle(self, request: Request) -> Reply: ...
 
 
 @dataclass(frozen=True)
 class Failure:
-    """What stands in for a reply that did not come. `error` is what the party raised, if it did."""
+    """The record of a reply that did not come. `error` is the exception that the party raised, if any."""
 
     trouble: Trouble
     detail: str
     error: BaseException | None = field(default=None, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Not every error can be pickled, and none keeps its traceback, so that travels as text."""
+        """Pickles the error as text, since not every exception can be pickled and none keeps its traceback."""
         error = self.error and RuntimeError("".join(format_exception(self.error)))
         return Failure, (self.trouble, self.detail, error)
 
 
 @dataclass(frozen=True)
 class Incident:
-    """A party failed in a round, and sat out the rest of it; or it was restarted and went on."""
+    """The record that a party failed and sat out the rest of a round, or that it was restarted and continued."""
 
     round: int
     party: str
@@ -69,19 +72,19 @@ class Incident:
 class Transport(Protocol):
     """Carries requests to the parties and brings back their answers."""
 
-    in_process: bool  # if not, what is seated is copied to another process
+    in_process: bool  # if false, each participant is copied to another process
     incidents: list[Incident]  # those that the transport mended by itself
 
     def seat(self, participants: Mapping[str, Participant]) -> None: ...
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
-        """For each party, whatever it answered, or a `Failure`."""
+        """Sends each party its request, and returns its answer or a `Failure`, by party."""
 
     def close(self) -> None: ...
 
 
 def answer_of(participant: Participant, request: Any) -> object:
-    """The participant's answer, or the failure that it raised."""
+    """Returns the participant's answer to a request, or a `Failure` if it raises an error."""
     try:
         return participant.handle(request)
     except (Exception, SystemExit) as error:
@@ -89,6 +92,7 @@ def answer_of(participant: Participant, request: Any) -> object:
 
 
 def silence(seconds: float) -> Failure:
+    """Returns the failure of a party that gave no answer within these seconds."""
     return Failure("silent", f"no answer in {seconds:.3g} s")
 
 

@@ -1,4 +1,7 @@
-"""What messages are made of. Delays are minutes, times are minutes since 1970, and money is in the scenario's unit."""
+"""The records that messages are made of.
+
+Delays are in minutes, times in minutes since 1970, and money in the scenario's currency.
+"""
 
 from typing import Annotated, Literal
 
@@ -15,14 +18,24 @@ Count = Annotated[int, Field(ge=0, lt=2**31)]
 
 
 class Part(BaseModel):
+    """The base of the records in messages. They cannot be changed, and refuse unknown fields."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Window(Part):
-    """At most `limit` movements at `place` from `start` until just before `end`.
+    """A capacity limit: at most `limit` movements at `place` from `start` until just before `end`.
 
-    In an `envelope` each arrival and departure counts its weight. The other kinds count the `presences` that hold:
-    (leg, of its arrival and not its departure, least delay, greatest delay).
+    Attributes:
+        place: the airport, station, sector or line.
+        movement: what is counted, such as `arrivals`, `departures` or `movements`.
+        start: when the window opens, in minutes since 1970.
+        end: when it closes, in minutes since 1970.
+        limit: the greatest count that is allowed.
+        arrival_weight: in an `envelope`, what one arrival counts.
+        departure_weight: in an `envelope`, what one departure counts.
+        presences: for sectors, tracks and the other further kinds, the cases that count one each. Each is a leg's name,
+            whether its arrival is meant rather than its departure, and the least and greatest delay at which it counts.
     """
 
     place: Name
@@ -36,14 +49,27 @@ class Window(Part):
 
 
 class PricedWindow(Window):
-    """A contested window, with the slots that the agreed plan leaves free in it and the price of one."""
+    """A capacity window that a plan could overfill, with its price.
+
+    Attributes:
+        free: the number of slots that the agreed plan leaves free in it.
+        price: the price of one slot.
+    """
 
     free: int
     price: Amount
 
 
 class Stake(Part):
-    """`payer` loses `stake` if `feeder` is over `slack` minutes more late than `onward`."""
+    """What an operator loses if a connection is missed.
+
+    Attributes:
+        feeder: the leg on which the passengers arrive.
+        onward: the leg on which they continue.
+        slack: the connection is missed if the feeder's delay exceeds the onward leg's by more than these minutes.
+        stake: the cost of missing it.
+        payer: the operator that bears this cost.
+    """
 
     feeder: Name
     onward: Name
@@ -53,9 +79,11 @@ class Stake(Part):
 
 
 class Posting(Stake):
-    """A connection between operators, and how late its feeder lands and its onward leg leaves in the agreed plan.
+    """A stake on a connection between operators, with the agreed delays of its two legs.
 
-    A cancelled feeder is 1,000,000 minutes late, and a cancelled onward leg as many early.
+    Attributes:
+        feeder_delay: the feeder's arrival delay in minutes, or 1,000,000 if it is cancelled.
+        onward_delay: the onward leg's departure delay in minutes, or -1,000,000 if it is cancelled.
     """
 
     feeder_delay: Int32
@@ -63,9 +91,12 @@ class Posting(Stake):
 
 
 class ConnectionPrice(Part):
-    """A price on the connection at position `stake` in the message's stakes or postings.
+    """A price that the feeder of a connection pays for landing late, and that the onward leg earns for waiting.
 
-    The feeder pays it if it lands at least `late` minutes late, and the onward leg gets it if it waits for that.
+    Attributes:
+        stake: the connection's position among the stakes or postings of the message.
+        late: the feeder's arrival delay, in minutes, from which the price applies.
+        price: the amount.
     """
 
     stake: Count
@@ -74,7 +105,14 @@ class ConnectionPrice(Part):
 
 
 class Move(Part):
-    """A leg's new delay. With no `arrival_delay` the arrival shifts with the departure."""
+    """A new time for one leg, or its cancellation.
+
+    Attributes:
+        leg: the name of the leg.
+        delay: its departure delay in minutes, counted from the schedule.
+        arrival_delay: its arrival delay in minutes. None means the same as `delay`.
+        cancelled: whether the leg is cancelled.
+    """
 
     leg: str
     delay: Int32
@@ -83,10 +121,14 @@ class Move(Part):
 
 
 class Offer(Part):
-    """Moves of an operator's own legs, all or none, and what they save on the agreed plan (negative: cost).
+    """A set of moves that an operator offers to make, all or none, with their value to it.
 
-    `value` counts the operator's own costs and the stakes posted to it. Of the offers that share one of the
-    operator's `groups`, or that move the same leg, one at most is taken.
+    Attributes:
+        moves: the moves, which must be of the operator's own legs. Two offers that move the same leg exclude each
+            other.
+        value: what the moves save on the agreed plan (negative: cost), counting the operator's own costs and the stakes
+            posted to it.
+        groups: numbers that the operator chooses. At most one of its offers with the same number is accepted.
     """
 
     moves: Annotated[list[Move], Field(min_length=1)]
@@ -95,7 +137,7 @@ class Offer(Part):
 
 
 class Span(Part):
-    """A leg that runs, and leaves with a delay from `least` to `most`."""
+    """A condition on a plan: `leg` is not cancelled, and its departure delay is from `least` to `most` minutes."""
 
     leg: str
     least: Int32 = 0
@@ -103,13 +145,15 @@ class Span(Part):
 
 
 class Clash(Part):
-    """Two offers that move legs into these spans are together worth `surcharge` less than their values say."""
+    """A warning that two offers which move legs into both `spans` are together worth `surcharge` less than
+    their sum.
+    """
 
     spans: tuple[Span, Span]
     surcharge: Amount
 
 
 class Exclusion(Part):
-    """No plan may have all these legs in their spans at once."""
+    """A combination of delays that a party cannot run: no plan may meet all of these `spans` at once."""
 
     spans: Annotated[list[Span], Field(min_length=1)]

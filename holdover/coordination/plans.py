@@ -1,4 +1,4 @@
-"""Plans between their two forms: the delays and moves of a message, and arrays."""
+"""Converts plans between the form that messages use (delays and moves by name) and arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -11,7 +11,9 @@ from holdover.scenarios.timetable import Timetable
 
 
 def as_plan(names: Sequence[str], delays: Mapping[str, int], *moves: Iterable[Move]) -> Moves:
-    """The rows of these legs. Moves count over `delays`, and later ones over earlier ones."""
+    """Returns the plan of the legs in `names` as arrays. Moves override `delays`, and later moves override earlier
+    ones.
+    """
     plan = Moves.shifted(ints(delays[leg] for leg in names))
     last = {move.leg: move for some in moves for move in some}
     if not last:
@@ -26,7 +28,7 @@ def as_plan(names: Sequence[str], delays: Mapping[str, int], *moves: Iterable[Mo
 
 
 def altered_after(altered: Iterable[Move], moves: Iterable[Move]) -> list[Move]:
-    """The legs that are not merely shifted, once `moves` have been made."""
+    """Returns the moves of the legs that are cancelled or have another block time once `moves` have been made."""
     last = {move.leg: move for move in (*altered, *moves)}
     return [move for move in last.values() if move.cancelled or move.arrival_delay not in (None, move.delay)]
 

@@ -1,6 +1,8 @@
-"""The status quo by messages: ATFM rations by schedule, operators answer with their knock-on, until nothing moves.
+"""Works out the status quo by messages, so that no party has to share its data.
 
-A leg's delay depends only on legs that are served before it, so the result is the one that pooled data would give.
+ATFM rations the slots by schedule, each operator answers with the knock-on delays that follow, and this repeats until
+nothing moves. A leg's delay depends only on legs that are served before it, so the result is the same as with pooled
+data.
 """
 
 from collections.abc import Callable, Mapping
@@ -26,10 +28,12 @@ _MOST_MENDS = 10_000  # after which an operator that keeps changing its answer i
 
 
 class Ration(WithPlan):
-    """To an operator: `which` plan is worked out anew. It stands at `plan`, and no leg can be less late than `floor`.
+    """Tells an operator that the plan `which` is worked out anew. It starts at `plan`, and no delay may be below
+    `floor`.
 
-    With `from_schedule`, the scheduled vehicles and stands count, and not those of the opening status quo. Closed
-    track has `called_off` some trains, and speed restrictions give others `supplements` of running time.
+    With `from_schedule` the operator uses its scheduled vehicles and stands, rather than those of the opening status
+    quo. `called_off` lists the trains that closed track cancels, and `supplements` has the minutes that speed
+    restrictions add.
     """
 
     kind: Literal["ration"] = "ration"
@@ -42,7 +46,9 @@ class Ration(WithPlan):
 
 
 class Rationed(Message):
-    """To an operator: its legs get these `delays`. With `mend`, nothing moves any more, and it checks all its rules."""
+    """Tells an operator the `delays` that its legs get. With `mend`, they have settled and it should check all its
+    rules.
+    """
 
     kind: Literal["rationed"] = "rationed"
     delays: Integers
@@ -50,10 +56,11 @@ class Rationed(Message):
 
 
 class Needs(Message):
-    """The `least` delays of the legs that must wait, and half-open spans of delays at which a leg is `barred`.
+    """An operator's reply in the rationing: the `least` delay of each leg that must wait, in minutes.
 
-    `urgent` legs bring an aircraft to its maintenance, and are served first. Only an operator that `has_rules` beyond
-    turns is asked to mend, and it then says whether it `has_mended` anything.
+    `barred` has half-open ranges of delays that a leg cannot have. `urgent` legs bring an aircraft to its maintenance,
+    and are served first. Only an operator that `has_rules` beyond turns is asked to mend its plan, and it then says
+    whether it `has_mended` anything.
     """
 
     kind: Literal["needs"] = "needs"
@@ -66,7 +73,10 @@ class Needs(Message):
 
 
 class Reopen(Message):
-    """To an operator: these legs will be re-planned. Which follow from them by a vehicle, or also by a connection?"""
+    """Asks an operator which further legs must be re-planned if these `legs` are, because they share a vehicle.
+
+    With `with_connections`, the legs that connect with them count too.
+    """
 
     kind: Literal["reopen"] = "reopen"
     legs: list[str]
@@ -74,14 +84,14 @@ class Reopen(Message):
 
 
 class Reopened(Message):
-    """The further legs that it wants re-planned."""
+    """An operator's reply to `Reopen`, with the further legs that it wants re-planned."""
 
     kind: Literal["reopened"] = "reopened"
     legs: list[str]
 
 
 def reopened(ask: Ask, day: Day, legs: Bools, with_connections: bool) -> Bools:
-    """Returns these legs, and those that follow from them by the operators' word."""
+    """Returns a mask of these legs and of the further ones that the operators want re-planned with them."""
     request = Reopen(round=0, legs=day.timetable.leg[legs].tolist(), with_connections=with_connections)
     replies = ask(dict.fromkeys(day.timetable.operators, request)).values()
     return legs | np.isin(day.timetable.leg, [leg for each in replies for leg in each.legs])
@@ -89,7 +99,7 @@ def reopened(ask: Ask, day: Day, legs: Bools, with_connections: bool) -> Bools:
 
 @dataclass
 class Rationing:
-    """Works out one plan by messages, each time that it is called. An operator that is silent keeps its last word."""
+    """A function that works out a status quo by messages. An operator that falls silent keeps its last answer."""
 
     ask: Ask
     which: Which
@@ -100,6 +110,8 @@ class Rationing:
 
 
 class _Rationer(Server):
+    """The first scheduled, first served rule, with the operators' answers in place of their private tables."""
+
     def __init__(self, day: Day, floor: Ints, restrictions: Restrictions, how: Rationing) -> None:
         super().__init__(day, floor, restrictions)
         timetable, self._ask, self._mends = day.timetable, how.ask, 0
@@ -150,7 +162,9 @@ class _Rationer(Server):
         return replies
 
     def _heeded(self, lowest: Ints) -> tuple[Ints, dict[int, list[tuple[int, int]]]]:
-        """Returns the floor and the barred spans. What an operator says of a leg that is not its own is passed over."""
+        """Returns each leg's least delay and barred ranges from the operators' answers, ignoring claims on others'
+        legs.
+        """
         floor, barred, index, self.urgent = lowest.copy(), dict[int, Any](), self.timetable.index, []
         for name, needs in self._needs.items():
             named = {*needs.least, *needs.barred, *needs.cancelled, *needs.urgent} & index.keys()

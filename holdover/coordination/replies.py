@@ -1,4 +1,4 @@
-"""Best replies side by side. Two conflict only if they want the same free slot, which is then rationed by schedule."""
+"""Simultaneous best replies by the operators. If too many want the same free slot, it is rationed by schedule."""
 
 from collections.abc import Callable, Mapping
 from itertools import groupby
@@ -10,8 +10,8 @@ from holdover.coordination.sealed.public_rows import PublicRows
 from holdover.scenarios.arrays import Ints
 from holdover.scenarios.plan import Moves
 
-# Is given the room that each party, by its number, has in its windows. Returns how each wants its legs to differ from
-# the status quo; one that is left out stays as it is.
+# A function from the slots that each party may use in its windows to the moves that each wants, counted from the
+# status quo. Parties go by their numbers, and one that is missing from the result keeps its plan.
 Reply = Callable[[Mapping[int, Ints]], Mapping[int, list[Move]]]
 _RATIONINGS = 3  # after so many, those who are asked again get no further free slot
 
@@ -19,9 +19,10 @@ _RATIONINGS = 3  # after so many, those who are asked again get no further free 
 def side_by_side(
     board: PublicRows, plan: Moves, parties: list[int], reply: Reply, held: list[Ints] | None = None
 ) -> Moves:
-    """Returns the plan once these parties have each replied within the slots that they hold and the free ones.
+    """Returns the plan after each of these parties has made its best reply within its own slots and the free ones.
 
-    Those who do not get all the free slots that they want are asked again. By default each holds what `plan` uses.
+    A party that does not get every free slot that it wants is asked again. `held` has each party's slots in each
+    window, and by default those are the slots that it uses in `plan`.
     """
     held = [each.copy() for each in held or [board.slots(at, plan) for at in range(len(board.parties))]]
     start, free = plan, np.maximum(board.limits[: len(board.windows)].astype(np.int64) - sum(held), 0)
@@ -45,7 +46,8 @@ def side_by_side(
 def _rationed(board: PublicRows, start: Moves, wanted: Moves, more: Mapping[int, Ints], free: Ints) -> dict[int, Ints]:
     """Returns the free slots that each party gets. Where too many are wanted, the legs scheduled first get them.
 
-    No name and no order of rows counts. Legs that the timetable and the filing cannot tell apart get all or none.
+    Names and the order of rows play no part. Legs that the timetable and the filing cannot tell apart all get a slot,
+    or none does.
     """
     granted, filing = {at: each.copy() for at, each in more.items()}, board.filing
     timetable, moved = filing.timetable, np.flatnonzero(wanted.differs(start))

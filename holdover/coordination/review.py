@@ -1,8 +1,8 @@
-"""The review of a plan: what it truly saves each operator, found by messages, with no pooled data.
+"""The review of a plan, which finds by messages what the plan truly saves each operator.
 
-Under scatter and with seats counted, an operator's cost depends on the others. Each posts its free seats and the
-knock-on of the legs that others connect with. The free seats are then shared rows: ATFM prices them against the total
-demand, which is all that the masks let it see, and each operator rebooks its own passengers within its share.
+With scatter or counted seats, an operator's cost depends on the others. Each therefore posts its free seats, and the
+knock-on delay of the legs that others connect with. ATFM prices the free seats against the total demand, which is all
+that the masks let it see, and each operator rebooks its own passengers within its share.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -28,17 +28,21 @@ _FEWEST = 1e-4  # seats, in place of a demand of none
 
 @dataclass(frozen=True)
 class PassTerms:
-    """How far a pass may go: see the message `Pass`. Undamped, all would turn to the same few seats."""
+    """The settings of one pass, as the message `Pass` explains them.
+
+    `share` damps the change in the values of seats. Without it, all operators would turn to the same few seats.
+    """
 
     share: float
     reach: int | None = None
 
 
 def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int, rolls: bool) -> list[PassTerms]:
-    """Returns the passes of one epoch. A later epoch needs fewer, since it starts near a good plan.
+    """Returns the settings of each pass in one epoch. A later epoch needs fewer passes, since it starts near a good
+    plan.
 
-    On a small day one misjudged move can outweigh all others, so the first pass there goes by the planning cost. A
-    large day that `rolls` has no passes of small moves, since news would soon undo them.
+    On a small day one misjudged move can outweigh all others, so its first pass uses the planning cost. A large day
+    that `rolls` has no passes of small moves, since news would soon undo them.
     """
     plain, is_small = [PassTerms(0)], legs <= SMALL_DAY
     if not (count_seats or has_scatter):
@@ -52,7 +56,10 @@ def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int
 
 @dataclass(frozen=True)
 class Reviewed:
-    """`savings` are by operator, and are not told in sealed talks. Those who cannot run the plan are `unable`."""
+    """The result of a review: the total `saving`, and the operators that are `unable` to run the plan.
+
+    `savings` has each operator's own saving, and is empty in sealed talks.
+    """
 
     saving: float
     savings: dict[str, float]
@@ -60,11 +67,13 @@ class Reviewed:
 
 
 class _DropOutError(Exception):
-    """An operator has failed or was restarted, so the masks no longer cancel."""
+    """Raised when an operator fails or is restarted during a review, so that the masks no longer cancel."""
 
 
 class Review:
-    """Holds the reviews of one epoch. `follows` has the legs of others that each operator must be told of."""
+    """Reviews the plans of one epoch. `follows` has, for each operator, the legs of others that it must be told
+    about.
+    """
 
     def __init__(
         self, ask: Ask, timetable: Timetable, follows: Mapping[str, list[str]], count_seats: bool, sealed: bool
@@ -87,9 +96,10 @@ class Review:
         needing: Collection[str] = (),
         again: bool = False,
     ) -> Reviewed:
-        """Reviews a plan. Only a simulator, which knows what was flown, can give each operator's `decisions`.
+        """Returns what a plan truly saves. With `baseline`, later savings count from this plan.
 
-        No total is opened if one of those that it is `needing` does not answer, or if the plan is reviewed `again`.
+        Only a simulator, which knows what was flown, can give each operator's `decisions`. The total stays hidden if an
+        operator in `needing` does not answer, or if the plan is being reviewed `again`.
         """
         for _ in range(2 * len(self.told)):
             try:
@@ -154,7 +164,7 @@ class Review:
         return said.KnockOn(legs=legs, chances=np.concatenate([posted[leg] for leg in legs])) if legs else None
 
     def _share_seats(self, free: Floats) -> None:
-        """Prices the free seats. Each operator then takes its share, and in a second turn what is left over."""
+        """Prices the free seats. Each operator then takes its share of them, and in a second turn any that are left."""
         prices = np.zeros(len(free))
         for smoothing in _SMOOTHING.tolist():
             request = said.SeatPrices(round=0, prices=prices, smoothing=smoothing)

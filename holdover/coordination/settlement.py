@@ -1,4 +1,4 @@
-"""Who pays whom."""
+"""The payments between operators: their items, the sharing of the surplus, and rounding to cents."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,14 +8,19 @@ SHARE = "share"  # the kind of charge by which a surplus is shared
 
 
 class UnbalancedError(ValueError):
-    """A mechanism's charges do not sum to zero."""
+    """Raised when a mechanism's charges do not sum to zero."""
 
 
 @dataclass(frozen=True)
 class Charge:
-    """One item of a payment: `operator` receives `amount` (negative: pays) for the `item` of this `kind`.
+    """One item of an operator's payment, which becomes a row of `charges.csv`.
 
-    Where the item is a window or a connection, `change` is what the operator adds to its load there.
+    Args:
+        operator: the name of the operator.
+        kind: what sort of item it is, such as `window` or `connection`. A mechanism may use any word.
+        item: which window, connection or other thing is paid for.
+        change: the number of slots or connections that the operator takes (negative: gives up). Otherwise 0.
+        amount: what the operator receives (negative: pays), in the scenario's currency.
     """
 
     operator: str
@@ -38,11 +43,11 @@ def added_up(charges: Iterable[Charge], operators: Iterable[str]) -> dict[str, f
 
 
 def settle(savings: Mapping[str, float]) -> dict[str, float]:
-    """Returns what each operator receives (negative: pays), in whole cents that sum to zero.
+    """Returns what each operator receives (negative: pays) when the surplus is shared, in cents that sum to zero.
 
-    Whoever lost is made whole, and the surplus is shared in proportion to how much each operator's own cost changed, up
-    or down. So one that helped earns on it, one that was not involved gets nothing, and without a loser no money
-    changes hands.
+    An operator that lost is compensated. The surplus is then shared in proportion to how much each operator's own cost
+    changed, up or down. So an operator that helped earns from it, one that was not involved gets nothing, and no money
+    changes hands unless somebody lost.
     """
     surplus, involved = sum(savings.values()), sum(map(abs, savings.values()))
     share = surplus / involved if involved else 0.0
@@ -55,7 +60,9 @@ def shared_surplus(savings: Mapping[str, float]) -> list[Charge]:
 
 
 def covering(shortfalls: Mapping[str, float], legs: Mapping[str, int]) -> list[Charge]:
-    """Returns charges by which these operators get their shortfalls, and the others pay in proportion to their legs."""
+    """Returns charges that pay each operator its shortfall. The other operators fund them in proportion to
+    their legs.
+    """
     payers, total = {name: count for name, count in legs.items() if name not in shortfalls}, sum(shortfalls.values())
     paid = {name: -total * count / sum(payers.values()) for name, count in payers.items() if total}
     return [Charge(name, "cover", "losses made good", 0, amount) for name, amount in {**shortfalls, **paid}.items()]

@@ -1,4 +1,4 @@
-"""Where the talks stand."""
+"""The state of the talks between two rounds."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +10,9 @@ from holdover.coordination.settlement import Charge
 
 @dataclass(frozen=True)
 class TalksState:
-    """All that one round hands to the next. The plan is always feasible, so the talks can stop, or resume, here."""
+    """Everything that one round hands to the next. Its plan is always feasible, so the talks can stop or resume
+    here.
+    """
 
     plan: dict[str, int]
     savings: dict[str, float]  # of each operator on the status quo, before payments
@@ -19,12 +21,12 @@ class TalksState:
     prices: list[PricedWindow] = field(default_factory=list)
     connections: Columnar[ConnectionPrice] | None = None
     limits: list[Window] = field(default_factory=list)  # that parties named on refusing a package
-    exclusions: list[Exclusion] = field(default_factory=list)  # likewise
+    exclusions: list[Exclusion] = field(default_factory=list)  # that parties named in the same way
     ceiling: float | None = None  # no plan saves more on the status quo
     offers: int = 0  # made in this round
-    charges: list[Charge] = field(default_factory=list)  # of sealed talks
-    refusing: list[str] = field(default_factory=list)  # operators that would lose by those, and so keep still
-    settled: bool = True  # whether their prices were
+    charges: list[Charge] = field(default_factory=list)  # that came with the accepted proposals
+    refusing: list[str] = field(default_factory=list)  # operators that refused the deal, and keep their plan
+    settled: bool = True  # whether the prices of the sealed talks converged
     slow: bool = False
     final: bool = False
 
@@ -33,6 +35,6 @@ class TalksState:
         return sum(self.savings.values())
 
     def of_legs(self, legs: frozenset[str]) -> dict[str, Any]:
-        """The fields in which a message gives the plan of these legs."""
+        """Returns the fields `plan` and `altered` with which a message gives the agreed plan of these legs."""
         altered = [move for move in self.altered if move.leg in legs]
         return {"plan": {leg: self.plan[leg] for leg in sorted(legs)}, "altered": altered}

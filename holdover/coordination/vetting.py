@@ -1,4 +1,4 @@
-"""Whether a reply makes sense. Nothing that a party says is used before it has passed here."""
+"""Validates the parties' replies. Nothing that a party says is used before it has passed these checks."""
 
 import math
 from collections.abc import Iterator
@@ -33,13 +33,15 @@ MAX_OFFERS = 500_000  # in one reply
 
 
 class Vetting:
+    """Checks replies against their requests and the public filing."""
+
     def __init__(self, filing: Filing) -> None:
         timetable = filing.timetable
         self.filing, self._operators = filing, set(timetable.operators)
         self._owner = dict(zip(timetable.names, map(operator_party, timetable.operator.tolist()), strict=True))
 
     def objection(self, party: str, request: Message, reply: object) -> str | None:
-        """Why `reply` is no answer by `party` to `request`, if it is none."""
+        """Returns why `reply` is not a valid answer by `party` to `request`, or None if it is valid."""
         try:
             return next(self._objections(party, request, reply), None)
         except (AttributeError, TypeError, ValueError, IndexError, OverflowError):
@@ -47,11 +49,11 @@ class Vetting:
             return "the answer is malformed"
 
     def of_moves(self, party: str, moves: list[Move]) -> str | None:
-        """Why the party cannot make these moves, if it cannot."""
+        """Returns why the party cannot make these moves, or None if it can."""
         return next(self._offers(party, OfferTable.of([Offer(moves=moves, value=0)])), None) if moves else None
 
     def of_proposal(self, moves: list[Move]) -> str | None:
-        """Why these moves, of any operators' legs, cannot be proposed, if they cannot."""
+        """Returns why these moves of any operators' legs cannot be proposed, or None if they can."""
         by_party: dict[str, list[Move]] = {}
         for move in moves:
             if move.leg not in self._owner:

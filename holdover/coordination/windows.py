@@ -1,4 +1,4 @@
-"""Windows between their two forms: parts of a message, and arrays."""
+"""Converts capacity windows between the records of a message and arrays."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -13,6 +13,7 @@ _WEIGHTS = ("arrival_weight", "departure_weight")
 
 
 def as_arrays(parts: Iterable[Window]) -> Windows:
+    """Returns these windows of a message as a table of arrays."""
     columns = Columnar.of(Window, parts).columns
     arrays = Windows(columns["place"], texts(columns["movement"]), columns["start"], columns["end"], columns["limit"])
     weights = {name: getattr(arrays, name) + (arrays.movement == "envelope") * columns[name] for name in _WEIGHTS}
@@ -20,6 +21,7 @@ def as_arrays(parts: Iterable[Window]) -> Windows:
 
 
 def as_parts(windows: Windows) -> list[Window]:
+    """Returns a table of windows as the records that a message carries."""
     windows = replace(windows, **{name: getattr(windows, name) * (windows.movement == "envelope") for name in _WEIGHTS})
     columns = [getattr(windows, name).tolist() for name in Window.model_fields]
     return [Window(**dict(zip(Window.model_fields, row, strict=True))) for row in zip(*columns, strict=True)]
@@ -31,7 +33,7 @@ def as_rows(limits: Iterable[Window], exclusions: Iterable[Exclusion]) -> Window
 
 
 def as_window(exclusion: Exclusion) -> Window:
-    """Returns the exclusion as a shared row, which takes all but one of its legs."""
+    """Returns an exclusion as a window whose limit is one less than the number of its legs."""
     presences = tuple((span.leg, False, span.least, min(span.most, NEVER - 1)) for span in exclusion.spans)
     return Window(place="exclusion", movement="sector", start=0, end=1, limit=len(presences) - 1, presences=presences)
 

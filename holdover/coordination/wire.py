@@ -1,4 +1,4 @@
-"""Arrays in messages. In JSON, each travels as Base64 of its little-endian bytes."""
+"""The types of arrays in messages. In JSON an array is the Base64 of its little-endian bytes."""
 
 from base64 import b64decode, b64encode
 from typing import Annotated, Any

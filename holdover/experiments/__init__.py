@@ -1,1 +1,1 @@
-"""Many runs: sweeps, and the papers' studies."""
+"""Experiments that need many runs: sweeps, backtests of real days, and the papers' studies."""

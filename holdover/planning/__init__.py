@@ -1,1 +1,1 @@
-"""From a day to plans: the options of a run, the methods, and rolling."""
+"""Turns a day into plans: the options of a run, the planning methods, and the rolling horizon."""

@@ -1,4 +1,4 @@
-"""The bookings that a method is told, which need not be the true ones."""
+"""Replaces the true bookings with predicted ones, for methods that plan on a prediction."""
 
 import os
 from collections.abc import Collection, Iterable
@@ -15,7 +15,7 @@ Predicted = str | os.PathLike[str] | Iterable[Itinerary]
 
 
 def with_bookings(scenario: Scenario, predicted: Predicted | None) -> Scenario:
-    """The scenario with other itineraries: rows, a table of them, or a folder that holds `itineraries.csv`."""
+    """Returns the scenario with the `predicted` itineraries: rows, a file, or a folder that holds `itineraries.csv`."""
     if predicted is None:
         return scenario
     origins = Origins()
@@ -33,7 +33,10 @@ def with_bookings(scenario: Scenario, predicted: Predicted | None) -> Scenario:
 
 
 def with_some_bookings(scenario: Scenario, told: Scenario, operators: Collection[str]) -> Scenario:
-    """These operators have the itineraries of `told`, and the others their own. With none named, all have those."""
+    """Returns the scenario in which these `operators` have the itineraries of `told`, and the others their true ones.
+
+    If no operator is named, all have those of `told`.
+    """
     if not operators:
         return told
     truth, guess = (zip(each.itineraries, Trips.of(each).seller.tolist(), strict=True) for each in (scenario, told))

@@ -1,4 +1,4 @@
-"""Planning for an uncertain end to a capacity cut."""
+"""Plans for a capacity cut whose end is uncertain."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from holdover.scenarios.uncertainty import CutEnd
 
 
 def for_each_end(solve: Callable[[Day], Planned], day: Day, ends: Sequence[CutEnd]) -> Planned:
-    """The plan for the longest cut, with those for the other outcomes in the table `branches`."""
+    """Returns the plan for the longest cut. Its table `branches` has the plan for each possible end."""
     if not day.only_retimes or day.infrastructure:
         raise bad_option(
             "cut_ends", "an aircraft or a track cannot stand once for each outcome, so the day must only retime"

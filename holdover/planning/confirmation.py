@@ -1,4 +1,4 @@
-"""The last word on a plan: whether track and runways can take it."""
+"""Checks a plan against track and runways, and re-plans until they can take it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,16 +19,14 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.slices import AirportSlice, ManagerSlice, OperatorSlice
 from holdover.scenarios.timetable import Windows
 
-_EXCLUSIONS = 12  # plans in which a conflict is ruled out as the talks do it. Then its legs get narrower spans
-_NARROWINGS, _PINNINGS = (
-    6,
-    12,
-)  # further plans, after which the legs of a conflict stand still, and then all of its site
+_EXCLUSIONS = 12  # attempts that rule a conflict out as the talks do. Later ones narrow its legs' ranges
+_NARROWINGS = 6  # after this many further attempts, the legs of a conflict keep their status quo
+_PINNINGS = 12  # after this many, all legs of its line or airport do
 _fitters: WeakKeyDictionary[Plan, list[Fitter]] = WeakKeyDictionary()  # by status quo. They remember what they solve
 
 
 def fitters(day: Day) -> list[Fitter]:
-    """One for each railway, manager and airport that has infrastructure, from what that party itself knows."""
+    """Returns a checker for each railway, manager and airport with infrastructure, built from that party's own data."""
     if day.status_quo not in _fitters:
         whole = day.infrastructure
         sites: list[Site] = [Railway.of_operator(name, OperatorSlice.of(day, name).day) for name in whole.railways]
@@ -40,11 +38,12 @@ def fitters(day: Day) -> list[Fitter]:
 
 
 def legs_at(site: Site, day: Day) -> Ints:
+    """Returns the positions in the day of the legs that use this line or terminal area."""
     return ints(day.timetable.index[leg] for leg in site.timetable.names)
 
 
 def refusals(day: Day, plan: Plan) -> Iterator[str]:
-    """Why track or runways cannot take a plan that keeps the checker's rules."""
+    """Yields, in words, each reason why track or runways cannot take a plan that keeps the other rules."""
     for fitter in fitters(day):
         site, legs = fitter.site, legs_at(fitter.site, day)
         for conflict in conflicts(fitter, day.status_quo.take(legs), plan.take(legs)):
@@ -53,9 +52,9 @@ def refusals(day: Day, plan: Plan) -> Iterator[str]:
 
 
 def confirmed(plan: Callable[[Day], Planned], day: Day) -> Planned:
-    """Plans again, with what the track and the runways refused ruled out, until they confirm.
+    """Calls `plan` again and again, each time ruling out what track and runways refused, until they confirm.
 
-    The bound stays that of the first plan, which knows of them only the windows that a manager declares.
+    The result keeps the bound of the first plan, whose model has only the windows that a manager declares.
     """
     first = planned = plan(day)
     for attempt in count():
@@ -78,7 +77,7 @@ def _bounds(planned: Planned) -> dict[str, float]:
 
 
 def _objections(day: Day, plan: Plan) -> Iterator[tuple[Ints, Windows]]:
-    """Yields the legs of each site that refuses the plan, and the rows that it answers with."""
+    """Yields, for each line or airport that refuses the plan, its legs and the constraints that it answers with."""
     for fitter in fitters(day):
         legs = legs_at(fitter.site, day)
         if rows := objections(fitter, day.status_quo.take(legs), plan.take(legs)):
@@ -86,7 +85,10 @@ def _objections(day: Day, plan: Plan) -> Iterator[tuple[Ints, Windows]]:
 
 
 def _narrowed(day: Day, plan: Plan, legs: Ints, row: Windows, attempt: int) -> Day:
-    """Of the row's legs, the one that is nearest to the edge of its span must stay on the status quo's side."""
+    """Returns the day with a leg's range of delays narrowed, so that the refused combination `row` cannot recur.
+
+    It picks the leg that needs the smallest change, and keeps it on the status quo's side of the refused range.
+    """
     ready, latest, start, every = day.ready.copy(), day.latest.copy(), day.status_quo.delay, np.arange(len(plan))
     ways_out = [
         (abs(plan.delay[leg] - edge), leg, edge)

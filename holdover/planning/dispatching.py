@@ -1,4 +1,4 @@
-"""The sequencing engine on its own: a problem in, a schedule out."""
+"""Schedules trains or aircraft on their infrastructure, outside any negotiation. See docs/sequencing.md."""
 
 import json
 import math
@@ -34,7 +34,14 @@ Source = Scenario | str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Solution:
-    """`value` is that of the objective solved for, and no schedule is below `bound`. `document` is what is saved."""
+    """The best schedule that `dispatch` or `sequence` has found.
+
+    Attributes:
+        value: the schedule's value by the objective that was minimised.
+        bound: a value that no schedule can get below.
+        seconds: how long the search took.
+        document: the schedule in the form in which `save` writes it.
+    """
 
     value: float
     bound: float
@@ -43,10 +50,11 @@ class Solution:
 
     @property
     def is_optimal(self) -> bool:
+        """Whether the bound proves that no schedule is better."""
         return self.bound >= self.value
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the JSON file, whole or not at all."""
+        """Writes the schedule to the JSON file `path`. A failure leaves any earlier file as it was."""
         save_json(self.document, Path(path))
 
     def __repr__(self) -> str:
@@ -64,16 +72,20 @@ def dispatch(
     rolling: tuple[int, int] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Solution:
-    """Schedules and routes the trains or aircraft of a problem. Raises `InputError` if it is malformed or infeasible.
+    """Routes and schedules the trains or aircraft of a problem, and returns the best schedule found.
+
+    Raises `InputError` if the problem is malformed or has no feasible schedule.
 
     Args:
         problem: a DISPLIB file, a file in Holdover's problem format, or a scenario with infrastructure.
-        objective: one of those in docs/sequencing.md, in place of the problem's own.
-        time_limit: seconds. The search ends sooner once its schedule is proved to be the best. A first run compiles
-            the search beforehand, outside the limit, and logs a warning that says so.
+        algorithm: one of the algorithms in docs/sequencing.md.
+        objective: one of the objectives in docs/sequencing.md, in place of the problem's own.
+        time_limit: the most seconds to search for. The search ends sooner if it proves its schedule optimal. The first
+            run on a machine compiles the search, outside this limit, and logs a warning that says so.
+        seed: fixes the random choices of the search.
         site: the scenario's railway or airport, if it has several.
         rolling: a horizon and an interval, in the problem's unit of time, to schedule in stages.
-        progress: called with each better value.
+        progress: a function that is called with each better value of the objective.
     """
     horizon = Horizon(*rolling) if rolling else None
     budget, task = _budget(time_limit, seed), _Task.of(problem, site)
@@ -159,6 +171,7 @@ def trade_off(
 
 
 def save_json(document: dict[str, Any], target: Path) -> None:
+    """Writes a JSON file atomically."""
     if target.is_dir():
         raise InputError(Fault(str(target), "this is a folder. Name a file, such as solution.json"))
     with staged(target.parent) as scratch:
@@ -167,6 +180,8 @@ def save_json(document: dict[str, Any], target: Path) -> None:
 
 @dataclass(frozen=True)
 class _Task:
+    """A sequencing problem with the name of its file and the function that writes its solutions."""
+
     file: str
     problem: SequencingProblem
     write: Writer
@@ -183,7 +198,9 @@ class _Task:
 
     @classmethod
     def _of_scenario(cls, scenario: Scenario, file: str, name: str | None) -> "_Task":
-        """The status quo's times are the earliest and the due times, and any lateness is allowed."""
+        """Returns the task for one site of a scenario. The status quo gives the earliest and due times, and any
+        lateness is allowed.
+        """
         day = day_of(scenario)
         sites = {fitter.site.name: fitter.site for fitter in fitters(day)}
         if not sites:
@@ -202,7 +219,9 @@ class _Task:
         return cls(file, site.problem(units, site.slots(plan, units, None)), write)
 
     def document(self, schedule: Schedule) -> dict[str, Any]:
-        """`objective_value` is always by the problem's own objective, which is what a checker works out."""
+        """Returns the schedule as it is saved. Its `objective_value` is by the problem's own objective, as a checker
+        would work it out.
+        """
         objective = self.problem.objective
         return {"objective_value": objective.value(objective.cost(schedule.starts))} | self.write(
             self.problem, schedule

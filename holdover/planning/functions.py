@@ -1,4 +1,4 @@
-"""A user's plain function as a method: it is shown the day, and returns the legs' delays."""
+"""Lets a user's function serve as a planning method: it is shown the day, and returns the legs' delays."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
@@ -24,14 +24,14 @@ Delays = Mapping[str, int]
 
 
 class DayView:
-    """The day as a method of your own sees it: with everybody's data, as far as it is known `now`.
+    """The day as your own method sees it, with every party's data as far as it is known at the time.
 
-    The method returns the delay of each leg that it moves, in minutes, as a dictionary or a series by the leg's name.
-    Vehicles and cancellations stay as in the status quo. Times are minutes since 1970.
+    The method returns the departure delay in minutes of each leg that it moves, as a dictionary or a series by the
+    leg's name. Vehicles and cancellations stay as in the status quo. Times are in minutes since 1970.
 
     Attributes:
-        step: the minutes of which every delay is a multiple.
-        now: the minute of a re-planning, or None if the day is planned once.
+        step: the number of minutes of which every delay must be a multiple.
+        now: the time of the re-planning, or None if the day is planned once.
     """
 
     def __init__(self, day: Day, run: RunSetup) -> None:
@@ -39,7 +39,10 @@ class DayView:
 
     @cached_property
     def legs(self) -> "pd.DataFrame":
-        """A row for each leg: its timetable, its `status_quo` delay, and its range from `ready` to `latest`."""
+        """A data frame of the legs, with each one's timetable, `status_quo` delay, and least and greatest delay.
+
+        The delays are in minutes, and the last two are the columns `ready` and `latest`.
+        """
         import pandas as pd
 
         day, public = self._day, ("leg", "operator", "mode", "origin", "destination", "departure", "arrival")
@@ -49,7 +52,11 @@ class DayView:
 
     @cached_property
     def connections(self) -> "pd.DataFrame":
-        """A row for each connection. `payer` loses `stake` if `feeder` is over `slack` minutes later than `onward`."""
+        """A data frame of the connections, with their `passengers`.
+
+        The operator `payer` loses the amount `stake` if the delay of the leg `feeder` exceeds that of `onward` by more
+        than `slack` minutes.
+        """
         import pandas as pd
 
         links, names = self._day.connections, self._day.timetable.leg
@@ -57,11 +64,13 @@ class DayView:
         return pd.DataFrame({"feeder": names[links.feeder], "onward": names[links.onward], **columns})
 
     def cost(self, delays: Delays) -> float:
-        """Returns what a plan with these delays costs, by the cost that the run is judged on."""
+        """Returns the cost that the run is judged on, in the scenario's currency, for a plan with these `delays`."""
         return sum(self._judge.costs(self._plan(delays)).values())
 
     def violations(self, delays: Delays) -> list[str]:
-        """Returns the rules that a plan with these delays breaks, in words. A feasible plan breaks none."""
+        """Returns, in words, the rules that a plan with these `delays` breaks. The list is empty for a feasible
+        plan.
+        """
         plan = self._plan(delays)
         return [each.text for each in violations(self._day, plan)] or list(refusals(self._day, plan))
 
@@ -81,7 +90,7 @@ class DayView:
 
 
 def is_many(methods: Any) -> bool:
-    """Returns whether this is a collection of methods, and not a single one."""
+    """Returns whether `methods` is a collection of methods rather than a single one."""
     return isinstance(methods, Iterable) and not isinstance(methods, str)
 
 
@@ -98,7 +107,7 @@ def with_functions(methods: Iterable[Any]) -> list[Any]:
 def named(
     operators: Collection[str], methods: Any, values: Mapping[str, Any]
 ) -> tuple[Options, dict[str, Callable[[DayView], Any]]]:
-    """Returns the checked options of a run whose methods may be functions, and those functions by their names."""
+    """Returns the checked options of a run whose methods may include functions, and those functions by name."""
     methods, functions, names = with_functions(methods if is_many(methods) else [methods]), dict[str, Any](), []
     for each in methods:
         name = name_of(each) if callable(each) else each
@@ -113,7 +122,7 @@ def named(
 
 
 def plan_by(name: str, function: Callable[[DayView], Any], day: Day, run: RunSetup) -> Planned:
-    """Returns the function's plan. Raises `ValueError` if it gives none, or one that breaks a rule."""
+    """Calls a user's method and returns its plan. Raises `ValueError` if it returns no delays or an infeasible plan."""
     delays = function(view := DayView(day, run))
     if not hasattr(delays, "items"):
         raise ValueError(f"{name} returned {type(delays).__name__}, and a method returns delays by leg")

@@ -1,4 +1,4 @@
-"""The cost that a run is judged by, as a simulator works it out: by the review of the talks, with direct calls."""
+"""Works out the cost that a run is judged on, by running the operators' review with direct calls."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +18,11 @@ from holdover.scenarios.uncertainty import BlockError
 
 
 class Judge:
-    """With `trips` seats are counted, and with `scatter` the cost is the mean. With neither it is the planning cost."""
+    """Prices plans by the cost that the run is judged on.
+
+    With `trips` that cost counts seats, and with `scatter` it is the mean over the block times. With neither it is the
+    planning cost.
+    """
 
     def __init__(self, day: Day, scatter: Sequence[BlockError], trips: Trips | None) -> None:
         self._day, self._trips = day, trips
@@ -37,17 +41,18 @@ class Judge:
 
     @property
     def journeys(self) -> Journeys | None:
-        """How the operators have rebooked their passengers under the last plan, if seats are counted."""
+        """The rebookings under the plan that was last priced, or None if seats are not counted."""
         parts = [each.journeys for each in self._accountants.values() if self._trips]
         return Journeys.pooled(self._trips, parts) if self._trips else None
 
     def best(
         self, solve: Callable[[Day], Planned], day: Day, passes: Sequence[PassTerms], bearer: str | None = None
     ) -> Planned:
-        """Plans `day` in passes, each by everybody's model of the cost near the last plan, and returns the cheapest.
+        """Plans the day in passes, each on an approximation of the cost near the last plan, and returns the cheapest
+        plan.
 
-        With a `bearer`, only that operator's cost counts. Its passes start from the status quo, from which the limits
-        of its means count.
+        With a `bearer`, only that operator's cost counts. Each of its passes starts from the status quo, since the
+        limits on its recovery actions count from there.
         """
 
         def cost(plan: Plan) -> float:

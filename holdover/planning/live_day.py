@@ -1,4 +1,4 @@
-"""A day as it unfolds: the clock, what has become known, and a standing plan that is kept feasible."""
+"""A day as it unfolds, with a clock, the news so far, and a standing plan that is kept feasible."""
 
 from bisect import bisect_right
 from dataclasses import replace
@@ -29,10 +29,11 @@ _APPROACH = 30  # minutes before it could land from which a flight's arrival is 
 
 
 class LiveDay:
-    """Starts from the status quo as it is known at `now`, before any leg has left.
+    """A day whose news arrives over time. It starts at `now`, before any leg has left, from the status quo as known
+    then.
 
-    When news makes the plan infeasible it is repaired: first scheduled, first served, and no leg earlier than planned.
-    With `afresh` the plan binds nobody, and news has the status quo worked out anew.
+    When news makes the standing plan infeasible, it is repaired by first scheduled, first served, with no leg earlier
+    than planned. With `afresh`, the status quo is instead worked out anew after each piece of news.
     """
 
     def __init__(self, scenario: Scenario, now: int, *, afresh: bool = False, serve: Serve = served) -> None:
@@ -52,24 +53,27 @@ class LiveDay:
 
     @classmethod
     def joined(cls, scenario: Scenario, now: int, plan: Plan) -> "LiveDay":
-        """Returns the day of a party that is told the clock and the standing plan, and has only its own news."""
+        """Returns the day of a party that is told the time and the standing plan, and knows only its own news."""
         live = cls(scenario, max(news_times(scenario), default=now))
         live.now, live.plan = now, plan
         live._learn()
         return live
 
     def hear(self, scenario: Scenario) -> None:
-        """Takes its news from this scenario from now on. Rows that it adds must be known only later than now."""
+        """Takes future news from this scenario. Any row that it adds must become known later than now."""
         self._scenario, self._news = scenario, news_times(scenario)
         self._true_delays = delays_known(scenario.delays, self._truth.timetable)
 
     @property
     def left(self) -> Bools:
+        """A mask of the legs whose planned departure has passed."""
         return self._truth.timetable.departure + self.plan.delay < self.now
 
     @property
     def _gone(self) -> Bools:
-        """Before the recovery period no plan can change what the status quo is about to do."""
+        """A mask of the legs that can no longer be moved, because they have left or leave before the recovery
+        period.
+        """
         return self._truth.timetable.departure + self.plan.delay < max(self.now, self._truth.ops.begins)
 
     def adopt(self, plan: Plan) -> None:
@@ -77,7 +81,7 @@ class LiveDay:
         self.plan = plan
 
     def advance(self, until: int) -> None:
-        """Lets the clock run, and takes each piece of news as it comes."""
+        """Runs the clock to the minute `until`, and repairs the plan after each piece of news on the way."""
         truth = self._truth
         while True:
             # A leg that is not ready cannot leave, so its delay comes out at its planned departure at the latest.
@@ -93,7 +97,9 @@ class LiveDay:
             self.adopt(self.served(self.plan.delay * (not self._afresh)))
 
     def served(self, floor: Ints) -> Plan:
-        """Returns the remaining legs served first scheduled, first served, with no delay below `floor`."""
+        """Returns the plan in which the remaining legs go first scheduled, first served, with no delay below
+        `floor`.
+        """
         day = replace(
             self._truth, ready=self._ready, windows=self._windows, status_quo=self.plan, ops=self._ops(self.left)
         )
@@ -112,7 +118,7 @@ class LiveDay:
         raise InputError(Fault(f"{table}.csv", f"by what is known at {clock(self.now)}, {cause}", column=column))
 
     def known(self, start: Plan, latest: Ints) -> Day:
-        """Returns the day as it is known now, with `start` as its status quo. It holds none of the news to come."""
+        """Returns the day as it is known now, with `start` as its status quo. It holds none of the future news."""
         truth, left = self._truth, self._gone
         # What is in the air lands, also in a window that was cut after it took off.
         under_way = self._windows.load(truth.timetable.take(left), self.plan.take(left))
@@ -125,7 +131,9 @@ class LiveDay:
         return with_line_windows(with_airside_windows(self._restrictions.imposed_on(day, under_way=True)))
 
     def _ops(self, left: Bools) -> Operations:
-        """Returns the operations with these legs under way. One in the air can still change its speed and its stand."""
+        """Returns the operations with the `left` legs under way. A leg in the air can still change its speed and its
+        stand.
+        """
         truth = self._truth
         lands = truth.timetable.arrival + self.plan.arrival_delay
         soonest = np.minimum(lands, truth.timetable.arrival + self.plan.delay - truth.flex.faster)

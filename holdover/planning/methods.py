@@ -1,4 +1,4 @@
-"""The ways to plan a day. Each takes the same day and run, so that they can be set side by side."""
+"""The planning methods. Each takes the same day and options, so that their plans can be compared."""
 
 import time
 from collections.abc import Callable
@@ -57,10 +57,12 @@ def recovered(day: Day, run: RunSetup) -> Planned:
 
 
 def recovering_operator(day: Day, run: RunSetup) -> str:
+    """Returns the operator that the method `recovered` plans for."""
     return run.options.operator or day.timetable.operators[0]
 
 
 def negotiated(day: Day, run: RunSetup) -> Planned:
+    """Returns the plan that the talks agree on, and reports progress after each round."""
     began = time.monotonic()
     with talks_on(day, run) as model:
         costs, negotiation = model.datacollector.model_vars["cost"], model.negotiation
@@ -88,7 +90,7 @@ def talks_on(day: Day, run: RunSetup, trades: bool = True) -> "NegotiationModel"
 
 
 def planned_by(model: "NegotiationModel") -> Planned:
-    """Returns what the talks have agreed so far."""
+    """Returns the plan, bound and payments that the talks have reached so far."""
     negotiation, rounds = model.negotiation, model.datacollector.get_model_vars_dataframe().to_dict("records")
     talks = Talks.of(negotiation, rounds)
     return Planned(
@@ -101,6 +103,8 @@ def planned_by(model: "NegotiationModel") -> Planned:
 
 @dataclass(frozen=True)
 class Method:
+    """A planning method: its function, and flags that say how a run must call it."""
+
     solve: Callable[[Day, RunSetup], Planned]
     only_retimes: bool = False  # it knows nothing of fleets, crews and stands, and keeps the status quo's
     is_rule: bool = False  # in a rolling run it is applied to the status quo each time, not to the standing plan
@@ -109,7 +113,7 @@ class Method:
     branches: bool = False  # it can plan for the ends of a cut
 
     def plan(self, day: Day, run: RunSetup) -> Planned:
-        """Returns the plan of this method, confirmed by track and runways. Operators that stay out keep their times."""
+        """Returns the method's plan, confirmed by track and runways. Operators that stay out keep their status quo."""
         day = day.holding_still(np.isin(day.timetable.operator, run.options.stay_out))
         run = replace(run, clock=(clock := run.budget()))
         if self.branches and run.cut_ends:
@@ -136,9 +140,9 @@ class Method:
         return confirmed(lambda each: self._retime(each, run) if self.only_retimes else self.solve(each, run), day)
 
     def _retime(self, day: Day, run: RunSetup) -> Planned:
-        """Returns the plan of a method that knows only retiming.
+        """Returns the plan of a method that only retimes.
 
-        If that breaks a rule of crews or the ground, it plans again with the legs under such rules held still.
+        If that plan breaks a rule about crews or the ground, it plans again with the legs under such rules fixed.
         """
         start = day.status_quo
         view = retiming_view(day, start)

@@ -1,6 +1,6 @@
-"""What a run can be asked for. Each option is declared here, or among those of the talks, and nowhere else.
+"""The options of a run. Each is declared once, here or in `coordination/options.py`.
 
-This loads no solver, so that the command line can list the options quickly.
+This module loads no solver, so that the command line can list the options quickly.
 """
 
 import logging
@@ -44,6 +44,7 @@ _NO_FILE: dict[Entrance, str] = {
 
 
 def known_methods(given: Any) -> tuple[str, ...]:
+    """Returns the distinct names of the methods that are given. Raises `ValueError` for an unknown one."""
     names = tuple(dict.fromkeys(map(str, one_or_more(given))))
     for name in (name for name in names if name not in METHOD_NAMES):
         raise ValueError(f"unknown method {name!r}.{did_you_mean(name, METHOD_NAMES)}")
@@ -51,7 +52,7 @@ def known_methods(given: Any) -> tuple[str, ...]:
 
 
 def built_in_likes(methods: Iterable[Any]) -> list[Any]:
-    """Returns the methods with `udpp` in place of the user's own, since those heed the same options."""
+    """Returns the methods with `udpp` in place of each of the user's own, since both take the same options."""
     return ["udpp" if callable(each) or is_code_name(each) else each for each in methods]
 
 
@@ -72,13 +73,15 @@ def _among(known: Collection[str], what: str) -> AfterValidator:
 
 
 class Options(TalkOptions):
+    """All checked options of a run, with the help text of each and the methods that it affects."""
+
     methods: Annotated[
         tuple[MethodName, ...],
         BeforeValidator(
             lambda given: known_methods(given) if isinstance(given, str) or hasattr(given, "__iter__") else given
         ),
         OptionUse(flag="--method", refused={"sweep": "a study lists them under its own key, methods"}),
-    ] = Field(DEFAULT_METHODS, description="the ways to plan the day")
+    ] = Field(DEFAULT_METHODS, description="the methods that plan the day")
     executor: Annotated[Literal["local", "ray"] | None, OptionUse(refused=_OWN_RAY)] = Field(
         None, description="where the agents and the solvers run: local, or ray, which is the default with an address"
     )
@@ -90,7 +93,7 @@ class Options(TalkOptions):
         240, ge=1, le=2**31, description="minutes that a rolling run looks ahead"
     )
     interval: Annotated[int, OptionUse("MINUTES", needs="rolling", tolerated=("python", "sweep", "http"))] = Field(
-        30, ge=1, le=2**31, description="minutes between its re-plannings"
+        30, ge=1, le=2**31, description="minutes between the re-plannings of a rolling run"
     )
     cut_ends: Annotated[
         Path | tuple[CutEnd, ...] | None,
@@ -98,12 +101,12 @@ class Options(TalkOptions):
     ] = Field(None, description="the times at which a capacity cut may end, with their probabilities")
     wait: Annotated[
         Minutes, OptionUse("MINUTES", ("fixed-wait",), tolerated=("python", "command", "sweep", "http"))
-    ] = Field(10, description="minutes that fixed-wait holds a leg at most")
+    ] = Field(10, description="the most minutes for which fixed-wait holds a leg")
     rho: Annotated[float, OptionUse("WEIGHT", ("gdp-pax",), tolerated=("python", "sweep"))] = Field(
-        0.01, ge=0, le=1e3, description="what a passenger's 15 minutes weigh against the flight costs of gdp-pax"
+        0.01, ge=0, le=1e3, description="the weight of 15 minutes of one passenger against the flight costs in gdp-pax"
     )
     rebooking_weight: Annotated[float, OptionUse("TIMES", ("gdp-pax",))] = Field(
-        1, ge=0, le=1e3, description="a minute lost by rebooking, against one of delay on board. Jacquillat's is 15"
+        1, ge=0, le=1e3, description="the weight of a minute lost by rebooking against one on board. Jacquillat's is 15"
     )
     equity: Annotated[float | None, OptionUse("MINUTES", ("gdp", "gdp-pax"), tolerated=("python", "sweep"))] = Field(
         None, ge=0, le=1e6, description="minutes by which gdp and gdp-pax may raise an airline's mean arrival delay"
@@ -124,10 +127,10 @@ class Options(TalkOptions):
         None, description="the operator that recovers. It can be left out if the scenario has only one"
     )
     mode: Annotated[str, _among(MODES, "mode"), OptionUse("MODE", (RECOVERED,))] = Field(
-        "integrated", description=f"the set of means that it uses: {', '.join(MODES)}"
+        "integrated", description=f"the recovery actions that the operator may use: {', '.join(MODES)}"
     )
     without: Annotated[Names, _among(MEANS, "means"), OptionUse("MEANS", (RECOVERED,))] = Field(
-        (), description=f"means of the mode to switch off: {', '.join(MEANS)}"
+        (), description=f"recovery actions to switch off: {', '.join(MEANS)}"
     )
     by_bank: Annotated[bool, OptionUse(None, (RECOVERED,))] = Field(
         False, description="roll from hub bank to hub bank, and plan actions on the ground for the next bank only"
@@ -135,7 +138,9 @@ class Options(TalkOptions):
 
     @classmethod
     def given(cls, operators: Collection[str], **values: Any) -> Self:
-        """Returns the checked options for a day with these operators. Raises `InputError` for a wrong or idle one."""
+        """Returns the checked options for a day with these operators. Raises `InputError` for one that is wrong or has
+        no effect.
+        """
         options = checked(cls, **values)
         if faults := [*options.misuses("python"), *options.strangers(operators)]:
             raise InputError(*faults)
@@ -149,12 +154,14 @@ class Options(TalkOptions):
 
     @property
     def bargains_on_prediction(self) -> bool:
-        """Whether the talks use the predicted bookings. If another method takes those, only named operators do."""
+        """Whether the talks use the predicted bookings. If another method uses them, that needs `predicted_for`."""
         planners = set(OptionUse.of(type(self).model_fields["predicted"]).methods).difference(TALKS)
         return self.predicted is not None and bool(self.predicted_for or planners.isdisjoint(self.methods))
 
     def idle(self, strictly_at: Entrance | None = None) -> Iterator[Fault]:
-        """Yields a fault for each option that is set and would do nothing, unless this entrance tolerates it."""
+        """Yields a fault for each option that is set but would have no effect, unless the entrance `strictly_at` allows
+        it.
+        """
         for name, info in type(self).model_fields.items():
             if (
                 getattr(self, name) in (info.default, OptionUse.of(info).usual or info.default)
@@ -203,7 +210,7 @@ class Options(TalkOptions):
 
 
 def acting(values: dict[str, Any], methods: Collection[str]) -> dict[str, Any]:
-    """Returns those of the options that would have an effect in a run of these methods."""
+    """Returns those of the options in `values` that would have an effect in a run of these methods."""
     uses = {name: OptionUse.of(Options.model_fields[name]) for name in values}
     return {
         n: values[n] for n, use in uses.items() if use.acts_on(methods) and (not use.needs or values.get(use.needs))

@@ -1,4 +1,4 @@
-"""What every method is given besides the day, and what it gives back."""
+"""The inputs that every planning method gets besides the day, and the result that it returns."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -33,7 +33,9 @@ _LONG_SECONDS = 10  # from which a method says how long it may still take
 
 @dataclass(frozen=True)
 class Progress:
-    """A step of a run. A round of the negotiation also has its number and the cost after it."""
+    """A report on the progress of a run. For a round of the talks it also has the round's number and the cost
+    after it.
+    """
 
     method: str
     text: str
@@ -48,7 +50,10 @@ class Progress:
 
 
 def time_left(began: float, done: float) -> float | None:
-    """Estimates the seconds left of work that `began` by the monotonic clock, and of which the share `done` is over."""
+    """Estimates the seconds left, given when the work `began` on the monotonic clock and the share that is `done`.
+
+    Returns None until the work has run long enough for an estimate to be of use.
+    """
     spent = time.monotonic() - began
     return spent * (1 - done) / done if spent >= _LONG_SECONDS and 0 < done < 1 else None
 
@@ -80,7 +85,7 @@ class RunSetup:
         costs: CostModel | str | None = None,
         **plugins: Any,
     ) -> "RunSetup":
-        """Returns the run of these options, with the user's names of code and the tables that they name loaded."""
+        """Returns the setup for these options, after loading the tables and the user's code that they name."""
         plugins = {name: each for name, each in with_objects(plugins | {"costs": costs}).items() if each}
         scenario = with_costs(scenario, model := plugins.pop("costs", None))
         is_open = not (options.protocol or options.payments or plugins.keys() & {"participants", "host", "mechanism"})
@@ -96,11 +101,13 @@ class RunSetup:
 
     @property
     def trips(self) -> Trips | None:
-        """The bookings, if seats are counted."""
+        """The passengers' trips if seats are counted, and otherwise None."""
         return Trips.of(self.scenario) if self.options.count_seats else None
 
     def terms_of_talks(self, trades: bool) -> tuple[TalkOptions, Mapping[str, Any]]:
-        """Returns the options and the plugins of the talks, or without `trades` those that count for going alone."""
+        """Returns the options and plugins of the talks. Without `trades`, it returns only those that affect going
+        alone.
+        """
         fields = TalkOptions.model_fields.items()
         names = [name for name, info in fields if trades or OptionUse.of(info).acts_on(["alone"])]
         plugins = {name: each for name, each in self.plugins.items() if trades or name == "transport"}
@@ -114,14 +121,17 @@ class RunSetup:
 
 
 def _is_too_much_for_offers(day: Day, options: Options) -> bool:
-    """With fleets, an airline's best reply can move hundreds of legs at once, and such offers clear badly."""
+    """Returns whether the talks should be sealed by default.
+
+    On a large day with fleets, an airline's best reply can move hundreds of legs at once, and such offers clear badly.
+    """
     has_terms = options.scatter is not None or options.count_seats
     return is_large(day) or bool(has_terms and day.ops.aircraft and len(day.timetable) > SMALL_DAY)
 
 
 @dataclass(frozen=True)
 class Talks:
-    """How a negotiation went. `rounds` has a record for the status quo and one for each round."""
+    """The record of a negotiation. `rounds` has one entry for the status quo and one for each round."""
 
     payments: dict[str, float]
     rounds: list[dict[str, float]]
@@ -149,12 +159,16 @@ class Talks:
 
 @dataclass(frozen=True)
 class OutputTable:
+    """A further table that a method writes to its folder of the results."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class Planned:
+    """What a method returns: its plan, and any bound, payments and further tables."""
+
     plan: Plan
     bound: float | None = None  # no plan is cheaper
     talks: Talks | None = None

@@ -1,4 +1,4 @@
-"""The rolling horizon: any method, re-planning through a day whose news comes bit by bit."""
+"""The rolling horizon, in which any method re-plans again and again while the day's news arrives."""
 
 import os
 import time
@@ -43,12 +43,12 @@ _OPTIONS = [name for name in Options.model_fields if name not in ("methods", "ro
 
 
 class RollingModel(mesa.Model):
-    """A Mesa model of a day whose news comes bit by bit. Each step lets `interval` minutes pass, then re-plans.
+    """A Mesa model of a day whose news arrives over time. Each step lets `interval` minutes pass, and then re-plans.
 
-    A method knows only what has become known, starts from the standing plan, and never moves a leg that has left. The
-    first step plans the whole day. A later one plans only if there is news. It reopens the legs that could leave within
-    `horizon` minutes, and those that the news touches. The status quo runs beside it under the same news: it sets the
-    hold limits, and the savings are counted from it.
+    The method knows only the news so far, starts from the standing plan, and never moves a leg that has left. The first
+    step plans the whole day. A later step plans only if there is news, and then reopens the legs that could leave
+    within `horizon` minutes and those that the news affects. The status quo is simulated beside it under the same news.
+    It sets the limits on holds, and savings are counted from it.
     """
 
     @seeded_by_rng
@@ -66,9 +66,16 @@ class RollingModel(mesa.Model):
         _run: RunSetup | None = None,
         **options: Any,
     ) -> None:
-        """Starts before the first leg leaves. `scenario` may be a path, and `rng` is Mesa's name for `seed`.
+        """Sets the clock to a time before the first leg leaves. It also takes the options of a run as keywords.
 
-        `mechanism`, `strategies`, `costs` and `participants` are those of `holdover.run`.
+        Args:
+            scenario: a scenario, or the path of its folder.
+            method: the name of a built-in method, or a function of your own that takes a `DayView`.
+            mechanism: a mechanism of your own or its `module:Name`, in place of `protocol` and `payments`.
+            strategies: how operators bargain, by the operator's name. The others are honest.
+            costs: a cost model in place of the scenario's costs.
+            participants: objects that act for parties in place of the built-in agents, as `{"operator:AA": mine}`.
+            rng: Mesa's name for `seed`.
         """
         seed = seed_of(options.pop("seed", None), rng)
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
@@ -123,12 +130,12 @@ class RollingModel(mesa.Model):
 
     @property
     def plan(self) -> Ints:
-        """The standing delay of each leg, in the order of the scenario's legs."""
+        """The standing departure delay of each leg in minutes, as an array in the order of the scenario's legs."""
         return self._live.plan.delay
 
     @property
     def whole_plan(self) -> Plan:
-        """The standing plan with its arrival delays, cancellations, vehicles and actions."""
+        """The standing plan in full, with arrival delays, cancellations, vehicles and actions on the ground."""
         return self._live.plan
 
     @property
@@ -138,7 +145,7 @@ class RollingModel(mesa.Model):
 
     @property
     def changes(self) -> Ints:
-        """How often each leg's planned time has changed."""
+        """The number of times that each leg's planned time has changed, as an array in the order of the legs."""
         return self._live.changes
 
     @property
@@ -148,7 +155,9 @@ class RollingModel(mesa.Model):
 
     @property
     def payments(self) -> dict[str, float]:
-        """What each operator receives (negative: pays) if the day ends as it is planned now."""
+        """What each operator would receive (negative: pay), in the scenario's currency, if the day ended as now
+        planned.
+        """
         if self._talks and self._planned_for:
             if self._settled_at != self.steps and self.running:
                 self._settle(self._talks)
@@ -156,7 +165,7 @@ class RollingModel(mesa.Model):
         return settle({name: (self._run.options.payments != "none") * gain for name, gain in self._gains().items()})
 
     def step(self) -> None:
-        """Lets the clock run, and re-plans what is in sight."""
+        """Runs the clock to the next re-planning and re-plans. Once every leg has left, `running` is false."""
         if not self.running:
             return
         if self.steps > 1:
@@ -293,7 +302,7 @@ class RollingModel(mesa.Model):
 
 
 def roll(method: str, run: RunSetup) -> Planned:
-    """Rolls a method through the whole day, and returns the plan that was in the end flown."""
+    """Runs a method through the whole day with a rolling horizon, and returns the plan as it was finally flown."""
     model = RollingModel(run.scenario, method, _run=run)
     records, began = model.datacollector.model_vars, time.monotonic()
     busy = np.unique(-(-ints(news_times(run.scenario)) // model.interval)) * model.interval  # the steps with news
@@ -309,7 +318,9 @@ def roll(method: str, run: RunSetup) -> Planned:
 
 
 def banks(day: Day, operator: str) -> list[int]:
-    """Returns the minute at which each bank of departures ends, at the airport that the operator leaves most often."""
+    """Returns the time at which each bank of departures ends, at the airport from which the operator leaves
+    most often.
+    """
     timetable = day.timetable.take(day.timetable.operator == operator)
     hub = Counter(timetable.origin.tolist()).most_common(1)[0][0]
     departures = np.unique(timetable.departure[timetable.origin == hub])

@@ -1,1 +1,1 @@
-"""From plans to results: one evaluation of costs, passengers and deals, and the files."""
+"""Turns plans into results: their costs, what passengers get, the reasons for each change, and the output files."""

@@ -1,4 +1,4 @@
-"""The table of changes as instructions to the operators."""
+"""Words a plan's changes as instructions to the operators, for `actions.csv`."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ ROUTINE = "wait", "dropped connection"  # the kinds that a short list leaves out
 
 @dataclass(frozen=True)
 class Action:
+    """One instruction to an operator about one of its legs."""
+
     operator: str
     leg: str
     kind: str
@@ -16,7 +18,7 @@ class Action:
 
 
 def actions(table: Changes) -> list[Action]:
-    """Returns the actions in the order in which the legs leave. Plain retimings are not among them."""
+    """Returns the instructions of a plan, in the order in which the legs leave. A plain retiming gets none."""
     timetable, found = table.day.timetable, []
     names, leaves = timetable.names, (timetable.departure + table.plan.delay).tolist()
     for leg in sorted({*table.measures, *table.held, *table.dropped}, key=lambda leg: (leaves[leg], leg)):

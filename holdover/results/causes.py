@@ -1,4 +1,4 @@
-"""Why each leg is late at all: its own delay, its vehicle or crew, a queue, a closure, or the plan."""
+"""Explains why each leg is late: by its own delay, its vehicle or crew, a queue, a closure, or the plan."""
 
 from collections import Counter, defaultdict
 
@@ -41,7 +41,7 @@ def causes(scenario: Scenario, table: Changes) -> dict[int, str]:
 
 
 def _queues(scenario: Scenario, table: Changes, could: Ints, queued: Ints) -> dict[int, str]:
-    """Returns for each leg the kind of full window that most often bars its delays from `could` up to `queued`."""
+    """Returns, in words, the full window that most often blocks each leg's delays from `could` up to `queued`."""
     day, timetable, windows, plan = table.day, table.day.timetable, table.day.windows, table.plan
     is_full = np.maximum(*(windows.load(timetable, each) for each in (plan, day.status_quo))) >= windows.limit
     is_cut = np.zeros(len(windows), bool)

@@ -1,4 +1,6 @@
-"""The table of what a plan changes from the status quo, why, and for whom. Files and pages are views of it."""
+"""The table of what a plan changes from the status quo, why, and for whom. The files and the report are built
+from it.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -25,10 +27,11 @@ Kind = Literal["hold", "margin", "gives way", "knock-on", "earlier", "other"]
 
 @dataclass(frozen=True)
 class Change:
-    """One leg's row: its one reason, and the operator that gains most by it, if any is known.
+    """Why one leg has changed, and which operator gains most by it, if that is known.
 
-    `for_leg` is the leg that it waits for, gives way to or follows. `saving` is the gainer's, and the legs of a chain
-    of slots share it by their minutes. `own_reason` counts no passengers that another pays for.
+    `for_leg` is the leg that this one waits for, gives way to or follows. `saving` is what the gainer saves, and the
+    legs in a chain of slots share it in proportion to their minutes. `own_reason` is the reason without the passenger
+    counts of other operators.
     """
 
     leg: int
@@ -41,7 +44,7 @@ class Change:
 
 
 class ConnectionEnd(NamedTuple):
-    """A connection as one of its legs sees it. `other` is the leg at its other end."""
+    """A connection as seen from one of its two legs. `other` is the other leg."""
 
     other: int
     passengers: int
@@ -51,10 +54,10 @@ class ConnectionEnd(NamedTuple):
 
 
 class Changes:
-    """What a plan changes. `minutes` and `cost` say how much later each leg leaves and how much more it costs.
+    """What a plan changes from the status quo. `minutes` and `cost` say how much each leg's delay and cost rise.
 
-    `held` and `dropped` give the connections that a leg waits for and goes without. `awaited` has all that are held.
-    `basis` is the cost that the plan was made for: with seats or scatter there are more reasons to wait.
+    `held` has the connections that each leg waits for, `dropped` those that it leaves without, and `awaited` all that
+    are held. `basis` names the cost that the plan was made for, since seats and scatter give further reasons to wait.
     """
 
     def __init__(self, day: Day, plan: Plan, basis: str = "planning") -> None:
@@ -94,7 +97,7 @@ class Changes:
         self.awaited, self.held = links.take(awaited), by_leg(awaited, "onward", "feeder")
 
     def rows(self, reader: str | None = None) -> list[Change]:
-        """Returns the rows in the order in which the legs leave. An operator as `reader` gets only its own."""
+        """Returns a `Change` for each changed leg, in the order of departure. With a `reader`, only that operator's."""
         if reader is None:
             return list(self._rows.values())
         own = (row for leg, row in self._rows.items() if self._operator[leg] == reader)
@@ -102,7 +105,7 @@ class Changes:
 
     @cached_property
     def measures(self) -> dict[int, list[tuple[str, str]]]:
-        """What is done to each leg other than retiming it, as pairs of a kind and an instruction."""
+        """The actions on each leg other than retiming, as pairs of the kind of action and an instruction."""
         found = defaultdict(list)
         for leg, kind, text in _measures(self.day, self.plan):
             found[leg].append((kind, text))
@@ -138,9 +141,11 @@ class Changes:
 
     @cached_property
     def _slots(self) -> dict[int, tuple[str, int | None]]:
-        """The slot that a later leg gives up or an earlier one takes, and the other leg of that handover, if any.
+        """For each leg that gives up or takes a slot, a description of that slot and the other leg in the handover, if
+        any.
 
-        Within a window the legs are paired one to one, those with no other reason to move and the most at stake first.
+        The legs that leave and enter a window are paired one to one. Those with no other reason to move and the most at
+        stake are paired first.
         """
         found, windows, cost, minutes = dict[int, tuple[str, int | None]](), self.day.windows, self.cost, self.minutes
         could_leave, cancelled = self.ready.least <= self.plan.delay - self.day.step, self.plan.cancelled
@@ -159,7 +164,9 @@ class Changes:
         return found
 
     def _why(self, leg: int) -> Change:
-        """Returns the leg's row by its direct cause, before the causes are followed to whoever gains."""
+        """Returns the direct cause of a leg's change, before chains of causes are followed to the operator that
+        gains.
+        """
         names, timetable, ready, was = self._names, self.day.timetable, self.ready, self._was
         if not self.minutes[leg]:
             return Change(leg, "other", self._purpose(leg), None, self._operator[leg], abs(self.cost[leg]))
@@ -204,7 +211,9 @@ class Changes:
         return Change(leg, "other", UNEXPLAINED)
 
     def _purpose(self, leg: int) -> str:
-        """Returns what follows the instructions for a leg that keeps its time, or its whole reason if it has none."""
+        """Returns the reason for a leg that keeps its time: the purpose of its actions, or else why it differs
+        at all.
+        """
         names, plan, start = self._names, self.plan, self.day.status_quo
         if leg not in self.measures:
             if plan.vehicle[leg] != start.vehicle[leg]:
@@ -221,7 +230,7 @@ class Changes:
         return self._freeing(leg)
 
     def _freeing(self, leg: int) -> str:
-        """Returns a clause on the leg that gains by getting this leg's aircraft, followed around a ring of swaps."""
+        """Returns a clause that names the leg which gains by getting this leg's aircraft, following a ring of swaps."""
         seen = [leg]
         while (taker := self._fed.get(self._was.source.get(seen[-1], -1), leg)) not in seen:
             if self.minutes[taker] < 0 or self.day.status_quo.cancelled[taker]:
@@ -250,7 +259,9 @@ class Changes:
         return next(iter(gone[(spare >= 0) & (spare < self.minutes[leg])].tolist()), None)
 
     def _for_passengers(self, leg: int, words: str, links: list[ConnectionEnd], kind: Kind) -> Change:
-        """Returns the row of a leg that moves for these connections, with their passengers in its words and saving."""
+        """Returns the `Change` of a leg that moves for these connections, with their passengers in its reason and
+        saving.
+        """
         operator, is_earlier, links = self._operator[leg], kind == "earlier", sorted(links, key=lambda k: -k.stake)
         if not links:
             return Change(leg, kind, words, None, operator, -self.cost[leg])
@@ -268,12 +279,13 @@ class Changes:
 
 
 def passengers(links: list[ConnectionEnd]) -> str:
+    """Returns the number of passengers on these connections in words, such as "6 passengers"."""
     count = sum(link.passengers for link in links)
     return f"{count:,} passenger{'s' * (count != 1)}"
 
 
 def slot_moves(day: Day, plan: Plan) -> Iterator[tuple[int, int, dict[int, int]]]:
-    """Yields each window that legs enter or leave, its room in the status quo, and each such leg's change of load."""
+    """Yields each window that legs enter or leave, its free slots in the status quo, and +1 or -1 for each such leg."""
     windows, timetable, start = day.windows, day.timetable, day.status_quo
     legs, moves = np.flatnonzero(plan.differs(start)), defaultdict[int, Counter[int]](Counter)
     for sign, each in ((-1, start), (1, plan)):
@@ -286,7 +298,7 @@ def slot_moves(day: Day, plan: Plan) -> Iterator[tuple[int, int, dict[int, int]]
 
 
 def _chain(rows: dict[int, Change], leg: int, kinds: tuple[str, ...]) -> list[int]:
-    """Returns the leg, the one that it moves for, and so on, up to the first whose kind is not among `kinds`."""
+    """Returns the leg, then the leg that it moves for, and so on, up to the first whose kind is not among `kinds`."""
     chain = [leg]
     while (row := rows[chain[-1]]).kind in kinds and row.for_leg in rows and row.for_leg not in chain:
         chain.append(row.for_leg)

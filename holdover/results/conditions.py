@@ -1,4 +1,4 @@
-"""The conditions of a run that a reader must know in order to take its figures the right way."""
+"""Describes the unusual conditions of a run, such as a dishonest operator, which a reader of its figures must know."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -19,7 +19,9 @@ _OWN = {"strategies": "strategy", "participants": "agent"}
 
 
 def options_of(run: RunSetup) -> dict[str, Any]:
-    """Returns the options that are not at their defaults, for `summary.json`. A table or an object stands as `true`."""
+    """Returns the run's options that are not at their defaults, for `summary.json`. A table or an object becomes
+    `true`.
+    """
     given = run.options.model_dump(mode="json", exclude={*_IDLE, *_TABLES}, exclude_defaults=True)
     given |= {name: True for name in _TABLES if getattr(run.options, name) is not None}
     given |= {name: sorted(run.plugins[name]) for name in _OWN if name in run.plugins}
@@ -29,7 +31,7 @@ def options_of(run: RunSetup) -> dict[str, Any]:
 
 
 def conditions(options: Mapping[str, Any]) -> Iterator[str]:
-    """Yields a sentence for each of the `options_of` a run that departs from the usual assumptions."""
+    """Yields a sentence for each option, as `options_of` gives them, that departs from the usual assumptions."""
     if names := options.get("stay_out"):
         yield f"Staying out: {', '.join(names)}. An operator that stays out keeps its status quo in every plan."
     for name, bias in options.get("misreport", {}).items():
@@ -52,7 +54,7 @@ def is_truthful(options: Mapping[str, Any]) -> bool:
 
 
 def as_flags(options: Mapping[str, Any]) -> str:
-    """Returns the `options_of` a run as they are written on the command line, without the names of files."""
+    """Returns the options, as `options_of` gives them, in the form of command-line flags without file names."""
     words = []
     for name, value in options.items():
         many = [f"{key}={each}" for key, each in value.items()] if isinstance(value, dict) else value

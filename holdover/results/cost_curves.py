@@ -1,6 +1,7 @@
-"""What a delay of each flight would cost on an otherwise punctual day, if nothing were done about it.
+"""Works out what a delay of each flight would cost on an otherwise punctual day, if nothing were done about it.
 
-The curves are those of Evler et al.: the flight's own cost, that of the later legs of its aircraft, and the steps.
+The curves follow Evler et al. They add up the flight's own cost, the cost of its aircraft's later legs, and the steps
+at which connections, crew duties, curfews and maintenance are missed.
 """
 
 from collections import Counter, defaultdict
@@ -21,7 +22,7 @@ OWN_HUB, OTHER_HUB, OTHER_AIRPORT = 0.85, 1.6, 1.4  # the paper's table 2
 
 
 def cost_curves(scenario: Scenario, operator: str) -> Iterator[tuple[object, ...]]:
-    """The rows under `HEADER`."""
+    """Yields a row under `HEADER` for each of the operator's legs and each of `DELAYS`."""
     curves, multipliers = _Curves(scenario, operator), _multipliers(scenario, operator)
     for leg, row in enumerate(scenario.legs):
         if row.operator == operator:
@@ -31,7 +32,9 @@ def cost_curves(scenario: Scenario, operator: str) -> Iterator[tuple[object, ...
 
 
 def _multipliers(scenario: Scenario, operator: str) -> dict[str, float]:
-    """An airline's hub is the place that it leaves most often."""
+    """Returns the factor by which a delay grows at each airport. An airline's hub is the place that it leaves most
+    often.
+    """
     departures: dict[str, Counter[str]] = defaultdict(Counter)
     for leg in scenario.legs:
         if leg.mode == "air":
@@ -64,7 +67,7 @@ class _Curves:
                     self._next[earlier] = later, int(timetable.departure[later] - timetable.arrival[earlier]) - turn
 
     def parts(self, leg: int, multipliers: dict[str, float]) -> Floats:
-        """A row for each of `PARTS`, and a column for each of `DELAYS`."""
+        """Returns the cost of delaying a leg, with a row for each of `PARTS` and a column for each of `DELAYS`."""
         day, ops, timetable = self._day, self._ops, self._day.timetable
         parts, delays, row = np.zeros((len(PARTS), len(DELAYS))), DELAYS, 0
         while delays.any():

@@ -1,4 +1,4 @@
-"""The holds and slot swaps in the table of changes, with what each saves and costs."""
+"""Lists the holds and slot swaps of a plan, with what each saves and costs, for `deals.csv`."""
 
 import math
 from collections.abc import Collection
@@ -11,10 +11,11 @@ from holdover.scenarios.money import Currency
 
 @dataclass(frozen=True)
 class Trade:
-    """`leg` goes `minutes` later for the good of `for_leg`. That saves `payer` `saving` and costs `payee` `amount`.
+    """One hold or slot swap: `leg` leaves `minutes` later for the sake of `for_leg`.
 
-    The two are effects on costs, without those on later legs. Nobody pays them: payments settle the plan as a whole.
-    Either is NaN where the operator's costs are not known.
+    That saves the operator `payer` the amount `saving`, and costs the operator `payee` the `amount`. Both are direct
+    effects on costs, without those on later legs. Nobody pays them, since payments settle the plan as a whole. Either
+    is NaN if that operator's costs are not known.
     """
 
     kind: Literal["hold", "swap"]
@@ -29,13 +30,13 @@ class Trade:
 
     @property
     def stakes(self) -> str:
-        """The end of the text, which says what the deal saves and costs."""
+        """The last clause of `text`, which says what the trade saves and costs."""
         words = self.text.rpartition("; ")[2]
         return words[:1].upper() + words[1:]
 
 
 def deals(table: Changes, money: Currency) -> list[Trade]:
-    """Returns a deal for each leg that is held or gives way to an earlier one, the largest net saving first."""
+    """Returns a trade for each leg that is held or gives its slot to another, the largest net saving first."""
     timetable, found = table.day.timetable, []
     for row in table.rows():
         if row.kind not in ("hold", "gives way") or row.for_leg is None:
@@ -51,7 +52,7 @@ def deals(table: Changes, money: Currency) -> list[Trade]:
 
 
 def as_known(deal: Trade, unknown: Collection[str]) -> Trade:
-    """Returns the deal without the figures of the operators whose costs are `unknown`."""
+    """Returns the trade with the figures removed that belong to operators whose costs are `unknown`."""
     if not (names := [name for name in dict.fromkeys((deal.payer, deal.payee)) if name in unknown]):
         return deal
     return replace(

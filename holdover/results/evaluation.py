@@ -1,4 +1,4 @@
-"""How any plan is judged: its price, what passengers get, its actions, and its schedule on track and runways."""
+"""Evaluates any method's plan in the same way: its cost, what passengers get, its actions, and its use of track."""
 
 from collections import Counter
 from dataclasses import astuple, dataclass, fields, replace
@@ -24,6 +24,8 @@ from holdover.scenarios.trips import Trips
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
+    """A method's plan with its costs, savings, passenger outcome and table of changes."""
+
     planned: Planned
     price: Price
     outcome: PassengerOutcome
@@ -34,7 +36,9 @@ class Evaluated:
 
 
 class Evaluator:
-    """Actions are told against the status quo of `day`, and replays also against the plan of going `alone`."""
+    """Evaluates the plans of one run against the status quo of `day`. Replays are also compared with the plan
+    `alone`.
+    """
 
     def __init__(self, run: RunSetup, day: Day, alone: Plan | None) -> None:
         self._run, self._day, self._trips = run, day, Trips.of(run.scenario)

@@ -1,4 +1,4 @@
-"""Why a leg has its time in a plan, and what the alternatives would cost."""
+"""Explains why a leg has its time in a plan, and what the alternatives would cost."""
 
 import json
 import os
@@ -97,7 +97,9 @@ def _explanation(scenario: Scenario, table: Changes, leg: int) -> Iterator[str]:
 
 
 def _alternative(day: Day, plan: Plan, leg: int, delay: int, money: Currency) -> str:
-    """Says what this delay would cost, with the vehicle's later legs put back as needed and all else as planned."""
+    """Returns a clause on what the plan would cost if the leg had this delay and pushed back its vehicle's
+    later legs.
+    """
     turns, delays = retiming_view(day, plan).turns, plan.delay.copy()
     delays[leg] = delay
     delays = turns.take(turns.later != leg).passed_on(delays, day.step)

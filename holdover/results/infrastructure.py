@@ -1,4 +1,4 @@
-"""A plan's detailed schedule on the scenario's infrastructure, and whether the plan can be run at all."""
+"""Works out a plan's detailed schedule on track and runways, and so whether the plan can be run."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -24,11 +24,12 @@ _REPAIRS = 30  # rounds, at most
 
 
 def fits(day: Day, plan: Moves) -> list[tuple[Site, Fit]]:
+    """Returns, for each line and terminal area, the detailed schedule that best fits the plan."""
     return [(fitter.site, fitter.fit(plan.take(legs_at(fitter.site, day)))) for fitter in fitters(day)]
 
 
 def with_schedule(day: Day, planned: Planned) -> Planned:
-    """Adds the table `schedule`, and the key `infrastructure` of the summary."""
+    """Returns the result with the table `schedule` and the summary's key `infrastructure` added."""
     found, tolerance = fits(day, planned.plan), day.infrastructure.tolerance
     late = [(site.timetable.names[leg], seconds) for site, fit in found for leg, seconds in fit.lateness.items()]
     over = sorted({leg for leg, seconds in late if seconds > tolerance})
@@ -64,9 +65,11 @@ def with_schedule(day: Day, planned: Planned) -> Planned:
 
 
 def add_infrastructure(scenario: Scenario, kind: str = "both") -> Scenario:
-    """Returns a copy of the scenario with invented infrastructure, and a status quo that can be run on it.
+    """Returns a copy of the scenario with invented infrastructure, and with a status quo that can be run on it.
 
-    `kind` is "track", "runways" or "both".
+    Args:
+        scenario: the scenario to start from.
+        kind: what to add, which is "track", "runways" or "both".
     """
     if kind not in ("track", "runways", "both"):
         raise ValueError(f"the kind is 'track', 'runways' or 'both', not {kind!r}")
@@ -75,7 +78,9 @@ def add_infrastructure(scenario: Scenario, kind: str = "both") -> Scenario:
 
 
 def with_runnable_status_quo(scenario: Scenario) -> Scenario:
-    """First scheduled, first served, with each leg that does not fit put off until it does."""
+    """Returns the scenario with a status quo in which each leg that did not fit the infrastructure is delayed until it
+    does.
+    """
     day = day_of(scenario)
     plan, index = day.status_quo, day.timetable.index
     for _ in range(_REPAIRS):
@@ -102,7 +107,7 @@ def _time(second: int) -> str:
 
 
 def _refusals(day: Day, talks: Talks) -> Iterator[str]:
-    """What the railways and the airports with runways said when they turned a package down."""
+    """Yields, in words, each reason that a railway or an airport gave for refusing a package."""
     for exclusion in talks.exclusions:
         for site in (fitter.site for fitter in fitters(day)):
             if all(span.leg in site.timetable.index for span in exclusion.spans):

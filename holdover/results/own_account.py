@@ -1,4 +1,4 @@
-"""A deal as one party can tell it, from its own rows and what the host has announced."""
+"""One party's account of a deal, made from its own files and from what the host has announced."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -20,17 +20,20 @@ _FOR_OTHERS = "Agreed for another operator's passengers or slot"
 
 @dataclass(frozen=True)
 class OwnAccount:
-    """What `holdover.join` returns. Money is in the `currency`, and by the `basis`: planning, real or mean cost.
+    """One party's result of the talks, which `holdover.join` returns.
 
     Attributes:
-        party: such as `operator:AA`.
-        digest: the fingerprint of the whole agreed plan, which is the same for all parties.
+        party: the party's name, such as `operator:AA`.
+        digest: a hash of the whole agreed plan, which is the same for all parties.
         plan: a row for each of the party's legs, as in its `plan.csv`.
-        gain_over_alone: what it gains by joining, payment included. It is 0 for an airport or a manager.
+        gain_over_alone: what it gains by joining, including its payment. It is 0 for an airport or a manager.
         saved_alone: what it would have saved on the status quo by itself.
-        amount: what it receives (negative: pays), which `charges` add up to.
-        steps: for each deal, its `time` if the talks roll, and its `gain_over_alone`.
-        incidents: what went wrong with any party.
+        amount: what it receives (negative: pays).
+        charges: the items that add up to that amount.
+        steps: for each deal, its `gain_over_alone`, and its `time` in rolling talks.
+        incidents: a sentence for each failure of any party.
+        currency: the currency of all amounts.
+        basis: which cost the amounts are by: `planning`, `real` (with seats), `mean` (with scatter) or `mean real`.
     """
 
     party: str

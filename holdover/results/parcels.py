@@ -1,4 +1,4 @@
-"""A change of plan, cut into parcels that can each be taken or left by itself."""
+"""Splits a plan's changes into independent parcels, each of which can be accepted or refused by itself."""
 
 from collections.abc import Iterable, Iterator
 
@@ -13,7 +13,7 @@ from holdover.scenarios.plan import Plan
 
 
 def parcels(day: Day, plan: Plan) -> list[Ints]:
-    """Returns each parcel's legs. No turn, connection or window ties two together, so their savings add up."""
+    """Returns the legs of each parcel. No turn, connection or window links two parcels, so their savings add up."""
     start = day.status_quo
     moved = np.any([getattr(plan, name) != column for name, column in vars(start).items()], axis=0)
     graph = nx.empty_graph(np.flatnonzero(moved).tolist())

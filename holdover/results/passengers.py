@@ -1,4 +1,4 @@
-"""What passengers really get, once those whose trips break have been rebooked on the free seats."""
+"""Counts what passengers really get, once those whose trips break have been rebooked on the free seats."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +14,11 @@ JOURNEY_COLUMNS = "itinerary", "passengers", "then"
 
 @dataclass(frozen=True)
 class PassengerOutcome:
-    """Passengers are counted once each, and delays are minutes at the end of the trip. `fares` is money."""
+    """The numbers of passengers who miss a connection, are rebooked or are stranded, and their delays.
+
+    Each passenger is counted once, and a delay is the minutes at the end of the trip. `fares` is the money paid for
+    seats on rivals.
+    """
 
     passengers: int
     missed: int
@@ -37,7 +41,7 @@ class PassengerOutcome:
 
 
 def journey_rows(journeys: Journeys) -> Iterator[tuple[int, int, str]]:
-    """The rows under `JOURNEY_COLUMNS`, in no order."""
+    """Yields the rows of `journeys.csv`, in no particular order."""
     rebooking = journeys.rebooking
     rides, names, numbers = rebooking.trips.services.rides, rebooking.trips.day.timetable.leg, rebooking.breaks.trip + 1
     ways = rebooking.ways.take(journeys.taken > 0)

@@ -1,4 +1,4 @@
-"""The steps of every run: check the options, plan by each method, and evaluate all plans alike."""
+"""Carries out a run: checks the options, plans the day by each method, and evaluates all plans in the same way."""
 
 import logging
 import time
@@ -33,7 +33,9 @@ Function = Callable[[DayView], Any]
 
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C has stopped a run. `results` has the methods that it had finished, and `unfinished` names the others."""
+    """Raised when Ctrl-C stops a run. `results` has the methods that had finished, and `unfinished` names the
+    others.
+    """
 
     def __init__(self, results: Results, unfinished: list[str]) -> None:
         super().__init__()
@@ -53,21 +55,24 @@ def run(
     progress: Callable[[Progress], object] | None = None,
     **options: Any,
 ) -> Results:
-    """Plans the day by each method, and prices and evaluates the plans. A rolling run adds the method "hindsight".
+    """Plans a day by each of the methods, and returns the plans with their costs and payments.
 
-    Raises `InputError` for an option that is wrong, or that none of the methods has a use for. After Ctrl-C, the
-    `KeyboardInterrupt` has the methods that were finished as its `results`, if there are any.
+    It takes every option of a run as a keyword, such as `seed`, `protocol` or `rolling`, and raises `InputError` for
+    one that is wrong or that none of the methods uses. A rolling run adds the method "hindsight". After Ctrl-C, the
+    `KeyboardInterrupt` has any finished methods in its attribute `results`.
 
     Args:
-        methods: any of "status-quo", "alone", "negotiated", "central", "recovered", "fixed-wait", "threshold",
-            "compression", "udpp", "gdp", "gdp-pax" and "air-rail"; or a function from a `DayView` to the legs' delays.
-        mechanism: rules of your own for the talks, in place of `protocol` and `payments`. Like a function, a strategy
-            or a cost model, it can also be given by a name such as "my_rules:Auction".
-        strategies: how operators bargain, by name, as `{"AA": mine}`. The others are honest.
-        costs: a cost model in place of the scenario's, for every method and every output.
-        participants: objects that take seats in place of the built-in agents, as `{"operator:AA": mine}`.
-        transcript: an open text file that gets every message as a line of JSON.
-        progress: called at each step; `print` will do.
+        scenario: the day, as `holdover.load` returns it.
+        methods: one or more of "status-quo", "alone", "negotiated", "central", "recovered", "fixed-wait", "threshold",
+            "compression", "udpp", "gdp", "gdp-pax" and "air-rail", or of your own functions from a `DayView` to the
+            legs' delays.
+        mechanism: your own rules for the talks, in place of `protocol` and `payments`. Like a function, a strategy or a
+            cost model, it can also be given by a name such as "my_rules:Auction".
+        strategies: how operators bargain, by the operator's name, as `{"AA": mine}`. The others are honest.
+        costs: a cost model in place of the scenario's costs, for every method and every output.
+        participants: objects that act for parties in place of the built-in agents, as `{"operator:AA": mine}`.
+        transcript: an open text file to which every message is written as a line of JSON.
+        progress: a function that is called with a report at each step, such as `print`.
     """
     if not isinstance(scenario, Scenario):
         raise TypeError(f"this takes a scenario, not {scenario!r}. Use holdover.load(path) to read one")
@@ -101,12 +106,16 @@ def recover(
     progress: Callable[[Progress], object] | None = None,
     **options: Any,
 ) -> Results:
-    """Finds an operator's cheapest plan while all others keep their status quo: `run` with the method "recovered".
+    """Finds one operator's cheapest plan while all others keep their status quo, and returns the results.
+
+    This is `run` with the methods "status-quo" and "recovered", and it takes that method's options as keywords.
 
     Args:
-        operator: can be left out if the scenario has only one.
-        horizon: rolls through the day, and plans this many minutes ahead, in steps of two thirds of it.
-        progress: called at each step; `print` will do.
+        scenario: the day, as `holdover.load` returns it.
+        operator: the name of the operator. It can be left out if the scenario has only one.
+        horizon: if given, the run rolls through the day and plans this many minutes ahead, in steps of two thirds of
+            that.
+        progress: a function that is called with a report at each step, such as `print`.
     """
     if horizon is not None:
         options = {"rolling": True, "horizon": horizon, "interval": max(2 * horizon // 3, 1), **options}
@@ -116,11 +125,10 @@ def recover(
 def carry_out(
     run: RunSetup, amend: Callable[[Planned], Planned] = lambda planned: planned, hindsight: bool = True
 ) -> Results:
-    """Returns the results of a run whose options have been checked.
+    """Plans the day by each method of a checked run, and returns the results.
 
-    A host can `amend` each plan before it is evaluated.
-
-    Without `hindsight`, a rolling run does not add that method.
+    A host can `amend` each plan before it is evaluated. A rolling run adds the method "hindsight" unless `hindsight` is
+    false.
     """
     options, plans = run.options, {}
     has_hindsight = options.rolling and RECOVERED not in options.methods and "host" not in run.plugins
@@ -141,7 +149,9 @@ def carry_out(
 
 
 def _unless_it_fails(method: str, run: RunSetup) -> tuple[Planned, float]:
-    """Returns a method's plan and seconds. With `keep_going`, one that fails gives the status quo and the reason."""
+    """Returns a method's plan and the seconds that it took. With `keep_going`, a failure gives the status quo and its
+    reason.
+    """
     try:
         return _on_ray(method, run) if run.options.on_ray else _timed(method, run)
     except Exception as error:
@@ -174,7 +184,10 @@ def evaluate(run: RunSetup, plans: Mapping[str, tuple[Planned, float]]) -> Resul
 
 
 def _alone_beside(planned: Planned, run: RunSetup) -> Plan | None:
-    """Returns the plan of `alone` for a run that has talks and not that method. A host cannot know it for outsiders."""
+    """Returns the plan of going alone for a run that has talks but not the method `alone`.
+
+    It returns None if outsiders take part, since a host cannot know what they would do alone.
+    """
     if planned.talks and planned.talks.alone and not (run.options.bargains_on_prediction or run.cut_ends):
         return planned.talks.alone
     if "host" in run.plugins and not run.options.rolling:

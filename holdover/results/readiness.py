@@ -1,4 +1,4 @@
-"""How soon each leg's vehicle and crew let it leave under a plan, and which legs bring them."""
+"""Works out how soon each leg's vehicle and crew let it leave under a plan, and which legs bring them."""
 
 from itertools import pairwise
 
@@ -10,8 +10,10 @@ from holdover.scenarios.retiming_view import retiming_view
 
 
 class Readiness:
-    """`least` is the least delay that a leg's vehicle and crew allow. `what` names the later of the two, and `after`
-    the leg that brings it. `source` is the leg that brings the vehicle, or the vehicle itself at the start of its day.
+    """For each leg, the `least` delay that its vehicle and crew allow under a plan.
+
+    `what` says which of the two comes later, and `after` is the leg that brings it. `source` is the leg that brings the
+    vehicle, or the vehicle itself at the start of its day.
     """
 
     def __init__(self, day: Day, plan: Plan) -> None:

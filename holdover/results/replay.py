@@ -1,7 +1,7 @@
-"""Flying a plan on days whose legs take as long as real ones do, and not as long as scheduled.
+"""Simulates a plan on days whose block times scatter as real ones do.
 
-A leg leaves at its planned time, or once its vehicle has really come and turned. Nobody waits for passengers beyond the
-plan, and capacity is not counted again.
+A leg leaves at its planned time, or once its vehicle has arrived and turned. Nobody waits for passengers longer than
+the plan says, and capacity limits are not checked again.
 """
 
 import json
@@ -45,12 +45,14 @@ _CELLS = 2_000_000  # legs or connections times days, that are flown at a time
 
 @dataclass(frozen=True, eq=False)
 class Flown:
+    """The costs and missed passengers of one plan on each simulated day."""
+
     costs: Floats  # a row for each day, and a column for each operator
     missed: Ints  # passengers, on each day
 
 
 def fly(day: Day, plan: Plan, errors: Ints) -> Flown:
-    """`errors` has a row for each day: how much longer each leg takes."""
+    """Simulates a plan on several days. `errors` has a row for each day, with the extra minutes that each leg takes."""
     view, operators = retiming_view(day, plan), day.timetable.operators
     turns, links, errors = view.turns, view.connections, errors * ~plan.cancelled
     leaves = _departures(turns, plan, errors)
@@ -82,21 +84,23 @@ def _departures(turns: Turns, plan: Plan, errors: Ints) -> Ints:
 
 
 class Replayer:
-    """Every plan meets the same drawn days, and so does the status quo."""
+    """Simulates plans on random days. Every plan meets the same days, and so does the status quo."""
 
     def __init__(self, day: Day, scatter: Sequence[BlockError], days: int = DAYS, seed: int = 0) -> None:
         self._day, self._scatter, self._days, self._seed = day, Scatter(scatter), days, seed
         self._before = self._flown(day.status_quo)
 
     def savings(self, plan: Plan) -> tuple[Floats, Flown]:
-        """Of each operator on each day, and how the plan itself fares."""
+        """Returns what the plan saves each operator on each day, and the plan's own costs and missed passengers."""
         flown = self._flown(plan)
         return self._before.costs - flown.costs, flown
 
     def figures(
         self, savings: Floats, flown: Flown, payments: Mapping[str, float], alone: Floats | None
     ) -> dict[str, Any]:
-        """Sums up a plan's days. `alone` has what going alone saves each operator on the same days, if known."""
+        """Returns the means, intervals and chances of losing over the days. `alone` has the savings of going alone on
+        them.
+        """
         total, operators = np.sort(savings.sum(axis=1)), self._day.timetable.operators
         net = savings + np.array([payments.get(name, 0) for name in operators])
         figures = {
@@ -158,10 +162,11 @@ def replay(
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
 ) -> "pd.DataFrame":
-    """Flies plans through days with random block times, and returns a data frame with a row for each plan.
+    """Simulates plans on days with random block times, and returns a data frame with a row for each plan.
 
-    A `payments.csv` beside a plan counts with it. Gains over going alone count from the `alone/plan.csv` of a plan's
-    results folder. Where there is none, `alone` is worked out for the scenario, with the default options.
+    A `payments.csv` beside a plan is counted with it. Gains over going alone count from `alone/plan.csv` in the plan's
+    results folder. If there is none, going alone is planned with the default options. Amounts are in the scenario's
+    currency.
 
     Args:
         scenario: the day that the plans were made for.

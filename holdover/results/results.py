@@ -1,4 +1,4 @@
-"""What a run gives: data frames for Python, and files for everything else."""
+"""The results of a run, as data frames for Python and as files."""
 
 import json
 import os
@@ -66,7 +66,10 @@ _OUTPUTS = (
 
 
 class Results:
-    """The plans that `holdover.run` has made, one for each method, with their costs and what passengers get."""
+    """The plans that `holdover.run` has made, one for each method, with their costs and what passengers get.
+
+    Amounts are in the scenario's currency, and delays in minutes. The attribute `scenario` is the day that was planned.
+    """
 
     def __init__(
         self,
@@ -122,10 +125,10 @@ class Results:
         return _frame(rows, ["method", "operator", "cost", "saving", "payment", "gain_over_alone"])
 
     def plan(self, method: str = "negotiated") -> "pd.DataFrame":
-        """Returns a method's plan, with a row for each leg.
+        """Returns a method's plan as a data frame, with a row for each leg and the columns of `plan.csv`.
 
-        A row has the leg's `delay` in minutes, its local times, the `reason` for any change and the `cause` of any
-        delay.
+        Args:
+            method: the name of one of the run's methods.
         """
         columns, rows = self._plan_table(method)
         return _frame(rows, columns).set_index("leg")
@@ -194,9 +197,9 @@ class Results:
         return deals(self._result("negotiated").changes, Currency.of(self.scenario))
 
     def _share(self, result: Evaluated, start: Mapping[str, float] | None = None) -> float | None:
-        """Returns the share of the best saving found under the same news, beyond what operators save at the `start`.
+        """Returns a plan's share of the best saving found, counted beyond what the operators save at the `start`.
 
-        Without `central` there is no telling what is possible.
+        It returns None if the run has no `central`, since the best possible saving is then unknown.
         """
         best = max((sum(each.savings.values()) for name, each in self._methods.items() if name != HINDSIGHT), default=0)
         return share(sum(result.savings.values()), best, start or {}) if "central" in self._methods else None
@@ -246,7 +249,9 @@ class Results:
         return [each.text for each in violations(day_of(self.scenario), result.planned.plan)]
 
     def _plan_table(self, method: str, reader: str | None = None) -> tuple[list[str], list[tuple[Any, ...]]]:
-        """Returns the header and rows of `plan.csv`, or of a `reader`'s own table, which has only its legs and data."""
+        """Returns the header and rows of `plan.csv`. With a `reader`, the table has only that operator's legs
+        and data.
+        """
         timetable, start, result = self._day.timetable, self._day.status_quo, self._result(method)
         plan, rows = result.planned.plan, {row.leg: row for row in result.changes.rows(reader)}
         legs = np.flatnonzero(timetable.operator == reader) if reader else np.arange(len(plan))
@@ -332,7 +337,7 @@ def shown_method(results: Results) -> str:
 
 
 def operator_files(results: Results) -> dict[str, str]:
-    """For each operator a file name, without its ending, that is safe and its own on any system."""
+    """Returns a distinct file name for each operator, without an ending, that is safe on any operating system."""
     found: dict[str, str] = {}
     for name in results._day.timetable.operators:
         stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "operator"
@@ -353,10 +358,12 @@ def outputs(folder: Path) -> list[str]:
 
 
 def write_inputs(results: Results, folder: Path) -> None:
+    """Writes the copy of the scenario that `holdover explain` reads."""
     (folder / INPUTS).write_bytes(zipped(results.scenario))
 
 
 def write_results(results: Results, folder: Path) -> None:
+    """Writes every table of the results, and `summary.json`, into a folder that the caller has staged."""
     for method in results.methods:
         (folder / method).mkdir(exist_ok=True)
         write_table(folder / method / "plan.csv", *results._plan_table(method))
@@ -380,7 +387,9 @@ def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
 
 
 def troubles(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> list[str]:
-    """A sentence for each method that failed, each incident in the talks, and each operator that they left behind."""
+    """Returns a sentence for each method that failed, each incident in the talks, and each operator that lost
+    by them.
+    """
     talks = methods.get("negotiated", {})
     lines = [
         f"{name} failed, and shows the status quo: {each['failed']}"
@@ -413,7 +422,7 @@ def broken_in_hindsight(results: Results) -> list[str]:
 
 
 def cut_short(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """A sentence for each entry of a summary that ended with its gap open."""
+    """Returns a sentence for each method in a summary that stopped before it had proved its plan good."""
     unsettled = not methods.get("negotiated", {}).get("prices_settled", True)
     return ["The prices did not settle. The plan is the best that everybody confirmed."] * unsettled + [
         f"The time limit ended {'the talks' if name == 'negotiated' else name} early. "

@@ -1,4 +1,4 @@
-"""An operator's account: the parts of its saving, and the parts of its payment. Each set adds up."""
+"""Splits an operator's saving and its payment into items that add up to them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,14 +22,16 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Item:
-    """`amount` is in the operator's favour."""
+    """One line of an operator's statement. A positive `amount` is in the operator's favour."""
 
     what: str
     amount: float
 
 
 def saving_parts(day: Day, plan: Plan) -> dict[str, list[Item]]:
-    """Of each operator's saving in the planning cost."""
+    """Returns the items of each operator's saving in planning cost: legs that cost less or more, and connections kept
+    and lost.
+    """
     start, timetable = day.status_quo, day.timetable
     saved = sum(leg_costs(day, start).values()) - sum(leg_costs(day, plan).values())
     before, after = (connections_under(day, each).missed(each) for each in (start, plan))

@@ -1,4 +1,4 @@
-"""What went wrong on a day, in a sentence."""
+"""Sums up a day's disruptions in one sentence."""
 
 from collections.abc import Iterator
 

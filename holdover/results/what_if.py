@@ -1,4 +1,4 @@
-"""One day planned twice: as it is, and with a change to a few named legs."""
+"""Plans one day twice, as it is and with a change to a few named legs, and compares the results."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ from holdover.scenarios.rows import Minutes, Row
 
 
 class Supposition(Row):
+    """The changes to a day that a user wants to try."""
+
     late: dict[str, Minutes] = Field({}, description="LEG=MINUTES: its primary delay")
     cancel: Names = Field((), description="a leg that is cancelled")
     hold: dict[str, Minutes] = Field(
@@ -35,7 +37,9 @@ class Supposition(Row):
         return " and ".join([*parts, *(f"{leg} is not held" for leg in self.no_hold)])
 
     def applied(self, scenario: Scenario) -> Scenario:
-        """A forced hold is a primary delay, so the new status quo has it too."""
+        """Returns the scenario with these changes. A forced hold becomes a primary delay, so the new status quo has it
+        too.
+        """
         day, seen = day_of(scenario), set[str]()
         for option, leg in ((option, leg) for option, legs in self for leg in legs):
             if leg not in day.timetable.index:
@@ -67,14 +71,20 @@ def _rows(delays: Mapping[str, int]) -> list[Delay]:
 
 @dataclass(frozen=True)
 class WhatIf:
-    """The results as the day is, and as `supposed`."""
+    """The two results that `what_if` returns.
+
+    Attributes:
+        supposed: the changes, in words.
+        before: the results for the day as it is.
+        after: the results for the day with the changes.
+    """
 
     supposed: str
     before: Results
     after: Results
 
     def figures(self) -> Iterator[tuple[str, float, float]]:
-        """What is counted, and its value in each."""
+        """Yields the name of each cost or passenger count, with its value before and after the changes."""
         method = shown_method(self.before)
         one, other = (each.summary()["methods"] for each in (self.before, self.after))
         money = Currency.of(self.before.scenario)
@@ -85,7 +95,9 @@ class WhatIf:
             yield money.heading(f"Own cost of {name}"), cost, other[method]["by_operator"][name]
 
     def legs(self) -> Iterator[tuple[str, str, str, str]]:
-        """Those that the two plans differ in, with the route and the local departure in each."""
+        """Yields each leg whose plan differs, with its route and its local departure time before and after the
+        changes.
+        """
         timetable, atlas = day_behind(self.before).timetable, Atlas.of(self.before.scenario)
         plans = [details(each, shown_method(self.before)).planned.plan for each in (self.before, self.after)]
         for leg in sorted(np.flatnonzero(plans[0].differs(plans[1])).tolist(), key=timetable.departure.__getitem__):

@@ -1,4 +1,4 @@
-"""Trying a mechanism on small days whose best plan is known by brute force."""
+"""Tests a mechanism on small days whose best plan is known by brute force."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -36,12 +36,16 @@ class MechanismReport:
 
     @property
     def passed(self) -> bool:
-        """Whether on every day the plan was feasible, the payments summed to zero and nobody ended below alone."""
+        """Whether on every day the plan was feasible, the payments summed to zero, and nobody ended below going
+        alone.
+        """
         return bool((self.days["feasible"] & self.days["balanced"] & (self.days["below_alone"] == "")).all())
 
     @property
     def share(self) -> float | None:
-        """The gain over going alone on all days, as a share of the best possible. None if nothing could be gained."""
+        """The gain over going alone on all days, as a share of the best possible gain, or None if nothing could be
+        gained.
+        """
         best = self.days["best_gain"].sum()
         return float(self.days["gain_over_alone"].sum() / best) if best > CENTS else None
 

@@ -1,1 +1,3 @@
-"""Each module here adds its commands with `register(commands)`, each with a `handler` that gives the exit status."""
+"""The commands. Each module adds its own with `register(commands)`, and a command's `handler` returns the exit
+status.
+"""

@@ -1,4 +1,4 @@
-"""`holdover backtest`."""
+"""The command `holdover backtest`, which replays real days to measure what joining would have gained."""
 
 import argparse
 import sys

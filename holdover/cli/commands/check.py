@@ -1,4 +1,4 @@
-"""`holdover check`."""
+"""The command `holdover check`, which validates a scenario, or a plan against its scenario."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`holdover costs`."""
+"""The command `holdover costs`, which gives a scenario published delay and cancellation costs."""
 
 import argparse
 from pathlib import Path

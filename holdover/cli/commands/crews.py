@@ -1,4 +1,4 @@
-"""`holdover crews`."""
+"""The command `holdover crews`, which generates crew duties for a scenario."""
 
 import argparse
 from pathlib import Path

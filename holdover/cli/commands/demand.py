@@ -1,4 +1,4 @@
-"""`holdover demand`."""
+"""The command `holdover demand`, which generates seats, costs and bookings for a timetable."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`holdover dispatch`."""
+"""The command `holdover dispatch`, which routes and schedules trains or aircraft on their infrastructure."""
 
 import argparse
 from pathlib import Path

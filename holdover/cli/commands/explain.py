@@ -1,4 +1,4 @@
-"""`holdover explain` and `holdover what-if`."""
+"""The commands `holdover explain` and `holdover what-if`, which answer questions about single legs."""
 
 import argparse
 import sys

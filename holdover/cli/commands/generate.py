@@ -1,4 +1,4 @@
-"""`holdover generate`."""
+"""The command `holdover generate`, which invents a scenario or its infrastructure."""
 
 import argparse
 from pathlib import Path

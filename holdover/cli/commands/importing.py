@@ -1,4 +1,4 @@
-"""`holdover import`."""
+"""The command `holdover import`, which adds a timetable, delays or bookings to a scenario folder."""
 
 import argparse
 import re

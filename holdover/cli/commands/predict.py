@@ -1,4 +1,4 @@
-"""`holdover predict`."""
+"""The command `holdover predict`, which predicts bookings from a timetable."""
 
 import argparse
 import sys

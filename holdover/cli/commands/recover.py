@@ -1,4 +1,4 @@
-"""`holdover recover` and `holdover fleets`."""
+"""The commands `holdover recover`, which re-plans one operator, and `holdover fleets`, which generates fleets."""
 
 import argparse
 from pathlib import Path

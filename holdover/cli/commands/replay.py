@@ -1,4 +1,4 @@
-"""`holdover replay`."""
+"""The command `holdover replay`, which simulates plans on days with random block times."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`holdover run` and `holdover demo`."""
+"""The commands `holdover run` and `holdover demo`, which plan a day by several methods."""
 
 import argparse
 from pathlib import Path

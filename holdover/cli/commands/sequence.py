@@ -1,4 +1,4 @@
-"""`holdover sequence`."""
+"""The command `holdover sequence`, which solves an aircraft landing problem."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`holdover sweep` and `holdover study`."""
+"""The commands `holdover sweep` and `holdover study`, which carry out many runs."""
 
 import argparse
 import sys
@@ -57,7 +57,9 @@ def _sweep(arguments: argparse.Namespace) -> int:
 
 
 def _mean(row: dict[Any, Any]) -> str:
-    """Each row names its own currency, since the scenarios of one sweep can differ in it."""
+    """Formats a mean difference with its row's own currency, since the scenarios of one sweep can differ in
+    currency.
+    """
     return f"{row['mean']:+z,.0f} {row['currency'] or ''}".rstrip()
 
 

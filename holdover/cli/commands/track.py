@@ -1,4 +1,4 @@
-"""`holdover track`."""
+"""The command `holdover track`, which generates the railway line under a scenario's trains."""
 
 import argparse
 from pathlib import Path

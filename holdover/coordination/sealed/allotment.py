@@ -1,4 +1,4 @@
-"""From the priced relaxation to a whole plan: by wishes or by claims, and then by best replies side by side."""
+"""Rounds the priced LP relaxation to a feasible plan, by wishes or by claims, and improves it by best replies."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,16 +21,18 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.operations import DAWN
 from holdover.scenarios.timetable import Windows
 
-# Times the weight. The relaxation ends between equally good solutions, and these make it lean to one.
+# The relaxation ends between equally good solutions. These multiples of the primal weight push it towards one of them.
 _LEANS = 0.01, 0.03, 0.06, 0.1, 0.2, 0.4, 1.0
 _REACH = 45  # minutes past the earliest open leg, up to which legs are claimed in one step
-_SLOWER = 0.3  # times the weight, while claims are made
+_SLOWER = 0.3  # the factor on the primal weight while claims are made
 _KEPT = 2  # steps of distance from the wishes that it is worth to keep a connection which the wishes keep
 _DEAR = 1e7  # the price of giving up a connection that must be kept
 
 
 class Wishing:
-    """Where all only retime, ATFM gives each leg a time near its operator's wishes."""
+    """The rounding for days on which all operators only retime: ATFM gives each leg a time near its operator's
+    wishes.
+    """
 
     def __init__(self, table: PriceExchange, exchanges: Exchanges, priced: Priced) -> None:
         self._table, self._board, self._priced, self._weight = table, table.board, priced, exchanges.weight
@@ -52,10 +54,11 @@ class Wishing:
     def plan(
         self, more: Windows, still: Bools, protected: Bools, emphasis: float, quantile: float | None, budget: Budget
     ) -> Moves | None:
-        """Returns a plan within `more` windows too, with the `still` legs as they are and the `protected` links kept.
+        """Returns a plan near the wishes, or None if there is none.
 
-        The greater the `emphasis`, the more the wishes count against the prices. With a `quantile`, each leg wishes for
-        that quantile of its split times, which keeps every turn and connection that the relaxation keeps.
+        The plan also fits the `more` windows, leaves the `still` legs unchanged, and keeps the `protected` connections.
+        A greater `emphasis` makes the wishes count more against the prices. With a `quantile`, each leg wishes for that
+        quantile of its fractional times, which keeps every turn and connection that the relaxation keeps.
         """
         board, prices = self._board, self._priced.prices / (emphasis * self._weight)
         filing = board.filing.holding_still(still)
@@ -75,7 +78,9 @@ class Wishing:
         return None if delays is None else Moves.shifted(delays)
 
     def _keeping(self, wishes: Wishes) -> Floats:
-        """Returns the share of the wishes that keeps each connection. ATFM has no price of one to go by."""
+        """Returns the share of the wishes in which each connection is kept. ATFM uses it since it knows no connection's
+        price.
+        """
         kept = []
         for each in map(wishes.at, (0.1, 0.3, 0.5, 0.7, 0.9)):
             delays = self._board.filing.status_quo.delay.copy()
@@ -85,7 +90,10 @@ class Wishing:
 
 
 def claim(table: PriceExchange, exchanges: Exchanges, priced: Priced, care: int) -> list[Ints]:
-    """Has operators take slots in the order of the day while the prices adapt, and returns what each has taken."""
+    """Has the operators claim slots in the order of the day, and returns the slots that each has taken in each window.
+
+    The prices keep adapting between the claims.
+    """
     board, until, time = table.board, DAWN, table.clock.share(0.7)
     taken = [np.zeros(len(board.windows), np.int64) for _ in board.parties]
     nexts: list[int | None] = [DAWN] * len(taken)
@@ -124,9 +132,11 @@ def revised(
     taken: list[Ints] | None = None,
     favour_feeders: bool = True,
 ) -> Moves | None:
-    """Returns the plan after a best reply by each party. After claims, each tells its plan within what it has `taken`.
+    """Returns the plan after a best reply by each operator, or None if one cannot complete the slots that it has
+    `taken`.
 
-    Both sides of a connection move at once, so only one may use the time that it has to spare.
+    Both sides of a connection move at the same time, so only one side may use its spare minutes: the feeder with
+    `favour_feeders`, and otherwise the onward leg.
     """
     board, links, failed = table.board, table.board.links, list[int]()
     prices = -1 if table.iterates else board.link_prices(priced.prices)

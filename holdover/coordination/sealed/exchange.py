@@ -1,4 +1,4 @@
-"""ATFM's line to the operators in one round: it asks, vets, and adds up what is masked."""
+"""ATFM's side of the messages in one sealed round: it asks the operators, validates, and adds up the masked figures."""
 
 from collections.abc import Callable, Mapping
 from itertools import chain, pairwise
@@ -18,13 +18,14 @@ from holdover.scenarios.units import unit_for
 
 
 class BeginAgainError(Exception):
-    """A party has dropped out or was restarted, so the masks no longer cancel."""
+    """Raised when an operator drops out or is restarted, so that the masks no longer cancel."""
 
 
 class PriceExchange:
-    """With operators that iterate, ATFM prices only the windows, and passes on their letters about the connections.
+    """Sends prices to the operators of one round, and returns the totals of their masked loads.
 
-    They count in `unit` of money, which is gauged unless it is given.
+    If the operators run ADMM (`iterates`), ATFM prices only the windows, and passes on their encrypted letters about
+    the connections. Prices are counted in `unit` of money, which is found from the operators' costs unless it is given.
     """
 
     def __init__(
@@ -63,7 +64,9 @@ class PriceExchange:
         return unit_for(logs / said.LOG_SCALE, count)
 
     def _agendas(self) -> list[dict[str, Any]]:
-        """Lays out the letters, and returns what each party's agenda says beyond its rows."""
+        """Works out who sends which letter to whom, and returns the fields that each party's `Agenda` adds to
+        its rows.
+        """
         board, count = self.board, len(self.board.windows)
         sender, row, receiver = board.partners()
         self._delivery = np.lexsort((sender, row, receiver))
@@ -82,7 +85,7 @@ class PriceExchange:
         ]
 
     def letters(self, party: int) -> Words | None:
-        """Hands out the letters for a party, once."""
+        """Returns the letters that wait for a party, and removes them so that they are delivered only once."""
         letters, self._letters[party] = self._letters[party], None
         return letters
 
@@ -101,7 +104,9 @@ class PriceExchange:
         return self.ask({at: request(at) for at in range(len(self._seats))})
 
     def ask(self, requests: Mapping[int, Any]) -> list[Any]:
-        """The answers of these parties, by their numbers. Raises `BeginAgainError` unless all make sense."""
+        """Returns the answers of these parties, which go by their numbers. Raises `BeginAgainError` if any is
+        invalid.
+        """
         answers = self._messenger.exchange({self._seats[at]: request for at, request in requests.items()})
         is_whole = True
         for at, request in requests.items():
@@ -117,7 +122,7 @@ class PriceExchange:
         return [answers[self._seats[at]] for at in requests]
 
     def tick(self, prices: Singles, weight: float, since: int, lean: float = 0) -> Singles:
-        """One exchange: the total load at these prices."""
+        """Has each operator make one PDHG step at these prices, and returns the total load on each row."""
         posted, ends = prices.take(self._rows), self._ends
         return self.load(
             self.ask_all(
@@ -186,6 +191,7 @@ _ABSENT = object()
 
 
 def _wishes(wanted: said.Wanted, legs: int) -> str | None:
+    """Returns why an operator's wishes are invalid, or None if they are valid."""
     if not (
         len(wanted.leg) == len(wanted.delay) == len(wanted.share)
         and len(wanted.earlier) == len(wanted.later) == len(wanted.slack)

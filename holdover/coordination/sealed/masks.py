@@ -1,8 +1,8 @@
-"""Masks that cancel in a sum, so that ATFM learns the total of each row and no party's part in it.
+"""Masks that cancel in a sum, so that ATFM learns the total load on each row but no operator's part of it.
 
-The parties form a ring. Each adds a stream of random numbers that it shares with the next, and takes away the one that
-it shares with the one before. Two parties agree on a secret by X25519, and a stream is AES in counter mode. Such
-streams also encrypt the letters that two parties send each other through ATFM.
+The operators form a ring. Each adds a stream of random numbers that it shares with the next operator, and subtracts the
+stream that it shares with the previous one. Two operators agree on a secret by X25519, and a stream is AES in counter
+mode. Such streams also encrypt the letters that two operators send each other through ATFM.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,12 +19,12 @@ from holdover.scenarios.arrays import Floats, Ints
 
 Words = NDArray[np.unsignedinteger]
 Word = type[np.unsignedinteger]
-_UNIT = 2**16  # figures are whole numbers of its inverse, so the masks cancel exactly
+_UNIT = 2**16  # figures are sent as whole multiples of 1 / _UNIT, so that the masks cancel exactly
 _AHEAD = 2**20  # bytes of masks that are drawn at a time, about
 
 
 class UnsafeError(ValueError):
-    """A request asks for masks that would not hide the party's figures."""
+    """Raised when a request asks for masks that would not hide the party's figures."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Circle:
 
 
 class Keys:
-    """One party's X25519 key, for one round unless it is given a lasting `private` one."""
+    """One party's X25519 key pair, from which it derives masks. It is new for each round unless `private` is given."""
 
     def __init__(self, circle: Circle | None = None, private: X25519PrivateKey | None = None) -> None:
         self._private, self._circle = private or X25519PrivateKey.generate(), circle
@@ -48,11 +48,14 @@ class Keys:
         self._used: set[tuple[str, Word]] = set()
 
     def secret(self, public: str) -> bytes:
-        """Returns the secret that it shares with the owner of a public key."""
+        """Returns the secret that this party shares with the owner of a public key."""
         return self._private.exchange(X25519PublicKey.from_public_bytes(bytes.fromhex(public)))
 
     def meet(self, publics: Sequence[str], me: int, names: Sequence[str] = ()) -> None:
-        """Takes all parties' keys, of which its own is number `me`. Raises `UnsafeError` if they could expose it."""
+        """Derives a secret with each of the round's public keys, among which its own is at position `me`.
+
+        Raises `UnsafeError` if the keys could expose this party's figures.
+        """
         if [at for at, key in enumerate(publics) if key == self.public] != [me]:
             raise UnsafeError("its own key is missing from the keys of the round, or stands for a neighbour too")
         self._me, self._secrets = me, [self.secret(key) for key in publics]
@@ -67,7 +70,10 @@ class Keys:
         return self.masks_between(purpose, word, before, after)
 
     def masks_between(self, purpose: str, word: Word, before: Ints, after: Ints) -> "Masks":
-        """Returns the masks for rows on which these are its neighbours. A purpose gets its streams only once."""
+        """Returns the masks for rows on which this party's neighbours are `before` and `after`.
+
+        Each `purpose` gets its streams only once, since a reused stream would reveal the difference of two loads.
+        """
         if (purpose, word) in self._used:
             raise UnsafeError("it is asked to use a stream of masks twice")
         self._used.add((purpose, word))
@@ -76,7 +82,10 @@ class Keys:
         return Masks(*pads, is_blank=bool(self._circle and len(self._secrets) < self._circle.least))
 
     def _pads(self, name: str, word: Word, others: Ints) -> Iterator[Words]:
-        """Yields one word for each of the `others`, again and again. A stream reads the same however it is drawn."""
+        """Yields arrays of random words without end, each with one word shared with each of the `others`.
+
+        A stream gives the same words whatever the size of the blocks in which it is drawn.
+        """
         kind, order = np.dtype(word).newbyteorder("<"), np.argsort(np.argsort(others, kind="stable"))
         calls, streams = int(np.clip(_AHEAD // max(len(others) * kind.itemsize, 1), 1, 100)), []
         for other, count in zip(*np.unique(others, return_counts=True), strict=True):
@@ -91,6 +100,7 @@ class Keys:
 
 
 def is_key(public: str) -> bool:
+    """Returns whether the text is a usable X25519 public key in hexadecimal."""
     try:
         return bool(Keys().secret(public))
     except ValueError:
@@ -98,24 +108,26 @@ def is_key(public: str) -> bool:
 
 
 class Masks:
-    """Each call uses fresh words of the streams, so all parties must make the same calls."""
+    """Masks and encrypts one party's figures. Each call uses up words of the streams, so all parties must make the same
+    calls.
+    """
 
     def __init__(self, outgoing: Iterator[Words], incoming: Iterator[Words], is_blank: bool) -> None:
         self._outgoing, self._incoming, self._is_blank = outgoing, incoming, is_blank
 
     def hide(self, figures: NDArray[np.floating]) -> Words:
-        """Returns words that mean nothing until those of all parties are added."""
+        """Returns the figures masked, so that only the sum over all parties can be read."""
         return self.encrypt(0 * figures if self._is_blank else figures) - next(self._incoming)
 
     def encrypt(self, figures: NDArray[np.floating]) -> Words:
-        """Returns words that only the neighbour on each row can read."""
+        """Returns the figures encrypted, so that only the neighbour on each row can read them."""
         if not np.isfinite(figures.sum()):  # masked, nobody could tell
             raise ValueError("its figures are not finite")
         pad = next(self._outgoing)
         return np.rint(figures * _UNIT).astype(f"<i{pad.itemsize}").view(pad.dtype) + pad
 
     def decrypt(self, words: Words) -> Floats:
-        """Returns the figures that its neighbours have encrypted."""
+        """Returns the figures that this party's neighbours have encrypted for it."""
         return opened(words - next(self._incoming))
 
 
@@ -125,12 +137,12 @@ def as_sent(figures: Floats) -> Floats:
 
 
 def opened(total: Words) -> Floats:
-    """The sum of the figures, from that of all the parties' words."""
+    """Returns the sum of the parties' figures, given the sum of all their masked words."""
     return total.view(f"<i{total.itemsize}") / _UNIT
 
 
 def rings(rows: list[Ints]) -> list[tuple[Ints, Ints]]:
-    """Given each party's rows, the party before it and the one after it on each."""
+    """Given each party's rows, returns for each party its previous and its next neighbour on each of those rows."""
     row, party = np.concatenate(rows), np.arange(len(rows)).repeat([len(each) for each in rows])
     order = np.lexsort((party, row))
     first, past, at = (

@@ -1,4 +1,4 @@
-"""The sealed talks. Each round tries for a whole deal from the market's opening plan, and the best one stands."""
+"""The mechanism of the sealed talks. Each round looks for a whole deal from the opening plan, and the best is kept."""
 
 import logging
 from collections.abc import Generator, Iterator, Sequence
@@ -26,24 +26,25 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.slices import Filing
 
 _CLOSE, _CLOSE_WITH_FLEETS = 1e-2, 8e-3  # the gap at which prices have settled, as a share of the saving
-_TRIES = 8  # at allotting by wishes, on one round's prices
+_TRIES = 8  # attempts to round the wishes to a plan, at one round's prices
 # The emphasis and the quantile of each allotment that is tried, while the certificate leaves more than `_NEAR` to gain.
 _ALLOTMENTS = (1, None), (5, None), (1, 0.5), (5, 0.9), (5, 0.1), (25, None), (25, 0.7), (25, 0.3)
-_NEAR = 0.005  # of the bound
-_TRIFLE = 1e-4  # of what going alone has saved: a gap that is not worth an exchange
-_FEW, _TRIFLE_A_LEG = 50, 15  # with fleets, so is a tenth of a minute for each open leg beyond so many
+_NEAR = 0.005  # as a share of the bound
+_TRIFLE = 1e-4  # a gap below this share of what going alone has saved is not worth another exchange
+# With fleets, the gap may also be the cost of a tenth of a minute for each open leg beyond the first `_FEW`.
+_FEW, _TRIFLE_A_LEG = 50, 15
 
 logger = logging.getLogger(__name__)
 Proposing = Generator[Proposal, None, float | None]  # returns the saving of the proposal that was confirmed, if one was
 
 
 class Sealed(Mechanism):
-    """ATFM posts prices against masked loads, and each operator pays the price of the load that it adds."""
+    """The sealed talks: ATFM sets prices from masked loads, and each operator pays for the load that it adds."""
 
     sealed, needs_last_consent, covers_losses = True, False, True
 
     def __init__(self, itemised: bool = True, least: int = 1) -> None:
-        """Unless the charges are `itemised`, ATFM learns only the sum of each operator's on its connections.
+        """Unless charges are `itemised`, ATFM learns only the sum of each operator's charges on connections.
 
         With fewer than `least` operators there is no trade.
         """
@@ -77,7 +78,7 @@ class Sealed(Mechanism):
         return self._is_final and not failed
 
     def _is_within(self, share: float, saving: float) -> bool:
-        """Returns whether the certificate, if there is one, leaves no more than this share of its bound to gain."""
+        """Returns whether `saving` is within this `share` of the proven bound. Without a bound it counts as within."""
         ceiling, ahead = self._market.agreement.ceiling, max(self._market.head_start, 0)
         return ceiling is None or ceiling - saving <= share * (ceiling + ahead) + self._trifle
 
@@ -88,7 +89,9 @@ class Sealed(Mechanism):
         return {"protocol": "sealed", "prices_settled": market.agreement.settled}
 
     def answers(self, market: Market, proposal: Proposal) -> Answers:
-        """Each operator checks in private that it can run its part and that it gains."""
+        """Returns the parties' answers to a proposal. Each operator checks in private that it can run its part and
+        gains.
+        """
         table, plan = self._table, self._plan
         board, amounts = table.board, added_up(proposal.charges, market.operators)
         missed, verdicts = 1 * board.links.missed(plan), {}
@@ -119,6 +122,7 @@ class Sealed(Mechanism):
         return Answers({**verdicts, **keepers.verdicts}, confirmed, {EVERYBODY: table.totals(consents)[0] * table.unit})
 
     def _bargain(self) -> Iterator[Proposal]:
+        """Plays one attempt at a round: collects the entries, finds prices, rounds to a plan, and proposes it."""
         market, known = self._market, self._known()
         if len(entries := self._entries()) < self._least:
             self._is_final = True
@@ -171,7 +175,7 @@ class Sealed(Mechanism):
         self._is_final = (found is not None or priced.gap > SETTLED) and self._known() == known
 
     def _known(self) -> object:
-        """Returns what a further round would go by, that this one's prices did not."""
+        """Returns the limits and exclusions learnt so far. Another round is worth playing only if they have changed."""
         now = self._market.agreement
         return now.limits, now.exclusions
 
@@ -179,12 +183,13 @@ class Sealed(Mechanism):
         return self._market.messenger.absent(0) | self._market.messenger.absent(self._market.round)
 
     def _open_filing(self) -> Filing:
-        """Returns the filing in which the legs at an airport that does not answer cannot move."""
+        """Returns the filing with the legs fixed that call at an airport which does not answer."""
         filing, declared = self._market.filing, self._market.declared
         stuck = [leg for party in self._absent() & declared.stakes_at.keys() for leg in declared.concerns[party]]
         return filing.holding_still(np.isin(filing.timetable.leg, stuck)) if stuck else filing
 
     def _entries(self) -> dict[str, Entry]:
+        """Invites the operators, and returns the valid entries by name."""
         market, entries = self._market, {}
         names = {operator_party(name): name for name in market.operators if name not in market.agreement.refusing}
         asked, index = [party for party in names if party not in self._absent()], market.filing.timetable.index
@@ -207,7 +212,10 @@ class Sealed(Mechanism):
         return dict(sorted(entries.items()))
 
     def _best_by_wishes(self, priced: Priced, wishing: Wishing) -> Proposing:
-        """Tries each allotment. An operator that refuses one is asked again about the next."""
+        """Proposes several roundings of the operators' wishes, and returns the best confirmed saving.
+
+        An operator that refuses one of them is still asked about the next.
+        """
         market, tried = self._market, []
         refusing, clock = market.agreement.refusing, market.messenger.clock
         # On a large day the first is all but always the best, unless rival trains each wish for half a path.
@@ -224,7 +232,7 @@ class Sealed(Mechanism):
         return found
 
     def _by_wishes(self, priced: Priced, wishing: Wishing, emphasis: float, quantile: float | None) -> Proposing:
-        """Allots by the wishes. What a refusal teaches is heeded at once, at the same prices."""
+        """Rounds the operators' wishes to a plan and proposes it. After a refusal it tries again at the same prices."""
         market, table, board = self._market, self._table, self._table.board
         known = set(board.window_parts)
         for _ in range(_TRIES):
@@ -243,7 +251,7 @@ class Sealed(Mechanism):
         return None
 
     def _on_links(self, changes: Floats, prices: Floats) -> list[list[Charge]] | None:
-        """Returns each operator's charges on its connections, or None if the partners reckon them otherwise."""
+        """Returns each operator's charges on its connections, or None if the partners disagree about them."""
         table, board, self._bills = self._table, self._table.board, self._bills + 1
         if not table.iterates:
             parties = zip(board.parties, changes, strict=True)
@@ -268,7 +276,9 @@ class Sealed(Mechanism):
         ]
 
     def _propose(self, plan: Moves | None, priced: Priced) -> Proposing:
-        """Proposes a plan that keeps the shared rows. Whoever refuses it without a reason keeps still."""
+        """Proposes the plan if it keeps the shared limits. An operator that refuses it without a reason keeps its own
+        plan.
+        """
         market, board, absent = self._market, self._table.board, self._absent()
         if not plan or board.links.missed(plan)[board.protected()].any():
             return None

@@ -1,7 +1,9 @@
-"""What ATFM and the operators say in the sealed talks. Airports are asked in the messages of the other protocol.
+"""The messages between ATFM and the operators in the sealed talks, which docs/sealed.md describes.
 
-An answer may depend on the party's own data and on the requests of the same round, and on nothing earlier. An array
-travels as Base64 of its little-endian bytes. Whatever is `Masked` means nothing until all parties' are added.
+Airports are asked with the messages of the talks by offers. An answer may depend on the party's own data and on the
+requests of the same round, but on nothing earlier. A *row* is a constraint that operators share: a capacity window, or
+a connection at one delay of its feeder. An operator's *load* is how much of each row it uses. A masked array means
+nothing until those of all operators are added. In JSON an array is the Base64 of its little-endian bytes.
 """
 
 from typing import Literal
@@ -13,7 +15,14 @@ from holdover.coordination.wire import Integers, Masked, MaskedTotals, Numbers
 
 
 class Link(Part):
-    """A connection that not just `payer` runs. It is missed if `feeder` is over `slack` more late than `onward`."""
+    """A connection that involves more than one operator, declared without its stake.
+
+    Attributes:
+        feeder: the leg on which the passengers arrive.
+        onward: the leg on which they continue.
+        slack: the connection is missed if the feeder's delay exceeds the onward leg's by more than these minutes.
+        payer: the operator that bears the cost of missing it.
+    """
 
     feeder: Name
     onward: Name
@@ -22,13 +31,19 @@ class Link(Part):
 
 
 class Invitation(Message):
-    """Begins a round, or begins it again."""
+    """Starts or restarts a round of the sealed talks for an operator, which answers with its `Entry`."""
 
     kind: Literal["invitation"] = "invitation"
 
 
 class Entry(Message):
-    """A fresh X25519 public key in hex, and the connections that the operator pays for."""
+    """An operator's reply to `Invitation`.
+
+    Attributes:
+        key: a fresh X25519 public key in hexadecimal, from which the round's masks are derived.
+        links: the connections with other operators that it pays for.
+        only_retimes: whether it can only change departure times, rather than also swap, cancel or speed up.
+    """
 
     kind: Literal["entry"] = "entry"
     key: str
@@ -37,11 +52,17 @@ class Entry(Message):
 
 
 class CurrentEntry(Entry):
-    """The same on the wire. In process it shows that the operator also knows the messages of epochs."""
+    """An `Entry` whose class shows, within one process, that the operator also knows the messages of epochs."""
 
 
 class Gauge(Message):
-    """How large are its costs? `keys` are those of all `parties`, of whom it is number `me`."""
+    """Asks an operator for the masked `Size` of its costs, from which ATFM picks a common unit of money.
+
+    Attributes:
+        parties: the names of the operators in this round.
+        keys: their public keys, in the same order.
+        me: the receiver's position among them.
+    """
 
     kind: Literal["gauge"] = "gauge"
     parties: list[str]
@@ -50,21 +71,34 @@ class Gauge(Message):
 
 
 class Size(Message):
-    """Its parts of two totals: 1,024 times the sum of the logarithms of its legs' costs a minute, and their number."""
+    """An operator's reply to `Gauge`.
+
+    Attributes:
+        totals: two masked figures. They are 1,024 times the sum of the logarithms of its legs' costs per minute, and
+            the number of those legs.
+    """
 
     kind: Literal["size"] = "size"
     totals: MaskedTotals
 
 
 class Rows(Message):
-    """The rows that the operator has a part in: `windows`, then one for each `link` and `late`.
+    """The base of the requests that tell an operator its rows: first its `windows`, then those of its connections.
 
-    `keys` are those of all parties, of whom it is number `me`.
+    Attributes:
+        windows: the contested windows that its legs could use.
+        links: the connections that it runs a leg of, or pays for.
+        missed: 1 for each of the links that the opening plan misses.
+        link: for each row of a connection, the position of that connection in `links`.
+        late: for each such row, the feeder's arrival delay in minutes.
+        haste: the relative step size of each row's price.
+        keys: the public keys of all operators.
+        me: the receiver's position among them.
     """
 
     windows: list[Window]
     links: list[Link]
-    missed: Integers  # 1 for each link that the status quo misses
+    missed: Integers
     link: Integers
     late: Integers
     haste: Numbers
@@ -73,9 +107,13 @@ class Rows(Message):
 
 
 class Layout(Rows):
-    """The rows for an operator that takes small steps. It answers with how far its load on each can move.
+    """Tells an operator its rows, if each exchange is a single step of the primal-dual method (PDHG).
 
-    `before` and `after` are its neighbours on each row.
+    The operator answers with a `Load` that says how far its load on each row can change.
+
+    Attributes:
+        before: for each row, the position of the operator before it in the ring of masks.
+        after: for each row, the position of the operator after it.
     """
 
     kind: Literal["layout"] = "layout"
@@ -84,13 +122,21 @@ class Layout(Rows):
 
 
 class Agenda(Rows):
-    """The rows for an operator that iterates. It answers with the square root of how far its load on each can move.
+    """Tells an operator its rows, if each exchange is a step of ADMM in which the operator iterates by itself.
 
-    All prices and totals of the round are then counted in this `unit` of money. An `amount` is in the scenario's.
+    It answers with a `Load` that has the square root of how far its load on each row can change. In this round a load
+    has a masked figure for each of all `size` windows, followed by the operator's *letters*. A letter is its load on
+    one row of a connection, encrypted for a partner, and ATFM passes it on with the next request.
 
-    A load then has a masked figure for each of all `size` windows, among which its own are at these `positions`. After
-    those come its letters: for each of `letter_rows` its load on that row of a connection, encrypted for the party in
-    `letter_parties`. ATFM passes them on with the next request. Those rows have these `limits`.
+    Attributes:
+        parties: the names of the operators in this round.
+        unit: the amount of money in which the round's prices and totals are counted. An `amount` is still in the
+            scenario's currency.
+        size: the number of contested windows of all operators.
+        positions: the positions of the receiver's own windows among those.
+        limits: the limit of each of its rows of connections.
+        letter_rows: the row of each letter that it must send.
+        letter_parties: the position of each letter's receiver in `parties`.
     """
 
     kind: Literal["agenda"] = "agenda"
@@ -104,10 +150,15 @@ class Agenda(Rows):
 
 
 class Step(Message):
-    """Make one exchange of ADMM. Moving its load in a window costs that `charge`, divided by its answer to `agenda`.
+    """Asks an operator to make one step of ADMM, and to answer with its new `Load`.
 
-    It first moves the prices of its connections by its partners' `letters`, and if it `adapts` their step sizes too.
-    With `lean`, first make each undecided choice that much cheaper at the end that it is nearer to.
+    Attributes:
+        prices: the price of each of its windows.
+        charges: the weight of the quadratic penalty on changing its load in each window, before it divides that by its
+            answer to `Agenda`.
+        letters: its partners' letters, by which it first updates the prices of its connections.
+        adapts: whether it also adapts the step sizes of those prices.
+        lean: an amount by which it first makes each fractional choice cheaper at the nearer of 0 and 1.
     """
 
     kind: Literal["step"] = "step"
@@ -119,9 +170,13 @@ class Step(Message):
 
 
 class Tick(Message):
-    """Take one step at these prices. `since` counts the steps since the last restart.
+    """Asks an operator to make one step of the primal-dual method (PDHG), and to answer with its new `Load`.
 
-    With `lean`, first make each undecided choice that much cheaper at the end that it is nearer to.
+    Attributes:
+        prices: the price of each of its rows.
+        weight: the primal weight, which balances the primal and the dual step sizes.
+        since: the number of steps since the method was last restarted.
+        lean: an amount by which it first makes each fractional choice cheaper at the nearer of 0 and 1.
     """
 
     kind: Literal["tick"] = "tick"
@@ -132,14 +187,22 @@ class Tick(Message):
 
 
 class Load(Message):
-    """On each of its rows. To a layout: how far that load can move."""
+    """An operator's masked `load` on each of its rows. In reply to `Layout` or `Agenda`, it says how far each can
+    change.
+    """
 
     kind: Literal["load"] = "load"
     load: Masked
 
 
 class Tally(Message):
-    """How far have the prices come? With `proving`, the bound must be a true one, whatever that takes."""
+    """Asks an operator for its `Totals`, from which ATFM sees how far the prices are from converging.
+
+    Attributes:
+        prices: the price of each of its rows.
+        weight: the primal weight, as in `Tick`.
+        proving: whether its part of the bound must be a valid one, however long that takes.
+    """
 
     kind: Literal["tally"] = "tally"
     prices: Numbers
@@ -148,7 +211,14 @@ class Tally(Message):
 
 
 class Look(Message):
-    """A tally for an operator that iterates. `prices` are those of its windows, and it answers with no letters."""
+    """Asks for `Totals` as `Tally` does, in a round that began with `Agenda`. The answer has no letters.
+
+    Attributes:
+        prices: the price of each of its windows.
+        weight: the primal weight, as in `Tick`.
+        proving: whether its part of the bound must be a valid one, however long that takes.
+        letters: its partners' letters from the last step.
+    """
 
     kind: Literal["look"] = "look"
     prices: Numbers
@@ -158,10 +228,13 @@ class Look(Message):
 
 
 class Totals(Message):
-    """Its load, and its parts of five totals.
+    """An operator's reply to `Tally` and `Look`.
 
-    They are what its relaxation saves, the most that it could save at the prices, what it still owes its own rules,
-    and how far its values and its own prices have moved. A sixth is 1 if the second is no true bound.
+    Attributes:
+        load: its masked load on each row.
+        totals: six masked figures. They are the saving of its LP relaxation, the most that it could save at the prices,
+            the priced violation of its own constraints, how far its variables and its own duals have moved, and 1 if
+            the second figure is not a valid bound.
     """
 
     kind: Literal["totals"] = "totals"
@@ -170,13 +243,22 @@ class Totals(Message):
 
 
 class Wish(Message):
-    """Where all only retime: which times does the operator want?"""
+    """Asks an operator which departure times it wants, on a day when all only retime. It answers with `Wanted`."""
 
     kind: Literal["wish"] = "wish"
 
 
 class Wanted(Message):
-    """The `share` of each `leg` that it wants at each `delay`, and its turns. Legs are positions among its own."""
+    """An operator's reply to `Wish`: its fractional solution and its turns. Legs are given by position among its own.
+
+    Attributes:
+        leg: the leg of each wish.
+        delay: the departure delay that is wished for, in minutes.
+        share: the weight of that delay in the solution, from 0 to 1.
+        earlier: the first leg of each turn.
+        later: the second leg of each turn.
+        slack: the minutes of delay that each turn can absorb.
+    """
 
     kind: Literal["wanted"] = "wanted"
     leg: Integers
@@ -188,7 +270,15 @@ class Wanted(Message):
 
 
 class Claim(Message):
-    """Otherwise: settle legs that leave by `until`, within this `room` in each window, of which all want `wanted`."""
+    """Asks an operator to fix its next legs and claim their slots, on a day with fleets. It answers with `Claimed`.
+
+    Attributes:
+        until: it fixes the legs that leave by this time, in minutes since 1970.
+        room: the slots that it may use in each of its windows.
+        wanted: the total load that all operators want in each of them.
+        prices: the price of each of its rows.
+        care: the number of earlier attempts. A higher number asks for a more cautious rounding.
+    """
 
     kind: Literal["claim"] = "claim"
     until: int
@@ -199,7 +289,13 @@ class Claim(Message):
 
 
 class Claimed(Message):
-    """The slots that it has taken so far in each window, and when its next open leg leaves, if it has one."""
+    """An operator's reply to `Claim`.
+
+    Attributes:
+        taken: the slots that it has claimed so far in each of its windows.
+        next: when its next unfixed leg leaves, in minutes since 1970, or None if all are fixed.
+        unsure: whether it has fixed anything differently from its LP relaxation.
+    """
 
     kind: Literal["claimed"] = "claimed"
     taken: Integers
@@ -208,10 +304,15 @@ class Claimed(Message):
 
 
 class Revise(Message):
-    """Make the best reply within `room`, from `moves` or else from the claims.
+    """Asks an operator for its best plan within the slots that it may use. It answers with `Revised`.
 
-    For each link there is how late its feeder lands and its onward leg leaves, and a price for giving it up.
-    A negative one stands for the price that the link's parties have found between them.
+    Attributes:
+        moves: the plan to start from, or None to start from its claims.
+        room: the slots that it may use in each of its windows.
+        feeders: for each of its links, the feeder's arrival delay in minutes.
+        onwards: for each of its links, the onward leg's departure delay in minutes.
+        prices: for each of its links, the price of missing it. A negative one stands for the price that the link's
+            operators have found between them.
     """
 
     kind: Literal["revise"] = "revise"
@@ -223,16 +324,24 @@ class Revise(Message):
 
 
 class Revised(Message):
-    """How all its legs differ from the status quo. Null if it has found no plan that it can run."""
+    """An operator's reply to `Revise`.
+
+    Attributes:
+        moves: how its legs differ from the opening plan, or None if it has found no plan that it can run.
+    """
 
     kind: Literal["revised"] = "revised"
     moves: list[Move] | None
 
 
 class Bill(Message):
-    """What does it receive at the prices of its connections, if its load on their rows makes this `change`?
+    """Asks an operator what it receives at the prices of its connections. It answers with `Billed`.
 
-    `others` is the change that its partners make. With `itemised` it also tells each connection's part.
+    Attributes:
+        number: a number that identifies this bill.
+        change: the change in its load on each of its rows of connections.
+        others: the change that its partners make on the same rows.
+        itemised: whether it should also give the amount for each connection.
     """
 
     kind: Literal["bill"] = "bill"
@@ -243,7 +352,14 @@ class Bill(Message):
 
 
 class Billed(Message):
-    """What it receives on its connections in all. As a check, its first total is its reckoning for its partners."""
+    """An operator's reply to `Bill`.
+
+    Attributes:
+        amount: what it receives on all its connections (negative: pays).
+        items: the amount for each connection, if that was asked for.
+        totals: masked figures, of which the first is what it reckons that its partners receive. ATFM checks the amounts
+            against their sum.
+    """
 
     kind: Literal["billed"] = "billed"
     amount: Money
@@ -252,7 +368,13 @@ class Billed(Message):
 
 
 class Terms(Message):
-    """Will it run these moves, with these links missed, and receive `amount` (negative: pay)?"""
+    """Asks an operator for its `Consent` to a plan and a payment.
+
+    Attributes:
+        moves: how its legs differ from the opening plan.
+        missed: 1 for each of its links that the plan misses.
+        amount: what it would receive (negative: pay).
+    """
 
     kind: Literal["terms"] = "terms"
     moves: list[Move]
@@ -261,7 +383,14 @@ class Terms(Message):
 
 
 class Consent(Message):
-    """Whether it can run them, and if not the `exclusions` that they break; and whether it gains. With its saving."""
+    """An operator's reply to `Terms`.
+
+    Attributes:
+        can_run: whether it can run the moves.
+        accepts: whether it accepts them with that payment.
+        exclusions: if it cannot run them, the combinations of delays that are the reason.
+        totals: masked figures, of which the first is its saving.
+    """
 
     kind: Literal["consent"] = "consent"
     can_run: bool
@@ -271,7 +400,9 @@ class Consent(Message):
 
 
 class Deal(Message):
-    """At the end: its moves, and what it receives (negative: pays). It needs only a receipt."""
+    """Tells an operator its final `moves` and the `amount` that it receives (negative: pays). It answers with a
+    `Receipt`.
+    """
 
     kind: Literal["deal"] = "deal"
     moves: list[Move]

@@ -1,7 +1,7 @@
-"""Finding the prices: exchanges until the total load fits and little is left to gain.
+"""Finds the prices of the shared rows, by exchanges that go on until the total load fits and the gap is small.
 
-This is ADMM for a sharing problem. In an exchange each operator minimises its own cost at the posted prices, plus a
-quadratic charge for moving its load, and ATFM moves each price by the row's excess times its step size.
+The method is ADMM for a sharing problem. In an exchange each operator minimises its own cost at the posted prices, plus
+a quadratic penalty on changing its load. ATFM then moves each price by the row's excess load times its step size.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ _PER_BATCH = 2  # exchanges that do the work of a batch of small steps. A lean n
 
 @dataclass(frozen=True, eq=False)
 class Priced:
+    """The prices that a round has found, with the total load at those prices and the bound that they prove."""
+
     prices: Floats
     load: Floats  # that all parties want
     ceiling: float | None  # no plan saves more
@@ -30,7 +32,9 @@ class Priced:
 
 
 class Exchanges(Protocol):
-    """ATFM's side of the exchanges. `weight` is the size of a price, and none rises above `dearest`."""
+    """ATFM's side of a method that finds prices. `weight` is the typical size of a price, and `dearest` the
+    greatest.
+    """
 
     weight: float
     dearest: float
@@ -39,20 +43,22 @@ class Exchanges(Protocol):
     def prices(self) -> Floats: ...
 
     def is_spent(self, gap: float) -> bool:
-        """Returns whether the search for prices has had as many exchanges as it gets, with this gap left."""
+        """Returns whether the search has used all the exchanges that it is allowed while this gap is left."""
 
     def search(self) -> None:
-        """Goes on until the next look at the progress is due."""
+        """Makes exchanges until the next check of the gap is due."""
 
     def heed(self, movement: list[float]) -> None:
-        """Takes note of how far the operators' values and own prices have moved."""
+        """Adjusts the step sizes to how far the operators' variables and their own duals have moved."""
 
     def adapt(self, batches: int, lean: float = 0) -> None:
-        """Lets the prices follow a change in the operators' programs, or a `lean` towards whole values."""
+        """Makes further exchanges after the operators' programs have changed, or with a `lean` towards integer
+        values.
+        """
 
 
 class FewExchanges:
-    """The operators iterate, and price their connections between them."""
+    """Finds prices by ADMM, in which operators iterate locally and price their connections between themselves."""
 
     USUAL, MOST, LOOK = 130, 400, 26  # exchanges in the search, in one that is far from settled, and between two looks
 
@@ -72,7 +78,7 @@ class FewExchanges:
             self._exchange(adapts=True)
 
     def heed(self, movement: list[float]) -> None:
-        """Each operator sets its own step sizes."""
+        """Does nothing, since each operator sets its own step sizes."""
 
     def adapt(self, batches: int, lean: float = 0) -> None:
         for number in range(batches * _PER_BATCH * (2 if lean else 1)):
@@ -90,7 +96,9 @@ class FewExchanges:
 
 
 class SmallSteps:
-    """For an operator of an earlier release: each exchange is a single step of PDHG, so there are thousands."""
+    """Finds prices by one PDHG step in each exchange, which takes thousands. Programs of release 0.2.0 know
+    only this.
+    """
 
     MOST = 12_000
 
@@ -131,7 +139,10 @@ class SmallSteps:
 
 
 def find_prices(table: PriceExchange, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
-    """Exchanges until the relaxation's saving and the bound differ by the share `closeness`, or by a `trifle`."""
+    """Makes exchanges until the relaxation's saving is near the bound, and returns the prices.
+
+    It is near enough if they differ by at most the share `closeness` of the bound, plus the amount `trifle`.
+    """
     time = table.clock.share(_TIME)
 
     def tally(proving: bool) -> tuple[Priced, list[float]]:

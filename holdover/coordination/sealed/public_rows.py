@@ -1,4 +1,4 @@
-"""The shared rows of one round, all of which follow from what is filed and declared."""
+"""The constraints that operators share in one sealed round. All of them follow from what is filed and declared."""
 
 from collections.abc import Collection, Sequence
 from itertools import permutations
@@ -16,11 +16,15 @@ from holdover.scenarios.day import Connections
 from holdover.scenarios.plan import NEVER, Moves
 from holdover.scenarios.slices import Filing
 
-_HASTE = 8  # a window's row is long and its price high, so it needs longer strides
+_HASTE = 8  # the relative dual step size of a window, which has many legs and a higher price than a connection
 
 
 class PublicRows:
-    """Those who are not among the `parties` keep their status quo, and so do the connections that they pay for."""
+    """The contested windows and the connections between operators, as rows with limits, and who uses each.
+
+    An operator that is not among the `parties` keeps its opening plan, and the connections that it pays for are kept
+    too.
+    """
 
     def __init__(self, filing: Filing, windows: list[Window], links: Sequence[Link], parties: list[str]) -> None:
         self.parties, timetable, start = parties, filing.timetable, filing.status_quo
@@ -54,7 +58,7 @@ class PublicRows:
         ]
 
     def _declare(self, links: Sequence[Link]) -> None:
-        """Keeps those that the filed times neither keep for sure nor miss for sure."""
+        """Stores the connections that some plan within the filed times keeps and another misses."""
         filing, index, none = self.filing, self.filing.timetable.index, np.zeros(len(links), np.int64)
         ends = ints(index[each.feeder] for each in links), ints(index[each.onward] for each in links)
         every = Connections(
@@ -73,7 +77,9 @@ class PublicRows:
         )
 
     def slots(self, party: int, plan: Moves) -> Ints:
-        """What party number `party`, or with −1 all who keep still, put in each window."""
+        """Returns the slots that party number `party` uses in each window. The number -1 stands for all who take no
+        part.
+        """
         legs = np.flatnonzero(self.owner == party)
         return np.bincount(
             self.windows.hits(self.filing.timetable, legs, plan.take(legs))[1], minlength=len(self.windows)
@@ -92,7 +98,7 @@ class PublicRows:
         return moves_of_plan(self.filing.timetable.leg[legs].tolist(), plan.take(legs))
 
     def moves_of(self, plan: Moves, party: int) -> list[Move]:
-        """Returns how the party's legs differ from the status quo."""
+        """Returns the moves by which the party's legs in `plan` differ from the opening plan."""
         return self.as_moves(plan, (self.owner == party) & plan.differs(self.filing.status_quo))
 
     def moved(self, plan: Moves, moves: list[Move]) -> Moves:
@@ -104,12 +110,12 @@ class PublicRows:
         return Moves(**columns)
 
     def with_moves(self, plan: Moves, party: int, moves: list[Move]) -> Moves:
-        """Returns the plan with the party's legs as in the status quo, but for the moves."""
+        """Returns the plan with the party's legs reset to the opening plan and then changed by `moves`."""
         own, start = self.owner == party, vars(self.filing.status_quo)
         return self.moved(Moves(**{name: np.where(own, start[name], each) for name, each in vars(plan).items()}), moves)
 
     def protected(self) -> Bools:
-        """The links of payers who keep still."""
+        """Returns a mask of the connections that must be kept because their payer takes no part."""
         return self.payer < 0
 
     def link_prices(self, prices: Floats) -> Floats:
@@ -120,13 +126,17 @@ class PublicRows:
         return self.rows[party][len(self.windows_of[party]) :] - len(self.windows)
 
     def partners(self) -> Ints:
-        """Returns three sorted rows: a party, one of its rows of connections, and another party on that row."""
+        """Returns a sorted array of three rows. Each column is a party, one of its rows of connections, and a partner
+        there.
+        """
         ends = np.stack([self.owner[self.links.feeder], self.owner[self.links.onward], self.payer])[:, self.link]
         pairs = np.hstack([[one, np.arange(len(self.link)), other] for one, other in permutations(ends, 2)])
         return np.unique(pairs[:, (pairs[0] != pairs[2]) & (pairs.min(axis=0) >= 0)], axis=1)
 
     def changes(self, plan: Moves, refusing: Collection[str]) -> Floats:
-        """Returns the load that each party adds on every row. One that has refused is charged for none."""
+        """Returns the load that each party adds on every row. It is zero for a party that is `refusing`, which pays
+        nothing.
+        """
         return np.array(
             [
                 (self.load(party, plan) - self.load(party, self.filing.status_quo)) * (name not in refusing)
@@ -137,7 +147,11 @@ class PublicRows:
     def charges(
         self, changes: Floats, prices: Floats, on_links: Sequence[Sequence[Charge]], refusing: Collection[str]
     ) -> list[Charge]:
-        """Each pays for the load that it adds and earns for what it gives up. The till is shared by scheduled legs."""
+        """Returns the charges by which each party pays for the load that it adds, and earns for the load that it gives
+        up.
+
+        Any money that is left over is returned in proportion to the parties' scheduled legs.
+        """
         found, count = [], len(self.windows)
         for name, change, more in zip(self.parties, changes, on_links, strict=True):
             amounts = -prices[:count] * change[:count]

@@ -1,4 +1,4 @@
-"""The prices of shared rows in ADMM. ATFM moves those of the windows, and a connection's parties move its own."""
+"""The dual update of ADMM. ATFM updates the prices of the windows, and a connection's operators update its price."""
 
 import numpy as np
 
@@ -9,12 +9,15 @@ from holdover.scenarios.arrays import Floats
 
 ON_WINDOWS, ON_LINKS = 1_200.0, 400.0  # the least step size of a row, in the unit in which a minute costs 150
 _PATIENCE = 4  # exchanges with an excess of one sign, from which a step size grows
-_GROWTH, _RANGE = 1.3, 32  # by which factor, and how far. With much more, an operator's few steps could not follow
+_GROWTH, _RANGE = 1.3, 32  # its factor and greatest multiple. An operator's few steps could not follow more
 _SLIGHT = 0.02  # an excess that has no sign
 
 
 class RowPrices:
-    """A price moves by its row's excess times a step size, which grows while the excess keeps its sign."""
+    """The prices of some rows. Each moves by its row's excess load times a step size.
+
+    A step size grows while the excess keeps its sign, and shrinks otherwise.
+    """
 
     def __init__(self, start: Floats, least_step: float) -> None:
         self.prices, self.posted, self._least = start, start, least_step
@@ -22,7 +25,7 @@ class RowPrices:
         self._run = np.zeros(len(start))  # for how many exchanges each price has risen, or if negative fallen
 
     def move(self, excess: Floats, adapts: bool, dearest: float = np.inf) -> None:
-        """Takes the result of an exchange. Unless it `adapts`, the step sizes stay as they are."""
+        """Updates the prices by the `excess` load of one exchange, and also the step sizes if `adapts` is set."""
         self.prices = (self.posted + self.steps * excess).clip(0, dearest)
         self.posted = self.posted + RELAXATION * (self.prices - self.posted)
         if adapts:
@@ -33,7 +36,9 @@ class RowPrices:
 
 
 class PrivateRows(RowPrices):
-    """An operator's rows of connections. Its partners on a row read the same totals, and so reach the same price."""
+    """The prices of an operator's connections. Its partners on a row read the same totals, and so reach the
+    same price.
+    """
 
     def __init__(self, agenda: Agenda, cipher: Masks) -> None:
         super().__init__(np.zeros(len(agenda.link)), ON_LINKS)
@@ -43,12 +48,12 @@ class PrivateRows(RowPrices):
         self.excess = np.zeros(len(self.limits))
 
     def letters(self, load: Floats) -> Words:
-        """Returns its load on these rows, encrypted for each partner."""
+        """Returns the operator's load on these rows, encrypted for each partner."""
         self._sent = as_sent(load)
         return self._cipher.encrypt(load[self._row])
 
     def read(self, letters: Words | None, adapts: bool) -> None:
-        """Takes its partners' letters of the last exchange, unless it has had them already."""
+        """Decrypts the partners' letters of the last exchange and updates the prices. With None it does nothing."""
         if letters is None:
             return
         total = self._sent + np.bincount(self._row, self._cipher.decrypt(letters), len(self._sent))

@@ -1,4 +1,4 @@
-"""Would it have worked on days that really happened? See docs/backtests.md."""
+"""Backtests, which replay real days to see what the talks would have gained. See docs/backtests.md."""
 
 from holdover.experiments.backtests.entry import backtest
 

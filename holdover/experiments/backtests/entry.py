@@ -1,4 +1,4 @@
-"""The one way into a backtest."""
+"""The public function `backtest`, which chooses between a hub's days and one day that is only retimed."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -20,19 +20,23 @@ def backtest(
     progress: Callable[[object], object] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Rolls through days that really happened, and flies the plans with their real block times.
+    """Re-plans real days as their delays became known, flies the plans with the real block times, and sums up the
+    gains.
 
-    Writes `days.csv` and `backtest.json`, which it returns, and for each day its scenario, its run and its fit. With
-    several files or any option from `hubs` to `cpus`, each day gets majors, queues, cancellations, published costs,
-    crews, seats and scatter. Days that `out` holds already are then not run again, and one that fails is listed under
-    "failed". With one file and none of these options, one day's flights are only retimed.
+    It writes `days.csv`, `backtest.json` and each day's files, and returns the content of `backtest.json`. With one
+    file and none of the options from `hubs` to `cpus` below, all flights of one day are only retimed. Otherwise each
+    day also gets major airlines, queues, cancellations, published costs, crews, seats and scatter. Days that `out`
+    already holds are then not run again, and a day that fails is listed under "failed".
 
     Args:
-        flights: flight tables with actual times.
-        capacities: a table like `capacities.csv`. Without it, they are estimated from the record.
-        options: `hubs`, `aircraft` (files), `regionals` (a file), `first` and `last` (dates), `cost_level`, `rights`,
-            `sensitivity`; `majors`, `keep_cancelled`, `queues` and `crews`, which can be False; `cpus`; and those of
-            `import_flights`, such as `date`, and of `run`. By default the talks are sealed and the days run on Ray.
+        flights: the paths of one or more flight tables with actual times.
+        out: the folder for the results.
+        capacities: the path of a table like `capacities.csv`. Without it, capacities are estimated from the flights.
+        progress: a function that is called with a report at each step, such as `print`.
+        options: `hubs` (airport codes), `aircraft` (files), `regionals` (a file), `first` and `last` (dates),
+            `cost_level`, `rights` and `sensitivity`; the switches `majors`, `keep_cancelled`, `queues` and `crews`,
+            which are on by default; and `cpus`. It also takes the options of `import_flights`, such as `date`, and
+            those of `run`. By default the talks are sealed and the days run on Ray.
     """
     files = [Path(flights)] if isinstance(flights, str | os.PathLike) else [*map(Path, flights)]
     say, table = progress or (lambda _: None), None if capacities is None else Path(capacities)

@@ -1,4 +1,4 @@
-"""A backtest of a hub's days with everything that the model has. Each day is a job, and is kept as soon as it ends."""
+"""Backtests a hub's days with every feature of the model. Each day is one job, and is stored as soon as it ends."""
 
 import datetime as dt
 import json
@@ -44,6 +44,8 @@ Say = Callable[[object], object]
 
 
 class PeriodOptions(Row):
+    """The options that only a backtest of a hub's days takes."""
+
     first: dt.date | None = None
     last: dt.date | None = None
     crews: bool = True
@@ -56,7 +58,7 @@ class PeriodOptions(Row):
 def backtest_period(
     files: Sequence[Path], out: Path, capacities: Path | None, say: Say, options: dict[str, Any]
 ) -> dict[str, Any]:
-    """Runs the days that `out` does not hold yet, and returns what it writes to `backtest.json`."""
+    """Runs the days that `out` does not hold yet, and returns the content of `backtest.json`."""
     chosen = checked(PeriodOptions, **{n: options.pop(n) for n in PeriodOptions.model_fields if n in options})
     reading = {"majors": True, "keep_cancelled": True, "queues": capacities is None}
     reading |= {name: options.pop(name) for name in FlightOptions.model_fields if name in options}
@@ -131,14 +133,16 @@ def _imported(file: Path | None, date: dt.date, reading: Mapping[str, Any]) -> t
 
 
 def _is_about_options(error: InputError, reading: Mapping[str, Any]) -> bool:
-    """Whether the fault lies in a flag or in a table of aircraft or regionals, which all days share."""
+    """Returns whether the error lies in a flag, or in a table of aircraft or regional airlines, and so affects every
+    day.
+    """
     chosen = checked(FlightOptions, **reading)
     tables = {name for file in (*chosen.aircraft, chosen.regionals) if file for name in (file.name, str(file))}
     return any(fault.file.startswith("--") or fault.file in tables for fault in error.faults)
 
 
 class _Period:
-    """The jobs of a backtest by their fingerprints, and what has come of them."""
+    """The jobs of a backtest by their fingerprints, with the records of those that have ended."""
 
     def __init__(self, out: Path, options: PeriodOptions, hubs: Sequence[str], say: Say) -> None:
         self._out, self._options, self._hubs, self._say = out, options, hubs, say
@@ -164,7 +168,7 @@ class _Period:
         self._say(f"{_name(variant, date)} failed. {error}")
 
     def resumed(self) -> dict[str, SweepJob]:
-        """Takes up the days that were run with the same data and options, and returns the other jobs."""
+        """Loads the days that were already run with the same data and options, and returns the remaining jobs."""
         for name, job in self.jobs.items():
             file = self._folder(job) / trial.RECORD
             try:
@@ -239,7 +243,10 @@ def _name(variant: str, date: str) -> str:
 
 
 def _with_crews(scenario: Scenario) -> Scenario:
-    """Real waits for crews are among the primary delays, so the duties are built to add none to the status quo."""
+    """Returns the scenario with generated crew duties that add no delay to the status quo.
+
+    Real waits for crews are already among the primary delays.
+    """
     day = day_of(scenario)
     delays = zip(day.timetable.names, day.status_quo.delay.tolist(), strict=True)
     kept = scenario.replace(status_quo=[Delay(leg=leg, delay=delay) for leg, delay in delays])
@@ -255,7 +262,10 @@ def tried_day(
     options: Mapping[str, Any],
     say: Say | None = None,
 ) -> dict[str, Any]:
-    """Completes a day and runs it. Returns its record and the text of its files, as a worker shares no disk."""
+    """Adds passengers, costs and crews to a day and runs it.
+
+    It returns the day's record and the text of its files, since a worker may share no disk with the driver.
+    """
     real = Actuals(**actuals)
     scenario = trial.with_news(add_costs(add_demand(scenario, seed=draw), **costs))
     scenario = _with_crews(scenario) if crews else scenario

@@ -1,4 +1,4 @@
-"""One day of a backtest: how well the model fits it, and what each plan comes to as flown."""
+"""Measures one day of a backtest: how well the model fits the real delays, and what each plan costs as flown."""
 
 import json
 from collections import Counter, defaultdict
@@ -34,17 +34,18 @@ RECORD, PAGE = "backtest.json", "backtest.html"
 FIT_COLUMNS = "flights", "real_delay", "model_delay", "naive_delay", "model_error", "naive_error"
 _ROLLING = {"rolling": True, "protocol": "sealed", "interval": 60, "horizon": 120}
 _EXTREME = 0.005  # of the block-time errors, at each end
-_NEWS = 15  # minutes between two bulletins. A delay is in the last one before its scheduled departure
+_NEWS = 15  # a delay becomes known at the last multiple of these minutes before the scheduled departure
 
 
 def require_actuals(actuals: Actuals, file: Path) -> None:
+    """Raises `InputError` if no flight has actual times at both ends."""
     if not actuals.overrun:
         cause = "no flight has actual times at both ends. Name them with --column actual_departure=HEADING and so on"
         raise InputError(Fault(file.name, cause, 1))
 
 
 def run_options(usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Returns the options of a day's run. Talks come with `alone`, from which their gain is counted."""
+    """Returns the options of a day's run. The method `alone` is added to the talks, since their gain counts from it."""
     has_rules = "payments" in given or bool(given.get("mechanism"))
     rolling = {name: value for name, value in _ROLLING.items() if not (name == "protocol" and has_rules)}
     options = {**rolling, **usual, **given}
@@ -63,9 +64,9 @@ def with_news(scenario: Scenario) -> Scenario:
 
 
 def usual_scatter(actuals: Actuals) -> list[tuple[int, int]]:
-    """Returns the block-time errors to plan for. The most extreme count as the least extreme of them.
+    """Returns the distribution of block-time errors to plan for, as minutes and counts, with both tails clipped.
 
-    Those are diversions and faults of the record, and the work of planning grows with the range of the errors.
+    The tails are diversions and faults in the record, and the work of planning grows with the range of the errors.
     """
     errors = np.sort(ints(actuals.overrun.values()))
     extreme = int(_EXTREME * len(errors))
@@ -73,7 +74,10 @@ def usual_scatter(actuals: Actuals) -> list[tuple[int, int]]:
 
 
 def fit_by(by: str, scenario: Scenario, actuals: Actuals) -> list[tuple[Any, ...]]:
-    """Returns mean departure delays and their mean absolute errors. The naive guess is that no delay spreads."""
+    """Returns the real, modelled and naive mean departure delays and the mean absolute errors, by day, hour or airport.
+
+    The naive guess is that each flight has only its primary delay.
+    """
     day, groups = day_of(scenario), defaultdict(list)
     for at, leg in enumerate(scenario.legs):
         if leg.leg in actuals.lateness:
@@ -88,12 +92,13 @@ def fit_by(by: str, scenario: Scenario, actuals: Actuals) -> list[tuple[Any, ...
 
 
 def overall_fit(scenario: Scenario, actuals: Actuals) -> dict[str, Any]:
+    """Returns the figures of `fit_by` for the whole day, by name."""
     return dict(zip(FIT_COLUMNS, fit_by("day", scenario, actuals)[0][1:], strict=True))
 
 
 @dataclass(frozen=True)
 class _Flown:
-    """What a plan comes to with the real block times, by operator."""
+    """Each operator's cost and its missed and stranded passengers when a plan is flown with the real block times."""
 
     costs: dict[str, float]
     missed: Counter[str]  # passengers whose trips break, by the operator that bears it
@@ -175,4 +180,5 @@ def write_day(results: Results, actuals: Actuals, scatter: list[tuple[int, int]]
 
 
 def write_record(record: Mapping[str, Any], folder: Path) -> None:
+    """Writes `backtest.json` with its format number."""
     (folder / RECORD).write_text(json.dumps({"format": FORMAT, **record}, indent=1) + "\n", encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A backtest of all the flights of one day, which are only retimed."""
+"""Backtests all the flights of one day, with retiming as the only action."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -52,7 +52,10 @@ def backtest_whole_day(
 
 
 def _throughput(scenario: Scenario, actuals: Actuals) -> Iterator[Capacity]:
-    """The delays that a lower rate caused are among the primary ones already, so no hour is cut."""
+    """Yields an hourly limit for each busy airport, equal to its busiest hour as scheduled or as flown.
+
+    No hour gets a lower limit, since the delays that a low rate caused are already among the primary delays.
+    """
     hours: dict[tuple[str, str], Counter[tuple[bool, int]]] = defaultdict(Counter)
     for leg in scenario.legs:
         left = actuals.lateness.get(leg.leg, 0)

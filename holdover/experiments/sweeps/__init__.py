@@ -1,1 +1,1 @@
-"""Many runs as Ray tasks, stored as they end: see docs/sweeps.md."""
+"""Sweeps, which spread many runs over Ray and store each as it ends. See docs/sweeps.md."""

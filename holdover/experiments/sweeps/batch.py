@@ -1,4 +1,4 @@
-"""A batch of jobs whose endings are stored as they come, so that it can be stopped and taken up again."""
+"""Runs a batch of jobs and stores each result as it arrives, so that a stopped batch can be resumed."""
 
 import json
 from collections.abc import Callable
@@ -18,7 +18,9 @@ FORMAT = 1
 
 
 def run_batch(jobs: list[SweepJob], out: Path, executor: Executor, progress: Callable[[str], object]) -> pd.DataFrame:
-    """Runs the jobs and returns a row for each. Those stored as done in `out` are not run again; failed ones are."""
+    """Runs the jobs and returns a row for each. A job that `out` holds as done is skipped, and one that failed is
+    retried.
+    """
     store = out / "runs"
     require_folder(store)
     store.mkdir(parents=True, exist_ok=True)

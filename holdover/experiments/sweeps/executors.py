@@ -1,4 +1,4 @@
-"""Carrying jobs out: one after another in this process, or as Ray tasks."""
+"""Runs jobs, either one after another in this process or as Ray tasks."""
 
 import inspect
 import site
@@ -22,6 +22,8 @@ _QUEUED = 2_000  # tasks that Ray is given at a time
 
 @dataclass(frozen=True)
 class Executor:
+    """Where jobs run: in this process, on a Ray that is started here, or on a cluster."""
+
     on_ray: bool = True
     ray_address: str | None = None
     cpus: int | None = None  # of a Ray that is started here; by default all
@@ -37,7 +39,7 @@ class Executor:
         return cls(name == "ray", ray_address and require_address(ray_address), cpus)
 
     def endings(self, jobs: Mapping[str, SweepJob]) -> Generator[tuple[str, Ending], None, None]:
-        """Each job's name and ending, as soon as it ends."""
+        """Runs the jobs, and yields each one's name and result as soon as it ends."""
         if self.on_ray and jobs:
             with ray_session(self.ray_address, self.cpus):
                 yield from _as_tasks(jobs)

@@ -1,4 +1,4 @@
-"""A job is one run of a sweep. It gives one row of the table."""
+"""The jobs of a sweep. Each is one run, and gives one row of the table of runs."""
 
 import hashlib
 import json
@@ -17,11 +17,11 @@ Cell = str | int | float | bool | None
 
 @dataclass(frozen=True, eq=False)
 class SweepJob:
-    """Calls `function(**arguments)`, with `scenario` first if there is one. It may use one core and no file.
+    """A call of `function(**arguments)`, with `scenario` as the first argument if there is one.
 
-    `labels` are the first cells of its row, and the function returns the others. The function is at the top level of
-    a module. The arguments are what JSON can hold, or the user's own code. Together with the scenario they tell one
-    job from another.
+    A job may use one core and no file. `labels` are the first cells of its row, and the function returns the other
+    cells. The function must be at the top level of a module, and the arguments must be JSON values or the user's own
+    code. The arguments and the scenario identify the job.
     """
 
     labels: Mapping[str, Cell]
@@ -32,7 +32,7 @@ class SweepJob:
 
 @dataclass(frozen=True)
 class Ending:
-    """What came of a job: its figures, or why it failed."""
+    """The result of a job: its figures, or the reason why it failed."""
 
     figures: dict[str, Cell] = field(default_factory=dict)
     error: str | None = None
@@ -41,6 +41,7 @@ class Ending:
 def carry_out(
     function: Callable[..., Mapping[str, Cell]], arguments: Mapping[str, Any], scenario: Scenario | None
 ) -> Ending:
+    """Calls a job's function, and returns its figures and seconds, or the error that it raised."""
     began = time.perf_counter()
     try:
         figures = dict(function(*([scenario] if scenario else []), **arguments))
@@ -51,7 +52,7 @@ def carry_out(
 
 
 def fingerprints(jobs: list[SweepJob]) -> list[str]:
-    """Returns a name for each job, which changes with anything that its result depends on."""
+    """Returns a hash for each job, which changes whenever anything that the job's result depends on changes."""
     scenarios = {id(job.scenario): job.scenario for job in jobs}
     digests = {key: _digest(day.model_dump_json(exclude_defaults=True)) for key, day in scenarios.items() if day}
     facts = ([job.function.__qualname__, job.labels, job.arguments, digests.get(id(job.scenario))] for job in jobs)

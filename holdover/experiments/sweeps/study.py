@@ -1,4 +1,4 @@
-"""A study file: scenarios × disruption draws × parameters × methods."""
+"""Reads and checks a study, which crosses scenarios, parameters, disruption draws and methods, and lists its jobs."""
 
 import json
 import logging
@@ -52,6 +52,8 @@ _OWNERS: dict[str, type[BaseModel]] = {
 
 
 class Study(Row):
+    """The checked content of a study file."""
+
     format: Literal[1] = 1
     scenarios: Annotated[list[str], Field(min_length=1)]
     methods: Annotated[list[str], Field(min_length=1)] = list(DEFAULT_METHODS)
@@ -75,7 +77,7 @@ class Study(Row):
 
     @property
     def reference(self) -> str:
-        """The method that the others are paired with."""
+        """The name of the baseline method, with which the others are paired."""
         return self.baseline or ("status-quo" if "status-quo" in self.methods else self.methods[0])
 
 
@@ -134,7 +136,7 @@ def _checked(
 
 
 def _load_code(study: Study, folder: Path) -> Iterator[tuple[str, str]]:
-    """Gives the study the user's own code that it names, and yields the key and the cause of each fault in that."""
+    """Loads the user's own code that the study names, and yields the key and the cause of each fault in it."""
     objects = study._objects
     strategies = [each for value in study.parameters.get("strategies", ()) for each in _strategies(value)]
     wanted: dict[str, tuple[list[Any], Any]] = {

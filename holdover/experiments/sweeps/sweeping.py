@@ -1,4 +1,4 @@
-"""From a study file to its tables and its plot."""
+"""Runs a study, and writes its tables and its plot."""
 
 import json
 import os
@@ -53,16 +53,18 @@ def sweep(
     cpus: int | None = None,
     progress: Callable[[str], object] | None = None,
 ) -> Sweep:
-    """Runs what `out` does not hold yet of a study, and writes the tables and the plot there.
+    """Runs a study, writes its tables and its plot to a folder, and returns the tables.
+
+    Runs that the folder already holds are not repeated.
 
     Args:
-        study: the path of a study file, or a dictionary with the same keys. A dictionary can hold scenarios,
-            functions, mechanisms, strategies and cost models as objects.
+        study: the path of a study file, or a dictionary with the same keys. A dictionary can hold scenarios, functions,
+            mechanisms, strategies and cost models as objects.
         out: the folder for the tables, the plot and the finished runs.
         executor: "ray", or "local" for one run after another in this process.
         ray_address: the HOST:PORT of a Ray cluster. Without it, "ray" starts one on this machine.
-        cpus: of the Ray that is started here; by default all.
-        progress: called with a line of text as each run ends.
+        cpus: the number of cores for a Ray that is started on this machine. By default it takes all.
+        progress: a function that is called with a line of text as each run ends.
     """
     where = Executor.of(executor, ray_address, cpus)
     design, home = (
