@@ -90,6 +90,15 @@ def test_a_regional_with_no_known_tail_gets_the_type_of_other_regionals(imported
     assert day.legs[-1].seats == 50 and "a type that like airlines fly on such routes: 2 (N2, N6)" in report
 
 
+def test_a_table_with_causes_and_no_actual_times_keeps_its_delays(tmp_path):
+    (file := tmp_path / "flights.csv").write_text(
+        "date,operator,flight,tail,origin,destination,departure,arrival,carrier_delay,weather_delay\n"
+        "2019-02-05,AA,1,N1,ORD,MSP,0600,0700,22,10\n2019-02-05,AA,2,N1,MSP,ORD,0800,0900,,\n"
+    )
+    import_flights(file, tmp_path / "day", hubs="ORD")
+    assert [(row.leg, row.delay) for row in holdover.load(tmp_path / "day").delays] == [("AA1", 32)]
+
+
 def test_models_have_their_icao_types():
     models = {"737-8": "B38M", "Boeing 737-924ER": "B739", "ERJ 170-200 LR": "E75L", "CL600-2D24": "CRJ9"}
     models |= {"A321-253NX": "A21N", "777-323ER": "B77W", "DC-9-82(MD-82)": "MD82", "b752": "B752", "172M": None}

@@ -48,6 +48,7 @@ _LACKING = {ours: f"flights with no {ours}" for ours in ("origin", "destination"
 _NO_SCHEDULE, _NO_ARRIVAL = "flights with no schedule", "flights with no arrival"
 _CARRIAGE = "service_type", "aircraft_type", "icao_flight_type", "operator"
 _BACKWARDS = "flights that land before they leave"
+_DEPARTED = {"departure_delay", "actual_departure"}  # the columns that tell when a flight really left
 
 
 class FlightOptions(RealDayOptions, ImportOptions):
@@ -156,7 +157,7 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
     timed = [
         (name, each)
         for name, each in pairs
-        if each.record.values.keys() & {"departure_delay", "actual_departure"} and not each.cancelled
+        if each.record.values.keys() & _DEPARTED and not each.cancelled
     ]
     actuals = Actuals(
         date,
@@ -197,7 +198,12 @@ def _as_flown(
     hubs = reader.hubs(flights)
     # Those that are kept come first, so that they get the plain names.
     flights = sorted(flights, key=lambda flight: hubs.isdisjoint((flight.origin.place, flight.destination.place.place)))
-    day = real_day(list(map(_observed, flights, reader.legs(flights))), hubs, options, step, reader.assumed)
+    observed = list(map(_observed, flights, legs := reader.legs(flights)))
+    if not any(flight.lateness or flight.record.values.keys() & _DEPARTED for flight in flights):
+        reported = _delays(flights, legs)[0]  # with no actual departures, only the reported causes show the delays
+        for each in observed:
+            each.stated_delay = reported.get(each.leg.leg, each.stated_delay)
+    day = real_day(observed, hubs, options, step, reader.assumed)
     reader.skipped.add("flights between other airports", count=len(flights) - len(day.flights))
     return flights[: len(day.flights)], day
 
