@@ -94,7 +94,7 @@ def unknown_seat(seat: str, seats: Sequence[str]) -> str:
     """Returns the error message for a role that does not exist, with a suggestion if a similar one does."""
     meant = [known for known in seats if known.partition(":")[2] == seat]
     hint = f" Did you mean {meant[0]!r}?" if meant else did_you_mean(seat, seats)
-    return f"there is no seat {seat!r}.{hint or ' A seat is operator:NAME, airport:PLACE or manager:NAME.'}"
+    return f"there is no role {seat!r}.{hint or ' A role is operator:NAME, airport:PLACE or manager:NAME.'}"
 
 
 def names_in(seats: Collection[str], role: str) -> set[str]:
