@@ -20,6 +20,7 @@ SIGNS = {
         "test_a_party_that_kills_its_actor_every_time_stays_out_and_the_run_ends",
         "test_with_an_address_a_run_is_solved_on_the_cluster",
         "test_rolling_talks_outlast_a_restart",
+        "test_talks_fail_while_their_mechanism_is_not_allowed_and_resume_when_it_is",
         "test_a_day_with_fleets_plays_by_rounds_and_by_the_clock",
         "test_a_day_rolled_from_bank_to_bank_keeps_the_rules",
         "test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt",

@@ -7,7 +7,7 @@ from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
-from holdover.api.bodies import Event, Health
+from holdover.api.bodies import AllowedRules, Event, Health
 from holdover.api.gate import DOCS, Gate
 from holdover.api.limits import Limits
 from holdover.api.refusals import answer_refusals
@@ -32,6 +32,12 @@ async def health() -> Health:
 @_limits.get("/v1/limits")
 async def get_limits(service: Serving) -> Limits:
     return service.limits
+
+
+@_limits.get("/v1/rules")
+async def get_rules(service: Serving) -> AllowedRules:
+    """Lists the mechanisms, strategies, cost models and methods of the user's own that an order may name."""
+    return service.allowed.rules
 
 
 def create_app(service: Service, host_hash: str) -> FastAPI:

@@ -34,6 +34,15 @@ class Health(BaseModel):
     status: Literal["ok"] = "ok"
 
 
+class AllowedRules(BaseModel):
+    """The user's own code that this service runs on request. Each entry is a name of the form `module:Name`."""
+
+    mechanisms: list[str] = Field([], description="The names that an order may give as its `mechanism`.")
+    strategies: list[str] = Field([], description="The names that an order may give an operator in `strategies`.")
+    costs: list[str] = Field([], description="The cost models that an order may give as its `costs`.")
+    methods: list[str] = Field([], description="The functions that a run may list among its `methods`.")
+
+
 class Page(BaseModel, Generic[ItemT]):
     """Newest first."""
 
@@ -60,6 +69,9 @@ class Job(BaseModel):
     scenario: str
     seed: int
     created: datetime
+    mechanism: str | None = Field(None, description="The user's own mechanism that the order named, if any.")
+    strategies: dict[str, str] = Field({}, description="The user's own strategies that the order named, by operator.")
+    costs: str | None = Field(None, description="The user's own cost model that the order named, if any.")
     progress: str | None = Field(None, description="The latest step.")
     warnings: list[str] = Field([], description="In the answer to the order: its options that will do nothing.")
     error: str | None = Field(None, description="Why it failed.")
@@ -139,6 +151,7 @@ class Seat(Account):
     round: int | None
     seed: int
     deadline: float
+    mechanism: str | None = Field(None, description="The name of the host's own mechanism, if the talks use one.")
     rolling: bool = Field(False, description="If so, its legs are filed anew before each `declare`.")
     sealed: bool = Field(False, description="An operator's in sealed talks. It is played at `/v1/seat/exchange`.")
 

@@ -23,6 +23,7 @@ from holdover.coordination.epochs import RESPONSE_TO, Ready
 from holdover.coordination.messages import Reply
 from holdover.coordination.parties import Participant, answer_of
 from holdover.coordination.sealed.messages import IteratingRequest
+from holdover.io.user_code import code_in, name_of
 from holdover.scenarios.folder import SETTINGS, save
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.slice_folder import MANIFEST, slice_files
@@ -125,7 +126,7 @@ class _Connection:
                             coming = line.removeprefix("id: ")
                         elif line.startswith("data: "):
                             event, last = Event.model_validate_json(line.removeprefix("data: ")), coming
-                            ended |= event.status in ENDED
+                            ended = event.status in ENDED if event.status else ended  # a failed job can resume
                             yield event
                 if ended:
                     return
@@ -151,17 +152,23 @@ class Client(_Connection):
         headers = {"Content-Type": "application/zip"}
         return self._call(StoredScenario, "POST", "/v1/scenarios", content=_zipped(scenario), headers=headers)
 
+    def rules(self) -> bodies.AllowedRules:
+        """Returns the names of the user's own code that the service was started with, and that an order may use.
+
+        The result has the lists `mechanisms`, `strategies`, `costs` and `methods`.
+        """
+        return self._call(bodies.AllowedRules, "GET", "/v1/rules")
+
     def start_run(self, scenario: StoredScenario | str, methods: Iterable[str] | None = None, **options: Any) -> Run:
         """Queues a run. `options` are those of `holdover.run`; `predicted` takes itineraries, and no path."""
-        chosen = {} if methods is None else {"methods": [methods] if isinstance(methods, str) else list(methods)}
-        order = _JSON.dump_python({"scenario": _id(scenario), **chosen, **options}, mode="json")
-        return self._call(Run, "POST", "/v1/runs", json=order)
+        chosen = {} if methods is None else {"methods": _listed(methods)}
+        return self._call(Run, "POST", "/v1/runs", json=_order(scenario, **chosen, **options))
 
     def open_negotiation(
         self, scenario: StoredScenario | str, seats: Iterable[str], **options: Any
     ) -> bodies.OpenedNegotiation:
         """Opens talks with the options of `holdover.run` that act on them. The result has the seats' `tokens`."""
-        order = {"scenario": _id(scenario), "seats": [seats] if isinstance(seats, str) else list(seats), **options}
+        order = _order(scenario, seats=_listed(seats), **options)
         return self._call(bodies.OpenedNegotiation, "POST", "/v1/negotiations", json=order)
 
     def renew_token(self, negotiation: Negotiation, seat: str) -> str:
@@ -352,8 +359,18 @@ def _sealed_json(reply: BaseModel) -> str:
     return reply.model_dump_json()
 
 
-def _id(scenario: StoredScenario | str) -> str:
-    return scenario if isinstance(scenario, str) else scenario.id
+def _listed(names: Iterable[str]) -> list[Any]:
+    return [names] if isinstance(names, str) or callable(names) else list(names)
+
+
+def _order(scenario: StoredScenario | str, **fields: Any) -> dict[str, Any]:
+    """Returns the JSON body that asks for a run or a negotiation. Raises `TypeError` if it would hold code."""
+    for key in ("methods", "mechanism", "strategies", "costs"):
+        for code in (each for each in code_in(fields.get(key)) if not isinstance(each, str)):
+            raise TypeError(f"{key}: HTTP carries no code. In place of {name_of(code)}, give a name from rules()")
+    return _JSON.dump_python(
+        {"scenario": scenario if isinstance(scenario, str) else scenario.id, **fields}, mode="json"
+    )
 
 
 def _path(item: StoredScenario | Run | Negotiation) -> str:

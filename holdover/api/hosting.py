@@ -17,7 +17,8 @@ from holdover.api.filing import filed_legs
 from holdover.api.hosted_results import known_entry, known_files
 from holdover.api.inspection import read_archive
 from holdover.api.mailbox import Letter, MailboxConnection
-from holdover.api.orders import options_of
+from holdover.api.orders import is_sealed
+from holdover.api.running import RunTerms
 from holdover.api.seats import Seats, knows_epochs
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
 from holdover.api.transport import SeatTransport, wait_until
@@ -29,7 +30,7 @@ from holdover.coordination.parties import Incident, Transport, operator_party
 from holdover.coordination.plans import altered_after, as_plan
 from holdover.coordination.sealed.messages import Deal
 from holdover.coordination.talks_state import TalksState
-from holdover.planning.planned import Planned, RunSetup
+from holdover.planning.planned import Planned
 from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, day_behind, details
 from holdover.scenarios.day import Day
@@ -59,13 +60,14 @@ class ServiceHost:
     def __init__(self, store: Store, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
         self._store, self._seats, self._attempt, self._id = store, Seats(store), attempt, attempt.job
         job = store.job("negotiation", self._id)
-        self._options, self.outside = options_of(job, ray_address=ray_address), list(dict.fromkeys(job["seats"]))
+        self._terms, self._is_sealed = RunTerms.of(job, ray_address=ray_address), is_sealed(job)
+        self._options, self.outside = self._terms.options, list(dict.fromkeys(job["seats"]))
         self._scenario, self._has_begun = (
             read_archive(store.archive(job["scenario"])).compiled,
             job["round"] is not None,
         )
         self._secretive, self._line = names_in(self.outside, "operator"), line
-        self._sealed = self._secretive if self._options.is_sealed else set()  # who tell not even their saving
+        self._sealed = self._secretive if self._is_sealed else set()  # who tell not even their saving
         self._incidents: list[Incident] = []  # of the markets that have ended
         self._rounds: list[dict[str, int | float]] = [{"round": 0, "saving": 0, "offers": 0}]
         self._has_terms = self._options.scatter is not None or self._options.count_seats
@@ -78,8 +80,7 @@ class ServiceHost:
         if not self._has_begun:
             self._store.report(self._attempt, Event(kind="progress", text="waiting for the seats to be taken"))
             wait_until(lambda: len(self._declared()) == len(self.outside), self._options.deadline)
-        run = RunSetup.of(self._scenario, self._options, host=self)
-        results = carry_out(run, self._as_stored)
+        results = carry_out(self._terms.setup(self._scenario, host=self), self._as_stored)
         summary = results.summary()
         entry = summary["methods"]["negotiated"] = known_entry(
             summary["methods"]["negotiated"], self._secretive, self._sealed
@@ -109,7 +110,10 @@ class ServiceHost:
 
     def transport(self, inner: Transport) -> Transport:
         """A restarted worker has other keys, so it posts below the positions of the last, which withdraws those."""
-        position = (self._has_terms or self._all_know_epochs()) * (_ATTEMPTS - self._attempt.number % _ATTEMPTS) << 20
+        mechanism, strategies = map(self._terms.rules.get, ("mechanism", "strategies"))
+        # These talks end with a review of each operator's true saving, which no stand-in could give for an outsider.
+        has_review = self._has_terms or bool(strategies or (mechanism and mechanism.needs_last_consent))
+        position = (has_review or self._all_know_epochs()) * (_ATTEMPTS - self._attempt.number % _ATTEMPTS) << 20
         self._transport = SeatTransport(inner, self._line, self._taken(), self._options.deadline, self._first, position)
         return self._transport
 
@@ -218,7 +222,7 @@ class ServiceHost:
             if is_new:
                 text = f"round {number} is agreed" if agreement.round else "the talks begin"
                 self._store.tell(self._id, EVERYBODY, Event(kind="round", text=text, round=number))
-                text = f"round {number}" + f", {agreement.offers:,} offers" * (not self._options.is_sealed)
+                text = f"round {number}" + f", {agreement.offers:,} offers" * (not self._is_sealed)
                 text += f", {negotiation.market.head_start + agreement.saving:,.0f} saved" * (not hides_total)
                 self._store.report(self._attempt, Event(kind="progress", text=text, round=number))
         return last

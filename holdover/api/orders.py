@@ -1,22 +1,26 @@
 """The bodies that ask for a run or for talks. Their options are those of `Options`, and none is declared here."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, WithJsonSchema, field_validator, model_validator
 
 from holdover.api.bodies import StoredScenario, Text
 from holdover.api.limits import RefusalError
-from holdover.coordination.options import TALKS, TalkOptions
-from holdover.io.errors import Fault
+from holdover.coordination.options import TALKS, TalkOptions, one_or_more
+from holdover.io.errors import Fault, did_you_mean
 from holdover.io.options import OptionUse, flag
-from holdover.planning.options import Options, acting
+from holdover.io.user_code import is_code_name
+from holdover.planning.options import DEFAULT_METHODS, METHOD_NAMES, Options, acting, built_in_likes, known_methods
 from holdover.scenarios.slice_folder import names_in, unknown_seat
 
 _LONGEST_TEXT, _MOST_NAMES = 200, 1000
 _GREATEST = {"seed": 2**31 - 1, "rounds": 1000}
+_Method = Annotated[
+    str, WithJsonSchema({"anyOf": [{"type": "string", "enum": [*METHOD_NAMES]}, {"type": "string", "pattern": ":"}]})
+]
 
 
 def _as_offered(schema: dict[str, Any], order: type["Order"]) -> None:
@@ -31,6 +35,15 @@ class Order(Options):
     model_config = ConfigDict(json_schema_extra=_as_offered)
 
     scenario: Text = Field(description="The id of an uploaded scenario.")
+    mechanism: Text | None = Field(
+        None, description="A mechanism from `GET /v1/rules`. It takes the place of `protocol` and `payments`."
+    )
+    strategies: dict[str, Text] = Field(
+        {}, description="For each operator that should not bargain honestly, a strategy from `GET /v1/rules`."
+    )
+    costs: Text | None = Field(
+        None, description="A cost model from `GET /v1/rules`. It takes the place of the scenario's costs."
+    )
 
     @classmethod
     def refused(cls) -> dict[str, str]:
@@ -66,16 +79,44 @@ class Order(Options):
         """Refuses what would not act, or does not fit the scenario with outsiders in these seats."""
         if lacking := ", ".join(seat for seat in scenario.outside if seat not in seats):
             raise RefusalError(422, f"the scenario lacks the rows of {lacking}. Give them seats in a negotiation")
-        if faults := [*self.misuses("http"), *self.strangers(names_in(scenario.seats, "operator"))]:
+        operators, options = names_in(scenario.seats, "operator"), self._as_built_in()
+        if faults := [*options.misuses("http"), *options.strangers(operators), *self._rule_faults(operators)]:
             raise RefusalError(422, "; ".join(map(_in_fields, faults)))
+
+    def _as_built_in(self) -> Self:
+        """Returns the order with each method of the user's replaced by a built-in one that takes the same options."""
+        return self.model_copy(update={"methods": tuple(built_in_likes(self.methods))})
+
+    def _rule_faults(self, operators: Collection[str]) -> Iterator[Fault]:
+        """Yields a fault for a mechanism or a strategy that would have no effect, or that contradicts an option."""
+        for key in ("mechanism", "strategies"):
+            if getattr(self, key) and "negotiated" not in self.methods:
+                yield Fault(key, "none of the chosen methods has a use for it. Add negotiated to methods")
+        for name in self.strategies:
+            if name not in operators:
+                yield Fault("strategies", f"there is no operator {name!r}.{did_you_mean(name, operators)}")
+            elif name in self.misreport:
+                yield Fault("strategies", f"{name} misreports, and so has a strategy already")
 
     @property
     def warnings(self) -> list[str]:
-        return [_in_fields(fault) for fault in self.idle()]
+        return [_in_fields(fault) for fault in self._as_built_in().idle()]
 
 
 class RunOrder(Order):
     """The options are those of `holdover.run`."""
+
+    methods: tuple[_Method, ...] = Field(  # type: ignore[assignment]
+        DEFAULT_METHODS, description="The ways to plan the day: built-in methods, or functions from `GET /v1/rules`."
+    )
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _known(cls, given: Any) -> Any:
+        if not isinstance(given, str | list | tuple):
+            return given
+        known_methods(name for name in one_or_more(given) if not is_code_name(name))
+        return tuple(dict.fromkeys(one_or_more(given)))
 
 
 class NegotiationOrder(Order):
@@ -95,8 +136,9 @@ class NegotiationOrder(Order):
         for seat in (seat for seat in seats if seat not in scenario.seats):
             raise RefusalError(422, unknown_seat(seat, scenario.seats))
         super().check(scenario, seats)
-        for name in sorted(names_in(seats, "operator") & self.misreport.keys()):
-            raise RefusalError(422, f"misreport: {name} has an outside seat, and chooses for itself what it reports")
+        for key in ("misreport", "strategies"):
+            for name in sorted(names_in(seats, "operator") & getattr(self, key).keys()):
+                raise RefusalError(422, f"{key}: {name} has an outside seat, and chooses for itself what it reports")
         if self.rolling and self.is_sealed and names_in(seats, "operator"):
             cause = "the host repairs the plan from the whole scenario, whose costs sealed talks are to keep from it"
             raise RefusalError(422, f"rolling: {cause}. Use protocol offers, or give outside seats only to airports")
@@ -109,6 +151,12 @@ class NegotiationOrder(Order):
             )
             raise RefusalError(422, f"rolling: {cause}. Upload the whole scenario")
 
+    @property
+    def warnings(self) -> list[str]:
+        outside = ", ".join(sorted(names_in(self.seats, "operator")))
+        costs = f"costs: the model does not reach {outside}. An outside operator bids with its own costs"
+        return super().warnings + [costs] * bool(self.costs and outside)
+
 
 def is_sealed(job: Mapping[str, Any]) -> bool:
     return TalkOptions(protocol=job.get("protocol"), payments=job.get("payments")).is_sealed
@@ -117,6 +165,9 @@ def is_sealed(job: Mapping[str, Any]) -> bool:
 def options_of(job: Mapping[str, Any], **more: Any) -> Options:
     """The options of a stored job, without those that would not act."""
     values = {"methods": TALKS} | {name: job[name] for name in Options.model_fields if name in job}
+    values["methods"] = built_in_likes(values["methods"])
+    if job.get("mechanism"):  # a sealed one is stored with that protocol, which a run would refuse beside it
+        values["protocol"] = None
     return Options(**acting(values, values["methods"]) | more)
 
 

@@ -2,32 +2,63 @@
 
 import queue
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
+from holdover.agents.own_rules import OWN_RULES, with_objects
 from holdover.api.bodies import Event
 from holdover.api.inspection import read_archive
 from holdover.api.orders import options_of
 from holdover.api.store import Attempt, Store
 from holdover.coordination.cluster import ray_session
+from holdover.io.user_code import is_code_name, send_to_ray
 from holdover.local_solvers.background import in_background
+from holdover.planning.functions import named
 from holdover.planning.options import Options
 from holdover.planning.planned import Progress, RunSetup
 from holdover.results.pipeline import carry_out
 from holdover.results.results import Results, write_results
+from holdover.scenarios.models import Scenario
 
 Files = dict[str, bytes]
 
 
+@dataclass(frozen=True)
+class RunTerms:
+    """What a stored job asks for: its options, and the user's own code that it names, as objects."""
+
+    options: Options
+    functions: dict[str, Callable[..., Any]]
+    rules: dict[str, Any]  # the mechanism, the strategies and the cost model, by their keywords
+
+    @classmethod
+    def of(cls, job: Mapping[str, Any], **more: Any) -> Self:
+        """Imports the code that a job names. The web process has checked those names against `--allow`."""
+        options, functions = options_of(job, **more), dict[str, Any]()
+        rules = with_objects({key: job[key] for key in OWN_RULES if job.get(key)})
+        if any(map(is_code_name, job.get("methods", ()))):
+            chosen, functions = named([""], job["methods"], {})
+            options = options.model_copy(update={"methods": chosen.methods})
+        if options.on_ray:
+            send_to_ray([functions, rules])
+        return cls(options, functions, rules)
+
+    def setup(self, scenario: Scenario, **more: Any) -> RunSetup:
+        """Returns the setup of a run of these terms on the scenario. `more` are further keywords of `RunSetup.of`."""
+        return RunSetup.of(scenario, self.options, functions=self.functions, **self.rules, **more)
+
+
 def carry_out_run(store: Store, attempt: Attempt, ray_address: str | None) -> None:
     job = store.job("run", attempt.job)
-    archive, options = store.archive(job["scenario"]), options_of(job, executor="ray" if ray_address else None)
+    archive, terms = store.archive(job["scenario"]), RunTerms.of(job, executor="ray" if ray_address else None)
 
     def report(step: Progress) -> None:
         event = Event(kind="progress", text=str(step), method=step.method, round=step.round, cost=step.cost)
         store.report(attempt, event)
 
-    files = _solve_on_ray(archive, options, report, ray_address) if ray_address else _solve(archive, options, report)
+    files = _solve_on_ray(archive, terms, report, ray_address) if ray_address else _solve(archive, terms, report)
     store.finish(attempt, files)
 
 
@@ -42,16 +73,16 @@ def _result_files(results: Results) -> Files:
         return {file.relative_to(folder).as_posix(): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
-def _solve(archive: bytes, options: Options, report: Callable[[Progress], object]) -> Files:
-    return _result_files(carry_out(RunSetup.of(read_archive(archive).scenario, options, progress=report)))
+def _solve(archive: bytes, terms: RunTerms, report: Callable[[Progress], object]) -> Files:
+    return _result_files(carry_out(terms.setup(read_archive(archive).scenario, progress=report)))
 
 
-def _solve_on_ray(archive: bytes, options: Options, report: Callable[[Progress], object], address: str) -> Files:
+def _solve_on_ray(archive: bytes, terms: RunTerms, report: Callable[[Progress], object], address: str) -> Files:
     """Every method runs on the cluster, not only the agents. Ray ends the task if this process goes."""
     with ray_session(address):
         import ray
 
-        for reference in ray.remote(_steps).options(num_cpus=0).remote(archive, options):
+        for reference in ray.remote(_steps).options(num_cpus=0).remote(archive, terms):
             step = ray.get(reference)
             if not isinstance(step, Progress):
                 return step
@@ -59,9 +90,9 @@ def _solve_on_ray(archive: bytes, options: Options, report: Callable[[Progress],
     raise OSError("the Ray task ended without a result")
 
 
-def _steps(archive: bytes, options: Options) -> Iterator[Progress | Files]:
+def _steps(archive: bytes, terms: RunTerms) -> Iterator[Progress | Files]:
     steps: queue.SimpleQueue[Progress | None] = queue.SimpleQueue()
-    solving = in_background(_solve, archive, options, steps.put)
+    solving = in_background(_solve, archive, terms, steps.put)
     solving.add_done_callback(lambda _: steps.put(None))
     while step := steps.get():
         yield step

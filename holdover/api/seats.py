@@ -63,7 +63,9 @@ class Seats:
     def view(self, holder: Holder) -> Seat:
         with self._database.transaction(writing=False):
             job, account = self._store.job("negotiation", holder.job), self.account(holder.job, holder.seat)
-        public = {key: job[key] for key in ("status", "round", "seed", "deadline", "rolling") if key in job}
+        public = {
+            key: job[key] for key in ("status", "round", "seed", "deadline", "rolling", "mechanism") if key in job
+        }
         sealed = is_sealed_seat(job, holder.seat)
         return Seat(seat=holder.seat, negotiation=holder.job, sealed=sealed, **public, **dict(account))
 

@@ -1,11 +1,12 @@
 """Starting the service: its folder, its socket and the host's token."""
 
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import uvicorn
 
+from holdover.api.allowed import AllowList
 from holdover.api.app import create_app
 from holdover.api.database import Database
 from holdover.api.limits import Limits
@@ -36,12 +37,14 @@ def serve(
     renew: bool,
     ray_address: str | None,
     ready: Callable[[Service, str], object] = lambda *_: None,
+    allow: Iterable[str] = (),
 ) -> None:
     """Serves until a signal ends it. With no `token`, the host's is the stored one, or a new one that is printed."""
+    allowed = AllowList(allow)
     with listening(host, port) as listener, held(data, "serve"):
         database = Database(data.absolute() / "holdover.sqlite")
         database.migrate()
-        service = Service(database, limits, ray_address)
+        service = Service(database, limits, ray_address, allowed)
         server = _Server(service, hashed(token) if token else _own(database, renew))
         url = url_of(listener)
         print(f"Serving on {url} with the data in {data}. The API's docs are at {url}/docs", flush=True)

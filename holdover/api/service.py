@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from holdover.api.allowed import AllowList
 from holdover.api.database import Database
 from holdover.api.limits import Limits
 from holdover.api.processes import Inspector
@@ -15,8 +16,8 @@ from holdover.api.workshop.rooms import Rooms
 class Service:
     """Routes read the store on the event loop, which takes microseconds, and write to it from threads."""
 
-    def __init__(self, database: Database, limits: Limits, ray_address: str | None) -> None:
-        self.database, self.limits = database, limits
+    def __init__(self, database: Database, limits: Limits, ray_address: str | None, allowed: AllowList) -> None:
+        self.database, self.limits, self.allowed = database, limits, allowed
         self.store = Store(database)
         self.seats, self.rooms = Seats(self.store), Rooms(self.store)
         self.uploads, self.replies = Inspector(), Inspector()  # apart, so that no upload costs a seat its deadline
@@ -26,6 +27,7 @@ class Service:
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
         watching = self.mailbox.start()
+        self.allowed.review_jobs(self.store)
         self._supervisor.start()
         try:
             yield

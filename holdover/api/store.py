@@ -81,16 +81,22 @@ class Store:
     def queued(self) -> list[sqlite3.Row]:
         return self.database.all("SELECT id, kind FROM jobs WHERE status = 'queued' ORDER BY number")
 
+    def unfinished(self, or_failed_with: str) -> list[dict[str, Any]]:
+        """Returns the jobs that have not ended, and the failed ones whose error begins with this text."""
+        where = "status IN ('queued', 'running') OR status = 'failed' AND instr(error, ?) = 1"
+        return list(map(_job, self.database.all(f"SELECT * FROM jobs WHERE {where} ORDER BY number", or_failed_with)))
+
     def status(self, id: str) -> Status | None:
         row = self.database.one("SELECT status FROM jobs WHERE id = ?", id)
         return row[0] if row else None
 
-    def set_status(self, id: str, status: Status, error: str | None = None) -> None:
+    def set_status(self, id: str, status: Status, error: str | None = None, may_resume: bool = False) -> None:
+        """Changes a job's status, and tells everybody. An end withdraws the open requests, unless it `may_resume`."""
         with self.database.transaction():
             self.database.change("UPDATE jobs SET status = ?, error = ? WHERE id = ?", status, error, id)
             # While nobody plays the round, no seat's time runs.
             self.database.change("UPDATE requests SET deadline = NULL WHERE job = ? AND state = 'open'", id)
-            if status in ENDED:
+            if status in ENDED and not may_resume:
                 self.database.change("UPDATE requests SET state = 'withdrawn' WHERE job = ? AND state = 'open'", id)
             self.tell(id, EVERYBODY, Event(kind="status", text=status, status=status))
 

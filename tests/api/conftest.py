@@ -1,8 +1,10 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import httpx
 import pytest
@@ -11,6 +13,7 @@ from small import capacity, leg, scenario, trip
 from holdover.api.client import Client
 
 HOST_TOKEN = "host-token-of-the-tests"
+ALLOWED = [f"--allow=service_rules:{name}" for name in ("Greedy", "Stubborn", "Doubled", "hold", "Broken")]
 
 
 class Server:
@@ -21,12 +24,14 @@ class Server:
         self._environment = os.environ | {"HOLDOVER_TOKEN": token}
         self.token = token
         self._others = []
+        shutil.copy(Path(__file__).with_name("service_rules.py"), folder)
 
     def start(self):
         known = len(self.log.read_text()) if self.log.exists() else 0
         command = [sys.executable, "-m", "holdover", "serve", "--port", self.port, "--data", self.data, *self.flags]
         with self.log.open("a") as log:
-            self.process = subprocess.Popen(map(str, command), stdout=log, stderr=log, env=self._environment)
+            where = {"env": self._environment, "cwd": self.data.parent}
+            self.process = subprocess.Popen(map(str, command), stdout=log, stderr=log, **where)
         while not (found := re.search(r"Serving on (\S+:(\d+))", self.log.read_text()[known:])):
             assert self.process.poll() is None, self.log.read_text()
             time.sleep(0.05)
@@ -67,6 +72,7 @@ class Server:
         self.kill()
         # A worker that is just starting when its server is killed finds nothing to read.
         said = re.sub(r"Traceback.*\n(  .*\n)+EOFError: Ran out of input", "", self.log.read_text())
+        said = re.sub(r"Traceback.*\n(  .*\n)+ValueError: broken on purpose", "", said)
         assert "Traceback" not in said, said
 
 
@@ -77,7 +83,7 @@ def own_server(tmp_path):
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("serve")) as running:
+    with Server(tmp_path_factory.mktemp("serve"), *ALLOWED) as running:
         yield running
 
 

@@ -95,7 +95,13 @@ def timeless(summary):
 
 def test_the_schema_offers_what_options_declares(server):
     schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
-    assert set(schemas["RunOrder"]["properties"]) == {"scenario", *offered(Options, "http")}
+    assert set(schemas["RunOrder"]["properties"]) == {
+        "scenario",
+        "mechanism",
+        "strategies",
+        "costs",
+        *offered(Options, "http"),
+    }
     talks = set(schemas["NegotiationOrder"]["properties"])
     assert {"rolling", "time_limit", "stay_out", "misreport"} <= talks and not talks & {"methods", "rho", "executor"}
     assert "path" not in json.dumps(schemas["RunOrder"])

@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1/negotiations", tags=["negotiations"])
 @router.post("", status_code=201, responses=refusals(400))
 async def open_negotiation(service: Serving, order: NegotiationOrder) -> OpenedNegotiation:
     """Holdover plays every seat that is not named. The talks begin once all are taken, or after `deadline`."""
-    order = order.model_copy(update={"seats": list(dict.fromkeys(order.seats))})
+    order = service.allowed.admit(order).model_copy(update={"seats": list(dict.fromkeys(order.seats))})
     order.check(service.store.scenario(order.scenario), order.seats)
     filed = await service.replies.call(file_seats, service.database.path, order.scenario, order.seats, order.stay_out)
     return await run_in_threadpool(_open, service, order, filed)

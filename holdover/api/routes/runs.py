@@ -25,6 +25,7 @@ router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
 @router.post("", status_code=202, responses=refusals(400))
 async def start_run(service: Serving, order: RunOrder) -> Run:
+    order = service.allowed.admit(order)
     order.check(service.store.scenario(order.scenario))
     if order.predicted:
         await service.uploads.call(check_bookings, service.database.path, order.scenario, order)

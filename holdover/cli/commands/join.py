@@ -106,6 +106,8 @@ def _join_service(arguments: argparse.Namespace) -> int:
 
         agent = built_in_agent(client, arguments.scenario)
         print(f"Seated as {seat.seat} in the negotiation {seat.negotiation}", file=sys.stderr, flush=True)
+        if seat.mechanism:
+            print(f"The talks follow the host's own mechanism, {seat.mechanism}", file=sys.stderr, flush=True)
         seat = client.play(agent, lambda step: print(step, file=sys.stderr, flush=True))
     if seat.status != "done":
         print(f"The negotiation ended with no settlement: its status is {seat.status}.", file=sys.stderr)

@@ -22,6 +22,8 @@ def register(commands: Commands) -> None:
     add("--data", metavar="DIR", type=Path, default="holdover-data", help="for the database (default: %(default)s)")
     add("--ray-address", metavar="ADDRESS", help="solve on the Ray cluster at this HOST:PORT")
     add("--new-token", action="store_true", help="replace the host's generated token")
+    about = "a mechanism, strategy, cost model or method of your own that requests may name (repeat for several)"
+    add("--allow", metavar="MODULE:NAME", action="append", default=[], help=about)
     limits = parser.add_argument_group("limits")
     for limit in fields(Limits):
         flag, meaning = f"--max-{limit.name.replace('_', '-')}", f"{limit.metadata['meaning']} (default: %(default)s)"
@@ -39,5 +41,6 @@ def _serve(arguments: argparse.Namespace) -> int:
     if token and arguments.new_token:
         raise InputError(Fault("--new-token", "HOLDOVER_TOKEN is set, and would be used instead. Unset it"))
     limits = Limits(**{limit.name: getattr(arguments, f"max_{limit.name}") for limit in fields(Limits)})
-    serve(arguments.data, arguments.host, arguments.port, limits, token, arguments.new_token, arguments.ray_address)
+    where = arguments.data, arguments.host, arguments.port
+    serve(*where, limits, token, arguments.new_token, arguments.ray_address, allow=arguments.allow)
     return 0

@@ -3,16 +3,26 @@
 import argparse
 from pathlib import Path
 
-from holdover.cli.options import Commands, whole_number
+from holdover.cli.options import Commands, add_flags, add_own_code_flags, flagged, own_code, whole_number
+from holdover.io.options import offered
+from holdover.planning.options import METHOD_NAMES, Options
 
 
 def register(commands: Commands) -> None:
-    view = commands.add_parser("view", help="step through a negotiation in the browser")
+    view = commands.add_parser(
+        "view",
+        help="step through a negotiation in the browser",
+        epilog="The options set the controls of the page when it opens. You can change them there.",
+    )
     add = view.add_argument
     add("scenario", metavar="SCENARIO", type=Path, nargs="?", help="a scenario folder or zip (default: the demo)")
     add("--port", metavar="N", type=whole_number(0, 65535), default=8765, help="0: any free one (default: %(default)s)")
     add("--seed", metavar="N", type=whole_number(0), default=0, help="fixes the plans (default: %(default)s)")
     add("--no-browser", action="store_true", help="only print the address")
+    about = "the method that the page opens on (default: negotiated). Repeat it to offer several of your own. Choices"
+    add("--method", dest="methods", action="append", choices=METHOD_NAMES, help=about)
+    add_flags(view, Options, but={"seed", "methods", *Options.model_fields.keys() - offered(Options, "app")})
+    add_own_code_flags(view)
     view.set_defaults(handler=_view)
 
 
@@ -36,5 +46,5 @@ def _view(arguments: argparse.Namespace) -> int:
                 load(arguments.scenario) if arguments.scenario else demo_scenario(arguments.seed, shared_line=True)
             )
         print("Starting the app…", flush=True)
-        serve(scenario, arguments.seed, listener, ready)
+        serve(scenario, listener=listener, ready=ready, **flagged(arguments, Options), **own_code(arguments))
     return 0

@@ -3,7 +3,7 @@
 # mypy: allow-untyped-decorators
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 import solara
 
+from holdover.agents.own_rules import OWN_RULES, with_objects
+from holdover.agents.venue import Plugins
+from holdover.planning.functions import named
+from holdover.scenarios.compiler import day_of
+from holdover.scenarios.models import Scenario
 from holdover.visual.app.options import option_controls
+from holdover.visual.app.own_code import OwnCode
+from holdover.visual.app.session import Session
 from holdover.visual.app.variants import Disruption, Variants
 
 
@@ -20,17 +27,41 @@ class Choices:
     disruption: Disruption
     max_hold: int
     options: dict[str, Any]
-    method: str = "negotiated"
+    method: str
 
     @classmethod
-    def first(cls, variants: Variants) -> "Choices":
+    def first(cls, variants: Variants, method: str, options: dict[str, Any]) -> "Choices":
         """The scenario as it is. A further cut, once it has a place, starts as the middle third of the day."""
         start, end = _hours(variants)
         third = (end - start) // 180 * 60
         disruption = Disruption(
             cut_period=(start + third, end - third), blockage_period=(start + third, start + third + 120)
         )
-        return cls(disruption, variants.scenario.settings.max_hold, {"seed": variants.seed})
+        return cls(disruption, variants.scenario.settings.max_hold, options | {"seed": variants.seed}, method)
+
+    def session(self, variants: Variants) -> Session:
+        """Returns a new session with these settings. Raises `InputError` if they cannot be run."""
+        options = variants.own.options(variants.day.timetable.operators, self.method, self.options)
+        return Session(variants.get(self.disruption, self.max_hold), options)
+
+
+def first_settings(
+    scenario: Scenario, seed: int, methods: Sequence[Any] = ("negotiated",), **given: Any
+) -> tuple[Variants, Choices]:
+    """Returns the app's day and the settings with which a page opens, from the keywords of `holdover.run`.
+
+    The page opens on the first of the `methods`. Wrong options and errors in the user's code are raised here, so that
+    they show in the terminal before any page is served.
+    """
+    operators, given = day_of(scenario).timetable.operators, with_objects(given)
+    rules = {name: given.pop(name) for name in OWN_RULES if name in given}
+    options, functions = named(operators, methods, given)
+    Plugins.of(options, operators, **{name: each for name, each in rules.items() if name != "costs"})
+    variants = Variants(scenario, seed, OwnCode(functions, **rules))
+    choices = Choices.first(variants, options.methods[0], given)
+    if rules or given or functions:
+        choices.session(variants)
+    return variants, choices
 
 
 @solara.component
@@ -40,7 +71,7 @@ def Controls(variants: Variants, choices: Choices, choose: Callable[[Choices], N
 
     step, own_hold = variants.day.step, variants.scenario.settings.max_hold
     with solara.Card("The plan"):
-        option_controls(choices.method, choices.options, variants.day.timetable.operators, change)
+        option_controls(choices.method, choices.options, variants.day.timetable.operators, variants.own, change)
     with solara.Card("The day"):
         most = max(own_hold, step * -(-max(90, 2 * step) // step))
         _slider("Hold limit", "{} min", choices.max_hold, most, step, lambda value: change(max_hold=value))

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import solara
 
-from holdover.planning.planned import RunSetup
 from holdover.results.pipeline import carry_out
 from holdover.results.what_if import WhatIf
 from holdover.scenarios.folder import zipped
@@ -24,9 +23,7 @@ def SideBySide(variants: Variants, choices: Choices, session: Session) -> None:
     def compare() -> WhatIf:
         with variants.solving:
             as_it_is = variants.get(replace(choices.disruption, leg=None), choices.max_hold)
-            before, after = (
-                carry_out(RunSetup.of(each.scenario, session.options)) for each in (as_it_is, session.variant)
-            )
+            before, after = (carry_out(each.setup(session.options)) for each in (as_it_is, session.variant))
         return WhatIf(supposed, before, after)
 
     found = solara.use_thread(compare, [session], intrusive_cancel=False)

@@ -8,8 +8,9 @@ from typing import Any
 import solara
 
 from holdover.io.options import OptionUse, offered
-from holdover.planning.options import METHOD_NAMES, Options, acting
+from holdover.planning.options import Options
 from holdover.scenarios.recovery.choices import MEANS, MODES
+from holdover.visual.app.own_code import OwnCode
 from holdover.visual.snapshot import label
 
 _IN_FRONT = "rolling", "stay_out", "operator"  # the others are folded away
@@ -17,16 +18,16 @@ _schema = cache(Options.model_json_schema)
 
 
 def option_controls(
-    method: str, values: Mapping[str, Any], operators: Sequence[str], change: Callable[..., None]
+    method: str, values: Mapping[str, Any], operators: Sequence[str], own: OwnCode, change: Callable[..., None]
 ) -> None:
     """`values` are as the user typed them. Those whose controls are hidden are kept, and have no effect."""
-    methods = [{"value": name, "text": label(name)} for name in METHOD_NAMES]
+    methods = [{"value": name, "text": label(name) + " (yours)" * (name in own.functions)} for name in own.methods]
     solara.v.Select(
         label="Method", items=methods, v_model=method, on_v_model=lambda to: change(method=to), hide_details=True
     )
     words = {"OPERATOR": operators, "MODE": MODES, "MEANS": MEANS}  # that a name or a metavar stands for
     fields = {name: info for name, info in offered(Options, "app").items() if name != "methods"}
-    shown = acting({name: values.get(name, info.default) for name, info in fields.items()}, [method])
+    shown = own.applicable(method, {name: values.get(name, info.default) for name, info in fields.items()})
 
     def control(name: str) -> Any:
         def choose(value: Any) -> None:

@@ -5,6 +5,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import is_
 from statistics import mode
 
@@ -13,7 +14,6 @@ import solara
 import solara.lab
 from markupsafe import Markup
 
-from holdover.planning.options import Options, acting
 from holdover.results.results import share
 from holdover.results.story import what_went_wrong
 from holdover.visual.app.controls import Choices, Controls
@@ -34,7 +34,8 @@ _PACE = 0.3  # seconds between the steps of Play
 _MOST_FOUND = 25  # legs that a search shows
 _MOST_KEPT = 8  # browsers whose day is kept
 
-served: list[Variants] = []  # Solara finds the page by its name and passes it nothing, so the server puts it here
+# Solara finds the page by its name and passes it nothing, so the server puts the day and the first settings here.
+served: list[tuple[Variants, Choices]] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +67,9 @@ def _keep(browser: str, made: _Made) -> _Made:
 
 @solara.component
 def Page() -> None:
-    variants, browser = served[-1], solara.get_session_id()
+    (variants, first), browser = served[-1], solara.get_session_id()
     kept = solara.use_memo(lambda: _kept.get(browser), [])
-    start = solara.use_reactive(solara.use_memo(lambda: kept[0] if kept else _Start(Choices.first(variants)), []))
+    start = solara.use_reactive(solara.use_memo(lambda: kept[0] if kept else _Start(first), []))
     place, operator = solara.use_reactive(""), solara.use_reactive("")
     pressed, is_open = solara.use_reactive(None), solara.use_reactive(False)  # the controls, on a phone
     order = pressed.value if pressed.value and pressed.value.start is start.value else None
@@ -124,12 +125,7 @@ def _use_session(
 
     Solara starts a thread of `work` only when the one before has ended, so no two touch a session at once.
     """
-
-    def make() -> Session:
-        choices, method = start.choices, [start.choices.method]
-        options = Options.given(variants.day.timetable.operators, methods=method, **acting(choices.options, method))
-        return Session(variants.get(choices.disruption, choices.max_hold), options)
-
+    make = partial(start.choices.session, variants)
     made = solara.use_reactive(solara.use_memo(lambda: kept or _keep(browser, (start, make(), "")), []))
     done, set_done = solara.use_state(None)
     _, redraw = solara.use_state(None)
@@ -197,7 +193,7 @@ def _use_yardsticks(session: Session) -> dict[str, float]:
 
     def work(superseded: threading.Event) -> None:
         for _ in range(2):
-            with served[-1].solving:
+            with served[-1][0].solving:
                 set_known(session.variant.yardsticks(session.options, work=not superseded.is_set()))
 
     if error := solara.use_thread(work, [session], intrusive_cancel=False).error:

@@ -5,6 +5,7 @@ import re
 import socket
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
@@ -41,7 +42,7 @@ def listen(port: int) -> socket.socket:
         raise InputError(Fault("--port", cause)) from None
 
 
-def serve(scenario: Scenario, seed: int, listener: socket.socket, ready: Callable[[str], object]) -> None:
+def serve(scenario: Scenario, seed: int, listener: socket.socket, ready: Callable[[str], object], **given: Any) -> None:
     """Calls `ready` with the page's address, and runs until it is interrupted."""
     os.environ.update(_SOLARA)
     # Solara's advice on embedding is nothing that a user can act on.
@@ -49,9 +50,9 @@ def serve(scenario: Scenario, seed: int, listener: socket.socket, ready: Callabl
     app = _solara()
 
     from holdover.visual.app import page
-    from holdover.visual.app.variants import Variants
+    from holdover.visual.app.controls import first_settings
 
-    page.served.append(Variants(scenario, seed))
+    page.served.append(first_settings(scenario, seed, **given))
     config = uvicorn.Config(_guarded(app), log_level="warning", timeout_graceful_shutdown=1, proxy_headers=False)
     ready(f"http://{_LOOPBACK}:{listener.getsockname()[1]}/")
     uvicorn.Server(config).run([listener])

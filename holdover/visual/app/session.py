@@ -10,13 +10,14 @@ from typing import Self
 import numpy as np
 
 from holdover.agents.model import NegotiationModel
+from holdover.agents.own_rules import OWN_RULES
 from holdover.agents.party import release
 from holdover.io.errors import InputError
 from holdover.io.tables import write_rows
 from holdover.planning.judging import Judge
 from holdover.planning.methods import planned_by, talks_on
-from holdover.planning.options import METHOD_NAMES, Options
-from holdover.planning.planned import Planned, RunSetup
+from holdover.planning.options import Options
+from holdover.planning.planned import Planned
 from holdover.planning.rolling import RollingModel
 from holdover.results.conditions import conditions, options_of
 from holdover.results.evaluation import Evaluated
@@ -51,7 +52,7 @@ class Session:
 
     def __init__(self, variant: Variant, options: Options) -> None:
         self.variant, self.options, self.method, self.trouble = variant, options, options.methods[0], ""
-        self._run, self._is_idle = RunSetup.of(variant.scenario, options), False
+        self._run, self._is_idle = variant.setup(options), False
         self._last_plan: Plan | None = None
         self._steps, self._seconds, self._lock = 0, 0.0, threading.Lock()
         self._model: NegotiationModel | RollingModel | None = None
@@ -95,7 +96,7 @@ class Session:
         if self._steps:
             plans |= {name: (each.planned, each.seconds) for name, each in self._rivals(self.snapshot).items()}
             plans[self.method] = self._planned, self._seconds
-        ordered = sorted(plans, key=METHOD_NAMES.index)
+        ordered = sorted(plans, key=self.variant.own.methods.index)
         return evaluate(self._run, {name: plans[name] for name in ordered})
 
     def plan_file(self) -> bytes:
@@ -172,7 +173,8 @@ class Session:
         self.out_of_time: bool = bool(
             planned.figures.get("out_of_time") or (planned.talks and planned.talks.out_of_time)
         )
-        notes = [*self.variant.notes, *conditions(options_of(self._run))]
+        options = {name: value for name, value in options_of(self._run).items() if name not in OWN_RULES}
+        notes = [*self.variant.own.sentences(self.method), *self.variant.notes, *conditions(options)]
         notes += [*map(str, planned.talks.incidents[:_MOST_INCIDENTS])] if planned.talks else []
         if self.out_of_time or not (model and model.running):
             notes += cut_short({self.method: {**planned.figures, "out_of_time": self.out_of_time}})

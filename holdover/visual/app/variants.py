@@ -18,12 +18,13 @@ from holdover.results.evaluation import Evaluated
 from holdover.results.pipeline import carry_out
 from holdover.results.results import details
 from holdover.results.what_if import Supposition
-from holdover.scenarios.compiler import day_of
+from holdover.scenarios.compiler import day_of, with_costs
 from holdover.scenarios.day import Day
 from holdover.scenarios.generators.disruption import disrupt
 from holdover.scenarios.models import Capacity, Delay, Scenario
 from holdover.scenarios.retiming_view import retiming_view
 from holdover.scenarios.rows import MAX_MINUTES
+from holdover.visual.app.own_code import OwnCode
 from holdover.visual.layout import MapLayout, layout_of
 from holdover.visual.snapshot import yardsticks_of, zone_of
 
@@ -64,11 +65,16 @@ class Disruption:
 class Variant:
     """A scenario, with the yardsticks that have been worked out for it so far."""
 
-    def __init__(self, scenario: Scenario, layout: MapLayout) -> None:
-        self.scenario, self.day, self.layout = scenario, day_of(scenario), layout
+    def __init__(self, scenario: Scenario, layout: MapLayout, own: OwnCode) -> None:
+        self._uncosted, self.scenario, self.own = scenario, with_costs(scenario, own.costs), own
+        self.day, self.layout = day_of(self.scenario), layout
         self._known: dict[str, dict[str, float]] = {}
         self._rivals: dict[str, dict[str, Evaluated]] = {}
-        self.notes = list(helpful_closures(scenario))
+        self.notes = list(helpful_closures(self.scenario))
+
+    def setup(self, options: Options) -> RunSetup:
+        """Returns the setup of a run on this variant, with the user's own code."""
+        return self.own.setup(self._uncosted, options)
 
     def is_like(self, other: "Variant") -> bool:
         """Whether a planner could not tell the two days apart."""
@@ -82,8 +88,8 @@ class Variant:
         key, rivals = repr(given := _for_yardsticks(options)), self.rivals(options)
         if work and "central" not in rivals:
             method = "central" if rivals else "alone"
-            chosen = Options.given(self.day.timetable.operators, methods=method, **acting(given, [method]))
-            results = carry_out(RunSetup.of(self.scenario, chosen), hindsight=method == "central")
+            chosen = self.own.options(self.day.timetable.operators, method, given)
+            results = carry_out(self.setup(chosen), hindsight=method == "central")
             self._rivals[key] = rivals | {method: details(results, method)}
             self._known[key] = self._known.get(key, {}) | yardsticks_of(results.summary()["methods"])
         return self._known.get(key, {})
@@ -109,8 +115,8 @@ def _binding(day: Day) -> set[str]:
 class Variants:
     """One scenario and its latest variants, shared by all open pages."""
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.scenario, self.day, self.seed = scenario, day_of(scenario), seed
+    def __init__(self, scenario: Scenario, seed: int, own: OwnCode | None = None) -> None:
+        self.scenario, self.day, self.seed, self.own = scenario, day_of(scenario), seed, own or OwnCode()
         self.layout, self.zone = layout_of(scenario, self.day), zone_of(scenario)
         self.solving = threading.Lock()  # so that a hand on a slider cannot start a solver for each position
         self.get = lru_cache(maxsize=4)(self._make)
@@ -119,7 +125,8 @@ class Variants:
         scenario = disrupted(self.scenario, disruption, self.seed)
         if max_hold != scenario.settings.max_hold:
             scenario = scenario.replace(max_hold=max_hold)
-        variant = Variant(disruption.supposition.applied(scenario) if disruption.leg else scenario, self.layout)
+        scenario = disruption.supposition.applied(scenario) if disruption.leg else scenario
+        variant = Variant(scenario, self.layout, self.own)
         if parts := disruption.in_words() + [f"the hold limit is {max_hold} min"] * (
             max_hold != self.scenario.settings.max_hold
         ):
