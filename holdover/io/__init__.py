@@ -1,1 +1,3 @@
-"""Users' files: tables as people save them, archives, limits, atomic writes, and faults with file and line."""
+"""Reading and writing users' files: tables as people save them, archives, size limits, atomic writes, and errors that
+name the file and line.
+"""

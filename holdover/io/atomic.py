@@ -1,4 +1,4 @@
-"""Writing so that a failure, at any point, leaves what was there before."""
+"""Atomic writing of output folders, so that a failure at any point leaves the earlier files in place."""
 
 import errno
 import shutil
@@ -14,7 +14,9 @@ _DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS
 
 
 def require_folder(target: Path) -> None:
-    """Refuses a target that can never become a folder, so that the user hears of it before the work."""
+    """Raises `InputError` if a file is in the way of the folder `target`. Call it before long work, so that the user
+    learns of it early.
+    """
     existing = next(path for path in (target, *target.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise InputError(Fault(str(target), f"{existing} is a file, and a folder is needed here"))
@@ -22,9 +24,10 @@ def require_folder(target: Path) -> None:
 
 @contextmanager
 def staged(target: Path, retire: Iterable[str] = ()) -> Iterator[Path]:
-    """Gives a scratch folder whose files, if the block ends well, replace those of the same paths in `target`.
+    """Yields a scratch folder to write into. If the block ends without an error, its files replace those of the same
+    paths in `target`.
 
-    Files at the relative paths in `retire` are removed in the same step. All others are left alone.
+    The files at the relative paths in `retire` are removed in the same step. Other files in `target` are left alone.
     """
     require_folder(target)
     is_new = not target.exists()
@@ -44,7 +47,7 @@ def staged(target: Path, retire: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def _name_the_path(error: OSError, target: Path) -> None:
-    """Makes a failed write name the path that the user asked for, in place of none or of one in the scratch folder."""
+    """Makes an `OSError` name the path that the user asked for, where it names no path or one in the scratch folder."""
     if error.filename is None and error.errno in _DISK_ERRORS:
         error.filename = str(target)
     elif isinstance(error.filename, str | Path) and (path := Path(error.filename).absolute()).is_relative_to(

@@ -1,4 +1,4 @@
-"""Python's cycle collector, while objects pile up."""
+"""Pausing Python's garbage collector while many objects are created."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Rows and messages hold no cycles, and searching them for some, again and again, is a third of a load."""
+    """Switches off the cyclic garbage collector inside the block.
+
+    Rows and messages contain no reference cycles, and searching them for cycles would take a third of the time of
+    loading them.
+    """
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -1,4 +1,4 @@
-"""Columns of money, in which a cell that cannot be read must not silently count as 0."""
+"""Checks on a table's cost columns, so that a missing or unreadable cost never counts as 0 without a message."""
 
 import logging
 import re
@@ -18,17 +18,17 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Cost:
-    """Marks a column of money in a row model, so that a cell that says "not available" never passes in silence.
+    """An annotation that marks a field of a row model as money, so that a cell such as "n/a" is reported.
 
-    `is_needed` tells of a row whether a cost of 0 would make something free. There such a cell is an error, and a
-    blank gets a warning.
+    `is_needed` takes a row, and says whether a cost of 0 would make something free. In such a row a cell like "n/a" is
+    an error, and a blank cell gets a warning.
     """
 
     is_needed: Callable[[Any], object] | None = None
 
 
 class CostCells:
-    """Watches the columns of money in one table for cells that would silently count as 0."""
+    """Collects the errors and warnings about one table's cost cells that would otherwise count as 0."""
 
     def __init__(self, sheet: Worksheet, model: type[BaseModel], columns: Mapping[str, int], faults: Faults) -> None:
         self._sheet, self._at, self._faults = sheet, columns, faults
@@ -44,7 +44,9 @@ class CostCells:
                 self._doubts[heading, f"unknown column, ignored. Did you mean {name!r}?"] = [sheet.header_line]
 
     def note_blanks(self, row: BaseModel, line: int, cells: list[str], values: Container[str]) -> None:
-        """Takes note of a row's columns of money that are not among the `values` that were read."""
+        """Records an error or a warning, where one is due, for each cost column of a row that has no entry
+        in `values`.
+        """
         for name, mark in self._marks.items():
             if name in values:
                 continue

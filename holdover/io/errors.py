@@ -1,4 +1,4 @@
-"""Bad input, reported with its place and its cause."""
+"""Errors in a user's input, each with its file, line, column and cause."""
 
 import difflib
 from collections.abc import Iterable
@@ -9,7 +9,9 @@ MAX_FAULTS = 25
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing that is wrong with the input, or doubtful."""
+    """One error or warning about the input, with the `file`, `line` and `column` that it concerns and its `cause` in
+    words.
+    """
 
     file: str
     cause: str
@@ -35,7 +37,9 @@ class InputError(ValueError):
 
 
 class Faults:
-    """Collects faults so that the user sees them all at once, and gives up past the cap."""
+    """Collects faults so that the user sees them all at once. It raises `InputError` as soon as it has more than
+    `MAX_FAULTS`.
+    """
 
     def __init__(self) -> None:
         self.found: list[Fault] = []
@@ -51,6 +55,6 @@ class Faults:
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence to append to a cause, or nothing when no known word is close."""
+    """Returns " Did you mean 'x'?" for the known word closest to `word`, or an empty string if none is close."""
     close = difflib.get_close_matches(word, list(known), n=1, cutoff=0.7)
     return f" Did you mean {close[0]!r}?" if close else ""

@@ -1,6 +1,6 @@
-"""Getting at the text of a user's file: archives, compression, encodings, and the limits on all three.
+"""Opening a user's file as bytes or text, through archives, compression and encodings, and within size limits.
 
-Archives are read in place and never unpacked, so no name inside one can reach the disk.
+Archives are read in place and never extracted, so no file name inside one can cause a write to the disk.
 """
 
 import bz2
@@ -45,7 +45,9 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class FileLimits:
-    """The most that one file may hold. `size` is in bytes, both as stored and unpacked."""
+    """The most rows and bytes that one file may hold. The limit on bytes applies both before and after
+    decompression.
+    """
 
     rows: int
     size: int
@@ -60,12 +62,16 @@ def too_large(name: str, limits: FileLimits) -> InputError:
 
 
 def too_long(name: str, limits: FileLimits) -> InputError:
+    """Returns the error for a file that has more rows than its limit."""
     return InputError(Fault(name, f"the file has more rows than the limit of {limits.rows:,}. Split it"))
 
 
 @contextmanager
 def opened_folder(path: Path, holds: Callable[[File], object], what: str) -> Iterator[File]:
-    """The folder or zip at `path`, or the one folder in it that `holds` what is looked for."""
+    """Opens a folder or a zip file, and yields the folder in it for which `holds` is true, or else its top level.
+
+    A zip is searched up to three folders deep. `what` names the expected content in error messages.
+    """
     if not path.exists():
         raise InputError(Fault(str(path), "there is no such folder or zip file"))
     with ExitStack() as stack:
@@ -87,7 +93,9 @@ def opened_folder(path: Path, holds: Callable[[File], object], what: str) -> Ite
 
 
 def find(folder: File, stem: str, endings: tuple[str, ...]) -> File | None:
-    """The file of that stem, in any case of letters, with one of the endings."""
+    """Returns the file in `folder` that is named `stem` plus one of the `endings`, ignoring case, or None. Raises
+    `InputError` if there are two.
+    """
     names = {stem + ending for ending in endings}
     found = sorted((file for file in folder.iterdir() if file.name.lower() in names), key=lambda file: file.name)
     if len(found) > 1:
@@ -97,7 +105,9 @@ def find(folder: File, stem: str, endings: tuple[str, ...]) -> File | None:
 
 @contextmanager
 def unpacked(file: File, limits: FileLimits) -> Iterator[IO[bytes]]:
-    """The file's bytes, through gzip, bzip2, xz or a zip of one table. A workbook comes as it is."""
+    """Yields a stream of the file's bytes, decompressing gzip, bzip2, xz or a zip of one table. An Excel workbook is
+    passed through unchanged.
+    """
     try:
         with ExitStack() as stack:
             size = file.stat().st_size if isinstance(file, Path) else file.root.getinfo(file.at).file_size
@@ -151,6 +161,7 @@ def _only_table(stream: IO[bytes], name: str, limits: FileLimits, stack: ExitSta
 
 
 def read_bytes(file: File, limits: FileLimits = KEPT) -> bytes:
+    """Returns the decompressed content of a file. Raises `InputError` if it is unreadable or exceeds the limits."""
     with unpacked(file, limits) as stream:
         data = stream.read(limits.size + 1)
     if len(data) > limits.size:
@@ -159,32 +170,40 @@ def read_bytes(file: File, limits: FileLimits = KEPT) -> bytes:
 
 
 def read_text(file: File, reading: Reading, limits: FileLimits = KEPT) -> str:
+    """Returns the decompressed text of a file, in the encoding that `encoding_of` detects."""
     with opened_text(file, encoding_of(file, reading, limits), limits) as text:
         return text.read()
 
 
 @contextmanager
 def opened_text(file: File, encoding: str, limits: FileLimits) -> Iterator[IO[str]]:
+    """Yields a stream of the file's decompressed text in this encoding, with its line endings unchanged."""
     with unpacked(file, limits) as stream:
         yield io.TextIOWrapper(stream, encoding, newline="")
 
 
 def encoding_of(file: File, reading: Reading, limits: FileLimits, *, in_lines: bool = True) -> str:
-    """The encoding in which the whole file is text. Finding it holds the file to its limits before any parsing."""
+    """Detects a file's text encoding, and checks the file against its limits before anything parses it.
+
+    It tries a byte-order mark, UTF-8, and then the encoding in `reading` or else Windows-1252. Raises `InputError` if
+    none fits.
+    """
     with unpacked(file, limits) as stream:
         start = stream.read(64)
     marked = next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
     if not marked and start.count(0) * 3 > len(start):
         marked = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    line = _first_misfit(file, marked or "utf-8", limits, in_lines)
+    line = _first_undecodable(file, marked or "utf-8", limits, in_lines)
     if line is None:
         return marked or "utf-8"
     if marked:
         raise InputError(Fault(file.name, f"this is not {marked.removesuffix('-sig')} text, as it begins", line))
     settle = f"{reading.settle('encoding', 'cp1250')}, or whichever it is"
-    if misfit := _first_misfit(file, reading.encoding or "cp1252", limits, in_lines, western=not reading.encoding):
+    if bad_line := _first_undecodable(
+        file, reading.encoding or "cp1252", limits, in_lines, western=not reading.encoding
+    ):
         tried = reading.encoding or "Western European"
-        raise InputError(Fault(file.name, f"the encoding is neither UTF-8 nor {tried}. Name it: {settle}", misfit))
+        raise InputError(Fault(file.name, f"the encoding is neither UTF-8 nor {tried}. Name it: {settle}", bad_line))
     if not reading.encoding:
         logger.warning(
             "%s", Fault(file.name, f"not UTF-8, so read as Windows-1252. For another encoding {settle}", line)
@@ -192,8 +211,10 @@ def encoding_of(file: File, reading: Reading, limits: FileLimits, *, in_lines: b
     return reading.encoding or "cp1252"
 
 
-def _first_misfit(file: File, encoding: str, limits: FileLimits, in_lines: bool, western: bool = False) -> int | None:
-    """The first line that is not text in the encoding, if any."""
+def _first_undecodable(
+    file: File, encoding: str, limits: FileLimits, in_lines: bool, western: bool = False
+) -> int | None:
+    """Returns the number of the first line that is not valid in this encoding, or None if all are."""
     decoder = codecs.getincrementaldecoder(encoding)()
     size = lines = 0
     with unpacked(file, limits) as stream:

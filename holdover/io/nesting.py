@@ -1,4 +1,4 @@
-"""Limits on JSON and TOML that are checked before a parser builds anything."""
+"""Limits on the size and depth of JSON and TOML text, which are checked before it is parsed."""
 
 import re
 
@@ -11,7 +11,7 @@ _TEXT = re.compile(r'"(?:[^"\\\n]++|\\.)*+"')
 
 
 def require_shallow(text: str, file: str) -> None:
-    """Raises `InputError` if there are too many lists and objects, or too many inside each other."""
+    """Raises `InputError` if JSON or TOML text has too many lists and objects, or nests them too deeply."""
     if text.count("[") + text.count("{") > MAX_PARTS:
         raise InputError(Fault(file, f"there are more lists and objects than the limit of {MAX_PARTS:,}"))
     bare = np.frombuffer(_TEXT.sub("", text).encode(errors="replace"), np.uint8)

@@ -1,4 +1,8 @@
-"""Options as pydantic models, checked like any other input. Every entrance derives its own form from the model."""
+"""Declaring and validating options as pydantic models.
+
+Python, the command line, sweeps, HTTP and the app, which are called *entrances*, all derive their options from the same
+model.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -20,17 +24,16 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 @dataclass(frozen=True)
 class OptionUse:
-    """Where an option acts. It goes in the option's `Annotated`."""
+    """An annotation of an option's field, which says which methods use the option and how each interface offers it."""
 
     metavar: str | None = None  # the word for its value on the command line
-    methods: tuple[str, ...] = ()  # that heed it; all, if none is named
+    methods: tuple[str, ...] = ()  # the methods that use it; empty means all
     needs: str | None = None  # an option without which it does nothing
     refused: Mapping[Entrance, str] = field(default_factory=dict, hash=False)  # entrances that cannot take it, and why
-    tolerated: tuple[
-        Entrance, ...
-    ] = ()  # that let it pass with a warning where it is idle, as released programs expect
-    usual: str | None = None  # what its default of None mostly comes to
-    flag: str | None = None  # if that is not its name
+    # Interfaces that only warn if the option has no effect, as released programs expect.
+    tolerated: tuple[Entrance, ...] = ()
+    usual: str | None = None  # the usual meaning of its default of None, for the help
+    flag: str | None = None  # its command-line flag, if that differs from its name
 
     @classmethod
     def of(cls, info: FieldInfo) -> "OptionUse":
@@ -41,12 +44,14 @@ class OptionUse:
 
 
 def offered(model: type[BaseModel], entrance: Entrance) -> dict[str, FieldInfo]:
-    """Returns the options that an entrance takes, by name."""
+    """Returns the model's options that an interface, such as the command line or HTTP, accepts, by name."""
     return {name: info for name, info in model.model_fields.items() if entrance not in OptionUse.of(info).refused}
 
 
 def taking(model: type[BaseModel], *names: str) -> Callable[[FunctionT], FunctionT]:
-    """Shows the model's options, or those named, in the signature and the docstring of a function with `**options`."""
+    """Returns a decorator for a function with `**options`, which adds the model's options, or just those named, to its
+    signature and docstring.
+    """
 
     def decorate(function: FunctionT) -> FunctionT:
         known = signature(function)
@@ -62,11 +67,14 @@ def taking(model: type[BaseModel], *names: str) -> Callable[[FunctionT], Functio
 
 
 def bad_option(name: str, cause: str) -> InputError:
+    """Returns an `InputError` that names the option by its command-line flag."""
     return InputError(Fault(flag(name), cause))
 
 
 def checked(model: type[OptionsT], /, **values: Any) -> OptionsT:
-    """Returns the options as a model. Raises `InputError` with the flag of each bad one."""
+    """Validates option values, and returns them as an instance of `model`. Raises `InputError`, naming the flag of each
+    bad one.
+    """
     for name in values:
         if name not in model.model_fields:
             raise bad_option(name, f"there is no such option.{did_you_mean(name, model.model_fields)}")
@@ -77,4 +85,5 @@ def checked(model: type[OptionsT], /, **values: Any) -> OptionsT:
 
 
 def flag(name: str) -> str:
+    """Returns the command-line flag of an option, such as `--time-limit` for `time_limit`."""
     return f"--{name.replace('_', '-')}"

@@ -1,4 +1,4 @@
-"""A table's header and its rows of text, from delimited text or a workbook."""
+"""Reading a table's header and rows as text, from a delimited text file or an Excel workbook."""
 
 import csv
 import io
@@ -28,14 +28,15 @@ logger = logging.getLogger(__name__)
 
 @lru_cache(1 << 12)
 def key(heading: str) -> str:
-    """Returns a heading without its case, spaces and punctuation."""
+    """Returns a heading in lower case and without spaces or punctuation, for comparing headings."""
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
 class Worksheet:
-    """A table whose header is the row, near the top, that holds most of the `expected` headings.
+    """A table in a file, whose header is the row near the top that has most of the `expected` headings.
 
-    Iterating gives the line and the cells of each row that is not empty. It reads the file anew and holds none of it.
+    Iterating yields the line number and the cells of each row that is not empty. Each iteration reads the file again,
+    so the rows are not held in memory.
     """
 
     def __init__(self, file: File, expected: Iterable[str], reading: Reading, limits: FileLimits = KEPT) -> None:
@@ -48,7 +49,9 @@ class Worksheet:
         self._keys = [key(heading) for heading in self.header]
 
     def position(self, *spellings: str) -> int | None:
-        """Where the column stands, by the first of its spellings that the header has."""
+        """Returns the index of the first of these spellings that the header has, or None. Raises `InputError` if that
+        column appears twice.
+        """
         for spelling in map(key, spellings):
             if self._keys.count(spelling) > 1:
                 raise InputError(self.fault("this column stands twice. Remove one", self.header_line, spelling))
@@ -62,7 +65,9 @@ class Worksheet:
             return [" ".join(cells) for _, cells in takewhile(lambda row: row[0] < self.header_line, rows)]
 
     def missing(self, column: str, taken: Collection[int]) -> Fault:
-        """The fault of a missing column, with the heading not yet `taken` that may be meant for it."""
+        """Returns the fault for a missing column. It suggests a similar heading, if there is one whose index is not in
+        `taken`.
+        """
         for at, heading in enumerate(self.header):
             if at not in taken and (hint := did_you_mean(heading.lower(), [column])):
                 return self.fault(
@@ -98,7 +103,9 @@ class Worksheet:
         return (cells[at].strip() for _, cells in self for at in columns)
 
     def _find_header(self, expected: set[str]) -> tuple[str, int, list[str]]:
-        """The delimiter or worksheet, the line and the headings. The first of equally good rows wins."""
+        """Returns the delimiter or the worksheet's name, the header's line number, and the headings. On a tie, the
+        first row wins.
+        """
         found = []
         for way in self._worksheets() if self._is_workbook else _DELIMITERS:
             with closing(self._rows(way)) as rows, suppress(_NotDelimitedError):
@@ -118,7 +125,7 @@ class Worksheet:
 
     def _text_rows(self, delimiter: str) -> Rows:
         with opened_text(self._file, self._encoding, self._limits) as text:
-            # A quote that is never closed swallows the last line, which shows it.
+            # An end marker is appended, so that an unclosed quote shows itself by swallowing the marker.
             reader = csv.reader(chain(text, [_END]), delimiter=delimiter, skipinitialspace=True)
             line, cells, start = 1, [_END], 1
             try:
@@ -160,7 +167,7 @@ class Worksheet:
 
 
 class _NotDelimitedError(InputError):
-    """The text cannot be split into cells by this delimiter."""
+    """Raised when a file's text cannot be split into cells by the delimiter that is being tried."""
 
 
 def _text(value: object) -> str:

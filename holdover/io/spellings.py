@@ -1,4 +1,4 @@
-"""Numbers, dates and names as people and their spreadsheets spell them."""
+"""Parsing numbers, dates and names in the many forms in which people and spreadsheets write them."""
 
 import codecs
 import re
@@ -34,6 +34,7 @@ _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, 
 
 
 def known_zone(name: str) -> str:
+    """Returns `name` if it is an IANA time zone. Raises `ValueError` with a suggestion otherwise."""
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -55,7 +56,9 @@ Zone = Annotated[str, AfterValidator(known_zone)]
 
 
 class Reading(BaseModel):
-    """What settles a table that could be read in two ways. None of it changes a table that can be read in only one."""
+    """The user's choices of encoding, date order and decimal mark, for tables that could be read in two ways. They do
+    not change a table that is unambiguous.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -64,12 +67,14 @@ class Reading(BaseModel):
     decimal: Literal["point", "comma"] | None = None
 
     def settle(self, option: str, value: str) -> str:
-        """How the user gives an option."""
+        """Returns a phrase for an error message, which tells the user how to set an option to this value."""
         return f"pass --{option.replace('_', '-')} {value}"
 
 
 class FolderReading(Reading):
-    """The same for a scenario's own tables, from `scenario.toml`."""
+    """The choices of encoding, date order and decimal mark for a scenario's own tables, which come from
+    `scenario.toml`.
+    """
 
     def settle(self, option: str, value: str) -> str:
         return f'put {option} = "{value}" in scenario.toml'
@@ -82,7 +87,9 @@ def guarded(text: str) -> str:
 
 
 def unguarded(text: str) -> str:
-    """Returns the name that a cell stands for."""
+    """Returns a cell's text with its Unicode normalised, and without the apostrophe that `guarded` puts before a
+    formula.
+    """
     if text.isascii() and not text.startswith("'"):
         return text
     text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")  # no-break spaces
@@ -90,7 +97,9 @@ def unguarded(text: str) -> str:
 
 
 def fixed(time: datetime) -> datetime:
-    """The same moment with a plain offset, with which arithmetic is in elapsed time even across a clock change."""
+    """Returns the same moment with a fixed UTC offset, so that arithmetic on it gives elapsed time even across a clock
+    change.
+    """
     return time.replace(tzinfo=_plain_zone(time.utcoffset()), fold=0)
 
 
@@ -111,7 +120,9 @@ def _plain_zone(offset: timedelta | None) -> timezone:
 
 @lru_cache(1 << 14)
 def clock_seconds(text: str) -> int | None:
-    """Returns the seconds after midnight of `8:15`, `8:15 PM` or `25:10:00`."""
+    """Returns the seconds after midnight of a time such as `8:15`, `8:15 PM` or `25:10:00`, or None if the text is no
+    time.
+    """
     match = re.fullmatch(_CLOCK, text.lower())
     return _seconds(match) if match else None
 
@@ -126,7 +137,10 @@ def _seconds(match: re.Match[str]) -> int | None:
 
 
 class Numbers:
-    """Reads one table's numbers. `cells` gives them all, to settle by the others one that could be read two ways."""
+    """Parses the numbers of one table, with either decimal mark.
+
+    An ambiguous number such as 1,234 is resolved by the table's other numbers, which `cells` yields.
+    """
 
     def __init__(self, reading: Reading, cells: Callable[[], Iterable[str]], commas_separate: bool) -> None:
         self._reading, self._cells, self._commas_separate = reading, cells, commas_separate
@@ -147,7 +161,7 @@ class Numbers:
 
     @staticmethod
     def _values(text: str) -> dict[str, float]:
-        """The number by each decimal mark with which the text is one."""
+        """Returns the value of the text under each decimal mark with which it is a valid number."""
         text = _SPACING.sub("", text).replace("−", "-")
         values = {}
         for mark, other in (".,", ",."):
@@ -166,7 +180,10 @@ class Numbers:
 
 
 class Dates:
-    """Reads one table's dates, with or without a time. `cells` gives them all, to settle day against month."""
+    """Parses the dates of one table, with or without a time of day.
+
+    Whether the day or the month comes first is resolved by the table's other dates, which `cells` yields.
+    """
 
     def __init__(self, reading: Reading, cells: Callable[[], Iterable[str]]) -> None:
         self._reading, self._cells = reading, cells
@@ -190,7 +207,7 @@ class Dates:
         return values[self._order]
 
     def _values(self, text: str) -> dict[str, datetime]:
-        """The time by each order of day and month in which the text is one."""
+        """Returns the date that the text means under each order of day and month in which it is valid."""
         match = _DATE.fullmatch(text.lower())
         if not match:
             return {}

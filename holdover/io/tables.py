@@ -27,16 +27,17 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class Table(Generic[RowT]):
-    """The rows that were read, the line of each, and the cells of those that were refused.
+    """The result of reading a table: the valid `rows`, the line number of each, and the values of the `refused` rows.
 
-    `others` holds, row by row, the columns that the model does not know.
+    `others` holds the cells of the columns that the row model does not know, by heading. It is filled only for
+    Holdover's own formats.
     """
 
     rows: list[RowT] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     refused: list[dict[str, Any]] = field(default_factory=list)
     others: dict[str, list[str]] = field(default_factory=dict)
-    passed: int = 0  # rows that were not wanted
+    passed: int = 0  # the number of rows that the filter `only` skipped
 
 
 def read_table(
@@ -49,10 +50,12 @@ def read_table(
     names: Container[str] = (),
     only: tuple[str, Container[Any]] | None = None,
 ) -> Table[RowT]:
-    """Reads the columns that `model` knows. A blank cell takes the default; a bad row goes to `faults`.
+    """Reads a table into rows of the pydantic `model`. A blank cell takes the field's default, and each bad row is
+    reported to `faults`.
 
-    Times without an offset are in `timezone`. `names` are names even if they look like a blank, as an airline NA does.
-    With `only`, a column and its wanted values, other rows are passed over, and the file may be much larger.
+    Times without an offset are taken to be in `timezone`. Texts in `names` are kept even if they look like a missing
+    value, as the airline code NA does. `only` is a column and its wanted values: other rows are then skipped, and the
+    file may be much larger.
     """
     sheet = Worksheet(file, model.model_fields, reading or Reading(), SIFTED if only else KEPT)
     table: Table[RowT] = Table()
@@ -95,13 +98,17 @@ def read_table(
 
 @dataclass(frozen=True)
 class _Bad:
-    """Stands for a cell that could not be read. No model accepts it, so its row is refused with any other faults."""
+    """A placeholder for a cell that could not be parsed. No model accepts it, so it is reported together with the row's
+    other faults.
+    """
 
     cause: str
 
 
 def _is_ours(model: type[BaseModel]) -> bool:
-    """Whether the format is Holdover's own. In other formats, an unknown column is no sign of a misspelling."""
+    """Returns whether the model is one of Holdover's own formats. Only there does an unknown column suggest a
+    misspelling.
+    """
     return model.model_config.get("extra") == "forbid"
 
 
@@ -195,7 +202,9 @@ def causes(error: ValidationError) -> list[tuple[str, str]]:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Writes plain CSV, in which no name can be taken for a formula. `read_table` gives the names back."""
+    """Writes a CSV file in UTF-8. Text that a spreadsheet would take for a formula gets a leading apostrophe, which
+    `read_table` removes again.
+    """
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
             write_rows(file, header, rows)
@@ -205,6 +214,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[objec
 
 
 def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Writes a header and rows as CSV to an open file, guarding text against formulas as `write_table` does."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)

@@ -1,4 +1,6 @@
-"""From the operators' wishes to one time for each leg, within the windows. It knows no cost."""
+"""Rounding in the sealed talks: choosing one delay for each leg, close to the operators' LP solutions and within the
+windows' limits. It uses no operator's costs.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,19 +13,21 @@ from holdover.scenarios.arrays import Columns, Floats, Ints, expand
 from holdover.scenarios.day import Connections, Turns
 from holdover.scenarios.timetable import Timetable, Windows
 
-_NEAR = 1, 4, 10**6  # steps by which a leg may leave its wishes, until a plan is found
+_NEAR = 1, 4, 10**6  # how many steps a leg may be from its LP delays; tried in turn until there is a plan
 
 
 @dataclass(frozen=True, eq=False)
 class Wishes(Columns):
-    """The relaxation has this `share` of the leg leave with this delay."""
+    """The operators' fractional LP solutions. Each row says that this `share` of `leg` leaves with this `delay`, in
+    minutes.
+    """
 
     leg: Ints
     delay: Ints
     share: Floats
 
     def at(self, quantile: float) -> "Wishes":
-        """Returns one wish for each leg: the least delay up to which it has this share."""
+        """Returns one delay for each leg: the given quantile of the leg's fractional delays."""
         wishes = self.take(np.lexsort((self.delay, self.leg)))
         total, first = np.cumsum(wishes.share), np.searchsorted(wishes.leg, wishes.leg)
         own = (total - (total - wishes.share)[first]) / np.bincount(wishes.leg, wishes.share)[wishes.leg]
@@ -42,7 +46,11 @@ def allot(
     prices: Floats,
     budget: Budget,
 ) -> Ints | None:
-    """The plan nearest to the wishes that leaves no dear slot empty. Stakes and prices are in steps of distance."""
+    """Returns the delays, in minutes, of the feasible plan closest to the `wishes`, or None if none is found.
+
+    The objective is the distance in steps, plus the stakes of missed `links`, less the `prices` of the slots that are
+    used, so that valuable slots are not left empty. Stakes and prices must be given in steps of distance.
+    """
     allowed, step = allowed.within(turns), allowed.step
     least, most = allowed.high.copy(), allowed.low.copy()
     np.minimum.at(least, wishes.leg, wishes.delay // step)

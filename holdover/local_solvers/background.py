@@ -1,4 +1,4 @@
-"""Work in a thread or a process of its own, which Ctrl-C can end whatever the work is doing."""
+"""Running a solver in a thread or a child process, so that Ctrl-C takes effect even while native code is running."""
 
 import atexit
 import os
@@ -16,15 +16,18 @@ from holdover.local_solvers import native
 
 T = TypeVar("T")
 
-_GLANCE_SECONDS = 0.05  # Windows delivers Ctrl-C only between waits
+_POLL_SECONDS = 0.05  # Windows delivers Ctrl-C only between waits
 _GRACE_SECONDS = 10.0
-# Or glibc hands each solve's memory back, and the next one spends a fifth of its time on page faults.
+# Without these settings glibc frees each solve's memory, and the next solve spends a fifth of its time on page faults.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _exiting = threading.Event()
-_idle: dict[int, list[subprocess.Popen[bytes]]] = {}  # by owner, since a fork must not share its parent's pipes
+# Idle children by the id of their parent, since a fork must not share its pipes.
+_idle: dict[int, list[subprocess.Popen[bytes]]] = {}
 
 
 class _Work(threading.Thread, Future[T]):
+    """A daemon thread that is also the future of its own result."""
+
     def __init__(self, work: Callable[[], T]) -> None:
         threading.Thread.__init__(self, name="holdover-work", daemon=True)
         Future.__init__(self)
@@ -40,46 +43,54 @@ class _Work(threading.Thread, Future[T]):
     def result(self, timeout: float | None = None) -> T:
         until = time.monotonic() + (float("inf") if timeout is None else timeout)
         try:
-            while (left := until - time.monotonic()) > 0 and is_busy(self, min(left, _GLANCE_SECONDS)):
+            while (left := until - time.monotonic()) > 0 and is_busy(self, min(left, _POLL_SECONDS)):
                 pass
         except BaseException:
             self.abandoned = True
             if threading.current_thread() is threading.main_thread():  # which may now exit at once
-                wait([self], 4 * _GLANCE_SECONDS)
+                wait([self], 4 * _POLL_SECONDS)
             raise
         return super().result(0)
 
 
 def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
-    """Starts `work`, which cannot keep the process alive. Ctrl-C in the wait for its `result` ends its solvers."""
-    heed_abandonment()
+    """Calls `work` in a daemon thread, and returns its future. Ctrl-C during the wait for the result stops the work at
+    its next solve.
+    """
+    raise_if_abandoned()
     running = _Work(lambda: work(*arguments))
     running.start()
     return running
 
 
 def abandon(running: Future[Any]) -> None:
-    """Ends work of `in_background` at its next solve."""
+    """Makes work that `in_background` started stop at its next solve."""
     if isinstance(running, _Work):
         running.abandoned = True
 
 
-def is_busy(running: Future[Any], seconds: float = _GLANCE_SECONDS) -> bool:
-    """Waits a moment for `running`. Raises `KeyboardInterrupt` if Ctrl-C has ended the wait for the caller."""
-    heed_abandonment()
+def is_busy(running: Future[Any], seconds: float = _POLL_SECONDS) -> bool:
+    """Waits up to `seconds` for a future, and returns whether it is still running. Raises `KeyboardInterrupt` if the
+    calling thread's own work has been abandoned.
+    """
+    raise_if_abandoned()
     return bool(wait([running], seconds).not_done)
 
 
 def interruptibly(work: Callable[..., T], *arguments: Any) -> T:
-    """Calls `work` so that Ctrl-C ends the wait at once. The call itself runs on, so it should be short."""
+    """Calls `work` and returns its result, in such a way that Ctrl-C ends the wait at once. The work itself is not
+    stopped, so it should be short.
+    """
     if threading.current_thread() is threading.main_thread():
         return in_background(work, *arguments).result()
-    heed_abandonment()
+    raise_if_abandoned()
     return work(*arguments)
 
 
 def in_child(work: Callable[..., T], *arguments: Any) -> T:
-    """Calls a function of `native` in a child process, which Ctrl-C kills. Raises `RuntimeError` if it fails."""
+    """Calls a function of the module `native` in a child process, which Ctrl-C kills. Raises `RuntimeError` if the call
+    fails.
+    """
     idle = _idle.setdefault(os.getpid(), [])
     try:
         while (child := idle.pop()).poll() is not None:
@@ -119,7 +130,8 @@ def _end(child: subprocess.Popen[bytes]) -> None:
         pass
 
 
-def heed_abandonment() -> None:
+def raise_if_abandoned() -> None:
+    """Ends the current thread by an exception if its work was abandoned, or if the interpreter is exiting."""
     if getattr(threading.current_thread(), "abandoned", False):
         raise KeyboardInterrupt
     if _exiting.is_set() and threading.current_thread().daemon:
@@ -128,7 +140,7 @@ def heed_abandonment() -> None:
 
 @atexit.register
 def _let_solvers_end() -> None:
-    """A solver that is still running while the interpreter shuts down can crash it."""
+    """Waits at exit for running solvers to stop, since one that runs during the interpreter's shutdown can crash it."""
     until = time.monotonic() + _GRACE_SECONDS
     _exiting.set()
     for thread in threading.enumerate():

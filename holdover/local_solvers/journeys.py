@@ -1,4 +1,8 @@
-"""Rebooking: the ways on for passengers whose trips break, and who takes which when they compete for the seats."""
+"""Rebooking passengers whose trips break, by an LP in which they compete for the free seats.
+
+A *break* is a group of passengers who miss a connection or whose leg is cancelled. A *ride* is one flight, or
+consecutive legs of one train.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,18 +18,17 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.services import MIN_CONNECTION, STRANDED_DELAY
 from holdover.scenarios.trips import Breaks, Trips
 
-_DIRECT, _CHANGING = 24, 12  # ways of each kind for one break, the cheapest first
+_DIRECT, _CHANGING = 24, 12  # the most direct options, and options with a change, for one break
 _CHUNK = 1_000  # breaks whose changes are looked for at once
 _CHANGE = np.array([[MIN_CONNECTION[one, other] for other in ("air", "rail")] for one in ("air", "rail")])
 
 
 @dataclass(frozen=True, eq=False)
-class Ways(Columns):
-    """Rebooking options.
+class RebookingOptions(Columns):
+    """The options for rebooking passengers, as arrays with one row for each option.
 
-    The passengers of break `entry` take a `ride` and `then` another (−1: none), and arrive `late`.
-
-    The `cost` of one passenger on an option is that of the lateness, plus the `fare`.
+    The passengers of break `entry` take `ride` and then the ride `then`, which is −1 for a direct option. They arrive
+    `late` minutes late. `cost` is the cost of that lateness plus the `fare`, for one passenger.
     """
 
     entry: Ints
@@ -35,13 +38,16 @@ class Ways(Columns):
     fare: Floats
     cost: Floats
 
-    def cheapest(self, most: int) -> "Ways":
+    def cheapest(self, most: int) -> "RebookingOptions":
+        """Returns the `most` cheapest options of each break, sorted by break and then by cost."""
         ways = self.take(np.lexsort((self.then, self.ride, self.late, self.cost, self.entry)))
         return ways.take(np.arange(len(ways)) - np.searchsorted(ways.entry, ways.entry) < most)
 
 
 class RideNetwork:
-    """The rides that a plan offers on the legs that are `open`."""
+    """An index of the rides that a plan offers, by origin, destination and departure time. It uses only legs that run
+    and are marked in `is_open`.
+    """
 
     def __init__(self, trips: Trips, plan: Plan, is_open: Bools) -> None:
         self._trips, self._plan, self._rides = trips, plan, (rides := trips.services.rides)
@@ -52,14 +58,16 @@ class RideNetwork:
         shut = np.r_[0, np.cumsum((plan.cancelled | ~is_open)[rides.legs])]
         ride, start, goal = rides.serving[:, (shut[rides.end] == shut[rides.start])[rides.serving[0]]]
         self._places, self._dawn = int(rides.serving[1:].max(initial=0)) + 2, int(timetable.departure.min())
-        # Each ride stands under its two ends, and once more under its start alone.
+        # Each ride is indexed by its origin and destination, and again by its origin alone.
         anywhere = np.unique(np.c_[ride, start], axis=0).T
         ride, start, goal = np.r_[ride, anywhere[0]], np.r_[start, anywhere[1]], np.r_[goal, anywhere[0] * 0 - 1]
         order = np.argsort(keys := self._key(start, goal, self._leaves[ride]), kind="stable")
         self._keys, self._ride = keys[order], ride[order]
 
-    def ways(self, breaks: Breaks, changing: Bools | None = None) -> Ways:
-        """Returns the rebooking options of these breaks, in their order. Only those that are `changing` may change."""
+    def ways(self, breaks: Breaks, changing: Bools | None = None) -> RebookingOptions:
+        """Returns the rebooking options of these breaks, sorted by break. Only the breaks marked in `changing` get
+        options with a change.
+        """
         goal = self._rides.destination[self._trips.last[breaks.trip]]
         entry, ride = self._boarding(breaks, goal)
         found = self._arriving(breaks, entry, ride, ride * 0 - 1).cheapest(_DIRECT)
@@ -76,7 +84,7 @@ class RideNetwork:
             )
         return found.cheapest(_DIRECT + _CHANGING)
 
-    def legs(self, ways: Ways) -> sparse.csr_array:
+    def legs(self, ways: RebookingOptions) -> sparse.csr_array:
         """Returns a matrix with a row for each rebooking option, and a 1 for each leg that it uses."""
         rides, second = self._rides, np.flatnonzero(ways.then >= 0)
         taken = np.r_[ways.ride, ways.then[second]]
@@ -114,13 +122,15 @@ class RideNetwork:
         works = (self._leaves[ride] - breaks.time[entry] >= needed) & (leg != breaks.onward[entry])
         return entry[works], ride[works]
 
-    def _arriving(self, breaks: Breaks, entry: Ints, ride: Ints, then: Ints) -> Ways:
-        """Returns those of these ways that may be taken, and are no worse than being stranded."""
+    def _arriving(self, breaks: Breaks, entry: Ints, ride: Ints, then: Ints) -> RebookingOptions:
+        """Returns the options among these rides that the operator may use, and that are no worse than being
+        stranded.
+        """
         trips, trip, last = self._trips, breaks.trip[entry], np.where(then < 0, ride, then)
         late = np.maximum(self._lands[last] - self._timetable.arrival[trips.last[trip]], 0)
         first, second = (trips.fares(breaks.bearer[entry], breaks.onward[entry], self._first[x]) for x in (ride, last))
         fare = np.maximum(first, second)  # one ticket covers both rides
-        ways = Ways(entry, ride, then, late, fare, trips.worth(trip, late) + fare)
+        ways = RebookingOptions(entry, ride, then, late, fare, trips.worth(trip, late) + fare)
         stranding = trips.worth(breaks.trip, np.full(len(breaks), STRANDED_DELAY))
         return ways.take((late < STRANDED_DELAY) & ((fare == 0) | (ways.cost < stranding[entry])))
 
@@ -131,12 +141,14 @@ class Rebooking:
 
     trips: Trips
     breaks: Breaks
-    ways: Ways
+    ways: RebookingOptions
     legs: sparse.csr_array
 
     @classmethod
     def of(cls, trips: Trips, plan: Plan, breaks: Breaks, free: Floats) -> "Rebooking":
-        """Finds the ways on for these breaks, direct or with a change, over the legs that have a free seat."""
+        """Builds the rebooking LP for these breaks, with direct and one-change options on the legs that have a `free`
+        seat.
+        """
         network = RideNetwork(trips, plan, free >= 1)
         ways = network.ways(breaks, np.ones(len(breaks), bool))
         return cls(trips, breaks, ways, network.legs(ways))
@@ -159,13 +171,13 @@ class Rebooking:
         """Returns the LP without the limits on seats, and the seats that each column takes on each leg."""
         count, sizes = len(self.ways), self.sizes[self.ways.entry]
         rows = sparse.csr_array((np.ones(count), (self.ways.entry, np.arange(count))), shape=(len(self.breaks), count))
-        # Where minutes cost nothing, the sooner way is still the better one.
+        # Ties are broken towards the earlier arrival, which matters where lateness costs nothing.
         gains = self.gains + 1e-6 * (STRANDED_DELAY - self.ways.late - (self.ways.then >= 0))
         load = sparse.csr_array(self.legs.T * sizes)
         return Program(-gains * sizes, rows, np.ones(len(self.breaks)), np.zeros(count, bool)), load
 
     def wanted(self, prices: Floats, smoothing: float) -> Floats:
-        """Returns the seats that its passengers want on each leg at these prices, by a logit choice among their ways.
+        """Returns the demand for seats on each leg at these prices, by a logit choice among each break's options.
 
         Prices and `smoothing`, which is the scale of the logit, are in minutes of a passenger's time.
         """
@@ -180,7 +192,9 @@ class Rebooking:
         return self.gains / self.trips.minute
 
     def solve(self, free: Floats) -> Ints:
-        """Returns the passengers on each way at the least cost, within the free seats."""
+        """Returns the whole number of passengers on each option, by solving the LP within the `free` seats and
+        rounding.
+        """
         program, load = self.program()
         shares = np.diff(self.ways.entry, prepend=-1) > 0
         if (load @ shares <= free).all():
@@ -208,39 +222,42 @@ class Rebooking:
 
 @dataclass(frozen=True, eq=False)
 class Journeys:
-    """Who travels on what, once a plan's broken trips have been rebooked at the least cost."""
+    """The result of rebooking: how many passengers of each broken trip take each option."""
 
     rebooking: Rebooking
-    taken: Ints  # passengers on each way
+    taken: Ints  # passengers on each rebooking option
 
     @classmethod
     def of(cls, trips: Trips, plan: Plan) -> "Journeys":
-        """Rebooks everybody at once."""
+        """Rebooks all the broken trips of a plan at the least total cost, in one LP."""
         breaks = trips.breaks(plan)
         rebooking = Rebooking.of(trips, plan, breaks, free := np.maximum(trips.seats - trips.on_board(breaks), 0))
         return cls(rebooking, rebooking.solve(free))
 
     @classmethod
     def pooled(cls, trips: Trips, parts: Sequence["Journeys"]) -> "Journeys":
-        """Puts together what operators have each done for their own passengers, who are all among `trips`."""
+        """Merges the rebookings that the operators have each made for their own passengers. `trips` must include all
+        their trips.
+        """
         each = [part.rebooking for part in parts]
         starts = np.cumsum([0, *(len(one.breaks) for one in each)])
         breaks = reduce(Breaks.joined, (replace(one.breaks, trip=one.trips.number[one.breaks.trip]) for one in each))
         ways = reduce(
-            Ways.joined, (replace(one.ways, entry=one.ways.entry + starts[at]) for at, one in enumerate(each))
+            RebookingOptions.joined,
+            (replace(one.ways, entry=one.ways.entry + starts[at]) for at, one in enumerate(each)),
         )
         legs = sparse.vstack([one.legs for one in each], format="csr")
         return cls(Rebooking(trips, breaks, ways, legs), np.concatenate([part.taken for part in parts]))
 
     @property
     def stranded(self) -> Ints:
-        """The passengers of each break who get no way on."""
+        """The number of passengers of each break who could not be rebooked."""
         sizes = self.rebooking.sizes
         return sizes - np.bincount(self.rebooking.ways.entry, self.taken, len(sizes)).astype(np.int64)
 
     @property
     def losses(self) -> Floats:
-        """What the lateness and the fares of each break's passengers cost."""
+        """The cost of each break, which is its passengers' lateness or stranding plus their fares."""
         each = self.rebooking
         return each.sizes * each.stranding - np.bincount(each.ways.entry, self.taken * each.gains, len(each.breaks))
 

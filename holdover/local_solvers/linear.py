@@ -1,4 +1,7 @@
-"""Linear and integer programs in sparse arrays, solved by OR-Tools: PDLP estimates, HiGHS relaxes, SCIP branches."""
+"""Linear and mixed-integer programs as sparse arrays, and their solution by OR-Tools.
+
+HiGHS solves LP relaxations, PDLP approximates large ones, and SCIP does branch and bound.
+"""
 
 import logging
 import math
@@ -17,7 +20,7 @@ from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats
 
 TOLERANCE = 1e-6
-_LARGE = 50_000  # entries of the matrix. A smaller program is solved too soon to be worth a process
+_LARGE = 50_000  # nonzeros from which a solve runs in a child process; smaller ones end quickly
 _LONGEST_SECONDS = 1e9
 
 _log = logging.getLogger(__name__)
@@ -25,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class LinearSolution:
+    """A solution of a `Program`: the values of its variables, its objective value, and a lower bound."""
+
     values: Floats
     cost: float
     bound: float  # no solution of the program that was solved is cheaper
@@ -32,6 +37,10 @@ class LinearSolution:
 
 @dataclass(frozen=True, eq=False)
 class Relaxation(LinearSolution):
+    """A solution of an LP relaxation, with its duals, which are called `prices` and are not negative, and its reduced
+    costs.
+    """
+
     prices: Floats  # what one more unit of each row's limit would save
     reduced_costs: Floats
 
@@ -42,7 +51,9 @@ class Relaxation(LinearSolution):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `offset + cost · x` over 0 ≤ x ≤ 1 such that `rows · x ≤ limits`, with x whole where `integer`."""
+    """A mixed-integer program: minimise `offset + cost · x` subject to `rows · x ≤ limits` and 0 ≤ x ≤ 1, with x binary
+    where `integer` is true.
+    """
 
     cost: Floats
     rows: sparse.csr_array
@@ -69,9 +80,10 @@ class Program:
         return Relaxation(values, cost, float(bound), prices, reduced)
 
     def estimate(self, values: Floats, prices: Floats, iterations: int) -> tuple[Floats, Floats]:
-        """Returns approximate values and duals of the LP, by PDLP with a warm start from these.
+        """Returns approximate primal values and duals of the LP, after some PDLP iterations from this warm start.
 
-        Of many optimal duals it tends to those near the start, where the simplex method would take a vertex.
+        Where many duals are optimal, PDLP tends to those near the start, whereas the simplex method would jump to a
+        vertex.
         """
         program, rows, columns = self.reduced(keeping=prices > 0)
         found = (self.cost < 0).astype(np.float64), np.zeros(len(prices))
@@ -124,7 +136,7 @@ class Program:
 def _run(program: Program, budget: Budget, *, whole: bool) -> Any:
     parameters = parameters_pb2.SolveParametersProto(random_seed=budget.seed % 2**31)
     if whole:
-        # These programs have tight relaxations: cuts and strong branching cost seconds and find nothing.
+        # These programs have tight relaxations, so cuts and strong branching take time and gain nothing.
         parameters.cuts = parameters_pb2.EMPHASIS_OFF
         parameters.gscip.int_params.update({"presolving/maxrestarts": 0, "branching/pscost/priority": 100_000})
         parameters.gscip.bool_params["misc/catchctrlc"] = False
@@ -148,10 +160,10 @@ def _run_pdlp(program: Program, values: Floats, prices: Floats, iterations: int)
 
 
 def _call(program: Program, solve: Callable[..., Any], *arguments: Any) -> Any:
-    """Calls a solver and returns its answer. If it fails, logs a warning and returns None.
+    """Calls a solver and returns its answer. If the solver fails, logs a warning and returns None.
 
-    OR-Tools cannot stop HiGHS, prints errors if SCIP is given an interrupter, and keeps the interpreter's lock
-    throughout PDLP. So a long solve gets a process, which can be killed.
+    A large program is solved in a child process, which Ctrl-C can kill. That is needed because OR-Tools cannot
+    interrupt HiGHS, prints errors if SCIP is given an interrupter, and holds Python's global lock throughout PDLP.
     """
     try:
         return (in_child if program.rows.nnz >= _LARGE else interruptibly)(solve, *arguments)

@@ -1,6 +1,6 @@
-"""Large neighbourhood search: solve again for some columns of an integer solution, with all others fixed.
+"""Large neighbourhood search, which re-optimises some variables of an integer solution while all the others are fixed.
 
-A neighbourhood is a stretch of the day, or a block of columns that share rows.
+A neighbourhood is either a stretch of the day, or a block of variables that share constraints.
 """
 
 from collections.abc import Iterator
@@ -13,12 +13,14 @@ from holdover.local_solvers.linear import TOLERANCE, Program
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Floats, Ints
 
-_STRETCHES, _STRETCH_NODES = (250, 400, 600, 900, 400), 300  # binary columns of a stretch, in each pass over the day
-_SLACK = 100 * TOLERANCE  # by which the values from earlier solves may break a row
+_STRETCHES, _STRETCH_NODES = (250, 400, 600, 900, 400), 300  # binary variables in a stretch, for each pass
+_SLACK = 100 * TOLERANCE  # the feasibility tolerance for values from earlier solves
 
 
 class LocalSearch:
-    """Holds a solution's `values`, which only ever get cheaper."""
+    """A large neighbourhood search on a program. `values` is the incumbent, and is replaced only by a
+    cheaper solution.
+    """
 
     def __init__(self, program: Program, values: Floats, budget: Budget) -> None:
         self._program, self.values, self._budget = program, values.copy(), budget
@@ -30,14 +32,18 @@ class LocalSearch:
         return self._program.offset + float(self._program.cost @ self.values)
 
     def complete(self) -> bool:
-        """Sets the continuous columns to what the binary ones imply. Returns whether the solver could."""
+        """Sets the continuous variables to their best values for the current binary ones. Returns whether that LP was
+        solved.
+        """
         free = self._with_followers(np.zeros(len(self.values), bool))
         if found := self._program.restricted(free, self.values, _SLACK)[0].relax(self._budget):
             self.values[free] = found.values
         return found is not None
 
     def improve(self, columns: Bools) -> None:
-        """Branches on these binary columns, and keeps the result if it is cheaper."""
+        """Re-optimises the binary variables in the mask `columns` by branch and bound, and keeps the result if it is
+        cheaper.
+        """
         if not self._budget.seconds_left or (key := np.flatnonzero(columns).tobytes()) in self._tried:
             return
         self._tried.add(key)
@@ -47,7 +53,9 @@ class LocalSearch:
             self.values[free], self._tried = found.values, set()
 
     def blocks(self, columns: Bools, size: int, rng: np.random.Generator) -> Iterator[Bools]:
-        """Partitions the columns. A block starts at random, and grows by the column that shares most rows with it."""
+        """Partitions the columns into blocks of `size`. Each block starts from a random column, and repeatedly adds the
+        column that shares most rows with it.
+        """
         chosen = rng.permutation(np.flatnonzero(columns))
         part = self._pattern[:, chosen]
         ties, left = (part.T @ part).tocsr(), np.ones(len(chosen), bool)
@@ -61,8 +69,10 @@ class LocalSearch:
             yield block
 
     def _with_followers(self, free: Bools) -> Bools:
-        """Adds the continuous columns that may have to rise when these change, or that could then fall."""
-        for _ in range(3):  # to a connection, on to its passengers' alternatives, and to others who want those seats
+        """Returns the mask `free` with the continuous columns added that may have to rise, or could fall, when those
+        columns change.
+        """
+        for _ in range(3):  # three hops reach a connection, its rebooking options, and rivals for those seats
             binding = self._program.restricted(free, self.values, _SLACK)[1]
             touching = self._pattern @ free.astype(np.float32)
             pressed, touched = (self._pattern.T @ each.astype(np.float32) > 0 for each in (binding, touching))
@@ -74,9 +84,9 @@ class LocalSearch:
 
 
 def stretches(when: Ints, weights: Ints, size: int, shift: int = 0) -> Iterator[Bools]:
-    """Yields runs of items, in the order of `when`, that weigh about `size`. Each overlaps the last by half.
+    """Yields masks of items that are consecutive in the order of `when`, with a total weight of about `size`.
 
-    The first run is lighter by `shift`, which moves all the borders.
+    Each stretch overlaps the one before by half. The first is lighter by `shift`, which moves all the boundaries.
     """
     order, position = np.argsort(when, kind="stable"), np.empty(len(when), np.int64)
     position[order] = np.cumsum(weights[order])
@@ -85,9 +95,10 @@ def stretches(when: Ints, weights: Ints, size: int, shift: int = 0) -> Iterator[
 
 
 def by_stretches(program: Program, values: Floats, when: Ints, budget: Budget) -> Floats:
-    """Improves a solution one stretch of the day at a time. The binary columns come first, each with a time `when`.
+    """Improves a solution by re-optimising one stretch of the day at a time, and returns its values.
 
-    Where trains contend for paths the LP gives each half a path, and so says little about who should go first.
+    The binary columns must come first, and `when` gives the time of each. This is used where trains compete for paths,
+    because the LP then gives each train half a path and says little about their order.
     """
     search = LocalSearch(program, values, replace(budget, nodes=_STRETCH_NODES, relative_gap=0))
     for size in _STRETCHES:

@@ -1,8 +1,8 @@
-"""Row generation for the LP of a retiming with long holds.
+"""Row generation for the LP of a retiming problem with long holds.
 
-Most of its rows concern passengers at delays that no leg takes. The columns of such delays start closed, and rows that
-only closed columns could break are left out. That can only lower the cost, so the bound holds for the whole program.
-When a solution takes a closed column, that column and the leg's next are opened.
+Most rows of that LP concern passengers at delays that no leg takes. The columns of such delays start as *closed*, and
+rows that only closed columns could violate are left out. Leaving rows out is a relaxation, so the bound holds for the
+whole program. When a solution uses a closed column, that column and the leg's next are opened.
 """
 
 from dataclasses import replace
@@ -16,14 +16,16 @@ from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools, Ints
 
 _REACH = 30  # minutes past the start's delay that are open at first
-_WIDENINGS, _TAKEN = 4, 0.02  # the share of a step from which it counts as taken
-_FEW = 0.002  # of all steps taken: so many closed ones are not worth another solve
-_HUGE = 2e8  # rows times steps of delay in the start, which the simplex method's work follows: from here, estimate
-_ITERATIONS = 2_000  # of an estimate
-_ENTRIES_A_SECOND = 1e8  # of the matrix, that its iterations get through
+_WIDENINGS, _TAKEN = 4, 0.02  # the most solves, and the LP value from which a column counts as used
+_FEW = 0.002  # stop once at most this share of the used columns is closed
+_HUGE = 2e8  # PDLP replaces the simplex method once the rows times the start's steps of delay reach this size
+_ITERATIONS = 2_000  # the most iterations of PDLP
+_ENTRIES_A_SECOND = 1e8  # the matrix entries that PDLP is assumed to process in a second
 
 
-class Narrowed:
+class RowGeneration:
+    """Solves the LP of a retiming program with only the rows that the `open` columns can violate."""
+
     def __init__(self, model: RetimingProgram, start: Ints, budget: Budget) -> None:
         self._model, self._budget, self.whole = model, budget, model.program
         self._filling = self.whole.rows.maximum(0)
@@ -34,14 +36,19 @@ class Narrowed:
         self._values, self._prices = np.zeros(len(self.open)), np.zeros(len(self.whole.limits))
 
     def program(self) -> Program:
-        """Returns the program with the same columns, for solutions in which the closed ones are 0."""
+        """Returns the program with the closed columns' coefficients and the redundant rows removed. It is valid for
+        solutions in which the closed columns are 0.
+        """
         rows = self._binding()
         matrix = sparse.csr_array(self.whole.rows[rows] @ sparse.diags_array(self.open.astype(np.float64)))
         matrix.eliminate_zeros()
         return replace(self.whole, rows=matrix, limits=self.whole.limits[rows])
 
     def relax(self) -> Relaxation | None:
-        """Solves the LP. A huge one is only estimated, by PDLP, and a further call warm-starts from this one."""
+        """Solves the LP, opening columns as needed. Returns None on failure.
+
+        A very large LP is only approximated by PDLP, and a further call is warm-started from the result.
+        """
         best, legs = None, self._model.leg
         for _ in range(_WIDENINGS):
             if (found := self._solve()) is None:

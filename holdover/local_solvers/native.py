@@ -1,4 +1,7 @@
-"""The calls into OR-Tools. As a script it serves them to its parent, and imports little so that it starts at once."""
+"""The calls into OR-Tools' native solvers.
+
+Run as a script, the module answers such calls for its parent process. It imports little, so that it starts quickly.
+"""
 
 import os
 import pickle
@@ -10,7 +13,9 @@ from typing import Any
 
 
 def solve(model: bytes, solver: int, parameters: bytes) -> bytes:
-    """MathOpt's `solve`, from and to serialised protos. Raises `RuntimeError` if the solver fails."""
+    """Runs a MathOpt solver on a serialised model, and returns the serialised result. Raises `RuntimeError` if the
+    solver fails.
+    """
     from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, parameters_pb2
 
     # A private binding, for which OR-Tools is pinned. The public one makes a Python object of every variable and row
@@ -34,7 +39,9 @@ def solve(model: bytes, solver: int, parameters: bytes) -> bytes:
 
 
 def estimate(cost: Any, rows: Any, limits: Any, values: Any, duals: Any, iterations: int) -> tuple[Any, Any]:
-    """PDLP's values and duals after some iterations from these. They are empty if it refuses the program."""
+    """Returns PDLP's primal values and duals after some iterations from this warm start. Both are empty if PDLP rejects
+    the program.
+    """
     from ortools.pdlp import solvers_pb2
     from ortools.pdlp.python import pdlp
 

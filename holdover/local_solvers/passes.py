@@ -1,4 +1,4 @@
-"""Dynamic programming along rotations: the cheapest retiming that gives a leg each of its possible delays."""
+"""Dynamic programming along rotations, which finds the cheapest retiming of a rotation for each delay of each leg."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from holdover.scenarios.day import Turns
 
 
 class Passes:
-    """One forward and one backward pass over all rotations at once. `through` has the cost of each time's path."""
+    """Shortest paths through all rotations, by one forward and one backward pass.
+
+    `through` gives, for each leg and delay, the least cost of the leg's rotation when the leg has that delay.
+    """
 
     def __init__(self, times: Times, turns: Turns, costs: Floats) -> None:
         self._times = times
@@ -18,7 +21,9 @@ class Passes:
         self.through = forward + backward - costs
 
     def paths(self, through: Ints) -> tuple[Ints, Ints]:
-        """Returns the cheapest retiming through each of these times, as the arrays (path, time)."""
+        """Returns the cheapest retiming through each of these times, as two arrays that pair a path's number with each
+        time on it.
+        """
         paths, times = [np.arange(len(through))], [through]
         for pointer in (self._before, self._after):
             path, time = paths[0], through
@@ -31,7 +36,9 @@ class Passes:
     def _sweep(
         self, costs: Floats, sources: Ints, targets: Ints, slack: Ints, backward: bool = False
     ) -> tuple[Floats, Ints]:
-        """Returns the least cost up to each time from one end of its rotation, and the time before that."""
+        """Runs one pass of the dynamic program. Returns, for each leg and delay, the least cost from one end of the
+        rotation, and the preceding leg's choice.
+        """
         times = self._times
         total, pointer = costs.copy(), np.full(len(times), -1)
         turn_from = np.full(len(times.low), -1)
@@ -51,7 +58,9 @@ class Passes:
         return total, pointer
 
     def _in_order(self, legs: Ints, backward: bool) -> Ints:
-        """Returns a row of times for each leg, earliest or latest first, padded with its last."""
+        """Returns a matrix with each leg's possible delays in a row, in ascending or descending order. Short rows
+        repeat their last entry.
+        """
         span = (self._times.high - self._times.low)[legs, None]
         offsets = np.minimum(np.arange(span.max() + 1), span)
         return self._times.first[legs, None] + (span - offsets if backward else offsets)

@@ -1,4 +1,4 @@
-"""An operator's own program, with its load on the rows that it shares with others: windows and connections."""
+"""An operator's subproblem in the sealed talks: its own program, and its load on the shared windows and connections."""
 
 from dataclasses import dataclass, replace
 
@@ -19,10 +19,12 @@ from holdover.scenarios.timetable import Windows
 
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """The windows' rows, and then one for each `link` and each delay `late` that its feeder could reach.
+    """The shared constraints in which an operator takes part: the windows, followed by the rows of interline
+    connections.
 
-    Such a row counts 1 for a feeder that lands that late, −1 for an onward leg that waits for it, and −1 for a payer
-    that gives the connection up. Its limit is 0. In `links`, another operator's leg is −1.
+    There is a row for each connection `link` and each arrival delay `late` that its feeder can reach. The row counts +1
+    if the feeder is at least that late, −1 if the onward leg waits long enough, and −1 if the payer gives the
+    connection up. Its limit is 0. In `links`, another operator's leg has the number −1.
     """
 
     windows: Windows
@@ -33,14 +35,18 @@ class Shared:
 
 
 class PricedProgram:
-    """The recovery model of the operator's day, and a column for giving up each connection that it pays for."""
+    """An operator's recovery model, with an extra variable for giving up each interline connection that it pays for.
+
+    Its use of the shared rows is `load · x + base`.
+    """
 
     def __init__(self, day: Day, shared: Shared, relaxed: bool = False) -> None:
         """Builds the program. If `relaxed`, it ignores maintenance, so that its optimum is a lower bound."""
         self.day, self.shared, everything = _narrowed(day, shared), shared, np.ones(len(day.timetable), bool)
         grounded = frozenset(tail for tail, frame in day.ops.aircraft.items() if frame.groundings)
         apart = frozenset() if relaxed or can_dive(day) else grounded
-        # In a dive an aircraft with maintenance keeps its legs, which a plan need not.
+        # In a dive an aircraft with maintenance keeps its own legs, so the program is a restriction of the true
+        # problem.
         self.is_exact = relaxed or apart == grounded
         problem = RecoveryProblem(self.day).without_groundings() if relaxed else RecoveryProblem(self.day)
         self.model = Model(problem, Scope(day.status_quo, everything, everything, apart))

@@ -1,4 +1,6 @@
-"""The retiming problem: give each leg a time. An operator solves it for its own legs, the central planner for all."""
+"""The retiming problem, which chooses a delay for each leg. An operator solves it for its own legs, and the central
+planner for all.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -24,15 +26,18 @@ _CLOSE = 1e-3  # a gap below this share of the saving is not worth a search of m
 
 @dataclass(frozen=True, eq=False)
 class Retiming:
-    """Choose one time for each leg at the least `costs`, plus the stakes of the connections missed."""
+    """The problem of choosing one delay for each leg, subject to turns and the limits of windows.
+
+    It minimises the `costs` of the chosen delays plus the stakes of the missed connections.
+    """
 
     times: Times
-    costs: Floats  # of each time
+    costs: Floats  # of each pair of a leg and a delay
     turns: Turns
     connections: Connections
     usage: sparse.csr_array  # windows by times
     limits: Ints
-    departure: Ints | None = None  # of each leg, where trains contend for paths
+    departure: Ints | None = None  # each leg's departure time, given only if trains compete for paths
 
     @classmethod
     def of(cls, day: Day) -> "Retiming":
@@ -44,11 +49,13 @@ class Retiming:
 
     @property
     def contested(self) -> Bools:
-        """The windows that could be over their limit."""
+        """A mask of the windows whose limit some plan could exceed."""
         return self.times.greatest_load(self.usage) > self.limits
 
     def at_prices(self, prices: Floats) -> "Retiming":
-        """The problem in which a slot in each window has a price, and there is no limit."""
+        """Returns the Lagrangian relaxation of the problem, in which each window has a price for its slots and no
+        limit.
+        """
         return replace(
             self, costs=self.costs + self.usage.T @ prices, usage=self.usage[:0], limits=self.limits[:0], departure=None
         )
@@ -60,14 +67,17 @@ class Retiming:
 
 @dataclass(frozen=True, eq=False)
 class Retimed:
+    """The solution of a retiming problem: each leg's delay in minutes, and a lower bound on the cost."""
+
     plan: Ints
     bound: float  # no plan is cheaper
 
 
 class RetimingProgram:
-    """A retiming as an integer program. Its first columns are the binaries "`leg` is at least `delay` late".
+    """The time-indexed MIP of a retiming problem. Its first columns are the binaries "`leg` is at least `delay` minutes
+    late".
 
-    A variant adds its own columns and rows through `timing`, before `program` is read.
+    A variant of the model can add columns and rows through `timing`, before `program` is first read.
     """
 
     def __init__(self, problem: Retiming) -> None:
@@ -101,18 +111,18 @@ class RetimingProgram:
         return np.r_[self.late_in(plan), missed].astype(np.float64)
 
     def late_in(self, plan: Ints) -> Bools:
-        """The values of the binary columns in a plan."""
+        """Returns the values that the binary columns have in a plan."""
         return self.delay <= plan[self.leg]
 
     def columns_of_legs_in(self, columns: Bools) -> Bools:
-        """All the binary columns of each leg that has one among `columns`."""
+        """Returns a mask of all the binary columns of every leg that has a column in the mask `columns`."""
         chosen = np.zeros_like(columns)
         chosen[: len(self.leg)] = np.isin(self.leg, self.leg[columns[: len(self.leg)]])
         return chosen
 
 
 def retime(problem: Retiming, start: Ints, budget: Budget) -> Retimed:
-    """Returns the best plan found, which is never dearer than the feasible plan `start`."""
+    """Solves a retiming problem. The plan returned never costs more than `start`, which must be feasible."""
     if problem.departure is None:
         found = improve(RetimingProgram(without_idle_holds(problem)), start, problem.cost(start), budget)
     else:
@@ -140,13 +150,15 @@ def improve(model: RetimingProgram, start: Ints, before: float, budget: Budget) 
 
 
 def _sharing_a_price(program: Program, relaxation: Relaxation, columns: Bools) -> Bools:
-    """Adds the columns that share a row of positive dual with these."""
+    """Returns the mask `columns`, extended by every column that shares a row of positive dual with one of them."""
     rows = abs(program.rows[relaxation.prices > TOLERANCE])
     return columns | (rows.T @ (rows @ columns) > 0)
 
 
 def without_idle_holds(problem: Retiming) -> Retiming:
-    """Drops each leg's latest times if no turn, connection, window or falling cost could make them worth taking."""
+    """Returns the problem without dominated delays. A leg's longest delays are dropped if no turn, connection, window
+    or falling cost could make them optimal.
+    """
     times, turns, links = problem.times, problem.turns, problem.connections
     links = links.take(times.low[links.feeder] - links.slack // times.step <= times.high[links.onward])
     before, after = np.r_[turns.earlier, links.feeder], np.r_[turns.later, links.onward]

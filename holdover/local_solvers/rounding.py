@@ -1,4 +1,4 @@
-"""Relax and fix: solve the relaxation, keep what it settles, and branch on the small rest."""
+"""Relax and fix: solve the LP relaxation, fix most variables at their LP values, and branch on the few others."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,7 +8,7 @@ from holdover.local_solvers.linear import TOLERANCE, LinearSolution, Program, Re
 from holdover.local_solvers.stopping import Budget
 from holdover.scenarios.arrays import Bools
 
-_WIDE, _WIDE_NODES = 2_000, 50  # a search of more binary columns gets no more nodes
+_WIDE, _WIDE_NODES = 2_000, 50  # a subproblem with more than _WIDE binaries gets at most _WIDE_NODES nodes
 
 
 def relax_and_fix(
@@ -19,10 +19,11 @@ def relax_and_fix(
     sizes: tuple[float, float],
     cutoff: float = math.inf,
 ) -> tuple[LinearSolution | None, float]:
-    """The best whole solution found, and a bound. `cutoff` is the cost of one that is known already.
+    """Returns the best integer solution found, or None, together with a lower bound.
 
-    Each of the `neighbourhoods` is a set of columns to branch on. One of up to `sizes[0]` is always searched, one of
-    up to `sizes[1]` while the gap is wider than `close(bound)`, and a larger one only while there is no solution.
+    `neighbourhoods` gives the masks of columns to branch on, which are tried in order. One with up to `sizes[0]`
+    binaries is searched whenever a gap remains, one with up to `sizes[1]` if the gap exceeds `close(bound)`, and a
+    larger one only if there is no solution yet. `cutoff` is the cost of a solution that is already known.
     """
     if (relaxation := program.relax(budget)) is None:
         return None, -math.inf

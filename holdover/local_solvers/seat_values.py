@@ -1,6 +1,7 @@
-"""What missed connections, delays and cancellations really cost near a plan, given the prices of the free seats.
+"""A linear approximation, around one plan, of the real cost in which rebooked passengers compete for seats.
 
-Each figure rests on one trip's own booking and on what is posted, so its seller can work it out alone.
+Each coefficient depends only on one trip's booking and on the posted free seats and prices, so an operator can compute
+its own without seeing other bookings.
 """
 
 from dataclasses import dataclass, replace
@@ -8,19 +9,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from holdover.local_solvers.journeys import Journeys, Rebooking, RideNetwork, Ways
+from holdover.local_solvers.journeys import Journeys, Rebooking, RebookingOptions, RideNetwork
 from holdover.scenarios.arrays import Columns, Floats, Ints, expand, floats, ints
 from holdover.scenarios.day import Connections, Day
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.trips import Breaks, Trips
 
-_PLENTY = 1e6  # seats, on a leg that has no limit
-_REACH = 30  # minutes by which a feeder and the next way on might come closer
+_PLENTY = 1e6  # the seats assumed for a leg that has no limit
+_REACH = 30  # a rebooking option counts as nearly reachable within this many minutes
 
 
 @dataclass(frozen=True, eq=False)
 class Boardings(Columns):
-    """`stake` is lost if `leg` leaves less than `delay` minutes late, and so before its rebooked passengers come."""
+    """Costs of leaving without rebooked passengers. Each row loses `stake` if `leg` leaves less than `delay` minutes
+    late, which is before they can board.
+    """
 
     leg: Ints
     delay: Ints
@@ -32,23 +35,25 @@ Staked = TypeVar("Staked", Connections, Boardings)
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A linear model of the real cost near a plan."""
+    """The coefficients of a linear approximation of the real cost around a plan."""
 
-    stakes: Floats  # of the connections
+    stakes: Floats  # the cost of missing each connection
     cancel_costs: Floats
-    relief: Floats  # of each leg: how much less a minute of its delay costs, since passengers of it travel otherwise
-    fallbacks: Connections  # from the feeder of a broken trip to its ways on
-    boardings: Boardings  # of the ways on of trips whose first leg is cancelled
+    relief: Floats  # each leg's reduction in cost per minute, for passengers who no longer travel on it
+    fallbacks: Connections  # connections from the feeder of a broken trip to its rebooking options
+    boardings: Boardings  # the same for trips whose first leg is cancelled, which have no feeder
 
     @classmethod
     def of(cls, day: Day) -> "Values":
-        """Returns those of the planning cost."""
+        """Returns the coefficients of the planning cost, which ignores seats."""
         links, relief, none = day.connections, np.zeros(len(day.timetable)), ints([])
         return cls(
             links.stake, day.ops.flights.cancel_cost, relief, links.take(none), Boardings(none, none, floats([]))
         )
 
     def towards(self, other: "Values", share: float) -> "Values":
+        """Returns the convex combination of these coefficients and `other`, in which `other` has the weight `share`."""
+
         def mixed(name: str) -> Floats:
             return (1 - share) * getattr(self, name) + share * getattr(other, name)
 
@@ -61,14 +66,16 @@ class Values:
 
 
 class Valuer:
-    """Works out the linear model of the real cost near `plan`, which leaves `free` seats at these `prices`."""
+    """Computes the linear approximation of the real cost around `plan`, given the `free` seats on each leg and their
+    `prices`.
+    """
 
     def __init__(self, trips: Trips, plan: Plan, free: Floats, prices: Floats) -> None:
         self._trips, self._plan, self._free, self._prices = trips, plan, np.minimum(free, _PLENTY), prices
         self._network = RideNetwork(trips, plan, free >= 1)
 
     def values(self, day: Day, journeys: Journeys) -> Values:
-        """Returns the model for the operator of `day`, who has rebooked its passengers on these `journeys`."""
+        """Returns the approximation for the operator of `day`, which has rebooked its passengers as in `journeys`."""
         trips, plan, links, flights = self._trips, self._plan, day.connections, day.ops.flights
         alone = flights.cancellable[trips.leg]
         alone[trips.position(np.tile(links.itinerary, 2), np.r_[links.feeder, links.onward])] = False
@@ -88,21 +95,21 @@ class Valuer:
         )
 
     def _in_use(self, journeys: Journeys) -> tuple[Connections, Boardings]:
-        """Returns the ways on that are taken, each at the price of its seats.
+        """Returns a cost term for each rebooking option in use, with the price of its seats as the stake.
 
-        The other figures assume that somebody else takes a seat that comes free. But a leg that leaves too soon for
-        those who were rebooked on it mostly leaves with their seats empty.
+        The other terms assume that somebody else takes a seat that becomes free. But a leg that leaves too early for
+        its rebooked passengers usually leaves with those seats empty.
         """
         rebooking, taken = journeys.rebooking, journeys.taken > 0
         ways, stakes = rebooking.ways.take(taken), journeys.taken * (rebooking.legs @ self._prices)
         return self._catching(rebooking.breaks.take(ways.entry), self._first_legs(ways), stakes[taken])
 
-    def _first_legs(self, ways: Ways) -> Ints:
+    def _first_legs(self, ways: RebookingOptions) -> Ints:
         rides = self._trips.services.rides
         return rides.legs[rides.start[ways.ride]]
 
     def _catching(self, breaks: Breaks, legs: Ints, stakes: Floats) -> tuple[Connections, Boardings]:
-        """Returns the rows by which each stake is lost unless the passengers of its break catch its leg."""
+        """Returns cost terms that lose each stake unless the passengers of the break catch the corresponding leg."""
         timetable = self._trips.day.timetable
         slack = timetable.departure[legs] - timetable.arrival[breaks.feeder] - breaks.minutes
         changes = Connections(breaks.feeder, legs, slack, 0 * slack, stakes, self._trips.bearers(breaks), breaks.trip)
@@ -110,7 +117,9 @@ class Valuer:
         return changes.take(breaks.feeder >= 0), boardings.take(breaks.feeder < 0)
 
     def _rebooking(self, breaks: Breaks) -> tuple[Rebooking, Floats, Floats]:
-        """Returns the ways on, what each saves a passenger who pays for its seats, and how many it has room for."""
+        """Returns the direct rebooking options, with each one's saving per passenger net of seat prices, and its free
+        seats.
+        """
         ways = self._network.ways(breaks)
         rebooking = Rebooking(self._trips, breaks, ways, legs := self._network.legs(ways))
         gains = np.maximum(rebooking.gains - legs @ self._prices, 0)
@@ -127,7 +136,9 @@ class Valuer:
         return np.maximum(rebooking.sizes * (rebooking.stranding - counted - freed) - saved, 0)
 
     def _fallbacks(self, breaks: Breaks) -> tuple[Connections, Boardings]:
-        """Returns the rebooking options that are nearly in reach, or only just, each valued against the next best."""
+        """Returns cost terms for the rebooking options that are narrowly caught or narrowly missed. Each stake is the
+        option's advantage over the later ones.
+        """
         plan, timetable = self._plan, self._trips.day.timetable
         rebooking, gains, room = self._rebooking(replace(breaks, time=breaks.time - _REACH))
         entry, first = rebooking.ways.entry, self._first_legs(rebooking.ways)

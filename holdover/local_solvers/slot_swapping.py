@@ -1,4 +1,6 @@
-"""Today's slot mechanisms: substitution and compression in the United States, and UDPP in Europe."""
+"""The slot mechanisms in use today: substitution and compression in the United States, and Europe's User-Driven
+Prioritisation Process (UDPP).
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,18 +21,19 @@ _NEVER = 2**40
 
 @dataclass(frozen=True)
 class SlottedFlight:
-    """A flight in a programme, and the slot that ration by schedule gave it."""
+    """A flight in a ground delay programme, with the slot that ration by schedule gave it."""
 
     airline: str
-    earliest: int  # that it can be at the place
-    slot: int  # the last minute of it
+    earliest: int  # the earliest time at which it can use a slot
+    slot: int  # the last minute of its slot
 
 
 def compressed(claims: Sequence[SlottedFlight]) -> list[int | None]:
-    """The slot of each flight after substitution and compression; None if it can use none. Claims are in slot order.
+    """Returns each flight's slot after substitution and compression, or None if it can use none. `claims` must be in
+    order of slot.
 
-    A slot that its flight cannot make goes to the same airline's next flight that can. Failing that it goes to the
-    next flight of any airline, and the airline that gave it up gets that flight's slot in return.
+    A slot that its flight cannot reach goes to the same airline's next flight that can. Failing that, it goes to the
+    next such flight of any airline, and the airline that gave it up gets that flight's slot in return.
     """
     holder = list(range(len(claims)))
     slots: list[int | None] = [None] * len(claims)
@@ -47,26 +50,30 @@ def compressed(claims: Sequence[SlottedFlight]) -> list[int | None]:
 
 
 def compress(day: Day, budget: Budget) -> Ints:
-    """Each place compresses its own slots; the retiming model then fits them to rotations and to each other."""
+    """Returns each leg's delay, in minutes, under substitution and compression.
+
+    Each airport compresses its own slots. The retiming model then reconciles the results with the rotations and with
+    each other.
+    """
     problem = Retiming.of(replace(day, connections=day.connections.take(np.zeros(0, np.int64))))
     times = problem.times
     goals = compression_goals(day, times.low * day.step, problem.contested)
     late, past = times.delay / 60, np.maximum(times.delay - goals[times.leg], 0) / 60
-    # Both terms are convex, so that what cannot be avoided is spread, and who was first stays first.
+    # Both terms are convex, so unavoidable delay is spread evenly and the flights keep their order.
     return retime(
         replace(problem, costs=late * (1 + late) + _PAST_SLOT * past * (1 + past)), day.status_quo.delay, budget
     ).plan
 
 
 def compression_goals(day: Day, earliest: Ints, contested: Bools) -> Ints:
-    """The greatest delay with which each leg makes the slot that compression gives it, else its status quo.
+    """Returns, for each leg, the greatest delay that still meets its slot after compression, or its status quo delay if
+    it has no slot.
 
-    A leg is in the programme of its destination if it could meet a full window there, else in that of its origin.
+    A leg is in the programme of its destination if it uses a contested window there, and otherwise in that of its
+    origin.
     """
     timetable, legs = day.timetable, np.arange(len(day.timetable))
-    scheduled = np.where(
-        day.ready == day.latest, day.status_quo.delay, 0
-    )  # what cannot move has no claim to be earlier
+    scheduled = np.where(day.ready == day.latest, day.status_quo.delay, 0)  # a fixed leg is rationed at its fixed time
     try:
         rationed = Queue(
             timetable, day.step, scheduled, day.turns, day.windows.take(day.windows.counts_movements)
@@ -100,9 +107,10 @@ def compression_goals(day: Day, earliest: Ints, contested: Bools) -> Ints:
 
 
 def reorder_own_slots(day: Day, budget: Budget) -> Ints:
-    """Each operator gives its own slots in the contested windows to the legs that need them most, by its own costs.
+    """Returns each leg's delay, in minutes, under UDPP: each operator reassigns its own slots to minimise its own cost.
 
-    None takes a free slot there, so they all decide at once, each against the others' status quo.
+    No operator takes a free slot in a contested window, so all can decide at once, each assuming the others' status
+    quo.
     """
     plan, contested = day.status_quo.delay.copy(), Retiming.of(day).contested
     windows = day.windows.take(contested)

@@ -1,4 +1,7 @@
-"""When a solver stops. By default work ends a solve and the clock does not, so that a seed fixes the result."""
+"""Limits that end a solver's search.
+
+By default a solve is limited by work and not by the clock, so that a seed fixes the result.
+"""
 
 import math
 import time
@@ -11,17 +14,20 @@ from holdover.scenarios.arrays import Bools, Ints
 
 @dataclass(eq=False)
 class Budget:
-    """What any solver may spend. Each heeds the limits that mean something to it, and all heed the clock."""
+    """The time, work, nodes and optimality gap at which a solver stops, and its random seed.
 
-    seconds: float = math.inf  # from when this is made
-    work: float = math.inf  # of a sequencing search: about a second each, but the same on any machine
+    Every solver obeys the time limit. Each ignores the other limits that do not apply to it.
+    """
+
+    seconds: float = math.inf  # the time limit, counted from the budget's creation
+    work: float = math.inf  # deterministic work of a sequencing search; a unit takes about a second
     seed: int = 0
-    nodes: int = 500  # of one branch and bound
-    gap: float = 1e-4  # money: a search ends once no more than this is left to gain
-    relative_gap: float = 0.0  # the same as a share of the bound
+    nodes: int = 500  # the node limit of one branch and bound
+    gap: float = 1e-4  # the absolute optimality gap at which a search ends, in money
+    relative_gap: float = 0.0  # the optimality gap as a share of the bound
     spent: float = 0.0
-    halt: Ints = field(default_factory=lambda: np.zeros(1, np.int64))  # compiled loops watch it
-    expired: list[bool] = field(default_factory=lambda: [False])  # whether the clock has cut it, or a share, short
+    halt: Ints = field(default_factory=lambda: np.zeros(1, np.int64))  # set to 1 to stop compiled loops
+    expired: list[bool] = field(default_factory=lambda: [False])  # whether the time limit was reached
     began: float = field(default_factory=time.monotonic)
     within: "Budget | None" = None
 
@@ -45,14 +51,18 @@ class Budget:
             self.within.spend(work)
 
     def share(self, part: float, work: float = math.inf) -> "Budget":
-        """Returns a budget with this `part` of what is left, and at most `work`. What it spends counts here too."""
+        """Returns a budget for a subtask, with the fraction `part` of the remaining time and work, and at most `work`.
+        Its spending is charged to this budget too.
+        """
         seconds, work = self.seconds_left * part, min(self.work_left * part, work)
         return replace(self, seconds=seconds, work=work, spent=0, began=time.monotonic(), within=self)
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The terms of a rolling horizon: every `interval`, plan what begins within `horizon`. What has begun is fixed."""
+    """The settings of a rolling horizon: at every `interval`, plan what begins within `horizon`, and keep what has
+    begun.
+    """
 
     horizon: int
     interval: int

@@ -1,4 +1,4 @@
-"""The times that legs can take, laid end to end so that costs and windows become plain arrays and matrices."""
+"""The index set of the time-indexed model, which numbers every pair of a leg and a delay that it can have."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,12 @@ from holdover.scenarios.timetable import Timetable, Windows
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """Leg i can be `low[i]` to `high[i]` steps late. A *time* is the position of one such (leg, steps) pair."""
+    """The possible delays of all legs: leg i can be from `low[i]` to `high[i]` steps late, and a step is `step`
+    minutes.
+
+    The pairs of a leg and a delay are numbered leg after leg, so that costs and uses of windows are plain arrays. The
+    solvers call such a number a *time*.
+    """
 
     step: int
     low: Ints
@@ -32,7 +37,9 @@ class Times:
         return cls(day.step, np.array(low, np.int64), np.array(high, np.int64))
 
     def within(self, turns: Turns) -> "Times":
-        """Returns the delays that are left once these turns hold too. The turns may form cycles."""
+        """Returns the delays that remain feasible under these turns, which may form cycles. Raises `ValueError` if a
+        leg has none left.
+        """
         low, high, slack = self.low.copy(), self.high.copy(), turns.slack // self.step
         while (
             (low[turns.earlier] - slack > low[turns.later]) | (high[turns.earlier] > high[turns.later] + slack)
@@ -56,7 +63,7 @@ class Times:
 
     @cached_property
     def first(self) -> Ints:
-        """The position of each leg's least delay."""
+        """The number of each leg's first time, which is its least delay."""
         sizes = self.high - self.low + 1
         return np.cumsum(sizes) - sizes
 
@@ -74,7 +81,9 @@ class Times:
         return day.costs.take(self.leg).at(self.delay)
 
     def usage(self, timetable: Timetable, windows: Windows) -> sparse.csr_array:
-        """Returns a matrix of how often a leg counts in each window (row) at each of its times (column)."""
+        """Returns a matrix with a row for each window and a column for each leg and delay, which says how often the leg
+        then counts in the window.
+        """
         times, hit = windows.hits(timetable, self.leg, Moves.shifted(self.delay))
         return sparse.csr_array((np.ones(len(hit)), (hit, times)), shape=(len(windows), len(self)))
 
@@ -88,11 +97,15 @@ class Times:
         return np.bincount(hits.row[firsts], np.maximum.reduceat(hits.data, firsts), usage.shape[0]).astype(np.int64)
 
     def cost_when_later(self, legs: Ints, than: Ints, stakes: Floats) -> Floats:
-        """Returns, for each time, the `stakes` that its leg loses by being more than `than` minutes late."""
+        """Returns a cost for each leg and delay, which charges `stakes[i]` where `legs[i]` is more than `than[i]`
+        minutes late.
+        """
         return self._sum_over(legs, than // self.step + 1, self.high[legs], stakes)
 
     def cost_when_earlier(self, legs: Ints, than: Ints, stakes: Floats) -> Floats:
-        """Returns, for each time, the `stakes` that its leg loses by being less than `than` minutes late."""
+        """Returns a cost for each leg and delay, which charges `stakes[i]` where `legs[i]` is less than `than[i]`
+        minutes late.
+        """
         return self._sum_over(legs, self.low[legs], -(-than // self.step) - 1, stakes)
 
     def _sum_over(self, legs: Ints, least: Ints, most: Ints, amounts: Floats) -> Floats:

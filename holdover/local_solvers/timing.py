@@ -1,4 +1,4 @@
-"""The columns of every program that is indexed by time, and the rows that keep one leg after another."""
+"""The delay variables of every time-indexed program, and the precedence constraints for turns and connections."""
 
 from functools import cached_property
 
@@ -10,8 +10,10 @@ from holdover.scenarios.arrays import Bools, Floats, Ints, expand
 from holdover.scenarios.plan import Moves
 
 
-class Ladder:
-    """A binary column for each "this leg is at least k steps late, or cancelled"."""
+class DelayIndicators:
+    """The binary variables "this leg is at least k steps late, or is cancelled", for the departures or the arrivals of
+    all legs.
+    """
 
     def __init__(self, times: Times, columns: Ints, cancelled: Ints) -> None:
         self.times, self.columns, self._cancelled = times, columns, cancelled
@@ -27,7 +29,7 @@ class Ladder:
 
     @cached_property
     def events(self) -> Events:
-        """For each time, the event that the leg runs with exactly that delay."""
+        """The event that a leg runs with exactly a given delay, for every leg and delay."""
         times = self.times
         return Events(times.leg, times.delay, self.columns, self.at_least(times.leg, times.steps + 1))
 
@@ -37,23 +39,30 @@ class Ladder:
 
 
 class Timing:
-    """When legs leave and land, and whether they run. A leg lands as late as it leaves, unless `land_apart` says so."""
+    """The variables for when each leg leaves and lands, and whether it is cancelled.
+
+    A leg's arrival delay equals its departure delay, unless `land_apart` gives it separate variables.
+    """
 
     def __init__(self, builder: Builder, times: Times, cancelled: Ints) -> None:
-        """`cancelled` has a column or a constant for each leg."""
+        """Adds the departure variables. `cancelled` gives each leg's cancellation column, which may be
+        `ZERO` or `ONE`.
+        """
         self.builder, self.cancelled, self.flexible = builder, cancelled, np.zeros(len(cancelled), bool)
-        self.leaving = self.landing = self._ladder(times, np.full(len(times), ONE), np.ones(len(times), bool))
+        self.leaving = self.landing = self._indicators(times, np.full(len(times), ONE), np.ones(len(times), bool))
 
     def land_apart(self, times: Times, flexible: Bools) -> None:
-        """Gives the `flexible` legs separate columns for their arrivals. Call it before adding any rule."""
+        """Gives the `flexible` legs separate variables for their arrivals. Call it before adding any constraint."""
         self.flexible = flexible
         own = flexible[times.leg]
-        self.landing = self._ladder(times, np.where(own, ONE, self.leaving.at_least(times.leg, times.steps)), own)
+        self.landing = self._indicators(times, np.where(own, ONE, self.leaving.at_least(times.leg, times.steps)), own)
 
     def follows(self, earlier: Ints, later: Ints, slack: Ints, *unless: Term) -> None:
-        """Adds precedences: if both run, the arrival delay of `earlier` is at most `slack` over the delay of `later`.
+        """Adds precedence constraints: if both legs run, the arrival delay of `earlier` exceeds the departure delay of
+        `later` by at most `slack` minutes.
 
-        The terms `unless`, whose rows are the pairs, lift a precedence where they sum to 1.
+        A constraint is switched off where its terms in `unless` sum to 1. The row of such a term is the position of the
+        pair.
         """
         first, second, slack = self.landing.times, self.leaving.times, slack // self.leaving.times.step
         least = np.maximum(first.low[earlier], second.low[later] + slack + 1)
@@ -93,17 +102,19 @@ class Timing:
     def columns_of(self, plan: Moves, legs: Bools) -> tuple[Ints, Floats]:
         """Returns the program's columns that say how these legs run, and their values in the plan."""
         columns, values = [self.cancelled[legs]], [plan.cancelled[legs]]
-        for ladder, delays in ((self.leaving, plan.delay), (self.landing, plan.arrival_delay)):
-            events = ladder.events.take(legs[ladder.events.leg])
+        for indicators, delays in ((self.leaving, plan.delay), (self.landing, plan.arrival_delay)):
+            events = indicators.events.take(legs[indicators.events.leg])
             columns.append(events.plus)
             values.append(plan.cancelled[events.leg] | (events.delay <= delays[events.leg]))
         real = (every := np.concatenate(columns)) > ONE
         return every[real] - 2, np.concatenate(values)[real].astype(np.float64)
 
-    def _ladder(self, times: Times, columns: Ints, own: Bools) -> Ladder:
-        """Fills `columns` with new ones for the `own` times, each of which implies the one before."""
-        rungs = own & (times.steps > times.low[times.leg])
-        columns[rungs] = self.builder.columns(int(rungs.sum()))
-        ladder = Ladder(times, columns, self.cancelled)
-        self.builder.rows(np.zeros(own.sum()), *ladder.events.take(own).terms(np.arange(own.sum()), -1))
-        return ladder
+    def _indicators(self, times: Times, columns: Ints, own: Bools) -> DelayIndicators:
+        """Creates the variables of the times marked in `own`, with the constraints that "at least k + 1 steps late"
+        implies "at least k".
+        """
+        variable = own & (times.steps > times.low[times.leg])
+        columns[variable] = self.builder.columns(int(variable.sum()))
+        indicators = DelayIndicators(times, columns, self.cancelled)
+        self.builder.rows(np.zeros(own.sum()), *indicators.events.take(own).terms(np.arange(own.sum()), -1))
+        return indicators

@@ -1,4 +1,6 @@
-"""The waiting rule that operators use today: hold for a connection if the wait is short."""
+"""The rule of thumb that operators use today, which holds a departure for connecting passengers if the wait
+is short.
+"""
 
 import numpy as np
 
@@ -8,7 +10,11 @@ from holdover.scenarios.slots import Slots
 
 
 def wait_for_connections(day: Day) -> Ints:
-    """From the status quo, in order of departure, each leg waits for every feeder that its hold limit allows."""
+    """Returns each leg's delay, in minutes, under the waiting rule.
+
+    Starting from the status quo and in order of departure, each leg waits for every feeder that its hold limit and the
+    free slots allow.
+    """
     holding = HeldPlan(day)
     links = day.connections.take(day.connections.passengers > 0)
     links = links.take(np.argsort(day.timetable.departure[links.onward], kind="stable"))
@@ -30,9 +36,10 @@ class HeldPlan:
         self._after = {earlier: (later, slack) for earlier, later, slack in rows}
 
     def hold(self, leg: int, least: int) -> bool:
-        """Makes the leg at least so late, if there are free slots for it and for the legs that it holds up.
+        """Delays a leg to at least `least` minutes, and returns whether that was possible.
 
-        Nobody is bumped.
+        The leg and the later legs of its rotation must find free slots within their hold limits. No other leg is
+        displaced.
         """
         plan, slots = self.plan, self._slots
         undo: list[tuple[int, int]] = []

@@ -1,1 +1,3 @@
-"""Itineraries predicted from a timetable alone, after Jacquillat (2022): see docs/prediction.md."""
+"""Predicting passengers' itineraries from a timetable alone, by the method of Jacquillat (2022). See
+docs/prediction.md.
+"""

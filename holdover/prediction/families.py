@@ -1,3 +1,5 @@
-"""The kinds of model that can be trained. This loads nothing, so that the command line can list them quickly."""
+"""The names of the kinds of prediction model, kept apart so that the command line can list them without loading
+scikit-learn.
+"""
 
 FAMILIES = ("forest", "cart", "linear", "ridge", "lasso")

@@ -1,4 +1,4 @@
-"""What a timetable tells of its legs, and of the pairs of legs between which passengers could change."""
+"""The features from which passengers are predicted, for single legs and for pairs of legs that allow a connection."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -17,13 +17,13 @@ Matrix = NDArray[np.float32]
 
 LONGEST_LAYOVER = 300  # minutes
 MAX_PAIRS = 5_000_000
-LEG_FEATURES, PAIR_FEATURES = 15, 21  # besides those that mark a place or an operator
+LEG_FEATURES, PAIR_FEATURES = 15, 21  # not counting the one-hot features for places and operators
 _KM_PER_MINUTE = {"air": 10.0, "rail": 2.5}  # for a leg whose places have no position
-_HUB_SHARE = 0.1  # of an operator's departures
+_HUB_SHARE = 0.1  # a place with this share of an operator's departures is its hub
 
 
 class Supply:
-    """Nothing here looks at a booking or a delay."""
+    """Computes features from a scenario's timetable, seats and places. It uses no bookings and no delays."""
 
     def __init__(self, scenario: Scenario) -> None:
         legs = scenario.legs
@@ -51,23 +51,32 @@ class Supply:
         self._routes = np.bincount(np.unique(self._route) // len(self._names), minlength=len(self._names))
 
     def of_legs(self, places: Sequence[str], operators: Sequence[str]) -> Matrix:
+        """Returns a row of features for each leg, with one-hot columns for the given places and operators."""
         table, width = self.timetable, len(self._names)
         at_origin, at_destination = (
-            _tally(self._operator * width + end) / _tally(end) for end in (self._from, self._to)
+            _frequency(self._operator * width + end) / _frequency(end) for end in (self._from, self._to)
         )
         columns = [
             *(self._leaves, self._lands, self._block, self._km, table.mode == "rail"),
-            *(_tally(self._operator) / len(table), at_origin, at_destination),
+            *(_frequency(self._operator) / len(table), at_origin, at_destination),
             np.where(np.isinf(self.seats), 0, self.seats),
             np.isinf(self.seats),
             *(counts[end] for counts in (self._traffic, self._routes) for end in (self._from, self._to)),
-            _tally(self._route) / self._days,
+            _frequency(self._route) / self._days,
         ]
-        marks = [*_marks(table.origin, places), *_marks(table.destination, places), *_marks(table.operator, operators)]
-        return np.array([*columns, *marks], np.float32).T
+        one_hot = [
+            *_one_hot(table.origin, places),
+            *_one_hot(table.destination, places),
+            *_one_hot(table.operator, operators),
+        ]
+        return np.array([*columns, *one_hot], np.float32).T
 
     def pairs(self, needed: Mapping[str, int], partners: Collection[tuple[str, str]]) -> tuple[Ints, Ints]:
-        """Each feeder and onward leg with time to change, of one operator or of `partners`."""
+        """Returns the candidate connections, as arrays of feeders and onward legs.
+
+        A candidate leaves at least the `needed` minutes and at most five hours to change, and is within one operator or
+        between two `partners`.
+        """
         table, near = self.timetable, defaultdict(list)
         for station, airport in self._links:
             near[station].append(airport)
@@ -101,12 +110,15 @@ class Supply:
         return feeder[possible], onward[possible]
 
     def minimum(self, feeder: Ints, onward: Ints, needed: Mapping[str, int]) -> Ints:
-        """The minutes needed to change, where `needed` has keys such as `rail-air`."""
+        """Returns the minimum connection time of each pair of legs. `needed` gives the minutes by keys such as
+        `rail-air`.
+        """
         minutes = np.array([[needed[f"{one}-{other}"] for other in ("air", "rail")] for one in ("air", "rail")])
         by_rail = 1 * (self.timetable.mode == "rail")
         return minutes[by_rail[feeder], by_rail[onward]]
 
     def of_pairs(self, feeder: Ints, onward: Ints, places: Sequence[str], operators: Sequence[str]) -> Matrix:
+        """Returns a row of features for each pair of a feeder and an onward leg."""
         table, width = self.timetable, len(self._names)
         start, end, km = self._from[feeder], self._to[onward], self._km[feeder] + self._km[onward]
         markets, market = np.unique(start * width + end, return_inverse=True)
@@ -118,7 +130,7 @@ class Supply:
         shortest = np.minimum(shortest_change, shortest_leg)
         ends = zip(self._names[markets // width].tolist(), self._names[markets % width].tolist(), strict=True)
         direct = floats(self._between(*two) or least for two, least in zip(ends, shortest.tolist(), strict=True))
-        is_hub = _tally(self._operator * width + self._from) / _tally(self._operator) >= _HUB_SHARE
+        is_hub = _frequency(self._operator * width + self._from) / _frequency(self._operator) >= _HUB_SHARE
         seats = np.where(np.isinf(self.seats), 0, self.seats)
         columns = [
             *(self._leaves[feeder], self._leaves[onward], self._lands[onward], direct[market], is_hub[onward]),
@@ -129,23 +141,24 @@ class Supply:
             *(counts[place] for counts in (self._traffic, self._routes) for place in (start, end)),
             self._traffic[self._from[onward]],
             np.bincount(of_leg, minlength=len(markets))[market] / self._days,
-            _tally(market) / self._days,
+            _frequency(market) / self._days,
             *(seats[feeder], seats[onward]),
         ]
-        marks = [mark[onward] for mark in _marks(table.origin, places)]
-        marks += [mark[legs] for mark in _marks(table.operator, operators) for legs in (feeder, onward)]
-        return np.array([*columns, *marks], np.float32).T
+        one_hot = [column[onward] for column in _one_hot(table.origin, places)]
+        one_hot += [column[legs] for column in _one_hot(table.operator, operators) for legs in (feeder, onward)]
+        return np.array([*columns, *one_hot], np.float32).T
 
 
 def commonest(columns: Sequence[Texts], most: int) -> list[str]:
+    """Returns the `most` names that occur most often in these columns."""
     return [name for name, _ in Counter(np.concatenate(columns).tolist()).most_common(most)]
 
 
-def _tally(keys: Ints) -> Floats:
-    """For each key, how often it stands."""
+def _frequency(keys: Ints) -> Floats:
+    """Returns, for each entry of `keys`, how many entries have the same value."""
     _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return counts[which].astype(float)
 
 
-def _marks(column: Texts, names: Sequence[str]) -> list[Ints]:
+def _one_hot(column: Texts, names: Sequence[str]) -> list[Ints]:
     return [ints(column == name) for name in names]

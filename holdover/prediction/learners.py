@@ -1,4 +1,6 @@
-"""Models that scikit-learn trains and that are then kept as plain numbers, so that loading one runs no code."""
+"""Regression and classification models, which scikit-learn trains and which are stored as plain numbers, so that
+loading one runs no code.
+"""
 
 import warnings
 from typing import Annotated, Any, Self
@@ -15,11 +17,15 @@ Position = Annotated[int, Field(ge=0, lt=2**31)]
 
 _TREES, _LEAVES = 60, 1_000
 _FOLDS = 3
-_FEWEST = 4 * _FOLDS  # rows, and rows of each class, below which the mean is all there is to learn
+_FEWEST = 4 * _FOLDS  # with fewer rows, or fewer of either class, the model is just the mean
 
 
 class Tree(Row):
-    """From node 0, go `left` where the node's feature is at most its threshold. A leaf has 0 for both children."""
+    """A decision tree as parallel lists, with the root at 0.
+
+    A sample goes to the `left` child if its `feature` is at most the `threshold`. A leaf has 0 for both children, and
+    predicts its `value`.
+    """
 
     feature: list[Position]
     threshold: list[Number]
@@ -46,7 +52,10 @@ class Tree(Row):
 
 
 class Learnt(Row):
-    """The mean of the `trees`, or with none a linear function, which `logistic` turns into a probability."""
+    """A trained model, which predicts the mean of its `trees` or, if it has none, a linear function of the features.
+
+    With `logistic`, the linear function is turned into a probability.
+    """
 
     trees: Annotated[list[Tree], Field(max_length=1_000)] = []
     weights: list[Number] = []
@@ -55,7 +64,7 @@ class Learnt(Row):
 
     @property
     def width(self) -> int:
-        """How many features it needs."""
+        """The number of feature columns that the model reads."""
         return max([len(self.weights), *(max(tree.feature) + 1 for tree in self.trees)])
 
     def of(self, features: Matrix) -> Floats:
@@ -66,7 +75,10 @@ class Learnt(Row):
 
 
 def learn(family: str, features: Matrix, targets: Floats, seed: int, *, classify: bool = False) -> Learnt:
-    """A regression, or with `classify` the probability that a target is 1. Settings are chosen by cross-validation."""
+    """Trains a regression model of this family or, with `classify`, a model of the probability that the target is 1.
+
+    Hyperparameters are chosen by cross-validation, or for a forest by its out-of-bag score.
+    """
     if (min(targets.sum(), (1 - targets).sum()) if classify else len(targets)) < _FEWEST:
         return Learnt(intercept=float(targets.mean()) if len(targets) else 0.0)
     if family in ("forest", "cart"):

@@ -1,4 +1,4 @@
-"""Training on days with bookings, and predicting the itineraries of another."""
+"""Training a predictor on days with bookings, and predicting the itineraries of another day."""
 
 import json
 import os
@@ -26,8 +26,8 @@ from holdover.scenarios.rows import Minutes, Row
 from holdover.scenarios.services import MIN_CONNECTION
 
 FORMAT = 1
-_PLACES, _OPERATORS = 30, 12  # the busiest, which get features of their own
-_MOST_PAIRS = 60_000  # to train on, drawn so that the share with passengers stays
+_PLACES, _OPERATORS = 30, 12  # this many of the busiest get a one-hot feature
+_MOST_PAIRS = 60_000  # the most pairs to train on, drawn by stratified sampling
 _FEW = 0.01  # two operators with less than this share of the feeder's connecting passengers are no partners
 _MOST_PASSENGERS = 1_000_000
 _LIMITS = FileLimits(10_000_000, 128 * MIB)
@@ -105,10 +105,15 @@ class Predictor(Row):
         )
 
     def predict(self, day: Scenario, threshold: float | None = None) -> tuple[Itinerary, ...]:
-        """Returns itineraries for a day, which fit its seats. The day's own bookings are not looked at.
+        """Predicts a day's itineraries from its timetable, without looking at its own bookings.
 
-        Passengers change on each pair of legs whose probability is at least `threshold`. By default they change on as
-        many of the likeliest pairs as the probabilities add up to.
+        Args:
+            day: the scenario to predict.
+            threshold: passengers connect on every pair of legs whose predicted probability is at least this. By
+                default, they connect on as many of the likeliest pairs as the probabilities add up to.
+
+        Returns:
+            Itineraries of one or two legs, which fit the day's seats.
         """
         if threshold is not None and not 0 <= threshold <= 1:
             raise ValueError(f"a threshold is a probability from 0 to 1, not {threshold}")
@@ -119,10 +124,10 @@ class Predictor(Row):
         count = round(chance.sum()) if threshold is None else int((chance >= threshold).sum())
         chosen = np.argsort(-chance, kind="stable")[:count]
         feeder, onward = feeder[chosen], onward[chosen]
-        direct = _heads(self.direct.of(supply.of_legs(self.places, self.operators)), 0)
+        direct = _whole_passengers(self.direct.of(supply.of_legs(self.places, self.operators)), 0)
         direct = direct * (supply.timetable.boarding & supply.timetable.alighting)
         direct, changing = within_seats(
-            supply.seats, direct, feeder, onward, _heads(self.changing.of(features[chosen]), 1)
+            supply.seats, direct, feeder, onward, _whole_passengers(self.changing.of(features[chosen]), 1)
         )
         names = supply.timetable.names
         pairs = np.c_[feeder, onward, changing, supply.minimum(feeder, onward, self.min_connection)].tolist()
@@ -139,9 +144,17 @@ class Predictor(Row):
         )
 
     def score(self, day: Scenario, legs: Collection[str] | None = None) -> dict[str, float]:
-        """Returns the measures of accuracy of Jacquillat (2022) by name, against the day's true bookings.
+        """Measures the predictor's accuracy against a day's true bookings, as Jacquillat (2022) does.
 
-        With `legs`, only the bookings on these count. A measure that is undefined for the day is left out.
+        Args:
+            day: a scenario with itineraries.
+            legs: if given, only the bookings on these legs count.
+
+        Returns:
+            The measures by name. `direct_r2`, `direct_mae` and `direct_rmse` rate the passengers on each leg who do not
+                change, with errors in passengers. `used_auc` rates the prediction of which pairs of legs anybody
+                connects on, and `changing_r2`, `changing_mae` and `changing_rmse` the passengers on those. A measure
+                that is undefined for the day is left out.
         """
         from sklearn.metrics import roc_auc_score
 
@@ -158,15 +171,26 @@ class Predictor(Row):
         return {name: round(float(value), 3) for name, value in scores.items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the predictor to `path` as JSON."""
+        """Writes the predictor to a JSON file.
+
+        Args:
+            path: the file to write, which is replaced if it exists.
+        """
         with staged(Path(path).parent) as folder:
             (folder / Path(path).name).write_text(self.model_dump_json() + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Predictor":
-        """Returns the predictor that `save` wrote to `path`.
+        """Reads a predictor from a file. The file holds only numbers and names, so no code is run.
 
-        The file holds only numbers and names, so no code is run.
+        Args:
+            path: a JSON file that `save` or `holdover predict` wrote.
+
+        Returns:
+            The predictor.
+
+        Raises:
+            InputError: if the file is missing or is no such model.
         """
         if not Path(path).is_file():
             raise InputError(Fault(str(path), "there is no such file"))
@@ -191,7 +215,9 @@ class Predictor(Row):
 
 
 class _Booked:
-    """A day's bookings as the two things to predict. A trip with several changes counts on each of its pairs."""
+    """A day's bookings as training targets: the direct passengers on each leg, and the connecting passengers on each
+    pair of legs. A trip with several changes counts on each of its pairs.
+    """
 
     def __init__(self, day: Scenario, legs: Collection[str] | None) -> None:
         self.supply = Supply(day)
@@ -214,7 +240,9 @@ class _Booked:
 
 
 def _min_connections(known: list[_Booked]) -> dict[str, int]:
-    """For each two modes, the one that most bookings give."""
+    """Returns the commonest minimum connection time in the bookings for each pair of modes, or the default where they
+    give none.
+    """
     usual = {"-".join(modes): minutes for modes, minutes in MIN_CONNECTION.items()}
     given = {modes: Counter(each for day in known for each in day.minimums[modes]) for modes in usual}
     return usual | {modes: counts.most_common(1)[0][0] for modes, counts in given.items() if counts}
@@ -236,7 +264,7 @@ def _stratified(classes: Bools, seed: int) -> Ints:
     return np.concatenate([rng.permutation(rows)[: round(share * len(rows))] for rows in groups])
 
 
-def _heads(guesses: Floats, least: int) -> Ints:
+def _whole_passengers(guesses: Floats, least: int) -> Ints:
     return guesses.clip(least, _MOST_PASSENGERS).round().astype(np.int64)
 
 

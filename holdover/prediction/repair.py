@@ -6,10 +6,10 @@ from holdover.scenarios.arrays import Floats, Ints
 
 
 def within_seats(seats: Floats, direct: Ints, feeder: Ints, onward: Ints, changing: Ints) -> tuple[Ints, Ints]:
-    """The `direct` passengers of each leg and those `changing` on each pair, which are given likeliest first.
+    """Reduces predicted passengers until they fit the seats, and returns the new `direct` and `changing` counts.
 
-    On a leg that is too full the direct passengers are cut in proportion. Then, fullest leg first, the least likely
-    pairs are dropped until the rest fit.
+    `direct` is by leg, and `changing` by pair of legs, with the likeliest pair first. On an overfull leg, the direct
+    passengers are first cut in proportion. Then the least likely pairs are dropped, starting with the fullest leg.
     """
     legs, changing = np.c_[feeder, onward].ravel(), changing.copy()
     load = np.bincount(legs, changing.repeat(2), len(seats))

@@ -1,1 +1,4 @@
-"""The one recovery model, whose means switch on and off, and the search that solves it."""
+"""The airline recovery model, in which each kind of action can be switched on or off, and the search that solves it.
+
+The kinds of action, such as swaps, cancellations and quick turnarounds, are called *means*.
+"""

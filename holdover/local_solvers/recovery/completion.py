@@ -1,4 +1,6 @@
-"""An operator's vehicles and actions, worked out from its times and cancellations, so that it need tell only those."""
+"""Deriving an operator's vehicles and ground actions from its agreed times, so that its messages need hold only times
+and cancellations.
+"""
 
 import numpy as np
 
@@ -33,14 +35,18 @@ def completed(day: Day, plan: Moves) -> Plan | None:
 
 
 def _leaves_nothing_to_save(day: Day, plan: Plan) -> bool:
-    """Whether the legs that have yet to leave pay for no swap, and have no standby crew and no use for one."""
+    """Returns whether the legs that have not yet left incur no swap cost and no crew cost that a standby crew could
+    change.
+    """
     costs, is_open = leg_costs(day, plan), ~day.ops.flights.left
     has_crew_costs = bool(day.ops.resources) and bool(((costs["crews"] > 0) | (plan.standby_crew != ""))[is_open].any())
     return not (costs["swaps"][is_open].any() or has_crew_costs)
 
 
 class Completions:
-    """Completes plans for all operators of a day. One that cannot run a plan keeps its status quo's decisions."""
+    """Turns times and cancellations into full plans, for all operators of a day. An operator that cannot run the times
+    keeps the vehicles and actions of its status quo.
+    """
 
     def __init__(self, day: Day) -> None:
         self._day = day

@@ -1,4 +1,4 @@
-"""The crews' part in a dive: whether a leg has its crew when it is settled, and which standby crews are called."""
+"""Crew feasibility during a dive: whether a leg has a crew when it is fixed, and which standby crews are called."""
 
 from collections import Counter
 
@@ -11,12 +11,15 @@ from holdover.scenarios.day import Day
 from holdover.scenarios.recovery.duties import START
 from holdover.scenarios.recovery.tables import Resource
 
-_WANTED, _TOLERATED = 0.5, 0.05  # shares of a standby crew in the relaxation: it is called, or it is if one is needed
+# The LP value from which a standby crew is called, if the regular crew can or cannot fly the leg.
+_WANTED, _TOLERATED = 0.5, 0.05
 
 
-class Crewing:
+class DiveCrews:
+    """Tracks the crews while a dive fixes the legs one by one."""
+
     def __init__(self, day: Day, crews: Crews, is_open: Bools, delay: Ints, cancelled: Bools) -> None:
-        """The three arrays are the dive's, which changes them in place as it settles legs."""
+        """Shares the arrays `is_open`, `delay` and `cancelled` with the dive, which updates them in place."""
         self._timetable, self._standbys = day.timetable, crews.standbys
         self._open, self._delay, self._cancelled = is_open, delay, cancelled
         self._duty = {
@@ -27,9 +30,9 @@ class Crewing:
         self._used = Counter(row for _, row in given)
 
     def take(self, leg: int, delay: int, values: Floats, gone: Ints) -> bool:
-        """Whether the leg can have a crew at this delay. If so, a standby crew is called as the relaxation has it.
+        """Returns whether the leg can have a crew at this delay, and calls a standby crew if the LP solution does.
 
-        `values` are those of the relaxation, and `gone` has the column of each leg's cancellation.
+        `values` is the LP solution, and `gone` gives the column of each leg's cancellation.
         """
         if leg not in self._duty or leg in self._called:
             return True
@@ -42,12 +45,14 @@ class Crewing:
         return True
 
     def columns_of(self, legs: list[int]) -> tuple[Ints, Floats]:
-        """Returns the program's columns for the standby crews of these settled legs, and their values."""
+        """Returns the standby-crew columns of legs that the dive has fixed, and the values to fix those columns at."""
         pairs = [(leg, column) for leg in legs for _, column in self._standbys.get(leg, ()) if column > ONE]
         return ints(column - 2 for _, column in pairs), floats(self._called.get(leg) == column for leg, column in pairs)
 
     def _has_crew(self, leg: int, delay: int, gone: Floats) -> bool:
-        """An earlier leg of the duty that is still open counts as cancelled if the relaxation mostly cancels it."""
+        """Returns whether the duty's present crew can fly the leg. An unfixed earlier leg counts as cancelled if the LP
+        mostly cancels it.
+        """
         timetable, (duty, position) = self._timetable, self._duty[leg]
         earlier = ints(timetable.index[name] for name in duty.legs[:position])
         flown = np.flatnonzero(np.where(self._open[earlier], gone[earlier] < 0.5, ~self._cancelled[earlier])).tolist()

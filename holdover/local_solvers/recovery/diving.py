@@ -1,7 +1,7 @@
-"""From the relaxation to whole legs, in the order of the day.
+"""A diving heuristic, which rounds the LP solution of the recovery model in the order of the day.
 
-Each step settles some of the earliest open legs as the relaxation would have them, where an aircraft, a crew and the
-slots are really there, and lets the relaxation adapt the rest of the day to that.
+Each step fixes some of the earliest unfixed legs at the choices that the LP favours, if an aircraft, a crew and the
+slots are available. The LP is then warm-started, so that the rest of the day adapts.
 """
 
 from bisect import bisect_right, insort
@@ -14,7 +14,7 @@ import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, with_constants
 from holdover.local_solvers.first_order import Relaxer
-from holdover.local_solvers.recovery.crewing import Crewing
+from holdover.local_solvers.recovery.crewing import DiveCrews
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import RecoveryProblem
 from holdover.local_solvers.stopping import Budget
@@ -24,31 +24,37 @@ from holdover.scenarios.plan import Moves, Plan
 from holdover.scenarios.recovery.operations import DUSK
 from holdover.scenarios.slots import Slots
 
-SURE = 0.8  # the share of a leg that the relaxation gives one choice, from which it is settled without more ado
+SURE = 0.8  # the LP value from which a choice is fixed at once
 CANCEL = -1
-_PATIENCE = 4  # steps in which the relaxation may find a way for legs that are stuck, before one is forced
-DEAREST = 10  # times the highest price of the relaxation: at this a rule that can no longer be kept gives way
+_MOST_STUCK_STEPS = 4  # after this many steps that fix no leg, one leg is forced
+# The cap on the duals in a dive, as a multiple of the largest one, which keeps PDHG stable if fixing makes the LP
+# infeasible.
+DEAREST = 10
 
 
 def can_dive(day: Day) -> bool:
-    """Returns whether a dive can plan the day, which it can if legs need only slots, aircraft and crews."""
+    """Returns whether a dive can plan the day. It cannot if there are stands, bays, turnaround activities, ground
+    resources other than standby crews, or changes of speed.
+    """
     ops = day.ops
     hurries = any(row.kind != "standby" for rows in ops.resources.values() for row in rows.values())
     return not (ops.stands or ops.turnarounds or hurries or ops.airside.bays or day.flex.exists)
 
 
 @dataclass(frozen=True)
-class Pace:
-    """A step looks at the `count` earliest legs, settles up to `risks` unsure ones, and then runs `batches`."""
+class DiveSettings:
+    """The parameters of a dive. Each step considers the `count` earliest unfixed legs, rounds at most `risks` clearly
+    fractional ones, and then runs `batches` batches of PDHG.
+    """
 
     count: int
     risks: int
     batches: int
-    weight: float  # times that with which the relaxation was solved
+    weight: float  # a factor on PDHG's primal weight
 
 
 def dived(
-    model: Model, problem: RecoveryProblem, start: Plan, relaxer: Relaxer, pace: Pace, budget: Budget
+    model: Model, problem: RecoveryProblem, start: Plan, relaxer: Relaxer, pace: DiveSettings, budget: Budget
 ) -> tuple[Plan, list[int]]:
     """Returns a plan found by a dive, and the legs involved in any rules that it breaks.
 
@@ -65,6 +71,8 @@ def dived(
 
 
 class Dive:
+    """The state of a dive: which legs are fixed, where the aircraft stand, and which slots are taken."""
+
     def __init__(self, model: Model, problem: RecoveryProblem, start: Plan) -> None:
         day = problem.day
         slots = Slots(day.timetable, day.windows if problem.prices is None else day.windows.take(ints([])))
@@ -75,7 +83,7 @@ class Dive:
         self._out = {way.leg: way for way in routing.departures.ways}
         self._in = {way.leg: way[:3] for way in routing.arrivals.ways}
         self._ground: dict[Hashable, list[int]] = defaultdict(list)  # by lane: since when each aircraft stands there
-        for way, time in zip(routing.mornings.ways, routing.mornings.time.tolist(), strict=True):
+        for way, time in zip(routing.day_starts.ways, routing.day_starts.time.tolist(), strict=True):
             insort(self._ground[way[:3]], time)
         self._before = {
             later: (one, slack)
@@ -91,9 +99,10 @@ class Dive:
             for leg in range(size)
         )
         self.open = ~self.cancelled & np.isin(self._flow, self._flow[~self._reserved & ~self.cancelled])
-        # A crew can need relief also where no time is open. Its whole flow is then settled, to follow the aircraft.
+        # A leg with a fixed time may still need a standby crew. All legs of its flow then take part, to track the
+        # aircraft.
         self.open |= ~self.cancelled & np.isin(self._flow, self._flow[ints(model.crews.standbys)])
-        self._crewing, self._values = Crewing(day, model.crews, self.open, self.delay, self.cancelled), np.zeros(0)
+        self._crewing, self._values = DiveCrews(day, model.crews, self.open, self.delay, self.cancelled), np.zeros(0)
 
     def result(self, values: Floats) -> tuple[Plan, list[int]]:
         """Returns the plan of the dive, and the legs involved in any rules that it breaks."""
@@ -103,7 +112,9 @@ class Dive:
         return plan, [each.leg for each in self._problem.broken(plan)]
 
     def step(self, values: Floats, count: int, risks: int, until: float = np.inf) -> tuple[Ints, Floats]:
-        """Settles some of the legs that leave by `until`, and returns the columns to fix with their values."""
+        """Fixes some of the earliest legs that leave by `until`, given the LP solution `values`. Returns the columns to
+        fix, and their values.
+        """
         values, events, times, day = with_constants(values), self._events, self._times, self._day
         self._values = values
         share, gone = np.maximum(values[events.plus] - values[events.minus], 0), values[self._timing.cancelled]
@@ -125,7 +136,7 @@ class Dive:
                 settled.append(leg)
                 flows.add(self._flow[leg])
         self._stuck = self._stuck + 1 if len(legs) and not settled else 0
-        if self._stuck >= _PATIENCE:
+        if self._stuck >= _MOST_STUCK_STEPS:
             leg = next((leg for leg in legs.tolist() if self._settle(leg, share, gone, 0.05)), int(legs[0]))
             if self.open[leg]:
                 self._force(leg, share, gone)
@@ -148,7 +159,9 @@ class Dive:
         return any(self._take(leg, delay) for part, delay in self._choices(leg, share, gone) if part >= least)
 
     def _force(self, leg: int, share: Floats, gone: Floats) -> None:
-        """Settles a leg at its best feasible choice. If it has none, takes an infeasible one for the repair to mend."""
+        """Fixes a leg at its best feasible choice. If it has none, takes the LP's favourite and records the leg for
+        repair.
+        """
         if not self._settle(leg, share, gone, 0):
             self._take(leg, self._choices(leg, share, gone)[0][1], anyhow=True)
             self.forced.append(leg)

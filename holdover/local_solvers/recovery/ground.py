@@ -1,4 +1,4 @@
-"""What is scarce on the ground: stands, the teams for quick turnarounds, and crews."""
+"""The recovery model's constraints on stands, on the resources for quick turnarounds, and on crews."""
 
 import math
 from collections import defaultdict
@@ -8,7 +8,7 @@ import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
-from holdover.local_solvers.recovery.routing import NUDGE, Routing
+from holdover.local_solvers.recovery.routing import TIE_BREAK, Routing
 from holdover.local_solvers.timing import Timing
 from holdover.scenarios.arrays import Floats, Texts, ints, texts
 from holdover.scenarios.day import Turns
@@ -18,7 +18,9 @@ from holdover.scenarios.recovery.tables import Resource
 
 
 def stand_capacity(builder: Builder, ops: Operations, routing: Routing) -> None:
-    """Each stand is a store of free places."""
+    """Adds the capacity of each group of stands, as an inventory of free places that arrivals lower and departures
+    raise.
+    """
     rows = [row for stands in ops.stands.values() for row in stands.values()]
     if not rows:
         return
@@ -26,7 +28,7 @@ def stand_capacity(builder: Builder, ops: Operations, routing: Routing) -> None:
     counts, changeovers = ints(row.count for row in rows), ints(row.changeover for row in rows)
     events, stands, times = Events.of_columns(np.full(len(rows), ONE)), np.arange(len(rows)), np.full(len(rows), DAWN)
     changes = counts
-    for kind, change in ((routing.mornings, -1), (routing.arrivals, -1), (routing.departures, 1)):
+    for kind, change in ((routing.day_starts, -1), (routing.arrivals, -1), (routing.departures, 1)):
         stand = kind.each(lambda way: numbers.get((way.base, way.stand), -1))
         used = stand >= 0
         events, stands = events.joined(kind.events.take(used)), np.r_[stands, stand[used]]
@@ -36,6 +38,7 @@ def stand_capacity(builder: Builder, ops: Operations, routing: Routing) -> None:
 
 
 def quick_turnarounds(builder: Builder, ops: Operations, routing: Routing) -> None:
+    """Adds the costs of quick turnarounds, and the capacity of each resource that they use."""
     departures = routing.departures
     spans = defaultdict(list)
     for at in np.flatnonzero(departures.each(lambda way: way.quick)).tolist():
@@ -52,14 +55,17 @@ def quick_turnarounds(builder: Builder, ops: Operations, routing: Routing) -> No
 
 
 class Crews:
-    """A crew must reach each of its legs in time, and keep its limit, unless a standby crew takes over."""
+    """The crew constraints: each crew must reach its legs in time and keep its duty limit, unless a standby crew takes
+    over.
+    """
 
     def __init__(self, builder: Builder, problem: RecoveryProblem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
-        self._calls: dict[tuple[Base, str], list[tuple[int, int]]] = defaultdict(list)  # each with a leg and a column
+        self._calls: dict[tuple[Base, str], list[tuple[int, int]]] = defaultdict(list)  # (leg, column)
         self.standbys: dict[int, list[tuple[Resource, int]]] = defaultdict(list)  # by leg, each with its column
-        self._changes: list[tuple[int, int, int]] = []  # of aircraft: two legs, and the minutes needed between them
-        self._reliefs: list[tuple[int, int]] = []  # a change by its number, and the column of a standby that lifts it
+        # Crew connections: two legs, and the minutes needed between them.
+        self._changes: list[tuple[int, int, int]] = []
+        self._reliefs: list[tuple[int, int]] = []  # a crew connection's number, and a standby column that waives it
         self._rows: list[tuple[int, list[int], list[int]]] = []  # a limit, and the columns that count 1 and −1
         self._cancelled: list[int] = timing.cancelled.tolist()
         for duty in problem.ops.duties:
@@ -71,7 +77,7 @@ class Crews:
         for (base, name), calls in self._calls.items():
             row, columns = problem.ops.resources[base][name], [column for _, column in calls]
             builder.rows(row.units, (0, columns, 1))
-            builder.charge(columns, row.cost + NUDGE * scope.tidy)
+            builder.charge(columns, row.cost + TIE_BREAK * scope.tidy)
 
     def standby_crews(self, values: Floats) -> Texts:
         called = {
@@ -103,7 +109,9 @@ class Crews:
         self._lands_by(duty.end, duty.overrun_cost, legs, standby)
 
     def _places(self, duty: Duty, cancelled: list[int], standby: list[list[int]]) -> None:
-        """After a leg that leaves the crew elsewhere, it flies another only if one in between has brought it there."""
+        """Adds the constraints that a crew flies a leg only from where it is, given which of its earlier legs are
+        cancelled.
+        """
         timetable = self._problem.day.timetable
         for later in range(1, len(cancelled)):
             bringing = []
@@ -131,7 +139,7 @@ class Crews:
             self._rows.append((0, [late[at]], excuses))
 
     def _standby(self, operator: str, leg: int) -> list[int]:
-        """The columns of the standby crews that could take the leg."""
+        """Adds and returns the columns of the standby crews that could take the leg."""
         ops, timetable = self._problem.ops, self._problem.day.timetable
         base, called = (operator, str(timetable.origin[leg])), str(self._scope.plan.standby_crew[leg])
         if "standby-crews" in self._problem.on and self._scope.handled[leg] and not ops.flights.left[leg]:

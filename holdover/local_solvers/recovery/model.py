@@ -1,4 +1,6 @@
-"""The recovery model: the rules of Evler et al. and of Santos et al. in one program, indexed by time."""
+"""The recovery model, which joins the models of Evler et al. (2022) and Santos et al. (2017) in one
+time-indexed MIP.
+"""
 
 from dataclasses import replace
 
@@ -13,7 +15,9 @@ from holdover.scenarios.plan import Plan
 
 
 class Model:
-    """The time-indexed MIP of a recovery problem. A means that is switched off, or has no table, adds no column."""
+    """The time-indexed MIP of a recovery problem. A kind of action that is switched off, or has no table, adds no
+    variable.
+    """
 
     def __init__(self, problem: RecoveryProblem, scope: Scope) -> None:
         builder = Builder()
@@ -26,6 +30,7 @@ class Model:
         self.program = builder.program()
 
     def plan(self, values: Floats) -> Plan:
+        """Converts an integer solution of the program to a plan."""
         values = with_constants(values)
         return replace(
             self.routing.recovery(values, self.timing.plan(values)),

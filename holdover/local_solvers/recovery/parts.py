@@ -1,4 +1,6 @@
-"""A new plan of an operator, split into parts each of which it can run whatever becomes of the others."""
+"""Splitting an operator's new plan into independent parts, each of which is feasible whether or not the others are
+accepted.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +18,11 @@ from holdover.scenarios.pricing import connections_under
 
 @dataclass(frozen=True, eq=False)
 class PlanPart:
-    """`legs` are all that it lays claim to, of which `moves` change outside. `idle` numbers the spares that it uses."""
+    """One independent part of a new plan, with the money that it saves.
+
+    `legs` are all the legs that the part depends on, and `moves` are those whose times or cancellation change. `idle`
+    numbers the spare aircraft that it uses.
+    """
 
     legs: Ints
     moves: Ints
@@ -52,7 +58,7 @@ def parts_of(problem: RecoveryProblem, agreed: Plan, reply: Plan) -> Iterator[Pl
         spares = np.flatnonzero(aircraft & is_idle)
         return PlanPart(np.flatnonzero(legs), np.flatnonzero(legs & changed), spares, before - free.cost(mixed))
 
-    # Cancellations can form a cycle across parts, which then go only together.
+    # A cycle of cancellations can span several parts, which are then feasible only together.
     alone = {number: part(ints([number])) for number in np.unique(label[: len(agreed)][changed]).tolist()}
     bound = ints(number for number, found in alone.items() if found is None)
     yield from filter(None, [*alone.values(), part(bound) if len(bound) else None])

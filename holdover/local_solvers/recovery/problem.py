@@ -1,4 +1,4 @@
-"""What the recovery model is asked, and how much of it one program decides."""
+"""The statement of a recovery problem, and the scope of the decisions that one program may change."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -18,9 +18,10 @@ from holdover.scenarios.recovery.operations import Operations
 
 @dataclass(frozen=True, eq=False)
 class InterlineStakes(Columns):
-    """Connections with legs of others, which stand still.
+    """The costs of an operator's connections with other operators' legs, whose times are taken as fixed.
 
-    `stake` is lost if `leg` is cancelled, or if it `feeds` and lands over `delay` late, or else leaves less late.
+    Each row loses `stake` if `leg` is cancelled. If the leg `feeds` the connection, the stake is also lost when it
+    lands more than `delay` minutes late. If it is the onward leg, the stake is lost when it leaves less late than that.
     """
 
     leg: Ints
@@ -44,7 +45,10 @@ class InterlineStakes(Columns):
 
 @dataclass(frozen=True, eq=False)
 class RecoveryProblem:
-    """Plan the day at the least cost with the means that are `on`. With `prices`, windows have those and no limits."""
+    """The problem of planning a day at the least cost, using the kinds of action named in `on`.
+
+    If `prices` are given, each use of a window is charged its price, and the windows' limits do not apply.
+    """
 
     day: Day
     on: frozenset[str] = ALL
@@ -62,14 +66,18 @@ class RecoveryProblem:
 
     @cached_property
     def optional(self) -> Bools:
-        """The legs that may be cancelled or not. One that the start cancels can always be flown after all."""
+        """A mask of the legs whose cancellation is a decision. A leg that only the status quo's rules cancelled can
+        always be reinstated.
+        """
         flights = self.ops.flights
         chosen = flights.cancellable if "cancellations" in self.on else self.day.status_quo.cancelled
         return chosen & ~flights.called_off & ~flights.left
 
     @cached_property
     def earliest(self) -> Ints:
-        """The least delay of each leg. With no swaps, a leg that must run passes its own on to the next."""
+        """The least delay of each leg, in minutes. Without swaps, it includes the delay inherited from earlier legs
+        that must run.
+        """
         day, ops, timetable, earliest = self.day, self.ops, self.day.timetable, self.day.ready.copy()
         for tail, run in timetable.rotations(day.status_quo).items() if "swaps" not in self.on else ():
             for one, leg in pairwise(run if tail in ops.aircraft else []):
@@ -80,6 +88,7 @@ class RecoveryProblem:
         return earliest
 
     def without_groundings(self) -> "RecoveryProblem":
+        """Returns the relaxation of the problem that ignores maintenance and outages."""
         aircraft = {tail: replace(frame, groundings=()) for tail, frame in self.ops.aircraft.items()}
         return replace(self, day=replace(self.day, ops=replace(self.ops, aircraft=aircraft)))
 
@@ -99,12 +108,11 @@ class RecoveryProblem:
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """The part of `plan` that one program may change."""
+    """The decisions that one program may change. All others stay as they are in `plan`."""
 
     plan: Plan
     retimed: Bools  # the legs whose times and cancellations are open
     handled: Bools  # the legs whose stands and actions are open
-    apart: frozenset[Tail] = (
-        frozenset()
-    )  # aircraft that are followed one by one. Others with maintenance keep their legs
-    tidy: bool = False  # of equally cheap plans, the one is sought that is nearest to the start
+    # The aircraft that have a flow of their own. Other aircraft with maintenance keep their legs.
+    apart: frozenset[Tail] = frozenset()
+    tidy: bool = False  # whether ties are broken towards the status quo

@@ -1,8 +1,9 @@
-"""Aircraft as flows through time and space. Like aircraft flow together, so a free swap is no decision of its own.
+"""Aircraft routing in the recovery model, as flows in a time-space network.
 
-A *flow* is a fleet's aircraft, or one aircraft that must be told from the rest. A *lane* is a flow's aircraft on the
-ground at one place and stand: arrivals fill it, and each departure draws on it a turnaround's length before it leaves.
-Where swaps have a cost, each rotation has its own part of the lane, and pays to draw on a pool that any may fill.
+A *flow* is the interchangeable aircraft of a fleet, or a single aircraft that must be tracked, so a free swap needs no
+variable. A *lane* is the inventory of a flow's aircraft on the ground at one place and stand. Each arrival adds an
+aircraft to it, and each departure removes one a turnaround time before it leaves. Where swaps have a cost, each
+rotation has its own inventory, and a leg pays to take an aircraft from a common pool.
 """
 
 from collections import Counter, defaultdict
@@ -22,13 +23,15 @@ from holdover.scenarios.arrays import Floats, Ints, ints, texts
 from holdover.scenarios.plan import Moves, Plan, Tail
 from holdover.scenarios.recovery.operations import DAWN, Base
 
-NUDGE = 0.01  # money: what a needless change costs in a tidy program
+TIE_BREAK = 0.01  # the money charged for a needless change, when ties are broken towards the status quo
 
 Flow = tuple[str, str, str]  # operator, fleet, and a vehicle or nothing
 
 
-class Way(NamedTuple):
-    """How an aircraft is handled at one end of a leg."""
+class Handling(NamedTuple):
+    """How an aircraft is handled at one end of a leg: its flow, its place and stand, and the turnaround's kind and
+    minutes.
+    """
 
     flow: Flow
     base: Base
@@ -36,26 +39,30 @@ class Way(NamedTuple):
     quick: bool = False
     turn: int = 0
     leg: int = -1
-    vehicle: str = ""  # of one that begins its day
+    vehicle: str = ""  # set only for the start of an aircraft's day
 
 
 @dataclass(frozen=True, eq=False)
 class Movements:
-    """Event i happens at `time[i]`, in the way `ways[way[i]]`."""
+    """The possible departures or arrivals of aircraft. Event i happens at `time[i]`, and is handled as `ways[way[i]]`
+    says.
+    """
 
     events: Events
     time: Ints
     way: Ints
-    ways: Sequence[Way]
+    ways: Sequence[Handling]
 
-    def each(self, value: Callable[[Way], float]) -> Ints:
+    def each(self, value: Callable[[Handling], float]) -> Ints:
         return np.array([value(way) for way in self.ways] or [0])[self.way]
 
-    def happening(self, values: Floats) -> list[tuple[Way, int]]:
+    def happening(self, values: Floats) -> list[tuple[Handling, int]]:
         return [(self.ways[self.way[at]], int(self.time[at])) for at in self.events.happen(values).tolist()]
 
 
 class Routing:
+    """The variables and constraints that give each leg an aircraft, a stand and a kind of turnaround."""
+
     def __init__(self, builder: Builder, problem: RecoveryProblem, scope: Scope, timing: Timing) -> None:
         self._builder, self._problem, self._scope, self._timing = builder, problem, scope, timing
         self._ops, self._timetable, self._plan = problem.ops, problem.day.timetable, scope.plan
@@ -68,21 +75,21 @@ class Routing:
         self.departures = self._by_way(*leaving, flows, self._timetable.departure, self._ways_out)
         self.arrivals = self._by_way(*landing, flows, self._timetable.arrival, self._ways_in)
         self._turning = self._lingered(self.arrivals)
-        self.mornings = self._mornings()
+        self.day_starts = self._day_starts()
         self._lanes()
         self._groundings()
         self._cycles()
         if "swaps" not in problem.on:
             self._order()
         if scope.tidy:
-            self._nudges()
+            self._tie_breaks()
 
     def recovery(self, values: Floats, plan: Moves) -> Plan:
         """Returns the plan with the vehicles, stands and quick turnarounds that these values of the columns give."""
         start, size = self._problem.day.status_quo, len(plan)
         stands, landing, quick = [""] * size, [""] * size, np.zeros(size, bool)
         supplies, draws = defaultdict(list), defaultdict(list)
-        for way, time in self.mornings.happening(values):
+        for way, time in self.day_starts.happening(values):
             supplies[way[:3]].append(AvailableAircraft(time, (way.base[0], way.vehicle), way.vehicle))
         for way, time in self._turning.happening(values):
             supplies[way[:3]].append(AvailableAircraft(time, way.leg, self._rotation[way.leg]))
@@ -102,7 +109,7 @@ class Routing:
         return replace(plain, stand=texts(stands), arrival_stand=texts(landing), quick_turn=quick)
 
     def is_open(self, leg: int, means: str) -> bool:
-        """Whether this means may be taken up or given up for the leg."""
+        """Returns whether this program may decide on the kind of action `means` for the leg."""
         in_time = self._timetable.departure[leg] < self._ops.ground_until
         return bool(means in self._problem.on and self._scope.handled[leg] and in_time)
 
@@ -128,7 +135,9 @@ class Routing:
         return flows
 
     def _by_flow(self, flows: dict[int, list[Flow]]) -> tuple[tuple[Events, Ints], tuple[Events, Ints]]:
-        """Returns the departures and the arrivals, each with the position of its flow among those of its leg."""
+        """Splits each departure and arrival event by the flow of aircraft that flies it. Returns both kinds of event,
+        each with the index of its flow.
+        """
         timing, counts = self._timing, np.zeros(len(self._plan), np.int64)
         counts[self._legs] = [len(flows[leg]) for leg in self._legs]
         leaving = timing.leaving.events.take(counts[timing.leaving.events.leg] > 0)
@@ -141,20 +150,27 @@ class Routing:
         return (leaving, flow_out), (leaving.take(rigid).joined(landing), np.r_[flow_out[rigid], flow_in])
 
     def _by_way(
-        self, events: Events, flow: Ints, flows: dict[int, list[Flow]], due: Ints, ways_of: Callable[[int], list[Way]]
+        self,
+        events: Events,
+        flow: Ints,
+        flows: dict[int, list[Flow]],
+        due: Ints,
+        ways_of: Callable[[int], list[Handling]],
     ) -> Movements:
-        ways: list[Way] = []
+        ways: list[Handling] = []
         first, counts = np.zeros((2, len(self._plan)), np.int64)
         for leg in self._legs:
             own = ways_of(leg)
             first[leg], counts[leg] = len(ways), len(own)
-            ways += [Way(each, *way[1:]) for each in flows[leg] for way in own]
+            ways += [Handling(each, *way[1:]) for each in flows[leg] for way in own]
         parts, event, way = self._builder.split(events, counts[events.leg])
         way += first[parts.leg] + flow[event] * counts[parts.leg]
         return Movements(parts, due[parts.leg] + parts.delay, way, ways)
 
     def _lingered(self, arrivals: Movements) -> Movements:
-        """Returns the arrivals, each moved to the time from which its aircraft can be turned."""
+        """Returns the arrival events, made later by the extra ground time that a delay causes at places with a delay
+        multiplier.
+        """
         if not self._ops.growth:
             return arrivals
         places = self._timetable.destination[arrivals.events.leg].tolist()
@@ -166,48 +182,48 @@ class Routing:
             return [""]
         return self._ops.stands_for(leg, base, other_end) if is_open or not now else [now]
 
-    def _ways_out(self, leg: int) -> list[Way]:
+    def _ways_out(self, leg: int) -> list[Handling]:
         ops, plan, timetable = self._ops, self._plan, self._timetable
         base, stand, quick = (
             (self._operator[leg], str(ops.flights.source[leg])),
             str(plan.stand[leg]),
             plan.quick_turn[leg],
         )
-        if ops.flights.left[leg]:  # it drew on its lane as its aircraft came, so that no other leg can have that one
+        if ops.flights.left[leg]:  # it has left, so it claims its aircraft on arrival, before another leg can
             tail = base[0], str(plan.vehicle[leg])
             before = self._runs[tail][: self._runs[tail].index(leg)]
             came = (timetable.arrival + plan.arrival_delay)[before[-1]] if before else ops.aircraft[tail].available
             came += ops.lingering(base[1], int(plan.arrival_delay[before[-1]])) if before else 0
             return [
-                Way(("", "", ""), base, stand, bool(quick), int(timetable.departure[leg] + plan.delay[leg] - came), leg)
+                Handling(
+                    ("", "", ""), base, stand, bool(quick), int(timetable.departure[leg] + plan.delay[leg] - came), leg
+                )
             ]
         hurried = [False, True] if self.is_open(leg, "quick-turnarounds") else [bool(quick)]
         return [
-            Way(("", "", ""), base, name, hurry, turn, leg)
+            Handling(("", "", ""), base, name, hurry, turn, leg)
             for name in self._stands(leg, base, str(timetable.destination[leg]), stand, self.is_open(leg, "stands"))
             for hurry in hurried
             if (turn := ops.turn(leg, base, name, hurry)) < ops.turn(leg, base, name) or not hurry or quick
         ]
 
-    def _ways_in(self, leg: int) -> list[Way]:
-        """Returns the stands at which the leg's aircraft can arrive.
-
-        A swapped one goes to the stand of its next leg.
+    def _ways_in(self, leg: int) -> list[Handling]:
+        """Returns a handling for each stand at which the leg can arrive. Swaps also open this choice, since an aircraft
+        parks at the stand of its next leg.
         """
         base, on = (self._operator[leg], str(self._ops.flights.sink[leg])), self._problem.on
         is_open = bool(on & {"stands", "swaps"} and self._scope.handled[leg] and not self._ops.flights.landed[leg])
         stands = self._stands(leg, base, str(self._timetable.origin[leg]), str(self._plan.arrival_stand[leg]), is_open)
-        return [Way(("", "", ""), base, name, leg=leg) for name in stands]
+        return [Handling(("", "", ""), base, name, leg=leg) for name in stands]
 
-    def _mornings(self) -> Movements:
-        """Returns the start of the day for each aircraft, which is at one stand.
-
-        One that never flies needs no stand.
+    def _day_starts(self) -> Movements:
+        """Returns the events that put each aircraft at a stand at the start of its day. An aircraft that never flies
+        needs no stand.
         """
         ways, columns = [], []
         for tail, frame in self._ops.aircraft.items():
             stands = self._ops.stands.get(base := (tail[0], frame.place), [""])
-            ways += [Way(self._flow_of[tail], base, name, vehicle=tail[1]) for name in stands]
+            ways += [Handling(self._flow_of[tail], base, name, vehicle=tail[1]) for name in stands]
             if base in self._ops.stands:
                 columns += (choice := self._builder.columns(len(stands))).tolist()
                 self._builder.rows(1, (0, choice, 1))
@@ -218,16 +234,16 @@ class Routing:
 
     def _lanes(self) -> None:
         sizes, lanes = Counter(self._flow_of.values()), dict[Hashable, int]()
-        kinds = self.mornings, self._turning, self.departures
+        kinds = self.day_starts, self._turning, self.departures
 
-        def each(value: Callable[[Way], float]) -> Ints:
+        def each(value: Callable[[Handling], float]) -> Ints:
             return np.concatenate([kind.each(value) for kind in kinds])
 
-        def part(way: Way) -> int:
+        def part(way: Handling) -> int:
             return lanes.setdefault((*way[:3], way.vehicle or self._rotation[way.leg]), len(lanes))
 
         traffic = GroundStock(
-            self.mornings.events.joined(self.arrivals.events).joined(self.departures.events),
+            self.day_starts.events.joined(self.arrivals.events).joined(self.departures.events),
             each(lambda way: lanes.setdefault(way[:3], len(lanes))),
             np.maximum(np.concatenate([kind.time for kind in kinds]) - each(lambda way: way.turn), DAWN),
             np.repeat([1, 1, -1], [len(kind.time) for kind in kinds]),
@@ -276,13 +292,13 @@ class Routing:
         earlier, later = earlier[kept], later[kept]
         self._timing.follows(earlier, later, timetable.departure[later] - timetable.arrival[earlier])
 
-    def _nudges(self) -> None:
+    def _tie_breaks(self) -> None:
         start = self._problem.day.status_quo
 
-        def changes(way: Way) -> int:
+        def changes(way: Handling) -> int:
             other_vehicle = way.flow != self._flow_of[way.base[0], str(start.vehicle[way.leg])]
             return 3 * other_vehicle + int(way.stand != start.stand[way.leg]) + way.quick
 
-        self._builder.charge_events(self.departures.events, NUDGE * self.departures.each(changes))
+        self._builder.charge_events(self.departures.events, TIE_BREAK * self.departures.each(changes))
         elsewhere = self.arrivals.each(lambda way: int(way.stand != start.arrival_stand[way.leg]))
-        self._builder.charge_events(self.arrivals.events, NUDGE * elsewhere)
+        self._builder.charge_events(self.arrivals.events, TIE_BREAK * elsewhere)

@@ -1,7 +1,8 @@
-"""Solving the recovery model, from a feasible plan that only ever gets better.
+"""The search that solves the recovery model. It starts from a feasible plan, and accepts only feasible improvements.
 
-A small day is solved by relax and fix. A large one has its LP solved by PDHG, and then a dive. A remaining gap is
-closed by neighbourhood search. Each neighbourhood has its own program, since each follows other aircraft one by one.
+A small day is solved by relax and fix. A large one has its LP solved by PDHG, and is rounded by a dive. Large
+neighbourhood search then narrows any remaining gap. Each neighbourhood gets its own program, because each tracks
+different aircraft individually.
 """
 
 import math
@@ -14,7 +15,7 @@ from holdover.local_solvers.blockwise import retime_dense
 from holdover.local_solvers.first_order import Relaxer, likely_price
 from holdover.local_solvers.linear import TOLERANCE, LinearSolution, Program, Relaxation
 from holdover.local_solvers.local_search import stretches
-from holdover.local_solvers.recovery.diving import Pace, can_dive, dived
+from holdover.local_solvers.recovery.diving import DiveSettings, can_dive, dived
 from holdover.local_solvers.recovery.model import Model
 from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
 from holdover.local_solvers.retiming import Retiming, retime
@@ -27,17 +28,18 @@ from holdover.scenarios.plan import Plan, Tail
 from holdover.scenarios.pricing import leg_costs
 from holdover.scenarios.recovery.choices import MODES
 
-# About how many columns one program gets: a whole day, one with no stands and no aircraft followed, and a stretch.
+# The most columns, by a rough estimate, for a whole day; for a whole day without stands or individually tracked
+# aircraft; and for one stretch of a day.
 _WHOLE, _PLAIN, _STRETCH = 45_000, 100_000, 7_000
-_SIMPLEX = 20_000  # and one for the simplex method, where a dive could be made
-_PRICED = 4  # times as much work is a column of a leg whose swaps have a cost
-_FEW = 50  # legs. With more, standby crews alone are no reason to search again without them
-_PACES = Pace(40, 3, 2, 0.3), Pace(20, 1, 3, 1.0), Pace(24, 2, 5, 0.5)  # until the gap is narrow
+_SIMPLEX = 20_000  # above this many columns, a day that allows a dive gets one
+_PRICED = 4  # a column counts this many times if its leg's swaps have a cost
+_FEW = 50  # on a larger day that allows a dive, the restricted modes are not solved as well
+_DIVES = DiveSettings(40, 3, 2, 0.3), DiveSettings(20, 1, 3, 1.0), DiveSettings(24, 2, 5, 0.5)  # tried in turn
 _NARROW = 0.015  # a gap below this share of the saving is not worth another dive, nor a pass over a large day
-_RELAXED = 0.006  # likewise for the relaxation
-_DENSE = 6  # connections a leg
-_LEEWAY = 60  # minutes
-_HASTY_SECONDS = 1e-4  # for each column: with less time, only stretches are solved
+_RELAXED = 0.006  # the gap at which PDHG stops, as a share of the possible saving
+_DENSE = 6  # with more connections than this for each leg, a retiming's LP is solved by PDHG
+_LEEWAY = 60  # the further minutes of delay allowed when aircraft with maintenance are rerouted
+_DIVE_SECONDS = 1e-4  # a dive needs this much time for each column; with less, only stretches are solved
 _SMALL, _LARGE = 2_000, 12_000  # binary columns: a small search is always made, a large one only if none gave a plan
 _CLOSE = 2e-3  # a gap below this share of the cost is not worth a search of middle size
 _PASSES, _WORTH_A_PASS = 3, 5e-3  # another pass over the day follows one that saved this share
@@ -46,6 +48,8 @@ _FOLLOWED = 3  # aircraft with maintenance that can change their legs in one str
 
 @dataclass(frozen=True, eq=False)
 class Recovered:
+    """The result of a recovery search: the best plan found, its cost, and a lower bound."""
+
     plan: Plan
     cost: float
     bound: float  # no plan with the same means is cheaper
@@ -58,12 +62,11 @@ def recover(
     legs: Bools | None = None,
     progress: Callable[[str], object] = lambda _: None,
 ) -> Recovered:
-    """Returns the best plan found that changes only these `legs`.
+    """Returns the best plan found that changes only the given `legs`, or any leg by default.
 
-    It costs no more than `start`, which must be feasible.
-
-    With stands, turnarounds or changes of speed, it also costs no more than what the means of the aircraft, or those of
-    the turnaround, find by themselves.
+    The plan costs no more than `start`, which must be feasible and defaults to the status quo. On a day with stands,
+    turnarounds or changes of speed, it also costs no more than the plans that the modes `aircraft` and `turnaround`
+    find. `progress` is called with lines of text.
     """
     if problem.day.only_retimes:
         return _retimed(problem, budget, problem.day.status_quo if start is None else start, legs, progress)
@@ -99,7 +102,9 @@ def _retimed(
 
 
 def quick_reply(problem: RecoveryProblem, budget: Budget, start: Plan, thorough: bool) -> Recovered:
-    """Returns a good plan for less work than `recover`. It may contain swaps and actions that save nothing."""
+    """Returns a good recovery plan for less work than `recover`. The plan may contain swaps and actions that save
+    nothing.
+    """
     search = _Search(problem, budget, start, None, lambda _: None)
     search.run(passes=2 if thorough else 0 if search.fits or search.fits_plainly or can_dive(problem.day) else 1)
     return Recovered(search.plan, search.cost, min(search.bound, search.cost))
@@ -110,11 +115,13 @@ def is_large(day: Day) -> bool:
     return bool(day.ops.aircraft) and _Search(RecoveryProblem(day), Budget(), None, None, lambda _: None).dives
 
 
-def mended(problem: RecoveryProblem, budget: Budget, plan: Plan, culprits: list[int]) -> Plan | None:
-    """Returns a feasible plan near `plan`, in which the `culprits` break rules, or None if none is found."""
+def mended(problem: RecoveryProblem, budget: Budget, plan: Plan, violating: list[int]) -> Plan | None:
+    """Repairs a plan in which the `violating` legs break rules. Returns a feasible plan near it, or None if none is
+    found.
+    """
     search = _Search(problem, budget, plan, None, lambda _: None)
     search.cost = math.inf
-    search.mend(plan, culprits)
+    search.mend(plan, violating)
     return search.plan if math.isfinite(search.cost) else None
 
 
@@ -127,12 +134,16 @@ def best_values(program: Program, budget: Budget, cutoff: float = math.inf) -> t
         if program.integer.sum() <= _SMALL or math.isinf(cutoff):
             yield program.integer
 
-    # Every search carries all the continuous columns, of which priced swaps bring several for each binary one.
+    # Every subproblem includes all the continuous columns, and swap costs add several for each binary one.
     small = _SMALL if (~program.integer).sum() <= _SMALL else _SMALL // 8
     return relax_and_fix(program, budget, neighbourhoods, lambda bound: _CLOSE * abs(bound), (small, _LARGE), cutoff)
 
 
 class _Search:
+    """The incumbent plan and lower bound of one recovery search. The size of the day decides which algorithm `run`
+    uses.
+    """
+
     def __init__(
         self,
         problem: RecoveryProblem,
@@ -170,7 +181,7 @@ class _Search:
             self.bound, passes = max(self.bound, self._improve(self._legs, [], cutoff)), min(passes, 1)
             if self._grounded and "swaps" in self._problem.on:
                 self.bound = self._bound_without_groundings()
-        elif self.dives and self._dive(_PACES[: passes + 1]):
+        elif self.dives and self._dive(_DIVES[: passes + 1]):
             if passes and "swaps" in self._problem.on:
                 self._follow_by_fleet()
             passes = 0
@@ -190,7 +201,7 @@ class _Search:
             self.plan, self.cost = plan, cost
 
     def tidy(self) -> None:
-        """Takes back the swaps and actions that save nothing."""
+        """Removes the swaps and actions that save nothing from the incumbent."""
         day, plan = self._problem.day, self.plan
         has_choices = (plan.vehicle != day.status_quo.vehicle) | (plan.standby_crew != "") | day.swaps(plan)
         if can_dive(day) and not has_choices[~day.ops.flights.left].any():
@@ -198,20 +209,21 @@ class _Search:
         aircraft = [tail for tail in self._problem.ops.aircraft if tail[0] in self._operators]
         nothing, grounded = np.zeros_like(self._legs), self._grounded if self.fits else []
         steps = [(self._legs, grounded)]
-        # A swap could hide behind a change of stands. So first the stands are settled, with each aircraft followed.
+        # A needless swap could hide behind a change of stands, so the stands are fixed first, with every aircraft
+        # tracked.
         if self._problem.ops.stands and len(aircraft) * self._legs.sum() <= _SMALL:
             steps = [(self._legs, aircraft), (nothing, grounded)]
         for handled, apart in steps:
             scope = Scope(self.plan, nothing, handled, frozenset(apart), tidy=True)
             self._solve(self._problem, scope, Budget(seed=self._budget.seed, nodes=50, gap=0.1))
 
-    def _dive(self, paces: Sequence[Pace]) -> bool:
+    def _dive(self, paces: Sequence[DiveSettings]) -> bool:
         """Solves the LP by PDHG, dives from it, and returns whether that gave a better plan.
 
         Aircraft with maintenance keep their legs in the dive, and the bound ignores maintenance.
         """
         problem, budget, start = self._problem, self._budget, self.plan
-        if budget.seconds_left < _HASTY_SECONDS * self._sizes.sum():
+        if budget.seconds_left < _DIVE_SECONDS * self._sizes.sum():
             return False
         self._say(f"relaxing {int(self._legs.sum()):,} legs at once")
         model = Model(problem, Scope(start, self._legs, self._legs))
@@ -232,13 +244,15 @@ class _Search:
         return self.plan is not start
 
     def _follow_by_fleet(self) -> None:
-        """Lets aircraft with maintenance swap too: as many at a time as fit, those that lose most first."""
+        """Re-optimises one fleet at a time with its aircraft that have maintenance allowed to swap, starting with those
+        whose legs cost most.
+        """
         day, waiting = self._problem.day, self._followed(self._legs, len(self._grounded))
         self._say(f"rerouting {len(waiting)} aircraft with maintenance, from a cost of {self.cost:,.0f}")
         while waiting and self._budget.seconds_left and self.cost - self.bound > _NARROW * (self._start - self.bound):
             fleet = waiting[0][0], day.ops.aircraft[waiting[0]].fleet
             legs = self._legs & (day.timetable.operator == fleet[0]) & (day.ops.flights.fleet == fleet[1])
-            # Later times than these were no use to the relaxation, and each followed aircraft multiplies them.
+            # The LP had no use for later times, and each tracked aircraft multiplies their columns.
             latest = np.where(self.plan.cancelled, day.ready, self.plan.delay) + _LEEWAY
             problem = replace(self._problem, day=replace(day, latest=np.minimum(day.latest, latest)))
             size = int(((problem.latest - day.ready) // day.step + 1)[legs].sum())
@@ -253,24 +267,26 @@ class _Search:
         relaxer.settle(self._start, _RELAXED, budget)
         return relaxer
 
-    def mend(self, plan: Plan, culprits: list[int]) -> None:
-        """Solves again for ever more legs of the culprits' fleets, those nearest in time first."""
+    def mend(self, plan: Plan, violating: list[int]) -> None:
+        """Repairs a plan by re-optimising the legs nearest in time to the violating ones, within their fleets. Keeps
+        the result if it beats the incumbent.
+        """
         timetable, fleet = self._problem.day.timetable, self._problem.ops.flights.fleet
         distance = np.full(len(plan), np.inf)
-        for leg in set(culprits):
+        for leg in set(violating):
             kin = self._legs & (timetable.operator == timetable.operator[leg]) & (fleet == fleet[leg])
             distance[kin] = np.minimum(distance, abs(timetable.departure - timetable.departure[leg]))[kin]
         order = np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]
-        for size in (_STRETCH // 2, 2 * _STRETCH) if culprits else ():
+        for size in (_STRETCH // 2, 2 * _STRETCH) if violating else ():
             legs = np.isin(np.arange(len(plan)), order[np.cumsum(self._sizes[order]) <= size])
             budget = replace(self._budget, nodes=20, relative_gap=_CLOSE)
             if self._solve(self._problem, Scope(plan, legs, legs), budget)[0]:
                 return
-        if not culprits:
+        if not violating:
             self.consider(plan)
 
     def _improve(self, legs: Bools, apart: list[Tail], cutoff: float = math.inf) -> float:
-        """Solves again for these legs. Returns a bound on the plans that change no others."""
+        """Re-optimises these legs. Returns a lower bound on the plans that change no other leg."""
         scope = Scope(self.plan, legs, legs, frozenset(apart))
         return self._solve(self._problem, scope, self._budget, min(self.cost, cutoff))[1]
 
@@ -296,9 +312,8 @@ class _Search:
         return np.where(self._legs & ~ops.flights.held, sizes * flows * ways, 0)
 
     def _stretches(self, number: int) -> Iterator[Bools]:
-        """Yields sets of legs that fly at about the same time.
-
-        Each overlaps the last by half, and grows with the pass.
+        """Yields masks of legs that fly at about the same time. Each overlaps the one before by half, and later passes
+        use larger ones.
         """
         timetable = self._problem.day.timetable
         when, total = timetable.departure + timetable.arrival + 2 * self.plan.delay, int(self._sizes.sum())

@@ -1,4 +1,4 @@
-"""The cost of swaps in the flows of aircraft. Once times and cancellations are whole, it is exact."""
+"""Swap costs in the aircraft flows of the recovery model. They are exact once times and cancellations are integral."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ from holdover.scenarios.recovery.operations import DAWN, DUSK
 
 
 class GroundStock(NamedTuple):
-    """Event i adds `change[i]` aircraft at `time[i]` to a store that holds at most `most[i]`."""
+    """Changes to the inventories of aircraft on the ground. Event i adds `change[i]` aircraft at `time[i]` to
+    `store[i]`, which holds at most `most[i]`.
+    """
 
     events: Events
     store: Ints
@@ -20,9 +22,10 @@ class GroundStock(NamedTuple):
 
 
 def with_swap_costs(builder: Builder, traffic: GroundStock, part: Ints, fees: Floats) -> GroundStock:
-    """Returns the traffic with each lane split into the rotations' own parts and a pool, and charges draws on the pool.
+    """Splits each inventory of aircraft into one for each rotation and a common pool, and returns the new events.
 
-    `part` numbers each event's pair of lane and rotation, apart from the lanes' numbers. `fees` are by leg.
+    A leg that takes an aircraft from the pool is charged its entry in `fees`. `part` numbers each event's pair of
+    inventory and rotation, with numbers that no inventory has.
     """
     events, lane, time, change, most = traffic
     leaves, size = change < 0, int(part.max(initial=0)) + 1
@@ -49,7 +52,9 @@ def with_swap_costs(builder: Builder, traffic: GroundStock, part: Ints, fees: Fl
 
 
 def _of_others(lane: Ints, part: Ints, values: Ints, size: int) -> Ints:
-    """Returns for each event the least value among the events of its lane that are of another part."""
+    """Returns, for each event, the least of `values` among the events in the same inventory that belong to another
+    rotation.
+    """
     least, second, holder = np.full((3, size), DUSK + 1)
     np.minimum.at(least, lane, values)
     holder[lane[values == least[lane]]] = part[values == least[lane]]

@@ -1,4 +1,6 @@
-"""From flows to single aircraft: who flies what next, at the least cost of swaps, and with as few as can be."""
+"""Tail assignment, which turns aircraft flows into a rotation for each aircraft, at the least swap cost and with the
+fewest changes.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
@@ -11,11 +13,13 @@ from holdover.scenarios.plan import Tail
 
 Lane = TypeVar("Lane", bound=Hashable)
 
-_FINE = 100  # a saving of one such part of the dearest swap outweighs any number of changes to the plan
+_FINE = 100  # saving 1/_FINE of the largest swap cost outweighs any number of changes to the plan
 
 
 class AvailableAircraft(NamedTuple):
-    """An aircraft is on the ground from `time`: after a leg, or at the start of its day."""
+    """An aircraft that is on the ground from `time`. `source` is the leg that brought it, or the aircraft itself at the
+    start of its day.
+    """
 
     time: int
     source: int | Tail
@@ -23,13 +27,15 @@ class AvailableAircraft(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A leg needs an aircraft from `time`. One that has `left` took the aircraft that it was planned with."""
+    """A leg's demand for an aircraft from `time`. A leg that has already `left` must keep the aircraft that it was
+    planned with.
+    """
 
     time: int
     leg: int
     left: bool
     rotation: str
-    swap_cost: float  # of an aircraft from another rotation
+    swap_cost: float  # the cost of taking an aircraft from another rotation
 
 
 def successions(
@@ -37,9 +43,9 @@ def successions(
     draws: Mapping[Lane, Sequence[Draw]],
     planned: Mapping[Tail, list[int]],
 ) -> dict[int | Tail, int]:
-    """Returns the leg that each arriving aircraft flies next.
+    """Returns a map from each arriving leg, and each aircraft's start of day, to the leg that the aircraft flies next.
 
-    Of the cheapest assignments it is nearest to `planned`.
+    It solves an assignment problem for each place and stand, and breaks ties towards the `planned` rotations.
     """
     wanted: dict[int, int | Tail] = {run[0]: tail for tail, run in planned.items()}
     wanted |= {leg: before for run in planned.values() for before, leg in pairwise(run)}
@@ -52,7 +58,7 @@ def successions(
             after |= {supply.source: draw.leg for supply, draw in kept}
             continue
         waits = np.array([draw.time for draw in needs])[:, None] - np.array([supply.time for supply in there])
-        # Of aircraft that would do equally, the one is taken that came last, which leaves the others free.
+        # On a tie, take the aircraft that arrived last, which leaves the others free.
         costs = np.where(waits >= 0, 1 + np.minimum(waits, 10_000) * 1e-8, np.inf)
         fees = np.array([draw.swap_cost for draw in needs])
         if fees.any():

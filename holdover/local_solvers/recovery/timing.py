@@ -1,4 +1,6 @@
-"""The times and cancellations of the recovery model, with their costs, block times, windows and bays."""
+"""The delay and cancellation variables of the recovery model, with their costs and the constraints on block times,
+windows and bays.
+"""
 
 from collections.abc import Iterator
 
@@ -16,6 +18,10 @@ _ELSEWHEN = -(10**8)  # a delay at which a movement is in no window
 
 
 class DayTiming(Timing):
+    """The delay and cancellation variables of a recovery problem. Legs outside the scope are fixed as in the scope's
+    plan.
+    """
+
     def __init__(self, builder: Builder, problem: RecoveryProblem, scope: Scope) -> None:
         self._problem, self._plan = problem, scope.plan
         day, flights, plan, step = problem.day, problem.ops.flights, scope.plan, problem.day.step

@@ -1,4 +1,6 @@
-"""Passengers' connections: waited for, dropped, shortened by the choice of stands, or driven by a bus."""
+"""Passenger connections in the recovery model, which can be held, missed, shortened by the choice of stands, or saved
+by a bus.
+"""
 
 from collections import defaultdict
 
@@ -6,25 +8,27 @@ import numpy as np
 
 from holdover.local_solvers.builder import ONE, ZERO, Builder, Events
 from holdover.local_solvers.recovery.problem import RecoveryProblem, Scope
-from holdover.local_solvers.recovery.routing import NUDGE, Movements, Routing
-from holdover.local_solvers.timing import Ladder, Timing
+from holdover.local_solvers.recovery.routing import TIE_BREAK, Movements, Routing
+from holdover.local_solvers.timing import DelayIndicators, Timing
 from holdover.scenarios.arrays import Bools, Floats, Ints, Texts, ints, texts
 from holdover.scenarios.recovery.operations import Base
 
 
 class Transfers:
+    """The variables, constraints and costs of the passenger connections in a recovery problem."""
+
     def __init__(
         self, builder: Builder, problem: RecoveryProblem, scope: Scope, timing: Timing, routing: Routing
     ) -> None:
         self._builder, self._problem, self._scope = builder, problem, scope
         self._timing, self._routing, self._timetable = timing, routing, problem.day.timetable
-        self._rides: dict[tuple[int, int], Events] = {}  # by feeder and onward leg: the bus meets the feeder so late
+        self._rides: dict[tuple[int, int], Events] = {}  # by (feeder, onward leg): the bus rides, by the feeder's delay
         self._ends: dict[tuple[bool, int], tuple[Events, list[str]]] = {}
         links = problem.day.connections
         rows = np.c_[links.feeder, links.onward, links.slack, self._are_handled()]
         alike, which = np.unique(rows, axis=0, return_inverse=True)
         stakes, plain = np.bincount(which.ravel(), links.stake, len(alike)).astype(np.float64), alike[:, 3] == 0
-        # One that no delay can keep costs the same whether or not its legs run.
+        # A connection that no delay can keep costs the same whether or not its legs run.
         lost = plain & timing.cannot_keep(*alike[:, :3].T)
         builder.charge(ONE, stakes[lost].sum())
         feeders, onwards, slacks = alike[(kept := plain & ~lost), :3].T
@@ -79,15 +83,15 @@ class Transfers:
         if len(rides):
             self._exclude(landing, leaving, hopeless, missed)
 
-    def _end(self, leg: int, ladder: Ladder, movements: Movements) -> tuple[Events, list[str]]:
+    def _end(self, leg: int, indicators: DelayIndicators, movements: Movements) -> tuple[Events, list[str]]:
         """Returns an event for each delay and stand that one end of the leg can have, and the stand of each."""
-        key = ladder is self._timing.landing, leg
+        key = indicators is self._timing.landing, leg
         if key not in self._ends:
             found = defaultdict(list)
             for at in np.flatnonzero(movements.events.leg == leg).tolist():
                 found[int(movements.events.delay[at]), movements.ways[movements.way[at]].stand].append(at)
             if len(stands := {stand for _, stand in found}) <= 1:
-                events = ladder.of_leg(leg)
+                events = indicators.of_leg(leg)
                 self._ends[key] = events, [*stands, ""][:1] * len(events)
             else:
                 columns = self._builder.columns(len(found), integer=False)
@@ -98,15 +102,17 @@ class Transfers:
                 self._ends[key] = events, [stand for _, stand in found]
         return self._ends[key]
 
-    def _exclude(self, landing: Events, leaving: Events, short: Bools, excuses: Ints) -> None:
-        """Adds a row for each set of departures that is too soon for some arrivals. An excuse lifts it."""
+    def _exclude(self, landing: Events, leaving: Events, short: Bools, waivers: Ints) -> None:
+        """Forbids the pairs of arrival and departure that `short` marks as leaving too little time, unless one of the
+        columns `waivers` is 1.
+        """
         if not short.any():
             return
         sets = np.unique(short[short.any(axis=1)], axis=0)
         row_in, arrival = np.nonzero(sets.astype(int) @ ~short.T == 0)
         row_out, departure = np.nonzero(sets)
         terms = *landing.take(arrival).terms(row_in), *leaving.take(departure).terms(row_out)
-        self._builder.rows(np.ones(len(sets)), *terms, (np.arange(len(sets))[:, None], excuses, -1))
+        self._builder.rows(np.ones(len(sets)), *terms, (np.arange(len(sets))[:, None], waivers, -1))
 
     def _ride(self, feeder: int, onward: int, delays: Ints) -> Events:
         """Returns the events in which a bus meets the feeder. All connections between two legs share one bus."""
@@ -137,5 +143,5 @@ class Transfers:
         for base, rides in by_base.items():
             bus, start = self._problem.ops.bus(base), self._timetable.arrival[rides.leg] + rides.delay
             assert bus
-            self._builder.charge(rides.plus, bus.cost + NUDGE * self._scope.tidy)
+            self._builder.charge(rides.plus, bus.cost + TIE_BREAK * self._scope.tidy)
             self._builder.share(rides, start, start + (bus.minutes or 0) + bus.changeover, bus.units)

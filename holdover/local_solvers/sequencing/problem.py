@@ -12,6 +12,8 @@ OperationId = tuple[int, int]  # the number of a job, and of an operation within
 
 
 class _Strict:
+    """A base class that makes pydantic reject unknown keys when it reads a problem from JSON."""
+
     __pydantic_config__: ClassVar[Any] = {"extra": "forbid"}
 
 

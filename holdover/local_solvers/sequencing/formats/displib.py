@@ -22,15 +22,21 @@ _AFTERWARDS = "afterwards"
 
 
 class _Part(BaseModel):
+    """An object inside a DISPLIB file, in which an unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid")
 
 
 class _Use(_Part):
+    """A DISPLIB operation's use of a resource, which stays blocked for `release_time` after the train has left."""
+
     resource: str
     release_time: _Whole = 0
 
 
 class _Operation(_Part):
+    """A DISPLIB operation, with the bounds on its start, its minimum duration, its resources and its successors."""
+
     start_lb: _Whole = 0
     start_ub: Annotated[int, Field(ge=0)] | None = None
     min_duration: _Whole = 0
@@ -39,6 +45,10 @@ class _Operation(_Part):
 
 
 class _Component(_Part):
+    """A term of a DISPLIB objective. From the time `threshold`, an operation costs `increment`, plus `coeff` for each
+    unit of delay.
+    """
+
     type: Literal["op_delay"]
     train: int
     operation: int
@@ -48,6 +58,8 @@ class _Component(_Part):
 
 
 class _Problem(BaseModel):
+    """A DISPLIB file, which lists the operations of each train and the terms of the objective."""
+
     trains: list[list[_Operation]]
     objective: list[_Component]
 

@@ -135,4 +135,5 @@ class Loops(Generic[G, S]):
 
 
 def listed(cells: Any) -> list[int]:
+    """Returns a list or an array of integers as a new list."""
     return list(cells) if isinstance(cells, list) else cells.tolist()

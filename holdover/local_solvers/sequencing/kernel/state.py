@@ -137,4 +137,5 @@ def state_for(arcs: Arcs, seed: int, halt: Cells) -> State:
 
 
 def seed_of(seed: int) -> int:
+    """Converts any seed to a valid state of the inner loops' random number generator."""
     return (seed * 7919 + 104_729) % (2**31 - 2) + 1
