@@ -125,7 +125,9 @@ def unserved(scenario: Scenario, origins: Origins) -> tuple[Day, Restrictions]:
 
 
 def started(day: Day, start: Plan) -> Day:
-    """Completes a day from `unserved` with `start` as its status quo, from which the hold limits then count."""
+    """Returns a partly compiled day with the plan `start` set as its status quo, from which the hold
+    limits then count.
+    """
     ops = allowing(day.ops, day.timetable, start.cancelled).excusing_crews(day.timetable, start, lateness=False)
     return replace(day, status_quo=start, latest=day.latest + start.delay, ops=ops)
 

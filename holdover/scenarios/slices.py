@@ -42,8 +42,8 @@ class Filing:
         return replace(self, ready=ready, latest=latest, faster=faster, slower=slower, cancellable=cancellable)
 
     def about(self, plan: Moves, reach: int | None) -> "Filing":
-        """Returns the filing with `plan` as its status quo, and no leg allowed to move from it by more than `reach`
-        minutes (at least one step).
+        """Returns the operators' filed data with `plan` as the status quo, and no leg allowed to move from it by more
+        than `reach` minutes (at least one step).
         """
         ready, latest = within_reach(self.ready, self.latest, plan, max(NEVER if reach is None else reach, self.step))
         return replace(self, status_quo=plan, ready=ready, latest=latest)

@@ -52,8 +52,8 @@ class Stays:
         return Stays(np.r_[self.resource, other.resource], self.begin.joined(other.begin), self.end.joined(other.end))
 
     def counted_in(self, windows: Windows, resources: Ints, day: Day) -> Windows:
-        """Returns the windows that some plan could overload, each with the `Presence` terms that count the stays
-        overlapping it.
+        """Returns the capacity windows that some plan could overload, each with the 0-1 terms that count the vehicles
+        in it.
 
         A stay that begins with one leg and ends with another overlaps a window if it has begun and has not ended. At
         least one of the two conditions always holds, unless the stay ends before it begins. So each condition becomes a
@@ -83,8 +83,8 @@ class Stays:
 
 
 def _overlaps(resource: Ints, begin: Ints, end: Ints, resources: Ints, windows: Windows) -> tuple[Ints, Ints]:
-    """Returns the pairs of a stay and a window that belong to the same resource and overlap in time, as two arrays of
-    indices.
+    """Returns the pairs of an occupancy interval and a capacity window that share a resource and overlap in time, as
+    two arrays of indices.
     """
     opens, widest = (
         (resources << 32) + windows.start,
@@ -98,7 +98,9 @@ def _overlaps(resource: Ints, begin: Ints, end: Ints, resources: Ints, windows: 
 
 
 def numbered(windows: Windows, kinds: Texts, places: Texts) -> tuple[Ints, Ints]:
-    """Numbers the resources. Returns the number for each window, and the number for each pair of a kind and a place."""
+    """Gives each station and sector a number. Returns the number for each window, and for each pair of a kind and a
+    place.
+    """
     keys = np.strings.add(np.strings.add(np.r_[windows.movement, kinds], " "), np.r_[windows.place, places])
     numbers = np.unique(keys, return_inverse=True)[1]
     return numbers[: len(windows)], numbers[len(windows) :]
@@ -127,8 +129,9 @@ class Occupancy:
                 self.leaves_as[stay[1]] = leg
 
     def refusals(self, leg: int, plan: Mapping[int, int]) -> list[tuple[int, int]]:
-        """Returns, for each stay that ends with `leg` and overloads a window, the leg that begins the stay and a delay
-        for it that avoids the overload.
+        """Finds the station stops or sector crossings that end with `leg` and exceed a capacity limit.
+
+        For each, it returns the leg on which the vehicle enters, and a delay for that leg that avoids the overload.
         """
         return [
             (entering, max(self._closes[window] for window in over) - begin)

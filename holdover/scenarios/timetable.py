@@ -158,15 +158,17 @@ class Windows(Columns):
 
     @classmethod
     def listing(cls, rows: Sequence[Listed]) -> "Windows":
-        """Builds one-minute windows from rows that list the `Presence` terms to count."""
+        """Builds one-minute capacity windows, each from an explicit list of the legs and ranges of delay that count in
+        it.
+        """
         place, movement, start, limit, presences = zip(*rows, strict=True) if rows else [()] * 5
         listed = np.fromiter(presences, object, len(rows))
         return cls(texts(place), texts(movement), ints(start), ints(start) + 1, ints(limit), presences=listed)
 
     @classmethod
     def excluding(cls, conflicts: Iterable[Sequence[Presence]]) -> "Windows":
-        """Builds a no-good constraint for each conflict, which allows all but one of the conflict's `Presence` terms to
-        hold together.
+        """Builds a no-good constraint for each conflict. A conflict lists legs with ranges of delay, and not all of
+        those may hold together.
         """
         return cls.listing([("exclusion", "sector", 0, len(each) - 1, tuple(each)) for each in conflicts])
 
@@ -251,8 +253,8 @@ class Windows(Columns):
 
     @cached_property
     def _listed(self) -> tuple[list[str], Ints]:
-        """The names of the legs in all `Presence` terms, and those terms as five arrays: window, name index, arrival,
-        least and most.
+        """The legs and ranges of delay that windows list explicitly, as a list of leg names and five arrays: window,
+        name index, arrival, least and most.
         """
         names: dict[str, int] = {}
         rows = [

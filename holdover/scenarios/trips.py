@@ -126,8 +126,8 @@ class Trips(Derived):
         return self._order[np.searchsorted(self._keys, (trips << 32) + legs)]
 
     def given_up(self, breaks: Breaks) -> tuple[Ints, Ints]:
-        """Returns the seats that broken trips free, as arrays (i, leg): the passengers of break i no longer travel on
-        that leg.
+        """Returns the seats that disrupted trips free, as arrays (i, leg): the passengers of entry i of `breaks` no
+        longer travel on that leg.
         """
         entry, at = expand(self.position(breaks.trip, breaks.onward), self.end[breaks.trip])
         return entry, self.leg[at]
@@ -140,8 +140,9 @@ class Trips(Derived):
         return 1.0 * np.bincount(self.leg, sizes[self.trip], legs) - np.bincount(leg, sizes[breaks.trip[entry]], legs)
 
     def missing(self, links: Connections, plan: Plan) -> Breaks:
-        """Returns the break in its trip that missing each connection would cause. A connection that the plan keeps is
-        treated as only just missed.
+        """Returns where and when passengers would need rebooking if each connection in `links` were missed.
+
+        A connection that the plan keeps is treated as only just missed.
         """
         timetable = self.day.timetable
         needed = timetable.departure[links.onward] - timetable.arrival[links.feeder] - links.slack
@@ -151,8 +152,9 @@ class Trips(Derived):
         return Breaks(links.itinerary, links.feeder, links.onward, lands, needed, payer)
 
     def losing(self, positions: Ints, plan: Plan) -> Breaks:
-        """Returns the break in its trip that cancelling each of some booked legs would cause. `positions` are indices
-        into `leg` and `trip`.
+        """Returns where and when passengers would need rebooking if each of some booked legs were cancelled.
+
+        `positions` identifies those legs as indices into the arrays `leg` and `trip`.
         """
         timetable, trip, leg = self.day.timetable, self.trip[positions], self.leg[positions]
         feeder = np.where(positions > self.first[trip], self.leg[positions - 1], -1)
@@ -160,7 +162,7 @@ class Trips(Derived):
         return Breaks(trip, feeder, leg, time, np.zeros_like(leg), timetable.operator_number[leg])
 
     def breaks(self, plan: Plan) -> Breaks:
-        """Returns the first missed connection or cancelled leg of each trip that a plan breaks, in the order of the
+        """Returns the first missed connection or cancelled leg of each trip that a plan disrupts, in the order of the
         trips.
         """
         links = connections_under(self.day, plan)
@@ -171,13 +173,13 @@ class Trips(Derived):
         return found.take(self.sizes[found.trip] > 0)
 
     def bearers(self, breaks: Breaks) -> Texts:
-        """Returns the name of the operator that pays for each break: the payer of the missed connection, or the
-        operator of the cancelled leg.
+        """Returns the operator that pays for each disrupted trip: the payer of its missed connection, or the operator
+        of its cancelled leg.
         """
         return texts(self.day.timetable.operators)[breaks.bearer]
 
     def real_costs(self, plan: Plan, breaks: Breaks, losses: Floats) -> dict[str, float]:
-        """Returns each operator's cost under a plan, with the actual `losses` of the broken trips in place of the
+        """Returns each operator's cost under a plan, with the actual `losses` of the disrupted trips in place of the
         planning cost's estimates.
         """
         day: Day = self.day

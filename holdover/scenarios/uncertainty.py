@@ -17,8 +17,9 @@ MAX_ENDS = 8
 
 
 class BlockError(Row):
-    """A row of a `--scatter` table: legs take `minutes` longer than scheduled with the frequency or
-    weight `flights`.
+    """A row of a `--scatter` table, which is a histogram of block-time errors.
+
+    `flights` is the number, or the weight, of legs that take `minutes` longer than scheduled.
     """
 
     minutes: Annotated[int, Field(ge=-DAY_MINUTES, le=DAY_MINUTES)]

@@ -154,11 +154,7 @@ def imported(file: str | os.PathLike[str], into: str | os.PathLike[str], **optio
     addition.add_places(places, "airports; positions from the table or the airportsdata library")
     addition.link(chosen, links)
     report, pairs = addition.finish(), [(named[leg.leg], flight) for leg, flight in zip(legs, flights, strict=True)]
-    timed = [
-        (name, each)
-        for name, each in pairs
-        if each.record.values.keys() & _DEPARTED and not each.cancelled
-    ]
+    timed = [(name, each) for name, each in pairs if each.record.values.keys() & _DEPARTED and not each.cancelled]
     actuals = Actuals(
         date,
         {name: each.lateness for name, each in timed},

@@ -147,8 +147,8 @@ class FirstCome:
         return path[::-1]
 
     def _gaps(self, step: RouteStep, first: int, last: int) -> Iterator[tuple[int, int]]:
-        """Yields each time from `first` to `last` at which a route step can begin in a free interval, with the time by
-        which it must end.
+        """Yields the free intervals in which a train can enter a block or platform between `first` and `last`, as its
+        entry time and latest exit time.
         """
         first, last = max(first, step.earliest), min(last, _NEVER if step.latest is None else step.latest)
         taken = self._taken[step.resource] if step.resource else []

@@ -89,8 +89,8 @@ class Steps(Columns):
 
     @cached_property
     def _passed(self) -> tuple[Ints, Floats, Floats]:
-        """A lookup table for `at`: the breakpoints' sorted keys and, from index 1 on, the intercept and slope of the
-        leg's cost after each.
+        """A lookup table of the piecewise linear delay costs: the breakpoints' sorted keys and, from index 1 on, the
+        intercept and slope after each.
         """
         rows = self.take(np.lexsort((self.delay, self.leg)))
         lines = np.c_[rows.step - rows.slope * rows.delay, rows.slope]
@@ -136,7 +136,7 @@ class Operations:
         return replace(self, duties=tuple(duty.excusing(timetable, plan, lateness=lateness) for duty in self.duties))
 
     def emptied(self) -> "Operations":
-        """Returns a copy with no fleets, cancellations, crews, curfews or ground resources."""
+        """Returns the recovery data with all fleets, cancellations, crews, curfews and ground resources removed."""
         no = np.zeros(len(self.flights), bool)
         flights = replace(self.flights, fleet=np.full(len(no), ""), cancellable=no, called_off=no)
         return Operations(flights, replace(self.airside, airfields=(), bays=()))
