@@ -1,7 +1,7 @@
 """First scheduled, first served: one pass in which each leg takes the least delay that is left to it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,10 +48,11 @@ class Queue:
         for earlier, later, slack in np.c_[self.turns.earlier, self.turns.later, self.turns.slack].tolist():
             self._before[later].append((earlier, slack))
             self._after[earlier].append(later)
-        self._needs: dict[int, list[tuple[int, int, int]]] = defaultdict(list)  # facility, its limit, minute if on time
+        # For each leg: a facility, its limit, the minutes on it if punctual, and the delays for which that holds.
+        self._needs: dict[int, list[tuple[int, int, range, range]]] = defaultdict(list)
         for number, each in enumerate(self.facilities):
-            for leg, start, end in np.c_[each.leg, each.start, each.end].tolist():
-                self._needs[leg] += [(number, each.limit, at) for at in range(start, end)]
+            for leg, start, end, least, most in np.c_[each.leg, each.start, each.end, each.least, each.most].tolist():
+                self._needs[leg].append((number, each.limit, range(start, end), range(least, most + 1)))
         for leg in self.gone:
             self._count(leg, +1)
 
@@ -79,7 +80,7 @@ class Queue:
 
     def _first_free(self, leg: int) -> int:
         least = max([self._least[leg], *(self._plan[earlier] - slack for earlier, slack in self._before[leg])])
-        barred, needs = sorted(self.barred.get(leg, ())), self._needs.get(leg, ())
+        barred, taxis = sorted(self.barred.get(leg, ())), leg in self._needs
         for opens, past in barred:
             least = past if opens <= least < past else least
         least += -least % self.step
@@ -87,15 +88,21 @@ class Queue:
             if not (
                 (full := self._slots.full(leg, delay))
                 or (barred and any(opens <= delay < past for opens, past in barred))
-                or (needs and any(self._busy[each, at + delay] >= limit for each, limit, at in needs))
+                or (taxis and any(self._busy[each, at] >= limit for each, limit, at in self._uses(leg, delay)))
             ):
                 return delay
         raise NoSlotError(leg, full[0] if full else None)
 
+    def _uses(self, leg: int, delay: int) -> Iterator[tuple[int, int, int]]:
+        """Yields the facility, its limit and the minute for each minute that the leg is on a runway or taxiway."""
+        for facility, limit, minutes, delays in self._needs.get(leg, ()):
+            if delay in delays:
+                yield from ((facility, limit, at + delay) for at in minutes)
+
     def _count(self, leg: int, change: int) -> None:
         (self._slots.take if change > 0 else self._slots.give_back)(leg, self._plan[leg])
-        for each, _, at in self._needs.get(leg, ()):
-            self._busy[each, at + self._plan[leg]] += change
+        for each, _, at in self._uses(leg, self._plan[leg]):
+            self._busy[each, at] += change
         if self.occupancy:
             self.occupancy.count(leg, self._plan, change)
 

@@ -5,13 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from holdover.scenarios.arrays import Ints
+from holdover.scenarios.arrays import Columns, Ints
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.recovery.tables import Airfield, Bays
 from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import Timetable, clock
 
 AIRSIDE = ("runway", "taxiway", "bays")  # the kinds of window that stand for them in the market
+
+
+@dataclass(frozen=True, eq=False)
+class Taxiing(Columns):
+    """The taxi times of legs at airfields, with a row for each period of the day in which one is constant.
+
+    A leg taxis for `minutes` if it leaves its gate, or with `arrives` reaches it, from `start` until just before `end`.
+    The periods of one departure or arrival cover all time and do not overlap.
+    """
+
+    leg: Ints
+    arrives: Ints
+    start: Ints
+    end: Ints
+    minutes: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +43,17 @@ class Facility:
     arrives: Ints  # 1 for an arrival, 0 for a departure
     start: Ints
     end: Ints
+    least: Ints
+    most: Ints
 
     def delays(self, plan: Moves) -> Ints:
         return np.where(self.arrives, plan.arrival_delay[self.leg], plan.delay[self.leg])
 
     def overloads(self, plan: Moves) -> Iterator[tuple[int, Ints]]:
         """Each minute at which a movement takes it over its limit, and the movements that are then on it."""
-        running = np.flatnonzero(~plan.cancelled[self.leg])
-        start, end = ((times + self.delays(plan))[running] for times in (self.start, self.end))
+        delays = self.delays(plan)
+        running = np.flatnonzero(~plan.cancelled[self.leg] & (self.least <= delays) & (delays <= self.most))
+        start, end = ((times + delays)[running] for times in (self.start, self.end))
         load = np.searchsorted(np.sort(start), start, "right") - np.searchsorted(np.sort(end), start, "right")
         for time in np.unique(start[load > self.limit]).tolist():
             yield time, running[(start <= time) & (time < end)]
@@ -69,8 +87,7 @@ class Airside:
 
     airfields: tuple[Airfield, ...]
     bays: tuple[Bays, ...]
-    taxi_out: Ints
-    taxi_in: Ints
+    taxiing: Taxiing
 
     def __bool__(self) -> bool:
         return bool(self.airfields or self.bays)
@@ -81,26 +98,28 @@ class Airside:
 
     def part(self, legs: Ints, place: str | None) -> "Airside":
         """For some legs, with the rows of one place or of none."""
+        kept = self.taxiing.take(np.isin(self.taxiing.leg, legs) & (place is not None))
         return replace(
             self,
             airfields=tuple(row for row in self.airfields if row.place == place),
             bays=tuple(row for row in self.bays if row.place == place),
-            taxi_out=self.taxi_out[legs],
-            taxi_in=self.taxi_in[legs],
+            taxiing=replace(kept, leg=np.searchsorted(legs, kept.leg)),
         )
 
     def facilities(self, timetable: Timetable) -> Iterator[Facility]:
         for row in self.airfields:
             landing, leaving = _flights_at(timetable, row.place)
-            legs, arrives = np.r_[landing, leaving], np.repeat([1, 0], [len(landing), len(leaving)])
-            in_block, off_block = timetable.arrival[landing], timetable.departure[leaving]
-            touchdown, takeoff = in_block - self.taxi_in[landing], off_block + self.taxi_out[leaving]
+            inbound, outbound = (self.taxiing.take(self.taxiing.arrives == arrives) for arrives in (1, 0))
+            taxiing = inbound.take(np.isin(inbound.leg, landing)).joined(outbound.take(np.isin(outbound.leg, leaving)))
+            legs, arrives = taxiing.leg, taxiing.arrives
+            gate = np.where(arrives, timetable.arrival[legs], timetable.departure[legs])
+            runway = gate + np.where(arrives, -taxiing.minutes, taxiing.minutes)
+            delays = taxiing.start - gate, taxiing.end - 1 - gate
             if row.separation:
-                times = np.r_[touchdown, takeoff]
-                yield Facility("runway", row.place, 1, legs, arrives, times, times + row.separation)
+                yield Facility("runway", row.place, 1, legs, arrives, runway, runway + row.separation, *delays)
             if row.taxiway:
-                span = np.r_[touchdown, off_block], np.r_[in_block, takeoff]
-                yield Facility("taxiway", row.place, row.taxiway, legs, arrives, *span)
+                span = np.minimum(gate, runway), np.maximum(gate, runway)
+                yield Facility("taxiway", row.place, row.taxiway, legs, arrives, *span, *delays)
 
     def aprons(self, timetable: Timetable) -> Iterator[Apron]:
         for row in self.bays:

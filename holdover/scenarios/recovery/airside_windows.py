@@ -30,16 +30,19 @@ def with_airside_windows(day: Day) -> Day:
 
 
 def _on_facility(day: Day, facility: Facility, least: Ints, most: Ints) -> list[Listed]:
-    first, last = least[facility.arrives, facility.leg], most[facility.arrives, facility.leg]
-    movement, steps = expand(first // day.step, last // day.step + 1)
+    """Returns a row for each minute at which more movements could be on the facility than it takes."""
+    first = np.maximum(least[facility.arrives, facility.leg], facility.least)
+    last = np.minimum(most[facility.arrives, facility.leg], facility.most)
+    movement, steps = expand(-(-first // day.step), last // day.step + 1)
     minutes = np.unique(facility.start[movement] + steps * day.step)
-    movement, at = expand(*np.searchsorted(minutes, [facility.start + first, facility.end + last]))
+    opens, closes = np.searchsorted(minutes, [facility.start + first, facility.end + last])
+    movement, at = expand(opens, np.where(first <= last, closes, opens))
     present = defaultdict(list)
     for each, time in zip(movement.tolist(), minutes[at].tolist(), strict=True):
         name, arrives = day.timetable.names[facility.leg[each]], bool(facility.arrives[each])
-        present[time].append(
-            Presence(name, arrives, time - int(facility.end[each]) + 1, time - int(facility.start[each]))
-        )
+        soonest = max(time - facility.end[each] + 1, facility.least[each])
+        latest = min(time - facility.start[each], facility.most[each])
+        present[time].append(Presence(name, arrives, int(soonest), int(latest)))
     return [
         (facility.place, facility.name, time, facility.limit, tuple(presences))
         for time, presences in sorted(present.items())

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from datetime import datetime
 from graphlib import CycleError
 from itertools import pairwise
 
@@ -22,7 +23,7 @@ _KEYS = {
     "transfers": ("operator", "place", "from_stand", "to_stand"),
     "delay_multipliers": ("place",),
     "airfields": ("place",),
-    "taxi_times": ("leg",),
+    "taxi_times": ("start", "leg"),
     "rebooking": ("operator", "other"),
 }
 
@@ -45,7 +46,8 @@ def _repeats(scenario: Scenario) -> Iterator[Finding]:
         seen = set()
         for at, row in enumerate(getattr(scenario, table)):
             if (key := tuple(getattr(row, column) for column in columns)) in seen:
-                yield table, at, columns[-1], f"duplicate: an earlier row is for {' '.join(filter(None, key))} too"
+                words = [each.isoformat(timespec="minutes") if isinstance(each, datetime) else each for each in key]
+                yield table, at, columns[-1], f"duplicate: an earlier row is for {' '.join(filter(None, words))} too"
             seen.add(key)
 
 

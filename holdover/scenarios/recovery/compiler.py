@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from holdover.scenarios.arrays import Bools, Floats, floats, ints, texts
+from holdover.scenarios.arrays import Bools, Floats, floats, texts
 from holdover.scenarios.checks import rotations
 from holdover.scenarios.day import Connections, Day, DelayCosts, Turns
-from holdover.scenarios.models import Leg, Scenario
+from holdover.scenarios.models import Scenario
 from holdover.scenarios.plan import Moves, Plan, Tail
-from holdover.scenarios.recovery.airside import Airside
+from holdover.scenarios.recovery.airside import Airside, Taxiing
 from holdover.scenarios.recovery.duties import Duty
 from holdover.scenarios.recovery.operations import DAWN, DUSK, Airframe, Flights, Grounding, Operations, Steps
+from holdover.scenarios.recovery.tables import TaxiTime
 from holdover.scenarios.recovery.turnaround import Turnaround
 from holdover.scenarios.rows import MAX_MINUTES, minute
 from holdover.scenarios.services import MIN_CONNECTION, Services
@@ -163,16 +164,21 @@ def _duties(scenario: Scenario, timetable: Timetable, ops: Operations) -> Iterab
 
 
 def _airside(scenario: Scenario) -> Airside:
-    fields, own = {row.place: row for row in scenario.airfields}, {row.leg: row for row in scenario.taxi_times}
-
-    def taxi(column: str, leg: Leg, place: str) -> int:
-        given = (getattr(row, column) for row in (own.get(leg.leg), fields.get(place)) if row)
-        return next((minutes for minutes in given if minutes is not None), 0)
-
-    out = ints(taxi("taxi_out", leg, leg.origin) for leg in scenario.legs)
-    return Airside(
-        scenario.airfields, scenario.bays, out, ints(taxi("taxi_in", leg, leg.destination) for leg in scenario.legs)
-    )
+    """Returns the airports' rows, with each leg's taxi times. A blank or missing one is that of the airfield."""
+    fields, own = {row.place: row for row in scenario.airfields}, _grouped(scenario.taxi_times, lambda row: row.leg)
+    periods = []
+    for number, leg in enumerate(scenario.legs):
+        if leg.origin not in fields and leg.destination not in fields:
+            continue
+        rows = {DAWN: TaxiTime(leg=leg.leg)} | {
+            minute(row.start) if row.start else DAWN: row for row in own.get(leg.leg, ())
+        }
+        for arrives, column, place in ((1, "taxi_in", leg.destination), (0, "taxi_out", leg.origin)):
+            for start, end in pairwise([*sorted(rows), DUSK]) if place in fields else ():
+                given = getattr(rows[start], column)
+                minutes = getattr(fields[place], column) if given is None else given
+                periods.append((number, arrives, start, end, minutes))
+    return Airside(scenario.airfields, scenario.bays, Taxiing(*np.array(periods, np.int64).reshape(-1, 5).T))
 
 
 def cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float, float]]]:

@@ -180,6 +180,7 @@ class TaxiTime(Row):
     leg: str
     taxi_out: Brief | None = None
     taxi_in: Brief | None = None
+    start: Time | None = None
 
 
 class Bays(Row):
