@@ -39,6 +39,18 @@ class Programme:
     bound: float  # on the flight costs plus rho times the passengers' delay
 
 
+@dataclass(frozen=True)
+class LookAhead:
+    """The part of the day that one step of the paper's rolling horizon plans, in minutes since 1970.
+
+    Departures and arrivals before `now` keep their times. Flights that are due out at `until` or later count as
+    punctual, need no capacity and do not wait for their aircraft, so the step does not see what it does to them.
+    """
+
+    now: int
+    until: int
+
+
 class GroundDelay:
     """The flights' times are the network manager's to set; trains keep the status quo.
 
@@ -46,7 +58,7 @@ class GroundDelay:
     change. With `equity`, no airline's mean arrival delay rises by more than so many minutes over the status quo.
     """
 
-    def __init__(self, day: Day, equity: float | None = None) -> None:
+    def __init__(self, day: Day, equity: float | None = None, look_ahead: LookAhead | None = None) -> None:
         self._day = day = day.holding_still(day.timetable.mode != "air")
         legs, step = len(day.timetable), day.step
         flexible = np.flatnonzero((day.flex.faster >= step) | (day.flex.slower >= step))
@@ -60,11 +72,21 @@ class GroundDelay:
             np.r_[-(-day.ready // step), np.zeros_like(flexible)],
             np.r_[day.latest, day.latest[flexible] + slower],
         )
+        self._start = np.r_[day.status_quo.delay, day.status_quo.arrival_delay[flexible]]
+        unseen = np.zeros(len(self._leg), bool)
+        if look_ahead:
+            due = np.r_[day.timetable.departure, day.timetable.arrival[flexible]]
+            unseen = day.timetable.departure[self._leg] >= look_ahead.until
+            self._start[unseen] = 0
+            fixed = unseen | (due + self._start < look_ahead.now)
+            low = np.where(fixed, self._start // step, np.maximum(low, -((due - look_ahead.now) // step)))
+            high = np.where(fixed, self._start, np.maximum(high, self._start))
+            turns = turns.take(~unseen[turns.later])
         times = Times(step, low, high // step).within(turns)
 
         leg, delay = self._leg[times.leg], times.delay
         leaves, self._lands = times.leg < legs, self._landing[leg] == times.leg
-        ends = Moves(np.where(leaves, delay, NEVER), np.where(self._lands, delay, NEVER), np.zeros(len(leg), bool))
+        ends = Moves(np.where(leaves, delay, NEVER), np.where(self._lands, delay, NEVER), unseen[times.leg])
         time, window = day.windows.hits(day.timetable, leg, ends)
         usage = sparse.csr_array((np.ones(len(time)), (window, time)), shape=(len(day.windows), len(times)))
         costs = (day.timetable.mode == "air")[leg] * (
@@ -75,8 +97,7 @@ class GroundDelay:
             self._share_out(equity)
 
     def for_flights(self, budget: Budget) -> Programme:
-        start = self._day.status_quo.delay[self._leg]
-        retimed = retime(self._problem, start, budget)
+        retimed = retime(self._problem, self._start, budget)
         return Programme(self._plan(retimed.plan), retimed.bound)
 
     def for_passengers(
@@ -86,7 +107,7 @@ class GroundDelay:
         problem, times = self._problem, self._problem.times
         aboard = travellers.direct[self._leg[times.leg]] * self._lands
         problem = replace(problem, costs=problem.costs + rho * aboard * times.delay / PERIOD)
-        start, weight = self._day.status_quo.delay[self._leg], rebooked / PERIOD
+        start, weight = self._start, rebooked / PERIOD
         before = problem.cost(start) + weight * rebooking_delay(travellers, self._plan(start))
         model = RebookingProgram(problem, travellers, self._landing, weight)
         retimed = improve_blockwise(model, start, before, budget, _GAP, report)

@@ -109,15 +109,17 @@ def small_study(module, **size):
     return pd.DataFrame(rows), module.report(pd.DataFrame(rows))
 
 
-def test_the_jacquillat_study_trades_flight_cost_for_passenger_delay():
+def test_the_jacquillat_study_trades_flight_cost_for_passenger_delay(monkeypatch):
+    monkeypatch.setattr(jacquillat, "WEATHERS", ("poor",))
+    monkeypatch.setattr(jacquillat, "INTERVAL", 240)
     runs, report = small_study(jacquillat, seeds=1, scale=0.005)
-    poor = runs[(runs["weather"] == "poor") & runs["told"].isin(["none", "true"])]
+    poor = runs[runs["told"].isin(["none", "true"]) & ~runs["rolled"]]
     cost, minutes = poor["flight_cost"].tolist(), (poor["non_stop"] + poor["one_stop"]).tolist()
     assert cost[0] == min(cost) < cost[-1]
+    assert cost[0] / 145 == pytest.approx(42_237 / 29_061, rel=0.1)
     assert minutes[-1] < 0.9 * minutes[0]
-    shown = [number(cell) for cell in table_row(report, "poor", "`gdp-pax`, rho 0.01")[:4]]
-    ours = 100 * cost[-1] / cost[0] - 100, 100 * minutes[-1] / minutes[0] - 100
-    assert shown == pytest.approx([ours[0], 41.3, ours[1], -51], abs=0.5)
+    whole, _, published, _ = map(number, table_row(report, "poor", "0.01"))
+    assert [whole, published] == pytest.approx([100 * cost[-1] / cost[0] - 100, 41.3], abs=0.06)
 
 
 def test_a_study_refuses_a_size_that_it_has_no_use_for(cli):
@@ -132,8 +134,8 @@ def test_the_scozzaro_study_saves_connections():
     runs = runs[runs["slack"] == 0]
     assert (runs["air-rail missed"] < runs["status-quo missed"]).all()
     before, *after = (runs[f"{method} missed"].item() for method in ("status-quo", "air-rail", "negotiated"))
-    shown = [number(cell) for cell in table_row(report, "Passengers who miss a connection")[:3]]
-    assert shown == pytest.approx([before, *(100 * missed / before - 100 for missed in after)], abs=0.5)
+    shown = [number(cell) for cell in table_row(report, "Passengers who miss a connection")]
+    assert shown == pytest.approx([before, 1221, *(100 * missed / before - 100 for missed in after), -40], abs=0.5)
     assert runs["status-quo held"].item() == 0 < runs["air-rail held"].item()
 
 

@@ -23,9 +23,11 @@ PUBLISHED = {
 _TALKS = "talks"
 _NOTES = """\
 The days are generated. They have the paper's fleet, banks, stands, resources, fees, primary delays and delay
-multipliers. Times, bookings, crews and cost curves are assumed, and each seed draws them anew. At the hub every turn is
-modelled in full, so only the other airports have a multiplier. The baseline takes any free stand, where the paper's
-waits for the planned one. The network's multiplier is the delay of all other flights for a minute of primary delay."""
+multipliers. Times, bookings, crews and cost curves are assumed, and each seed draws them anew. As in the paper, the
+baseline `none` cancels no flight, and EU 261 is charged only for missed connections and cancellations. Every turnaround
+at the hub is modelled in full, so only the other airports have a multiplier. Our baseline takes any free stand, whereas
+the paper's waits for the planned one. The network's multiplier is the delay of all other flights for each minute of
+primary delay."""
 
 
 def jobs(seeds: int = 5) -> list[SweepJob]:

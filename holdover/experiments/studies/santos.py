@@ -1,19 +1,25 @@
 """Santos, Wormer, Achola and Curran (2017): delay management at a hub, under a receding horizon of three hours."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from holdover.experiments.studies._markdown import change, changes, shares, spread, table
+from holdover.experiments.studies._plans import plan_by
 from holdover.experiments.sweeps.jobs import Cell, SweepJob
-from holdover.planning.rolling import RollingModel
-from holdover.results.pipeline import run
-from holdover.results.results import details
+from holdover.scenarios.arrays import Bools
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.generators.santos_day import AIRLINE, santos_day
+from holdover.scenarios.generators.santos_day import AIRLINE, HUB, santos_day
+from holdover.scenarios.models import Scenario
+from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
+from holdover.scenarios.services import STRANDED_DELAY
+from holdover.scenarios.trips import Trips
 
-HORIZON, EARLY = 180, 10
+STEP = 120  # minutes that become final in each step. The paper's windows have 180, and overlap
+EARLY = 10  # minutes by which the airline can send a late departure off before its estimate
 _SHORT, _PUNCTUAL, _TALKS = "no primary delay over an hour", "no early departures", "talks"
 CASES: dict[str, dict[str, Any]] = {
     "reference": {},
@@ -41,35 +47,103 @@ _PUBLISHED = {
 }
 _NOTES = """\
 The days are generated. They have the paper's traffic, time windows, separation, taxiway, bays and passenger costs.
-Times and bookings are assumed, and so are log-normal primary delays of up to eight hours. The paper's baseline is what
-the airline did. Ours is `fixed-wait`, in which a flight waits up to 10 minutes for its passengers. A plan made without
-soft costs is priced with them."""
+Times, bookings and the hourly profile of taxi times are assumed, and so are log-normal primary delays of up to eight
+hours. Passengers who miss a connection join the next flight to their destination. The paper's baseline is what the
+airline did. Ours is `fixed-wait`, in which a flight waits up to 10 minutes for its passengers. A plan that is made
+without soft costs is priced with them."""
 
 
 def jobs(seeds: int = 8) -> list[SweepJob]:
     """The paper has eight days."""
     return [
-        SweepJob({"case": case, "seed": seed}, run_day, {"seed": seed, **changed})
+        SweepJob({"case": case, "seed": seed}, managed_day, {"seed": seed, **changed})
         for case, changed in CASES.items()
         for seed in range(seeds)
     ]
 
 
-def run_day(seed: int, method: str = "central", early: int = EARLY, **changed: Any) -> dict[str, Cell]:
-    """The airline's figures. As in the paper, it may move the others' flights by a few minutes."""
-    model = RollingModel(santos_day(seed, early=early, **changed), method, horizon=HORIZON, interval=2 * HORIZON // 3)
-    model.run_model()
+def managed_day(seed: int, method: str = "central", early: int = EARLY, **changed: Any) -> dict[str, Cell]:
+    """Returns the airline's figures on one day, for the method's plan and for two baselines.
+
+    As in the paper, the airline may move the flights of others by a few minutes. `changed` goes to `santos_day`.
+    """
+    managed = receding_plan(santos_day(seed, early=early, **changed), method)
     scenario = santos_day(seed, **changed | {"soft_costs": True})
-    day, waiting = day_of(scenario), details(run(scenario, "fixed-wait"), "fixed-wait").planned.plan
-    own = day.timetable.operator == AIRLINE
-    figures: dict[str, Cell] = {}
-    for prefix, plan in (("", model.whole_plan), ("baseline_", waiting), ("unwaited_", day.status_quo)):
-        kinds = (priced := price(day, plan)).by_kind
-        found = {"cost": priced.by_operator[AIRLINE], "connections": kinds["connections"], "fuel": kinds["fuel"]}
-        found["delay"] = found["cost"] - found["connections"] - found["fuel"]
-        found |= {"missed": priced.missed_passengers, "on_time": float((plan.arrival_delay[own] <= 15).mean())}
-        figures |= {prefix + name: value for name, value in found.items()}
-    return figures
+    plans = {"": managed, "baseline_": plan_by("fixed-wait", scenario), "unwaited_": day_of(scenario).status_quo}
+    return {prefix + name: value for prefix, plan in plans.items() for name, value in priced(scenario, plan).items()}
+
+
+def receding_plan(scenario: Scenario, method: str) -> Plan:
+    """Returns the plan that the method ends with, if the flights of each two hours at the hub become final in turn.
+
+    Passengers whose connection is then lost for good join a later flight, and the rest of the day is planned again
+    with that flight's greater load. A step that changes no load leaves the plan as it is.
+    """
+    plan, timetable = plan_by(method, scenario), day_of(scenario).timetable
+    inbound = timetable.destination == HUB
+    due = np.where(inbound, timetable.arrival, timetable.departure)
+    for now in range(int(due.min()) // STEP * STEP + STEP, int(due.max()) + STEP, STEP):
+        final = due + np.where(inbound, plan.arrival_delay, plan.delay) < now
+        rebooked = rebook(scenario, plan, final)
+        scenario = rebooked.scenario
+        if rebooked.seated and not final.all():
+            day = replace(day_of(scenario), status_quo=plan)
+            day = replace(day, ready=np.maximum(day.ready, np.where(inbound, 0, now - due))).holding_still(final)
+            plan = plan_by(method, scenario, day)
+    return plan
+
+
+@dataclass(frozen=True)
+class Rebooked:
+    """A scenario in which the passengers who have missed a connection are booked on later flights."""
+
+    scenario: Scenario
+    missed: int  # passengers
+    seated: int  # those of them for whom there is a later flight
+    cost: float  # of their wait for it, or of 24 hours if there is none
+
+
+def rebook(scenario: Scenario, plan: Plan, final: Bools | None = None) -> Rebooked:
+    """Moves the passengers who miss a connection to the airline's next flight there that they can catch.
+
+    Seats are not counted, as in the paper. With `final`, only connections to those legs are looked at.
+    """
+    trips = Trips.of(scenario)
+    timetable, links, rows = trips.day.timetable, trips.day.connections, list(scenario.itineraries)
+    links = links.take(links.missed(plan) & (True if final is None else final[links.onward]))
+    leaves, waits, seated = timetable.departure + plan.delay, np.full(len(links), STRANDED_DELAY), 0
+    for link, (feeder, onward, row) in enumerate(np.c_[links.feeder, links.onward, links.itinerary].tolist()):
+        ready = timetable.arrival[feeder] + plan.arrival_delay[feeder] + rows[row].min_connection
+        there = (timetable.operator == AIRLINE) & (timetable.destination == timetable.destination[onward])
+        if len(later := np.flatnonzero(there & (leaves >= ready))):
+            leg = later[leaves[later].argmin()]
+            waits[link], seated = leaves[leg] - timetable.departure[onward], seated + rows[row].passengers
+            rows[row] = rows[row].model_copy(update={"legs": (timetable.names[leg],), "min_connection": None})
+        else:
+            rows[row] = rows[row].model_copy(update={"passengers": 0})
+    cost = float(links.passengers @ trips.worth(links.itinerary, waits))
+    return Rebooked(
+        scenario.replace(itineraries=rows) if len(links) else scenario, int(links.passengers.sum()), seated, cost
+    )
+
+
+def priced(scenario: Scenario, plan: Plan) -> dict[str, Cell]:
+    """Returns the airline's costs by the paper's equations 2 to 5, its missed passengers and its share on time.
+
+    A passenger who misses a connection counts in the load of the later flight, and not in that of the missed one.
+    """
+    rebooked = rebook(scenario, plan)
+    day = day_of(rebooked.scenario)
+    flown = price(day, plan)
+    cost, fuel = flown.by_operator[AIRLINE] + rebooked.cost, flown.by_kind["fuel"]
+    return {
+        "cost": cost,
+        "connections": rebooked.cost,
+        "fuel": fuel,
+        "delay": cost - rebooked.cost - fuel,
+        "missed": rebooked.missed,
+        "on_time": float((plan.arrival_delay[day.timetable.operator == AIRLINE] <= 15).mean()),
+    }
 
 
 def report(runs: pd.DataFrame) -> str:

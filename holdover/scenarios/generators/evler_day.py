@@ -18,7 +18,14 @@ BANKS = (330, 540), (720, 930), (1020, 1230)  # minutes of the day
 DISRUPTIONS = {"D1": (60, 30, 30, 0), "D2": (60, 30, 60, 60), "D3": (90, 30, 90, 60)}
 _LATE = "W1", "N13", "N9", "N4"
 _CONNECTIONS, _LOAD_FACTOR, _TRANSFER_SHARE, _MIN_CONNECTION, _QUICKER = 417, 0.85, 0.55, 45, 0.7
-_HEADWAYS = 120, 180, 240, 300
+_HEADWAYS = 120, 180, 240, 300  # minutes until the next flight to a short-haul destination
+# The paper's baseline cancels nothing and still keeps the hub's curfew, so we put its "11 p.m. to 5 a.m." on the clock
+# of the banks. Two hours earlier, as local time would have it, our baseline would have to cancel the last cycles.
+_CURFEW = 23 * 60, 29 * 60
+# Care and compensation under EU 261, as (minutes late, euros) for one passenger. The paper charges them only for a
+# missed connection or a cancellation. So the curve is moved by a day, which no flight's delay reaches, and every
+# `missed_delay` is moved with it.
+_RIGHTS, _MOVED_BY = ((60, 0), (120, 40), (180, 60), (180, 310), (720, 420), (1440, 520)), 1440
 _SEATS, _TURN = {"A320": 180, "B748": 364}, {"A320": 40, "B748": 90}
 _COST_A_MINUTE = {"A320": (15, 20, 25), "B748": (45, 60, 75)}  # from 0 minutes, and added from 15 and from 30
 _ACTIVITIES = (  # name, minutes for each fleet, after
@@ -32,7 +39,7 @@ _ACTIVITIES = (  # name, minutes for each fleet, after
     ("boarding", 18, 30, "cleaning catering fuelling"),
     ("finalisation", 3, 5, "boarding loading"),
 )
-_STANDS = {"A": (4, 0), "A-wide": (2, 5), "B": (1, 10), "C": (1, 20), "R": (2, 10)}  # how many, and where on the pier
+_STANDS = {"A": (4, 0), "B": (1, 10), "C": (1, 20), "A-wide": (2, 5), "R": (2, 10)}  # how many, and where on the pier
 
 
 def _at(minutes: int) -> datetime:
@@ -66,21 +73,18 @@ def evler_day(disruption: str = "D1", seed: int = 0, *, multiplied: bool = True)
         ),
         "maintenance": [
             tables.Maintenance(
-                operator=AIRLINE, vehicle="N13", place=HUB, start=last_in.arrival + timedelta(minutes=45), end=_at(1440)
+                operator=AIRLINE, vehicle="N13", place=HUB, start=last_in.arrival + timedelta(minutes=60), end=_at(1440)
             )
         ],
         "cancellations": [tables.Cancellation(leg=leg.leg, cost=40 * _SEATS[_fleet(leg)]) for leg in legs],
-        "curfews": [tables.Curfew(place=HUB, start=_at(1260), end=_at(1620))]
+        "curfews": [tables.Curfew(place=HUB, start=_at(_CURFEW[0]), end=_at(_CURFEW[1]))]
         + [tables.Curfew(place=place, start=_at(1380), end=_at(1680)) for place in spokes[::2] if place[0] != "L"],
         "delay_multipliers": [
             tables.DelayMultiplier(place=place, multiplier=_multiplier(place), in_plans=multiplied) for place in spokes
         ],
         "crews": _crews(legs, rng),
         "delay_costs": _delay_costs(legs, rng),
-        "passenger_costs": [
-            tables.PassengerCost(delay=delay, hard=cost)
-            for delay, cost in ((60, 0), (120, 40), (180, 60), (180, 310), (720, 420), (1440, 520))
-        ],
+        "passenger_costs": [tables.PassengerCost(delay=_MOVED_BY + delay, hard=cost) for delay, cost in _RIGHTS],
     } | _hub(spokes)
     sources = [Source(table=table, kind="generated", source="holdover study evler") for table in rows]
     return Scenario(settings=Settings(name=f"evler-{disruption}", max_hold=45), sources=sources, **rows)
@@ -163,12 +167,12 @@ def _bookings(legs: list[Leg], rng: random.Random) -> list[Itinerary]:
                 legs=(one.leg, other.leg),
                 passengers=size,
                 min_connection=_MIN_CONNECTION,
-                missed_delay=losses[other.leg],
+                missed_delay=_MOVED_BY + losses[other.leg],
             )
         )
     local = {leg.leg: round(_LOAD_FACTOR * _SEATS[_fleet(leg)]) - booked[leg] for leg in legs}
     return rows + [
-        Itinerary(legs=(name,), passengers=count, missed_delay=losses[name])
+        Itinerary(legs=(name,), passengers=count, missed_delay=_MOVED_BY + losses[name])
         for name, count in local.items()
         if count > 0
     ]

@@ -5,6 +5,7 @@ What the paper does not state is assumed here, and listed in the study's report.
 
 import math
 import random
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -15,13 +16,17 @@ HUB, AIRLINE, OTHERS = "HUB", "Airline", "Others"
 _WAVES = (330, 24), (690, 12), (960, 14), (1170, 20)  # the first landing, and the number of the airline's aircraft
 _OTHERS, _LOAD_FACTOR, _TRANSFER_SHARE, _BUSINESS_SHARE, _BUSINESS_FACTOR = 55, 0.78, 0.7, 0.05, 3
 _DELAYS = math.log(12), 1.3  # of the logarithm. They leave about the paper's 93% of flights on time
+# Each aircraft type has its seats, its fuel cost a minute, and its off-peak minutes of taxiing in and out.
 _TYPES = (
     (96, 30, 5, 10),
     (96, 30, 5, 10),
     (145, 42, 6, 12),
     (145, 42, 6, 12),
     (260, 95, 8, 16),
-)  # seats, fuel, taxi in, out
+)
+# Minutes that each busy hour adds to taxiing out. Taxiing in takes half as many more. The paper gives only the range,
+# from 5 minutes for a small aircraft that taxis in off-peak to 20 for a large one that taxis out between 8 and 9.
+_PEAKS = {7: 2, 8: 4, 9: 2, 13: 2, 18: 2, 22: 2}
 # Minutes, and money for an economy passenger. Up to 75 minutes these are the paper's equation 21.
 _SOFT = (5, 0.15), (15, 1.85), (30, 10.55), (45, 30.05), (60, 57.95), (60, 57.95), (75, 84.8), (120, 155)
 _SOFT_LONG = (480, 400), (480, 400), (1440, 650)
@@ -56,11 +61,7 @@ def santos_day(
     calls += [(OTHERS, lands := rng.randrange(0, 1320, 5), lands + rng.randrange(50, 115, 5)) for _ in range(_OTHERS)]
     for number, (operator, lands, leaves) in enumerate(calls, 1):
         seats, fuel, taxi_in, taxi_out = rng.choice(_TYPES)
-        block, is_own, peak = (
-            rng.randrange(60, 125, 5) + 120 * (seats > 200),
-            operator == AIRLINE,
-            4 * (480 <= leaves < 540),
-        )
+        block, is_own = rng.randrange(60, 125, 5) + 120 * (seats > 200), operator == AIRLINE
         for name, route, start in (
             (f"A{number}", (_spoke(rng), HUB), lands - block),
             (f"D{number}", (HUB, _spoke(rng)), leaves),
@@ -78,10 +79,10 @@ def santos_day(
             legs.append(Leg(leg=name, departure=_at(start), arrival=_at(start + block), **facts))
             times[name] = lands if inbound else leaves
             delays += [Delay(leg=name, delay=late)] * (late > 0)
-        taxis += [
-            tables.TaxiTime(leg=f"A{number}", taxi_in=taxi_in),
-            tables.TaxiTime(leg=f"D{number}", taxi_out=taxi_out + peak),
-        ]
+        for since, extra in _hours_from(lands):
+            taxis.append(tables.TaxiTime(leg=f"A{number}", start=since, taxi_in=taxi_in + extra // 2))
+        for since, extra in _hours_from(leaves):
+            taxis.append(tables.TaxiTime(leg=f"D{number}", start=since, taxi_out=taxi_out + extra))
         speed: dict[str, Any] = {"max_faster": 5, "max_slower": 10, "faster_cost": 2 * fuel, "slower_cost": fuel}
         blocks.append(BlockTime(leg=f"A{number}", **(speed if is_own else {"max_slower": 5})))
     own = [leg for leg in legs if leg.operator == AIRLINE]
@@ -106,6 +107,14 @@ def santos_day(
     }
     sources = [Source(table=table, kind="generated", source="holdover study santos") for table in rows]
     return Scenario(settings=Settings(name=f"santos-{seed}", step=1), sources=sources, **rows)
+
+
+def _hours_from(due: int) -> Iterator[tuple[datetime | None, int]]:
+    """Yields the extra taxi-out minutes at the minute `due`, and then each later hour at which they change."""
+    yield None, _PEAKS.get(due // 60, 0)
+    for hour in range(due // 60 + 1, 25):
+        if _PEAKS.get(hour, 0) != _PEAKS.get(hour - 1, 0):
+            yield _at(60 * hour), _PEAKS.get(hour, 0)
 
 
 def _spoke(rng: random.Random) -> str:
