@@ -29,8 +29,8 @@ Flow = tuple[str, str, str]  # operator, fleet, and a vehicle or nothing
 
 
 class Handling(NamedTuple):
-    """How an aircraft is handled at one end of a leg: its flow, its place and stand, and the turnaround's kind and
-    minutes.
+    """One way to handle an aircraft at a leg's departure or arrival: the aircraft or pool that is used, the place and
+    stand, and the kind and minutes of the turnaround.
     """
 
     flow: Flow
@@ -135,8 +135,8 @@ class Routing:
         return flows
 
     def _by_flow(self, flows: dict[int, list[Flow]]) -> tuple[tuple[Events, Ints], tuple[Events, Ints]]:
-        """Splits each departure and arrival event by the flow of aircraft that flies it. Returns both kinds of event,
-        each with the index of its flow.
+        """Splits each departure and arrival event by which aircraft, or pool of interchangeable aircraft, flies it.
+        Returns both kinds of event, each with the index of that choice.
         """
         timing, counts = self._timing, np.zeros(len(self._plan), np.int64)
         counts[self._legs] = [len(flows[leg]) for leg in self._legs]
@@ -208,8 +208,8 @@ class Routing:
         ]
 
     def _ways_in(self, leg: int) -> list[Handling]:
-        """Returns a handling for each stand at which the leg can arrive. Swaps also open this choice, since an aircraft
-        parks at the stand of its next leg.
+        """Returns one arrival option for each stand at which the leg can park. If swaps are allowed the stand may
+        change too, since an aircraft parks where its next leg leaves.
         """
         base, on = (self._operator[leg], str(self._ops.flights.sink[leg])), self._problem.on
         is_open = bool(on & {"stands", "swaps"} and self._scope.handled[leg] and not self._ops.flights.landed[leg])

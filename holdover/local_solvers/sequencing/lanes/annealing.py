@@ -1,5 +1,5 @@
-"""Simulated annealing on the lanes. A move removes a few neighbouring jobs, and reinserts them in random order with
-randomised parameters.
+"""Simulated annealing for large sequencing problems. A move removes a few neighbouring jobs, and reinserts them in
+random order with randomised parameters.
 """
 
 import math
@@ -72,8 +72,8 @@ def _choose(g: ProblemArrays, s: LaneState, span: int) -> int:
 
 
 def _neighbour(g: ProblemArrays, s: LaneState, job: int, count: int, span: int) -> int:
-    """Draws a job that is next to `job` in some lane and not yet chosen, favouring those closest in time. Returns `END`
-    if there is none.
+    """Draws a job that directly precedes or follows `job` on some resource and is not yet chosen, favouring those
+    closest in time. Returns `END` if there is none.
     """
     node, nearest, distance = g.first[job], END, NEVER
     while s.after[node] != END:

@@ -1,4 +1,6 @@
-"""The driver of the `lanes` loops, which builds a first schedule and improves it by simulated annealing."""
+"""The solver for large sequencing problems, which builds a first schedule by insertion and improves it by simulated
+annealing.
+"""
 
 import random
 from itertools import count
@@ -32,8 +34,9 @@ _GROWTH = 3  # each cooling run is this many times as long as the last
 
 
 class Dispatcher:
-    """Schedules a problem with the `lanes` loops. `floor` is a lower bound: the cost of the jobs with no
-    other traffic.
+    """Schedules a problem by insertion and simulated annealing, updating start times incrementally.
+
+    `floor` is a lower bound, which is the cost of the jobs with no other traffic.
     """
 
     def __init__(self, graph: Graph, budget: Budget) -> None:

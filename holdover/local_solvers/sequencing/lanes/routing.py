@@ -1,4 +1,6 @@
-"""Removing a job from the lanes, and reinserting it by a shortest path through the gaps between the other jobs."""
+"""Removing a job from a schedule, and reinserting it by a shortest path through the time gaps between the
+other jobs.
+"""
 
 from holdover.local_solvers.sequencing.graph import NEVER
 from holdover.local_solvers.sequencing.kernel.state import END, OFF, length
@@ -18,7 +20,7 @@ GRAIN = 16  # units of penalty for each unit of cost
 
 
 def withdraw(g: ProblemArrays, s: LaneState, job: int) -> None:
-    """Removes a job from its lanes, and marks the nodes behind it as able to start earlier."""
+    """Removes a job from every resource that it uses, and marks the operations behind it as able to start earlier."""
     node = g.first[job]
     add_cost(g, s, job, -s.time[length(g.node) + job])
     while node != END:
@@ -66,7 +68,7 @@ def insert(
 
 
 def _list_slots(g: ProblemArrays, s: LaneState, node: int, ready: int, until: int, push: int) -> None:
-    """Lists the gaps in a node's lanes that open by the time `until` and are long enough for the node."""
+    """Lists the time gaps on an operation's resources that open by the time `until` and are long enough for it."""
     uses, count, opens, leader, passed = g.use_at[node], g.use_at[node + 1] - g.use_at[node], ready, END, -1
     too_soon = max(ready + g.least[node] - push, 0) << BITS
     for at in range(count):
@@ -161,7 +163,9 @@ def _push_cost(g: ProblemArrays, s: LaneState, node: int, delay: int) -> int:
 
 
 def _place(g: ProblemArrays, s: LaneState, job: int, slot: int) -> None:
-    """Links a job into the lanes, along the path that ends in the gap `slot`."""
+    """Inserts a job into the order of each resource on its route, along the shortest path that ends in the
+    gap `slot`.
+    """
     following = END
     while slot != END:
         node = s.slot_node[slot]
@@ -186,7 +190,9 @@ def _place(g: ProblemArrays, s: LaneState, job: int, slot: int) -> None:
 
 
 def _first_behind(g: ProblemArrays, s: LaneState, use: int, follower: int) -> int:
-    """Returns the item in a lane before which `use` must be linked, so that it comes ahead of the node `follower`."""
+    """Returns the entry of a resource's ordered list before which `use` must be inserted, so that it precedes the
+    operation `follower`.
+    """
     if follower == END:
         return g.head[use]
     for right in range(g.use_at[follower], g.use_at[follower + 1]):

@@ -1,6 +1,7 @@
-"""The arrays that the `lanes` loops work on.
+"""The arrays on which the incremental sequencing loops work.
 
-Nodes, uses of resources, the heads of the lanes and jobs share one numbering, and are together called *items*.
+Nodes, uses of resources, the heads of the resources' linked lists, and jobs share one numbering, and are together
+called *items*.
 """
 
 from typing import NamedTuple
@@ -82,7 +83,7 @@ class LaneState(NamedTuple):
 
 
 def suits(graph: Graph) -> bool:
-    """Returns whether the `lanes` loops can solve a problem.
+    """Returns whether the fast, incremental loops can solve a sequencing problem.
 
     They need a sum of lateness costs as the objective, and allow no shared resources, separations, connections or
     maximum durations.
@@ -97,7 +98,7 @@ def suits(graph: Graph) -> bool:
 
 
 def arrays_of(graph: Graph) -> ProblemArrays:
-    """Converts a graph to the flat arrays of the `lanes` loops."""
+    """Converts an alternative graph to the flat arrays of the incremental loops."""
     size, dues, bounds = len(graph), graph.problem.objective.dues, graph.bounds
     uses = [(node, use) for node, each in enumerate(graph.operations) for use in each.uses]
     names, lane = np.unique([use.resource for _, use in uses], return_inverse=True)
@@ -134,7 +135,7 @@ def _deadlines(graph: Graph, dues: dict[int, tuple[int, int]]) -> tuple[list[int
 
 
 def empty_state(arrays: ProblemArrays, seed: int, halt: Cells) -> LaneState:
-    """Allocates the state of the `lanes` loops, with no job routed yet."""
+    """Allocates the working solution of the incremental loops, with no job routed yet."""
     nodes, uses, items = len(arrays.job), len(arrays.head), len(arrays.node) + len(arrays.floor)
     crowd = np.bincount(arrays.head[nodes:], minlength=1)[arrays.head[nodes:]]
     slots = np.bincount(arrays.job[arrays.node[nodes:uses]], crowd, len(arrays.floor)) + np.diff(arrays.first)

@@ -1,4 +1,4 @@
-"""Incremental updates of the earliest start times in the lanes, with an undo log for rejected moves."""
+"""Incremental updates of a schedule's earliest start times, with an undo log for rejected moves."""
 
 from holdover.local_solvers.sequencing.kernel.state import END, OFF, length
 from holdover.local_solvers.sequencing.lanes.state import (
@@ -24,7 +24,7 @@ def draw(s: LaneState, below: int) -> int:
 
 
 def log_change(s: LaneState, item: int) -> None:
-    """Saves an item's values in the undo log. Call it before changing the item."""
+    """Saves one entry of the working solution in the undo log. Call it before changing that entry."""
     if s.logged_in[item] != s.counters[MOVE]:
         at = s.counters[LOGGED]
         s.log[at], s.log[at + 1], s.log[at + 2], s.log[at + 3] = item, s.after[item], s.before[item], s.time[item]
@@ -69,8 +69,8 @@ def _later(moment: int, lag: int) -> int:
 
 
 def cleared(g: ProblemArrays, s: LaneState, use: int) -> int:
-    """Returns the earliest moment at which another job can enter a resource after this use, and after the same job's
-    uses directly before it.
+    """Returns when a resource is free for the next job after this `use`, including the headway. Directly preceding uses
+    by the same job count too.
     """
     moment, job = 0, g.job[g.node[use]]
     while g.node[use] != END and g.job[g.node[use]] == job:
@@ -123,7 +123,7 @@ def mark_pending(s: LaneState, node: int) -> None:
 
 
 def enqueue_followers(g: ProblemArrays, s: LaneState, node: int) -> None:
-    """Queues the next node of another job in each of this node's lanes."""
+    """Queues for retiming the next operation of another job on each resource that this node uses."""
     for use in range(g.use_at[node], g.use_at[node + 1]):
         follower = s.after[use]
         while g.node[follower] != END and g.job[g.node[follower]] == g.job[node]:

@@ -69,10 +69,10 @@ class Fitter:
         self._good = lru_cache(2_000)(self._good_schedule)
 
     def fit(self, plan: Moves, units: Sequence[Unit] | None = None) -> Fit:
-        """Returns a schedule of the plan, or of the given `units` of it, within the tolerance if one is found.
+        """Schedules a plan's flights or train runs, or only those in `units`, within the tolerance if it can.
 
-        Where none is found, the allowed lateness is tripled until there is one. Raises `UnschedulableError` if that
-        never succeeds.
+        Where no such schedule is found, the allowed lateness is tripled until there is one. Raises `UnschedulableError`
+        if that never succeeds.
         """
         site = self.site
         units = site.units(plan) if units is None else units
@@ -88,7 +88,9 @@ class Fitter:
         raise UnschedulableError(f"no schedule was found at {site.name}, however late the legs may be")
 
     def allowed(self, plan: Moves, units: Sequence[Unit]) -> dict[int, DelayRange]:
-        """Returns the delay of each leg of `units` under the plan, with the lateness that `granted` allows it."""
+        """Returns the planned delay of each leg of these flights or train runs, with the further lateness that its
+        schedule may add.
+        """
         return {leg: self.granted(leg, delays) for leg, delays in self.site.slots(plan, units, None).items()}
 
     def granted(self, leg: int, delays: DelayRange) -> DelayRange:
@@ -113,7 +115,9 @@ class Fitter:
         return found if isinstance(found := self._any(group), int) else None
 
     def groups(self, units: Sequence[Unit], ranges: DelayRanges) -> Iterator[Group]:
-        """Splits the units into groups that cannot conflict with each other. Each group is sorted by due time."""
+        """Splits flights or train runs into groups that cannot conflict with each other. Each group is sorted by due
+        time.
+        """
         if not units:
             return
         graph = Graph(self.site.problem(units, ranges))

@@ -62,9 +62,9 @@ def conflicts(fitter: Fitter, agreed: Moves, proposed: Moves) -> list[Conflict]:
 
 
 def _cores(fitter: Fitter, members: list[Unit], moved: set[Unit], ranges: DelayRanges) -> Iterator[list[Unit]]:
-    """Yields small sets of units that cannot be scheduled together.
+    """Yields small sets of flights or train runs that cannot be scheduled together.
 
-    Where a minimal set is too costly to find, or the search gave up, it yields the changed units near the failure.
+    Where a minimal set is too costly to find, or the search gave up, it yields the changed ones near the failure.
     """
     place, spared = {unit: position for position, unit in enumerate(members)}, set[Unit]()
 

@@ -48,8 +48,8 @@ class Site(ABC):
 
     @abstractmethod
     def problem(self, units: Sequence[Unit], ranges: DelayRanges) -> SequencingProblem:
-        """Returns the sequencing problem with a job for each unit, followed by fixed jobs for closures. Each operation
-        is named after its leg.
+        """Returns the sequencing problem with a job for each flight or train run, followed by fixed jobs for closures.
+        Each operation is named after its leg.
         """
 
     @abstractmethod
@@ -64,8 +64,8 @@ class Site(ABC):
         return None if delays.allowance is None else self.due(leg, delays) + delays.allowance
 
     def slots(self, plan: Moves, units: Sequence[Unit], allowance: int | None) -> dict[int, DelayRange]:
-        """Returns the planned delay of each leg of `units`, as a range of one value with `allowance` seconds of
-        lateness.
+        """Returns the planned delay of each leg of these flights or train runs, as a range of one value with
+        `allowance` seconds of further lateness.
         """
         legs = [leg for unit in units for leg in unit]
         rows = zip(legs, plan.delay[legs].tolist(), plan.arrival_delay[legs].tolist(), strict=True)
