@@ -41,7 +41,9 @@ def quick_start(search: Search) -> None:
 
 
 def annealing(search: Search) -> None:
-    """Builds a first schedule and improves it by simulated annealing, with the `lanes` loops where they apply."""
+    """Builds a first schedule and improves it by simulated annealing, with the fast, incremental loops where they
+    apply.
+    """
     if _start_in_lanes(search):
         _in_lanes(search, search.budget)
     elif start(Workspace(search.graph, search.budget), search) < NEVER:
@@ -83,8 +85,8 @@ def hybrid(search: Search) -> None:
 
 
 def _start_in_lanes(search: Search) -> bool:
-    """Builds a first schedule if the problem suits the `lanes` loops. Returns whether it suits them and has
-    a schedule.
+    """Builds a first schedule if the fast, incremental loops can solve the problem. Returns whether they can and a
+    schedule was found.
     """
     if not suits(search.graph):
         return False
