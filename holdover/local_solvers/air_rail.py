@@ -1,4 +1,4 @@
-"""Air-rail delay management: the retiming model with the objective and rules of Scozzaro et al. (2023)."""
+"""The air-rail delay management model of Scozzaro et al. (2023), which holds legs to minimise passenger delay."""
 
 from dataclasses import replace
 
@@ -14,12 +14,12 @@ from holdover.scenarios.day import Connections, Day, Turns
 from holdover.scenarios.plan import Moves
 from holdover.scenarios.travellers import Travellers
 
-_GAP = 5e-3  # of the passengers' delay
+_GAP = 5e-3  # the relative optimality gap at which the search stops
 _NUDGE = 1e-4  # passenger-minutes for each minute of a leg's delay, so that an empty leg is not held for nothing
 
 
 def manage_delays(day: Day, travellers: Travellers, budget: Budget, report: Report) -> Retimed:
-    """The plan of least passenger delay. Its bound is in passenger-minutes."""
+    """Returns the delays that minimise total passenger delay, with a lower bound in passenger-minutes."""
     turns = day.turns.joined(_constant_dwells(day)).joined(_undisturbed_connections(day, travellers.connections))
     times = Times.reachable(day).within(turns)
     costs = (travellers.ending[times.leg] + _NUDGE) * times.delay
@@ -33,29 +33,33 @@ def manage_delays(day: Day, travellers: Travellers, budget: Budget, report: Repo
 
 
 def passenger_delay(travellers: Travellers, plan: Ints) -> float:
-    """Minutes in all. Who misses a connection loses its `missed_delay`, or the last leg's delay if that is more."""
+    """Returns the total delay of all passengers in minutes, given the delay of each leg.
+
+    A passenger who misses a connection loses its `missed_delay`, or the delay of the trip's last leg if that is more.
+    """
     missed = travellers.connections.take(travellers.connections.missed(Moves.shifted(plan)))
     counted = missed.passengers * plan[travellers.trips.last[missed.itinerary]]
     return float(travellers.ending @ plan + np.maximum(missed.stake - counted, 0).sum())
 
 
 def _constant_dwells(day: Day) -> Turns:
-    """A train stands at each stop for as long as in the status quo, so it moves as a whole."""
+    """Returns precedence constraints that keep each stop of a train as long as in the status quo."""
     stops = day.turns.take(day.timetable.mode[day.turns.later] == "rail")
     ahead = day.status_quo.delay[stops.earlier] - day.status_quo.delay[stops.later]
     return Turns(stops.earlier, stops.later, ahead).joined(Turns(stops.later, stops.earlier, -ahead))
 
 
 def _undisturbed_connections(day: Day, links: Connections) -> Turns:
-    """Nobody whose feeder is on time in the status quo, and who makes the connection there, is made to miss it."""
+    """Returns precedence constraints that keep each connection which the status quo keeps with a punctual feeder."""
     links = links.take((day.status_quo.delay[links.feeder] == 0) & ~links.missed(day.status_quo))
     return Turns(links.feeder, links.onward, links.slack)
 
 
 def _program(problem: Retiming, travellers: Travellers) -> RetimingProgram:
-    """The retiming in which a missed connection costs only what it adds to the delay of the trip's last leg.
+    """Returns the integer program in which a missed connection costs only what it adds to the last leg's delay.
 
-    One more column for each connection and step says "missed, and the last leg is not this late".
+    Each connection gets one more column for each step of delay, which is 1 if the connection is missed and the trip's
+    last leg is less late than that step.
     """
     links, times = problem.connections, problem.times
     last = travellers.trips.last[links.itinerary]

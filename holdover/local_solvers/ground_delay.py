@@ -1,4 +1,4 @@
-"""Ground delay programmes after Jacquillat (2022): the retiming model with a time for each departure and arrival."""
+"""The ground delay programmes of Jacquillat (2022), which choose a time for each flight's departure and arrival."""
 
 from dataclasses import dataclass, replace
 
@@ -17,11 +17,11 @@ from holdover.scenarios.travellers import Travellers
 
 PERIOD = 15  # minutes: the unit of delay in a flight's cost
 DEPARTURE_POWER, ARRIVAL_POWER = 1.05, 1.1
-_GAP = 0.01  # of the objective, as in the paper
+_GAP = 0.01  # the relative optimality gap at which the search stops, as in the paper
 
 
 def flight_costs(day: Day, plan: Moves) -> Floats:
-    """Each leg's delay cost. It is the same for every flight, and nothing for a train."""
+    """Returns each leg's delay cost in the paper's objective. All flights share one curve, and trains cost nothing."""
     return (day.timetable.mode == "air") * (_leaving_cost(plan.delay) + _landing_cost(plan.arrival_delay))
 
 
@@ -35,8 +35,10 @@ def _landing_cost(delays: Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Programme:
+    """The plan of a ground delay programme, with a lower bound on its objective."""
+
     plan: Moves
-    bound: float  # on the flight costs plus rho times the passengers' delay
+    bound: float
 
 
 @dataclass(frozen=True)
@@ -52,17 +54,18 @@ class LookAhead:
 
 
 class GroundDelay:
-    """The flights' times are the network manager's to set; trains keep the status quo.
+    """The model of a ground delay programme, in which one planner times all flights and trains keep the status quo.
 
-    The retiming model's legs are *events* here: every leg's departure, then the arrival of each whose block time can
-    change. With `equity`, no airline's mean arrival delay rises by more than so many minutes over the status quo.
+    It is a retiming problem whose "legs" are events: the departure of every leg, followed by the arrival of each leg
+    whose block time can change. With `equity`, no airline's mean arrival delay exceeds that of the status quo by more
+    than so many minutes. With `look_ahead`, only that part of the day is planned.
     """
 
     def __init__(self, day: Day, equity: float | None = None, look_ahead: LookAhead | None = None) -> None:
         self._day = day = day.holding_still(day.timetable.mode != "air")
         legs, step = len(day.timetable), day.step
         flexible = np.flatnonzero((day.flex.faster >= step) | (day.flex.slower >= step))
-        self._leg = np.r_[np.arange(legs), flexible]  # of each event
+        self._leg = np.r_[np.arange(legs), flexible]  # the leg that each event belongs to
         self._landing = np.arange(legs)  # the event that is each leg's arrival
         self._landing[flexible] = arrivals = legs + np.arange(len(flexible))
         faster, slower = day.flex.faster[flexible], day.flex.slower[flexible]
@@ -94,16 +97,21 @@ class GroundDelay:
         )
         self._problem = Retiming(times, costs, turns, day.connections.take(flexible[:0]), usage, day.windows.limit)
         if equity is not None:
-            self._share_out(equity)
+            self._limit_mean_delays(equity)
 
     def for_flights(self, budget: Budget) -> Programme:
+        """Returns the plan with the least flight cost, without regard to passengers."""
         retimed = retime(self._problem, self._start, budget)
         return Programme(self._plan(retimed.plan), retimed.bound)
 
     def for_passengers(
         self, travellers: Travellers, rho: float, rebooked: float, budget: Budget, report: Report
     ) -> Programme:
-        """`rho` weighs a passenger's period of delay against the flight costs, and `rebooked` one lost by a miss."""
+        """Returns the plan with the least sum of flight cost and weighted passenger delay.
+
+        A period of 15 minutes costs `rho` for a non-stop passenger who is late, and `rebooked` for a passenger who
+        loses it by missing a connection.
+        """
         problem, times = self._problem, self._problem.times
         aboard = travellers.direct[self._leg[times.leg]] * self._lands
         problem = replace(problem, costs=problem.costs + rho * aboard * times.delay / PERIOD)
@@ -116,7 +124,8 @@ class GroundDelay:
     def _plan(self, events: Ints) -> Moves:
         return Moves(events[: len(self._landing)], events[self._landing], np.zeros(len(self._landing), bool))
 
-    def _share_out(self, equity: float) -> None:
+    def _limit_mean_delays(self, equity: float) -> None:
+        """Adds a constraint that keeps each airline's mean arrival delay within `equity` of the status quo's."""
         day, problem, times = self._day, self._problem, self._problem.times
         flying = day.timetable.mode == "air"
         airline = np.searchsorted(day.timetable.operators, day.timetable.operator)

@@ -1,7 +1,8 @@
-"""The passenger term of `gdp-pax`: whoever misses a connection takes a free seat on another ride, or is stranded.
+"""The passenger part of the model `gdp-pax`, in which those who miss a connection take free seats or are stranded.
 
-Jacquillat's model chooses times and rebookings together, so it counts a ride's delay by the timetable, and each change
-of a trip by itself. `Journeys` rebooks whole trips under a fixed plan, by their real arrivals.
+Jacquillat's model chooses times and rebookings together. To stay linear, it counts the delay of the new service by the
+timetable, and treats each connection of a trip by itself. The module `journeys` instead rebooks whole trips under a
+fixed plan, by their real arrival times.
 """
 
 from dataclasses import replace
@@ -20,11 +21,14 @@ from holdover.scenarios.plan import Moves
 from holdover.scenarios.services import STRANDED_DELAY
 from holdover.scenarios.travellers import Travellers
 
-MAX_ALTERNATIVES = 6  # for each connection: the soonest to arrive
+MAX_ALTERNATIVES = 6  # services offered to the passengers of a missed connection, the soonest to arrive first
 
 
 def rebooking_delay(travellers: Travellers, plan: Moves) -> float:
-    """Returns the minutes, by the timetable, that all who miss a connection lose under the best rebooking."""
+    """Returns the total minutes that passengers lose by missed connections under the plan, if rebooked optimally.
+
+    Each loss is the difference between the scheduled arrivals of the new service and the booked one.
+    """
     legs, events, none = len(plan), np.r_[plan.delay, plan.arrival_delay], np.zeros(0, np.int64)
     times, turns, usage = Times(1, events, events), Turns(none, none, none), sparse.csr_array((0, len(events)))
     fixed = Retiming(times, np.zeros(len(events)), turns, travellers.connections, usage, none)
@@ -35,10 +39,12 @@ def rebooking_delay(travellers: Travellers, plan: Moves) -> float:
 
 
 class RebookingProgram(RetimingProgram):
-    """Further columns give the share of a connection's passengers that takes each alternative, or is stranded."""
+    """A retiming program with columns for the share of a connection's passengers on each alternative, or stranded."""
 
     def __init__(self, problem: Retiming, travellers: Travellers, landing: Ints, weight: float) -> None:
-        """`landing` has the problem's leg that stands for each leg's arrival. A passenger-minute costs `weight`."""
+        """Builds the program. `landing` gives the event of `problem` that is each leg's arrival, and `weight` is the
+        cost of a passenger-minute.
+        """
         times, booked = problem.times, travellers.connections
         links = replace(booked, feeder=landing[booked.feeder], stake=np.zeros(len(booked)))
         super().__init__(replace(problem, connections=links))
@@ -57,11 +63,12 @@ class RebookingProgram(RetimingProgram):
         self._seats(travellers)
 
     def _only_if(self, columns: Ints, earlier: Ints, later: Ints, slack: Ints) -> None:
-        """Lets each column be positive only if its precedence holds."""
+        """Adds constraints by which each column can be positive only if `later` can be reached from `earlier`."""
         pair = np.arange(len(columns))
         self.timing.follows(earlier, later, slack, (pair, ONE, 1), (pair, columns, -1))
 
     def _everybody_goes_on(self) -> None:
+        """Adds constraints by which all passengers of a missed connection take an alternative or are stranded."""
         link = np.arange(len(self._links))
         ways = (self._others.link, self._taking, -1), (link, self._stranded, -1)
         self.timing.builder.rows(np.zeros(len(link)), (link, self._missed, 1), *ways)
@@ -89,7 +96,7 @@ class RebookingProgram(RetimingProgram):
         )
 
     def _seats(self, travellers: Travellers) -> None:
-        """Limits rebooking to the free seats, and to those that are left by passengers who really miss their leg."""
+        """Limits rebooking to the free seats, plus those given up by passengers who miss their own connection."""
         links, rides = self._links, travellers.trips.services.rides
         other, at = expand(rides.start[self._others.ride], rides.end[self._others.ride])
         leg, free = rides.legs[at], np.maximum(travellers.trips.seats - travellers.booked, 0)

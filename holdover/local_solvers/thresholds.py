@@ -1,4 +1,4 @@
-"""Hold or go: the thresholds of Jacquillat (2022), Propositions 1 to 3, and a day run by them."""
+"""The threshold rules of Jacquillat (2022, Propositions 1 to 3) for whether a departure waits for late passengers."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from holdover.scenarios.travellers import Travellers
 
 @dataclass(frozen=True)
 class Feeder:
-    """A vehicle yet to arrive, as a departure sees it."""
+    """A late vehicle that brings connecting passengers to a departure."""
 
     rate: float  # one over the minutes until it is expected
     passengers: float  # who change to the departure
@@ -24,22 +24,31 @@ class Feeder:
 
 @dataclass(frozen=True)
 class Departure:
+    """A departure that could leave now, with its passengers on board and the feeders that it could wait for."""
+
     on_board: float
     feeders: Sequence[Feeder]
 
 
 def goes_at_once(departure: Departure) -> bool:
-    """Proposition 3: with no queue to leave, go once those on board lose more in a minute than waiting saves."""
+    """Returns whether a departure should leave now, if there is no queue for the runway (Proposition 3).
+
+    It should once a minute's wait costs those on board at least what it is expected to save those still to come.
+    """
     return departure.on_board >= sum(each.rate * each.passengers * each.loss for each in departure.feeders)
 
 
 def goes_alone(departure: Departure, service: float, discount: float = 0) -> bool:
-    """Proposition 1: one departure, one feeder, and `service` departures a minute (μ)."""
+    """Returns whether a single departure with one feeder should leave now (Proposition 1).
+
+    `service` is the paper's μ, the departures a minute that the airport can handle, and `discount` is its discount
+    rate.
+    """
     return _surplus(departure, service, discount) >= 0
 
 
 def first_of_two(pair: tuple[Departure, Departure], service: float, discount: float = 0) -> int | None:
-    """Proposition 2: which of two departures that wait for the same feeder goes, if either does."""
+    """Returns which of two departures with the same feeder should leave now, or None if both wait (Proposition 2)."""
     surpluses = [_surplus(departure, service, discount) for departure in pair]
     rate, speed = pair[0].feeders[0].rate, discount + service
     smaller = min(departure.on_board + departure.feeders[0].passengers for departure in pair)
@@ -48,12 +57,17 @@ def first_of_two(pair: tuple[Departure, Departure], service: float, discount: fl
 
 
 def _surplus(departure: Departure, service: float, discount: float) -> float:
+    """Returns by how many passengers those on board exceed the threshold of Proposition 1."""
     (feeder,), speed = departure.feeders, discount + service
     return departure.on_board - feeder.rate * feeder.passengers * (feeder.loss * speed - 1) / (speed + feeder.rate)
 
 
 def hold_by_thresholds(day: Day, travellers: Travellers) -> Ints:
-    """From the status quo, in order of departure, each leg waits for its next feeder until the threshold says go."""
+    """Returns each leg's delay in minutes if the threshold rules decide all holds.
+
+    Legs are taken in their order of departure in the status quo. Each waits for one feeder after another until the rule
+    says that it should leave, or no slot is free.
+    """
     gate = _Gate(day, travellers)
     for leg in np.argsort(day.timetable.departure + day.status_quo.delay, kind="stable").tolist():
         while (waits := gate.waits(leg)) and not gate.goes(leg):
@@ -63,6 +77,8 @@ def hold_by_thresholds(day: Day, travellers: Travellers) -> Ints:
 
 
 class _Gate:
+    """The state of a day while the threshold rules are applied to it, leg by leg."""
+
     def __init__(self, day: Day, travellers: Travellers) -> None:
         self.holding, self._day, self._booked = HeldPlan(day), day, travellers.booked.tolist()
         self._into: dict[int, list[tuple[int, int, int, float]]] = defaultdict(list)
@@ -75,7 +91,7 @@ class _Gate:
         self._windows = day.windows.take(day.windows.departure_weight > 0)
 
     def waits(self, leg: int) -> dict[int, int]:
-        """The minutes that the leg would have to wait for each late feeder that its hold limit lets it wait for."""
+        """Returns the minutes that the leg would wait for each late feeder that is within its hold limit."""
         plan, latest = self.holding.plan, self._day.latest[leg] // self._day.step * self._day.step
         waits: dict[int, int] = {}
         for feeder, slack, _, _ in self._into[leg]:
@@ -84,7 +100,11 @@ class _Gate:
         return waits
 
     def goes(self, leg: int) -> bool:
-        """By the proposition that fits. The first two suppose that leaving is quicker than waiting or missing."""
+        """Returns whether the leg should leave now, by the proposition that fits its case.
+
+        Propositions 1 and 2 assume that the runway serves a departure sooner than the feeder comes, and in less time
+        than a missed connection costs. Where that fails, or there are several feeders, Proposition 3 is used.
+        """
         waits, departure, service = self.waits(leg), self._departure(leg), self._service_rate(leg)
         if len(waits) > 1 or not max(departure.feeders[0].rate, 1 / departure.feeders[0].loss) < service < math.inf:
             return goes_at_once(departure)
@@ -109,6 +129,7 @@ class _Gate:
         return Departure(self._booked[leg] - sum(link[2] for link in late), feeders)
 
     def _service_rate(self, leg: int) -> float:
+        """Returns the departures a minute that the tightest limit at the leg's origin allows, or infinity if none."""
         timetable, windows = self._day.timetable, self._windows
         now = timetable.departure[leg] + self.holding.plan[leg]
         open_now = windows.take((windows.start <= now) & (now < windows.end) & (windows.place == timetable.origin[leg]))

@@ -1,4 +1,7 @@
-"""The methods that the literature proposes and those in use today: see docs/methods.md."""
+"""The methods from the literature and from today's practice that the negotiation is compared with.
+
+Each takes a day and the run's set-up, and returns a plan that changes only times. docs/methods.md describes them.
+"""
 
 from dataclasses import replace
 
@@ -17,12 +20,14 @@ from holdover.scenarios.travellers import Travellers
 
 
 def gdp(day: Day, run: RunSetup) -> Planned:
+    """Plans a ground delay programme, which minimises the flights' delay cost and ignores passengers."""
     run.saying("gdp")("timing all flights at the least flight cost")
     programme = GroundDelay(day, run.options.equity).for_flights(run.budget())
     return _reported(day, programme, float(flight_costs(day, programme.plan).sum()))
 
 
 def gdp_pax(day: Day, run: RunSetup) -> Planned:
+    """Plans Jacquillat's passenger-centric programme, which minimises flight cost plus `rho` times passenger delay."""
     travellers, report = Travellers.of(run.bookings), run.saying("gdp-pax")
     rho, rebooked = run.options.rho, run.options.rho * run.options.rebooking_weight
     report(f"timing all flights and rebooking their passengers, rho {rho:g}")
@@ -33,20 +38,23 @@ def gdp_pax(day: Day, run: RunSetup) -> Planned:
 
 
 def passenger_minutes(travellers: Travellers, plan: Moves) -> tuple[float, float]:
-    """What `gdp-pax` counts: the delay of non-stop passengers, and what connecting ones lose by being rebooked."""
+    """Returns the total minutes that non-stop passengers are late, and that connecting ones lose by being rebooked."""
     return float(travellers.direct @ plan.arrival_delay), rebooking_delay(travellers, plan)
 
 
 def fixed_wait(day: Day, run: RunSetup) -> Planned:
+    """Holds each departure for any late connection that it can keep within the option `wait`, in minutes."""
     latest = np.minimum(day.latest, day.status_quo.delay + run.options.wait)
     return Planned(day.status_quo.retimed(wait_for_connections(replace(day, latest=latest))))
 
 
 def threshold(day: Day, run: RunSetup) -> Planned:
+    """Holds each departure for as long as Jacquillat's threshold rules say that waiting is worth it."""
     return Planned(day.status_quo.retimed(hold_by_thresholds(day, Travellers.of(run.bookings))))
 
 
 def air_rail(day: Day, run: RunSetup) -> Planned:
+    """Plans by the model of Scozzaro et al., which holds flights and trains to minimise total passenger delay."""
     travellers, report = Travellers.of(run.bookings), run.saying("air-rail")
     report(f"timing all {len(day.timetable):,} legs at the least passenger delay")
     retimed = manage_delays(day, travellers, run.budget(), report)
@@ -56,25 +64,29 @@ def air_rail(day: Day, run: RunSetup) -> Planned:
 
 
 def compression(day: Day, run: RunSetup) -> Planned:
+    """Gives out slots as a US ground delay programme does, by ration by schedule, substitution and compression."""
     return Planned(day.status_quo.retimed(compress(day, run.budget())))
 
 
 def udpp(day: Day, run: RunSetup) -> Planned:
+    """Lets each operator reorder its legs within its own slots, as in Europe's user-driven prioritisation process."""
     return Planned(day.status_quo.retimed(reorder_own_slots(day, run.budget())))
 
 
 def _quality(objective: float, bound: float) -> dict[str, float]:
-    """Of a method whose objective is not the planning cost."""
+    """Returns the summary's `objective` and relative `gap`, for a method that does not minimise the planning cost."""
     return {"objective": round(objective, 3), "gap": round(float(max(objective - bound, 0)) / (objective or 1), 6)}
 
 
 def _reported(day: Day, programme: Programme, objective: float, **figures: float) -> Planned:
+    """Returns a ground delay programme's plan with its figures for the summary and its table of equity."""
     plan = programme.plan
     figures |= _quality(objective, programme.bound) | {"flight_cost": round(float(flight_costs(day, plan).sum()), 3)}
     return Planned(day.status_quo.timed(plan), tables={"equity": _equity(day, plan)}, figures=figures)
 
 
 def _equity(day: Day, plan: Moves) -> OutputTable:
+    """Returns a table of each airline's flights, mean arrival delay and share of delayed flights."""
     flying, rows = day.timetable.mode == "air", []
     for name in np.unique(day.timetable.operator[flying]).tolist():
         own = flying & (day.timetable.operator == name)

@@ -1,4 +1,4 @@
-"""First scheduled, first served: one pass in which each leg takes the least delay that is left to it."""
+"""The rule first scheduled, first served, by which each leg in turn takes the least delay that is still feasible."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ MAX_WAIT = DAY_MINUTES
 
 @dataclass
 class NoSlotError(Exception):
-    """A leg found no slot within `MAX_WAIT` minutes of being ready; `window` was the last to turn it away, if any."""
+    """Raised if a leg finds no slot within `MAX_WAIT` minutes. `window` is the last full window that it met, if any."""
 
     leg: int
     window: int | None
@@ -27,7 +27,11 @@ class NoSlotError(Exception):
 
 @dataclass(eq=False)
 class Queue:
-    """Each leg waits until it is `ready`, for the legs that come before it in `turns`, and for room."""
+    """One pass of first scheduled, first served over a timetable.
+
+    Each leg waits until it is `ready`, until the legs that precede it in `turns` have arrived, and until there is room
+    in the windows, on runways and taxiways, and in stations and sectors.
+    """
 
     timetable: Timetable
     step: int
@@ -35,10 +39,10 @@ class Queue:
     turns: Turns
     windows: Windows
     gone: Mapping[int, int] = field(default_factory=dict)  # delays of legs that keep their slots whatever the limits
-    cancelled: Mapping[int, int] = field(default_factory=dict)  # and of those that take none
-    barred: Mapping[int, list[tuple[int, int]]] = field(default_factory=dict)  # half-open spans of delays
+    cancelled: Mapping[int, int] = field(default_factory=dict)  # delays of cancelled legs, which take no slot
+    barred: Mapping[int, list[tuple[int, int]]] = field(default_factory=dict)  # half-open spans of forbidden delays
     facilities: Iterable[Facility] = ()
-    occupancy: Occupancy | None = None  # of stations and sectors
+    occupancy: Occupancy | None = None  # the use of station tracks and airspace sectors
 
     def __post_init__(self) -> None:
         self._plan, self._least = {**self.gone, **self.cancelled}, self.ready.tolist()
@@ -57,7 +61,7 @@ class Queue:
             self._count(leg, +1)
 
     def served(self, urgent: Sequence[int] = ()) -> Ints:
-        """Each leg's delay. After the `urgent` ones, legs are served in order of scheduled arrival."""
+        """Returns each leg's delay in minutes. The `urgent` legs go first, and the rest by scheduled arrival."""
         order = [*urgent, *np.lexsort((self.timetable.leg, self.timetable.arrival)).tolist()]
         # A train that is let into a station is also given its way out, so that its track is known to be free.
         plan, leaves_as = self._plan, self.occupancy.leaves_as if self.occupancy else {}
@@ -79,6 +83,7 @@ class Queue:
         return ints(plan[leg] for leg in range(len(self.timetable)))
 
     def _first_free(self, leg: int) -> int:
+        """Returns the least delay at which the leg can run, given the legs that have been served so far."""
         least = max([self._least[leg], *(self._plan[earlier] - slack for earlier, slack in self._before[leg])])
         barred, taxis = sorted(self.barred.get(leg, ())), leg in self._needs
         for opens, past in barred:
@@ -100,6 +105,7 @@ class Queue:
                 yield from ((facility, limit, at + delay) for at in minutes)
 
     def _count(self, leg: int, change: int) -> None:
+        """Adds the leg's use of all capacity to the counts if `change` is +1, and removes it if `change` is -1."""
         (self._slots.take if change > 0 else self._slots.give_back)(leg, self._plan[leg])
         for each, _, at in self._uses(leg, self._plan[leg]):
             self._busy[each, at] += change
@@ -107,7 +113,7 @@ class Queue:
             self.occupancy.count(leg, self._plan, change)
 
     def _take_back(self, leg: int) -> list[int]:
-        """Unserves the leg and all that were served after it because of it, and names them, the leg last."""
+        """Removes the leg from the plan, with the served legs that depend on it, and returns them with the leg last."""
         if leg not in self._plan or leg in self.gone or leg in self.cancelled:
             return []
         undone = [each for later in self._after[leg] for each in self._take_back(later)]

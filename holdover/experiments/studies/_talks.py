@@ -1,4 +1,4 @@
-"""What the talks reach on a study's day, beside one planner with everybody's data."""
+"""The comparison, on a study's day, of the negotiation with one planner who has everybody's data."""
 
 from typing import Any
 
@@ -11,9 +11,11 @@ from holdover.scenarios.models import Scenario
 
 
 def savings(scenario: Scenario, **options: Any) -> dict[str, Cell]:
+    """Returns what the methods `negotiated` and `central` each save on the status quo, in the scenario's money."""
     methods = run(scenario, ["status-quo", "negotiated", "central"], **options).summary()["methods"]
     return {name: methods["status-quo"]["cost"] - methods[name]["cost"] for name in ("negotiated", "central")}
 
 
 def captured(runs: pd.DataFrame) -> str:
+    """Returns the negotiation's saving as a percentage of the central planner's, from runs of `savings`."""
     return shares(runs["negotiated"], runs["central"])

@@ -1,4 +1,6 @@
-"""Evler, Lindner, Fricke and Schultz (2022): the four modes of recovery, as planned at the morning bank."""
+"""The study of Evler, Lindner, Fricke and Schultz (2022): four ways for an airline to recover a late morning at its
+hub.
+"""
 
 import pandas as pd
 
@@ -12,8 +14,8 @@ from holdover.scenarios.generators.evler_day import DISRUPTIONS, evler_day
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.pricing import connections_under, price
 
-# For D1, D2 and D3 after the morning bank: the change in cost (5.2.1), the connections missed (table 6) and the
-# network's delay multiplier (table 5).
+# The paper's results at the morning bank for each mode, in its disruptions D1, D2 and D3: the change in cost (section
+# 5.2.1), the connections missed (table 6) and the network's delay multiplier (table 5).
 PUBLISHED = {
     "none": (("–", "–", "–"), (16, 46, 52), (2.16, 4.75, 4.65)),
     "aircraft": (("−25%", "−56%", "−43%"), (12, 21, 25), (2.69, 2.94, 2.98)),
@@ -31,6 +33,9 @@ primary delay."""
 
 
 def jobs(seeds: int = 5) -> list[SweepJob]:
+    """Returns a run for each disruption, seed and recovery mode, with and without delay multipliers, and one of the
+    talks.
+    """
     found = []
     for name, seed in ((name, seed) for name in DISRUPTIONS for seed in range(seeds)):
         labels: dict[str, Cell] = {"disruption": name, "seed": seed}
@@ -44,7 +49,10 @@ def jobs(seeds: int = 5) -> list[SweepJob]:
 
 
 def morning(scenario: Scenario, mode: str) -> dict[str, Cell]:
-    """The whole day as it is foreseen then, with actions on the ground for that bank only."""
+    """Returns the cost, the missed connections and the delay multiplier of the day as planned at the morning bank.
+
+    The plan covers the whole day, but actions on the ground are chosen for the morning bank only.
+    """
     model, day = RollingModel(scenario, RECOVERED, mode=mode, by_bank=True), day_of(scenario)
     model.step()
     plan = model.whole_plan
@@ -56,6 +64,7 @@ def morning(scenario: Scenario, mode: str) -> dict[str, Cell]:
 
 
 def report(runs: pd.DataFrame) -> str:
+    """Returns the study's tables in Markdown, with the published figures beside ours."""
     cases = dict(iter(runs.sort_values("seed", kind="stable").groupby(["disruption", "mode", "multiplied"])))
     results, beside = [], []
     for at, name in enumerate(DISRUPTIONS):

@@ -1,4 +1,4 @@
-"""The rules of the market: with payments or without, with operators that stay out, and with some that lie."""
+"""A study of the market's rules: what changes without payments, or if airlines stay out or misreport their costs."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ _CASES: dict[str, dict[str, Any]] = {
     **{f"{count} of 4 airlines out": {"stay_out": AIRLINES[:count]} for count in (1, 2, 3)},
     **{f"all airlines shade by {share:.0%}": {"misreport": dict.fromkeys(AIRLINES, -share)} for share in (0.2, 0.5)},
 }
-# The bias of one liar, and the honest case that it is set beside.
+# For each lie: the share by which one airline misreports its values, and the honest case to compare it with.
 _LIES = {
     "shades by 50%": (-0.5, PAID),
     "shades by 20%": (-0.2, PAID),
@@ -33,6 +33,7 @@ _LIES = {
 
 
 def jobs(seeds: int = 5, flights: int = 400, liars: int = len(AIRLINES)) -> list[SweepJob]:
+    """Returns a run for each seed and case, on days of so many `flights`. The first `liars` airlines lie in turn."""
     cases = [(case, "nobody", options) for case, options in _CASES.items()] + [
         (case, liar, _CASES[honest] | {"misreport": {liar: bias}})
         for case, (bias, honest) in _LIES.items()
@@ -47,7 +48,10 @@ def jobs(seeds: int = 5, flights: int = 400, liars: int = len(AIRLINES)) -> list
 
 
 def market(day: Scenario, method: str = "negotiated", **options: Any) -> dict[str, Cell]:
-    """What each airline gains on the status quo by its true costs, payments included."""
+    """Plans one day, and returns what each airline gains on the status quo, by its true costs and after payments.
+
+    The result also has the total `saving`, and the `least` gain of any operator.
+    """
     methods = run(day, ["status-quo", method], **options).summary()["methods"]
     after, paid = methods[method]["by_operator"], methods[method].get("payments", {})
     gains = {
@@ -57,6 +61,7 @@ def market(day: Scenario, method: str = "negotiated", **options: Any) -> dict[st
 
 
 def report(runs: pd.DataFrame) -> str:
+    """Returns the study's two tables in Markdown: one for the rules, and one for an airline that lies alone."""
     figures = {str(case): rows.set_index("draw") for case, rows in runs.groupby("case")}
     best = figures["`central`"]["saving"].mean() or 1
 

@@ -1,4 +1,4 @@
-"""Samà 2016: the algorithms against first come, first served, on a generated line and a generated terminal area."""
+"""The study of Samà (2016): sequencing algorithms against first come, first served, for trains and for aircraft."""
 
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -20,10 +20,11 @@ _ROLLED = (_BASELINE, "branch-and-bound", "hybrid")
 _MINUTE = timedelta(minutes=1)
 _TALKS, _WORK = "talks", 0.3
 _HORIZON, _INTERVAL = 1800, 600  # seconds
-_FLIGHTS, _TRAINS, _CLOSED = 30, 10, 30  # the last in minutes
+_FLIGHTS, _TRAINS, _CLOSED = 30, 10, 30  # the last is the length of the runway closure in minutes
 
 
 def jobs(seeds: int = 5) -> list[SweepJob]:
+    """Returns a run for each seed, problem and algorithm, and one of the talks on a railway line for each seed."""
     found = []
     for draw in range(seeds):
         area = _terminal_area(draw)
@@ -41,7 +42,12 @@ def jobs(seeds: int = 5) -> list[SweepJob]:
 
 
 def schedule_once(scenario: Scenario, algorithm: str, rolling: bool, seed: int) -> dict[str, Cell]:
-    """Minimises the greatest consecutive delay, as the thesis does. Work ends the search, so the seed fixes it."""
+    """Sequences the scenario's trains or aircraft by one algorithm, and returns the delays in seconds and a lower
+    bound.
+
+    The objective is the greatest consecutive (knock-on) delay, as in the thesis. The search ends after a fixed amount
+    of work, not of time, so the seed fixes the result.
+    """
     from holdover.local_solvers.sequencing.objectives import objective_named
     from holdover.local_solvers.sequencing.solving import solve
     from holdover.local_solvers.stopping import Budget, Horizon
@@ -59,6 +65,7 @@ def schedule_once(scenario: Scenario, algorithm: str, rolling: bool, seed: int) 
 
 
 def report(runs: pd.DataFrame) -> str:
+    """Returns the study's tables in Markdown, with each algorithm's change on first come, first served."""
     talks, runs = runs[runs["algorithm"] == _TALKS], runs[runs["algorithm"] != _TALKS]
     cases = list(dict.fromkeys(runs["case"]))
     draws = dict(iter(runs.sort_values("draw", kind="stable").groupby(["rolling", "algorithm", "case"])))
@@ -106,7 +113,7 @@ def report(runs: pd.DataFrame) -> str:
 
 
 def _line(seed: int) -> Scenario:
-    """A day's trains of one line, brought four times as close together."""
+    """Returns a generated single line with passing loops, on which a day's trains run in a quarter of the time."""
     from holdover.scenarios.generators import generate
     from holdover.scenarios.generators.infrastructure import add_track
 
@@ -124,7 +131,7 @@ def _line(seed: int) -> Scenario:
 
 
 def _terminal_area(seed: int) -> Scenario:
-    """The flights that follow each other most closely at a generated hub."""
+    """Returns the busiest run of consecutive flights at a generated hub, with two runways and their approach routes."""
     from holdover.scenarios.generators import generate
     from holdover.scenarios.generators.infrastructure import add_terminal_areas
 
@@ -138,10 +145,12 @@ def _terminal_area(seed: int) -> Scenario:
 
 
 def _closed(area: Scenario) -> Scenario:
+    """Returns the terminal area with its first runway closed for a while, from five minutes after the first flight."""
     start, runway = min(map(_at_hub, area.legs)) + 5 * _MINUTE, area.runways[0]
     closure = RunwayClosure(place=runway.place, runway=runway.runway, start=start, end=start + _CLOSED * _MINUTE)
     return area.replace(runway_closures=[closure])
 
 
 def _at_hub(leg: Leg) -> datetime:
+    """Returns the scheduled time at which the flight arrives at the hub or leaves it."""
     return leg.arrival if leg.destination.startswith("HUB") else leg.departure

@@ -1,4 +1,4 @@
-"""Santos, Wormer, Achola and Curran (2017): delay management at a hub, under a receding horizon of three hours."""
+"""The study of Santos, Wormer, Achola and Curran (2017): which flights at a busy hub should wait for passengers."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,7 +37,8 @@ _MEASURES = {
     "fuel": "Extra fuel",
     "missed": "Passengers who miss a connection",
 }
-# The paper's tables 2 and 3, in the order of the measures: what happened, and each case's solution.
+# The paper's tables 2 and 3, summed over its eight days, in the order of `_MEASURES`. `_HAPPENED` is what the airline
+# really did, and `_PUBLISHED` has the model's solution in each case.
 _HAPPENED = 954_917, 683_433, 271_484, 0, 339
 _PUBLISHED = {
     "reference": (675_819, 637_453, 22_636, 15_730, 19),
@@ -54,7 +55,7 @@ without soft costs is priced with them."""
 
 
 def jobs(seeds: int = 8) -> list[SweepJob]:
-    """The paper has eight days."""
+    """Returns a run for each case and seed. The default of eight seeds matches the paper's eight days."""
     return [
         SweepJob({"case": case, "seed": seed}, managed_day, {"seed": seed, **changed})
         for case, changed in CASES.items()
@@ -104,9 +105,9 @@ class Rebooked:
 
 
 def rebook(scenario: Scenario, plan: Plan, final: Bools | None = None) -> Rebooked:
-    """Moves the passengers who miss a connection to the airline's next flight there that they can catch.
+    """Moves the passengers who miss a connection to the airline's next flight to their destination that they can catch.
 
-    Seats are not counted, as in the paper. With `final`, only connections to those legs are looked at.
+    Seats are not counted, as in the paper. With `final`, only the connections to the legs that it marks are looked at.
     """
     trips = Trips.of(scenario)
     timetable, links, rows = trips.day.timetable, trips.day.connections, list(scenario.itineraries)
@@ -147,6 +148,7 @@ def priced(scenario: Scenario, plan: Plan) -> dict[str, Cell]:
 
 
 def report(runs: pd.DataFrame) -> str:
+    """Returns the study's tables in Markdown, with the published figures beside ours."""
     cases = {str(case): rows.sort_values("seed") for case, rows in runs.groupby("case", sort=False)}
     reference, main = cases["reference"], []
     for (name, title), happened, solved in zip(_MEASURES.items(), _HAPPENED, _PUBLISHED["reference"], strict=True):

@@ -1,4 +1,4 @@
-"""Scozzaro, Buire, Delahaye and Marzuoli (2023): holding flights for the trains that a strike has made late."""
+"""The study of Scozzaro, Buire, Delahaye and Marzuoli (2023): holding flights for trains that a strike delays."""
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ _TITLES = {"air-rail": "`air-rail`", "negotiated": "The talks"}
 
 
 def jobs(seeds: int = 5, scale: float = 1) -> list[SweepJob]:
+    """Returns two runs for each seed, without and with extra slack. `scale` is the share of the paper's traffic."""
     size = {"flights": round(scale * FLIGHTS), "trains": max(round(scale * TRAINS), 30)}
     return [
         SweepJob({"seed": seed, "slack": slack}, strike_figures, {**size, "seed": seed, "slack": slack})
@@ -42,7 +43,10 @@ def jobs(seeds: int = 5, scale: float = 1) -> list[SweepJob]:
 
 
 def strike_figures(flights: int, trains: int, seed: int, slack: int) -> dict[str, Cell]:
-    """With `slack`, every change from a train to a flight has so many minutes more to spare."""
+    """Plans one generated strike day, and returns the size of its hub and each method's figures for passengers.
+
+    Every change from a train to a flight gets `slack` more minutes to spare. The talks run only if that is zero.
+    """
     scenario = air_rail_day(flights, trains, seed)
     scenario = scenario.replace(itineraries=_eased(scenario, slack)) if slack else scenario
     methods = ("status-quo", "air-rail") if slack else ("status-quo", "air-rail", "negotiated")
@@ -93,6 +97,7 @@ def reallocated(travellers: Travellers, plan: Moves) -> tuple[int, int, int]:
 
 
 def _eased(scenario: Scenario, slack: int) -> list[Itinerary]:
+    """Returns the itineraries with `slack` minutes taken off the minimum connection of those that start by train."""
     trains = {leg.leg for leg in scenario.legs if leg.mode == "rail"}
     return [
         row.model_copy(update={"min_connection": max(row.min_connection - slack, 0)})
@@ -103,6 +108,7 @@ def _eased(scenario: Scenario, slack: int) -> list[Itinerary]:
 
 
 def report(runs: pd.DataFrame) -> str:
+    """Returns the study's tables in Markdown, with the published figures beside ours."""
     usual, eased = runs[runs["slack"] == 0], runs[runs["slack"] > 0]
 
     def after(rows: pd.DataFrame, method: str, name: str) -> str:

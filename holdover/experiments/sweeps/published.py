@@ -1,4 +1,4 @@
-"""Running one of the papers' studies."""
+"""The function `study`, which runs the experiment of a published paper and writes its report."""
 
 import os
 from collections.abc import Callable
@@ -22,7 +22,12 @@ MAX_SEEDS = 100
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`runs` has a row for each run, and `report` sets them beside the published results, in Markdown."""
+    """The results of a study.
+
+    Attributes:
+        runs: a DataFrame with a row for each run, which holds its labels, its figures and its `status`.
+        report: Markdown that sets the results beside the published ones.
+    """
 
     runs: pd.DataFrame
     report: str
@@ -39,14 +44,20 @@ def study(
     cpus: int | None = None,
     progress: Callable[[str], object] | None = None,
 ) -> Findings:
-    """Repeats a paper's experiment on generated days, and returns its `runs` and a `report` in Markdown.
+    """Repeats a paper's experiment on generated days, and compares the results with the published ones.
 
     Args:
-        name: the study, as `holdover study --help` lists them.
-        out: a folder that keeps the runs, so that they are not repeated.
-        seeds: how many days to draw. The default is five, or as many as the paper has.
-        scale: the share of the paper's traffic, for "jacquillat" and "scozzaro".
-        executor: as for `sweep`, and so are `ray_address`, `cpus` and `progress`.
+        name: the study, which is "evler", "jacquillat", "market", "sama", "santos" or "scozzaro".
+        out: a folder for `report.md` and the table of runs. Runs that it already holds are not repeated.
+        seeds: how many days to generate, from 1 to 100. The default is five, and eight for "santos".
+        scale: the share of the paper's traffic to generate, from 0.005 to 1, for "jacquillat" and "scozzaro".
+        executor: "ray" spreads the runs over several cores, and "local" runs one after another in this process.
+        ray_address: the HOST:PORT of a Ray cluster to use, in place of starting Ray on this machine.
+        cpus: how many of this machine's cores to use. The default is all of them.
+        progress: a function that is called with a line of text after each run, such as `print`.
+
+    Returns:
+        The table of runs and the report.
     """
     if name not in study_names():
         raise ValueError(f"there is no study {name!r}, only {', '.join(study_names())}")

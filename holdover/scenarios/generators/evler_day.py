@@ -1,6 +1,6 @@
-"""A generated day with the sizes and parameters of Evler et al.'s case study: 17 aircraft and 85 flights at one hub.
+"""A generated day like the case study of Evler et al. (2022), with 17 aircraft and 85 flights at one hub.
 
-What the paper does not state is assumed here, and listed in the study's report.
+The sizes and parameters are the paper's where it states them. The rest is assumed, and the study's report says which.
 """
 
 import random
@@ -13,8 +13,9 @@ from holdover.scenarios.models import Delay, Itinerary, Leg, Scenario, Settings,
 from holdover.scenarios.recovery import tables
 
 HUB, AIRLINE = "HUB", "Airline"
-BANKS = (330, 540), (720, 930), (1020, 1230)  # minutes of the day
-# Of a long-haul flight, the aircraft that is due for maintenance, and two short-haul flights into the morning bank.
+BANKS = (330, 540), (720, 930), (1020, 1230)  # the minutes of the day at which each opens and closes
+# Minutes of delay into the morning bank (the paper's table 1), for the aircraft of `_LATE`: a wide-body, the
+# narrow-body that is due for maintenance, and two other narrow-bodies.
 DISRUPTIONS = {"D1": (60, 30, 30, 0), "D2": (60, 30, 60, 60), "D3": (90, 30, 90, 60)}
 _LATE = "W1", "N13", "N9", "N4"
 _CONNECTIONS, _LOAD_FACTOR, _TRANSFER_SHARE, _MIN_CONNECTION, _QUICKER = 417, 0.85, 0.55, 45, 0.7
@@ -28,7 +29,7 @@ _CURFEW = 23 * 60, 29 * 60
 _RIGHTS, _MOVED_BY = ((60, 0), (120, 40), (180, 60), (180, 310), (720, 420), (1440, 520)), 1440
 _SEATS, _TURN = {"A320": 180, "B748": 364}, {"A320": 40, "B748": 90}
 _COST_A_MINUTE = {"A320": (15, 20, 25), "B748": (45, 60, 75)}  # from 0 minutes, and added from 15 and from 30
-_ACTIVITIES = (  # name, minutes for each fleet, after
+_ACTIVITIES = (  # the name, the minutes for each fleet, and the activities that must end first
     ("acceptance", 2, 3, ""),
     ("deboarding", 8, 15, "acceptance"),
     ("unloading", 14, 30, "acceptance"),
@@ -39,7 +40,7 @@ _ACTIVITIES = (  # name, minutes for each fleet, after
     ("boarding", 18, 30, "cleaning catering fuelling"),
     ("finalisation", 3, 5, "boarding loading"),
 )
-_STANDS = {"A": (4, 0), "B": (1, 10), "C": (1, 20), "A-wide": (2, 5), "R": (2, 10)}  # how many, and where on the pier
+_STANDS = {"A": (4, 0), "B": (1, 10), "C": (1, 20), "A-wide": (2, 5), "R": (2, 10)}  # count, and position in minutes
 
 
 def _at(minutes: int) -> datetime:
@@ -55,7 +56,11 @@ def _fleet(leg: Leg) -> str:
 
 
 def evler_day(disruption: str = "D1", seed: int = 0, *, multiplied: bool = True) -> Scenario:
-    """The same day for each disruption. The seed draws the times, the bookings and the crews."""
+    """Returns the day under the disruption "D1", "D2" or "D3", in which up to four flights reach the morning bank late.
+
+    The seed draws the times, the bookings and the crews, which are the same for each disruption. With `multiplied`, an
+    arrival delay grows by the airport's delay multiplier before the aircraft leaves again.
+    """
     rng = random.Random(seed)
     legs = _legs(rng)
     first = {leg.vehicle: leg.leg for leg in reversed(legs)}
@@ -91,16 +96,21 @@ def evler_day(disruption: str = "D1", seed: int = 0, *, multiplied: bool = True)
 
 
 def _multiplier(place: str) -> float:
-    """The paper's table 2. Every third place is a partner's hub, and of the others every fourth a rival's."""
+    """Returns the delay multiplier of an airport other than the hub, from the paper's table 2.
+
+    Every third airport counts as the hub of a partner, and every fourth of the others as the hub of a competitor.
+    """
     number = int(place[1:])
     return 1.1 if number % 3 == 0 else 1.6 if number % 4 == 0 else 1.4
 
 
 def _legs(rng: random.Random) -> list[Leg]:
+    """Returns the flights of 13 narrow-body and 4 wide-body aircraft, which meet at the hub in three banks."""
+
     def turn(lands: int, shortest: int = 50, longest: int = 75) -> tuple[int, int | None]:
         return lands, lands + rng.randrange(shortest, longest + 1, 5)
 
-    visits: dict[str, list[tuple[int, int | None]]] = {}  # to the hub
+    visits: dict[str, list[tuple[int, int | None]]] = {}  # each aircraft's arrivals at the hub and departures from it
     for number in range(1, 14):
         morning, afternoon = (turn(opens + 10 * number + rng.choice([-10, -5, 0])) for opens, _ in BANKS[:2])
         if number <= 8:
@@ -123,7 +133,7 @@ def _legs(rng: random.Random) -> list[Leg]:
         fleet = "B748" if vehicle[0] == "W" else "A320"
 
         def spoke(fleet: str = fleet) -> str:
-            """Long-haul, or within or outside the Schengen area."""
+            """Draws an airport that is long-haul (L), in the Schengen area (S) or near but outside it (N)."""
             return f"L{rng.randint(1, 6)}" if fleet == "B748" else f"{rng.choice('SSSSSN')}{rng.randint(1, 12)}"
 
         block = 480 if fleet == "B748" else rng.randrange(60, 125, 5)
@@ -143,6 +153,7 @@ def _legs(rng: random.Random) -> list[Leg]:
 
 
 def _bookings(legs: list[Leg], rng: random.Random) -> list[Itinerary]:
+    """Returns passengers on the 417 shortest feasible connections, and direct ones up to the load factor."""
     feasible = [
         (one, other)
         for one in legs
@@ -154,7 +165,8 @@ def _bookings(legs: list[Leg], rng: random.Random) -> list[Itinerary]:
     ]
     pairs = sorted(feasible, key=lambda pair: pair[1].departure - pair[0].arrival)[:_CONNECTIONS]
     groups, booked, rows = Counter(leg for pair in pairs for leg in pair), Counter[Leg](), []
-    losses = {  # until the next flight, which is the next day's on a long haul and the next morning's in the evening
+    # The wait for the next flight is a day on a long haul, and lasts until the next morning in the evening bank.
+    losses = {
         leg.leg: 1440 if _fleet(leg) == "B748" else 720 if leg.departure >= _at(BANKS[-1][0]) else rng.choice(_HEADWAYS)
         for leg in legs
     }
@@ -179,7 +191,10 @@ def _bookings(legs: list[Leg], rng: random.Random) -> list[Itinerary]:
 
 
 def _crews(legs: list[Leg], rng: random.Random) -> list[tables.Crew]:
-    """A crew flies to the hub and on, or a cycle and on. Every third one changes aircraft there."""
+    """Returns two crews for each narrow-body, of which the first flies its first three legs.
+
+    Every third crew exchanges aircraft with another at the hub, where their times allow it.
+    """
     duties: list[list[Leg]] = []
     for vehicle in dict.fromkeys(leg.vehicle for leg in legs if _fleet(leg) == "A320"):
         run = [leg for leg in legs if leg.vehicle == vehicle]
@@ -205,7 +220,10 @@ def _crews(legs: list[Leg], rng: random.Random) -> list[tables.Crew]:
 
 
 def _delay_costs(legs: list[Leg], rng: random.Random) -> list[tables.DelayCost]:
-    """The soft time windows, and connections that are lost at the hubs of partners: every third place."""
+    """Returns the rise in each flight's cost a minute after 15 and 30 minutes, which the paper calls soft time windows.
+
+    A flight to a partner's hub also has steps in its cost, for the connections that are lost there.
+    """
     rows = [
         tables.DelayCost(leg=leg.leg, delay=delay, per_minute=cost)
         for leg in legs
@@ -218,6 +236,7 @@ def _delay_costs(legs: list[Leg], rng: random.Random) -> list[tables.DelayCost]:
 
 
 def _hub(spokes: list[str]) -> dict[str, Any]:
+    """Returns the hub's tables of turnaround activities, resources, stands and transfer times."""
     here: dict[str, Any] = {"operator": AIRLINE, "place": HUB}
     activities = [
         tables.Activity(
@@ -228,7 +247,7 @@ def _hub(spokes: list[str]) -> dict[str, Any]:
             after=after,
             remote_minutes=round(_QUICKER * minutes) if name.endswith("boarding") else None,
             quick_minutes=round(_QUICKER * minutes) if name in ("cleaning", "catering", "loading") else None,
-            # With the fire brigade at hand, boarding need not wait for the fuel.
+            # In a quick turnaround the fire brigade attends, so boarding need not wait for fuelling.
             quick_after={"boarding": "cleaning catering", "finalisation": "boarding loading fuelling"}.get(name, ""),
             resource="quick-team" if name == "cleaning" else None,
         )

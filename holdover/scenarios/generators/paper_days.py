@@ -1,4 +1,4 @@
-"""Invented days with the sizes and parameters that Jacquillat (2022) and Scozzaro et al. (2023) state."""
+"""Generated days with the sizes and parameters that Jacquillat (2022) and Scozzaro et al. (2023) state."""
 
 import random
 from collections import Counter, defaultdict
@@ -66,7 +66,7 @@ def _capacitated(flights: int) -> int:
 
 
 def rebooked(day: Scenario, seed: int) -> Scenario:
-    """The same timetable on another day: as many connections, drawn anew."""
+    """Returns the same timetable with a new draw of bookings, which has the same number of connections."""
     connections = sum(len(row.legs) > 1 for row in day.itineraries)
     airlines = sorted({leg.operator for leg in day.legs})
     partners = [airlines[first : first + 2] for first in range(0, len(airlines), 2)]
@@ -105,7 +105,8 @@ def air_rail_day(flights: int = 10_400, trains: int = 650, seed: int = 0) -> Sce
     legs = _flights(flights, hubs, airports, random.Random(f"flights {seed}"))
     legs += [leg.model_copy(update={"seats": _DOUBLE_TRAIN}) for leg in rail.legs if leg.mode == "rail"]
     day = Scenario(legs=legs, links=rail.links, sources=[_source("legs", f"seed {seed}")])
-    # These shares give a hub about the paper's 30,638 passengers between flights and 18,022 from trains (its table II).
+    # The rail share gives a hub about the paper's 18,022 passengers from trains (its table II). The other share is so
+    # high that the timetable limits it, at about a sixth more than the paper's 30,638 passengers between flights.
     shares = {"connecting_share": 0.55, "rail_share": 0.23}
     day = add_demand(day, seed=seed, load_factor=0.8, rail_load_factor=0.8, fare=0, **shares)
     traffic = Traffic(legs)
@@ -172,7 +173,10 @@ def _shuttles(base: str, routes: list[str], flights: int, rng: random.Random) ->
 
 
 def _changing_only_at(hubs: list[str], day: Scenario) -> Iterator[Itinerary]:
-    """Connections other than those to a flight from one of the hubs become direct trips on each of their legs."""
+    """Yields the day's itineraries, keeping only the connections to a flight from one of the hubs.
+
+    The passengers of any other connection become direct passengers on each of its legs.
+    """
     legs, direct = {leg.leg: leg for leg in day.legs}, defaultdict[str, int](int)
     for row in day.itineraries:
         if row.min_connection is None or legs[row.legs[-1]].origin in hubs:
@@ -184,7 +188,7 @@ def _changing_only_at(hubs: list[str], day: Scenario) -> Iterator[Itinerary]:
 
 
 def _rolling_windows(traffic: Traffic, place: str) -> Iterator[Capacity]:
-    """Every 5 minutes and every hour takes as many as the busiest of the schedule."""
+    """Yields an airport's limits for any 5 minutes and any hour, each set to the most that the schedule has."""
     movements: tuple[Movement, ...] = ("arrivals", "departures")
     for movement in movements:
         times = traffic.times(place, movement)
@@ -196,7 +200,7 @@ def _rolling_windows(traffic: Traffic, place: str) -> Iterator[Capacity]:
 
 
 def _tracks(traffic: Traffic, station: str) -> Tracks:
-    """As many as the schedule needs at its fullest."""
+    """Returns a station's limit on tracks, which is the most trains that the schedule has there at once."""
     comes, goes = traffic.times(station, "arrivals"), traffic.times(station, "departures")
     standing = np.arange(1, len(comes) + 1) - np.searchsorted([minute(t) for t in goes], [minute(t) for t in comes])
     return Tracks(place=station, start=comes[0], end=goes[-1] + _OVERRUN, limit=int(standing.max()))

@@ -1,6 +1,6 @@
-"""A generated day with the sizes and parameters of Santos et al.'s case study: 250 flights at a hub with one runway.
+"""A generated day like the case study of Santos et al. (2017), with 250 flights at a hub that has one runway.
 
-What the paper does not state is assumed here, and listed in the study's report.
+The sizes and parameters are the paper's where it states them. The rest is assumed, and the study's report says which.
 """
 
 import math
@@ -13,9 +13,10 @@ from holdover.scenarios.models import BlockTime, Delay, Itinerary, Leg, Scenario
 from holdover.scenarios.recovery import tables
 
 HUB, AIRLINE, OTHERS = "HUB", "Airline", "Others"
-_WAVES = (330, 24), (690, 12), (960, 14), (1170, 20)  # the first landing, and the number of the airline's aircraft
+_WAVES = (330, 24), (690, 12), (960, 14), (1170, 20)  # each wave's first minute, and its number of aircraft
 _OTHERS, _LOAD_FACTOR, _TRANSFER_SHARE, _BUSINESS_SHARE, _BUSINESS_FACTOR = 55, 0.78, 0.7, 0.05, 3
-_DELAYS = math.log(12), 1.3  # of the logarithm. They leave about the paper's 93% of flights on time
+# The mean and standard deviation of the logarithm of a delay. They leave about the paper's 93% of flights on time.
+_DELAYS = math.log(12), 1.3
 # Each aircraft type has its seats, its fuel cost a minute, and its off-peak minutes of taxiing in and out.
 _TYPES = (
     (96, 30, 5, 10),
@@ -27,10 +28,10 @@ _TYPES = (
 # Minutes that each busy hour adds to taxiing out. Taxiing in takes half as many more. The paper gives only the range,
 # from 5 minutes for a small aircraft that taxis in off-peak to 20 for a large one that taxis out between 8 and 9.
 _PEAKS = {7: 2, 8: 4, 9: 2, 13: 2, 18: 2, 22: 2}
-# Minutes, and money for an economy passenger. Up to 75 minutes these are the paper's equation 21.
+# Minutes of delay, and their soft cost in dollars for an economy passenger. Up to 75 minutes this is equation 21.
 _SOFT = (5, 0.15), (15, 1.85), (30, 10.55), (45, 30.05), (60, 57.95), (60, 57.95), (75, 84.8), (120, 155)
 _SOFT_LONG = (480, 400), (480, 400), (1440, 650)
-_HARD = 0, 0, 0, 0, 0, 10, 10, 10, 10, 250, 250
+_HARD = 0, 0, 0, 0, 0, 10, 10, 10, 10, 250, 250  # the compensation at each of those points
 
 
 def _at(minutes: int) -> datetime:
@@ -46,10 +47,16 @@ def santos_day(
     early: int = 0,
     longest: int = 480,
 ) -> Scenario:
-    """The seed draws the day, which is the same whatever the other arguments.
+    """Returns one day at the hub, planned in steps of a minute.
 
-    Primary delays are log-normal, and cut off at `longest` minutes. The airline's late departures can leave `early`
-    minutes before their estimate, though not before their schedule.
+    Args:
+        seed: draws the timetable, the bookings and the log-normal primary delays, whatever the other arguments are.
+        soft_costs: whether a passenger's delay also costs lost custom, beside the compensation that is paid.
+        min_connection: the minutes that a passenger needs to change flights.
+        separation: the least minutes between two movements on the runway.
+        early: the minutes by which a late departure of the airline may leave before its estimate. None leaves before
+            its schedule.
+        longest: the minutes at which primary delays are cut off.
     """
     rng = random.Random(seed)
     legs, blocks, taxis, delays, times = [], [], [], [], {}
@@ -74,7 +81,7 @@ def santos_day(
             gained = min(early, late) * (is_own and not inbound)
             late, hold = late - gained, hold + gained
             facts: dict[str, Any] = {"operator": operator, "mode": "air", "seats": seats, "max_hold": hold}
-            # Others' minutes cost a trifle, so that their flights move only where that helps.
+            # A minute has a tiny operating cost, so that the flights of other airlines move only where that helps.
             facts |= {"origin": route[0], "destination": route[1], "cost_per_minute": 0.01}
             legs.append(Leg(leg=name, departure=_at(start), arrival=_at(start + block), **facts))
             times[name] = lands if inbound else leaves
@@ -122,7 +129,7 @@ def _spoke(rng: random.Random) -> str:
 
 
 def _bookings(legs: list[Leg], times: dict[str, int], rng: random.Random, min_connection: int) -> list[Itinerary]:
-    """Connections are sold with 50 minutes to 4 hours. One who misses hers takes the next flight there."""
+    """Returns the airline's passengers by cabin. Connections are sold with 50 minutes to 4 hours between flights."""
     free = {leg.leg: round(_LOAD_FACTOR * (leg.seats or 0)) for leg in legs}
     trips: dict[tuple[str, ...], int] = {}
     for feeder in (leg for leg in legs if leg.destination == HUB):

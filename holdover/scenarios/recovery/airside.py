@@ -1,4 +1,4 @@
-"""What an airport owns: its runway, its taxiway and its bays."""
+"""The limits of an airport's runway, taxiway and parking bays, and the check of a plan against them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from holdover.scenarios.recovery.tables import Airfield, Bays
 from holdover.scenarios.rows import minute
 from holdover.scenarios.timetable import Timetable, clock
 
-AIRSIDE = ("runway", "taxiway", "bays")  # the kinds of window that stand for them in the market
+AIRSIDE = ("runway", "taxiway", "bays")  # the values of `Windows.movement` for these limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,11 @@ class Taxiing(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Facility:
-    """A runway or a taxiway. Movement i takes one of `limit` places from `start[i]` until just before `end[i]`.
+    """A runway or a taxiway that takes `limit` aircraft at a time, with the movements that use it.
 
-    These are its times if it is punctual.
+    If it is punctual, movement i occupies the facility from `start[i]` until just before `end[i]`, and a delay shifts
+    both. The entry applies only to delays from `least[i]` to `most[i]` minutes, since a departure or arrival has one
+    entry for each taxi time that it can have.
     """
 
     name: str
@@ -47,10 +49,11 @@ class Facility:
     most: Ints
 
     def delays(self, plan: Moves) -> Ints:
+        """Returns each movement's delay in minutes, which is its leg's arrival delay or departure delay."""
         return np.where(self.arrives, plan.arrival_delay[self.leg], plan.delay[self.leg])
 
     def overloads(self, plan: Moves) -> Iterator[tuple[int, Ints]]:
-        """Each minute at which a movement takes it over its limit, and the movements that are then on it."""
+        """Yields each minute at which the plan takes the facility over its limit, with the movements then on it."""
         delays = self.delays(plan)
         running = np.flatnonzero(~plan.cancelled[self.leg] & (self.least <= delays) & (delays <= self.most))
         start, end = ((times + delays)[running] for times in (self.start, self.end))
@@ -61,7 +64,10 @@ class Facility:
 
 @dataclass(frozen=True, eq=False)
 class Apron:
-    """One row of `bays.csv`. `parked` aircraft stand there before the first of the operator's movements."""
+    """A limit on how many of one operator's aircraft are parked at an airport, from a row of `bays.csv`.
+
+    `parked` aircraft stand there before the operator's first movement of the day.
+    """
 
     operator: str
     place: str
@@ -73,7 +79,7 @@ class Apron:
     departures: Ints
 
     def overloads(self, timetable: Timetable, plan: Moves) -> Ints:
-        """The minutes at which too many aircraft are parked, of those at which the row begins or one arrives."""
+        """Returns the minutes at which too many aircraft are parked, checking the period's start and each arrival."""
         landing = np.sort((timetable.arrival + plan.arrival_delay)[self.arrivals[~plan.cancelled[self.arrivals]]])
         leaving = np.sort((timetable.departure + plan.delay)[self.departures[~plan.cancelled[self.departures]]])
         times = np.unique(np.r_[self.start, landing[(self.start <= landing) & (landing < self.end)]])
@@ -83,7 +89,7 @@ class Apron:
 
 @dataclass(frozen=True, eq=False)
 class Airside:
-    """The rows of some airports, and each leg's taxi times at its two ends."""
+    """The runways, taxiways and bays of some airports, with the taxi times of the legs that use them."""
 
     airfields: tuple[Airfield, ...]
     bays: tuple[Bays, ...]
@@ -97,7 +103,10 @@ class Airside:
         return {row.place for row in self.airfields} | {row.place for row in self.bays}
 
     def part(self, legs: Ints, place: str | None) -> "Airside":
-        """For some legs, with the rows of one place or of none."""
+        """Returns the limits of one airport for the `legs` that call there, given in rising order and numbered anew.
+
+        If `place` is None, the result has no limits.
+        """
         kept = self.taxiing.take(np.isin(self.taxiing.leg, legs) & (place is not None))
         return replace(
             self,
@@ -107,6 +116,7 @@ class Airside:
         )
 
     def facilities(self, timetable: Timetable) -> Iterator[Facility]:
+        """Yields each runway and taxiway that has a limit, with the flights that use it."""
         for row in self.airfields:
             landing, leaving = _flights_at(timetable, row.place)
             inbound, outbound = (self.taxiing.take(self.taxiing.arrives == arrives) for arrives in (1, 0))
@@ -122,6 +132,7 @@ class Airside:
                 yield Facility("taxiway", row.place, row.taxiway, legs, arrives, *span, *delays)
 
     def aprons(self, timetable: Timetable) -> Iterator[Apron]:
+        """Yields each limit on bays, with the operator's arrivals and departures at that airport."""
         for row in self.bays:
             landing, leaving = (
                 legs[timetable.operator[legs] == row.operator] for legs in _flights_at(timetable, row.place)
@@ -133,7 +144,7 @@ class Airside:
             yield Apron(row.operator, row.place, *span, row.limit, int(short.max(initial=0)), landing, leaving)
 
     def faults(self, timetable: Timetable, plan: Moves) -> Iterator[tuple[str, int, str]]:
-        """Each broken limit: its place, a leg that takes part, and the words for it."""
+        """Yields the airport, one of the legs involved and a message for each limit that the plan breaks."""
         for facility in self.facilities(timetable):
             for time, movements in facility.overloads(plan):
                 legs, where = facility.leg[movements], f"the {facility.name} of {facility.place} at {clock(time)}"
@@ -147,5 +158,6 @@ class Airside:
 
 
 def _flights_at(timetable: Timetable, place: str) -> tuple[Ints, Ints]:
+    """Returns the flights that land at the airport, and those that leave it."""
     air = timetable.mode == "air"
     return np.flatnonzero(air & (timetable.destination == place)), np.flatnonzero(air & (timetable.origin == place))

@@ -1,4 +1,4 @@
-"""An airport's runway, taxiway and bays as windows, which the market prices and every method honours."""
+"""Turns the limits of runways, taxiways and bays into windows, which every method keeps and the market prices."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -13,7 +13,7 @@ from holdover.scenarios.timetable import Listed, Presence, Windows
 
 
 def with_airside_windows(day: Day) -> Day:
-    """Adds a window for each minute at which a runway, a taxiway or an operator's bays could be over the limit."""
+    """Returns the day with a window for each minute at which a runway, taxiway or apron could be over its limit."""
     if not day.ops.airside:
         return day
     airside, timetable, start = day.ops.airside, day.timetable, day.status_quo
@@ -24,7 +24,8 @@ def with_airside_windows(day: Day) -> Day:
     rows = [row for each in airside.facilities(timetable) for row in _on_facility(day, each, least, most)]
     rows += [row for each in airside.aprons(timetable) for row in _on_apron(day, start, each, least, most)]
     windows = Windows.listing(rows)
-    # What is under way cannot be undone, and a status quo that breaks a limit is found by the checker.
+    # No limit is set below the standing plan's load, since flights under way cannot be undone. If the status quo itself
+    # breaks a limit, the checker reports that.
     windows = replace(windows, limit=np.maximum(windows.limit, windows.load(timetable, start)))
     return replace(day, windows=day.windows.joined(windows))
 
@@ -51,7 +52,10 @@ def _on_facility(day: Day, facility: Facility, least: Ints, most: Ints) -> list[
 
 
 def _on_apron(day: Day, start: Plan, apron: Apron, least: Ints, most: Ints) -> list[Listed]:
-    """These windows count on the cancellations of the start. The airport itself counts exactly."""
+    """Returns a row for each minute at which more of the operator's aircraft could be parked than it has bays.
+
+    The rows assume the cancellations of the plan `start`. The airport checks a proposed plan exactly.
+    """
     timetable = day.timetable
     coming, going = (legs[~start.cancelled[legs]] for legs in (apron.arrivals, apron.departures))
     leg, steps = expand(least[1, coming] // day.step, most[1, coming] // day.step + 1)

@@ -1,4 +1,4 @@
-"""What can be wrong between the rows of the tables of recovery."""
+"""Checks that the rows of the recovery tables agree with each other and with the legs."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -29,7 +29,10 @@ _KEYS = {
 
 
 def recovery_contradictions(scenario: Scenario, origins: Origins) -> Iterator[Fault]:
-    """Later kinds of check rely on the earlier ones, so they wait until those find nothing."""
+    """Yields a fault for each contradiction in the recovery tables.
+
+    Duplicates and unknown names are checked first. The other checks rely on those, and run only if they find nothing.
+    """
     for checks in ((_repeats, _names), (_aircraft, _crews, _activities, _resources, _stands, _cabins)):
         found = [finding for check in checks for finding in check(scenario)]
         yield from (origins.fault(*finding) for finding in found)
@@ -42,6 +45,7 @@ def _unknown(kind: str, name: str, known: Collection[str], where: str) -> str:
 
 
 def _repeats(scenario: Scenario) -> Iterator[Finding]:
+    """Yields a finding for each row that has the same key as an earlier row of its table."""
     for table, columns in _KEYS.items():
         seen = set()
         for at, row in enumerate(getattr(scenario, table)):
@@ -52,6 +56,7 @@ def _repeats(scenario: Scenario) -> Iterator[Finding]:
 
 
 def _names(scenario: Scenario) -> Iterator[Finding]:
+    """Yields a finding for each operator, place or leg that a row names and the timetable does not have."""
     legs, operators = {leg.leg for leg in scenario.legs}, {leg.operator for leg in scenario.legs}
     places = {place for leg in scenario.legs for place in (leg.origin, leg.destination)}
     for table in ("aircraft", "maintenance", "activities", "resources", "stands", "transfers", "bays", "rebooking"):

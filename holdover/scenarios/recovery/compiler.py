@@ -1,4 +1,4 @@
-"""From the tables of recovery to a day's operations."""
+"""Compiles a scenario's recovery tables (aircraft, crews, stands, passenger costs) into the arrays of a `Day`."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
@@ -27,7 +27,10 @@ FIRST_TURN = 45  # minutes before a rotation's first leg, where it has no `min_t
 
 
 def operations_of(scenario: Scenario, timetable: Timetable) -> tuple[Operations, Turns]:
-    """With the turns of the vehicles that are in no fleet. The others' follow from the plan."""
+    """Returns the scenario's recovery data as `Operations`, and the turns of the vehicles that are in no fleet.
+
+    The turns of aircraft in a fleet are left out, since they depend on which aircraft a plan gives each leg.
+    """
     legs = scenario.legs
     runs = {(legs[run[0]].operator, legs[run[0]].vehicle or ""): run for run in rotations(legs)}
     source, sink = _aircraft_places(scenario, runs)
@@ -52,14 +55,17 @@ def operations_of(scenario: Scenario, timetable: Timetable) -> tuple[Operations,
 
 
 def as_scheduled(scenario: Scenario, flights: Flights) -> Plan:
-    """The punctual plan, with the scheduled vehicles and the planned stands."""
+    """Returns the plan in which every leg is punctual, with its scheduled vehicle and its planned stand."""
     stands, punctual = {leg: row.stand for row in scenario.stands for leg in row.planned}, np.zeros_like(flights.turn)
     plan = Plan.plain(Moves(punctual, punctual, flights.called_off), flights.vehicle)
     return replace(plan, stand=texts(stands.get(leg.leg, "") for leg in scenario.legs))
 
 
 def allowing(ops: Operations, timetable: Timetable, cancelled: Bools) -> Operations:
-    """Any plan may cancel what the status quo does, and end the day with as many aircraft out of place."""
+    """Returns the operations in which any plan may cancel the legs that the status quo has `cancelled`.
+
+    A plan may then also end the day with as many aircraft out of position as those cancellations leave.
+    """
     due: Counter[tuple[str, str, str]] = Counter()
     for leg in np.flatnonzero(cancelled & (ops.flights.fleet != "")).tolist():
         for places, change in ((ops.flights.sink, 1), (ops.flights.source, -1)):
@@ -68,7 +74,7 @@ def allowing(ops: Operations, timetable: Timetable, cancelled: Bools) -> Operati
 
 
 def with_history(day: Day) -> Day:
-    """What the status quo has done before the recovery period stays done, and nothing else can leave before it."""
+    """Returns the day in which legs that leave before the recovery period are fixed, and no others leave before it."""
     timetable, start, begins = day.timetable, day.status_quo, day.ops.begins
     left = timetable.departure + start.delay < begins
     ops = day.ops.with_flights(left=left, landed=left & (timetable.arrival + start.arrival_delay <= begins))
@@ -83,11 +89,15 @@ def _grouped(rows: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[A
 
 
 def _by_base(rows: Iterable[Any], item: Callable[[Any], tuple[Any, Any]]) -> dict[Any, Any]:
+    """Returns a dictionary for each (operator, airport), made of the (key, value) that `item` gives for each row."""
     return {base: dict(map(item, some)) for base, some in _grouped(rows, lambda row: (row.operator, row.place)).items()}
 
 
 def _aircraft_places(scenario: Scenario, runs: dict[Tail, list[int]]) -> tuple[list[str], list[str]]:
-    """Returns where each leg finds its aircraft and where it leaves it, with a name for each absence."""
+    """Returns where each leg picks up its aircraft and where it leaves it.
+
+    An aircraft that is away on flights outside the scenario is at a made-up place, which is unique to that absence.
+    """
     legs = scenario.legs
     source, sink = [leg.origin for leg in legs], [leg.destination for leg in legs]
     for run in runs.values():
@@ -125,6 +135,7 @@ def _flights(
     source: list[str],
     sink: list[str],
 ) -> Flights:
+    """Returns each leg's fleet, minimum turn time, and costs of cancelling it or swapping its aircraft."""
     legs, networks = scenario.legs, set(networks)
     fleets, turn = [""] * len(legs), np.zeros(len(legs), np.int64)
     for tail, run in runs.items():
@@ -151,6 +162,7 @@ def _flights(
 
 
 def _duties(scenario: Scenario, timetable: Timetable, ops: Operations) -> Iterable[Duty]:
+    """Yields each crew's duty, with the minutes that the crew needs before each of its legs."""
     for row in scenario.crews:
         positions, needs = [timetable.index[name] for name in row.legs], [0]
         for before, leg in pairwise(positions):
@@ -182,7 +194,7 @@ def _airside(scenario: Scenario) -> Airside:
 
 
 def cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float, float]]]:
-    """Each cabin's curve as (delay, step, change of slope)."""
+    """Returns each cabin's passenger cost curve as breakpoints of (minutes late, jump in cost, change of slope)."""
     curves = {}
     for cabin, rows in _grouped(scenario.passenger_costs, lambda row: row.cabin).items():
         curve, slope = [], 0.0
@@ -195,7 +207,10 @@ def cabin_curves(scenario: Scenario) -> dict[str | None, list[tuple[int, float, 
 
 
 def with_passengers(day: Day, scenario: Scenario, services: Callable[[], Services]) -> Day:
-    """Prices delays by cabin, and what passengers lose by a cancellation, or by a swap that splits their legs."""
+    """Returns the day with passenger delays priced by cabin, and with passengers' losses in the cost of a cancellation.
+
+    Passengers who stay on one aircraft for two legs get a connection there, since a swap could separate those legs.
+    """
     legs, timetable, worth = scenario.legs, day.timetable, scenario.settings.value_of_time
     ops, curves, missed_delay = day.ops, cabin_curves(scenario), cache(lambda *legs: services().missed_delay(*legs))
     is_priced = curves or ops.aircraft or ops.flights.cancellable.any()

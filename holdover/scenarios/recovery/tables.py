@@ -1,4 +1,4 @@
-"""The rows of the tables of recovery: aircraft, cancellations, crews, work on the ground, and costs."""
+"""The rows of the optional tables for airline recovery: aircraft, cancellations, crews, ground handling and costs."""
 
 from datetime import datetime
 from typing import Annotated, Literal, Self
@@ -19,11 +19,11 @@ Words = Annotated[tuple[str, ...], BeforeValidator(split_words), Field(max_lengt
 End = Annotated[Time, AfterValidator(_after_start)]
 Brief = Annotated[int, Field(ge=0, le=240)]
 
-SWAP_COST = 1_000.0  # what importers and generators assume. A blank cell is 0
+SWAP_COST = 1_000.0  # the cost of an aircraft swap that importers and generators write. A blank cell means 0
 
 
 class Aircraft(Row):
-    """A vehicle that can fly any leg of its fleet. One with no legs is a spare, and needs its `place`."""
+    """An aircraft that can fly any leg of its fleet. One with no scheduled legs is a spare, and needs its `place`."""
 
     operator: Name
     vehicle: Name
@@ -31,11 +31,11 @@ class Aircraft(Row):
     place: Name | None = None
     available: Time | None = None
     type: Name | None = None  # the ICAO designator, such as B738
-    swap_cost: Money = 0.0  # each time that an aircraft comes over to its rotation from another
+    swap_cost: Money = 0.0  # paid each time that an aircraft joins this one's rotation from another
 
 
 class Maintenance(Row):
-    """An aircraft stands at `place` from `start` to `end`. With no place it is an outage, wherever the aircraft is."""
+    """A period for which an aircraft must stand at `place`. With no place it is an outage, wherever the aircraft is."""
 
     operator: Name
     vehicle: Name
@@ -53,7 +53,7 @@ class Cancellation(Row):
 
 
 class Curfew(Row):
-    """No flight leaves or lands from `start` until just before `end`; with a `fine`, each one that does pays it."""
+    """A period in which no flight may leave or land at `place`. With a `fine`, flights may, and each pays it."""
 
     place: Name
     start: Time
@@ -62,7 +62,7 @@ class Curfew(Row):
 
 
 class Crew(Row):
-    """A crew's legs in order. Running past `duty_end` costs `overrun_cost`, and no duty runs past `duty_limit`."""
+    """A crew and its legs in order. It may land after `duty_end` for `overrun_cost`, but never after `duty_limit`."""
 
     crew: Name
     legs: Annotated[Words, Field(min_length=1, max_length=30)]
@@ -74,7 +74,10 @@ class Crew(Row):
 
 
 class Activity(Row):
-    """A part of a fleet's turnaround at a place. In a quick turnaround it takes a unit of `resource`."""
+    """One task in a fleet's turnaround at an airport, such as boarding, which starts once those in `after` have ended.
+
+    In a quick turnaround it lasts `quick_minutes`, follows `quick_after` and occupies a unit of `resource`.
+    """
 
     operator: Name
     fleet: Name
@@ -97,16 +100,19 @@ class Resource(Row):
     kind: Literal["turnaround", "transfer", "standby"]
     units: Count = 1
     cost: Annotated[Money, Cost(lambda row: row.units)] = 0.0
-    minutes: Brief | None = None  # of a quick transfer
+    minutes: Brief | None = None  # how long a quick transfer takes
     changeover: Brief = 0
     start: Time | None = None  # a standby crew takes legs that are due out from `start` until just before `end`
     end: End | None = None
-    fleet: Name | None = None  # the only one whose legs a standby crew can fly
+    fleet: Name | None = None  # the only fleet whose legs a standby crew can fly
     generated: bool = False
 
 
 class Stand(Row):
-    """`count` like stands. They take only these `fleets`, and flights from and to these `places`, where given."""
+    """A group of `count` identical aircraft stands at an airport.
+
+    If `fleets` or `places` are given, the stands take only those fleets, and only flights from and to those places.
+    """
 
     operator: Name
     place: Name
@@ -120,7 +126,7 @@ class Stand(Row):
 
 
 class Transfer(Row):
-    """The minimum connection from one stand to another."""
+    """The minutes that a passenger needs to change from an aircraft at one stand to an aircraft at another."""
 
     operator: Name
     place: Name
@@ -130,7 +136,7 @@ class Transfer(Row):
 
 
 class DelayCost(Row):
-    """A leg that lands over `delay` minutes late costs `step` more, and `per_minute` more from there on."""
+    """An extra cost for a leg that lands over `delay` minutes late: `step` once, and `per_minute` from there on."""
 
     leg: str
     delay: Minutes
@@ -139,7 +145,7 @@ class DelayCost(Row):
 
 
 class PassengerCost(Row):
-    """A point of what one passenger's delay costs: paid out (`hard`), and in lost custom (`soft`)."""
+    """A point on the curve of what one passenger's delay costs, in money paid out (`hard`) and lost custom (`soft`)."""
 
     cabin: Name | None = None
     delay: Minutes
@@ -148,9 +154,9 @@ class PassengerCost(Row):
 
 
 class DelayMultiplier(Row):
-    """By how much an arrival delay at a place grows before the aircraft's next departure: Evler et al.'s equation 13.
+    """The factor by which an arrival delay at an airport grows before the aircraft leaves (Evler et al., equation 13).
 
-    It shapes the cost curves. With `in_plans` it also binds every plan, for the aircraft of a fleet.
+    It is used in the delay cost curves. With `in_plans` every plan must also allow for it, for aircraft in a fleet.
     """
 
     place: Name
@@ -175,7 +181,11 @@ class Airfield(Row):
 
 
 class TaxiTime(Row):
-    """A leg's own taxi times, in place of its airfields'."""
+    """A leg's own taxi times in minutes, which replace those of its airfields.
+
+    A row with a `start` applies if the leg leaves its gate (`taxi_out`) or reaches it (`taxi_in`) at that time or
+    later, until the `start` of the leg's next row.
+    """
 
     leg: str
     taxi_out: Brief | None = None
@@ -184,7 +194,7 @@ class TaxiTime(Row):
 
 
 class Bays(Row):
-    """How many of an operator's aircraft can be parked at a place from `start` until just before `end`."""
+    """The most aircraft that an operator can have parked at an airport, from `start` until just before `end`."""
 
     operator: Name
     place: Name
