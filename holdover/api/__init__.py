@@ -1,1 +1,3 @@
-"""The HTTP service and its client: see docs/api.md. The public names are in `client` and `joining`."""
+"""The HTTP service and its Python client, which docs/api.md describes. The public names are in the modules `client` and
+`joining`.
+"""

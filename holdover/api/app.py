@@ -1,4 +1,4 @@
-"""The FastAPI application."""
+"""Builds the FastAPI application of `holdover serve` from its groups of routes."""
 
 from typing import Any, get_args
 
@@ -11,26 +11,30 @@ from holdover.api.bodies import AllowedRules, Event, Health
 from holdover.api.gate import DOCS, Gate
 from holdover.api.limits import Limits
 from holdover.api.refusals import answer_refusals
-from holdover.api.routes import negotiations, runs, scenarios, seat, workshop
+from holdover.api.routes import negotiations, role, runs, scenarios, workshop
 from holdover.api.routes.common import Serving, refusals
 from holdover.api.service import Service
 from holdover.coordination.messages import Reply
 
-_DESCRIPTION = """Run scenarios, or take a seat in a negotiation while Holdover plays everybody else.
+_DESCRIPTION = """Run scenarios, or act for one party in a negotiation while Holdover plays all the others.
 
-Press **Authorize** and give a token. A seat's opens the routes under `/v1/seat`, a workshop's those under
-`/v1/workshop`, and the host's all the others."""
+The part that you take is called a role, such as `operator:AA`. Routes and JSON keys spell it `seat`.
+
+Press **Authorize** and give a token. The token of a role opens the routes under `/v1/seat`, and the token of a workshop
+player opens those under `/v1/workshop`. The host's token opens all the others."""
 
 _health, _limits = APIRouter(tags=["service"]), APIRouter(tags=["service"])
 
 
 @_health.get("/healthz")
 async def health() -> Health:
+    """Answers `ok` while the service is up. This route needs no token."""
     return Health()
 
 
 @_limits.get("/v1/limits")
 async def get_limits(service: Serving) -> Limits:
+    """Returns the limits on sizes, jobs and requests that this service was started with."""
     return service.limits
 
 
@@ -41,6 +45,7 @@ async def get_rules(service: Serving) -> AllowedRules:
 
 
 def create_app(service: Service, host_hash: str) -> FastAPI:
+    """Returns the web application for a service. `host_hash` is the SHA-256 hash of the host's token."""
     app = FastAPIOffline(
         title="Holdover",
         version="1",
@@ -59,8 +64,8 @@ def create_app(service: Service, host_hash: str) -> FastAPI:
     app.add_middleware(Gate, service.database, host_hash, service.limits)
     app.include_router(_health)
     app.include_router(workshop.pages)
-    bearer = Security(HTTPBearer(auto_error=False))  # for the schema: the gate does the checking
-    for router in (_limits, scenarios.router, runs.router, negotiations.router, seat.router, workshop.router):
+    bearer = Security(HTTPBearer(auto_error=False))  # only for the schema: `Gate` checks the tokens
+    for router in (_limits, scenarios.router, runs.router, negotiations.router, role.router, workshop.router):
         app.include_router(router, dependencies=[bearer], responses=refusals(401, 403, 404, 413, 422, 429))
     answer_refusals(app)
     schema = _with_unparsed_bodies(app.openapi())
@@ -69,8 +74,10 @@ def create_app(service: Service, host_hash: str) -> FastAPI:
 
 
 def _with_unparsed_bodies(schema: dict[str, Any]) -> dict[str, Any]:
-    """Adds the models that FastAPI does not see, because the web process passes them on as text."""
-    models = [(model, "validation") for model in (*get_args(Reply), *get_args(seat.SealedAnswer), Event)]
+    """Adds the replies and events to the OpenAPI schema. FastAPI does not see their models, because the routes pass
+    them on as text.
+    """
+    models = [(model, "validation") for model in (*get_args(Reply), *get_args(role.SealedAnswer), Event)]
     found = models_json_schema(models, ref_template="#/components/schemas/{model}")[1]  # type: ignore[arg-type]
     schema["components"]["schemas"] = dict(sorted((found["$defs"] | schema["components"]["schemas"]).items()))
     return schema

@@ -1,4 +1,6 @@
-"""The Python client: `Client` for the host, and `SeatClient` for the holder of a seat."""
+"""The Python clients of the HTTP service: `Client` for its host, and `RoleClient` for a program that acts for one
+party.
+"""
 
 import io
 import json
@@ -28,18 +30,23 @@ from holdover.scenarios.folder import SETTINGS, save
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.slice_folder import MANIFEST, slice_files
 
-__all__ = ["Client", "SeatClient", "ServiceError"]
+__all__ = ["Client", "RoleClient", "SeatClient", "ServiceError"]
 
 BodyT = TypeVar("BodyT", bound=BaseModel)
 JobT = TypeVar("JobT", Run, Negotiation)
 _JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _POLL_SECONDS = 20
-_REPEATED = ("tick", "step", "tally", "look", "claim", "seat_prices")  # too many to tell of each
+_REPEATED = ("tick", "step", "tally", "look", "claim", "seat_prices")  # too frequent to report as progress
 _PASSING = (None, 429, 502, 503, 504)
 
 
 class ServiceError(OSError):
-    """The service refused, with this HTTP `status`; or it could not be reached, and `status` is None."""
+    """The error of a request that the service refused or never received.
+
+    Args:
+        reason: what went wrong, in words.
+        status: the HTTP status of the refusal, or None if the service could not be reached.
+    """
 
     def __init__(self, reason: str, status: int | None = None) -> None:
         super().__init__(reason)
@@ -47,6 +54,8 @@ class ServiceError(OSError):
 
 
 class _Connection:
+    """An HTTP connection with a bearer token, which repeats safe requests while the service restarts."""
+
     def __init__(self, url: str, token: str | None = None, *, patience: float = 300) -> None:
         token = (token or os.environ.get("HOLDOVER_TOKEN", "")).strip()
         if not is_token(token):
@@ -66,7 +75,7 @@ class _Connection:
         self._url, self._patience, self._reached = url, patience, False
 
     def close(self) -> None:
-        """Lets go of the connections. Jobs and seats stay as they are."""
+        """Closes the HTTP connections. Runs, negotiations and roles on the service are not affected."""
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -76,7 +85,10 @@ class _Connection:
         self.close()
 
     def _send(self, method: str, path: str, again: bool = False, **options: Any) -> httpx.Response:
-        """What is safe to send `again` outlasts a restart. A service that never answered is a wrong address."""
+        """Sends a request and returns the response. A GET, or a request that is safe to send `again`, is repeated while
+        the service restarts. Nothing is repeated if the service has never answered, since the address is then probably
+        wrong.
+        """
         began = time.monotonic()
         while True:
             try:
@@ -139,16 +151,23 @@ class _Connection:
 
 
 class Client(_Connection):
-    """The client of whoever runs the HTTP service: it uploads scenarios, starts runs and opens negotiations.
+    """The client for the host of an HTTP service. It uploads scenarios, starts runs and opens negotiations.
+
+    Every method raises `ServiceError` if the service refuses the request or cannot be reached.
 
     Args:
-        url: the address of the service.
-        token: the host's token. The default is the environment's HOLDOVER_TOKEN.
-        patience: the seconds for which it waits for a service that is restarting.
+        url: the address of the service, such as `http://127.0.0.1:8000`.
+        token: the host's token. The default is the environment variable HOLDOVER_TOKEN.
+        patience: the seconds for which the client waits for a service that is restarting.
     """
 
     def upload(self, scenario: Scenario | str | os.PathLike[str]) -> StoredScenario:
-        """Sends a scenario, a scenario folder or a zip of one to the service, and returns its stored record."""
+        """Sends a scenario to the service, and returns its record with the `id` that runs refer to.
+
+        Args:
+            scenario: a `Scenario`, or the path of a scenario folder or zip. From a folder only the tables and settings
+                are sent.
+        """
         headers = {"Content-Type": "application/zip"}
         return self._call(StoredScenario, "POST", "/v1/scenarios", content=_zipped(scenario), headers=headers)
 
@@ -160,27 +179,53 @@ class Client(_Connection):
         return self._call(bodies.AllowedRules, "GET", "/v1/rules")
 
     def start_run(self, scenario: StoredScenario | str, methods: Iterable[str] | None = None, **options: Any) -> Run:
-        """Queues a run. `options` are those of `holdover.run`; `predicted` takes itineraries, and no path."""
+        """Queues a run and returns it at once. Pass the result to `wait` to get the finished run.
+
+        Args:
+            scenario: an uploaded scenario, or its id.
+            methods: names of built-in methods, or of functions from `rules()`. The default is that of `holdover.run`.
+            options: the keywords of `holdover.run`. Tables such as `predicted` are given as rows and not as paths, and
+                `mechanism`, `strategies` and `costs` as names from `rules()`.
+        """
         chosen = {} if methods is None else {"methods": _listed(methods)}
         return self._call(Run, "POST", "/v1/runs", json=_order(scenario, **chosen, **options))
 
     def open_negotiation(
         self, scenario: StoredScenario | str, seats: Iterable[str], **options: Any
     ) -> bodies.OpenedNegotiation:
-        """Opens talks with the options of `holdover.run` that act on them. The result has the seats' `tokens`."""
+        """Opens talks in which outside programs take some roles, and returns them with the `tokens` of those roles.
+
+        Args:
+            scenario: an uploaded scenario, or its id.
+            seats: the roles that outside programs take, such as `operator:AA` or `airport:ORD`.
+            options: the keywords of `holdover.run` that affect the method "negotiated", given as for `start_run`.
+        """
         order = _order(scenario, seats=_listed(seats), **options)
         return self._call(bodies.OpenedNegotiation, "POST", "/v1/negotiations", json=order)
 
     def renew_token(self, negotiation: Negotiation, seat: str) -> str:
-        """Returns a new token for one party of a negotiation. The old one stops working."""
+        """Returns a new token for one outside role. The old token stops working.
+
+        Args:
+            negotiation: the negotiation that has the role.
+            seat: the role, such as `operator:AA`.
+        """
         return self._call(bodies.Tokens, "POST", f"{_path(negotiation)}/tokens", json={"seat": seat}).tokens[seat]
 
     def run(self, id: str) -> Run:
-        """Returns the present state of the run with this id."""
+        """Returns the current state of a run.
+
+        Args:
+            id: the `id` of the run that `start_run` returned.
+        """
         return self._call(Run, "GET", f"/v1/runs/{quote(id, safe='')}")
 
     def negotiation(self, id: str) -> Negotiation:
-        """Returns the present state of the negotiation with this id."""
+        """Returns the current state of a negotiation.
+
+        Args:
+            id: the `id` of the negotiation that `open_negotiation` returned.
+        """
         return self._call(Negotiation, "GET", f"/v1/negotiations/{quote(id, safe='')}")
 
     def scenarios(self) -> Iterator[StoredScenario]:
@@ -196,28 +241,47 @@ class Client(_Connection):
         return self._pages(bodies.Page[Negotiation], "/v1/negotiations")
 
     def events(self, job: Run | Negotiation) -> Iterator[Event]:
-        """Yields the events of a run or a negotiation from its start, and waits for new ones until it ends."""
+        """Yields all events of a job from its start, and waits for new ones until the job ends.
+
+        Args:
+            job: a run or a negotiation.
+        """
         return self._events(f"{_path(job)}/events")
 
     def wait(self, job: JobT, progress: Callable[[str], object] = lambda _: None) -> JobT:
-        """Waits until a job is done, has failed or is cancelled, and returns it.
+        """Waits until a job is done, has failed or is cancelled, and returns its final state.
 
-        `progress` is told each step in words.
+        Args:
+            job: a run or a negotiation.
+            progress: a function such as `print`, which is called with the text of each event.
         """
         for event in self.events(job):
             progress(event.text)
         return self.run(job.id) if isinstance(job, Run) else self.negotiation(job.id)
 
     def file(self, job: Run | Negotiation, path: str) -> str:
-        """Returns the text of one of a job's result files, such as `negotiated/plan.csv` or `report.html`."""
+        """Returns the text of one result file of a finished job.
+
+        Args:
+            job: a run or a negotiation.
+            path: the name of the file, such as `negotiated/plan.csv` for a run or `payments.csv` for a negotiation.
+        """
         return self._send("GET", f"{_path(job)}/{quote(path)}").text
 
     def cancel(self, job: Run | Negotiation) -> None:
-        """Stops a job that has not ended. Talks end with no settlement."""
+        """Stops a job that has not ended. A cancelled negotiation has no settlement.
+
+        Args:
+            job: a run or a negotiation.
+        """
         self._send("POST", f"{_path(job)}/cancel", again=True)
 
     def delete(self, item: StoredScenario | Run | Negotiation) -> None:
-        """Removes a job with its results, or a scenario that no job uses."""
+        """Removes a job with its results, or a scenario, from the service.
+
+        Args:
+            item: a run, a negotiation, or an uploaded scenario that no run or negotiation uses.
+        """
         self._send("DELETE", _path(item))
 
     def _pages(self, model: type[bodies.Page[BodyT]], path: str) -> Iterator[BodyT]:
@@ -228,38 +292,60 @@ class Client(_Connection):
             yield from page.items
 
 
-class SeatClient(_Connection):
-    """The client of one party in a negotiation over HTTP: it fetches that party's requests and sends its replies.
+class RoleClient(_Connection):
+    """The client for one party in a negotiation over HTTP. It fetches the party's requests and sends its replies.
+
+    `SeatClient` is an earlier name of this class. Every method raises `ServiceError` if the service refuses the request
+    or cannot be reached.
 
     Args:
-        url: the address of the service.
-        token: the party's token. The default is the environment's HOLDOVER_TOKEN.
-        patience: the seconds for which it waits for a service that is restarting.
+        url: the address of the service, such as `http://127.0.0.1:8000`.
+        token: the role's token. The default is the environment variable HOLDOVER_TOKEN.
+        patience: the seconds for which the client waits for a service that is restarting.
     """
 
     _built_in: Participant | None = None
 
-    def seat(self) -> Seat:
-        """Returns this party's state: its name, its agreed plan, its awards and its balance."""
+    def role(self) -> Seat:
+        """Returns the state of this role: its name (as `seat`), its agreed `plan`, its `saving` and its `balance`."""
         return self._call(Seat, "GET", "/v1/seat")
 
+    seat = role
+    """The earlier name of `role`."""
+
     def legs(self) -> FiledLegs:
-        """Returns this party's legs as they are filed with the host. In rolling talks they are for the present step."""
+        """Returns this role's legs as they are filed with the host. In rolling talks they change at each
+        re-planning.
+        """
         return self._call(FiledLegs, "GET", "/v1/seat/legs")
 
     def requests(self, after: int = 0, wait: float = 0) -> Inbox:
-        """Returns this round's requests with an id above `after`. If there are none, it waits up to `wait` seconds."""
+        """Returns the requests of the current round, with the status of the talks.
+
+        Args:
+            after: only requests with a greater id are returned.
+            wait: the seconds, up to 60, to wait if there is no such request yet.
+        """
         return self._call(Inbox, "GET", "/v1/seat/requests", params={"after": after, "wait": wait})
 
     def reply(self, request: int, reply: Reply) -> None:
-        """Answers the request with this id. `ServiceError` has status 422 for nonsense, and 409 if it is too late."""
+        """Answers one request. The `ServiceError` has status 422 for an invalid reply, and 409 for a late one.
+
+        Args:
+            request: the id of the request.
+            reply: the message that answers it, from `holdover.coordination.messages`.
+        """
         options: dict[str, Any] = {"content": reply.model_dump_json(), "headers": {"Content-Type": "application/json"}}
         self._send("POST", f"/v1/seat/requests/{request:d}/reply", again=True, **options)
 
     def exchange(self, request: int | None = None, reply: BaseModel | None = None, wait: float = 0) -> Exchange:
-        """For a sealed seat: answers the request with this id, if any, and waits up to `wait` seconds for the next.
+        """Answers a request of sealed talks, and returns the next one. The `ServiceError` has status 409 for a late
+        reply.
 
-        `ServiceError` has status 409 if the reply is too late.
+        Args:
+            request: the id of the request that is answered. Leave it out to only fetch the next request.
+            reply: the message that answers it.
+            wait: the seconds, up to 60, to wait for the next request.
         """
         options: dict[str, Any] = {"params": {"wait": wait} | ({} if request is None else {"answers": request})}
         if reply is not None:
@@ -271,19 +357,24 @@ class SeatClient(_Connection):
         return self._events("/v1/seat/events")
 
     def play(self, participant: Participant, progress: Callable[[str], object] = lambda _: None) -> Seat:
-        """Lets `participant.handle` answer every request until the talks end, and gives the seat as it then stands.
+        """Has a participant answer every request until the talks end, and returns the final state of the role.
 
-        After a restart in mid-round, the participant first hears the round's earlier requests again. In a sealed seat
-        the round begins again instead. A participant that also answers the messages of epochs says so with the
-        attribute `knows_epochs`. For one that cannot, a built-in agent that was made with this client answers them.
+        If your program is restarted during a round, the participant first gets that round's earlier requests again. In
+        sealed talks the round begins again instead.
+
+        Args:
+            participant: an object whose method `handle(request)` returns the reply. If it can also answer the messages
+                of epochs, give it the attribute `knows_epochs = True`. If it cannot, and `built_in_agent` was called
+                with this client, that agent answers them.
+            progress: a function such as `print`, which is called with a line of text for each request.
         """
         if self._built_in and participant is not self._built_in:
-            participant = _Helped(participant, self._built_in)
+            participant = _WithFallback(participant, self._built_in)
         if getattr(participant, "knows_epochs", False):
             self._send("PUT", "/v1/seat/epochs", again=True)
-        if self.seat().sealed:
+        if self.role().sealed:
             self._play_sealed(cast(Any, participant).handle, progress)
-            return self.seat()
+            return self.role()
         after = 0
         while True:
             inbox = self.requests(after, _POLL_SECONDS)
@@ -291,7 +382,7 @@ class SeatClient(_Connection):
                 after = asked.id
                 progress(f"round {asked.message.round}, {asked.message.kind}: {self._answer(participant, asked)}")
             if inbox.status in ENDED:
-                return self.seat()
+                return self.role()
 
     def _play_sealed(self, handle: Callable[[Any], BaseModel], progress: Callable[[str], object]) -> None:
         turn, is_invited = self.exchange(wait=_POLL_SECONDS), False
@@ -332,8 +423,13 @@ class SeatClient(_Connection):
         return "answered"
 
 
-class _Helped:
-    """A participant beside a built-in agent. If it fails at the first epoch, that agent gets all the newer messages."""
+SeatClient = RoleClient  # its earlier name
+
+
+class _WithFallback:
+    """A participant backed by a built-in agent. If the participant cannot answer the first `epoch` message, the agent
+    answers all kinds of message that the first releases did not have.
+    """
 
     knows_epochs = True
 
@@ -352,7 +448,9 @@ class _Helped:
 
 
 def _sealed_json(reply: BaseModel) -> str:
-    """Figures that are no masked words go as a list, which the host refuses. As bytes they might pass for words."""
+    """Returns the JSON of a reply in sealed talks. An array that is not of unsigned integers is written as a list,
+    which the host refuses. As bytes, it could be mistaken for masked numbers.
+    """
     masked = {name: np.asarray(value) for name, value in vars(reply).items() if name in ("load", "totals")}
     if odd := {name: array.tolist() for name, array in masked.items() if array.dtype.kind != "u"}:
         return json.dumps(reply.model_dump(mode="json", exclude=set(odd)) | odd)
@@ -379,7 +477,9 @@ def _path(item: StoredScenario | Run | Negotiation) -> str:
 
 
 def _zipped(scenario: Scenario | str | os.PathLike[str]) -> bytes:
-    """Of a folder, only its tables and settings: whatever else lies there stays on this machine."""
+    """Returns a scenario as a zip. From a folder it takes only the tables and settings, so that other files stay on
+    this machine.
+    """
     if isinstance(scenario, Scenario):
         with tempfile.TemporaryDirectory(prefix="holdover-") as folder:
             save(scenario, folder)

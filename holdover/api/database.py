@@ -1,4 +1,6 @@
-"""The SQLite file that the web process and the workers share. A transaction that has ended is on disk."""
+"""The SQLite file that the web process and the workers share, and the migrations of its schema. The table `seats` holds
+the roles.
+"""
 
 import sqlite3
 import threading
@@ -74,13 +76,16 @@ MIGRATIONS = [
 
 
 class Database:
-    """Each thread has its own connection. Reading never waits for a writer."""
+    """The service's SQLite file, with one connection for each thread. A committed transaction is on disk, and readers
+    never wait for a writer.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._local = threading.local()
 
     def migrate(self) -> None:
+        """Creates the file or upgrades its schema. Raises `InputError` if it is damaged or from a later release."""
         try:
             self.path.touch(0o600)
             version = self._connection.execute("PRAGMA user_version").fetchone()[0]
@@ -104,7 +109,7 @@ class Database:
 
     @contextmanager
     def transaction(self, writing: bool = True) -> Iterator[None]:
-        """All or nothing, on one state of the database. Inside another, it is part of that one."""
+        """Runs the block as one transaction. Inside another transaction, the block becomes part of that one."""
         if self._connection.in_transaction:
             yield
             return
@@ -113,7 +118,7 @@ class Database:
             yield
 
     def version(self) -> int:
-        """A number that changes whenever another thread or process has written."""
+        """Returns a number that changes whenever another thread or process has written to the database."""
         return self._connection.execute("PRAGMA data_version").fetchone()[0]
 
     @property

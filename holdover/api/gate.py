@@ -1,4 +1,4 @@
-"""What every request passes before any route sees it, or any of its body is read: token, role, rate and size."""
+"""Checks the token, the request rate and the size of every HTTP request before any of its body is read."""
 
 import hmac
 import time
@@ -13,18 +13,22 @@ from holdover.api.limits import MIB, ORDER_BYTES, Limits, RefusalError
 from holdover.api.problems import problem
 from holdover.api.tokens import hashed, holder_of
 
-DOCS, SEAT, SCENARIOS = "/docs", "/v1/seat", "/v1/scenarios"
+DOCS, ROLE, SCENARIOS = "/docs", "/v1/seat", "/v1/scenarios"
 WORKSHOP, PAGES = "/v1/workshop", "/pages"
 _OPEN = ("/healthz", "/openapi.json", DOCS, PAGES)
-_STRANGERS = ""  # all who come with no valid token share one allowance, which takes nothing from the others
+_STRANGERS = ""  # all callers without a valid token share one rate limit, apart from those who have one
 
 
 class Gate:
-    """A path is the host's unless it is open, a seat's or a workshop's. So a new route is closed by default."""
+    """The middleware that admits or refuses each request. A path needs the host's token unless it is listed as public,
+    as a role's or as a workshop's, so a new route is protected by default.
+    """
 
     def __init__(self, app: ASGIApp, database: Database, host_hash: str, limits: Limits) -> None:
         self._app, self._database, self._host_hash, self._limits = app, database, host_hash, limits
-        self._allowances: dict[str, tuple[float, float]] = {}  # requests left, and as of when
+        self._allowances: dict[
+            str, tuple[float, float]
+        ] = {}  # by caller: the requests left, and the time of that count
         self._open: Counter[str] = Counter()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -32,7 +36,7 @@ class Gate:
             await self._app(scope, receive, send)
             return
         headers = Headers(scope=scope)
-        room = self._limits.body_mib * MIB if _under(scope["path"], SCENARIOS, SEAT) else ORDER_BYTES
+        room = self._limits.body_mib * MIB if _under(scope["path"], SCENARIOS, ROLE) else ORDER_BYTES
         try:
             caller = self._admit(scope, headers)
             if int(headers.get("content-length", 0)) > room:
@@ -57,8 +61,10 @@ class Gate:
             raise RefusalError(401, "this needs a valid token, sent as `Authorization: Bearer TOKEN`")
         if is_player != _under(scope["path"], WORKSHOP):
             raise RefusalError(403, f"a workshop's token opens {WORKSHOP}, and no other does")
-        if not is_player and is_host == _under(scope["path"], SEAT):
-            whose = "a seat's token, not the host's" if is_host else f"the host's token. A seat's opens only {SEAT}"
+        if not is_player and is_host == _under(scope["path"], ROLE):
+            whose = (
+                "a role's token, not the host's" if is_host else f"the host's token. A role's token opens only {ROLE}"
+            )
             raise RefusalError(403, f"this needs {whose}")
         if self._open[token_hash] >= self._limits.open_requests:
             raise RefusalError(429, f"this token has its limit of {self._limits.open_requests:,} requests open")
@@ -83,7 +89,9 @@ def _too_large(room: int) -> str:
 
 
 def capped(receive: Receive, room: int) -> Receive:
-    """For a body that comes in chunks, with no stated length."""
+    """Wraps an ASGI `receive` function so that a body of more than `room` bytes is refused, even if it comes in chunks
+    with no stated length.
+    """
     size = 0
 
     async def counted() -> Message:

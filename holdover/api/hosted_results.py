@@ -1,4 +1,4 @@
-"""The results of talks with outside seats, as far as the host may have them."""
+"""The results of talks with outside roles, without the figures that the host cannot know."""
 
 import io
 import math
@@ -13,7 +13,7 @@ from holdover.results.results import REPORT, Results, details, plan_table
 from holdover.visual.hosted import hosted_page
 from holdover.visual.report import report_page, run_of
 
-# Figures that take every operator's costs or bookings.
+# Figures that need every operator's costs or bookings.
 _SECRET = (
     "cost",
     "judged_cost",
@@ -29,7 +29,9 @@ _SECRET = (
 
 
 def known_entry(entry: dict[str, Any], outside: Collection[str], sealed: Collection[str]) -> dict[str, Any]:
-    """Whatever the host's scenario says of an outside operator is a guess, and is not passed off as its cost."""
+    """Returns the talks' entry of `summary.json`, with null for every figure that needs an outside operator's costs.
+    The host's scenario has only a guess of those. The `sealed` operators do not tell their savings either.
+    """
 
     def hidden(figures: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
         return {key: None if outside and key in keys else value for key, value in figures.items()}
@@ -50,7 +52,9 @@ def known_entry(entry: dict[str, Any], outside: Collection[str], sealed: Collect
 
 
 def known_files(results: Results, entry: dict[str, Any], sealed: Collection[str]) -> Files:
-    """The tables and the report. `entry` is the known one, and the `sealed` operators tell not even their saving."""
+    """Returns the tables and the report of the talks, by file name. `entry` comes from `known_entry`, and the savings
+    of the `sealed` operators are left blank.
+    """
     run, files = run_of(results), {"plan.csv": _table(*plan_table(results, "negotiated"))}
     if charges := details(results, "negotiated").planned.tables.get("charges"):
         files["charges.csv"] = _table(charges.header, charges.rows)

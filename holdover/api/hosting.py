@@ -1,7 +1,8 @@
-"""A negotiation with outside seats, in its worker. Each agreed round is stored before the next begins.
+"""Runs a negotiation with outside roles in a worker process, and stores each agreed round before the next begins.
 
-The store numbers the rounds through. Each re-planning and each pass has a round 0 of its own, which comes next in
-that count. After a restart the day rolls again, and the re-plannings that had ended are read from their checkpoints.
+Each re-planning and each pass counts its rounds from 0, but the database numbers all rounds of the day consecutively.
+After a restart the day is played again from its start, and the re-plannings that had ended are read from their
+checkpoints.
 """
 
 import json
@@ -18,10 +19,10 @@ from holdover.api.hosted_results import known_entry, known_files
 from holdover.api.inspection import read_archive
 from holdover.api.mailbox import Letter, MailboxConnection
 from holdover.api.orders import is_sealed
+from holdover.api.roles import Roles, knows_epochs
 from holdover.api.running import RunTerms
-from holdover.api.seats import Seats, knows_epochs
 from holdover.api.store import EVERYBODY, HOST, Attempt, Store
-from holdover.api.transport import SeatTransport, wait_until
+from holdover.api.transport import MailboxTransport, wait_until
 from holdover.coordination.market import Market
 from holdover.coordination.messages import Settlement
 from holdover.coordination.negotiation import Rounds
@@ -40,25 +41,27 @@ _FROM_ALONE, _ATTEMPTS = "from-alone.json", 1_000
 
 
 class Checkpoint(BaseModel):
-    """All that a new worker needs to go on with the talks, or to pass over them if they have ended."""
+    """The stored state of the talks after a round. A new worker resumes from it, or skips these talks if they have
+    ended.
+    """
 
     format: Literal[1] = 1
     agreement: TalksState
     payments: dict[str, float]
-    rounds: list[dict[str, int | float]]  # each one's number, its offers, and the saving so far
+    rounds: list[dict[str, int | float]]  # for each round: its number, its offers, and the saving so far
     incidents: list[Incident]
     bound: float | None = None
     certified: float | None = None  # in sealed talks, the share of the best saving that is proven
-    seconds: float = 0  # of the time limit that are used up
+    seconds: float = 0  # how much of the time limit is used up
     out_of_time: bool = False
     ended: bool = False
 
 
 class ServiceHost:
-    """Gives outsiders their seats in the talks of a run, and puts checkpoints around the rounds."""
+    """Connects outside roles to the talks of one job, and stores a checkpoint after each round."""
 
     def __init__(self, store: Store, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
-        self._store, self._seats, self._attempt, self._id = store, Seats(store), attempt, attempt.job
+        self._store, self._roles, self._attempt, self._id = store, Roles(store), attempt, attempt.job
         job = store.job("negotiation", self._id)
         self._terms, self._is_sealed = RunTerms.of(job, ray_address=ray_address), is_sealed(job)
         self._options, self.outside = self._terms.options, list(dict.fromkeys(job["seats"]))
@@ -66,24 +69,23 @@ class ServiceHost:
             read_archive(store.archive(job["scenario"])).compiled,
             job["round"] is not None,
         )
-        self._secretive, self._line = names_in(self.outside, "operator"), line
-        self._sealed = self._secretive if self._is_sealed else set()  # who tell not even their saving
+        self._outside_operators, self._line = names_in(self.outside, "operator"), line
+        self._sealed = self._outside_operators if self._is_sealed else set()  # these keep their saving secret
         self._incidents: list[Incident] = []  # of the markets that have ended
         self._rounds: list[dict[str, int | float]] = [{"round": 0, "saving": 0, "offers": 0}]
         self._has_terms = self._options.scatter is not None or self._options.count_seats
-        self._first = int(
-            self._options.rolling or self._has_terms
-        )  # the store's number for round 0 of the talks under way
+        # The number that round 0 of the current market has in the database.
+        self._first = int(self._options.rolling or self._has_terms)
 
     def play(self) -> None:
-        """Waits for the seats to be taken, holds the talks, and stores the results with the settlements."""
+        """Waits for the roles to be taken, holds the talks, and stores the results and each role's settlement."""
         if not self._has_begun:
-            self._store.report(self._attempt, Event(kind="progress", text="waiting for the seats to be taken"))
+            self._store.report(self._attempt, Event(kind="progress", text="waiting for the roles to be taken"))
             wait_until(lambda: len(self._declared()) == len(self.outside), self._options.deadline)
         results = carry_out(self._terms.setup(self._scenario, host=self), self._as_stored)
         summary = results.summary()
         entry = summary["methods"]["negotiated"] = known_entry(
-            summary["methods"]["negotiated"], self._secretive, self._sealed
+            summary["methods"]["negotiated"], self._outside_operators, self._sealed
         )
         if self._sealed:
             entry |= self._totals(entry["rounds"])
@@ -94,14 +96,18 @@ class ServiceHost:
             self._settle(results)
 
     def _declared(self) -> list[str]:
-        return self._seats.declared(self._id)
+        return self._roles.declared(self._id)
 
     def _hides_total(self) -> bool:
-        """Whether the total, less the savings of the host's own operators, would be one outsider's."""
+        """Returns whether the total saving must be hidden, because the host could subtract its own operators' savings
+        and get that of a single outsider.
+        """
         return bool(self._sealed) and len(names_in(self._declared(), "operator") - {*self._options.stay_out}) < 2
 
     def _totals(self, rounds: list[dict[str, Any]]) -> dict[str, Any]:
-        """As the sealed talks added them up: the host's scenario cannot price the plan."""
+        """Returns the summary's savings as the sealed talks added them up. The host cannot compute them, since it lacks
+        the outsiders' costs.
+        """
         last = self._last
         known = {"saving": round(self._venue.negotiation.savings.saving, 2), "share_certified": last.certified}
         if not self._hides_total():
@@ -109,36 +115,47 @@ class ServiceHost:
         return known | {"saving": None, "rounds": [each | {"saving": None} for each in rounds]}
 
     def transport(self, inner: Transport) -> Transport:
-        """A restarted worker has other keys, so it posts below the positions of the last, which withdraws those."""
+        """Returns a transport that reaches outside roles through the mailbox, and built-in agents through `inner`.
+
+        A restarted worker has new masking keys, so stored replies are of no use to it. It numbers its requests lower
+        than the previous worker did, which makes the mailbox withdraw the old ones.
+        """
         mechanism, strategies = map(self._terms.rules.get, ("mechanism", "strategies"))
         # These talks end with a review of each operator's true saving, which no stand-in could give for an outsider.
         has_review = self._has_terms or bool(strategies or (mechanism and mechanism.needs_last_consent))
         position = (has_review or self._all_know_epochs()) * (_ATTEMPTS - self._attempt.number % _ATTEMPTS) << 20
-        self._transport = SeatTransport(inner, self._line, self._taken(), self._options.deadline, self._first, position)
+        self._transport = MailboxTransport(
+            inner, self._line, self._taken(), self._options.deadline, self._first, position
+        )
         return self._transport
 
     def _all_know_epochs(self) -> bool:
-        """Whether every seat was taken in time, by a program that knows the messages of epochs. It is decided once."""
+        """Returns whether every role was taken in time by a program that answers the messages of epochs. The answer is
+        stored, so a restart cannot change it.
+        """
         if (decided := self._store.file(self._id, _FROM_ALONE)) is None:
-            knowing = all(self._store.file(self._id, knows_epochs(seat)) for seat in self.outside)
+            knowing = all(self._store.file(self._id, knows_epochs(role)) for role in self.outside)
             decided = json.dumps(knowing and all(self._taken().values()) and not self._has_begun).encode()
             with self._store.working(self._attempt):
                 self._store.put_files(self._id, {_FROM_ALONE: decided})
         return bool(json.loads(decided))
 
     def file(self, day: Day, now: int) -> None:
+        """Stores each outside role's legs as they are filed for the re-planning at minute `now`."""
         with self._store.working(self._attempt):
-            for seat in self.outside:
-                self._seats.set_filed(self._id, seat, filed_legs(day, seat, now))
+            for role in self.outside:
+                self._roles.set_filed(self._id, role, filed_legs(day, role, now))
 
     def sit(self, venue: Venue, market: Market, most: int) -> Rounds:
-        """Plays the rounds of one market from its checkpoint. It opens anew when a latecomer has declared."""
+        """Plays at most `most` rounds of one market, starting from its checkpoint. The market is reopened when a
+        latecomer has taken its role.
+        """
         stored, negotiation = self._store.file(self._id, self._checkpoint_name()), venue.negotiation
         last = Checkpoint.model_validate_json(stored) if stored else None
         while not (last and last.ended):
             taken, spent = self._taken(), last.seconds if last else 0
             self._transport.begin_again(taken, self._first)
-            negotiation.messenger.forget(seat for seat, is_taken in taken.items() if is_taken and last)
+            negotiation.messenger.forget(role for role, is_taken in taken.items() if is_taken and last)
             market.agreement, began = last.agreement if last else market.agreement, time.monotonic() - spent
             for _ in negotiation.rounds_of(market, most, spent):
                 if not last or market.round != last.agreement.round:  # or the round under way would be abandoned
@@ -162,13 +179,15 @@ class ServiceHost:
         self._incidents += [each for each in last.incidents if each not in self._incidents]
 
     def _taken(self) -> dict[str, bool]:
-        return {seat: seat in self._declared() for seat in self.outside}
+        return {role: role in self._declared() for role in self.outside}
 
     def _as_stored(self, planned: Planned) -> Planned:
-        """Returns the talks with what happened before any restart, and with the savings that outsiders confirmed."""
+        """Returns the outcome with the rounds and incidents from before any restart, and with the savings that
+        outsiders confirmed.
+        """
         talks, last, negotiation = planned.talks, self._last, self._venue.negotiation
         assert talks
-        telling = self._secretive - self._sealed
+        telling = self._outside_operators - self._sealed
         confirmed = {name: negotiation.savings.savings.get(name, 0) for name in telling}
         talks = replace(talks, confirmed_alone={name: negotiation.saved_alone.savings.get(name, 0) for name in telling})
         if self._options.rolling:
@@ -181,6 +200,9 @@ class ServiceHost:
         return f"checkpoint-{self._first}.json" if self._first else "checkpoint.json"
 
     def _record(self, venue: Venue, before: Checkpoint | None, seconds: float, ended: bool) -> Checkpoint:
+        """Stores a checkpoint, the roles' accounts and the events of the round in one transaction, and returns the
+        checkpoint.
+        """
         negotiation, agreement = venue.negotiation, venue.negotiation.agreement
         rounds, known = (before.rounds, before.incidents) if before else ([], [])
         fresh, is_new = (
@@ -204,7 +226,7 @@ class ServiceHost:
                 round(min(1, (ahead + agreement.saving) / (ahead + most)), 6) if ahead + most > 0.005 else 1
             )
         number, hides_total = self._first + agreement.round, self._hides_total()
-        if hides_total and last.ended:  # only talks that go on need it
+        if hides_total and last.ended:  # only unfinished talks need the total
             last.agreement, last.bound = replace(last.agreement, savings={}, ceiling=None), None
             last.rounds = [each | {"saving": 0} for each in last.rounds]
         before_it = negotiation.saved_alone.savings if venue.now is None else {}
@@ -213,9 +235,9 @@ class ServiceHost:
         )
         with self._store.working(self._attempt):
             self._store.put_files(self._id, {self._checkpoint_name(): last.model_dump_json().encode()})
-            self._seats.mailbox.close_round(self._id, self._first, number)
-            for seat in self.outside:
-                self._book(seat, shown, last.payments, fresh, number if agreement.round else None)
+            self._roles.mailbox.close_round(self._id, self._first, number)
+            for role in self.outside:
+                self._book(role, shown, last.payments, fresh, number if agreement.round else None)
             for incident in fresh:
                 for audience in {HOST, incident.party} & {HOST, *self.outside}:
                     self._store.tell(self._id, audience, Event(kind="incident", text=str(incident), round=number))
@@ -228,11 +250,13 @@ class ServiceHost:
         return last
 
     def _book(
-        self, seat: str, agreed: TalksState, payments: dict[str, float], fresh: list[Incident], awarded: int | None
+        self, role: str, agreed: TalksState, payments: dict[str, float], fresh: list[Incident], awarded: int | None
     ) -> Account:
-        """Enters the part of the agreement that the seat may see. Its moves count as `awarded` in that round."""
-        before = self._seats.account(self._id, seat)
-        legs, name = list(before.plan), next(iter(names_in([seat], "operator")), None)
+        """Stores and returns a role's account, which is the part of the agreement that it may see. Legs that have moved
+        are listed as awards of the round `awarded`.
+        """
+        before = self._roles.account(self._id, role)
+        legs, name = list(before.plan), next(iter(names_in([role], "operator")), None)
         was, now = (moves_of_plan(legs, as_plan(legs, state.plan, state.altered)) for state in (before, agreed))
         moved = [Award(round=awarded, **dict(new)) for old, new in zip(was, now, strict=True) if awarded and new != old]
         account = Account(
@@ -242,13 +266,15 @@ class ServiceHost:
             charges=[charge for charge in agreed.charges if charge.operator == name],
             balance=payments[name] if name else 0,
             prices=agreed.prices,
-            incidents=before.incidents + [incident for incident in fresh if incident.party == seat],
+            incidents=before.incidents + [incident for incident in fresh if incident.party == role],
         )
-        self._seats.set_account(self._id, seat, account)
+        self._roles.set_account(self._id, role, account)
         return account
 
     def _settle(self, results: Results) -> None:
-        """The plan that was run can differ from the last one agreed, since news may come after that."""
+        """Stores each role's final account and sends it the settlement. The final plan can differ from the last agreed
+        one, because news may come after the last round.
+        """
         plan, paid = details(results, "negotiated").planned.plan, results.payments()
         moves = moves_of_plan([leg.leg for leg in self._scenario.legs], plan)
         savings, amounts = (dict(zip(paid.index, paid[key].tolist(), strict=True)) for key in ("saving", "amount"))
@@ -256,16 +282,16 @@ class ServiceHost:
         final = replace(self._last.agreement, plan=delays, altered=altered_after([], moves), savings=savings)
         final = replace(final, charges=list(details(results, "negotiated").planned.talks.charges or ()))  # type: ignore[union-attr]
         number = final.round + 1
-        for seat in self.outside:
-            account = self._book(seat, final, amounts, [], None)
-            if seat not in map(operator_party, self._secretive) or seat not in self._declared():
+        for role in self.outside:
+            account = self._book(role, final, amounts, [], None)
+            if role not in map(operator_party, self._outside_operators) or role not in self._declared():
                 continue
             if account.saving is None:
                 changed = plan.differs(day_behind(results).status_quo)
                 own = [move for move, is_new in zip(moves, changed, strict=True) if is_new and move.leg in account.plan]
                 deal = Deal(round=number, moves=own, amount=account.balance)
-                self._seats.mailbox.post(self._id, seat, Letter.of(deal, number))
+                self._roles.mailbox.post(self._id, role, Letter.of(deal, number))
             else:
                 terms = {"plan": account.plan, "altered": account.altered, "saving": account.saving}
                 settlement = Settlement(round=number, amount=account.balance, **terms)
-                self._seats.mailbox.post(self._id, seat, Letter.of(settlement, self._first))
+                self._roles.mailbox.post(self._id, role, Letter.of(settlement, self._first))

@@ -1,4 +1,6 @@
-"""Reading what callers send. This can take seconds, so it runs in processes apart from the web server's."""
+"""Parses and checks the scenarios and replies that callers send. This can take seconds, so it runs outside the web
+server's process.
+"""
 
 import io
 import logging
@@ -38,6 +40,7 @@ _REQUEST: TypeAdapter[Message] = TypeAdapter(Annotated[Request | EpochRequest, F
 
 
 def read_archive(archive: bytes) -> Slice:
+    """Returns the scenario or slice in a zip. Raises `RefusalError` with status 422 if it is invalid."""
     with tempfile.TemporaryDirectory(prefix="holdover-") as folder:
         path = Path(folder, "scenario.zip")
         path.write_bytes(archive)
@@ -48,6 +51,9 @@ def read_archive(archive: bytes) -> Slice:
 
 
 def inspect_scenario(archive: bytes, unpacked_mib: int) -> ScenarioFacts:
+    """Checks an uploaded zip and returns its facts. Raises `RefusalError` if it is invalid, or unpacks to more than
+    `unpacked_mib` MiB.
+    """
     if _unpacks_past(archive, unpacked_mib * MIB):
         raise RefusalError(413, f"the zip unpacks to more than the limit of {unpacked_mib:,} MiB")
     with _warnings() as warnings:
@@ -64,7 +70,9 @@ def inspect_scenario(archive: bytes, unpacked_mib: int) -> ScenarioFacts:
 
 
 def _unpacks_past(archive: bytes, room: int) -> bool:
-    """Sizes as stated first, which is instant, and then as found, since a table may be compressed once more."""
+    """Returns whether a zip unpacks to more than `room` bytes. It checks the stated sizes first, which is instant, and
+    then reads the files, since a table may be gzipped inside the zip.
+    """
     try:
         opened = zipfile.ZipFile(io.BytesIO(archive))
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
@@ -76,7 +84,7 @@ def _unpacks_past(archive: bytes, room: int) -> bool:
         return True
     root = zipfile.Path(opened)
     for member in members:
-        # The reader tells of a damaged file, if it is one that matters.
+        # A damaged file is reported later, when the scenario is read.
         with suppress(InputError, KeyError, ValueError), unpacked(root / member.filename, KEPT) as stream:
             while room >= 0 and (chunk := stream.read(MIB)):
                 room -= len(chunk)
@@ -93,8 +101,8 @@ def _warnings() -> Iterator[list[logging.LogRecord]]:
         logger.removeHandler(handler)
 
 
-def workshop_seats(database: Path, scenario: str) -> list[str]:
-    """Returns a workshop's seats: the operators, the infrastructure managers, the places with capacities, and ATFM."""
+def workshop_roles(database: Path, scenario: str) -> list[str]:
+    """Returns a workshop's roles: the operators, the infrastructure managers, the places with capacities, and ATFM."""
     part = read_archive(Store(Database(database)).archive(scenario))
     if part.manifest.outside:
         raise RefusalError(422, "a workshop's agents need the whole scenario, and this is a host's slice")
@@ -122,38 +130,45 @@ def _day(database: Path, scenario: str) -> Day:
     return read_archive(Store(Database(database)).archive(scenario)).day
 
 
-def file_seats(database: Path, scenario: str, seats: Sequence[str], stay_out: Sequence[str]) -> dict[str, FiledLegs]:
+def file_roles(database: Path, scenario: str, roles: Sequence[str], stay_out: Sequence[str]) -> dict[str, FiledLegs]:
+    """Returns the filed legs of each role at the start of a negotiation on a stored scenario."""
     day = _day(database, scenario)
     day = day.holding_still(np.isin(day.timetable.operator, stay_out))
-    return {seat: filed_legs(day, seat) for seat in seats}
+    return {role: filed_legs(day, role) for role in roles}
 
 
 @lru_cache(16)
 def _filing(database: Path, scenario: str, filed: str) -> tuple[Filing, Vetting]:
-    """With a seat's legs as they are filed now."""
+    """Returns the public filing of a stored scenario, updated with one role's currently `filed` legs, and a checker of
+    replies against it.
+    """
     day, legs = _day(database, scenario), FiledLegs.model_validate_json(filed)
     filing = as_filed(Filing.of(day), day, leeway(legs))
     filing = replace(filing, status_quo=as_filed(filing.status_quo, day, standing(legs)))
     return filing, Vetting(filing)
 
 
-def vet_reply(database: Path, scenario: str, seat: str, filed: str, asked: str, body: bytes) -> tuple[str, int]:
-    """Returns a reply that makes sense in its one canonical spelling, and the number of its offers."""
+def vet_reply(database: Path, scenario: str, role: str, filed: str, asked: str, body: bytes) -> tuple[str, int]:
+    """Checks a role's reply to the request `asked`, and returns it as canonical JSON with the number of its offers.
+    Raises `RefusalError` with status 422 if the reply is invalid.
+    """
     request, (filing, vetting) = _REQUEST.validate_json(asked), _filing(database, scenario, filed)
     with suppress(ValidationError):
-        if needs_epoch(request) and b"receipt" in body:  # a receipt says that the seat was restarted
+        if needs_epoch(request) and b"receipt" in body:  # a receipt says that the role was restarted
             return Receipt.model_validate_json(body).model_dump_json(), 0
     try:
         reply = reply_to(request).model_validate_json(body)
     except ValidationError as error:
         raise RefusalError(422, in_words(error.errors(include_input=False, include_url=False))) from None
-    if objection := vetting.objection(seat, request, reply) or _misfit(filing, reply):
+    if objection := vetting.objection(role, request, reply) or _misfit(filing, reply):
         raise RefusalError(422, objection)
     return reply.model_dump_json(), len(reply.offers) if isinstance(reply, Offers) else 0
 
 
 def _misfit(filing: Filing, reply: Message) -> str | None:
-    """The talks would shut such an airport out. Told now, it can declare again."""
+    """Returns an objection if an airport declares a limit that the status quo already exceeds. The talks would exclude
+    that airport, whereas after this refusal it can declare again.
+    """
     if isinstance(reply, Declaration) and reply.windows:
         windows = as_arrays(reply.windows)
         load = windows.load(filing.timetable, filing.status_quo)

@@ -1,4 +1,4 @@
-"""The built-in agent for a seat, made from a slice on the stakeholder's own machine."""
+"""Builds Holdover's own agent for a role in the talks of `holdover serve`, from files on the party's own machine."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 from holdover.agents.kinds import agent_for
 from holdover.agents.party import PartyAgent, release
 from holdover.api.bodies import FiledLeg, FiledLegs, Seat
-from holdover.api.client import SeatClient
+from holdover.api.client import RoleClient
 from holdover.api.filing import as_filed, filed_legs, leeway, standing
 from holdover.coordination.epochs import Epoch
 from holdover.coordination.messages import Declare
@@ -28,57 +28,66 @@ from holdover.scenarios.trips import Trips
 __all__ = ["built_in_agent"]
 
 
-def built_in_agent(client: SeatClient, scenario: str | os.PathLike[str]) -> Participant:
-    """Holdover's own agent for the client's seat. `scenario` is the seat's slice, or a whole scenario; it stays here.
+def built_in_agent(client: RoleClient, scenario: str | os.PathLike[str]) -> Participant:
+    """Returns Holdover's own agent for the client's role, ready to be passed to `RoleClient.play`.
 
-    It heeds what the host has filed, such as that the seat stays out. In rolling talks it asks `client` for the
-    filing again at each re-planning, so keep the client open.
+    The agent follows what the host has filed, for example that the operator stays out. Raises `InputError` if the slice
+    belongs to another role, or does not match the legs that the host has.
 
-    Raises `InputError` if it is another seat's, or does not fit what is filed with the host.
+    Args:
+        client: the client of the role. Keep it open: in rolling talks the agent fetches the legs again at each
+            re-planning.
+        scenario: the path of the role's slice from `holdover split`, or of a whole scenario. It is never uploaded.
     """
-    seat, part = client.seat(), load_slice(scenario)
-    if part.manifest.seat not in (seat.seat, HOST) or seat.seat in part.manifest.outside:
-        cause = f"this is the slice of {part.manifest.seat}, and the token is that of {seat.seat}"
+    role, part = client.role(), load_slice(scenario)
+    if part.manifest.seat not in (role.seat, HOST) or role.seat in part.manifest.outside:
+        cause = f"this is the slice of {part.manifest.seat}, and the token is that of {role.seat}"
         raise InputError(Fault(MANIFEST, cause, column="seat"))
-    if seat.seat not in (seats := seats_of(part.day)):
-        raise InputError(Fault(os.fspath(scenario), unknown_seat(seat.seat, seats)))
-    client._built_in = _RollingAgent(client, part, seat) if seat.rolling else _agent(part, seat, client.legs())
+    if role.seat not in (roles := seats_of(part.day)):
+        raise InputError(Fault(os.fspath(scenario), unknown_seat(role.seat, roles)))
+    client._built_in = _RollingAgent(client, part, role) if role.rolling else _agent(part, role, client.legs())
     return client._built_in
 
 
-def moved_legs(scenario: str | os.PathLike[str], seat: Seat) -> Iterator[str]:
-    """An operator's changed legs with their local times and reasons, as far as its slice and the prices tell."""
-    part, (role, _, name) = load_slice(scenario), seat.seat.partition(":")
+def moved_legs(scenario: str | os.PathLike[str], role: Seat) -> Iterator[str]:
+    """Yields a line for each leg of an operator that the talks changed, with its local times and the reason, as far as
+    the slice and the prices show it.
+    """
+    part, (kind, _, name) = load_slice(scenario), role.seat.partition(":")
     day, atlas = part.day, Atlas.of(part.scenario)
     timetable, start = day.timetable, day.status_quo
-    delays = dict(zip(timetable.names, start.delay.tolist(), strict=True)) | seat.plan
-    plan = start.timed(as_plan(timetable.names, delays, seat.altered))
-    for change in own_changes(day, plan, seat.prices, name) if role == "operator" else ():
+    delays = dict(zip(timetable.names, start.delay.tolist(), strict=True)) | role.plan
+    plan = start.timed(as_plan(timetable.names, delays, role.altered))
+    for change in own_changes(day, plan, role.prices, name) if kind == "operator" else ():
         leg, origin = change.leg, timetable.origin[change.leg]
         old, new = (atlas.clock(origin, timetable.departure[leg] + each.delay[leg]) for each in (start, plan))
         yield f"{timetable.names[leg]} {origin} to {timetable.destination[leg]}, {old} -> {new}: {change.reason}"
 
 
 class _RollingAgent:
-    """Each re-planning begins with a declaration, and has an agent of its own, unless the host sends epochs."""
+    """The built-in agent in rolling talks. If the host sends no `epoch` messages, it builds a new agent from the filed
+    legs at the start of each re-planning.
+    """
 
     knows_epochs = True
 
-    def __init__(self, client: SeatClient, part: Slice, seat: Seat) -> None:
-        self._client, self._part, self._seat = client, part, seat
+    def __init__(self, client: RoleClient, part: Slice, role: Seat) -> None:
+        self._client, self._part, self._role = client, part, role
         self._has_epochs = False
-        self._agent = _agent(part, seat, client.legs())
+        self._agent = _agent(part, role, client.legs())
 
     def handle(self, request: Any) -> Any:
         if isinstance(request, Epoch) and not self._has_epochs:
-            self._agent, self._has_epochs = _built(self._part, self._seat, self._part.day), True
+            self._agent, self._has_epochs = _built(self._part, self._role, self._part.day), True
         if isinstance(request, Declare) and not self._has_epochs:
-            self._agent = _agent(self._part, self._seat, self._client.legs())
+            self._agent = _agent(self._part, self._role, self._client.legs())
         return self._agent.handle(request)
 
 
-def _agent(part: Slice, seat: Seat, filed: FiledLegs) -> PartyAgent:
-    """On the day that follows from the slice and from what is filed."""
+def _agent(part: Slice, role: Seat, filed: FiledLegs) -> PartyAgent:
+    """Returns an agent for the slice's day, updated with what the host has filed. Raises `InputError` if the two do not
+    match.
+    """
     day = part.day
     held = np.isin(day.timetable.leg, [leg.leg for leg in filed.legs if leg.held])
     if filed.now is not None:
@@ -88,21 +97,25 @@ def _agent(part: Slice, seat: Seat, filed: FiledLegs) -> PartyAgent:
         links = links.take(~(held[links.feeder] & held[links.onward]) | bool(day.ops))
         day = as_filed(replace(day, connections=links), day, leeway(filed))
     day = day.holding_still(held)
-    if faults := list(_differences(filed_legs(day, seat.seat), filed)):
+    if faults := list(_differences(filed_legs(day, role.seat), filed)):
         raise InputError(*faults)
-    return _built(part, seat, day)
+    return _built(part, role, day)
 
 
-def _built(part: Slice, seat: Seat, day: Day) -> PartyAgent:
-    """Only a whole scenario has the timetable on which passengers are rebooked."""
+def _built(part: Slice, role: Seat, day: Day) -> PartyAgent:
+    """Returns the role's agent for this day. It can rebook passengers only if it has the whole scenario, since that
+    needs the whole timetable.
+    """
     trips = Trips.of(part.compiled) if part.manifest.seat == HOST and not part.manifest.outside else None
-    agent = agent_for(mesa.Model(rng=seat.seed), seat.seat, day, seat.seed, trips)
+    agent = agent_for(mesa.Model(rng=role.seed), role.seat, day, role.seed, trips)
     release(agent.model)
     return agent
 
 
 def _differences(mine: FiledLegs, filed: FiledLegs) -> Iterator[Fault]:
-    """Found now, they cost no round: an agent with other times than the host's would make offers that are refused."""
+    """Yields a fault for each difference between the slice's legs and the host's. Found before the talks, these cost no
+    round of refused offers.
+    """
     if mine.step != filed.step:
         yield Fault("scenario.toml", f"the host's is {filed.step}, not {mine.step}", column="step")
     own, theirs = ({leg.leg: leg for leg in side.legs} for side in (mine, filed))
@@ -113,7 +126,7 @@ def _differences(mine: FiledLegs, filed: FiledLegs) -> Iterator[Fault]:
         if name in theirs:
             yield from _leg_differences(leg, theirs[name])
         else:
-            yield Fault("legs.csv", f"the host does not have {name!r} for this seat")
+            yield Fault("legs.csv", f"the host does not have {name!r} for this role")
 
 
 def _leg_differences(mine: FiledLeg, filed: FiledLeg) -> Iterator[Fault]:

@@ -1,10 +1,12 @@
-"""What the service takes at most. This loads nothing, so that the command line can list it quickly."""
+"""The service's limits and its error for a refused request. This module imports little, so that `holdover --help` stays
+quick.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 MIB = 1 << 20
-ORDER_BYTES = MIB  # any body but a scenario or a reply
+ORDER_BYTES = MIB  # the limit for any body other than a scenario or a reply
 
 
 def _limit(default: int, meaning: str) -> Any:
@@ -13,11 +15,11 @@ def _limit(default: int, meaning: str) -> Any:
 
 @dataclass(frozen=True)
 class Limits:
-    """What the service takes at most. Each is a flag of `holdover serve`."""
+    """The limits on sizes, jobs and requests. Each is a flag of `holdover serve`, such as `--max-body-mib`."""
 
-    body_mib: int = _limit(32, "size of a scenario's zip or of a reply")
-    unpacked_mib: int = _limit(256, "size of all files in a zip, unpacked")
-    offers: int = _limit(100_000, "offers of one seat in one round")
+    body_mib: int = _limit(32, "MiB of a scenario's zip or of a reply")
+    unpacked_mib: int = _limit(256, "MiB of all files in a zip, unpacked")
+    offers: int = _limit(100_000, "offers of one role in one round")
     queued: int = _limit(32, "runs and negotiations that wait to start")
     runs: int = _limit(1, "runs under way at once")
     negotiations: int = _limit(8, "negotiations under way at once")
@@ -26,7 +28,7 @@ class Limits:
 
 
 class RefusalError(Exception):
-    """A request that the service turns down: the HTTP status, and the reason for the caller."""
+    """An error that becomes an HTTP refusal, with its `status` and the `reason` that the caller is told."""
 
     def __init__(self, status: int, reason: str) -> None:
         super().__init__(status, reason)

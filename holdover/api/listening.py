@@ -1,4 +1,4 @@
-"""A server's socket, and its hold on its folder."""
+"""Opens a server's socket and locks its data folder."""
 
 import ipaddress
 import logging
@@ -24,6 +24,7 @@ def url_of(listener: socket.socket) -> str:
 
 
 def listening(host: str, port: int) -> socket.socket:
+    """Returns a socket that listens on this address and port. Raises `InputError` if they cannot be used."""
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, TypeError) as error:
@@ -35,7 +36,9 @@ def listening(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def held(data: Path, command: str) -> Iterator[None]:
-    """Two servers on one folder would each restart the other's jobs."""
+    """Creates the data folder and locks it for the length of the block. Two servers on one folder would restart each
+    other's jobs.
+    """
     require_folder(data)
     data.mkdir(0o700, parents=True, exist_ok=True)
     try:

@@ -1,4 +1,6 @@
-"""The bodies that ask for a run or for talks. Their options are those of `Options`, and none is declared here."""
+"""The request bodies that start a run or a negotiation. They inherit their options from `Options`, the model that
+`holdover.run` uses.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -24,7 +26,9 @@ _Method = Annotated[
 
 
 def _as_offered(schema: dict[str, Any], order: type["Order"]) -> None:
-    """The schema shows no option that is refused, and no path."""
+    """Removes from an order's JSON schema the options that HTTP refuses and the choice of giving a path, and adds the
+    service's bounds.
+    """
     schema["properties"] = {name: each for name, each in schema["properties"].items() if name not in order.refused()}
     for name, each in schema["properties"].items():
         each.get("anyOf", [])[:] = [kind for kind in each.get("anyOf", []) if kind.get("format") != "path"]
@@ -32,6 +36,8 @@ def _as_offered(schema: dict[str, Any], order: type["Order"]) -> None:
 
 
 class Order(Options):
+    """The fields and checks that the orders for a run and for a negotiation have in common."""
+
     model_config = ConfigDict(json_schema_extra=_as_offered)
 
     scenario: Text = Field(description="The id of an uploaded scenario.")
@@ -47,7 +53,7 @@ class Order(Options):
 
     @classmethod
     def refused(cls) -> dict[str, str]:
-        """The options that this body does not take, each with the reason."""
+        """Returns the options that this kind of order does not take, each with the reason."""
         uses = {name: OptionUse.of(info) for name, info in Options.model_fields.items()}
         return {name: use.refused["http"] for name, use in uses.items() if "http" in use.refused}
 
@@ -75,10 +81,12 @@ class Order(Options):
             raise ValueError("methods: name at least one")
         return self
 
-    def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:
-        """Refuses what would not act, or does not fit the scenario with outsiders in these seats."""
-        if lacking := ", ".join(seat for seat in scenario.outside if seat not in seats):
-            raise RefusalError(422, f"the scenario lacks the rows of {lacking}. Give them seats in a negotiation")
+    def check(self, scenario: StoredScenario, roles: Collection[str] = ()) -> None:
+        """Raises `RefusalError` if an option would have no effect, or if the order does not fit the scenario with
+        outsiders in these `roles`.
+        """
+        if lacking := ", ".join(role for role in scenario.outside if role not in roles):
+            raise RefusalError(422, f"the scenario lacks the rows of {lacking}. Give them roles in a negotiation")
         operators, options = names_in(scenario.seats, "operator"), self._as_built_in()
         if faults := [*options.misuses("http"), *options.strangers(operators), *self._rule_faults(operators)]:
             raise RefusalError(422, "; ".join(map(_in_fields, faults)))
@@ -104,7 +112,7 @@ class Order(Options):
 
 
 class RunOrder(Order):
-    """The options are those of `holdover.run`."""
+    """A request to start a run. Its options are the keywords of `holdover.run`."""
 
     methods: tuple[_Method, ...] = Field(  # type: ignore[assignment]
         DEFAULT_METHODS, description="The ways to plan the day: built-in methods, or functions from `GET /v1/rules`."
@@ -120,11 +128,13 @@ class RunOrder(Order):
 
 
 class NegotiationOrder(Order):
-    """The options are those of `holdover.run` with the method `negotiated`."""
+    """A request to open talks with outside roles. Its options are the keywords of `holdover.run` that affect the method
+    `negotiated`.
+    """
 
     methods: Any = TALKS
     seats: Annotated[list[Text], Field(min_length=1)] = Field(
-        description="What outsiders take: `operator:NAME`, `airport:PLACE` or `manager:NAME`."
+        description="The roles that outside programs take: `operator:NAME`, `airport:PLACE` or `manager:NAME`."
     )
 
     @classmethod
@@ -132,18 +142,18 @@ class NegotiationOrder(Order):
         idle = [name for name, info in Options.model_fields.items() if not OptionUse.of(info).acts_on(TALKS)]
         return dict.fromkeys(["methods", *idle], "talks have no use for it. Start a run") | super().refused()
 
-    def check(self, scenario: StoredScenario, seats: Collection[str] = ()) -> None:
-        for seat in (seat for seat in seats if seat not in scenario.seats):
-            raise RefusalError(422, unknown_seat(seat, scenario.seats))
-        super().check(scenario, seats)
+    def check(self, scenario: StoredScenario, roles: Collection[str] = ()) -> None:
+        for role in (role for role in roles if role not in scenario.seats):
+            raise RefusalError(422, unknown_seat(role, scenario.seats))
+        super().check(scenario, roles)
         for key in ("misreport", "strategies"):
-            for name in sorted(names_in(seats, "operator") & getattr(self, key).keys()):
-                raise RefusalError(422, f"{key}: {name} has an outside seat, and chooses for itself what it reports")
-        if self.rolling and self.is_sealed and names_in(seats, "operator"):
+            for name in sorted(names_in(roles, "operator") & getattr(self, key).keys()):
+                raise RefusalError(422, f"{key}: {name} has an outside role, and chooses for itself what it reports")
+        if self.rolling and self.is_sealed and names_in(roles, "operator"):
             cause = "the host repairs the plan from the whole scenario, whose costs sealed talks are to keep from it"
-            raise RefusalError(422, f"rolling: {cause}. Use protocol offers, or give outside seats only to airports")
+            raise RefusalError(422, f"rolling: {cause}. Use protocol offers, or give outside roles only to airports")
         if self.count_seats and scenario.outside:
-            cause = "passengers are rebooked on the whole timetable's seats, and a slice has not all of those"
+            cause = "passengers are rebooked on the whole timetable's seats, and a slice does not have them all"
             raise RefusalError(422, f"count_seats: {cause}. Upload the whole scenario")
         if self.rolling and scenario.outside:
             cause = (
@@ -159,11 +169,14 @@ class NegotiationOrder(Order):
 
 
 def is_sealed(job: Mapping[str, Any]) -> bool:
+    """Returns whether a stored job holds sealed talks."""
     return TalkOptions(protocol=job.get("protocol"), payments=job.get("payments")).is_sealed
 
 
 def options_of(job: Mapping[str, Any], **more: Any) -> Options:
-    """The options of a stored job, without those that would not act."""
+    """Returns the options of a stored job, without those that would have no effect. A method of the user's appears as
+    the built-in one that takes the same options.
+    """
     values = {"methods": TALKS} | {name: job[name] for name in Options.model_fields if name in job}
     values["methods"] = built_in_likes(values["methods"])
     if job.get("mechanism"):  # a sealed one is stored with that protocol, which a run would refuse beside it
@@ -172,6 +185,6 @@ def options_of(job: Mapping[str, Any], **more: Any) -> Options:
 
 
 def _in_fields(fault: Fault) -> str:
-    """With the body's fields in place of the command line's flags."""
+    """Returns the text of a fault, with the names of JSON fields in place of command-line flags."""
     text, names = re.sub(r"--method (\S+)", r"\1 to methods", str(fault)), {flag(n): n for n in Options.model_fields}
     return re.sub(r"--[a-z-]+", lambda found: names.get(found[0], found[0]), text)

@@ -1,4 +1,4 @@
-"""The processes that work for the web server. None outlives it, even if it is killed."""
+"""Starts the web server's child processes. Each ends when the server does, even if the server is killed."""
 
 import asyncio
 import logging
@@ -19,7 +19,9 @@ SPAWN = multiprocessing.get_context("spawn")  # a fork would copy the server's t
 
 
 def worker_starter() -> Any:
-    """Where forking is safe, workers are copies of an idle process that has loaded the solvers, which takes seconds."""
+    """Returns the multiprocessing context for workers. On Linux they are forked from an idle process that has already
+    imported the solvers, which saves seconds for each job.
+    """
     if sys.platform != "linux":
         return SPAWN
     context = multiprocessing.get_context("forkserver")
@@ -28,9 +30,9 @@ def worker_starter() -> Any:
 
 
 def follow_server() -> None:
-    """The first thing that a child does."""
+    """Makes the calling child process ignore Ctrl-C and exit when the server does. Every child calls this first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
-    logging.getLogger("holdover").addHandler(logging.NullHandler())  # a scenario's warnings go to who uploads it
+    logging.getLogger("holdover").addHandler(logging.NullHandler())  # the uploader gets a scenario's warnings
 
     def watch() -> None:
         server = multiprocessing.parent_process()
@@ -42,7 +44,9 @@ def follow_server() -> None:
 
 
 class Inspector:
-    """A process that reads callers' input, one piece after another. It starts on first use, and anew if it dies."""
+    """A child process that checks callers' input, one piece at a time. It starts on first use, and
+    restarts if it dies.
+    """
 
     def __init__(self) -> None:
         self._pool = _new_pool()

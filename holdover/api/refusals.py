@@ -1,4 +1,4 @@
-"""How a server answers a request that it turns down."""
+"""Turns the errors that routes raise into HTTP refusals."""
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -10,7 +10,7 @@ from holdover.api.problems import in_words, problem
 
 
 def answer_refusals(app: FastAPI) -> None:
-    """Has the application put every refusal as one JSON object with the reason in words."""
+    """Makes the application answer every refused or invalid request with `{"detail": REASON}`."""
     for kind in (RefusalError, RequestValidationError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
 

@@ -1,4 +1,4 @@
-"""A run, in its worker or on a Ray cluster."""
+"""Carries out a stored run, in its worker process or on a Ray cluster."""
 
 import queue
 import tempfile
@@ -51,6 +51,7 @@ class RunTerms:
 
 
 def carry_out_run(store: Store, attempt: Attempt, ray_address: str | None) -> None:
+    """Solves a queued run, reports its progress as events, and stores its result files."""
     job = store.job("run", attempt.job)
     archive, terms = store.archive(job["scenario"]), RunTerms.of(job, executor="ray" if ray_address else None)
 
@@ -63,7 +64,7 @@ def carry_out_run(store: Store, attempt: Attempt, ray_address: str | None) -> No
 
 
 def _result_files(results: Results) -> Files:
-    """The files of `holdover run`, by path."""
+    """Returns the content of the files that `holdover run` would write, by path."""
     from holdover.visual.report import write_report
 
     with tempfile.TemporaryDirectory(prefix="holdover-") as scratch:
@@ -78,7 +79,9 @@ def _solve(archive: bytes, terms: RunTerms, report: Callable[[Progress], object]
 
 
 def _solve_on_ray(archive: bytes, terms: RunTerms, report: Callable[[Progress], object], address: str) -> Files:
-    """Every method runs on the cluster, not only the agents. Ray ends the task if this process goes."""
+    """Solves the whole run in a task on the Ray cluster, and returns its files. Ray ends the task if
+    this process dies.
+    """
     with ray_session(address):
         import ray
 

@@ -1,4 +1,4 @@
-"""Starting the service: its folder, its socket and the host's token."""
+"""Starts the HTTP service: it locks the data folder, opens the socket and sets the host's token."""
 
 import socket
 from collections.abc import Callable, Iterable
@@ -16,6 +16,8 @@ from holdover.api.tokens import hashed, new_token, store_host_token, stored_host
 
 
 class _Server(uvicorn.Server):
+    """A uvicorn server that ends the open streams and long polls when it shuts down."""
+
     def __init__(self, service: Service, host_hash: str) -> None:
         # No access log: a caller who puts a token in a URL by mistake must not find it there.
         app = create_app(service, host_hash)
@@ -39,7 +41,19 @@ def serve(
     ready: Callable[[Service, str], object] = lambda *_: None,
     allow: Iterable[str] = (),
 ) -> None:
-    """Serves until a signal ends it. With no `token`, the host's is the stored one, or a new one that is printed."""
+    """Runs the service until a signal stops it.
+
+    Args:
+        data: the folder of the database.
+        host: the address to listen on.
+        port: the port to listen on, or 0 for any free one.
+        limits: the limits on sizes, jobs and requests.
+        token: the host's token. Without one, the stored token is used, or a new one is made and printed.
+        renew: whether to replace the stored token.
+        ray_address: the HOST:PORT of a Ray cluster to solve on, if any.
+        ready: a function that is called with the service and its URL just before it starts answering.
+        allow: the names, as `module:Name`, of the user's own code that requests may choose.
+    """
     allowed = AllowList(allow)
     with listening(host, port) as listener, held(data, "serve"):
         database = Database(data.absolute() / "holdover.sqlite")

@@ -1,4 +1,4 @@
-"""What the routes work with."""
+"""Holds the parts of a running service that the routes share."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -7,21 +7,23 @@ from holdover.api.allowed import AllowList
 from holdover.api.database import Database
 from holdover.api.limits import Limits
 from holdover.api.processes import Inspector
-from holdover.api.seats import Seats
+from holdover.api.roles import Roles
 from holdover.api.store import Store
 from holdover.api.supervisor import Supervisor
 from holdover.api.workshop.rooms import Rooms
 
 
 class Service:
-    """Routes read the store on the event loop, which takes microseconds, and write to it from threads."""
+    """The database, mailbox, child processes and limits of one service. Routes read the database on the event loop,
+    which takes microseconds, and write to it from threads.
+    """
 
     def __init__(self, database: Database, limits: Limits, ray_address: str | None, allowed: AllowList) -> None:
         self.database, self.limits, self.allowed = database, limits, allowed
         self.store = Store(database)
-        self.seats, self.rooms = Seats(self.store), Rooms(self.store)
-        self.uploads, self.replies = Inspector(), Inspector()  # apart, so that no upload costs a seat its deadline
-        self.mailbox = self.seats.mailbox
+        self.roles, self.rooms = Roles(self.store), Rooms(self.store)
+        self.uploads, self.replies = Inspector(), Inspector()  # two, so that an upload cannot delay a reply
+        self.mailbox = self.roles.mailbox
         self._supervisor = Supervisor(self.store, self.mailbox, limits, ray_address)
 
     @asynccontextmanager

@@ -1,4 +1,4 @@
-"""Scenarios, and the jobs on them with their events and files. A job is a run, a negotiation or a workshop."""
+"""Stores scenarios and jobs, with the jobs' events and result files. A job is a run, a negotiation or a workshop."""
 
 import json
 import secrets
@@ -16,23 +16,27 @@ from holdover.api.orders import Order
 from holdover.api.workshop.bodies import WorkshopOrder
 
 Kind = Literal["run", "negotiation", "workshop"]
-HOST, EVERYBODY = "host", "*"  # audiences of an event, beside each seat
+HOST, EVERYBODY = "host", "*"  # audiences of an event, beside each role
 _SCENARIO = "SELECT number, id, created, facts FROM scenarios"
 
 
 class SupersededError(Exception):
-    """The job was cancelled, deleted or handed to another worker, or the service has gone."""
+    """Tells a worker to stop, because its job was cancelled, deleted or given to another worker, or the service has
+    ended.
+    """
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """One worker's go at a job."""
+    """Identifies one worker's attempt at a job. The `number` rises each time that the job is started."""
 
     job: str
     number: int
 
 
 class Store:
+    """Reads and writes the scenarios, jobs, events and files in the service's database."""
+
     def __init__(self, database: Database) -> None:
         self.database = database
 
@@ -94,7 +98,7 @@ class Store:
         """Changes a job's status, and tells everybody. An end withdraws the open requests, unless it `may_resume`."""
         with self.database.transaction():
             self.database.change("UPDATE jobs SET status = ?, error = ? WHERE id = ?", status, error, id)
-            # While nobody plays the round, no seat's time runs.
+            # The roles' deadlines are suspended while no worker plays the round.
             self.database.change("UPDATE requests SET deadline = NULL WHERE job = ? AND state = 'open'", id)
             if status in ENDED and not may_resume:
                 self.database.change("UPDATE requests SET state = 'withdrawn' WHERE job = ? AND state = 'open'", id)
@@ -113,7 +117,9 @@ class Store:
         self.database.change("DELETE FROM jobs WHERE id = ?", id)
 
     def claim(self, id: str) -> Attempt | None:
-        """Hands a job that is still queued to a new worker."""
+        """Marks a queued job as running, and returns the attempt for its new worker. Returns None if the job is no
+        longer queued.
+        """
         with self.database.transaction():
             row = self.database.one("SELECT attempt FROM jobs WHERE id = ? AND status = 'queued'", id)
             if not row:
@@ -123,12 +129,13 @@ class Store:
             return Attempt(id, row[0] + 1)
 
     def holds(self, attempt: Attempt) -> bool:
+        """Returns whether this attempt is still the running one of its job."""
         query = "SELECT 1 FROM jobs WHERE id = ? AND attempt = ? AND status = 'running'"
         return bool(self.database.one(query, attempt.job, attempt.number))
 
     @contextmanager
     def working(self, attempt: Attempt) -> Iterator[None]:
-        """A transaction that only the job's present worker can make."""
+        """Opens a transaction for a worker. Raises `SupersededError` if that worker no longer holds the job."""
         with self.database.transaction():
             if not self.holds(attempt):
                 raise SupersededError
@@ -139,7 +146,9 @@ class Store:
             self.set_status(id, "queued")
 
     def note_death(self, attempt: Attempt, cause: str, tries: int) -> None:
-        """The worker ended without a word. The job starts again, unless that has happened `tries` times."""
+        """Queues a job again after its worker has died. After `tries` deaths, the job fails with this
+        `cause` instead.
+        """
         with self.working(attempt):
             self.database.change("UPDATE jobs SET deaths = deaths + 1 WHERE id = ?", attempt.job)
             if self.database.one("SELECT 1 FROM jobs WHERE id = ? AND deaths < ?", attempt.job, tries):
@@ -148,7 +157,7 @@ class Store:
                 self.set_status(attempt.job, "failed", cause)
 
     def report(self, attempt: Attempt, event: Event) -> None:
-        """Tells the host of a step."""
+        """Stores a step of progress, as the job's latest and as an event for the host."""
         with self.working(attempt):
             self.database.change("UPDATE jobs SET progress = ? WHERE id = ?", event.text, attempt.job)
             self.tell(attempt.job, HOST, event)
@@ -169,6 +178,7 @@ class Store:
         return row[0] if row else None
 
     def tell(self, id: str, audience: str, event: Event) -> None:
+        """Stores an event of a job for one audience: a role, the host or everybody."""
         statement = "INSERT INTO events (job, audience, kind, data) VALUES (?, ?, ?, ?)"
         self.database.change(statement, id, audience, event.kind, event.model_dump_json(exclude_none=True))
 
@@ -194,5 +204,7 @@ def _scenario(row: sqlite3.Row) -> StoredScenario:
 
 
 def _job(row: sqlite3.Row) -> dict[str, Any]:
-    """Its columns and the terms of its order: what a `Run` or a `Negotiation` is made from."""
+    """Returns a job's columns and the fields of its order as one dictionary, from which a `Run` or a `Negotiation` is
+    built.
+    """
     return json.loads(row["terms"]) | dict(row) | {"summary": json.loads(row["summary"] or "null")}

@@ -1,4 +1,4 @@
-"""Starts a worker process for each queued job, and stops those whose job is gone."""
+"""Starts a worker process for each queued job, and stops the workers of jobs that were cancelled or deleted."""
 
 import logging
 import signal
@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Worker:
+    """A worker process, with the kind of its job."""
+
     kind: Kind
     process: BaseProcess
 
@@ -32,7 +34,9 @@ class _Worker:
 
 
 class Supervisor:
-    """Each kind of job has separate room, because a negotiation spends most of its time waiting for people."""
+    """A thread that starts and stops the workers. Each kind of job has its own limit on workers, because a negotiation
+    spends most of its time waiting for people.
+    """
 
     def __init__(self, store: Store, mailbox: Mailbox, limits: Limits, ray_address: str | None) -> None:
         self._store, self._mailbox, self._ray_address = store, mailbox, ray_address
@@ -46,7 +50,7 @@ class Supervisor:
         self._thread.start()
 
     def stop(self) -> None:
-        """What is unfinished stays so in the store, and the next start takes it up."""
+        """Kills all workers. Their jobs stay unfinished in the database, and resume at the next start."""
         self._stopping.set()
         self._thread.join()
         for worker in self._workers.values():

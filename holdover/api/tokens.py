@@ -1,4 +1,4 @@
-"""Bearer tokens. Only their hashes are kept."""
+"""Makes and checks bearer tokens. The database keeps only their SHA-256 hashes."""
 
 import hashlib
 import secrets
@@ -9,16 +9,17 @@ from holdover.api.database import Database
 
 @dataclass(frozen=True)
 class Holder:
-    """Whoever has the token of a seat, in a job whose `kind` is negotiation or workshop."""
+    """The caller that holds the token of one role. `kind` says whether the `job` is a negotiation or a workshop."""
 
     kind: str
     job: str
-    seat: str
+    role: str
     token_hash: str
 
 
 def new_token() -> str:
     # With 256 random bits, a slow or salted hash would add nothing. The prefix keeps it from reading as a flag.
+    """Returns a new random token."""
     return f"ho_{secrets.token_urlsafe(32)}"
 
 
@@ -27,7 +28,7 @@ def hashed(text: str) -> str:
 
 
 def is_token(text: str) -> bool:
-    """Whether it can stand in an Authorization header as it is."""
+    """Returns whether a text can be sent unchanged in an Authorization header."""
     return bool(text) and all("!" <= letter <= "~" for letter in text)
 
 
@@ -41,5 +42,6 @@ def store_host_token(database: Database, token: str) -> None:
 
 
 def holder_of(database: Database, token_hash: str) -> Holder | None:
+    """Returns the role whose token has this hash, or None if there is none."""
     row = database.one("SELECT kind, job, seat FROM seats JOIN jobs ON id = job WHERE token_hash = ?", token_hash)
     return Holder(row["kind"], row["job"], row["seat"], token_hash) if row else None

@@ -1,4 +1,4 @@
-"""The transport for seats that outsiders hold. It leaves their requests in the mailbox."""
+"""Carries the requests of the talks to outside roles, by way of the service's mailbox."""
 
 import time
 from collections import Counter, defaultdict
@@ -15,26 +15,28 @@ from holdover.coordination.messages import REPLY_TO, Message, Settlement
 from holdover.coordination.parties import Failure, Incident, Participant, Patience, Transport, silence
 from holdover.coordination.sealed.messages import Deal
 
-_NOT_TAKEN = Failure("silent", "nobody has taken the seat yet")
+_NOT_TAKEN = Failure("silent", "nobody has taken the role yet")
 _RESTARTED = Failure("restarted", "the round began again")
 
 
 def wait_until(condition: Callable[[], bool], seconds: float) -> None:
-    """Looks often at first, for programs, and then seldom, for people."""
+    """Waits up to `seconds` for a condition. It checks often at first, which suits programs, and then less often, which
+    suits people.
+    """
     end, pause = time.monotonic() + seconds, 0.005
     while not condition() and (left := end - time.monotonic()) > 0:
         time.sleep(min(pause, left))
         pause = min(1.1 * pause, 0.2)
 
 
-class SeatTransport:
-    """Asks all outsiders at once, and the built-in agents through `inner` while they think.
+class MailboxTransport:
+    """A transport that asks all outside roles at once, and asks the built-in agents through `inner` in the meantime.
 
-    `outside` says of each outside seat whether it has been taken. Their settlements and deals are left to the host,
-    which stores them in one step with the result. `first` is the store's number for round 0.
+    `outside` says whether each outside role has been taken. `first` is the number that round 0 has in the database.
+    Settlements and final deals are not sent here: `ServiceHost` stores them in one transaction with the result.
 
-    Outsiders get the messages of epochs only if they `know_epochs`, or if scatter or seats need that. Otherwise they
-    read their news from the filed legs, and the host's agent for their seat answers in their place.
+    Outsiders get the messages of epochs only if `know_epochs` is set. Otherwise they read their news from the filed
+    legs, and the host's agent for their role answers those messages in their place.
     """
 
     def __init__(
@@ -46,15 +48,17 @@ class SeatTransport:
         first: int,
         know_epochs: int,
     ) -> None:
-        """`know_epochs` is 0, or else the position from which this worker numbers its requests in each round."""
+        """`know_epochs` is 0 if outsiders get no messages of epochs. Otherwise it is the position from which this
+        worker numbers its requests in each round.
+        """
         self._inner, self._line, self._deadline, self._know_epochs = inner, line, deadline, know_epochs
-        self._asked: Counter[tuple[str, int]] = Counter()  # by seat and the store's round
-        self._heard: dict[str, list[Message]] = defaultdict(list)  # by seat, since the epoch began
+        self._asked: Counter[tuple[str, int]] = Counter()  # by role and the store's round
+        self._heard: dict[str, list[Message]] = defaultdict(list)  # by role, since the epoch began
         self.in_process, self.incidents = inner.in_process, inner.incidents
         self._outside, self._first = outside, first
 
     def begin_again(self, outside: Mapping[str, bool], first: int) -> None:
-        """Goes on with round 0 of the next market, or of the same one once a latecomer has taken its seat."""
+        """Prepares for round 0 of the next market, or of the same market after a latecomer has taken its role."""
         if first == self._first and outside != self._outside:
             self._asked.clear()
         self._outside, self._first = outside, first
@@ -100,7 +104,9 @@ class SeatTransport:
         }
 
     def _reminded(self, party: str, request: Any, patience: Patience) -> object:
-        """Tells a restarted seat the epoch's messages again, and asks again unless the request needs its lost key."""
+        """Repeats the epoch's messages to a role that was restarted, and then repeats the request, unless answering
+        needs the masking key that the role has lost.
+        """
         self.incidents.append(Incident(request.round, party, "restarted", _RESTARTED.detail))
         can_repeat = type(request) in RESPONSE_TO and request.kind not in MASKED_KINDS
         answer: object = _RESTARTED
@@ -115,7 +121,9 @@ class SeatTransport:
 
 
 def _read(request: Message, text: bytes | str) -> Message | Failure:
-    """Parses a reply. A stored one was vetted when it came, and the talks vet what a sealed one says."""
+    """Parses a reply to this request. A stored reply was checked on arrival, and the talks themselves check a sealed
+    one.
+    """
     expected = reply_to(request)
     if type(request) in REPLY_TO:
         return expected.model_validate_json(text)
@@ -123,7 +131,9 @@ def _read(request: Message, text: bytes | str) -> Message | Failure:
 
 
 def parsed(expected: type[Message], text: bytes | str, restarts: Sequence[str] = ()) -> Message | Failure:
-    """Returns the reply in the text, or why it is none. One of the kinds in `restarts` says that the seat is new."""
+    """Returns the reply in a JSON text, or a `Failure` that says why it is invalid. A reply whose kind is in `restarts`
+    means that the party's program was restarted.
+    """
     try:
         given: Any = from_json(text)
         if isinstance(given, dict):
@@ -131,7 +141,7 @@ def parsed(expected: type[Message], text: bytes | str, restarts: Sequence[str] =
                 return _RESTARTED
             for name, field in expected.model_fields.items():
                 is_array = any(isinstance(each, WithJsonSchema) for each in field.metadata)
-                if is_array and not isinstance(given.get(name, ""), str):  # a list would be cast without a word
+                if is_array and not isinstance(given.get(name, ""), str):  # a list would be converted silently
                     return Failure("nonsense", f"its {name} is not finite numbers of the stated type, in Base64")
         return expected.model_validate_json(text)
     except ValidationError as error:

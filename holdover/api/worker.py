@@ -1,4 +1,4 @@
-"""The process that carries out one job."""
+"""The entry point of the worker process that carries out one job."""
 
 import os
 import traceback
@@ -16,6 +16,7 @@ _NICENESS = 10
 
 
 def work(database: Path, kind: Kind, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
+    """Carries out one attempt at a job. If it raises an error, the job is stored as failed with the cause."""
     follow_server()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)  # on a busy machine, answering comes before solving
@@ -31,7 +32,7 @@ def work(database: Path, kind: Kind, attempt: Attempt, line: MailboxConnection, 
 
 
 def _carry_out(store: Store, kind: Kind, attempt: Attempt, line: MailboxConnection, ray_address: str | None) -> None:
-    """Only here are the solvers loaded, so the web process never holds them."""
+    """Runs the job by its kind. The solvers are imported here, so that the web process does not have to load them."""
     if kind == "run":
         from holdover.api.running import carry_out_run
 

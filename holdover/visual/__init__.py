@@ -1,1 +1,1 @@
-"""The report and the app, and the charts that they share."""
+"""The HTML report and the interactive app, with the charts that both use."""

@@ -1,4 +1,4 @@
-"""What the figures of a report rest on."""
+"""The report's section on assumptions, which lists the origin of the data and the rules of the model."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,6 @@
-"""The page of a backtest: what does an airline gain by joining, how sure is that, and can it lose?"""
+"""The HTML page of a backtest. It shows what each airline gains by joining the talks, how certain that gain is, and how
+often it loses.
+"""
 
 import json
 import os
@@ -21,7 +23,13 @@ _MOST_LABELS = 16
 
 
 def write_backtest_report(folder: str | os.PathLike[str]) -> None:
-    """Writes `backtest.html` into the folder of a backtest, from its `backtest.json`."""
+    """Writes the page `backtest.html` into the folder of a finished backtest.
+
+    Raises `InputError` if the folder's `backtest.json` is missing, damaged or in another release's format.
+
+    Args:
+        folder: the folder that `holdover.backtest` has written.
+    """
     file = Path(folder, RECORD)
     try:
         record = json.loads(file.read_bytes())
@@ -55,7 +63,9 @@ def _page(record: Record) -> str:
 
 
 def warnings(record: Record) -> list[str]:
-    """Returns a sentence for each day that failed or had trouble, and for those that are still to run."""
+    """Returns a sentence for each day of a backtest that failed or had trouble, and one for any days
+    that were not run.
+    """
     lines = [
         f"{each['date']}{'' if each['variant'] == 'base' else ' with ' + each['variant'].replace('-', ' ')} failed, "
         f"and is left out. {each['error']}"
@@ -71,6 +81,7 @@ def warnings(record: Record) -> list[str]:
 
 
 def interval(gains: Record) -> str:
+    """Returns the 95% confidence interval of a mean gain as text, or a dash if there is none."""
     return "–" if gains["low"] is None else f"{signed(gains['low'])} to {signed(gains['high'])}"
 
 
@@ -105,7 +116,7 @@ def _overview(record: Record, money: Currency) -> Markup | None:
     header += ["Days lost", "Passengers saved alone", "And by joining", "Stranded alone", "Stranded if joined"]
     explained = (
         "Figures are means for a day, with the real block times. The gain from joining comes on top of what an airline "
-        "saves alone, and includes its payments. Its interval takes the days for independent draws, and does not cover "
+        "saves alone, and includes its payments. Its interval treats the days as independent draws, and does not cover "
         "errors of the model. A passenger is saved if the trip no longer breaks, and stranded if no seat is left."
     )
     rows = [row(*item) for item in _by_size(record)]

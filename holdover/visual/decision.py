@@ -1,4 +1,4 @@
-"""The views of the table of changes that a duty manager acts on: who pays whom, what to do, and an operator's part."""
+"""The tables that a duty manager acts on: who pays whom, which legs change, and each operator's account."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +18,9 @@ _HEADER = "Flight or train", "Route", "Scheduled", "Status quo (no talks)", "Pla
 
 
 def who_pays(view: Snapshot, anchors: Mapping[str, str] | None = None) -> Markup:
-    """Returns each operator's payment and gains. With `anchors`, its name is a link to its part of the page."""
+    """Returns a table of each operator's payment and gains. With `anchors`, each name links to that operator's part of
+    the page.
+    """
     changed = Counter(view.day.timetable.operator[change.leg] for change in view.changes)
     rows = (
         [
@@ -35,7 +37,7 @@ def who_pays(view: Snapshot, anchors: Mapping[str, str] | None = None) -> Markup
 
 
 def what_to_do(view: Snapshot, deals: Sequence[Trade]) -> Markup:
-    """Returns the changes that matter most: holds, swaps of slots, and measures such as cancellations."""
+    """Returns a table of the plan's most important changes: holds, slot swaps, and measures such as cancellations."""
     if not (changes := view.changes):
         return NOTHING if view.method == "status-quo" else el("p", "", "Nothing: the plan is the status quo.")
     ranked, groups = (
@@ -54,7 +56,9 @@ def what_to_do(view: Snapshot, deals: Sequence[Trade]) -> Markup:
 
 
 def own_legs(view: Snapshot, operator: str, deals: Sequence[Trade] = (), *, private: bool = False) -> Markup:
-    """Returns all of an operator's changed legs, and folded below them those that are only late or leave passengers."""
+    """Returns a table of an operator's changed legs. A folded table below it has the unchanged legs that are late or
+    leave passengers behind.
+    """
     reader, moved = operator if private else None, {change.leg for change in view.table.rows(operator)}
     own = np.flatnonzero(view.day.timetable.operator == operator).tolist()
     rest = [leg for leg in own if leg not in moved and (leg in view.causes or leg in view.table.dropped)]
@@ -66,7 +70,9 @@ def own_legs(view: Snapshot, operator: str, deals: Sequence[Trade] = (), *, priv
 
 
 def leg_table(view: Snapshot, legs: Iterable[int], deals: Sequence[Trade] = (), reader: str | None = None) -> Markup:
-    """Returns a row for each leg, in the order in which they leave. A `reader` sees no other operator's bookings."""
+    """Returns a table with the times and reasons of these legs, in order of departure. If an operator is named as
+    `reader`, other operators' bookings are left out.
+    """
     timetable, plan, start = view.day.timetable, view.plan, view.day.status_quo
     changes, stakes = {row.leg: row for row in view.table.rows(reader)}, {deal.leg: deal.stakes for deal in deals}
 
@@ -94,6 +100,7 @@ def leg_table(view: Snapshot, legs: Iterable[int], deals: Sequence[Trade] = (), 
 
 
 def statement(view: Snapshot, operator: str) -> Markup:
+    """Returns an operator's account as a table, with the parts of its saving and of its payment."""
     saving, payment, parts = view.saving(operator), view.payments.get(operator, 0), view.saving_parts[operator]
     parts = [*parts, Item("Rebooking and scatter, as the run counts them", saving - sum(each.amount for each in parts))]
     paid = view.payment_parts(operator)
@@ -124,7 +131,7 @@ def balance(view: Snapshot, operator: str) -> Markup:
 
 
 def operator_page(view: Snapshot, operator: str) -> str:
-    """Returns the page to hand to an operator, which has no other operator's costs, bookings or plan."""
+    """Returns the HTML page to hand to one operator. It has no other operator's costs, bookings or plan."""
     about = subtitle(view.scenario.settings.name, label(view.method), "times are local departures", view.money)
     moves = el("h2", "", "What to do"), own_legs(view, operator, private=True)
     return page("Holdover", operator, about, balance(view, operator), moves, statement(view, operator))

@@ -1,4 +1,6 @@
-"""The report of talks with outside operators. Whatever the host's scenario says of their costs is left out."""
+"""The report of talks in which outside programs act for some operators. It leaves out those operators' costs, which the
+host can only guess.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +17,9 @@ from holdover.visual.snapshot import Snapshot
 
 
 def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, float], deals: Sequence[Trade]) -> str:
-    """Returns the report from the talks' `entry` in the host's summary. A saving that was not told is NaN."""
+    """Returns the HTML report, given the talks' `entry` in the host's summary. In `savings`, NaN marks an operator that
+    has not told its saving.
+    """
     figures = [(integer(len(view.changes)), "legs change")]
     if entry["gain_over_alone"] is not None:
         figures.insert(0, (signed(entry["gain_over_alone"]), view.money.heading("gained over going alone")))
@@ -39,7 +43,7 @@ def hosted_page(view: Snapshot, entry: Mapping[str, Any], savings: Mapping[str, 
     return page(
         "Holdover report",
         view.scenario.settings.name,
-        subtitle("Talks with outside seats", "times are local", view.money),
+        subtitle("Talks with outside roles", "times are local", view.money),
         warnings([*view.notes, *cut_short({"negotiated": entry}), *troubles({"negotiated": entry}, view.money)]),
         el("p", "lead", what_went_wrong(view.scenario, view.day)),
         tiles(*figures),

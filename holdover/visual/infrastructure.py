@@ -1,4 +1,4 @@
-"""The report's section on whether the plans can be run on the track and the runways."""
+"""The report's section on whether each plan can be run on the track and the runways."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,11 +14,12 @@ _MOST_REFUSALS, _MOST_AIRPORTS = 8, 4
 
 
 def infrastructure_section(methods: Mapping[str, Mapping[str, Any]], view: Snapshot) -> Markup:
+    """Returns the section on track and runways, or nothing if the scenario has neither."""
     if not (found := {name: entry["infrastructure"] for name, entry in methods.items() if "infrastructure" in entry}):
         return NOTHING
     text = (
         f"A plan can be run if a schedule in seconds has no leg more than {view.day.infrastructure.tolerance} s later "
-        "than planned. Each method's changes are confirmed against track and runways. A bound heeds "
+        "than planned. Each method's changes are confirmed against track and runways. A lower bound respects "
         "only the windows that a manager declares."
     )
     rows = (

@@ -1,4 +1,6 @@
-"""Where places go on the page: by their coordinates, or else by how long the journeys between them take."""
+"""Positions airports and stations on the network chart, by their coordinates or else by the journey
+times between them.
+"""
 
 import gzip
 import json
@@ -17,18 +19,22 @@ from holdover.scenarios.models import Scenario
 WIDTH, HEIGHT = 640, 420
 _MARGIN = 26
 _CHANGE = 20  # minutes by which a station is drawn apart from the airport that it feeds
-_MOST_SOLVED = 400  # the work grows with the cube of this; quieter places go between their neighbours
+_MOST_SOLVED = 400  # places that are laid out by distance, at cubic cost. Quieter ones go near their neighbours
 _FEW = 40  # with no more places than this, the frame is generous
 _REMOTE = 0.025  # the frame may leave out this share of the traffic on each side
 
 
 @dataclass(frozen=True, eq=False)
 class MapLayout:
+    """The positions of a day's places on the network chart, in pixels, with the outlines of the
+    countries behind them.
+    """
+
     places: list[str]
     origin: Ints  # of each leg, as a position in `places`
     destination: Ints
     changes: Ints  # for each connection, the place of the arrival and that of the departure
-    points: Floats  # on the page
+    points: Floats  # of each place, in pixels
     land: list[Floats]  # outlines on the page
     geographic: bool
     guessed: int  # places with no coordinates, on a map of others that have them
@@ -39,6 +45,7 @@ class MapLayout:
 
 
 def layout_of(scenario: Scenario, day: Day) -> MapLayout:
+    """Returns the layout of the network chart. It is a geographic map if over half of the places have coordinates."""
     timetable = day.timetable
     names, ends = np.unique(np.r_[timetable.origin, timetable.destination], return_inverse=True)
     places, (origin, destination), traffic = names.tolist(), np.split(ends, 2), np.bincount(ends)
@@ -51,7 +58,7 @@ def layout_of(scenario: Scenario, day: Day) -> MapLayout:
         centre = degrees[np.where(known, traffic, 0).argmax()]
         points = _project(degrees, centre)
     else:
-        # The root keeps short hops from crowding together beside long flights.
+        # The square root keeps short hops from crowding together beside long flights.
         minutes = np.r_[timetable.arrival - timetable.departure, np.full(len(day.connections), _CHANGE)]
         points = _by_distance(pairs, np.sqrt(minutes + 1.0), traffic)
     points = _fill_in(points, pairs)
@@ -65,7 +72,9 @@ def layout_of(scenario: Scenario, day: Day) -> MapLayout:
 
 
 def _project(degrees: Floats, centre: Floats) -> Floats:
-    """Equirectangular, true to scale at the centre, and unbroken across the date line."""
+    """Projects longitudes and latitudes equirectangularly. The result is true to scale at `centre`, and has no break at
+    the date line.
+    """
     east = (degrees[:, 0] - centre[0] + 180) % 360 - 180
     return np.c_[east * _narrowing(centre), centre[1] - degrees[:, 1]]
 
@@ -75,7 +84,9 @@ def _narrowing(centre: Floats) -> float:
 
 
 def _by_distance(pairs: Ints, lengths: Floats, traffic: Ints) -> Floats:
-    """Stress majorisation of the shortest paths, from their classical scaling. Places left out are NaN."""
+    """Returns positions whose distances approximate the shortest paths between places, by classical scaling and then
+    stress majorisation. Only the busiest places get one, and the rest are NaN.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
@@ -88,7 +99,7 @@ def _by_distance(pairs: Ints, lengths: Floats, traffic: Ints) -> Floats:
     far /= far.max() or 1
     squares = far**2
     centred = (squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares - squares.mean()) / 2
-    # Some noise parts the spokes of a hub, which classical scaling puts on one spot.
+    # Some noise separates the spokes of a hub, which classical scaling puts on one spot.
     spots = np.random.default_rng(0).normal(0, 0.02, (len(solved), 2))
     if len(solved) > 2:
         values, vectors = np.linalg.eigh(centred)
@@ -104,7 +115,7 @@ def _by_distance(pairs: Ints, lengths: Floats, traffic: Ints) -> Floats:
 
 
 def _fill_in(points: Floats, pairs: Ints) -> Floats:
-    """Puts each place that has no position near its neighbours that have one."""
+    """Returns the positions, with each place that lacks one put near its neighbours."""
     points, (one, other) = points.copy(), np.r_[pairs, pairs[:, ::-1]].T
     missing = np.isnan(points[:, 0])
     spread = float(points[~missing].std(axis=0).max()) or 1
@@ -120,7 +131,9 @@ def _fill_in(points: Floats, pairs: Ints) -> Floats:
 
 
 def _frame(points: Floats, traffic: Ints) -> tuple[Floats, Floats]:
-    """The middle, and the scale that fits each axis. A few remote places must not shrink all the others to a dot."""
+    """Returns the centre of the chart and the scale of each axis. A few remote places are left outside the frame, so
+    that they do not shrink all others to a dot.
+    """
     low, high = np.quantile(points.repeat(traffic, axis=0), [_REMOTE, 1 - _REMOTE], axis=0)
     reach = (high - low).max() / (8 if len(points) > _FEW else 1)
     near = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
@@ -130,7 +143,7 @@ def _frame(points: Floats, traffic: Ints) -> tuple[Floats, Floats]:
 
 
 def _land(centre: Floats, scale: Floats, shift: Floats) -> list[Floats]:
-    """The countries in the frame, to the nearest pixel."""
+    """Returns the outlines of the countries within the frame, rounded to pixels."""
     outlines, corner = [], np.array([WIDTH, HEIGHT])
     for ring in _countries():
         turns = 360 * round((centre[0] - ring[:, 0].mean()) / 360)
@@ -144,6 +157,8 @@ def _land(centre: Floats, scale: Floats, shift: Floats) -> list[Floats]:
 
 @lru_cache(maxsize=1)
 def _countries() -> list[Floats]:
-    """Natural Earth's outlines, stored as steps from point to point in hundredths of a degree."""
+    """Returns Natural Earth's country outlines in degrees. The file stores them as steps from point to point, in
+    hundredths of a degree.
+    """
     stored = json.loads(gzip.decompress(files("holdover.visual").joinpath("countries.json.gz").read_bytes()))
     return [np.reshape(ring, (-1, 2)).cumsum(axis=0) / 100 for ring in stored["rings"]]

@@ -1,4 +1,4 @@
-"""HTML and SVG in which every plain string is escaped, so that users' text stays text."""
+"""Builds HTML and SVG. Every plain string is escaped, so that text from a user's files can never become markup."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ NOTHING = Markup()
 
 
 def el(tag: str, css: str = "", /, *children: object, **attributes: object) -> Markup:
-    """An element with the classes `css`. A child is markup, text, None or an iterable of those."""
+    """Returns an HTML element with the CSS classes `css`. A child can be markup, text, None or an iterable of those."""
     written = "".join(
         f' {name.replace("_", "-")}="{_attribute(value)}"'
         for name, value in {"class": css or None, **attributes}.items()
@@ -21,6 +21,7 @@ def el(tag: str, css: str = "", /, *children: object, **attributes: object) -> M
 
 
 def join(*children: object) -> Markup:
+    """Concatenates pieces of markup and text, escaping the text and skipping None."""
     return Markup("".join(map(_child, children)))
 
 
@@ -45,11 +46,12 @@ def note(text: str) -> Markup:
 
 
 def figure(name: str, title: str, *content: object) -> Markup:
+    """Returns a figure with a caption. `name` identifies it for style sheets and tests."""
     return el("figure", "", el("figcaption", "", title), *content, data_figure=name)
 
 
 def fold(title: str, *content: object, is_open: bool = False) -> Markup:
-    """Returns content that opens on a click on its title."""
+    """Returns a collapsed block that opens when its title is clicked."""
     return el("details", "", el("summary", "", title), *content, open="" if is_open else None)
 
 
@@ -58,7 +60,7 @@ def warnings(lines: Iterable[str]) -> Markup:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], names: int = 1) -> Markup:
-    """The first `names` columns hold words, and the others figures."""
+    """Returns an HTML table. The first `names` columns hold words, and the others are aligned as numbers."""
 
     def line(tag: str, cells: Sequence[object]) -> Markup:
         return el("tr", "", (el(tag, "num" * (column >= names), cell) for column, cell in enumerate(cells)))
@@ -68,11 +70,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], names: int = 
 
 
 def tiles(*figures: tuple[str, str]) -> Markup:
-    """Headline figures, each a value and what it is."""
+    """Returns a row of headline figures, each given as its value and its caption."""
     return el("div", "tiles", (el("div", "tile", el("b", "", value), el("span", "", what)) for value, what in figures))
 
 
 def integer(value: float) -> str:
+    """Returns a number rounded to a whole one, with thousands separators. NaN becomes a dash."""
     return "–" if math.isnan(value) else f"{value:z,.0f}".replace("-", "−")
 
 
@@ -81,10 +84,12 @@ def subtitle(*parts: object) -> str:
 
 
 def signed(value: float) -> str:
+    """Returns a number rounded to a whole one, with a plus sign if it is positive."""
     return "+" * (value > 0.5) + integer(value)
 
 
 def percent(part: float | None, of: float = 1) -> str:
+    """Returns `part` as a percentage of `of`, or a dash if that is undefined."""
     return f"{part / of:z.1%}".replace("-", "−") if part is not None and of else "–"
 
 

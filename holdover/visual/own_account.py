@@ -1,4 +1,4 @@
-"""The report that a party makes on its own machine."""
+"""The report that a party in the talks of `holdover host` makes on its own machine."""
 
 from holdover.results.own_account import OwnAccount
 from holdover.visual.markup import NOTHING, count, el, integer, join, note, signed, table, tiles

@@ -1,4 +1,4 @@
-"""One HTML file that needs no script, no other file and no network."""
+"""Wraps content as one HTML file that needs no script, no other file and no network."""
 
 from markupsafe import Markup
 
@@ -12,6 +12,7 @@ _HEAD = Markup(
 
 
 def page(kind: str, title: str, subtitle: str, *content: object) -> str:
+    """Returns a whole HTML document. `kind` is the small label above its title, such as "Holdover report"."""
     head = el("head", "", _HEAD, el("title", "", f"{title}: {kind}"), el("style", "", stylesheet("style.css")))
     header = el("header", "", el("p", "kicker", kind), el("h1", "", title), el("p", "note", subtitle))
     return f"<!doctype html>\n{el('html', '', head, el('body', 'holdover report', header, content), lang='en')}\n"

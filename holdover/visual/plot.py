@@ -1,6 +1,7 @@
-"""Axes and marks in SVG. Colours are classes of `style.css`: `fill <tone>` for areas and `line <tone>` for strokes.
+"""Draws axes and marks in SVG. A colour, called a tone, is a class in `style.css`, used as `fill <tone>` or `line
+<tone>`.
 
-A plotting library would take longer over one chart than a run can spare for its whole report.
+A plotting library would need longer for one chart than a run can spare for its whole report.
 """
 
 import math
@@ -14,14 +15,14 @@ from markupsafe import Markup
 from holdover.visual.markup import el, integer
 
 WIDE, HALF = 1040, 520
-LETTER = 6.6  # about the width of one in a label
+LETTER = 6.6  # the approximate width of a letter in a label, in pixels
 _CAPITAL = 8.6
 _SMALLEST = 0.68  # the scale below which labels cannot be read
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The values from `low` to `high`, with labelled ticks."""
+    """A chart's axis, which spans the values from `low` to `high` and has labelled ticks."""
 
     low: float
     high: float
@@ -30,7 +31,7 @@ class Axis:
 
     @classmethod
     def numbers(cls, values: Iterable[float], title: str = "", ticks: int = 5) -> "Axis":
-        """Round whole numbers that take in all the values."""
+        """Returns an axis that covers all the values, with about `ticks` ticks at round whole numbers."""
         ordered = sorted(values) or [0]
         rough = max((ordered[-1] - ordered[0]) / ticks, 1)
         power = 10 ** math.floor(math.log10(rough))
@@ -42,7 +43,7 @@ class Axis:
 
     @classmethod
     def times(cls, start: float, end: float, zone: tzinfo, ticks: int = 12) -> "Axis":
-        """Minutes since 1970, shown as the time of day."""
+        """Returns an axis between two times in minutes since 1970, labelled with the time of day in `zone`."""
         end = max(end, start + 60)
         rough = (end - start) / ticks
         step = next((step for step in (15, 30, 60, 120, 180, 360, 720) if step >= rough), 0)
@@ -62,7 +63,9 @@ def _short(value: int, step: int) -> str:
 
 
 class Plot:
-    """A pair of axes. Marks are given in the axes' own units, and drawn in the order in which they are added."""
+    """A chart with two axes. Marks are given in the units of the axes, and are drawn in the order in which they are
+    added.
+    """
 
     def __init__(self, x: Axis, y: Axis, width: float, height: float, left: float = 62, right: float = 18) -> None:
         self._x, self._y, self._width, self._height = x, y, width, height
@@ -73,7 +76,7 @@ class Plot:
 
     @classmethod
     def of_rows(cls, x: Axis, rows: Sequence[str], width: float, row_height: float, right: float = 18) -> "Plot":
-        """Row i, from the top, spans y from i to i + 1."""
+        """Returns a chart with one labelled row for each name. Row i, counted from the top, spans y from i to i + 1."""
         y = Axis(len(rows), 0)
         left = 16 + max(sum(_CAPITAL if letter.isupper() else LETTER for letter in name) for name in rows) * 1.1
         plot = cls(x, y, width, len(rows) * row_height + (48 if x.title else 32), left, right)
@@ -96,9 +99,11 @@ class Plot:
         self._marks.append(path(f"line {css}", ([(self.x(x), self.y(y)) for x, y in piece] for piece in pieces)))
 
     def level(self, y: float, css: str) -> None:
+        """Draws a horizontal line across the chart."""
         self.line(css, [(self._x.low, y), (self._x.high, y)])
 
     def upright(self, x: float | None, css: str) -> None:
+        """Draws a vertical line at `x`, if that is within the chart."""
         if x is not None and self._x.low <= x <= self._x.high:
             self.line(css, [(x, self._y.low), (x, self._y.high)])
 
@@ -109,7 +114,9 @@ class Plot:
         self._marks.append(el("text", css, text, x=self.x(x) + shift, y=self.y(y) + 4))
 
     def label(self, text: str, along: Sequence[tuple[float, float]]) -> None:
-        """Writes the text on a line, at the first of its points where it covers no other label, if there is one."""
+        """Writes a label on the line `along`, at the first point where it covers no other label. If there is no such
+        point, it writes nothing.
+        """
         half = len(text) * LETTER / 2 + 3
         for start, end in pairwise(along):
             for part in (0.25, 0.5, 0.75, 1):
@@ -139,13 +146,15 @@ class Plot:
 
 
 def svg(width: float, height: float, description: str, *marks: object, css: str = "") -> Markup:
-    """Returns a drawing that fills the page's width, and scrolls where that would make its labels too small to read."""
+    """Returns an SVG drawing that fills the page's width. On a narrow screen it scrolls sideways, so that its labels
+    stay readable.
+    """
     size = {"viewBox": f"0 0 {width:.0f} {height:.0f}", "style": f"min-width: {_SMALLEST * width:.0f}px"}
     return el("div", "scroll", el("svg", css, *marks, role="img", aria_label=description, **size))
 
 
 def path(css: str, pieces: Iterable[Iterable[Sequence[float]]]) -> Markup:
-    """Any number of broken lines as one element, which keeps a page with thousands of them small."""
+    """Returns any number of polylines as one SVG element, which keeps a page with thousands of them small."""
     return el("path", css, d="".join("M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in piece) for piece in pieces))
 
 
@@ -154,5 +163,5 @@ def tooltip(text: str) -> Markup | None:
 
 
 def legend(*entries: tuple[str, str]) -> Markup:
-    """Each entry is the classes of a key, and what it means."""
+    """Returns a chart's legend. Each entry is the CSS classes of a key, and its caption."""
     return el("div", "legend", (el("span", "", el("i", css), text) for css, text in entries))

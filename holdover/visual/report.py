@@ -1,4 +1,4 @@
-"""A run as one HTML file that needs no script, no other file and no network."""
+"""Writes the report of a run, as one HTML file that needs no script, no other file and no network."""
 
 import os
 from dataclasses import replace
@@ -30,9 +30,12 @@ from holdover.visual.snapshot import Snapshot, yardsticks_of
 
 
 def write_report(results: Results, path: str | os.PathLike[str], *, operator: str | None = None) -> None:
-    """Writes the report of a run to `path`, as one HTML file. If that fails, no partial file is left.
+    """Writes the report of a run as one HTML file. If that fails, no partial file is left.
 
-    With the name of an `operator`, it writes the page that this operator may be given, which has only its own data.
+    Args:
+        results: what `holdover.run` returned.
+        path: the file to write, such as `report.html`.
+        operator: the name of an operator, to write only its own page. That page has no other operator's data.
     """
     target, operators = Path(path), day_behind(results).timetable.operators
     if target.is_dir():
@@ -57,6 +60,7 @@ def write_everything(results: Results, folder: Path) -> None:
 
 
 def report_page(run: ReportedRun) -> str:
+    """Returns the HTML text of a run's report."""
     sections = [
         (title, el("section", "", el("h2", "", title), content, id=_anchor(title)))
         for title, section in SECTIONS.items()
@@ -68,6 +72,7 @@ def report_page(run: ReportedRun) -> str:
 
 
 def run_of(results: Results) -> ReportedRun:
+    """Returns what the report needs of a run: its summary, and a snapshot of the plan that the charts show."""
     if not results.methods:
         raise ValueError("this run has no plan to report on")
     summary, method, scenario, day = results.summary(), shown_method(results), results.scenario, day_behind(results)

@@ -1,4 +1,4 @@
-"""The sections of the report. Each gives its content, or nothing where the run has none for it."""
+"""The sections of the report. Each function returns a section's HTML, or nothing if the run has no content for it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ from holdover.visual.panels import airport_panel, operator_panel, overview
 from holdover.visual.plot import WIDE, legend
 from holdover.visual.snapshot import Snapshot, label, tone
 
-# Only so many have charts, which keeps the file small enough to e-mail.
+# Only this many airports and operators get charts, which keeps the file small enough to e-mail.
 _MOST_AIRPORTS, _MOST_OPERATORS = 8, 16
 SHARE_OVER_ALONE, SHARE_CAPTURED = (
     "share over alone, of the best gain found",
@@ -43,7 +43,7 @@ _MEANINGS = {
     "status-quo": "Today's practice, with no coordination",
     "alone": "Each operator does its best for itself, with no trade",
     "negotiated": "Operators trade holds and slots, and keep their data",
-    "agents": "The built-in agents in every seat, who know the whole day in advance",
+    "agents": "The built-in agents in every role, with the same news as the people",
     "central": "One planner with everybody's data",
     "recovered": "One operator's best case: it gets every free slot, and the others stay as they are",
     "fixed-wait": "Legs wait for connections up to a fixed time",
@@ -64,7 +64,7 @@ class ReportedRun:
 
     @property
     def basis(self) -> str:
-        """The name of the cost that the run is judged by."""
+        """The name of the cost that the run is judged by, such as "planning cost"."""
         return f"{self.summary['basis']} cost"
 
     @property
@@ -76,11 +76,12 @@ class ReportedRun:
 
     @property
     def before(self) -> float:
-        """That cost in the status quo."""
+        """The total cost of the status quo, by the cost that the run is judged by."""
         return sum(self.view.costs_before.values())
 
 
 def headline(run: ReportedRun) -> Markup:
+    """Returns the top of the report: the warnings, what went wrong on the day, and the headline figures."""
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
     lines = [*view.notes, *cut_short(run.methods), *troubles(run.methods, run.money)]
@@ -190,7 +191,7 @@ def _unfolding(run: ReportedRun) -> Markup:
     ]
     meaning = (
         "A plan change is a new planned time for one leg. A rule is broken in hindsight when news comes too late to "
-        "be heeded, as with a cut at an airport for which flights have already left."
+        "be acted on, as with a cut at an airport for which flights have already left."
     )
     return join(el("p", "", text), table(header, rows), note(meaning))
 
@@ -334,6 +335,7 @@ def _fairness(view: Snapshot) -> str:
 
 
 def gini(values: Sequence[float]) -> float:
+    """Returns the Gini coefficient of non-negative values, which is 0 if all are equal."""
     weighted = sum((2 * rank - len(values) + 1) * value for rank, value in enumerate(sorted(values)))
     return weighted / (len(values) * sum(values))
 

@@ -1,4 +1,6 @@
-"""A plan for a day, with all that the charts show beside it. The report and the app both draw from this."""
+"""A plan for a day, together with everything that the charts show about it. The report and the app both draw from a
+`Snapshot`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -38,28 +40,34 @@ _TONES = {"status-quo": "before", "alone": "alone", "negotiated": "plan", "centr
 
 
 def label(method: str) -> str:
+    """Returns the name of a method as the pages show it."""
     return _LABELS.get(method) or method.replace("-", " ").capitalize()
 
 
 def tone(method: str) -> str:
+    """Returns the CSS colour class of a method."""
     return _TONES.get(method, "other")
 
 
 def yardsticks_of(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
-    """The cost of `alone` and the best bound, as far as the methods of a run's summary have them."""
+    """Returns the reference costs that charts show: the cost of `alone` and the best lower bound, if the methods'
+    summary `entries` have them.
+    """
     found = {"alone": entries["alone"]["cost"]} if "alone" in entries else {}
     bounds = [entry["bound"] for entry in entries.values() if "bound" in entry]
     return found | ({"bound": max(bounds)} if bounds else {})
 
 
 def zone_of(scenario: Scenario) -> tzinfo:
-    """One clock for all charts: the scenario's, or else that of its busiest place."""
+    """Returns the time zone that all charts use, which is the scenario's or else that of its busiest place."""
     return Atlas.of(scenario).main_zone
 
 
 @dataclass(frozen=True)
 class Trail:
-    """The cost after each round, or at each clock time. By the clock, news changes the status quo's cost too."""
+    """The plan's cost after each round, or in a rolling run at each clock time. In a rolling run, news also changes the
+    cost of the `status_quo`.
+    """
 
     at: list[int]
     costs: list[float]
@@ -67,7 +75,7 @@ class Trail:
 
     @classmethod
     def of(cls, records: Sequence[Mapping[str, float]]) -> "Trail":
-        """From the records of a model's data collector."""
+        """Returns the costs in the records of a Mesa model's data collector."""
         at = [int(row["time"] if "time" in row else row["round"]) for row in records]
         status_quo = [row["status_quo_cost"] for row in records if "time" in row]
         return cls(at, [row["cost"] for row in records], status_quo)
@@ -79,6 +87,10 @@ class Trail:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
+    """One method's plan for a day at one moment, with its payments, prices and reference costs. Derived tables are
+    computed on first use.
+    """
+
     scenario: Scenario
     day: Day
     layout: MapLayout
@@ -87,15 +99,15 @@ class Snapshot:
     payments: Mapping[str, float] = field(default_factory=dict)
     prices: Sequence[PricedWindow] = ()
     trail: Trail | None = None
-    yardsticks: Mapping[str, float] = field(default_factory=dict)  # costs by method, and the "bound"
-    now: int | None = None  # while the day unfolds
-    charges: Sequence[Charge] | None = None  # unless all payments come from sharing the surplus
+    yardsticks: Mapping[str, float] = field(default_factory=dict)  # reference costs: "alone" and "bound"
+    now: int | None = None  # in a rolling run, the current time in minutes since 1970
+    charges: Sequence[Charge] | None = None  # None if all payments come from sharing the surplus
     # Each operator's saving and cost under the plan, if the run is judged by another cost than the planning cost.
     savings: Mapping[str, float] = field(default_factory=dict)
     costs: Mapping[str, float] = field(default_factory=dict)
     basis: str = "planning"
     alone: Mapping[str, float] = field(default_factory=dict)  # what each operator saves by going alone, if known
-    from_alone: bool = True  # whether the payments count from that, and not from the status quo
+    from_alone: bool = True  # whether the payments count from going alone, and not from the status quo
     best: float | None = None  # the greatest saving that any method has found, once `central` is among them
     notes: Sequence[str] = ()  # what a reader must know of how the plan came about
 
@@ -157,7 +169,9 @@ class Snapshot:
 
     @cached_property
     def airports(self) -> list[str]:
-        """All places: first those where demand is furthest over the limits, then others with limits, then the rest."""
+        """All airports and stations. Those whose demand most exceeds their limits come first, then the others with
+        limits, then the rest.
+        """
         timetable, windows = self.day.timetable, self.day.windows
         traffic = Counter(np.r_[timetable.origin, timetable.destination].tolist())
         limited, which = np.unique(windows.place, return_inverse=True)
@@ -167,7 +181,7 @@ class Snapshot:
 
     @cached_property
     def operators(self) -> list[str]:
-        """Those whose legs move most come first."""
+        """The names of the operators, with those whose legs move most first."""
         timetable, change = self.day.timetable, abs(self.plan.delay - self.day.status_quo.delay)
         moved = np.bincount(np.searchsorted(timetable.operators, timetable.operator), change)
         return [timetable.operators[position] for position in np.argsort(-moved, kind="stable")]
@@ -184,7 +198,9 @@ class Snapshot:
         return self.saving(operator) + self.payments.get(operator, 0)
 
     def gain_over_alone(self, operator: str) -> float:
-        """Returns an operator's gain with its payment, over the status quo where going alone is not known."""
+        """Returns an operator's gain over going alone, including its payment. If going alone is not known, the gain
+        counts from the status quo.
+        """
         return self.gain(operator) - self.alone.get(operator, 0)
 
     def payment_parts(self, operator: str) -> list[Item]:
@@ -192,7 +208,9 @@ class Snapshot:
         return payment_parts(operator, self.saving(operator), self.payments.get(operator, 0), self.charges, start)
 
     def rotations(self, operator: str) -> list[tuple[str, Ints]]:
-        """Each vehicle with its legs, those that change most first. A leg with no vehicle is its own rotation."""
+        """Returns each vehicle of an operator with its legs, the most changed first. A leg with no vehicle counts as
+        its own rotation.
+        """
         timetable, found = self.day.timetable, defaultdict(list)
         for leg in np.flatnonzero(timetable.operator == operator).tolist():
             vehicle = str(self.plan.vehicle[leg])

@@ -1,4 +1,4 @@
-"""Two results side by side."""
+"""Shows the results of a day as it is and with a supposed change, side by side."""
 
 from itertools import islice
 from pathlib import Path
@@ -17,6 +17,7 @@ _MOST_LEGS = 200
 
 
 def side_by_side(found: WhatIf) -> Markup:
+    """Returns a table that compares the figures of the two days, and a table of the legs whose plans differ."""
     rows = ([what, integer(one), integer(other), signed(other - one)] for what, one, other in found.figures())
     legs = list(found.legs())
     departures = table(["Leg", "Route", "As it is", "If so"], islice(legs, _MOST_LEGS), names=2)
@@ -29,6 +30,7 @@ def side_by_side(found: WhatIf) -> Markup:
 
 
 def write_what_if(found: WhatIf, out: Path) -> None:
+    """Writes both days' results and the page `what-if.html` into the folder `out`, all or none."""
     sides = {"as-it-is": found.before, "if-so": found.after}
     with staged(out, retire=[f"{side}/{file}" for side in sides for file in outputs(out / side)]) as folder:
         for side, results in sides.items():

@@ -1,4 +1,4 @@
-"""Every option gives over HTTP what it gives in process, in a run and in talks with outside seats."""
+"""Every option gives over HTTP what it gives in process, in a run and in talks with outside roles."""
 
 import csv
 import json
@@ -10,7 +10,7 @@ import pytest
 from small import at, capacity, leg, scenario, trip
 
 import holdover
-from holdover.api.client import SeatClient, ServiceError
+from holdover.api.client import RoleClient, ServiceError
 from holdover.api.joining import built_in_agent
 from holdover.io.options import offered
 from holdover.planning.options import Options
@@ -48,11 +48,11 @@ def fleets():
 
 def sliced(cli, day, folder, seats):
     holdover.save(day, folder / "whole")
-    assert cli("split", folder / "whole", "--out", folder, *(f"--seat={seat}" for seat in seats))[0] == 0
+    assert cli("split", folder / "whole", "--out", folder, *(f"--role={seat}" for seat in seats))[0] == 0
 
 
 def play(server, talks, seat, folder, wrap=lambda agent: agent):
-    with SeatClient(server.url, talks.tokens[seat]) as client:
+    with RoleClient(server.url, talks.tokens[seat]) as client:
         return client.play(wrap(built_in_agent(client, folder / seat.replace(":", "-"))))
 
 
@@ -144,7 +144,7 @@ def test_talks_on_slices_are_certified_and_let_operators_stay_out(server, day, c
 
 def test_the_time_limit_ends_talks_with_a_silent_seat_and_blames_nobody(server, stored):
     talks = server.host.open_negotiation(stored, "operator:Air", time_limit=1)
-    with SeatClient(server.url, talks.tokens["operator:Air"]) as client:
+    with RoleClient(server.url, talks.tokens["operator:Air"]) as client:
         declare = client.requests().requests[0]
         server.call("POST", f"/v1/seat/requests/{declare.id}/reply", talks.tokens["operator:Air"], json={"round": 0})
         entry = server.host.wait(talks).summary["methods"]["negotiated"]
@@ -203,7 +203,7 @@ def test_rolling_talks_outlast_a_restart(own_server, news, cli, tmp_path):
     ("options", "reason"),
     [
         ({"rolling": True}, "Upload the whole scenario"),
-        ({"misreport": {"Air": 0.1}}, "Air has an outside seat"),
+        ({"misreport": {"Air": 0.1}}, "Air has an outside role"),
         ({"stay_out": ["Be"]}, "Did you mean 'Bee'"),
         ({"wait": 5}, "wait: talks have no use for it"),
         ({"executor": "ray"}, "the service's own --executor"),

@@ -6,7 +6,7 @@ The status quo of `day` costs 4,600. Holding F1 saves 2,600, and swapping the sl
 import pytest
 
 import holdover
-from holdover.api.client import SeatClient, ServiceError
+from holdover.api.client import RoleClient, ServiceError
 from holdover.api.joining import built_in_agent
 
 GREEDY, STUBBORN, DOUBLED, HOLD = (f"service_rules:{name}" for name in ("Greedy", "Stubborn", "Doubled", "hold"))
@@ -36,7 +36,7 @@ def test_an_error_in_the_users_code_fails_its_job(server, stored):
 
 
 def play(server, token, folder):
-    with SeatClient(server.url, token) as client:
+    with RoleClient(server.url, token) as client:
         return client.play(built_in_agent(client, folder))
 
 
@@ -45,7 +45,7 @@ def play(server, token, folder):
 )
 def test_talks_with_an_outsider_end_as_in_process(server, day, cli, tmp_path, monkeypatch, role, rules):
     holdover.save(day, tmp_path / "whole")
-    cli("split", tmp_path / "whole", "--out", tmp_path, f"--seat=operator:{role}")
+    cli("split", tmp_path / "whole", "--out", tmp_path, f"--role=operator:{role}")
     talks = server.host.open_negotiation(server.host.upload(tmp_path / "host"), f"operator:{role}", **rules)
     end = play(server, talks.tokens[f"operator:{role}"], tmp_path / f"operator-{role}")
     monkeypatch.syspath_prepend(server.data.parent)

@@ -16,7 +16,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 import holdover
-from holdover.api.client import SeatClient
+from holdover.api.client import RoleClient
 from holdover.api.joining import built_in_agent
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
@@ -26,7 +26,7 @@ def test_schemathesis_finds_no_5xx_and_no_reply_outside_the_schema(server, store
     """Half of the cases name things that exist, or nearly all would end at a 404."""
     holdover.save(day, tmp_path)
     ended = server.host.open_negotiation(stored, ["operator:Air"])
-    with SeatClient(server.url, ended.tokens["operator:Air"]) as client:
+    with RoleClient(server.url, ended.tokens["operator:Air"]) as client:
         client.play(built_in_agent(client, tmp_path))
     waiting = server.host.open_negotiation(stored, ["operator:Air", "operator:Bee"])
     seat_tokens = {"/v1/seat/events": ended.tokens["operator:Air"]}  # a stream ends only with its talks

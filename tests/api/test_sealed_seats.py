@@ -1,4 +1,4 @@
-"""Sealed talks with outside seats end as they do in process, and tell the host no outsider's saving."""
+"""Sealed talks with outside roles end as they do in process, and tell the host no outsider's saving."""
 
 import csv
 import json
@@ -13,7 +13,7 @@ import pytest
 from small import leg, scenario, trip
 
 import holdover
-from holdover.api.client import SeatClient, ServiceError
+from holdover.api.client import RoleClient, ServiceError
 from holdover.api.joining import built_in_agent
 
 AIR = "operator:Air"
@@ -28,7 +28,7 @@ def expected(day):
 def slices(day, cli, tmp_path):
     def split(*seats):
         holdover.save(day, tmp_path / "day")
-        assert cli("split", tmp_path / "day", "--out", tmp_path, *(f"--seat={seat}" for seat in seats))[0] == 0
+        assert cli("split", tmp_path / "day", "--out", tmp_path, *(f"--role={seat}" for seat in seats))[0] == 0
         return tmp_path
 
     return split
@@ -48,7 +48,7 @@ class Meddling:
 
 
 def play(server, talks, folder, change=lambda reply: reply, seat=AIR):
-    with SeatClient(server.url, talks.tokens[seat]) as client:
+    with RoleClient(server.url, talks.tokens[seat]) as client:
         own = folder / seat.replace(":", "-")
         agent = Meddling(built_in_agent(client, own if own.exists() else folder), change)
         return client.play(agent), agent.heard
@@ -171,7 +171,7 @@ def test_a_seat_that_is_late_once_is_asked_again(server, expected, tmp_path, lat
             time.sleep(1.2 * (len(self.heard) == late))
             return super().handle(request)
 
-    with SeatClient(server.url, talks.tokens[AIR]) as client:
+    with RoleClient(server.url, talks.tokens[AIR]) as client:
         seat = client.play(Late(built_in_agent(client, tmp_path), lambda reply: reply))
     assert [incident.trouble for incident in seat.incidents] == ["silent"]
     server.host.wait(talks)
@@ -200,6 +200,6 @@ def test_sealed_talks_roll_with_an_outside_airport_but_no_outside_operator(serve
 @pytest.mark.parametrize(("protocol", "wrong"), [("sealed", "requests"), ("offers", "exchange")])
 def test_a_route_carries_only_the_messages_of_its_protocol(server, stored, protocol, wrong):
     talks = server.host.open_negotiation(stored, [AIR], protocol=protocol)
-    with SeatClient(server.url, talks.tokens[AIR]) as client, pytest.raises(ServiceError, match="409: this seat is"):
+    with RoleClient(server.url, talks.tokens[AIR]) as client, pytest.raises(ServiceError, match="409: this role is"):
         getattr(client, wrong)()
     server.host.delete(talks)

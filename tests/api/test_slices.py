@@ -40,7 +40,7 @@ def test_a_slice_that_falls_short_is_told_of(day, caplog, monkeypatch):
 def test_costs_bookings_and_rotations_stay_with_their_operator(cli, tmp_path):
     whole = holdover.demo_scenario()
     holdover.save(whole, tmp_path / "day")
-    seats = ["--seat=operator:Aurora", "--seat=operator:Boreal", "--seat=airport:HUB"]
+    seats = ["--role=operator:Aurora", "--seat=operator:Boreal", "--seat=airport:HUB"]
     assert cli("split", tmp_path / "day", "--out", tmp_path, *seats)[0] == 0
     secret = {leg.leg for leg in whole.legs if leg.operator == "Aurora"}
     for folder in ("host", "operator-Boreal", "airport-HUB"):

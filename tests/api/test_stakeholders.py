@@ -12,7 +12,7 @@ from shared import SCENARIOS, needs_shared
 from small import leg, scenario
 
 import holdover
-from holdover.api.client import SeatClient
+from holdover.api.client import RoleClient
 from holdover.api.joining import built_in_agent
 from holdover.coordination.messages import REPLY_TO
 
@@ -22,7 +22,7 @@ def column(text, key, value):
 
 
 def split(cli, scenario, folder, *seats):
-    status, _, error = cli("split", scenario, "--out", folder, *(f"--seat={seat}" for seat in seats))
+    status, _, error = cli("split", scenario, "--out", folder, *(f"--role={seat}" for seat in seats))
     assert status == 0, error
 
 
@@ -73,7 +73,7 @@ def test_after_kill_9_nothing_that_was_acknowledged_is_lost(own_server, cli, tmp
         finished = server.host.start_run(whole, "status-quo")
         talks = server.host.open_negotiation(server.host.upload(tmp_path / "host"), seats)
         airport = server.join(talks.tokens["airport:HUB"], tmp_path / "airport-HUB")
-        with SeatClient(server.url, talks.tokens["operator:Aurora"]) as airline:
+        with RoleClient(server.url, talks.tokens["operator:Aurora"]) as airline:
             agent = built_in_agent(airline, tmp_path / "operator-Aurora")
             last, reply = _play_into_round_2(airline, agent)
             finished, agreed = server.host.wait(finished), airline.seat()
@@ -153,7 +153,7 @@ def test_an_outsider_cancels_flights_of_aircraft_that_the_host_does_not_know(ser
     split(cli, tmp_path / "day", tmp_path, "operator:Air")
     assert not holdover.load(tmp_path / "host").aircraft
     talks = server.host.open_negotiation(server.host.upload(tmp_path / "host"), "operator:Air")
-    with SeatClient(server.url, talks.tokens["operator:Air"]) as airline:
+    with RoleClient(server.url, talks.tokens["operator:Air"]) as airline:
         seat = airline.play(built_in_agent(airline, tmp_path / "operator-Air"))
     assert (seat.saving, [award.cancelled for award in seat.awards]) == (43_000, [True, True])
     assert column(server.host.file(talks, "plan.csv"), "leg", "cancelled") == {"A1": 1, "A2": 1, "B1": 0}
@@ -196,7 +196,7 @@ def test_the_host_gets_a_report_and_deals_without_the_outsiders_costs(server, da
 def test_with_only_an_airport_outside_the_host_gets_the_whole_report(server, stored, day, tmp_path):
     holdover.save(day, tmp_path)
     talks = server.host.open_negotiation(stored, "airport:HUB")
-    with SeatClient(server.url, talks.tokens["airport:HUB"]) as airport:
+    with RoleClient(server.url, talks.tokens["airport:HUB"]) as airport:
         airport.play(built_in_agent(airport, tmp_path))
     assert "the day&#39;s delays have a planning cost of 4,600" in server.host.file(
         server.host.wait(talks), "report.html"

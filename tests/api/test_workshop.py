@@ -131,7 +131,7 @@ def test_links_open_only_their_seat_and_a_late_player_keeps_their_slots(workshop
     sheet = workshop.view("operator:Air")["sheet"]
     assert sheet["notices"][0] == "You did not answer in time, so you keep your slots."
     assert [row["planned"] for row in sheet["legs"]] == ["09:00", "10:00"]
-    assert "the seat keeps its slots" in workshop.call("operator:Air", "PUT", answer, round=1).json()["detail"]
+    assert "the role keeps its slots" in workshop.call("operator:Air", "PUT", answer, round=1).json()["detail"]
 
     workshop.call("operator:Air", "PUT", answer, round=2, protect=["F1", "A1"], by_itself=True)
     assert workshop.call("atfm", "POST", "/v1/workshop/preview", round=2, limits={"0": 0}).json()["displaced"] == 2

@@ -187,7 +187,7 @@ def test_the_host_keeps_a_room_going(room):
     assert not np.isclose([paid, paid * -cost / (2 * -cost - paid)], saved, rtol=0.1).any()
 
     room.host.get_by_role("button", name="Hand Boreal to its agent").click()
-    expect(boreal.get_by_text("Your agent answers for this seat")).to_be_visible()
+    expect(boreal.get_by_text("Your agent answers for this role")).to_be_visible()
     expect(manager.get_by_role("group", name="Deal")).to_contain_text("E7 07:40 → 07:30")
     manager.get_by_label("Refuse").check()
     for page in (manager, rail):

@@ -12,7 +12,7 @@ import holdover
 from holdover.api.workshop.bodies import Answer, NextRound, Sheet
 from holdover.api.workshop.debrief import debrief
 from holdover.api.workshop.game import Game
-from holdover.api.workshop.planner import sheltering
+from holdover.api.workshop.planner import without_connections
 from holdover.api.workshop.pricing import with_legs
 from holdover.api.workshop.sheets import Sheets
 from holdover.api.workshop.state import PEOPLE, read_state
@@ -163,7 +163,7 @@ def test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt():
 def test_no_delays_within_the_bounds_lose_a_sheltered_connection():
     day, rng = day_of(holdover.demo_scenario()), np.random.default_rng(0)
     chosen = day.connections.payer == "Rail-1"
-    bounded, kept = sheltering(day, chosen), chosen & ~day.connections.missed(day.status_quo)
+    bounded, kept = without_connections(day, chosen), chosen & ~day.connections.missed(day.status_quo)
 
     def losses(within):
         delays = (np.where(rng.random(len(day.ready)) < 0.5, within.ready, within.latest) for _ in range(50))

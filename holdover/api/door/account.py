@@ -1,4 +1,4 @@
-"""A party's own account of a deal, and its files."""
+"""Works out what a deal means for one party, from that party's own data, and writes its result files."""
 
 import json
 from dataclasses import astuple, fields, replace
@@ -24,7 +24,9 @@ from holdover.visual.own_account import own_page
 
 
 def account_of(party: AtHome, outcome: Outcome, terms: JoiningTerms) -> OwnAccount:
-    """Returns what the outcome means to the party, by its own rows."""
+    """Returns a party's plan, payments and gain under the outcome that the host announced, computed from the party's
+    own tables.
+    """
     scenario, day, timetable = party.rows.scenario, party.day, party.day.timetable
     moves = as_plan(timetable.names, outcome.plan, outcome.altered)
     before = as_plan(timetable.names, outcome.status_quo, outcome.status_quo_altered)
@@ -71,7 +73,9 @@ def account_of(party: AtHome, outcome: Outcome, terms: JoiningTerms) -> OwnAccou
 
 
 def _itemised(party: OperatorAtHome, charges: list[Charge]) -> list[Charge]:
-    """The host knows only the sum of an operator's charges on connections. Its own books have the items."""
+    """Returns the operator's charges with one item for each connection. The host knows only their sum, so the items
+    come from the operator's own records.
+    """
     bills = party.agent.accountant.bills
     return [
         item for each in charges for item in (bills.get(int(each.item), [each]) if each.kind == CONNECTIONS else [each])
@@ -79,6 +83,9 @@ def _itemised(party: OperatorAtHome, charges: list[Charge]) -> list[Charge]:
 
 
 def write_account(account: OwnAccount, title: str, out: Path) -> None:
+    """Writes a party's `plan.csv`, `charges.csv`, `summary.json` and `report.html` into the folder
+    `out`, all or none.
+    """
     summary: dict[str, Any] = {key: value for key, value in vars(account).items() if key not in ("plan", "charges")}
     charges = [(*astuple(each)[:-1], round(each.amount, 2)) for each in account.charges]
     with staged(out) as folder:

@@ -1,4 +1,4 @@
-"""The host's routes. Each needs a party's token."""
+"""The HTTP routes of `holdover host`. Each needs a party's token."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, TypeVar
@@ -20,6 +20,7 @@ BodyT = TypeVar("BodyT", bound=BaseModel)
 
 
 def door_app(desk: Desk, post: Post, tokens: Mapping[str, str], terms: Callable[[str], JoiningTerms]) -> FastAPI:
+    """Returns the host's web application. `tokens` are by party, and `terms` returns the terms that a party is told."""
     app, holders = (
         FastAPI(openapi_url=None, telemetry={"auto_configure": False}),
         {hashed(token): party for party, token in tokens.items()},

@@ -1,4 +1,4 @@
-"""The questions that are put to a person before a deal binds."""
+"""Asks a person to approve each deal before it becomes binding."""
 
 import json
 from collections.abc import Callable
@@ -16,9 +16,12 @@ FILE = "approvals.json"
 
 @dataclass(frozen=True)
 class Question:
-    """A deal that waits for approval. `changes` says in words how it moves the operator's legs from going alone.
+    """A deal that waits for an operator's approval. Amounts are in the scenario's currency.
 
-    `gain_over_alone` includes the `amount` that the operator receives (negative: pays).
+    Attributes:
+        gain_over_alone: what the operator gains compared with going alone, including the payment.
+        amount: what the operator receives (negative: pays).
+        changes: a line of text for each of its legs that the deal moves, compared with going alone.
     """
 
     gain_over_alone: float
@@ -27,7 +30,9 @@ class Question:
 
 
 class Approvals:
-    """Asks once about each deal, even if the talks are played again. With a folder, the answers outlast a restart."""
+    """Asks a person about each deal only once, even if the talks are replayed. With an `out` folder, the answers also
+    survive a restart.
+    """
 
     def __init__(
         self, ask: Callable[[Question], bool], out: Path | None, operator: str, atlas: Callable[[], Atlas]

@@ -1,4 +1,4 @@
-"""What passes a host's door beside the messages of the talks."""
+"""The JSON bodies that pass between `holdover host` and `holdover join`, apart from the messages of the talks."""
 
 from typing import Annotated, Literal
 
@@ -13,7 +13,7 @@ Status = Literal["open", "agreed", "failed"]
 
 
 class JoiningTerms(Row):
-    """What a party is told before it files anything."""
+    """The terms of the talks, which the host tells a party before that party files anything."""
 
     party: str
     parties: list[str]
@@ -26,7 +26,9 @@ class JoiningTerms(Row):
 
 
 class Application(Row):
-    """A party's filing. `session` is new each time that its process starts, and `key` is its lasting public key."""
+    """The public rows that a party files with the host. `session` is new each time that its process starts, and `key`
+    is its long-term public key.
+    """
 
     session: Annotated[str, Field(max_length=64)]
     key: Annotated[str, Field(max_length=64)]
@@ -34,15 +36,21 @@ class Application(Row):
 
 
 class Delays(Row):
+    """New primary delays that an operator reports for its own legs."""
+
     delays: list[Delay]
 
 
 class Withdrawal(Row):
+    """A party's notice that it leaves the talks, with the cause in words."""
+
     cause: Annotated[str, Field(max_length=300, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
 
 
 class Turn(Row):
-    """The next request, as JSON with its `kind` and the `id` by which it is answered, or why the talks have failed."""
+    """The host's answer to a party that polls. It holds the next request as JSON text, with its `kind` and the `id` to
+    answer, or else the `status` with which the talks ended.
+    """
 
     status: Status
     id: str | None = None

@@ -1,4 +1,4 @@
-"""A party's line to the host."""
+"""The HTTP client with which a party reaches `holdover host`."""
 
 from pydantic import BaseModel
 
@@ -10,6 +10,8 @@ _POLL_SECONDS = 20
 
 
 class DoorClient(_Connection):
+    """A party's connection to `holdover host`."""
+
     def terms(self) -> JoiningTerms | None:
         """Returns the host's terms, or None if the address is that of `holdover serve`."""
         try:

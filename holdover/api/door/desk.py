@@ -1,4 +1,6 @@
-"""The host's desk: who has filed what, the news, and the deals that bind. Every change is stored before it counts."""
+"""The host's record of the parties' filings, the news and the binding deals. Every change is stored on disk before it
+takes effect.
+"""
 
 import logging
 import threading
@@ -25,22 +27,24 @@ logger = logging.getLogger(__name__)
 
 
 class PartiesChangedError(Exception):
-    """A party has come, gone or been restarted, and so the talks are played from their start."""
+    """Signals that a party has joined, left or restarted, so that the talks must be replayed from their start."""
 
 
 class NoDealError(Exception):
-    """The talks cannot go on."""
+    """Signals that the talks cannot go on, for the reason in its message."""
 
 
 class Desk:
-    """The server's thread brings what parties send, and the thread of the talks waits on `changed` for it."""
+    """The state that the host's web server and its talks share. The server's thread enters what the parties send, and
+    the thread of the talks waits for it on the condition `changed`.
+    """
 
     def __init__(
         self, journal: Journal, folder: Path, parties: list[str], rolling: bool, say: Callable[[str], object]
     ) -> None:
         self.journal, self._folder, self.parties, self._rolling, self._say = journal, folder, parties, rolling, say
         self.changed, self.must_begin_again = threading.Condition(), False
-        self.has_missed: set[str] = set()  # a deadline, since the talks last began
+        self.has_missed: set[str] = set()  # the parties that have missed a deadline since the talks last began
         self._restarts, self._last_arrival, self._deals = Counter[str](), time.monotonic(), 0
 
     @property
@@ -49,11 +53,13 @@ class Desk:
 
     @property
     def present(self) -> list[str]:
-        """The parties whose rows are in the day. Once a deal binds, those of one that leaves stay in."""
+        """The parties whose rows are part of the day. Once a deal is binding, a party's rows stay even if it leaves."""
         return [party for party in self.parties if party in self.journal.opening]
 
     def file(self, party: str, application: Application) -> None:
-        """Takes a party's filing. Once a deal binds, a change is news. Raises `RefusalError` with the cause."""
+        """Accepts a party's filing, or raises `RefusalError` with the cause. Once a deal is binding, a changed filing
+        counts as news.
+        """
         with self.changed:
             journal, old = self.journal, self.journal.opening.get(party)
             if party != HOST:
@@ -91,7 +97,7 @@ class Desk:
             self._store()
 
     def dismiss(self, party: str, cause: str) -> None:
-        """Goes on without a party. Until a deal binds, its legs leave the day too."""
+        """Excludes a party from the talks. If no deal is binding yet, its legs are removed from the day too."""
         with self.changed:
             if party not in self.journal.out:
                 self.journal.out[party] = cause
@@ -101,9 +107,9 @@ class Desk:
             self._store()
 
     def gather(self, patience: float) -> tuple[Filed, dict[str, str]]:
-        """Waits for the parties, and returns the day as it was filed and the operators' keys.
+        """Waits for the parties, and returns the day as they filed it and the operators' public keys.
 
-        It waits without end for the first party, and then `patience` seconds from each arrival.
+        It waits indefinitely for the first party, and then up to `patience` seconds after each arrival.
         """
         with self.changed:
             journal = self.journal
@@ -126,13 +132,17 @@ class Desk:
             return public.model_copy(update={"rows": public.rows.replace(delays=delays)}), keys
 
     def news(self, now: int, until: int) -> list[Scenario]:
-        """Moves the clock on, and returns the rows that came while it stood at `now`."""
+        """Advances the simulated clock to the minute `until`, and returns the news that was filed while it stood at
+        `now`.
+        """
         with self.changed:
             self.journal.clock = max(self.journal.clock or until, until)
             return [each.rows for each in self.journal.news if each.after == now]
 
     def bind(self, digest: str, now: int | None) -> bool:
-        """Stores a deal, and returns whether it is the latest. Raises `NoDealError` if another was stored for it."""
+        """Stores a deal as binding, and returns whether it is the latest one. When the talks are replayed, it raises
+        `NoDealError` if the deal differs from the stored one.
+        """
         with self.changed:
             if self.must_begin_again:
                 raise PartiesChangedError

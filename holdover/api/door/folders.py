@@ -1,4 +1,4 @@
-"""A party's folder, which is read again when it changes."""
+"""Reads a party's own scenario folder, and notices when its files change."""
 
 import logging
 from pathlib import Path
@@ -12,7 +12,9 @@ logger = logging.getLogger(__name__)
 
 
 class OwnFolder:
-    """Reads and checks the folder. Raises `InputError` if its rows contradict each other."""
+    """A party's scenario folder, with its checked `rows`. Creating it raises `InputError` if the rows contradict each
+    other.
+    """
 
     def __init__(self, path: Path, party: str) -> None:
         self._path, self._party = path, party
@@ -20,7 +22,9 @@ class OwnFolder:
         self.rows = self._read()
 
     def changed(self) -> OwnRows | None:
-        """Returns its rows if they have been saved anew. A folder counts once it is the same at two looks in a row."""
+        """Returns the folder's rows if its files have changed, or else None. The files must be the same at two calls in
+        a row, so that a half-saved file is not read.
+        """
         last, self._seen = self._seen, self._stamp()
         if self._seen != last or self._seen == self._read_at:
             return None

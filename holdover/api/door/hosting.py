@@ -1,4 +1,4 @@
-"""`holdover.host`: opens the door, leads the talks, and writes what was agreed."""
+"""Implements `holdover.host`, which waits for the parties, leads their talks and writes the agreed plan."""
 
 import json
 import os
@@ -50,18 +50,19 @@ def host(
     progress: Callable[[str], object] = lambda _: None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Leads talks between parties that each keep their own files, and returns the summary once they have ended.
+    """Leads talks between parties that each keep their own files, and returns the content of `summary.json` at the end.
 
-    The talks are sealed unless `protocol` is "offers". Started again on the same `out`, it goes on with unfinished
-    talks. Raises `InputError` for bad input, and if no deal can be made.
+    The talks are sealed unless `protocol` is "offers". If it is started again with the same `out`, it resumes
+    unfinished talks. Raises `InputError` for bad input, and if no deal can be made.
 
     Args:
-        folder: has the terms in `scenario.toml`, and the capacities.
-        parties: those that may come, such as `operator:AA`, `airport:ORD` or `manager:Network`.
-        out: gets `tokens.json` once the host listens, and then `plan.csv`, `payments.csv` and `summary.json`.
-        port: to listen on. With 0 it is any free one, which `progress` is told.
-        address: to listen on.
-        progress: is told each step in words; `print` will do.
+        folder: a folder with the terms of the talks in `scenario.toml`, and the capacities.
+        parties: the parties that may join, such as `operator:AA`, `airport:ORD` or `manager:Network`.
+        out: the folder that gets `tokens.json` once the host listens, and later `plan.csv`, `payments.csv` and
+            `summary.json`.
+        port: the port to listen on. With 0 any free port is used, and `progress` is told which.
+        address: the network address to listen on.
+        progress: a function such as `print`, which is called with a line of text at each step.
     """
     names, out = _parties(parties), Path(out)
     own = checked(HostOptions, **{name: options.pop(name) for name in HostOptions.model_fields if name in options})
@@ -83,7 +84,7 @@ def host(
         told |= {"least_operators": own.least_operators, "seed": chosen.solver_seed, "rolling": chosen.rolling}
 
         def look_for_news() -> None:
-            with suppress(RefusalError):  # which the desk has told of
+            with suppress(RefusalError):  # the desk has already logged it
                 if rows := source.changed():
                     _file(desk, rows)
 
@@ -120,8 +121,8 @@ def _lead(talks: HostedTalks, desk: Desk, out: Path, progress: Callable[[str], o
 def _parties(given: Iterable[str]) -> list[str]:
     names = sorted(set(one_or_more(given)))
     for party in names:
-        role, _, name = party.partition(":")
-        if role == HOST or role not in FILED or not name or not name.isprintable():
+        kind, _, name = party.partition(":")
+        if kind == HOST or kind not in FILED or not name or not name.isprintable():
             raise bad_option("party", f"{party!r} is not operator:NAME, airport:PLACE or manager:NAME")
     if not any(party.startswith("operator:") for party in names):
         raise bad_option("party", "talks need an operator, such as operator:AA")
@@ -145,7 +146,9 @@ def _file(desk: Desk, own: OwnRows) -> None:
 
 @contextmanager
 def _serving(app: FastAPI, listener: socket.socket, post: Post) -> Iterator[None]:
-    """Serves in a thread, so that Ctrl-C reaches the talks."""
+    """Runs the web server in a background thread for the length of the block, so that Ctrl-C interrupts the talks in
+    the main thread.
+    """
     options = uvicorn.Config(
         app,
         ws="none",

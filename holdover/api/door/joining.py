@@ -1,4 +1,6 @@
-"""`holdover.join`: a party's side of talks from own files. Only its filing and its answers leave this machine."""
+"""Implements `holdover.join`, a party's side of the talks with `holdover host`. Only its public filing and its replies
+leave its machine.
+"""
 
 import logging
 import os
@@ -48,23 +50,27 @@ def join(
     patience: float = 300,
     progress: Callable[[str], object] = lambda _: None,
 ) -> OwnAccount:
-    """Takes part in the talks of `holdover.host` with a party's own folder, and returns its account of the deal.
+    """Takes part in the talks of `holdover.host` with a party's own folder, and returns that party's account of the
+    deal.
 
-    A change to the folder's delays or capacities is filed as news. Raises `InputError` for bad input and for terms
-    or keys that it cannot accept, and `OSError` if the host refuses it, cannot be reached or makes no deal.
+    The account has the party's `plan`, the `amount` that it receives (negative: pays) and its `gain_over_alone`. While
+    the talks run, a change to the folder's delays or capacities is filed as news. Raises `InputError` for bad input and
+    for terms or keys that the party cannot accept. Raises `OSError` if the host refuses the party, cannot be reached or
+    makes no deal.
 
     Args:
         url: the host's address.
-        folder: an ordinary scenario folder with the party's own rows. Its bookings can name legs of others.
-        token: from the host's `tokens.json`. The default is the environment's HOLDOVER_TOKEN.
+        folder: an ordinary scenario folder with the party's own rows. Its bookings can name other operators' legs.
+        token: the party's token from the host's `tokens.json`. The default is the environment variable HOLDOVER_TOKEN.
         out: a folder for `plan.csv`, `charges.csv`, `summary.json` and `report.html`, which each deal rewrites.
-        approve: is given each deal's `gain_over_alone`, `amount` and `changes`, and returns whether it may bind.
-        key: the file of the party's lasting key, from `holdover key`.
-        pins: other operators' public keys by party. It leaves the talks if the host gives another.
-        least_operators: the least number of operators in a masked total that it accepts.
-        allow_offers: whether it joins talks by offers, in which the host learns its stakes and costs.
-        patience: the seconds for which it waits for a host that has gone.
-        progress: is told each step in words; `print` will do.
+        approve: a function that returns whether to accept a deal. Its argument has the deal's `gain_over_alone`,
+            `amount` and `changes`.
+        key: the file with the party's long-term key, from `holdover key`.
+        pins: the public keys of other operators, by party. The party withdraws if the host passes on a different key.
+        least_operators: the smallest number of operators whose masked total the host may decode.
+        allow_offers: whether to join talks by offers, in which the host learns the party's stakes and costs.
+        patience: the seconds for which it waits for a host that is restarting.
+        progress: a function such as `print`, which is called with a line of text at each step.
     """
     target = None if out is None else Path(out)
     if target:
@@ -83,16 +89,22 @@ def join(
             party = OperatorAtHome(source.rows, terms.seed, trust, terms.sealed, approvals or (lambda _: True))
         elif approve:
             raise bad_option("ask", "only an operator has a deal to approve")
-        account = _Seat(client, terms, keys.public, target, progress).play(party, source)
+        account = _Party(client, terms, keys.public, target, progress).play(party, source)
     if approvals:
         approvals.forget()
     return account
 
 
 def file_delay(url: str, leg: str, delay: int, *, token: str | None = None) -> None:
-    """Tells a host that one of the token's own legs is not ready until `delay` minutes past its scheduled departure.
+    """Reports a new primary delay of one of your own legs to the host of running talks.
 
-    The party's `join` must be running. Raises `OSError` if the host refuses it.
+    The operator's `join` must be running. Raises `OSError` if the host refuses the delay.
+
+    Args:
+        url: the host's address.
+        leg: the name of the leg.
+        delay: the minutes after its scheduled departure at which the leg will be ready.
+        token: the operator's token. The default is the environment variable HOLDOVER_TOKEN.
     """
     with DoorClient(url, token) as client:
         client.send("POST", "delays", Delays(delays=[checked(Delay, leg=leg, delay=delay)]))
@@ -115,7 +127,9 @@ def _trust(terms: JoiningTerms, keys: Keys, pins: Mapping[str, str], least: int,
     )
 
 
-class _Seat:
+class _Party:
+    """One party's session with the host. It files the party's rows, answers the requests and writes the results."""
+
     def __init__(
         self, client: DoorClient, terms: JoiningTerms, key: str, out: Path | None, say: Callable[[str], object]
     ) -> None:
@@ -147,7 +161,7 @@ class _Seat:
         except UnsafeError as error:
             self._withdraw(str(error))
             raise InputError(Fault(self._terms.party, f"it has withdrawn, since {error}")) from None
-        except InputError as error:  # whose words may hold private rows
+        except InputError as error:  # its text may quote private rows, so the host gets only the kind of fault
             is_booking = "which nobody has filed" in error.faults[0].cause
             self._withdraw(
                 "it has a booking on a leg that nobody has filed"
@@ -173,7 +187,9 @@ class _Seat:
 
     @contextmanager
     def _watching(self, source: OwnFolder) -> Iterator[None]:
-        """Files the folder's delays and capacities whenever they change. All else stays as it was read."""
+        """Watches the party's folder for the length of the block, and files its delays and capacities whenever they
+        change. Changes to other tables are ignored.
+        """
         done = threading.Event()
 
         def watch() -> None:

@@ -1,4 +1,6 @@
-"""What a host stores: all that it has acknowledged. The talks follow from that, and so can be played again."""
+"""The files in which a host stores everything that it has acknowledged. The talks are deterministic given these, so
+they can be replayed after a crash.
+"""
 
 import json
 from pathlib import Path
@@ -18,7 +20,9 @@ JOURNAL, TOKENS = "talks.json", "tokens.json"
 
 
 class FiledNews(BaseModel):
-    """Rows of delays and capacities that came after the clock had passed the minute `after`, or before any deal."""
+    """New rows of delays and capacities from one party. `after` is the minute at which the simulated clock stood when
+    they came, or None if no deal was binding yet.
+    """
 
     party: str
     after: int | None
@@ -26,9 +30,10 @@ class FiledNews(BaseModel):
 
 
 class Journal(BaseModel):
-    """`opening` has each party's filing as the day began, and `latest` its delays and capacities as they are now.
+    """The content of the host's `talks.json`.
 
-    `digests` are those of the deals that bind. Who is `out` has withdrawn or never came, for the cause given.
+    `opening` has each party's filing at the start of the day, and `latest` its current delays and capacities. `digests`
+    identify the binding deals. `out` lists the parties that withdrew or never came, each with the cause.
     """
 
     format: Literal[1] = 1

@@ -1,4 +1,4 @@
-"""A party's lasting key, which others can pin."""
+"""Reads or creates a party's long-term private key. Other parties can pin its public key to detect a dishonest host."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The options of a host. This loads no solver, so that the command line can list them quickly."""
+"""The options of `holdover host`. This module loads no solver, so that the command line can list them quickly."""
 
 from typing import Annotated
 
@@ -14,9 +14,11 @@ RUN_OPTIONS = (
 
 
 class HostOptions(Row):
+    """The options that `holdover host` has in addition to those of a run."""
+
     least_operators: Annotated[int, OptionUse("N")] = Field(
-        2, ge=1, description="the least number of operators in a masked total. With fewer, each only goes alone"
+        2, ge=1, description="the fewest operators whose masked total the host decodes. With fewer, each goes alone"
     )
     pace: Annotated[float, OptionUse("SECONDS")] = Field(
-        0, ge=0, le=1e7, description="real seconds for each --interval of rolling talks, in which news can come"
+        0, ge=0, le=1e7, description="real seconds that each --interval of rolling talks lasts, so that news can come"
     )

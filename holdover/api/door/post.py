@@ -1,4 +1,4 @@
-"""Carries requests to the parties that wait at the door, and brings back their answers."""
+"""Carries the host's requests to the parties, which poll for them over HTTP, and brings back their replies."""
 
 import asyncio
 import secrets
@@ -19,7 +19,9 @@ _FAREWELL = 3  # seconds for which a host that is done waits for the parties to 
 
 
 class Post:
-    """A party has one request at a time. One that has missed a deadline is not waited for until it calls again."""
+    """The host's mailbox, with at most one open request for each party. After a party has missed a deadline, the host
+    does not wait for it until it polls again.
+    """
 
     def __init__(self, desk: Desk, deadline: float) -> None:
         self._desk, self._deadline, self._is_stopping = desk, deadline, False
@@ -59,7 +61,9 @@ class Post:
             raise RefusalError(409, f"another process has filed for {party}, or none has")
 
     def exchange(self, requests: Mapping[str, Any], seconds: float | None = None) -> dict[str, Any]:
-        """Returns each party's reply, or a `Failure`. Raises `PartiesChangedError` if the parties have changed."""
+        """Sends each party its request, and returns each one's reply or a `Failure`. Raises `PartiesChangedError` if a
+        party joins, leaves or restarts in the meantime.
+        """
         desk, seconds = self._desk, self._deadline if seconds is None else min(seconds, self._deadline)
         turns = {
             party: Turn(status="open", id=next(self._ids), kind=each.kind, message=each.model_dump_json())
@@ -93,7 +97,9 @@ class Post:
             desk.changed.wait_for(lambda: waiting <= self._told, end - time.monotonic())
 
     def release(self) -> None:
-        """Ends the parties' waits, so that they call again after a restart and get no error from the shutdown."""
+        """Ends the parties' long polls when the host stops, so that they poll again after a restart
+        instead of failing.
+        """
         with self._desk.changed:
             self._is_stopping = True
             self._wake_all(self._wake)
@@ -104,7 +110,9 @@ class Post:
 
 
 class DoorTransport:
-    """Asks the parties at the door through the post, and the host's own agents through `inner`."""
+    """A transport that reaches the outside parties through the host's `Post`, and the host's own agents through
+    `inner`.
+    """
 
     def __init__(self, post: Post, outside: list[str], inner: Transport) -> None:
         self._post, self._outside, self._inner = post, outside, inner
@@ -114,7 +122,9 @@ class DoorTransport:
         self._inner.seat({party: each for party, each in participants.items() if party not in self._outside})
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
-        """A settlement is not sent, since the outcome tells more."""
+        """Returns each party's reply or a `Failure`. Settlements are not sent to outside parties, since the `Outcome`
+        that they get later holds more.
+        """
         ours = {party: each for party, each in requests.items() if party not in self._outside}
         theirs = {
             party: each

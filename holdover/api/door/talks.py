@@ -1,4 +1,6 @@
-"""The host's side of the talks. It is the loop of `holdover run`, on a day that has only what the parties filed."""
+"""The host's side of the talks. It runs the same negotiation loop as `holdover run`, on a day that holds only what the
+parties filed.
+"""
 
 import logging
 import time
@@ -40,7 +42,9 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Agreed:
-    """A deal that binds. `now` is the minute of the re-planning, if the talks roll."""
+    """A binding deal, with its plan and payments. In rolling talks, `now` is the time of the re-planning in minutes
+    since 1970.
+    """
 
     scenario: Scenario
     plan: Plan
@@ -59,7 +63,9 @@ class Agreed:
 
 
 class HostedTalks:
-    """One playing of the talks, from their start. It is the `Host` of their venue."""
+    """One attempt to play the talks from their start. It implements the `Host` interface through which the negotiation
+    reaches outside parties.
+    """
 
     def __init__(
         self, desk: Desk, post: Post, options: Options, own: HostOptions, say: Callable[[str], object]
@@ -72,7 +78,7 @@ class HostedTalks:
         return DoorTransport(self._post, self.outside, inner)
 
     def file(self, day: Day, now: int) -> None:
-        """Shows the parties nothing more, since each epoch's message has all that they need."""
+        """Does nothing, since the message that opens each epoch tells the parties all that they need."""
 
     def sit(self, venue: Venue, market: Market, most: int) -> Rounds:
         venue.negotiation.needs_approval = True
@@ -119,7 +125,9 @@ class HostedTalks:
         return {party.partition(":")[2]: each for party, each in replies.items()}
 
     def _ask(self, requests: Mapping[str, Any]) -> dict[str, Any]:
-        """Returns the replies. A party that fails before the status quo is known is left out of the day."""
+        """Sends the requests and returns the valid replies. A party that fails before the status quo is known is
+        removed from the day.
+        """
         answers = self._post.exchange(requests) if requests else {}
         for party, failure in answers.items():
             if isinstance(failure, Failure) and not (self._has_begun or self._desk.journal.digests):
@@ -130,7 +138,9 @@ class HostedTalks:
         return {party: each for party, each in answers.items() if not isinstance(each, Failure)}
 
     def _opening(self, public: Filed, keys: dict[str, str]) -> Scenario:
-        """Hands out the timetable, and returns the scenario whose day has the status quo that the parties work out."""
+        """Sends the timetable to the parties, works out the status quo with them by messages, and returns the scenario
+        with that status quo.
+        """
         absent = [party for party in self._desk.parties if party not in self.outside and party.startswith("operator:")]
         greetings = {
             party: Timetables(round=0, told=told_to(party, public), keys=keys, absent=absent) for party in self.outside
@@ -201,7 +211,9 @@ class HostedTalks:
 
 
 class _RollingTalks(RollingModel):
-    """Asks the operators for all that takes their rotations or their bookings."""
+    """The rolling model of a host. It asks the operators for every step that needs their rotations or bookings, which
+    the host does not have.
+    """
 
     def __init__(self, run: RunSetup, talks: HostedTalks) -> None:
         self._ask, self.epochs = talks.ask_operators, 0
@@ -212,7 +224,9 @@ class _RollingTalks(RollingModel):
         return self._venue.negotiation if self._venue and self.epochs else None
 
     def heard(self, scenario: Scenario, news: list[Scenario]) -> Scenario:
-        """Returns the scenario with these rows, which the next step takes in."""
+        """Adds news to the scenario for the next step, and returns the new scenario. A delay of a leg that has already
+        left is dropped with a warning.
+        """
         gone = set(self._truth.timetable.leg[self._live.left].tolist())
         for leg in sorted(gone.intersection(row.leg for each in news for row in each.delays)):
             logger.warning("the delay of %s comes too late: it has left by %s", leg, clock(self.now))

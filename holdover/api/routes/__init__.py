@@ -1,1 +1,1 @@
-"""The routes. `holdover.api.gate` has checked the caller's token before any of them runs."""
+"""The HTTP routes. `holdover.api.gate` has checked the caller's token before any of them runs."""

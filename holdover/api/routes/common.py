@@ -1,4 +1,4 @@
-"""What several groups of routes share."""
+"""Parameter types and responses that several groups of routes share."""
 
 from collections.abc import AsyncIterator, Callable
 from typing import Annotated, Any
@@ -16,15 +16,15 @@ LARGEST = 2**53 - 1  # the greatest whole number that every JSON reader keeps ex
 _KEEP_ALIVE_SECONDS = 15
 _MEANINGS = {
     400: "The body cannot be decoded.",
-    401: "No token, or not a valid one.",
+    401: "The token is missing or invalid.",
     403: "The token is not for this route.",
-    404: "There is no such thing, or it is not the caller's.",
-    409: "Not in the present state.",
-    413: "Past a limit on size.",
-    422: "Invalid, with the reason.",
-    429: "Past the limit on requests or on the queue.",
+    404: "The item does not exist, or is not the caller's.",
+    409: "The request is not possible in the current state.",
+    413: "The body is over a size limit.",
+    422: "The request is invalid, for the reason given.",
+    429: "There are too many requests, or the queue is full.",
 }
-# A report holds users' text. It escapes all of it, and beyond that gets no origin and no network.
+# A report holds users' text, all of it escaped. As a second defence, the browser gives it no origin and no network.
 _SHUT_IN = "sandbox allow-scripts; default-src data: blob: 'unsafe-inline' 'unsafe-eval'"
 
 
@@ -33,22 +33,24 @@ async def _service(request: Request) -> Service:
 
 
 Serving = Annotated[Service, Depends(_service)]
-Cursor = Annotated[int, Query(ge=0, le=LARGEST, description="The `next` of the page before.")]
+Cursor = Annotated[int, Query(ge=0, le=LARGEST, description="The `next` of the previous page.")]
 PageSize = Annotated[int, Query(ge=1, le=200)]
-LastEvent = Annotated[int, Header(ge=0, le=LARGEST, description="Go on after this event.")]
+LastEvent = Annotated[int, Header(ge=0, le=LARGEST, description="The id of the event after which to resume.")]
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """Returns the OpenAPI descriptions of the refusals with these HTTP statuses."""
     return {status: {"model": Problem, "description": _MEANINGS[status]} for status in statuses}
 
 
 def answers_with(media_type: str, *statuses: int) -> dict[str, Any]:
-    """The arguments of a route that answers with something other than JSON."""
+    """Returns the decorator arguments for a route that answers with this media type instead of JSON."""
     content = {media_type: {} if media_type == "text/event-stream" else {"schema": {"type": "string"}}}
     return {"response_class": Response, "responses": {200: {"content": content}, **refusals(*statuses)}}
 
 
 def result_file(service: Service, kind: Kind, id: str, path: str) -> Response:
+    """Returns the response with one result file of a finished job."""
     status = service.store.job(kind, id)["status"]
     if status != "done":
         raise RefusalError(409, f"the {kind} has no results: its status is {status}")
@@ -62,7 +64,9 @@ def result_file(service: Service, kind: Kind, id: str, path: str) -> Response:
 def event_stream(
     service: Service, job: str, audience: str, after: int, is_welcome: Callable[[], object] = lambda: True
 ) -> Response:
-    """The job's events for this audience, past and to come, until the job ends."""
+    """Returns a stream of a job's events for one audience, from the event after `after` until the job ends or
+    `is_welcome` turns false.
+    """
 
     async def events(last: int) -> AsyncIterator[str]:
         while not service.mailbox.closing and is_welcome():

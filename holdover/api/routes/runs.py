@@ -1,4 +1,4 @@
-"""Runs: Holdover plays everybody, by each of the methods."""
+"""The routes for runs, in which Holdover plans a scenario by several methods and plays every party itself."""
 
 from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
@@ -25,6 +25,7 @@ router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
 @router.post("", status_code=202, responses=refusals(400))
 async def start_run(service: Serving, order: RunOrder) -> Run:
+    """Queues a run of an uploaded scenario, and returns it with its `id`."""
     order = service.allowed.admit(order)
     order.check(service.store.scenario(order.scenario))
     if order.predicted:
@@ -40,17 +41,20 @@ def _queue(service: Service, order: RunOrder) -> Run:
 
 @router.get("")
 def list_runs(service: Serving, cursor: Cursor = LARGEST, limit: PageSize = 50) -> Page[Run]:
+    """Lists the runs, the newest first."""
     jobs, following = service.store.jobs("run", cursor, limit)
     return Page(items=[Run(**job) for job in jobs], next=following)
 
 
 @router.get("/{id}")
 async def get_run(service: Serving, id: str) -> Run:
+    """Returns the status of a run, and its summary once it is done."""
     return Run(**service.store.job("run", id))
 
 
 @router.post("/{id}/cancel", responses=refusals(409))
 def cancel_run(service: Serving, id: str) -> Run:
+    """Stops a run that is queued or under way."""
     service.store.cancel("run", id)
     return Run(**service.store.job("run", id))
 
@@ -63,23 +67,26 @@ def delete_run(service: Serving, id: str) -> None:
 
 @router.get("/{id}/events", **answers_with("text/event-stream"))
 async def follow_run(service: Serving, id: str, last_event_id: LastEvent = 0) -> Response:
-    """Server-sent events from the start of the run to its end. The data of each is an `Event`."""
+    """Streams the events of a run as server-sent events, from its start to its end. The data of each is an `Event`."""
     service.store.job("run", id)
     return event_stream(service, id, HOST, last_event_id)
 
 
 @router.get("/{id}/report.html", **answers_with("text/html", 409))
 def get_run_report(service: Serving, id: str) -> Response:
-    """One page that needs no network."""
+    """Returns the report of a finished run, as one HTML page that needs no network."""
     return result_file(service, "run", id, "report.html")
 
 
 @router.get("/{id}/{method}/plan.csv", **answers_with("text/csv", 409))
 def get_run_plan(service: Serving, id: str, method: str) -> Response:
+    """Returns the plan of one method of a finished run, with the delay of each leg in minutes."""
     return result_file(service, "run", id, f"{method}/plan.csv")
 
 
 @router.get("/{id}/{method}/{table}.csv", **answers_with("text/csv", 409))
 def get_run_table(service: Serving, id: str, method: str, table: str) -> Response:
-    """Any other table of `holdover run`, such as `negotiated/payments.csv` or `negotiated/deals.csv`."""
+    """Returns any other table that `holdover run` writes, such as `negotiated/payments.csv` or
+    `negotiated/deals.csv`.
+    """
     return result_file(service, "run", id, f"{method}/{table}.csv")

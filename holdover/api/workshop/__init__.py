@@ -1,1 +1,1 @@
-"""Talks in which people have the seats: see docs/workshop.md."""
+"""Workshops, in which people take the parties' roles on web pages. See docs/workshop.md."""

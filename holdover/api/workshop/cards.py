@@ -1,4 +1,6 @@
-"""What each seat is shown of a deal. An operator sees only its own legs, passengers and money."""
+"""Builds the card that each role is shown for a proposed deal. An operator sees only its own legs, passengers and
+money.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -25,7 +27,7 @@ def connection_keys(day: Day) -> Texts:
 
 
 def trains_by_manager(day: Day) -> dict[str, list[int]]:
-    """Returns the legs on each manager's line, by the manager's seat."""
+    """Returns the legs on each manager's line, by the manager's role."""
     every = np.arange(len(day.timetable))
     return {manager_party(name): every[legs].tolist() for name, legs in Filing.of(day).lines.items()}
 
@@ -68,10 +70,10 @@ def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[PricedDea
                 connections={key: -1 if link.passengers < 0 else 1 for key, link in own.items()},
                 links=list(own.values()),
             )
-        for seat, trains in lines.items():
+        for role, trains in lines.items():
             if moves := [move(leg, False) for leg in legs if leg in trains]:
                 others = sorted(deal.savings)
-                found[seat] = DealRow(id=number, moves=moves, others=others, saving=0, payment=0, connections={})
+                found[role] = DealRow(id=number, moves=moves, others=others, saving=0, payment=0, connections={})
         return found
 
     return [

@@ -1,4 +1,6 @@
-"""The end of a workshop: the people's plan beside the baselines, on the sheets and in the reports to download."""
+"""Builds the debrief at the end of a workshop, which compares the players' plan with the baselines on their pages and
+in reports.
+"""
 
 from collections.abc import Mapping
 
@@ -25,32 +27,33 @@ _WHO = {
 
 
 def debrief(game: Game, sheets: Mapping[str, Sheet]) -> dict[str, str]:
-    """Adds the outcomes to the sheets, and returns the report of the host and of each operator, by seat.
+    """Adds the comparison of plans to the sheets, and returns the HTML reports of the host and of each operator, by
+    role.
 
-    All figures come from one evaluation of the courses, by the scenario's own costs.
+    All figures come from one evaluation of the plans, by the scenario's own costs.
     """
     world, courses, operators = game.world, game.state.courses, game.world.timetable.operators
     run = RunSetup.of(with_day(world.scenario, world.as_flown()), Options(seed=game.seed))
-    payments = {name: added_up(course.charges, operators) for name, course in courses.items()}
+    payments = {name: added_up(timeline.charges, operators) for name, timeline in courses.items()}
     rounds = [{"round": number, "cost": cost} for number, cost in enumerate(game.state.costs)]
     talks = Talks(payments[PEOPLE], rounds, charges=courses[PEOPLE].charges, alone=courses[ALONE].plan)
     plans = {name: (Planned(courses[name].plan, talks=talks if name == PEOPLE else None), 0.0) for name in _WHO}
     shown = run_of(evaluate(run, plans))
-    for seat, sheet in sheets.items():
-        role, _, name = seat.partition(":")
+    for role, sheet in sheets.items():
+        kind, _, name = role.partition(":")
         sheet.debrief = []
-        for course, who in _WHO.items():
-            entry = shown.methods[course]
+        for timeline, who in _WHO.items():
+            entry = shown.methods[timeline]
             shares = {"share_over_alone": entry["share_over_alone"], "share": entry["share_captured"]}
             sheet.debrief.append(outcome := DebriefRow(who=who, missed=None, cost=None, **shares))
-            if seat == HOST:
+            if role == HOST:
                 outcome.gain_over_alone = entry["gain_over_alone"]
                 outcome.cost, outcome.missed = entry["cost"], entry["missed_passengers"]
-            elif role == "operator":
-                outcome.cost = round(entry["by_operator"][name] - payments[course][name], 2)
+            elif kind == "operator":
+                outcome.cost = round(entry["by_operator"][name] - payments[timeline][name], 2)
                 outcome.gain_over_alone = round(shown.methods[ALONE]["by_operator"][name] - outcome.cost, 2)
     pages = {operator_party(name): operator_page(shown.view, name) for name in operators} | {HOST: report_page(shown)}
-    return {seat: _with_record(page, sheets[seat]) for seat, page in pages.items()}
+    return {role: _with_record(page, sheets[role]) for role, page in pages.items()}
 
 
 def _with_record(page: str, sheet: Sheet) -> str:

@@ -1,4 +1,6 @@
-"""Takes the host's step in a worker. The step is stored whole, or taken again after a restart."""
+"""Computes a step of a workshop's host in a worker process. The step is stored whole, or else computed again after a
+restart.
+"""
 
 import json
 
@@ -15,16 +17,16 @@ from holdover.api.workshop.state import read_state
 
 
 def take_step(store: Store, attempt: Attempt) -> None:
-    """Plays the step that the job holds, and posts each seat its next sheet."""
+    """Plays the host's stored step, and posts each role its sheet for the next round."""
     id, rooms, mailbox = attempt.job, Rooms(store), Mailbox(store)
     job, players, stored = store.job("workshop", id), rooms.players(id), store.file(id, "state.json")
     step = NextRound.model_validate_json(store.file(id, "step.json") or "")
-    papers = {seat: rooms.papers(id, seat) for seat in players}
-    sheets = {seat: sheet for seat, (sheet, _) in papers.items()}
+    papers = {role: rooms.papers(id, role) for role in players}
+    sheets = {role: sheet for role, (sheet, _) in papers.items()}
     answers = {
-        seat: answer
-        for seat, (_, answer) in papers.items()
-        if answer or (players[seat].has_joined and not players[seat].by_itself)
+        role: answer
+        for role, (_, answer) in papers.items()
+        if answer or (players[role].has_joined and not players[role].by_itself)
     }
 
     def say(text: str) -> None:
@@ -35,14 +37,14 @@ def take_step(store: Store, attempt: Attempt) -> None:
     game.take(step, sheets, answers)
     say("The debrief is being written" if step.end else "The pages are being made")
     maker, round = Sheets(game), step.round + (not step.end)
-    sheets = {seat: maker.of(seat) for seat in players}
-    files = {f"{seat}.html": page for seat, page in (debrief(game, sheets) if step.end else {}).items()}
+    sheets = {role: maker.of(role) for role in players}
+    files = {f"{role}.html": page for role, page in (debrief(game, sheets) if step.end else {}).items()}
     files["state.json"] = game.state.model_dump_json()
     files["summary.json"] = json.dumps({"phase": "ended" if step.end else "open"})
     with store.working(attempt):
         store.finish(attempt, {path: text.encode() for path, text in files.items()})
         mailbox.close_round(id, 0, round)
-        for seat, sheet in sheets.items():
-            mailbox.post(id, seat, Letter("sheet", sheet.model_dump_json(), round, int(step.end)))
-            by_itself = (answers.get(seat) or players[seat]).by_itself
-            rooms.mark(id, seat, deals=len(sheet.deals), has_answered=False, by_itself=by_itself)
+        for role, sheet in sheets.items():
+            mailbox.post(id, role, Letter("sheet", sheet.model_dump_json(), round, int(step.end)))
+            by_itself = (answers.get(role) or players[role]).by_itself
+            rooms.mark(id, role, deals=len(sheet.deals), has_answered=False, by_itself=by_itself)

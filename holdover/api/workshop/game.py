@@ -1,4 +1,6 @@
-"""The rules of a workshop: the agents propose deals, the players answer, and news has every course planned again."""
+"""The rules of a workshop: the agents propose deals, the players answer, and after any news all plans
+are made again.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -10,10 +12,10 @@ import numpy as np
 from holdover.api.workshop import news
 from holdover.api.workshop.bodies import HOST, Answer, NextRound, Sheet, name_of
 from holdover.api.workshop.cards import connection_keys, with_cards
-from holdover.api.workshop.planner import Planner, sheltering
+from holdover.api.workshop.planner import Planner, without_connections
 from holdover.api.workshop.position import appraised
 from holdover.api.workshop.pricing import PricedDeal, priced_deals, with_legs
-from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, COURSES, PEOPLE, DealRecord, OpenDeal, WorkshopState
+from holdover.api.workshop.state import AGENTS, ALONE, CENTRAL, PEOPLE, TIMELINES, DealRecord, OpenDeal, WorkshopState
 from holdover.api.workshop.world import World, first_state
 from holdover.coordination.parties import operator_party
 from holdover.io.errors import InputError
@@ -26,28 +28,32 @@ from holdover.scenarios.plan import Plan
 from holdover.scenarios.pricing import price
 
 T = TypeVar("T", bound=OpenDeal | PricedDeal)
-EVERYBODY = "*"  # in place of a seat, for the notices that all get
-_NAMED = 4  # legs, in a notice of what news has moved
-Answers = Mapping[str, Answer | None]  # of the seats that people play: None for one who has not answered
+EVERYBODY = "*"  # in place of a role, for the notices that all get
+_NAMED = 4  # the most legs that are named in a notice of what news has moved
+Answers = Mapping[str, Answer | None]  # of the roles that people play: None for one who has not answered
 
 
 class Game:
-    """A workshop during one step of its host. `say` is told what the agents are doing, in words for all to read."""
+    """A workshop while one step of its host is computed. `say` is called with progress messages, which
+    all players see.
+    """
 
     def __init__(self, base: Scenario, seed: int, state: WorkshopState | None, say: Callable[[str], object]) -> None:
         self.state, self.seed, self._say = state or first_state(base), seed, say
         self.world, self._planner = World(base, self.state), Planner(base, seed)
         self.notices = defaultdict[str, list[str]](list)
-        self._has_news, self._has_changed = state is None, False  # since the courses were planned, and the proposal
+        self._has_news, self._has_changed = state is None, False  # since the last plans, and the last proposal
 
     def take(self, step: NextRound, sheets: Mapping[str, Sheet], answers: Answers) -> None:
-        """Closes the round by these answers to these sheets, takes the step's news, and opens the next round."""
-        if self.state.courses.keys() != set(COURSES):
+        """Closes the round with the players' answers to their sheets, applies the step's news, and prepares the next
+        round.
+        """
+        if self.state.courses.keys() != set(TIMELINES):
             self._add_baselines()
         news.of_the_host(self.world, step)  # a step that must be refused is refused before any long work
         self._close_round(step.round, sheets, answers)
         before = self.world.plan
-        self._hear_limits({seat: answer for seat, answer in answers.items() if answer})
+        self._hear_limits({role: answer for role, answer in answers.items() if answer})
         self._hear(news.of_the_host(self.world, step))
         self._has_news |= self.world.advance(step.minutes)
         if step.minutes:
@@ -61,13 +67,13 @@ class Game:
         if step.end:
             if self._has_news:  # no player can answer any more, but the agents still can
                 self._deal_at_once(
-                    step.round, "A last deal", [seat for seat, each in answers.items() if not (each and each.by_itself)]
+                    step.round, "A last deal", [role for role, each in answers.items() if not (each and each.by_itself)]
                 )
             self.world.play_out()
         self.state.costs.append(price(self.world.truth, self.world.plan).cost)
 
     def valued_day(self) -> Day:
-        """Returns the people's day, with connections worth what their payers have said."""
+        """Returns the day of the players' plan, in which each connection has the value that its payer has typed."""
         day = self.world.day(PEOPLE)
         links, keys, stakes = day.connections, connection_keys(day), day.connections.stake.copy()
         for operator, values in self.state.worth.items():
@@ -87,38 +93,40 @@ class Game:
         )
         off = [deal for deal in deals if deal not in agreed]
         for number, (deal, who) in enumerate(zip(deals, against, strict=True), 1):
-            for seat, row in deal.rows.items():
-                if answer := answers.get(seat):
-                    deal.rows[seat] = row.model_copy(update={"saving": appraised(sheets[seat], answer, row).saving})
+            for role, row in deal.rows.items():
+                if answer := answers.get(role):
+                    deal.rows[role] = row.model_copy(update={"saving": appraised(sheets[role], answer, row).saving})
                     if row.id in answer.refuse:
-                        self._withhold(seat, deal)
+                        self._withhold(role, deal)
             why = "; ".join(
-                f"{', '.join(name_of(seat) for seat in who if who[seat] == did)} {did}"
+                f"{', '.join(name_of(role) for role in who if who[role] == did)} {did}"
                 for did in dict.fromkeys(who.values())
             )
             why = why or "it needs another that is off"
             self._note(round, f"Deal {number}", deal, None if deal in agreed else why, who)
-        for seat, answer in answers.items():
+        for role, answer in answers.items():
             if answer:
-                worth = state.worth.get(name_of(seat), {})
-                self._has_changed |= {*answer.protect} != {*state.protected.get(seat, ())} or bool(answer.worth)
-                state.protected[seat], state.worth[name_of(seat)] = answer.protect, worth | answer.worth
-            elif sheets[seat].deals and _is_operator(seat):
-                self.notices[seat].insert(0, "You did not answer in time, so you keep your slots.")
+                worth = state.worth.get(name_of(role), {})
+                self._has_changed |= {*answer.protect} != {*state.protected.get(role, ())} or bool(answer.worth)
+                state.protected[role], state.worth[name_of(role)] = answer.protect, worth | answer.worth
+            elif sheets[role].deals and _is_operator(role):
+                self.notices[role].insert(0, "You did not answer in time, so you keep your slots.")
         if off:
             self._has_changed = True
             willing = {
-                seat
-                for seat, answer in answers.items()
+                role
+                for role, answer in answers.items()
                 if answer and not answer.ask_again
                 for deal in off
-                if seat in deal.rows and deal.rows[seat].id not in answer.refuse
+                if role in deal.rows and deal.rows[role].id not in answer.refuse
             }
             self._deal_at_once(round, "A replacement deal", answers.keys() - willing)
 
     def _deal_at_once(self, round: int, name: str, outside: Collection[str]) -> None:
-        """Has the agents make and sign the best deals among all operators but the seats that are `outside`."""
-        operators = [name_of(seat) for seat in outside if _is_operator(seat)]
+        """Has the agents negotiate and sign the best deals without asking the players. The roles in `outside` take no
+        part.
+        """
+        operators = [name_of(role) for role in outside if _is_operator(role)]
         if len(operators) == len(self.world.timetable.operators):
             return
         self._say("The agents are making the deals again, among those who accept")
@@ -127,28 +135,32 @@ class Game:
             self._note(round, name, deal, None, ())
 
     def _deals(self, outside: Collection[str]) -> tuple[Plan, list[OpenDeal]]:
-        """Holds sealed talks on the people's day, in which the operators `outside` keep their legs and connections."""
+        """Holds sealed talks from the players' plan, and returns the proposed plan and its deals. The operators in
+        `outside` keep their legs and connections.
+        """
         day, timetable = self.valued_day(), self.world.timetable
         still, links = self._protected() | np.isin(timetable.operator, list(outside)), day.connections
         still[self.state.withheld] = True
-        keys, sheltered = connection_keys(day), np.isin(links.payer, list(outside))
+        keys, excluded = connection_keys(day), np.isin(links.payer, list(outside))
         for name, declined in self.state.declined.items():
-            sheltered |= (links.payer == name) & np.isin(keys, declined)
-        proposal = self._planner.talks(sheltering(day.holding_still(still), sheltered))
+            excluded |= (links.payer == name) & np.isin(keys, declined)
+        proposal = self._planner.talks(without_connections(day.holding_still(still), excluded))
         return proposal.plan, with_cards(self.world, day, proposal.plan, priced_deals(day, proposal, outside))
 
     def _protected(self) -> Bools:
         return np.isin(self.world.timetable.leg, [leg for legs in self.state.protected.values() for leg in legs])
 
-    def _withhold(self, seat: str, deal: OpenDeal) -> None:
-        """Keeps a refuser's own part of a deal out of later proposals."""
-        row = deal.rows[seat]
+    def _withhold(self, role: str, deal: OpenDeal) -> None:
+        """Keeps the legs and connections that a player had in a refused deal out of later proposals."""
+        row = deal.rows[role]
         self.state.withheld += [self.world.timetable.index[move.leg] for move in row.moves]
-        self.state.declined.setdefault(name_of(seat), []).extend(row.connections)
+        self.state.declined.setdefault(name_of(role), []).extend(row.connections)
 
     def _enact(self, name: str, day: Day, proposal: Plan, deals: Sequence[T]) -> list[T]:
-        """Makes deals in a course, as far as track and runways can take them, and returns those that are made."""
-        course = self.state.courses[name]
+        """Applies deals to the timeline `name`, skipping any that would make the plan infeasible, and returns those
+        that were applied.
+        """
+        timeline = self.state.courses[name]
         known = {each.text for each in violations(day, day.status_quo)}
 
         def plan(some: Sequence[T]) -> Plan:
@@ -165,21 +177,21 @@ class Game:
                 made.append(deal)
                 if not can_run(made):
                     made.pop()
-        course.plan = plan(made)
+        timeline.plan = plan(made)
         for deal in made:
-            course.charges += deal.charges
-            course.promised |= {leg: int(course.plan.delay[leg]) for leg in (*deal.legs, *deal.promised)}
+            timeline.charges += deal.charges
+            timeline.promised |= {leg: int(timeline.plan.delay[leg]) for leg in (*deal.legs, *deal.promised)}
         return made
 
     def _note(self, round: int, name: str, deal: OpenDeal, why_off: str | None, against: Collection[str]) -> None:
-        """Records what became of a deal, and tells the seats in it. The host is told only of one that is off."""
+        """Records what became of a deal, and tells the roles in it. The host is told only of one that is off."""
         outcome = f"Off: {why_off}" if why_off else "Agreed"
         who = [*map(name_of, against)]
         self.state.record.append(
             DealRecord(round=round, deal=name, outcome=outcome, is_agreed=not why_off, against=who, rows=deal.rows)
         )
-        for seat in (*deal.rows, *[HOST] * bool(why_off)):
-            self.notices[seat].append(f"{name} is off: {why_off}." if why_off else f"{name} is agreed.")
+        for role in (*deal.rows, *[HOST] * bool(why_off)):
+            self.notices[role].append(f"{name} is off: {why_off}." if why_off else f"{name} is agreed.")
 
     def _hear(self, found: news.News) -> None:
         if found.texts:
@@ -189,15 +201,19 @@ class Game:
             self.state.news += [f"{clock}: {text}" for text in found.texts]
 
     def _hear_limits(self, answers: Mapping[str, Answer]) -> None:
-        """Limits that leave a leg no slot at all are dropped, so that they cannot keep the round from closing."""
+        """Applies the limits that airports and ATFM have changed. If they would leave a leg without any slot they are
+        dropped, so that the round can still close.
+        """
         try:
-            self._hear(news.of_the_keepers(self.world, answers))
+            self._hear(news.of_new_limits(self.world, answers))
         except InputError as error:
-            for seat in (HOST, *(seat for seat, answer in answers.items() if answer.limits)):
-                self.notices[seat].append(f"The new limits were dropped: {error.faults[0].cause.split(', ', 1)[-1]}.")
+            for role in (HOST, *(role for role, answer in answers.items() if answer.limits)):
+                self.notices[role].append(f"The new limits were dropped: {error.faults[0].cause.split(', ', 1)[-1]}.")
 
     def _plan_again(self) -> None:
-        """Plans an epoch: in the people's course the operators go alone, and each baseline is planned its own way."""
+        """Re-plans after news. In the players' timeline each operator goes alone, and each baseline is planned by its
+        own method.
+        """
         self.state.withheld, self.state.declined = [], {}
         self._planner.forget()
         self._say("Each operator is planning for itself")
@@ -214,12 +230,14 @@ class Game:
         self.state.courses[CENTRAL].plan = self._planner.plan("central", self.world.day(CENTRAL))
 
     def _go_alone(self, name: str, day: Day) -> None:
-        course, promised = self.state.courses[name], np.zeros(len(day.timetable), bool)
-        promised[[leg for leg, delay in course.promised.items() if course.plan.delay[leg] == delay]] = True
-        course.plan = self._planner.plan("alone", day.holding_still(promised))
+        timeline, promised = self.state.courses[name], np.zeros(len(day.timetable), bool)
+        promised[[leg for leg, delay in timeline.promised.items() if timeline.plan.delay[leg] == delay]] = True
+        timeline.plan = self._planner.plan("alone", day.holding_still(promised))
 
     def _add_baselines(self) -> None:
-        """Format 1 kept no baselines, and no times of the news. Its baselines know that news from the start."""
+        """Computes the baselines for a workshop stored in format 1. That format kept no times of the news, so these
+        baselines know the earlier news from the start.
+        """
         state, now, fresh = self.state, self.state.now, first_state(self.world.base)
         people, state.courses, state.now = state.courses[PEOPLE], fresh.courses, fresh.now
         if (state.delays, state.capacities) != (fresh.delays, fresh.capacities):
@@ -246,18 +264,20 @@ class Game:
                 self.notices[operator_party(name)].append(f"The news has moved your {', '.join(moves)}.")
 
 
-def _is_operator(seat: str) -> bool:
-    return seat.startswith(operator_party(""))
+def _is_operator(role: str) -> bool:
+    return role.startswith(operator_party(""))
 
 
 def _objections(deal: OpenDeal, sheets: Mapping[str, Sheet], answers: Answers) -> dict[str, str]:
-    """Returns the seats that keep a deal from standing, and what each did. A silent manager's agent confirms it."""
+    """Returns the roles that block a deal, each with what it did. An infrastructure manager who does not answer counts
+    as confirming.
+    """
     found: dict[str, str] = {}
-    for seat in (seat for seat in deal.rows if seat in answers):
-        if not (answer := answers[seat]):
-            found |= {seat: "did not answer"} if _is_operator(seat) else {}
-        elif deal.rows[seat].id in answer.refuse:
-            found[seat] = "refused it"
-        elif legs := appraised(sheets[seat], answer, deal.rows[seat]).protected:
-            found[seat] = f"protects {', '.join(legs)}"
+    for role in (role for role in deal.rows if role in answers):
+        if not (answer := answers[role]):
+            found |= {role: "did not answer"} if _is_operator(role) else {}
+        elif deal.rows[role].id in answer.refuse:
+            found[role] = "refused it"
+        elif legs := appraised(sheets[role], answer, deal.rows[role]).protected:
+            found[role] = f"protects {', '.join(legs)}"
     return found

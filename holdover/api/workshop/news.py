@@ -1,4 +1,4 @@
-"""The news that people make in a workshop: the host's delays and cuts, and the limits of airports and ATFM."""
+"""Applies the news that people make in a workshop: the host's delays and cuts, and new limits of airports and ATFM."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -22,7 +22,9 @@ _DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class News:
-    """The scenario with the news in it, and the sentences that announce it. With none, nothing has changed."""
+    """A scenario that includes some news, and the sentences that announce it. If `texts` is empty,
+    nothing has changed.
+    """
 
     scenario: Scenario
     texts: list[str]
@@ -67,9 +69,11 @@ def _cut(world: World, cut: Cut, news: News) -> News:
 
 
 def _on_local_clocks(world: World, cut: Cut) -> tuple[str | datetime, str | datetime]:
-    """Reads a cut's clock times as the pages show them: at its place, whatever offset the scenario's files use.
+    """Returns the start and end of a cut, reading its clock times in the local time of its place, as the pages show
+    them.
 
-    They are on the place's busiest day, or today if that is later. Late in the evening they can be tomorrow's.
+    The date is that of the place's busiest day, or the simulated today if that is later. Late in the evening, the times
+    can mean tomorrow.
     """
     start, end, timetable = clock_seconds(cut.start), clock_seconds(cut.end), world.timetable
     if start is None or end is None:
@@ -83,16 +87,16 @@ def _on_local_clocks(world: World, cut: Cut) -> tuple[str | datetime, str | date
     return first, last
 
 
-def of_the_keepers(world: World, answers: Mapping[str, Answer]) -> News:
+def of_new_limits(world: World, answers: Mapping[str, Answer]) -> News:
     """Returns the limits that airports and ATFM have changed. Where both change one, the lower holds.
 
     A new limit holds from the first of its windows that is not over.
     """
     rows, asked, texts = list(world.scenario.capacities), defaultdict[int, dict[str, int]](dict), []
-    for seat, answer in answers.items():
+    for role, answer in answers.items():
         for key, limit in answer.limits.items():
             if limit != rows[int(key)].limit:
-                asked[int(key)][name_of(seat)] = limit
+                asked[int(key)][name_of(role)] = limit
     for number, limits in asked.items():
         row, (who, *others) = rows[number], sorted(limits, key=limits.__getitem__)
         opens = next(each for each in row.openings() if each + row.window > world.state.now)

@@ -1,4 +1,4 @@
-"""The solving behind a workshop: going alone, the sealed talks and the central plan, each on a day as it stands."""
+"""Calls the solvers for a workshop: going alone, the sealed talks and the central plan."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,21 +21,23 @@ T = TypeVar("T")
 
 
 class Planner:
-    """Solves days that have the same news. Courses that stand alike share one solve, and so stay alike."""
+    """Solves days under the same news, and caches the results. Timelines that are in the same state share one solve, so
+    they cannot drift apart by chance.
+    """
 
     def __init__(self, base: Scenario, seed: int) -> None:
         self._run, self._solved = RunSetup.of(base, Options(seed=seed, protocol="sealed")), dict[bytes, Any]()
 
     def forget(self) -> None:
-        """Drops what was solved, since the news has changed."""
+        """Empties the cache. Call it when the news has changed."""
         self._solved.clear()
 
     def plan(self, method: str, day: Day) -> Plan:
-        """Returns the plan of `alone` or `central`."""
+        """Returns the day's plan by the method `alone` or `central`."""
         return self._once(method, day, lambda: METHODS[method].plan(day, self._run).plan)
 
     def talks(self, day: Day) -> ProposedPlan:
-        """Returns what sealed talks add to the day's standing plan."""
+        """Holds sealed talks from the day's current plan, and returns the plan and the charges that they reach."""
 
         def held() -> ProposedPlan:
             with talks_on(day, self._run) as model:
@@ -54,10 +56,11 @@ class Planner:
         return self._solved[key]
 
 
-def sheltering(day: Day, chosen: Bools) -> Day:
-    """Returns the day without the `chosen` connections, in which no retiming can lose one of them that is kept.
+def without_connections(day: Day, chosen: Bools) -> Day:
+    """Returns the day without the `chosen` connections, and with the legs' ranges narrowed so that none of those that
+    hold now can be broken.
 
-    Their payer is then neither harmed by a deal nor charged for it.
+    The operator that pays for such a connection is then neither harmed by a deal nor charged for it.
     """
     start, links = day.status_quo, connections_under(day, day.status_quo)
     kept, ready, latest = links.take(chosen & ~links.missed(start)), day.ready.copy(), day.latest.copy()

@@ -1,11 +1,11 @@
-"""What an answer would do to a seat. This needs only the seat's own sheet."""
+"""Previews the effect of a player's answer. This needs only that player's own sheet, and no solver."""
 
 from holdover.api.limits import RefusalError
 from holdover.api.workshop.bodies import Answer, DealRow, DealValue, LinkRow, Position, Sheet
 
 
 def require_own(sheet: Sheet, answer: Answer) -> None:
-    """Raises `RefusalError` if the answer names a deal, leg, connection or limit that is not the seat's."""
+    """Raises `RefusalError` if the answer names a deal, leg, connection or limit that is not the role's."""
     for field, named, known in (
         ("refuse", answer.refuse, {deal.id for deal in sheet.deals}),
         ("protect", answer.protect, {row.leg for row in sheet.legs}),
@@ -13,11 +13,13 @@ def require_own(sheet: Sheet, answer: Answer) -> None:
         ("limits", answer.limits, {row.key for row in sheet.limits}),
     ):
         for name in (name for name in named if name not in known):
-            raise RefusalError(422, f"{field}: this seat has no {name!r}")
+            raise RefusalError(422, f"{field}: this role has no {name!r}")
 
 
 def appraised(sheet: Sheet, answer: Answer, deal: DealRow) -> DealValue:
-    """Returns what a deal is worth by the answer's worths, and which of the answer's protected legs it moves."""
+    """Returns what a deal is worth by the connection values in an answer, and which of the answer's protected legs it
+    would move.
+    """
     each = {
         row.key: answer.worth[row.key] / max(row.passengers, 1) for row in sheet.connections if row.key in answer.worth
     }
@@ -33,7 +35,7 @@ def appraised(sheet: Sheet, answer: Answer, deal: DealRow) -> DealValue:
 
 
 def position(sheet: Sheet, answer: Answer) -> Position:
-    """Returns where the seat would stand if it gave this answer and all others accepted."""
+    """Returns where the role would stand if it gave this answer and all others accepted."""
     appraisals, now = [appraised(sheet, answer, deal) for deal in sheet.deals], sheet.standing
     taken = [each for each in appraisals if each.id not in answer.refuse and not each.protected]
     saved, gained = sum(each.saving for each in taken), sum(each.gain for each in taken)

@@ -1,4 +1,6 @@
-"""Cuts the outcome of sealed talks into deals that can each be refused, with the charges at the talks' prices."""
+"""Splits the outcome of sealed talks into deals that can be refused one by one, each with its charges at the talks'
+prices.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -19,7 +21,9 @@ _CENT = 0.01
 
 @dataclass(frozen=True, eq=False)
 class ProposedPlan:
-    """The plan that sealed talks reach, their itemised charges, and the windows that those name."""
+    """The plan that sealed talks reach, with their itemised charges and the capacity windows that those charges refer
+    to.
+    """
 
     plan: Plan
     charges: Sequence[Charge]
@@ -28,9 +32,10 @@ class ProposedPlan:
 
 @dataclass(frozen=True)
 class PricedDeal:
-    """A deal: the legs that move, what that saves each operator in it, and charges in cents that sum to zero.
+    """One deal: the legs that move, each operator's saving, and charges that are rounded to cents and sum to zero.
 
-    `promised` has the legs of the connections that it charges for. A hold can be paid for although no leg moves.
+    `promised` lists the legs of the connections that the deal charges for. An operator can be paid for a hold even
+    though the leg does not move in this deal.
     """
 
     legs: list[int]
@@ -44,6 +49,8 @@ class PricedDeal:
 
 @dataclass(frozen=True)
 class _Parcel:
+    """A group of moves that is independent of the rest of the plan, before its surplus is shared."""
+
     legs: list[int]
     savings: dict[str, float]
     charges: list[Charge]  # for slots and connections
@@ -56,16 +63,16 @@ class _Parcel:
 
 
 def with_legs(start: Plan, legs: Collection[int], of: Plan) -> Plan:
-    """Returns the plan `start`, with these legs as another plan has them."""
+    """Returns the plan `start`, with these legs taken from the plan `of`."""
     return start.where(np.isin(np.arange(len(of)), list(legs)), of)
 
 
 def priced_deals(day: Day, proposal: ProposedPlan, outside: Collection[str] = ()) -> list[PricedDeal]:
-    """Returns the proposal's deals, the largest saving first. Nobody loses by any of them.
+    """Returns the deals of a proposal, the largest saving first. No operator loses by any of them.
 
-    Each operator pays for slots and connections as in the talks. What is left over in a deal, its till, is shared
-    among the operators in that deal by their scheduled legs, except with those who stayed `outside` the talks. A
-    part of the plan in which somebody would lose is joined to the part in which that operator gains most.
+    Each operator pays for slots and connections as in the talks. The money left over in a deal, its till, is shared
+    among that deal's operators in proportion to their scheduled legs. Operators that stayed `outside` the talks get no
+    share. If an operator would lose by one part of the plan, that part is merged with the part in which it gains most.
     """
     timetable, before = day.timetable, price(day, day.status_quo).by_operator
     groups, found = [legs.tolist() for legs in parcels(day, proposal.plan)], []
@@ -124,7 +131,9 @@ def _gains(parcel: _Parcel, sizes: Counter[str]) -> dict[str, float]:
 
 
 def _pair_to_join(gains: list[dict[str, float]]) -> tuple[int, int] | None:
-    """Returns the numbers of a deal with a loser and of the deal in which that operator gains most, if there are."""
+    """Returns the index of a deal in which some operator loses and that of the deal in which it gains most, or None if
+    there is no such pair.
+    """
     for at, own in enumerate(gains):
         for name in (name for name, gain in own.items() if gain < -_CENT):
             most, best = max((each.get(name, 0), other) for other, each in enumerate(gains))
@@ -134,7 +143,9 @@ def _pair_to_join(gains: list[dict[str, float]]) -> tuple[int, int] | None:
 
 
 def _settled(day: Day, parcel: _Parcel, sizes: Counter[str]) -> PricedDeal:
-    """Any loss that is left is made good by the others in the talks, in proportion to their gains."""
+    """Returns a group of moves as a deal with its final charges. Any remaining loss is covered by the other operators,
+    in proportion to their gains.
+    """
     gains = {name: gain for name, gain in _gains(parcel, sizes).items() if sizes[name] or gain < 0}
     amounts = defaultdict[str, float](float)
     lost, won = (sum(max(sign * gain, 0) for gain in gains.values()) for sign in (-1, 1))

@@ -1,4 +1,6 @@
-"""What each seat is shown of a round. An operator's sheet has only its own legs, costs and bookings."""
+"""Builds the sheet that each role is shown in a round. An operator's sheet has only its own legs, costs
+and bookings.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -19,7 +21,7 @@ from holdover.scenarios.pricing import connections_under, leg_costs, price
 
 
 class Sheets:
-    """Makes the sheets of the round that a game has reached."""
+    """Builds the sheets for the current round of a workshop."""
 
     def __init__(self, game: Game) -> None:
         self._game, self._world, self._day = game, (world := game.world), (day := game.valued_day())
@@ -42,17 +44,17 @@ class Sheets:
             news=state.news,
         )
 
-    def of(self, seat: str) -> Sheet:
-        """Returns the sheet of a seat or of the host."""
-        role, _, name = seat.partition(":")
+    def of(self, role: str) -> Sheet:
+        """Returns the sheet of a role or of the host."""
+        kind, _, name = role.partition(":")
         sheet, state, timetable = self._shared.model_copy(), self._game.state, self._day.timetable
-        sheet.notices = [*self._game.notices[EVERYBODY], *self._game.notices[seat]]
-        sheet.deals = [deal.rows[seat] for deal in state.deals if seat in deal.rows]
-        sheet.protected = state.protected.get(seat, [])
-        sheet.record = [self._recorded(each, seat) for each in state.record if seat == HOST or seat in each.rows]
+        sheet.notices = [*self._game.notices[EVERYBODY], *self._game.notices[role]]
+        sheet.deals = [deal.rows[role] for deal in state.deals if role in deal.rows]
+        sheet.protected = state.protected.get(role, [])
+        sheet.record = [self._recorded(each, role) for each in state.record if role == HOST or role in each.rows]
         sheet.agreed = [text for row in sheet.record if row.is_agreed for text in row.changes]
         gain = round(sum(row.gain or 0 for row in sheet.record if row.is_agreed), 2)
-        if seat == HOST:
+        if role == HOST:
             over_alone = round(self._alone.cost - self._true.cost, 2)
             sheet.standing = Position(cost=round(self._true.cost, 2), gain=gain, gain_over_alone=over_alone)
             places = np.unique(timetable.destination).tolist()
@@ -60,25 +62,27 @@ class Sheets:
                 "legs": timetable.leg[~self._has_left & ~self._world.plan.cancelled].tolist(),
                 "places": places,
             }
-        elif role == "operator":
+        elif kind == "operator":
             paid = self._payments[name]
             over_alone = round(self._alone.by_operator[name] - self._true.by_operator[name] + paid, 2)
             cost = round(self._totals[name], 2)
             sheet.standing = Position(cost=cost, payments=paid, gain=gain, gain_over_alone=over_alone)
             sheet.legs = list(self._legs(np.flatnonzero(timetable.operator == name).tolist(), name))
             sheet.connections = list(self._connections(name, {key for deal in sheet.deals for key in deal.connections}))
-        elif role == "manager":
-            sheet.legs = list(self._legs(trains_by_manager(self._day)[seat], None))
+        elif kind == "manager":
+            sheet.legs = list(self._legs(trains_by_manager(self._day)[role], None))
         else:
-            sheet.limits = list(self._limits(None if seat == ATFM else name))
+            sheet.limits = list(self._limits(None if role == ATFM else name))
         return sheet
 
     def _recorded(self, entry: DealRecord, reader: str) -> RecordRow:
-        """Returns a row of the record. The host reads the parts of all operators, and a seat only its own."""
-        operators = [seat for seat in entry.rows if seat.startswith(operator_party(""))]
-        seats, changes, outdated = operators if reader == HOST else [reader], [], 0
-        for seat in seats:
-            row, texts = entry.rows[seat], list(entry.in_words.get(seat, ()))
+        """Returns a past deal as one reader sees it. The host sees the parts of all operators, and a player sees only
+        their own.
+        """
+        operators = [role for role in entry.rows if role.startswith(operator_party(""))]
+        roles, changes, outdated = operators if reader == HOST else [reader], [], 0
+        for role in roles:
+            row, texts = entry.rows[role], list(entry.in_words.get(role, ()))
             for move in row.moves:
                 now = self._world.time(self._day.timetable.index[move.leg], self._world.plan)
                 outdated += (is_outdated := entry.is_agreed and now != move.new)
@@ -89,8 +93,8 @@ class Sheets:
                 paid = f"{'pays' if row.payment < 0 else 'receives'} {amount}"
                 links = [f"{key} is {'kept' if kept > 0 else 'lost'}" for key, kept in row.connections.items()]
                 texts = [", ".join([f"Moves no leg and {paid}", *links])]
-            changes += [f"{name_of(seat)}: {text}" if reader == HOST else text for text in texts]
-        gain = round(sum(entry.rows[seat].saving + entry.rows[seat].payment for seat in seats), 2)
+            changes += [f"{name_of(role)}: {text}" if reader == HOST else text for text in texts]
+        gain = round(sum(entry.rows[role].saving + entry.rows[role].payment for role in roles), 2)
         return RecordRow(
             **entry.model_dump(include={"round", "deal", "outcome", "is_agreed", "against"}),
             parties=[*map(name_of, operators)],
@@ -101,7 +105,9 @@ class Sheets:
         )
 
     def _legs(self, legs: Iterable[int], operator: str | None) -> Iterator[LegRow]:
-        """Yields the legs in order of departure. Only their `operator` is told of costs and passengers."""
+        """Yields a row for each leg, in order of departure. Costs and passengers are filled in only for the legs'
+        `operator`.
+        """
         world, timetable, links = self._world, self._day.timetable, self._day.connections
         lost = links.take(self._missed & (links.payer == (operator or "")))
         at_risk = np.bincount(np.r_[lost.feeder, lost.onward], np.tile(lost.passengers, 2), len(timetable))

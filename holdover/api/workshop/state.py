@@ -1,4 +1,4 @@
-"""What is stored of a workshop between two steps of its host, and how the earlier format is read."""
+"""The state of a workshop that is stored between two steps of its host, and the upgrade from its earlier format."""
 
 import json
 from collections.abc import Mapping
@@ -13,8 +13,8 @@ from holdover.coordination.settlement import SHARE, Charge
 from holdover.scenarios.models import Capacity, Delay
 from holdover.scenarios.plan import Plan
 
-# The courses of the day, by the names of their methods in the report.
-STATUS_QUO, PEOPLE, AGENTS, CENTRAL, ALONE = COURSES = "status-quo", "negotiated", "agents", "central", "alone"
+# The timelines of the day, by the names of their methods in the report.
+STATUS_QUO, PEOPLE, AGENTS, CENTRAL, ALONE = TIMELINES = "status-quo", "negotiated", "agents", "central", "alone"
 
 
 def _plan(given: Plan | Mapping[str, list[Any]]) -> Plan:
@@ -28,27 +28,26 @@ def _columns(plan: Plan) -> dict[str, list[Any]]:
 StoredPlan = Annotated[InstanceOf[Plan], BeforeValidator(_plan), PlainSerializer(_columns)]
 
 
-class Course(BaseModel):
-    """How the day goes under one way of planning it."""
+class Timeline(BaseModel):
+    """The plan and payments so far under one way of planning the day: that of the players, or one of the baselines."""
 
     plan: StoredPlan
-    promised: dict[
-        int, int
-    ] = {}  # the delay that deals gave or left each leg, which its operator cannot take back alone
+    # The delay that deals have fixed for each leg, which its operator may not change by itself.
+    promised: dict[int, int] = {}
     charges: list[Charge] = []  # of all agreed deals
 
 
 class OpenDeal(BaseModel):
-    """A part of a proposal that can be agreed or refused by itself."""
+    """A part of a proposed plan that the players can accept or refuse independently of the other parts."""
 
     legs: list[int]
     promised: list[int] = []  # the legs of the connections that it charges for
-    rows: dict[str, DealRow]  # what each seat in it is shown
+    rows: dict[str, DealRow]  # what each role in it is shown
     charges: list[Charge]
 
 
 class DealRecord(BaseModel):
-    """What became of a deal. Its `rows` have the savings by the worths that the players had given."""
+    """The outcome of a past deal. The savings in its `rows` use the connection values that the players had typed."""
 
     round: int
     deal: str
@@ -56,11 +55,13 @@ class DealRecord(BaseModel):
     is_agreed: bool
     against: list[str] = []
     rows: dict[str, DealRow]
-    in_words: dict[str, list[str]] = {}  # by seat: the moves of deals that format 1 kept only as text
+    in_words: dict[str, list[str]] = {}  # by role: the moves of deals that format 1 kept only as text
 
 
 class WorkshopState(BaseModel):
-    """All that the next round follows from."""
+    """Everything from which a workshop's next round is computed. `courses` holds the timelines by the names of their
+    methods.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -68,10 +69,10 @@ class WorkshopState(BaseModel):
     now: int
     delays: tuple[Delay, ...]  # the scenario's, with the news so far
     capacities: tuple[Capacity, ...]  # likewise
-    courses: dict[str, Course]
+    courses: dict[str, Timeline]
     proposal: StoredPlan | None = None
     deals: list[OpenDeal] = []
-    protected: dict[str, list[str]] = {}  # by seat
+    protected: dict[str, list[str]] = {}  # by role
     worth: dict[str, dict[str, float]] = {}  # by operator and connection
     withheld: list[int] = []  # the refusers' legs in refused deals, which no deal moves until the next news
     declined: dict[str, list[str]] = {}  # likewise each operator's connections, which no deal loses or charges for
@@ -81,7 +82,9 @@ class WorkshopState(BaseModel):
 
 
 def read_state(text: bytes, sheets: Mapping[str, Sheet]) -> WorkshopState:
-    """Reads a stored state, given the sheets that the seats hold. One of format 1 has only the people's course."""
+    """Parses a stored state. One in format 1, which has only the players' timeline, is upgraded with the help of the
+    players' current `sheets`.
+    """
     old = json.loads(text)
     if old["format"] != 1:
         return WorkshopState.model_validate(old)
@@ -89,11 +92,11 @@ def read_state(text: bytes, sheets: Mapping[str, Sheet]) -> WorkshopState:
     def shares(payments: Mapping[str, float]) -> list[Charge]:
         return [Charge(name, "deals", SHARE, 0, amount) for name, amount in payments.items()]
 
-    rows = {(seat, row.id): row for seat, sheet in sheets.items() for row in sheet.deals}
+    rows = {(role, row.id): row for role, sheet in sheets.items() for row in sheet.deals}
     deals = [
         OpenDeal(
             legs=deal["legs"],
-            rows={seat: rows[seat, number] for seat in map(operator_party, deal["savings"])},
+            rows={role: rows[role, number] for role in map(operator_party, deal["savings"])},
             charges=shares(deal["payments"]),
         )
         for number, deal in enumerate(old["deals"])
@@ -104,11 +107,11 @@ def read_state(text: bytes, sheets: Mapping[str, Sheet]) -> WorkshopState:
         )
         for name, paid in old["payments"].items()
     }
-    words = {seat: old["agreed"].get(name_of(seat), []) for seat in sums}
+    words = {role: old["agreed"].get(name_of(role), []) for role in sums}
     earlier = DealRecord(round=0, deal="Earlier deals", outcome="Agreed", is_agreed=True, rows=sums, in_words=words)
     return WorkshopState(
         **{name: old[name] for name in ("now", "delays", "capacities", "protected", "worth", "withheld", "costs")},
-        courses={PEOPLE: Course(plan=old["plan"], charges=shares(old["payments"]))},
+        courses={PEOPLE: Timeline(plan=old["plan"], charges=shares(old["payments"]))},
         proposal=old["proposal"] or None,
         deals=deals,
         record=[earlier] * bool(sums),

@@ -1,10 +1,10 @@
-"""The day of a workshop: one clock and one stream of news, and a course for the people and for each baseline."""
+"""The simulated day of a workshop. The players' plan and the baselines share one clock and get the same news."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from holdover.api.workshop.state import COURSES, PEOPLE, STATUS_QUO, Course, WorkshopState
+from holdover.api.workshop.state import PEOPLE, STATUS_QUO, TIMELINES, Timeline, WorkshopState
 from holdover.planning.live_day import LiveDay
 from holdover.scenarios.arrays import Bools, expand
 from holdover.scenarios.compiler import day_of
@@ -16,7 +16,7 @@ from holdover.scenarios.plan import Moves, Plan
 
 
 class _Resumed(LiveDay):
-    """A day that goes on from a stored plan, with the news of `scenario`. Only `base` is ever compiled."""
+    """A live day that resumes from a stored plan, with the news in `scenario`. Only the scenario `base` is compiled."""
 
     def __init__(self, base: Scenario, scenario: Scenario, now: int, plan: Plan, afresh: bool) -> None:
         super().__init__(base, max(news_times(base), default=now), afresh=afresh)
@@ -26,17 +26,18 @@ class _Resumed(LiveDay):
 
 
 def first_state(base: Scenario) -> WorkshopState:
-    """Returns the state half an hour or more before the first departure, with every course at the status quo."""
+    """Returns the state half an hour or more before the first departure, with every timeline at the status quo."""
     now = int(day_of(base).timetable.departure.min()) // 30 * 30 - 30
     plan = LiveDay(base, now).plan
-    courses = {name: Course(plan=plan) for name in COURSES}
+    courses = {name: Timeline(plan=plan) for name in TIMELINES}
     return WorkshopState(now=now, delays=base.delays, capacities=base.capacities, courses=courses)
 
 
 def _past_closures(day: Day) -> Day:
-    """Returns the day without the early delays that only lead into closed windows.
+    """Returns the day with each leg's least delay raised past any closed capacity windows.
 
-    No plan is lost, and after a long closure the models have a few delays for each leg instead of hundreds.
+    No feasible plan is lost, and after a long closure the solvers have a few possible delays for each leg instead of
+    hundreds.
     """
     closed, step, standing = day.windows.take(day.windows.limit == 0), day.step, day.status_quo.delay
     if not len(closed):
@@ -50,7 +51,9 @@ def _past_closures(day: Day) -> Day:
 
 
 class World:
-    """Moves all courses through the same news at the same times. It repairs their plans, and optimises none."""
+    """Takes all timelines of a workshop through the same news at the same times. It repairs their plans to keep them
+    feasible, but does not optimise them.
+    """
 
     def __init__(self, base: Scenario, state: WorkshopState) -> None:
         self.base, self.state, self.truth, self.atlas = base, state, day_of(base), Atlas.of(base)
@@ -59,12 +62,12 @@ class World:
 
     @property
     def plan(self) -> Plan:
-        """The people's standing plan."""
+        """The players' current plan."""
         return self.state.courses[PEOPLE].plan
 
-    def left(self, course: str = PEOPLE) -> Bools:
-        """Returns which legs have left in this course."""
-        return self.timetable.departure + self.state.courses[course].plan.delay < self.state.now
+    def left(self, timeline: str = PEOPLE) -> Bools:
+        """Returns for each leg whether it has already left in this timeline."""
+        return self.timetable.departure + self.state.courses[timeline].plan.delay < self.state.now
 
     def time(self, leg: int, plan: Plan | None) -> str:
         """Returns a leg's local departure time in the plan, or with no plan its scheduled one."""
@@ -76,9 +79,9 @@ class World:
     def route(self, leg: int) -> str:
         return f"{self.timetable.origin[leg]} → {self.timetable.destination[leg]}"
 
-    def day(self, course: str) -> Day:
-        """Returns the day as it is known now, to be planned from the course's plan. What has left cannot change."""
-        live, holds = self._live(course, self.scenario), self.truth.latest - self.truth.status_quo.delay
+    def day(self, timeline: str) -> Day:
+        """Returns the day as it is known now, starting from this timeline's plan. Legs that have left are fixed."""
+        live, holds = self._live(timeline, self.scenario), self.truth.latest - self.truth.status_quo.delay
         return _past_closures(live.known(live.plan, self._status_quo.delay + holds).holding_still(live.left))
 
     def as_flown(self) -> Day:
@@ -87,10 +90,12 @@ class World:
         return replace(self.truth, ready=ready, windows=self.day(STATUS_QUO).windows, status_quo=self._status_quo)
 
     def hear(self, scenario: Scenario) -> None:
-        """Repairs every course for the scenario's news. If one cannot be, it raises `InputError` and changes none."""
+        """Repairs every timeline's plan for the news in `scenario`. If one cannot be repaired, it raises `InputError`
+        and changes nothing.
+        """
         plans = {}
-        for name, course in self.state.courses.items():
-            plans[name] = self._live(name, scenario).served(course.plan.delay * (not self._is_afresh(name)))
+        for name, timeline in self.state.courses.items():
+            plans[name] = self._live(name, scenario).served(timeline.plan.delay * (not self._is_afresh(name)))
         for name, plan in plans.items():
             self.state.courses[name].plan = plan
         self.scenario, self.state.delays, self.state.capacities = scenario, scenario.delays, scenario.capacities
@@ -98,26 +103,28 @@ class World:
     def advance(self, minutes: int) -> bool:
         """Moves the clock, and returns whether any of the scenario's own news has come out meanwhile."""
         has_news = False
-        for name, course in self.state.courses.items() if minutes else ():
+        for name, timeline in self.state.courses.items() if minutes else ():
             live = self._live(name, self.scenario)
             known = live.revisions
             live.advance(self.state.now + minutes)
-            course.plan, has_news = live.plan, has_news or live.revisions > known
+            timeline.plan, has_news = live.plan, has_news or live.revisions > known
         self.state.now += minutes
         return has_news
 
     def play_out(self) -> None:
-        """Lets the scenario's remaining news come out, with no further planning in any course."""
+        """Lets the scenario's remaining news come out, with no further planning in any timeline."""
         self.advance(int(np.max([self.state.now, *news_times(self.scenario)])) - self.state.now)
 
     @property
     def _status_quo(self) -> Plan:
         return self.state.courses[STATUS_QUO].plan
 
-    def _is_afresh(self, course: str) -> bool:
-        """News has the status quo worked out anew, unless the scenario gives one."""
-        return course == STATUS_QUO and self.base.status_quo is None
+    def _is_afresh(self, timeline: str) -> bool:
+        """Returns whether news makes this timeline's plan be worked out from scratch. That holds for the status quo,
+        unless the scenario gives one.
+        """
+        return timeline == STATUS_QUO and self.base.status_quo is None
 
-    def _live(self, course: str, scenario: Scenario) -> LiveDay:
-        plan = self.state.courses[course].plan
-        return _Resumed(self.base, scenario, self.state.now, plan, self._is_afresh(course))
+    def _live(self, timeline: str, scenario: Scenario) -> LiveDay:
+        plan = self.state.courses[timeline].plan
+        return _Resumed(self.base, scenario, self.state.now, plan, self._is_afresh(timeline))

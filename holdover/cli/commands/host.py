@@ -1,4 +1,4 @@
-"""`holdover host` and `holdover key`."""
+"""The commands `holdover host`, which leads talks between parties that keep their own files, and `holdover key`."""
 
 import argparse
 from pathlib import Path
@@ -10,23 +10,32 @@ from holdover.scenarios.money import Currency
 
 
 def register(commands: Commands) -> None:
+    """Adds the command `host` and the command `key` to the command line."""
     parser = commands.add_parser(
         "host",
         help="lead talks between parties that each keep their own files",
         epilog="The talks are sealed, unless --protocol is offers. --deadline also limits the wait for a party.",
     )
     add = parser.add_argument
-    add("folder", metavar="FOLDER", type=Path, help="with the terms in scenario.toml, and capacities.csv")
-    add("--party", metavar="NAME", nargs="+", action="extend", required=True, help="such as operator:AA or airport:ORD")
-    add("--out", metavar="DIR", type=Path, required=True, help="for tokens.json, and then the plan and the payments")
-    add("--port", metavar="N", type=whole_number(0, 65535), default=8000, help="0: any free one (default: %(default)s)")
-    add("--host", metavar="ADDRESS", default="127.0.0.1", help="to listen on (default: %(default)s)")
+    add("folder", metavar="FOLDER", type=Path, help="a folder with the terms in scenario.toml, and capacities.csv")
+    add("--party", metavar="NAME", nargs="+", action="extend", required=True, help="a party, such as operator:AA")
+    add("--out", metavar="DIR", type=Path, required=True, help="the folder for the tokens, the plan and the payments")
+    add(
+        "--port",
+        metavar="N",
+        type=whole_number(0, 65535),
+        default=8000,
+        help="0 for any free port (default: %(default)s)",
+    )
+    add("--host", metavar="ADDRESS", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add_flags(parser, HostOptions)
     add_flags(parser, Options, but=Options.model_fields.keys() - set(RUN_OPTIONS))
     parser.set_defaults(handler=_host)
 
-    key = commands.add_parser("key", help="make a party's lasting key, and print the public key that others can pin")
-    key.add_argument("file", metavar="FILE", type=Path, help="it is made if it does not exist. Keep it secret")
+    key = commands.add_parser("key", help="make a party's long-term key, and print the public key that others can pin")
+    key.add_argument(
+        "file", metavar="FILE", type=Path, help="the private key's file, made if it is missing. Keep it secret"
+    )
     key.set_defaults(handler=_key)
 
 

@@ -1,4 +1,4 @@
-"""`holdover join`."""
+"""The command `holdover join`, which acts for one party in the talks of `holdover host` or `holdover serve`."""
 
 import argparse
 import sys
@@ -18,22 +18,28 @@ _SHOWN = 40  # changes
 
 
 def register(commands: Commands) -> None:
+    """Adds the command `join` to the command line."""
     parser = commands.add_parser(
         "join",
         help="take part in the talks of `holdover host` or `holdover serve`, with your own folder",
         epilog="Exit status 1: the negotiation was cancelled or failed.",
     )
     add = parser.add_argument
-    add("url", metavar="URL", help="of the host, such as http://127.0.0.1:8000")
+    add("url", metavar="URL", help="the host's address, such as http://127.0.0.1:8000")
     add("--scenario", metavar="MY_FOLDER", type=Path, required=True, help="your own folder, or for `serve` your slice")
-    add("--token", help="the seat's (default: HOLDOVER_TOKEN, which other users of this machine cannot see)")
-    add("--patience", metavar="SECONDS", type=seconds, default=300, help="with a lost service (default: %(default)s)")
+    add("--token", help="your token (default: HOLDOVER_TOKEN, which other users of this machine cannot see)")
+    add("--patience", metavar="SECONDS", type=seconds, default=300, help="to wait for a restart (default: %(default)s)")
     add("--out", metavar="DIR", type=Path, help="a folder for your plan, your charges and your report")
     add = parser.add_argument_group("with `holdover host`").add_argument
     add("--ask", action="store_true", help="show each deal with its gain over going alone, and ask before it binds")
-    add("--key", metavar="FILE", type=Path, help="your lasting key, from `holdover key`, so that others can pin it")
+    add("--key", metavar="FILE", type=Path, help="your long-term key, from `holdover key`, so that others can pin it")
     add("--pin", metavar="PARTY=KEY", type=pair, action="append", help="another operator's public key (repeat)")
-    add("--least-operators", metavar="N", type=whole_number(1), help="refuse a host that opens totals of fewer")
+    add(
+        "--least-operators",
+        metavar="N",
+        type=whole_number(1),
+        help="refuse a host that decodes totals of fewer operators",
+    )
     add("--allow-offers", action="store_true", help="join talks by offers, in which the host learns stakes and costs")
     parser.set_defaults(handler=_join)
 
@@ -96,31 +102,31 @@ def _ask(question: "Question") -> bool:
 
 
 def _join_service(arguments: argparse.Namespace) -> int:
-    from holdover.api.client import SeatClient
+    from holdover.api.client import RoleClient
 
     for name in (name for name in _AT_A_HOST if getattr(arguments, name)):
         raise bad_option(name, "it is for the talks of `holdover host`, and this address is that of `holdover serve`")
-    with SeatClient(arguments.url, arguments.token, patience=arguments.patience) as client:
-        seat = client.seat()  # a wrong address or token shows before the solvers are loaded
+    with RoleClient(arguments.url, arguments.token, patience=arguments.patience) as client:
+        role = client.role()  # a wrong address or token shows before the solvers are loaded
         from holdover.api.joining import built_in_agent, moved_legs
 
         agent = built_in_agent(client, arguments.scenario)
-        print(f"Seated as {seat.seat} in the negotiation {seat.negotiation}", file=sys.stderr, flush=True)
-        if seat.mechanism:
-            print(f"The talks follow the host's own mechanism, {seat.mechanism}", file=sys.stderr, flush=True)
-        seat = client.play(agent, lambda step: print(step, file=sys.stderr, flush=True))
-    if seat.status != "done":
-        print(f"The negotiation ended with no settlement: its status is {seat.status}.", file=sys.stderr)
+        print(f"Acting as {role.seat} in the negotiation {role.negotiation}", file=sys.stderr, flush=True)
+        if role.mechanism:
+            print(f"The talks follow the host's own mechanism, {role.mechanism}", file=sys.stderr, flush=True)
+        role = client.play(agent, lambda step: print(step, file=sys.stderr, flush=True))
+    if role.status != "done":
+        print(f"The negotiation ended with no settlement: its status is {role.status}.", file=sys.stderr)
         return NO_SETTLEMENT
     if arguments.out:
-        _save(seat, arguments.out)
-    _show(seat)
-    for line in moved_legs(arguments.scenario, seat):
+        _save(role, arguments.out)
+    _show(role)
+    for line in moved_legs(arguments.scenario, role):
         print(f"  {line}")
     return 0
 
 
-def _save(seat: "Seat", out: Path) -> None:
+def _save(role: "Seat", out: Path) -> None:
     import json
     from dataclasses import astuple, fields
 
@@ -129,21 +135,21 @@ def _save(seat: "Seat", out: Path) -> None:
     from holdover.io.tables import write_table
 
     with staged(out, retire=("charges.csv",)) as folder:
-        if seat.sealed:
-            rows = [(*astuple(each)[:-1], round(each.amount, 2)) for each in seat.charges]
+        if role.sealed:
+            rows = [(*astuple(each)[:-1], round(each.amount, 2)) for each in role.charges]
             write_table(folder / "charges.csv", [field.name for field in fields(Charge)], rows)
-        write_table(folder / "plan.csv", ["leg", "delay"], seat.plan.items())
-        account = json.dumps({"format": 1} | seat.model_dump(mode="json"), indent=1)
+        write_table(folder / "plan.csv", ["leg", "delay"], role.plan.items())
+        account = json.dumps({"format": 1} | role.model_dump(mode="json"), indent=1)
         (folder / "seat.json").write_text(f"{account}\n", encoding="utf-8")
 
 
-def _show(seat: "Seat") -> None:
-    moved = len({award.leg for award in seat.awards})
-    print(f"{seat.seat}: the talks ended with round {seat.round}, and moved {moved:,} of {len(seat.plan):,} legs.")
-    if seat.saving is None:
-        print(f"Receives {seat.balance:z,.2f} at the posted prices")
-    elif seat.seat.startswith("operator:"):
-        gain = seat.saving + seat.balance
-        print(f"Own saving {seat.saving:z,.2f}, receives {seat.balance:z,.2f}, net gain {gain:z,.2f}")
-    for incident in seat.incidents:
+def _show(role: "Seat") -> None:
+    moved = len({award.leg for award in role.awards})
+    print(f"{role.seat}: the talks ended with round {role.round}, and moved {moved:,} of {len(role.plan):,} legs.")
+    if role.saving is None:
+        print(f"Receives {role.balance:z,.2f} at the posted prices")
+    elif role.seat.startswith("operator:"):
+        gain = role.saving + role.balance
+        print(f"Own saving {role.saving:z,.2f}, receives {role.balance:z,.2f}, net gain {gain:z,.2f}")
+    for incident in role.incidents:
         print(incident)

@@ -1,4 +1,4 @@
-"""`holdover serve`."""
+"""The command `holdover serve`, which starts the HTTP service."""
 
 import argparse
 import os
@@ -11,15 +11,24 @@ from holdover.io.errors import Fault, InputError
 
 
 def register(commands: Commands) -> None:
+    """Adds the command `serve` to the command line."""
     parser = commands.add_parser(
         "serve",
         help="offer runs and negotiations over HTTP",
         epilog="The host's token is HOLDOVER_TOKEN. Without it, one is generated and printed at the first start.",
     )
     add = parser.add_argument
-    add("--port", metavar="P", type=whole_number(0, 65535), default=8000, help="0: any free one (default: %(default)s)")
-    add("--host", metavar="ADDRESS", default="127.0.0.1", help="to listen on (default: %(default)s)")
-    add("--data", metavar="DIR", type=Path, default="holdover-data", help="for the database (default: %(default)s)")
+    add(
+        "--port",
+        metavar="P",
+        type=whole_number(0, 65535),
+        default=8000,
+        help="0 for any free port (default: %(default)s)",
+    )
+    add("--host", metavar="ADDRESS", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    add(
+        "--data", metavar="DIR", type=Path, default="holdover-data", help="the database's folder (default: %(default)s)"
+    )
     add("--ray-address", metavar="ADDRESS", help="solve on the Ray cluster at this HOST:PORT")
     add("--new-token", action="store_true", help="replace the host's generated token")
     about = "a mechanism, strategy, cost model or method of your own that requests may name (repeat for several)"

@@ -1,4 +1,4 @@
-"""`holdover view`."""
+"""The command `holdover view`, which serves the app that plays a day in the browser."""
 
 import argparse
 from pathlib import Path
@@ -9,6 +9,7 @@ from holdover.planning.options import METHOD_NAMES, Options
 
 
 def register(commands: Commands) -> None:
+    """Adds the command `view` to the command line."""
     view = commands.add_parser(
         "view",
         help="step through a negotiation in the browser",
@@ -16,8 +17,14 @@ def register(commands: Commands) -> None:
     )
     add = view.add_argument
     add("scenario", metavar="SCENARIO", type=Path, nargs="?", help="a scenario folder or zip (default: the demo)")
-    add("--port", metavar="N", type=whole_number(0, 65535), default=8765, help="0: any free one (default: %(default)s)")
-    add("--seed", metavar="N", type=whole_number(0), default=0, help="fixes the plans (default: %(default)s)")
+    add(
+        "--port",
+        metavar="N",
+        type=whole_number(0, 65535),
+        default=8765,
+        help="0 for any free port (default: %(default)s)",
+    )
+    add("--seed", metavar="N", type=whole_number(0), default=0, help="the random seed (default: %(default)s)")
     add("--no-browser", action="store_true", help="only print the address")
     about = "the method that the page opens on (default: negotiated). Repeat it to offer several of your own. Choices"
     add("--method", dest="methods", action="append", choices=METHOD_NAMES, help=about)

@@ -1,4 +1,4 @@
-"""`holdover workshop`, which serves a page for each seat and prints their links."""
+"""The command `holdover workshop`, which serves a web page for each role and prints the links to them."""
 
 import argparse
 from pathlib import Path
@@ -13,17 +13,26 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
+    """Adds the command `workshop` to the command line."""
     parser = commands.add_parser(
         "workshop",
-        help="let people take the seats, each on a web page",
+        help="let people take the parties' roles, each on a web page",
         epilog="Started again on the same scenario and --data, it goes on where it was, with the same links.",
     )
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
-    add("--port", metavar="N", type=whole_number(0, 65535), default=8000, help="0: any free one (default: %(default)s)")
-    add("--host", metavar="ADDRESS", default="127.0.0.1", help="to listen on (default: %(default)s)")
-    add("--url", help="that the links begin with, behind a proxy (default: the address that it listens on)")
-    add("--data", metavar="DIR", type=Path, default="holdover-data", help="for the database (default: %(default)s)")
+    add(
+        "--port",
+        metavar="N",
+        type=whole_number(0, 65535),
+        default=8000,
+        help="0 for any free port (default: %(default)s)",
+    )
+    add("--host", metavar="ADDRESS", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    add("--url", help="the address that links begin with, if a proxy is in front (default: the server's own)")
+    add(
+        "--data", metavar="DIR", type=Path, default="holdover-data", help="the database's folder (default: %(default)s)"
+    )
     add("--seed", metavar="N", type=whole_number(0), help="fixes a new workshop's proposals (default: 0)")
     again = parser.add_mutually_exclusive_group().add_argument
     again("--new", action="store_true", help="begin afresh, with new links")
@@ -32,7 +41,7 @@ def register(commands: Commands) -> None:
 
 
 def _workshop(arguments: argparse.Namespace) -> int:
-    from holdover.api.inspection import inspect_scenario, workshop_seats
+    from holdover.api.inspection import inspect_scenario, workshop_roles
     from holdover.api.limits import Limits, RefusalError
     from holdover.api.server import serve
     from holdover.api.tokens import new_token
@@ -60,11 +69,11 @@ def _workshop(arguments: argparse.Namespace) -> int:
             except RefusalError as refusal:
                 raise InputError(Fault(str(arguments.scenario), refusal.reason)) from None
             tokens = service.rooms.open(
-                stored.id, arguments.seed or 0, workshop_seats(service.database.path, stored.id)
+                stored.id, arguments.seed or 0, workshop_roles(service.database.path, stored.id)
             )
-        print("Each link opens one seat, and is shown only this once. Ctrl-C stops the service.")
+        print("Each link opens one role, and is shown only this once. Ctrl-C stops the service.")
         width, root = max(map(len, tokens)), (arguments.url or url).rstrip("/")
-        print(*(f"  {seat:{width}}  {root}/#{token}" for seat, token in tokens.items()), sep="\n", flush=True)
+        print(*(f"  {role:{width}}  {root}/#{token}" for role, token in tokens.items()), sep="\n", flush=True)
 
     serve(arguments.data, arguments.host, arguments.port, Limits(), new_token(), False, None, ready)
     return 0

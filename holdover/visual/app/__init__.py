@@ -1,1 +1,1 @@
-"""`holdover view`: the app."""
+"""The app of `holdover view`, which plays a day step by step in the browser."""

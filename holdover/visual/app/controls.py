@@ -1,4 +1,4 @@
-"""The controls for the method, its options, the hold limit and the disruption."""
+"""The app's controls for the method, its options, the hold limit and the disruption."""
 
 # mypy: allow-untyped-decorators
 
@@ -24,6 +24,8 @@ from holdover.visual.app.variants import Disruption, Variants
 
 @dataclass(frozen=True)
 class Choices:
+    """The current settings of the app's controls. `options` holds the values as the user typed them."""
+
     disruption: Disruption
     max_hold: int
     options: dict[str, Any]
@@ -31,7 +33,9 @@ class Choices:
 
     @classmethod
     def first(cls, variants: Variants, method: str, options: dict[str, Any]) -> "Choices":
-        """The scenario as it is. A further cut, once it has a place, starts as the middle third of the day."""
+        """Returns settings that leave the scenario as it is. The period of a further capacity cut is preset to the
+        middle third of the day.
+        """
         start, end = _hours(variants)
         third = (end - start) // 180 * 60
         disruption = Disruption(
@@ -66,6 +70,8 @@ def first_settings(
 
 @solara.component
 def Controls(variants: Variants, choices: Choices, choose: Callable[[Choices], None]) -> None:
+    """Shows the cards of controls, and calls `choose` with the new settings after each change."""
+
     def change(**changes: Any) -> None:
         choose(replace(choices, **changes))
 

@@ -1,4 +1,4 @@
-"""What the page offers beside the charts: two results side by side, and files to take away."""
+"""The app's what-if comparison and its download buttons."""
 
 # mypy: allow-untyped-decorators
 
@@ -18,6 +18,7 @@ from holdover.visual.what_if import side_by_side
 
 @solara.component
 def SideBySide(variants: Variants, choices: Choices, session: Session) -> None:
+    """Plans the day with and without the what-if change in a background thread, and shows the two results."""
     supposed = str(choices.disruption.supposition)
 
     def compare() -> WhatIf:
@@ -35,6 +36,7 @@ def SideBySide(variants: Variants, choices: Choices, session: Session) -> None:
 
 
 def exports(session: Session) -> None:
+    """Shows the buttons that download the scenario, the plan and the report."""
     with solara.Card("Take away"), solara.Column(gap="6px"):
         solara.FileDownload(lambda: zipped(session.variant.scenario), "scenario.zip", "Scenario")
         solara.FileDownload(session.plan_file, f"plan{session.stage}.csv", "Plan")

@@ -1,4 +1,4 @@
-"""A control for each option that the app is offered, made from the option's own declaration."""
+"""Builds the app's control for each option of a run from that option's pydantic declaration."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -20,12 +20,14 @@ _schema = cache(Options.model_json_schema)
 def option_controls(
     method: str, values: Mapping[str, Any], operators: Sequence[str], own: OwnCode, change: Callable[..., None]
 ) -> None:
-    """`values` are as the user typed them. Those whose controls are hidden are kept, and have no effect."""
+    """Shows the choice of method and a control for each option that affects it. `values` are as the user typed them. A
+    value whose control is hidden is kept, but has no effect.
+    """
     methods = [{"value": name, "text": label(name) + " (yours)" * (name in own.functions)} for name in own.methods]
     solara.v.Select(
         label="Method", items=methods, v_model=method, on_v_model=lambda to: change(method=to), hide_details=True
     )
-    words = {"OPERATOR": operators, "MODE": MODES, "MEANS": MEANS}  # that a name or a metavar stands for
+    words = {"OPERATOR": operators, "MODE": MODES, "MEANS": MEANS}  # the choices, by option or metavar
     fields = {name: info for name, info in offered(Options, "app").items() if name != "methods"}
     shown = own.applicable(method, {name: values.get(name, info.default) for name, info in fields.items()})
 
@@ -47,7 +49,7 @@ def option_controls(
 
 
 def _control(title: str, schema: Mapping[str, Any], known: list[str], value: Any, choose: Callable[..., None]) -> None:
-    """By the option's JSON schema. With no value it shows the default."""
+    """Shows the kind of control that suits an option's JSON schema. With no `value`, it shows the default."""
     schema = {**schema.get("anyOf", [{}])[0], **schema}
     kind, default, about = schema.get("type"), schema.get("default"), schema.get("description", "")
     look = {"label": title, "hint": about[:1].upper() + about[1:], "persistent_hint": True}
@@ -84,5 +86,5 @@ def _title(name: str) -> str:
 
 
 def in_the_apps_words(text: str) -> str:
-    """With the label of each control in place of its flag."""
+    """Returns an error message with the label of each control in place of its command-line flag."""
     return re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: f"“{_title(flag[1])}”", text)

@@ -1,4 +1,4 @@
-"""The page: step, play and reset, the controls, and the panels that the report has too."""
+"""The app's page, with the buttons Step, Play and Reset, the controls, and the same panels as the report."""
 
 # mypy: allow-untyped-decorators
 
@@ -32,7 +32,7 @@ from holdover.visual.snapshot import Snapshot, label
 _SETTLE = 0.35  # seconds for which a control must rest before the day is worked out anew
 _PACE = 0.3  # seconds between the steps of Play
 _MOST_FOUND = 25  # legs that a search shows
-_MOST_KEPT = 8  # browsers whose day is kept
+_MOST_KEPT = 8  # browsers whose session is kept
 
 # Solara finds the page by its name and passes it nothing, so the server puts the day and the first settings here.
 served: list[tuple[Variants, Choices]] = []
@@ -40,14 +40,14 @@ served: list[tuple[Variants, Choices]] = []
 
 @dataclass(frozen=True, eq=False)
 class _Start:
-    """Each change of a control, and each Reset, asks for a new session."""
+    """A request for a new session. Each change of a control and each press of Reset makes one."""
 
     choices: Choices
 
 
 @dataclass(frozen=True, eq=False)
 class _Order:
-    """A press of Step or Play. It holds only for the start that it followed."""
+    """A press of Step or Play. It is ignored once another `_Start` has replaced the one that it belongs to."""
 
     start: _Start
     play: bool
@@ -67,6 +67,7 @@ def _keep(browser: str, made: _Made) -> _Made:
 
 @solara.component
 def Page() -> None:
+    """Shows the whole page. Solara finds this component by its name."""
     (variants, first), browser = served[-1], solara.get_session_id()
     kept = solara.use_memo(lambda: _kept.get(browser), [])
     start = solara.use_reactive(solara.use_memo(lambda: kept[0] if kept else _Start(first), []))
@@ -121,9 +122,11 @@ def Page() -> None:
 def _use_session(
     variants: Variants, start: _Start, order: _Order | None, browser: str, kept: _Made | None
 ) -> tuple[Session, str, bool]:
-    """Returns the latest session that could be made, why the present choices give none, and whether work is under way.
+    """Returns the latest session that could be made, the error if the current settings give none, and whether work is
+    under way.
 
-    Solara starts a thread of `work` only when the one before has ended, so no two touch a session at once.
+    Solara starts a new thread of `work` only after the previous one has ended, so two threads never use a session at
+    once.
     """
     make = partial(start.choices.session, variants)
     made = solara.use_reactive(solara.use_memo(lambda: kept or _keep(browser, (start, make(), "")), []))
@@ -188,7 +191,9 @@ def _Search(view: Snapshot) -> None:
 
 
 def _use_yardsticks(session: Session) -> dict[str, float]:
-    """Returns the yardsticks that are known. The others come in one by one, while the user steps."""
+    """Returns the reference costs that are known so far. A background thread computes the others one by one, while the
+    user steps.
+    """
     known, set_known = solara.use_state(session.variant.yardsticks(session.options), eq=is_)
 
     def work(superseded: threading.Event) -> None:

@@ -1,4 +1,4 @@
-"""Serves the app to this machine alone, from installed files alone."""
+"""Serves the app on the loopback address only, and only from installed files."""
 
 import os
 import re
@@ -35,6 +35,9 @@ _SOLARA = {
 
 
 def listen(port: int) -> socket.socket:
+    """Returns a socket that listens on this port of the loopback address. Raises `InputError` if the port cannot be
+    used.
+    """
     try:
         return socket.create_server((_LOOPBACK, port))
     except OSError as error:
@@ -43,9 +46,11 @@ def listen(port: int) -> socket.socket:
 
 
 def serve(scenario: Scenario, seed: int, listener: socket.socket, ready: Callable[[str], object], **given: Any) -> None:
-    """Calls `ready` with the page's address, and runs until it is interrupted."""
+    """Serves the app until it is interrupted. `ready` is called with the page's address, and `given` are keywords of
+    `holdover.run` that set the page's first settings.
+    """
     os.environ.update(_SOLARA)
-    # Solara's advice on embedding is nothing that a user can act on.
+    # Solara warns about being embedded, which a user can do nothing about.
     warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.")
     app = _solara()
 
@@ -70,7 +75,9 @@ def _solara() -> Starlette:
 
 
 def _guarded(app: ASGIApp) -> ASGIApp:
-    """Refuses requests that another site makes through the user's browser, and keeps the page from making any."""
+    """Wraps the app so that it refuses requests that another website makes through the user's browser, and so that its
+    page can contact no other address.
+    """
 
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":

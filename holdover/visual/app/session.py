@@ -1,4 +1,4 @@
-"""The day that the app's buttons drive."""
+"""The state of one method on one day in the app, which the buttons Step and Play advance."""
 
 import io
 import logging
@@ -35,17 +35,20 @@ _MOST_INCIDENTS = 5
 
 
 def reason(error: Exception) -> str:
-    """What the page says in place of a traceback. That of a fault in Holdover goes to the terminal."""
+    """Returns the text that the page shows for an error. Unless it is an `InputError`, its traceback is also logged to
+    the terminal.
+    """
     if not isinstance(error, InputError):
         logging.getLogger(__name__).error("The app met a fault", exc_info=error)
     return str(error) or type(error).__name__
 
 
 class Session:
-    """One method on one day. The talks step by rounds, a rolling run by the clock, and any other method once.
+    """One method planning one day, step by step. A step is a round of the talks, an interval of a rolling run, or the
+    whole solve of any other method.
 
-    Pages are drawn while the next step runs in another thread, so they read only `snapshot`, which a step replaces
-    when it is done.
+    The page is drawn while the next step runs in another thread. It therefore reads only `snapshot`, which each step
+    replaces when it is done.
     """
 
     running: bool
@@ -56,7 +59,7 @@ class Session:
         self._last_plan: Plan | None = None
         self._steps, self._seconds, self._lock = 0, 0.0, threading.Lock()
         self._model: NegotiationModel | RollingModel | None = None
-        self._plans = [Planned(variant.day.status_quo)]  # of a method that is one step
+        self._plans = [Planned(variant.day.status_quo)]  # used by a method that takes a single step
         if options.rolling or options.by_bank:
             self._model = RollingModel(variant.scenario, self.method, _run=self._run)
         elif self.method == "negotiated":
@@ -65,7 +68,9 @@ class Session:
         self._publish()
 
     def following(self, last: "Session") -> Self:
-        """Notes what it takes to tell the user that their change was idle."""
+        """Compares this session with the previous one, so that the page can say if the user's change had no effect.
+        Returns this session.
+        """
         if last.variant is not self.variant or last.options != self.options:
             self._is_idle = last.options == self.options and self.variant.is_like(last.variant)
             self._last_plan = None if last.running or last.trouble else last.snapshot.plan
@@ -73,13 +78,16 @@ class Session:
 
     @property
     def idleness(self) -> str:
+        """A sentence that tells the user that their last change had no effect, or an empty text."""
         if self._is_idle:
             return "That change makes no difference to this day: it touches no leg and no limit that can bind."
         is_same = self._last_plan is not None and not self.running and self._last_plan.key == self.snapshot.plan.key
         return "That change made no difference: the plan is the same as before." * is_same
 
     def beside(self, view: Snapshot, yardsticks: dict[str, float]) -> Snapshot:
-        """Returns a snapshot with these yardsticks, and with what going alone and the best plan found would save."""
+        """Returns the snapshot with these reference costs added, and with the savings of going alone and of the best
+        plan found.
+        """
         rivals = {name: each.costs for name, each in self._rivals(view).items()}
         alone = {name: view.costs_before[name] - cost for name, cost in rivals.get("alone", {}).items()}
         savings = [sum(view.costs_before.values()) - sum(costs.values()) for costs in rivals.values()]
@@ -87,11 +95,15 @@ class Session:
         return replace(view, yardsticks=yardsticks, alone=alone, best=best)
 
     def _rivals(self, view: Snapshot) -> dict[str, Evaluated]:
-        """`alone` and `central` have had all the news, so a rolling run is set beside them only at the day's end."""
+        """Returns the known results of `alone` and `central`. They cover the whole day's news, so a rolling run gets
+        them only at the end of the day.
+        """
         return {} if view.now is not None and self.running else self.variant.rivals(self.options)
 
     def results(self) -> Results:
-        """Returns the results of the plan that is shown, beside its rivals. Before the first step there is no plan."""
+        """Returns the results of the plan that is shown, with those of `alone` and `central` if they are known. Before
+        the first step it has only the status quo.
+        """
         plans = {"status-quo": (Planned(self.snapshot.day.status_quo), 0.0)}
         if self._steps:
             plans |= {name: (each.planned, each.seconds) for name, each in self._rivals(self.snapshot).items()}
@@ -104,7 +116,7 @@ class Session:
         return text.getvalue().encode()
 
     def report(self) -> str:
-        """Returns the report of the plan that is shown. It says so if that plan is not final."""
+        """Returns the HTML report of the plan that is shown. The report says so if that plan is not final."""
         with self._lock:
             run, view, notes = run_of(self.results()), self.snapshot, []
             if not self._steps:
@@ -117,10 +129,11 @@ class Session:
 
     @property
     def stage(self) -> str:
-        """What goes in the names of files: nothing once the plan is final."""
+        """The suffix for the names of downloaded files, such as `-unfinished`. It is empty once the plan is final."""
         return "-status-quo" if not self._steps else "-unfinished" if self.running or self.trouble else ""
 
     def step(self) -> None:
+        """Advances by one step. An error ends the session, and its text is kept in `trouble`."""
         with self._lock:  # a page that is reloaded shares its session with the one before
             began = time.perf_counter()
             try:

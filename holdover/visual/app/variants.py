@@ -1,4 +1,4 @@
-"""The scenario as the app's controls change it."""
+"""Builds the variants of a scenario that the app's controls describe, such as longer delays or deeper capacity cuts."""
 
 import threading
 from collections import defaultdict
@@ -31,7 +31,9 @@ from holdover.visual.snapshot import yardsticks_of, zone_of
 
 @dataclass(frozen=True)
 class Disruption:
-    """Changes to a scenario's own disruption, in percent. The defaults change nothing."""
+    """The changes that the controls make to a scenario's disruption. Shares are in percent, and the defaults change
+    nothing.
+    """
 
     delays: int = 100  # of each primary delay
     cuts: int = 100  # of the depth of each capacity cut
@@ -40,11 +42,11 @@ class Disruption:
     cut_period: tuple[int, int] = (0, 0)  # minutes since 1970
     cut_left: int = 50
     stretch: tuple[str, str] | None = None  # two stations between which the track is disrupted
-    blockage: str = "single_line"  # as the option of `disrupt`. A closed platform is the first station's first
+    blockage: str = "single_line"  # a keyword of `disrupt`. It can close platform 1 of the first station
     blockage_period: tuple[int, int] = (0, 0)
     speed: int = 50
-    leg: str | None = None  # of which something is supposed
-    supposed: str = "late"  # as the option of `what_if`
+    leg: str | None = None  # the leg of the what-if question
+    supposed: str = "late"  # a keyword of `what_if`
     minutes: int = 30
 
     @property
@@ -63,7 +65,9 @@ class Disruption:
 
 
 class Variant:
-    """A scenario, with the yardsticks that have been worked out for it so far."""
+    """One changed version of the scenario, with the results of `alone` and `central` that have been computed for it so
+    far.
+    """
 
     def __init__(self, scenario: Scenario, layout: MapLayout, own: OwnCode) -> None:
         self._uncosted, self.scenario, self.own = scenario, with_costs(scenario, own.costs), own
@@ -77,14 +81,18 @@ class Variant:
         return self.own.setup(self._uncosted, options)
 
     def is_like(self, other: "Variant") -> bool:
-        """Whether a planner could not tell the two days apart."""
+        """Returns whether the two days pose the same planning problem, with the same time ranges, status quo and
+        binding limits.
+        """
         one, two = self.day, other.day
         pairs = (one.ready, two.ready), (one.latest, two.latest), (one.timetable.arrival, two.timetable.arrival)
         is_timed_alike = all(np.array_equal(*pair) for pair in pairs) and one.status_quo.key == two.status_quo.key
         return is_timed_alike and _binding(one) == _binding(two)
 
     def yardsticks(self, options: Options, work: bool = False) -> dict[str, float]:
-        """Returns the known costs of going alone and of the bound, after one more run if `work` is set."""
+        """Returns the cost of going alone and the lower bound, as far as they are known. With `work`, it first computes
+        the next one that is missing.
+        """
         key, rivals = repr(given := _for_yardsticks(options)), self.rivals(options)
         if work and "central" not in rivals:
             method = "central" if rivals else "alone"
@@ -104,7 +112,7 @@ def _for_yardsticks(options: Options) -> dict[str, Any]:
 
 
 def _binding(day: Day) -> set[str]:
-    """The windows that some plan could overfill."""
+    """Returns a description of each capacity window that some plan could overfill."""
     problem = Retiming.of(retiming_view(day, day.status_quo))
     return {
         f"{day.windows.describe(at)} {day.windows.limit[at]}"
@@ -113,12 +121,12 @@ def _binding(day: Day) -> set[str]:
 
 
 class Variants:
-    """One scenario and its latest variants, shared by all open pages."""
+    """The app's scenario with a cache of its latest variants, which all open pages share."""
 
     def __init__(self, scenario: Scenario, seed: int, own: OwnCode | None = None) -> None:
         self.scenario, self.day, self.seed, self.own = scenario, day_of(scenario), seed, own or OwnCode()
         self.layout, self.zone = layout_of(scenario, self.day), zone_of(scenario)
-        self.solving = threading.Lock()  # so that a hand on a slider cannot start a solver for each position
+        self.solving = threading.Lock()  # so that dragging a slider cannot start many solvers at once
         self.get = lru_cache(maxsize=4)(self._make)
 
     def _make(self, disruption: Disruption, max_hold: int) -> Variant:
@@ -135,7 +143,9 @@ class Variants:
 
 
 def disrupted(scenario: Scenario, change: Disruption, seed: int) -> Scenario:
-    """A changed disruption has a new status quo: first scheduled, first served."""
+    """Returns the scenario with these changes to its disruption. If anything changes, the status quo is worked out anew
+    as first scheduled, first served.
+    """
     delays, capacities = (
         tuple(_scaled(scenario.delays, change.delays)),
         tuple(_deepened(scenario.capacities, change.cuts)),
@@ -161,7 +171,9 @@ def _scaled(delays: tuple[Delay, ...], percent: int) -> Iterator[Delay]:
 
 
 def _deepened(capacities: tuple[Capacity, ...], percent: int) -> Iterator[Capacity]:
-    """A cut is a limit below the highest for the same place, movement and window. It never deepens to a closure."""
+    """Yields the capacities with each cut made `percent` as deep. A cut is a limit below the highest one for the same
+    place, movement and window length. No cut is deepened to a closure.
+    """
     usual: defaultdict[tuple[str, str, int], int] = defaultdict(int)
     for row in capacities:
         usual[row.place, row.movement, row.window] = max(usual[row.place, row.movement, row.window], row.limit)

@@ -1,1 +1,1 @@
-"""Charts: each is a function from a snapshot of the day to HTML with inline SVG."""
+"""The charts. Each is a function that takes a `Snapshot` of the day and returns HTML with inline SVG."""

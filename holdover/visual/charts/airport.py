@@ -1,4 +1,4 @@
-"""One place through the day: demand against capacity, and what a slot is worth."""
+"""Charts of one airport or station through the day: demand against capacity, and the price of a slot."""
 
 from collections import Counter
 
@@ -18,7 +18,9 @@ _NO_LIMIT = -1
 
 
 def demand(view: Snapshot, place: str) -> Markup:
-    """A chart for each kind of window that the place has, or of its hourly movements if it has none."""
+    """Returns a chart of demand against capacity for each kind of limit at a place. A place with no limits gets a chart
+    of its hourly movements.
+    """
     calls = view.day.timetable.calls_at(place)
     timetable, plan, ready = view.day.timetable.take(calls), view.plan.take(calls), view.day.ready[calls]
     axis, windows = _time_axis(view, place), view.day.windows
@@ -30,6 +32,7 @@ def demand(view: Snapshot, place: str) -> Markup:
 
 
 def slot_prices(view: Snapshot, place: str) -> Markup:
+    """Returns a chart of the prices that the talks posted for a place's capacity windows."""
     title, axis = "Slot prices", _time_axis(view, place)
     priced = [window for window in view.prices if window.place == place and window.price > 0.005]
     if not priced:
@@ -37,7 +40,7 @@ def slot_prices(view: Snapshot, place: str) -> Markup:
     tones = dict.fromkeys((window.movement for window in priced), "other")
     tones |= {"arrivals": "held", "departures": "central", "movements": "alone", "runway": "plan", "bays": "later"}
     highest = max(window.price for window in priced)
-    priced = [window for window in priced if window.price > highest / 500]  # a lower bar would have a key but no ink
+    priced = [window for window in priced if window.price > highest / 500]  # a lower bar would be invisible
     plot = Plot(axis, Axis.numbers([0, highest], view.money.heading("Price of one slot"), 4), WIDE, 170)
     for window in priced:
         tip = f"{window.movement} {view.clock(window.start)}–{view.clock(window.end)}: {integer(window.price)}"
@@ -58,7 +61,9 @@ def _time_axis(view: Snapshot, place: str) -> Axis:
 
 
 def _series(windows: Windows) -> list[Windows]:
-    """Windows of one movement and length, each span once and with its tightest limit."""
+    """Groups capacity windows by movement and length, one group for each chart. Of windows that start together, only
+    the tightest is kept.
+    """
     lengths, found = windows.end - windows.start, []
     is_open = windows.limit > 0
     kinds = Counter(zip(windows.movement[is_open].tolist(), lengths[is_open].tolist(), strict=True))
@@ -76,7 +81,9 @@ def _hours(place: str, axis: Axis) -> Windows:
 
 
 def _loads(windows: Windows, timetable: Timetable, ready: Ints, plan: Moves) -> Ints:
-    """A row for each window: its demand, and what the plan puts in it."""
+    """Returns two columns with a row for each window: the movements that want to use it, and those that the plan puts
+    in it.
+    """
     return np.c_[windows.load(timetable, Moves.shifted(ready)), windows.load(timetable, plan)]
 
 

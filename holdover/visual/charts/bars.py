@@ -1,4 +1,4 @@
-"""Horizontal bars, one to a name."""
+"""Draws horizontal bar charts, with one labelled bar in each row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from holdover.visual.plot import HALF, Axis, Plot
 
 @dataclass(frozen=True)
 class Bar:
-    """`parts` are stacked from zero, each a value and its tone."""
+    """One bar of a chart. Its `parts` are stacked from zero, and each is a value with its CSS colour class."""
 
     name: str
     parts: Sequence[tuple[float, str]]
@@ -22,6 +22,7 @@ class Bar:
 
 
 def bars(rows: Sequence[Bar], title: str, width: float = HALF) -> Markup:
+    """Returns a horizontal bar chart whose axis has this title."""
     axis = Axis.numbers([0, *(row.total for row in rows)], title, ticks=int(width / 120))
     plot = Plot.of_rows(axis, [clipped(row.name, 22) for row in rows], width, 34 if len(rows) < 8 else 24, right=70)
     for position, row in enumerate(rows):

@@ -1,4 +1,4 @@
-"""The cost as the talks go on, against the yardsticks."""
+"""The chart of the plan's cost over the rounds or the day, against going alone and the lower bound."""
 
 from markupsafe import Markup
 
@@ -8,6 +8,7 @@ from holdover.visual.snapshot import Snapshot, label, tone
 
 
 def cost_trail(view: Snapshot) -> Markup:
+    """Returns the chart of the cost by round or by clock time, or nothing if the method has no such record."""
     if not (trail := view.trail):
         return NOTHING
     if trail.by_clock:

@@ -1,4 +1,4 @@
-"""An operator's rotations, before and after."""
+"""The Gantt chart of an operator's rotations, in the status quo and in the plan."""
 
 import numpy as np
 from markupsafe import Markup
@@ -12,6 +12,7 @@ _BEFORE, _AFTER = (0.12, 0.34), (0.38, 0.88)  # the lanes of a row
 
 
 def gantt(view: Snapshot, operator: str, page: int = 0) -> Markup:
+    """Returns the Gantt chart of one page of an operator's rotations, with the most changed ones first."""
     everything, timetable, before = view.rotations(operator), view.day.timetable, view.day.status_quo.delay
     first = min(page, (len(everything) - 1) // ROWS) * ROWS
     shown = everything[first : first + ROWS]

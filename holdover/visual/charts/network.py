@@ -1,4 +1,4 @@
-"""The network, with its delays and the connections that are held."""
+"""The chart of the network, with the mean delays of routes and places and the connections that are held."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,7 @@ _MOST_LABELS = 22
 
 
 def network(view: Snapshot) -> Markup:
+    """Returns the map of the day's routes and places, coloured by their mean delay in the plan."""
     layout, awaited = view.layout, view.table.awaited
     ends = np.r_[layout.origin, layout.destination]
     traffic = np.bincount(ends)
@@ -52,7 +53,7 @@ def _routes(view: Snapshot, layout: MapLayout) -> Iterator[Markup]:
 
 
 def _transfers(layout: MapLayout, changes: Ints, css: str) -> Markup:
-    """Connections between two places, such as a station and its airport."""
+    """Returns lines for the passenger connections between two different places, such as a station and its airport."""
     return path(f"line {css}", layout.points[np.unique(changes[changes[:, 0] != changes[:, 1]], axis=0)].tolist())
 
 
@@ -72,7 +73,9 @@ def _places(
 
 
 def _labels(view: Snapshot, layout: MapLayout, order: Ints, radius: Floats) -> Iterator[Markup]:
-    """Names for the first places in `order`, above or below each, wherever no other name is in the way."""
+    """Yields name labels for the first places in `order`, above or below each place, wherever no other label is in the
+    way.
+    """
     taken: list[tuple[float, float, float]] = []
     for place in order[layout.inside[order]][: 2 * _MOST_LABELS].tolist():
         name, (x, y) = layout.places[place], layout.points[place].tolist()

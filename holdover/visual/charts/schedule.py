@@ -1,4 +1,4 @@
-"""The detailed schedule: an airport's runways."""
+"""The chart of the detailed landing and take-off sequence on an airport's runways."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ _HOURS = 3  # of a runway chart
 
 
 def runways(view: Snapshot, place: str) -> Markup:
+    """Returns the chart of an airport's runway sequence under the plan, or nothing if its runways are not modelled."""
     return join(_gantt(view, site, fit) for site, fit in _fits(view, place) if isinstance(site, TerminalArea))
 
 

@@ -1,4 +1,4 @@
-"""Time-distance diagrams of a line, in the status quo and in the plan. Distance is running time."""
+"""Time-distance diagrams of a railway line, in the status quo and in the plan. Distance is measured in running time."""
 
 from collections.abc import Iterator
 from itertools import accumulate, groupby, pairwise
@@ -24,7 +24,9 @@ Chain = list[tuple[Section, bool]]  # sections in a row, each with whether it is
 
 
 def time_distance(view: Snapshot) -> Markup:
-    """Returns the diagrams of the main lines of each owner of track, the managers' first."""
+    """Returns the time-distance diagrams of each track owner's main lines, with those of infrastructure
+    managers first.
+    """
     owners = [each for each in (fitters(view.day) if view.day.infrastructure else ()) if isinstance(each.site, Railway)]
     return join(
         _diagrams(view, fitter, site, chain)
@@ -37,7 +39,9 @@ def time_distance(view: Snapshot) -> Markup:
 
 
 def _chains(site: Railway) -> list[Chain]:
-    """Returns the routes of the longest runs, the disrupted ones first, until every section is on one of them."""
+    """Returns a few chains of track sections to draw. They follow the longest train runs, disrupted ones first, and
+    each adds a section that is not yet drawn.
+    """
     rows = site.line.rows
     hit = {row.ends for row in (*rows.track_closures, *rows.speed_restrictions)}
     found = []
@@ -84,6 +88,8 @@ def _diagrams(view: Snapshot, fitter: Fitter, site: Railway, chain: Chain) -> Ma
 
 
 class _Drawing:
+    """Draws the time-distance diagrams of one chain of track sections."""
+
     def __init__(self, line: Line, chain: Chain) -> None:
         self._line, self._chain = line, chain
         ends = [(row.origin, row.destination) if forward else (row.destination, row.origin) for row, forward in chain]
@@ -106,7 +112,7 @@ class _Drawing:
                 yield from ((stay.start, enters), (stay.start + stay.least, leaves), (stay.end, leaves))
 
     def spells(self) -> Iterator[tuple[tuple[int, int], tuple[float, float], str, str]]:
-        """The minutes and heights of each disruption, its colour, and its words."""
+        """Yields each disruption's span in minutes, its span on the distance axis, its colour and its description."""
         rows, height, thin = self._line.rows, self._height, self._height[self.stations[-1]] / 80
         for row in (*rows.track_closures, *rows.speed_restrictions):
             if row.ends in {section.ends for section, _ in self._chain}:

@@ -1,4 +1,4 @@
-// The pages of a workshop's host and seats. The token stands after the #, which a browser sends to nobody.
+// The pages of a workshop's host and players. The token stands after the #, which a browser sends to nobody.
 "use strict";
 
 const token = location.hash.slice(1);
@@ -18,7 +18,7 @@ function el(tag, properties, ...children) {
 const money = (amount) => `${Math.round(amount).toLocaleString("en").replace("-", "−")} ${view.sheet.currency}`.trim();
 const signed = (amount) => (amount >= 0.5 ? "+" : "") + money(Math.abs(amount) < 0.5 ? 0 : amount);
 const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
-const nameOf = (seat) => ({ host: "Host", atfm: "ATFM" })[seat] ?? seat.slice(seat.indexOf(":") + 1);
+const nameOf = (role) => ({ host: "Host", atfm: "ATFM" })[role] ?? role.slice(role.indexOf(":") + 1);
 const isOperator = () => view.seat.startsWith("operator:");
 const soft = (text) => el("p", { className: "soft" }, text);
 const section = (title, ...content) => el("section", {}, el("h2", {}, title), content);
@@ -29,7 +29,7 @@ function tiles(...figures) {
   return el("div", { className: "tiles" }, figures.map(tile));
 }
 
-// A heading that begins with # is that of a column of figures.
+// A heading that begins with # marks a column of figures.
 function grid(header, rows, className = "") {
   const line = (tag, cells) => el("tr", {}, cells.map((cell, at) => el(tag, header[at][0] === "#" ? { className: "num" } : {}, cell)));
   const head = el("thead", {}, line("th", header.map((text) => text.replace(/^#/, ""))));
@@ -66,7 +66,7 @@ async function call(method, path, body) {
   throw Object.assign(new Error((await response.json()).detail), { status: response.status });
 }
 
-// An order that is sent again counts once. The host's second click on a step is therefore no error.
+// A request that is sent twice counts once. The host's second click on a step is therefore no error.
 async function send(method, path, body) {
   for (;;) {
     try {
@@ -80,7 +80,7 @@ async function send(method, path, body) {
   }
 }
 
-// A seat.
+// A player's page.
 
 const draftKey = () => `draft ${token.slice(-8)} ${view.round}`;
 const isCommitted = () => JSON.stringify(draft) === JSON.stringify(view.answer);
@@ -124,7 +124,7 @@ async function preview() {
   }
 }
 
-// A deal's gain, and then its legs and connections with the largest amount first.
+// Shows a deal's gain, and then its legs and connections with the largest amount first.
 function terms(deal, { saving, gain, links, protected: held }) {
   const figures = (passengers, amount) => isOperator() ? [passengers ?? "", amount == null ? "" : signed(amount)] : [];
   const leg = (move) => [
@@ -209,13 +209,13 @@ function gainTile({ gain, gain_over_alone }) {
   return gain_over_alone == null ? [signed(gain), "gained by deals"] : [signed(gain_over_alone), "gain over going alone"];
 }
 
-function seatPage({ sheet, seat, phase, by_itself, answer }) {
+function playerPage({ sheet, seat, phase, by_itself, answer }) {
   const onsubmit = (event) => (event.preventDefault(), send("PUT", "/answer", draft));
   const sections = isOperator() ? operatorSections : seat.startsWith("manager:") ? managerSections : limitSection;
   if (phase === "ended") return isOperator() && tiles(gainTile(sheet.standing), [signed(sheet.standing.payments), "payments"]);
   return [
     isOperator() && tiles(gainTile(sheet.standing), [signed(sheet.standing.payments), "payments so far"], [money(sheet.standing.cost), "your cost now"]),
-    by_itself && !answer && el("p", { className: "notice" }, "Your agent answers for this seat. To take it back, clear the box beside Commit, and commit."),
+    by_itself && !answer && el("p", { className: "notice" }, "Your agent answers for this role. To take it back, clear the box beside Commit, and commit."),
     el("form", { onsubmit }, el("fieldset", { disabled: phase !== "open" },
       sections(sheet),
       el("div", { className: "bar" },
@@ -225,7 +225,7 @@ function seatPage({ sheet, seat, phase, by_itself, answer }) {
   ];
 }
 
-// The host.
+// The host's page.
 
 function stepForm(button, fields, order) {
   const inputs = Object.fromEntries(Object.entries(fields).map(([name, properties]) => [name, el("input", { required: true, id: `${button} ${name}`, ...properties })]));
@@ -247,7 +247,7 @@ function hostPage({ sheet, seats, phase }) {
   return [
     tiles(gainTile(sheet.standing), [money(sheet.standing.cost), "cost of the standing plan"]),
     phase !== "ended" && [
-      section("Seats", table(["Seat", "#Deals", "State", ""], seats.map((each) => [each.seat, each.deals, state(each), handOver(each)]))),
+      section("Roles", table(["Role", "#Deals", "State", ""], seats.map((each) => [each.seat, each.deals, state(each), handOver(each)]))),
       section("Go on", soft("Each of these closes the round. Whoever has joined and not answered keeps their slots, and the others deal without them."),
         Object.entries(sheet.choices).map(([id, names]) => el("datalist", { id }, names.map((value) => el("option", { value })))),
         el("fieldset", { disabled: phase !== "open" },
@@ -262,7 +262,7 @@ function hostPage({ sheet, seats, phase }) {
   ];
 }
 
-// Both.
+// Parts that both kinds of page have.
 
 async function download() {
   const href = URL.createObjectURL(await (await call("GET", "/report.html")).blob());
@@ -327,7 +327,7 @@ function draw(last) {
     el("p", {}, sheet.story),
     sheet.notices.length > 0 && el("p", { className: "notice", id: "notices", role: "status" }, sheet.notices.join(" ")),
     phase === "ended" && debrief(view),
-    (round > 0 || view.error) && (seat === "host" ? hostPage(view) : seatPage(view)),
+    (round > 0 || view.error) && (seat === "host" ? hostPage(view) : playerPage(view)),
     record(sheet),
     sheet.news.length > 0 && section("News so far", sheet.news.map((text) => el("p", {}, text))))));
   if (view.error && (view.error !== last?.error || last.phase !== phase)) complain(view.error);
@@ -344,7 +344,7 @@ async function follow() {
       isLost = false;
       if (view.stamp !== last?.stamp) draw(last);
     } catch (error) {
-      if (error.status === 401 || error.status === 403) return complain("This link opens no seat. Ask the host for yours.");
+      if (error.status === 401 || error.status === 403) return complain("This link opens no role. Ask the host for yours.");
       isLost = true;
       complain("The service does not answer. What you have committed is safe, and this page keeps trying.");
       await new Promise((done) => setTimeout(done, 1000));

@@ -1,4 +1,6 @@
-"""A seat, as its holder sees it. The token alone says which seat, so no route here can name another's."""
+"""The routes for the holder of a role in a negotiation. The token alone identifies the role, so no caller can reach
+another's.
+"""
 
 from typing import Annotated, Any, get_args
 
@@ -6,10 +8,10 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from holdover.api.bodies import ENDED, Acknowledgement, Exchange, FiledLegs, Inbox, Restarted, Seat
-from holdover.api.gate import SEAT
+from holdover.api.gate import ROLE
 from holdover.api.inspection import vet_reply
 from holdover.api.limits import RefusalError
-from holdover.api.mailbox import is_sealed_seat, require_open
+from holdover.api.mailbox import is_sealed_role, require_open
 from holdover.api.routes.common import LARGEST, LastEvent, Serving, answers_with, event_stream, refusals
 from holdover.api.service import Service
 from holdover.api.tokens import Holder, holder_of
@@ -17,7 +19,7 @@ from holdover.coordination.epochs import EpochReply
 from holdover.coordination.messages import Reply
 from holdover.coordination.sealed.messages import SealedReply
 
-router = APIRouter(prefix=SEAT, tags=["seat"])
+router = APIRouter(prefix=ROLE, tags=["seat"])
 Answer, SealedAnswer = Reply | EpochReply, SealedReply | EpochReply | Restarted
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to wait for a request, if there is none.")]
 
@@ -28,10 +30,14 @@ def _body(models: Any, required: bool) -> dict[str, Any]:
 
 
 def _require(service: Service, holder: Holder, sealed: bool) -> None:
-    """Each route carries the messages of one protocol only."""
-    if is_sealed_seat(service.store.job("negotiation", holder.job), holder.seat) != sealed:
+    """Refuses the request if the role must use the other protocol's route. Sealed talks and talks by offers each have
+    their own.
+    """
+    if is_sealed_role(service.store.job("negotiation", holder.job), holder.role) != sealed:
         kind, route = ("not sealed", "requests") if sealed else ("sealed", "exchange")
-        raise RefusalError(409, f"this seat is {kind}. It is played at {SEAT}/{route}, by a client that knows that")
+        raise RefusalError(
+            409, f"this role is {kind}. It answers at {ROLE}/{route}; use a client that supports that route"
+        )
 
 
 async def _holder(request: Request) -> Holder:
@@ -41,25 +47,26 @@ async def _holder(request: Request) -> Holder:
 Holding = Annotated[Holder, Depends(_holder)]
 
 
-@router.get("")
+@router.get("", summary="Get Role")
 def get_seat(service: Serving, holder: Holding) -> Seat:
-    """The seat's agreed plan, awards and balance, and the public prices."""
-    return service.seats.view(holder)
+    """Returns the agreed plan, awards and balance of the token's role, and the public prices."""
+    return service.roles.view(holder)
 
 
 @router.put("/epochs", status_code=204)
 def take_epochs(service: Serving, holder: Holding) -> None:
-    """Says that the seat's program knows the messages of epochs. Call it before anything else.
+    """Declares that the role's program can answer the messages of epochs. Call it before any other route.
 
-    If all seats do, the talks start from what operators reach alone, and sealed talks need few exchanges.
+    If all roles do so, the talks start from the plan that operators reach alone, and sealed talks need far fewer
+    exchanges.
     """
-    service.seats.note_epochs(holder)
+    service.roles.note_epochs(holder)
 
 
 @router.get("/legs", response_model=FiledLegs)
 async def get_legs(service: Serving, holder: Holding) -> Response:
-    """An operator's own legs with the delays that each can take, or the legs that call at an airport."""
-    return Response(service.seats.filed(holder), media_type="application/json")
+    """Returns an operator's own legs with the delays that each can take, or the legs that use an airport or a line."""
+    return Response(service.roles.filed(holder), media_type="application/json")
 
 
 @router.get("/requests", response_model=Inbox, responses=refusals(409))
@@ -70,7 +77,7 @@ async def get_requests(
     open: Annotated[bool, Query(description="Only requests that still take a reply.")] = False,
     wait: Wait = 0,
 ) -> Response:
-    """What the seat is asked in the round under way, in order."""
+    """Returns the requests to the role in the current round, in order."""
     _require(service, holder, sealed=False)
 
     def look() -> tuple[object, str]:
@@ -84,13 +91,15 @@ async def get_requests(
 async def reply(
     service: Serving, holder: Holding, id: Annotated[int, Path(ge=0, le=LARGEST)], request: Request
 ) -> Acknowledgement:
-    """A reply that is refused with 422 can be mended and sent again until the deadline."""
+    """Answers one request. A reply that is refused with status 422 can be corrected and sent again until
+    the deadline.
+    """
     _require(service, holder, sealed=False)
-    asked = service.mailbox.request(holder.job, holder.seat, id)
+    asked = service.mailbox.request(holder.job, holder.role, id)
     if asked["state"] != "answered":
         require_open(asked)
     scenario, body = service.store.job("negotiation", holder.job)["scenario"], await request.body()
-    given = scenario, holder.seat, service.seats.filed(holder), asked["message"], body
+    given = scenario, holder.role, service.roles.filed(holder), asked["message"], body
     vetted = await service.replies.call(vet_reply, service.database.path, *given)
     repeated = await run_in_threadpool(service.mailbox.accept, holder, id, *vetted, service.limits.offers)
     return Acknowledgement(repeated=repeated)
@@ -104,9 +113,10 @@ async def exchange(
     answers: Annotated[int | None, Query(ge=0, le=LARGEST, description="The request that the body replies to.")] = None,
     wait: Wait = 0,
 ) -> Response:
-    """For a sealed seat: takes a reply, and gives the next request. The first call takes the seat.
+    """Takes an operator's reply in sealed talks, and returns its next request. The first call, which has no body, takes
+    the role.
 
-    A reply that makes no sense puts the seat out of the round, and its `incidents` say why.
+    After an invalid reply the round goes on without this operator, and the `incidents` of its role say why.
     """
     _require(service, holder, sealed=True)
     body = await request.body()
@@ -114,8 +124,8 @@ async def exchange(
         raise RefusalError(422, "a reply takes both a body and `answers`, the id of its request")
     if answers is not None:
         service.mailbox.accept_sealed(holder, answers, body)
-    elif holder.seat not in service.seats.declared(holder.job):
-        await run_in_threadpool(service.seats.take, holder)
+    elif holder.role not in service.roles.declared(holder.job):
+        await run_in_threadpool(service.roles.take, holder)
 
     def look() -> tuple[object, str]:
         status, requests = service.store.status(holder.job), service.mailbox.inbox(holder)
@@ -124,9 +134,9 @@ async def exchange(
     return Response(await service.mailbox.wait(holder, look, wait), media_type="application/json")
 
 
-@router.get("/events", **answers_with("text/event-stream"))
+@router.get("/events", summary="Follow Role", **answers_with("text/event-stream"))
 async def follow_seat(service: Serving, holder: Holding, last_event_id: LastEvent = 0) -> Response:
-    """Server-sent events: the public ones, and the seat's own requests and incidents."""
+    """Streams the public events of the talks, and the role's own requests and incidents, as server-sent events."""
     return event_stream(
-        service, holder.job, holder.seat, last_event_id, lambda: holder_of(service.database, holder.token_hash)
+        service, holder.job, holder.role, last_event_id, lambda: holder_of(service.database, holder.token_hash)
     )
