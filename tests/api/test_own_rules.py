@@ -100,15 +100,30 @@ def test_a_wrong_name_stops_the_service_before_it_starts(cli, tmp_path):
     assert (status, "and no function" in error, (tmp_path / "data").exists()) == (2, True, False)
 
 
+class UntilRoundTwo:
+    knows_epochs = True
+
+    def __init__(self, agent):
+        self.agent = agent
+
+    def handle(self, request):
+        if request.round == 2:
+            raise InterruptedError
+        return self.agent.handle(request)
+
+
 def test_talks_fail_while_their_mechanism_is_not_allowed_and_resume_when_it_is(own_server, day, tmp_path):
     holdover.save(day, tmp_path / "whole")
     with own_server(f"--allow={GREEDY}") as server:
         talks = server.host.open_negotiation(server.host.upload(day), "operator:Air", mechanism=GREEDY)
+        with RoleClient(server.url, talks.tokens["operator:Air"]) as client, pytest.raises(InterruptedError):
+            client.play(UntilRoundTwo(built_in_agent(client, tmp_path / "whole")))
         server.kill()
         allowing, server.flags = server.flags, ()
         server.start()
         failed = server.host.wait(talks)
         assert (failed.status, f"start it with --allow {GREEDY}" in failed.error) == ("failed", True)
+        assert failed.round == 1
         server.kill()
         server.flags = allowing
         server.start()
