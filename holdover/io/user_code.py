@@ -2,9 +2,7 @@
 
 import inspect
 import pickle
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import reduce
@@ -80,16 +78,6 @@ def code_in(value: Any) -> Iterator[Any]:
             yield from code_in(each)
     elif is_code(value):
         yield value
-
-
-def send_to_ray(value: Any) -> None:
-    """Makes Ray send the user's code within `value` along with its tasks, unless that code's module is installed."""
-    from ray import cloudpickle
-
-    installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[1]]
-    for module in {inspect.getmodule(each) for each in code_in(value)}:
-        if (file := getattr(module, "__file__", None)) and not any(map(Path(file).is_relative_to, installed)):
-            cloudpickle.register_pickle_by_value(module)
 
 
 def digest_of(code: object) -> str:
