@@ -23,7 +23,10 @@ _LACKING = "the service was restarted without "  # how the error of a job that c
 
 
 class AllowList:
-    """The allowed names, sorted by what they stand for. Each is imported once here, so that a typo shows at once."""
+    """The mechanisms, strategies, cost models and methods that the service may run, as names of the form `module:Name`.
+
+    Each is imported once when the service starts, so that a wrong name is reported at once.
+    """
 
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.rules, self._sealed = AllowedRules(), set[str]()

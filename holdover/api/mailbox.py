@@ -135,7 +135,7 @@ class Mailbox:
         return False
 
     def put_reply(self, id: int, reply: str, offers: int = 0) -> None:
-        """Stores the reply in place of any earlier one."""
+        """Stores the reply to the request with this id, in place of any earlier reply."""
         statement = "UPDATE requests SET state = 'answered', reply = ?, reply_hash = ?, offers = ? WHERE id = ?"
         self._database.change(statement, reply, hashed(reply), offers, id)
 

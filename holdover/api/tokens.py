@@ -24,6 +24,7 @@ def new_token() -> str:
 
 
 def hashed(text: str) -> str:
+    """Returns the SHA-256 hash of a text, in hexadecimal."""
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -33,11 +34,13 @@ def is_token(text: str) -> bool:
 
 
 def stored_host_hash(database: Database) -> str | None:
+    """Returns the hash of the host's generated token, or None if none has been generated."""
     row = database.one("SELECT value FROM settings WHERE key = 'host_token_hash'")
     return row[0] if row else None
 
 
 def store_host_token(database: Database, token: str) -> None:
+    """Stores the hash of the host's generated token, in place of any earlier one."""
     database.change("INSERT OR REPLACE INTO settings VALUES ('host_token_hash', ?)", hashed(token))
 
 

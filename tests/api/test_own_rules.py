@@ -41,7 +41,9 @@ def play(server, token, folder):
 
 
 @pytest.mark.parametrize(
-    ("role", "rules"), [("Air", {"mechanism": GREEDY}), ("Bee", {"strategies": {"Air": STUBBORN}})], ids=["Air", "Bee"]
+    ("role", "rules"),
+    [("Air", {"mechanism": GREEDY}), pytest.param("Bee", {"strategies": {"Air": STUBBORN}}, marks=pytest.mark.long)],
+    ids=["Air", "Bee"],
 )
 def test_talks_with_an_outsider_end_as_in_process(server, day, cli, tmp_path, monkeypatch, role, rules):
     holdover.save(day, tmp_path / "whole")

@@ -25,9 +25,9 @@ expect.set_options(timeout=90_000)
 
 
 @contextmanager
-def viewing(day, folder):
+def viewing(day, folder, *flags):
     holdover.save(day, folder / "day")
-    command = [sys.executable, "-m", "holdover", "view", folder / "day", "--port", "0", "--no-browser"]
+    command = [sys.executable, "-m", "holdover", "view", folder / "day", "--port", "0", "--no-browser", *flags]
     with (
         (folder / "log").open("w") as log,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as server,
@@ -45,7 +45,8 @@ def viewing(day, folder):
 
 @pytest.fixture(scope="module")
 def address(hostile_day, tmp_path_factory):
-    with viewing(hostile_day, tmp_path_factory.mktemp("view")) as found:
+    """`CostModel` itself gives the scenario's costs, so the figures stay those worked out by hand."""
+    with viewing(hostile_day, tmp_path_factory.mktemp("view"), "--costs=holdover:CostModel") as found:
         yield found
 
 
@@ -104,6 +105,7 @@ def play_to_the_end(page, end="the talks have ended"):
 
 
 def test_a_step_changes_the_figures_and_reset_restores_them(page):
+    expect(figure(page, "status")).to_contain_text("use your cost model CostModel")
     expect(saved(page)).to_have_text("0")
     press(page, "Step")
     expect(saved(page)).to_have_text("3,500")

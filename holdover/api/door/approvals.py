@@ -61,6 +61,6 @@ class Approvals:
         return self._answers[key] is True
 
     def forget(self) -> None:
-        """Removes the answers once the talks have ended, so that later talks ask anew."""
+        """Deletes the stored approvals once the talks have ended, so that later talks ask the person again."""
         if self._out:
             (self._out / FILE).unlink(missing_ok=True)

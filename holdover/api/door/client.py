@@ -27,7 +27,7 @@ class DoorClient(_Connection):
         )
 
     def exchange(self, session: str, answers: str | None = None, reply: BaseModel | None = None) -> Turn:
-        """Answers the request with this id, if any, and waits for the next."""
+        """Sends the host the reply to the request with the id `answers`, if any, and returns the next request."""
         params = {"session": session, "wait": _POLL_SECONDS} | ({"answers": answers} if answers else {})
         content = reply and reply.model_dump_json()
         return self._call(Turn, "POST", f"{DOOR}/exchange", again=True, params=params, content=content, headers=_JSON)

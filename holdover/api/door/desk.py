@@ -86,7 +86,9 @@ class Desk:
                 raise RefusalError(410, f"{party} keeps restarting, and the others go on without it")
 
     def report(self, party: str, delays: list[Delay]) -> None:
-        """Takes new delays of a party's own legs. Raises `RefusalError` with the cause."""
+        """Records new delays of a party's own legs. Raises `RefusalError` if it has not filed one of those legs, or if
+        it is too late for news.
+        """
         with self.changed:
             filing = self.journal.opening.get(party)
             own = {leg.leg for leg in filing.filed.rows.legs} if filing else set()
@@ -166,7 +168,9 @@ class Desk:
             self._store()
 
     def _checked(self, party: str, application: Application) -> Application:
-        """Returns the application with only the rows that the party may file."""
+        """Checks a party's filing against the terms of the talks, and returns it with only the rows that this party may
+        file.
+        """
         filed = application.filed
         if differences := differing_terms(party, filed.rows.settings, self.settings):
             self._refuse(409, f"the terms differ: {'; '.join(differences)}. Agree on them in scenario.toml")

@@ -48,7 +48,9 @@ class Journal(BaseModel):
 
     @classmethod
     def in_folder(cls, folder: Path, terms: dict[str, Any]) -> "Journal":
-        """Returns the unfinished talks of the folder, or else new ones. Raises `InputError` if their terms differ."""
+        """Returns the record of the unfinished talks in a host's folder, or an empty record if there are none. Raises
+        `InputError` if they were started with other terms.
+        """
         if not (file := folder / JOURNAL).exists():
             return cls(terms=terms)
         try:

@@ -32,7 +32,9 @@ class Post:
         self._silent, self._told, self._end = set[str](), set[str](), Turn(status="open")
 
     async def turn(self, party: str, session: str, answers: str | None, reply: bytes, wait: float) -> Turn:
-        """Takes the reply to a request, and waits up to `wait` seconds for the next. A late reply is dropped."""
+        """Serves one poll of a party: it accepts the party's reply, if any, and waits up to `wait` seconds for its next
+        request. A late reply is dropped.
+        """
         desk, came, loop = self._desk, asyncio.Event(), asyncio.get_running_loop()
         with desk.changed:
             if self._is_stopping:

@@ -33,7 +33,9 @@ def trains_by_manager(day: Day) -> dict[str, list[int]]:
 
 
 def with_cards(world: World, day: Day, proposal: Plan, deals: Sequence[PricedDeal]) -> list[OpenDeal]:
-    """Returns the deals with a row for each operator in them, and for each manager whose trains they move."""
+    """Returns the deals with the card that each affected role is shown: one for each operator in a deal, and one for
+    each manager whose trains it moves.
+    """
     if not deals:
         return []
     start, links, names, keys = day.status_quo, day.connections, day.timetable.names, connection_keys(day)

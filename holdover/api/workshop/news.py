@@ -31,7 +31,9 @@ class News:
 
 
 def of_the_host(world: World, step: NextRound) -> News:
-    """Returns the step's news. Raises `InputError` for a leg that has left, or a cut that is over."""
+    """Returns the delay and the capacity cut that a workshop's host announces in this step. Raises `InputError` for a
+    leg that has left, or a cut that is over.
+    """
     news = News(world.scenario, [])
     if step.late:
         news = _late(world, step.late)
@@ -88,9 +90,10 @@ def _on_local_clocks(world: World, cut: Cut) -> tuple[str | datetime, str | date
 
 
 def of_new_limits(world: World, answers: Mapping[str, Answer]) -> News:
-    """Returns the limits that airports and ATFM have changed. Where both change one, the lower holds.
+    """Returns the news of the capacity limits that the players of airports and ATFM have changed.
 
-    A new limit holds from the first of its windows that is not over.
+    If both change one limit, the lower value holds. A new limit applies from the first of its time windows that is not
+    over.
     """
     rows, asked, texts = list(world.scenario.capacities), defaultdict[int, dict[str, int]](dict), []
     for role, answer in answers.items():

@@ -100,7 +100,7 @@ class Rooms:
             self.mark(player.job, player.role, has_joined=True, has_answered=True)
 
     def step(self, player: Holder, step: NextRound) -> None:
-        """Queues the host's step."""
+        """Queues the step by which a workshop's host closes a round, for a worker to compute."""
         _require_host(player)
         with self._database.transaction():
             self._require_open(player, step.round, "This step is not taken again")
@@ -109,7 +109,7 @@ class Rooms:
             self._store.set_status(player.job, "queued")
 
     def cancel(self, player: Holder) -> None:
-        """Stops the step that is being taken. The round is open again, with the answers that it had."""
+        """Stops the host's step while it is being computed. The round is open again, with the answers that it had."""
         _require_host(player)
         with self._database.transaction():
             if self._stage(player)["phase"] != "working":

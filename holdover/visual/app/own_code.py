@@ -17,7 +17,10 @@ from holdover.scenarios.models import Scenario
 
 @dataclass(frozen=True, eq=False)
 class OwnCode:
-    """The user's own code. Every run of the app is set up by `setup`, so that no view can leave that code out."""
+    """The methods, mechanism, strategies and cost model that the user gave to `holdover view`.
+
+    Every run of the app is prepared by `setup`, so that no part of the page can leave them out.
+    """
 
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # further methods, by name
     mechanism: Mechanism | None = None

@@ -28,10 +28,12 @@ def _fits(view: Snapshot, name: str) -> Iterator[tuple[Site, Fit]]:
 
 
 def tone_of(site: Site, fit: Fit, leg: int) -> str:
+    """Returns the colour of a movement on the runway chart, by how late it is."""
     return "limit" if fit.lateness[leg] > site.tolerance else "later" if fit.lateness[leg] >= 60 else "plan"
 
 
 def keys_of(site: Site) -> list[tuple[str, str]]:
+    """Returns the legend entries for the colours of the runway chart."""
     return [("plan", "As planned"), ("later", "A minute or more late"), ("limit", f"Over {site.tolerance} s late")]
 
 
