@@ -38,6 +38,9 @@ def prepare(cli):
 
 
 def play(page, cli):
+    for block in blocks(page, "toml"):
+        if named := re.match(r"# (\w+\.toml)\n", block):
+            Path(named[1]).write_text(block)
     for command, shown in commands(page):
         status, out, error = cli(*shlex.split(command, comments=True))
         assert status == 0, (command, error)

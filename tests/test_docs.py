@@ -3,12 +3,10 @@
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 from manual import PAGES, ROOT, blocks, play, prepare, steps
 
-import holdover
 from holdover.cli.main import parser
 
 
@@ -43,10 +41,3 @@ def test_the_examples_run_and_print_what_the_page_shows(page, cli, tmp_path, mon
     else:
         prepare(cli)
     play(page, cli)
-
-
-def test_the_example_study_runs(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    prepare(cli)
-    Path("study.toml").write_text(blocks(ROOT / "docs/sweeps.md", "toml")[0].replace("draws = 20", "draws = 1"))
-    assert holdover.sweep("study.toml", "out", executor="local").runs["status"].tolist() == ["done"] * 16

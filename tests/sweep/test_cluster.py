@@ -11,7 +11,9 @@ import holdover
 def test_a_sweep_on_two_nodes_survives_the_loss_of_one_and_gives_the_serial_table(tmp_path):
     holdover.save(holdover.demo_scenario(), tmp_path / "day")
     study = tmp_path / "study.toml"
-    study.write_text('scenarios = ["day"]\nmethods = ["negotiated", "central"]\ndraws = 4\n[disruption]\n')
+    study.write_text('scenarios = ["day"]\nmethods = ["far_rules:Mine", "central"]\ndraws = 4\n[disruption]\n')
+    (tmp_path / "far_rules.py").write_text("from far_base import Base\n\nclass Mine(Base): pass\n")
+    (tmp_path / "far_base.py").write_text("import holdover\n\nclass Base(holdover.ByOffers): pass\n")
     serial = holdover.sweep(study, tmp_path / "serial", executor="local")
 
     command = [sys.executable, Path(__file__).with_name("two_nodes.py"), study, tmp_path / "cluster"]

@@ -29,7 +29,9 @@ with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
             for line in sweep.stderr:
                 print(line, end="")
                 if line.startswith("[1/"):
-                    shutil.rmtree(study.parent / "day")  # workers must not need it
+                    shutil.rmtree(study.parent / "day")  # workers must not need it, nor the user's modules
+                    for module in study.parent.glob("*.py"):
+                        module.unlink()
                     cluster.remove_node(doomed, allow_graceful=False)
                     print(f"lost the node after {len(list(out.glob('runs/*.json')))} runs")
                     cluster.add_node(num_cpus=1, **small)

@@ -2,6 +2,7 @@
 
 import inspect
 import site
+import sys
 import sysconfig
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
@@ -49,11 +50,20 @@ class Executor:
 
 
 def _local_modules(jobs: Mapping[str, SweepJob]) -> set[ModuleType]:
-    """Returns the modules of the user's own code that are not installed, and so must travel with the tasks."""
+    """Returns the user's own modules, which must travel with the tasks since no node has them installed.
+
+    They are the modules of the code in the jobs, and any other imported module in or below the same folder.
+    """
     installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[2]]
-    found = {inspect.getmodule(each) for job in jobs.values() for each in code_in(job.arguments)}
-    files = {module: Path(file) for module in found if module and (file := getattr(module, "__file__", None))}
-    return {module for module, file in files.items() if not any(map(file.is_relative_to, installed))}
+    local = {
+        module: Path(file)
+        for module in [*sys.modules.values()]
+        if isinstance(module, ModuleType) and (file := str(vars(module).get("__file__"))).endswith(".py")
+        if not any(map(Path(file).is_relative_to, installed))
+    }
+    named = {inspect.getmodule(each) for job in jobs.values() for each in code_in(job.arguments)}
+    folders = {file.parent for module, file in local.items() if module in named}
+    return {module for module, file in local.items() if any(map(file.is_relative_to, folders))}
 
 
 def _as_tasks(jobs: Mapping[str, SweepJob]) -> Iterator[tuple[str, Ending]]:
