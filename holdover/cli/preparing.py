@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 
 def add_reading_flags(parser: argparse.ArgumentParser, of: str = "the input") -> None:
     group = parser.add_argument_group(f"to settle what is ambiguous in {of}")
-    group.add_argument("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
-    group.add_argument("--date-order", choices=["day-first", "month-first"], help="of a date such as 03/04/2015")
+    group.add_argument("--encoding", metavar="NAME", help="the encoding of text that is not Unicode, such as cp1250")
+    group.add_argument(
+        "--date-order", choices=["day-first", "month-first"], help="how to read a date such as 03/04/2015"
+    )
     group.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark, for a number such as 1,234")
 
 
@@ -29,7 +31,7 @@ def reading_of(arguments: argparse.Namespace) -> "Reading":
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", metavar="N", type=whole_number(0), help="fixes what is drawn (default: 0)")
+    parser.add_argument("--seed", metavar="N", type=whole_number(0), help="the random seed (default: 0)")
 
 
 def given(arguments: argparse.Namespace, but: Collection[str]) -> dict[str, Any]:

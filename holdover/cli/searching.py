@@ -23,9 +23,21 @@ _QUIET_SECONDS = 1.0  # between lines of progress
 def add_search_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="SOLUTION_JSON", type=Path, required=True, help="the file to write")
-    add("--time-limit", metavar="SECONDS", type=seconds, default=TIME_LIMIT, help="default: %(default)g")
+    add(
+        "--time-limit",
+        metavar="SECONDS",
+        type=seconds,
+        default=TIME_LIMIT,
+        help="the most seconds to search for (default: %(default)g)",
+    )
     add("--algorithm", metavar="NAME", choices=ALGORITHM_NAMES, default="hybrid", help="%(choices)s (default: hybrid)")
-    add("--seed", metavar="N", type=whole_number(0), default=0, help="of the search (default: %(default)s)")
+    add(
+        "--seed",
+        metavar="N",
+        type=whole_number(0),
+        default=0,
+        help="the random seed of the search (default: %(default)s)",
+    )
 
 
 @contextmanager

@@ -15,14 +15,18 @@ _AIRPORTS_SHOWN = 10
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser("backtest", help="roll through days that really happened, and fly the result")
+    parser = commands.add_parser("backtest", help="replay real days, and measure what joining would have gained")
     add = parser.add_argument
     add("flights", metavar="FLIGHTS", type=Path, nargs="+", help="flight tables with actual times")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
     add("--from", dest="first", metavar="DATE", type=calendar_day, help="the first day (default: that of the tables)")
     add("--to", dest="last", metavar="DATE", type=calendar_day, help="the last day (default: that of the tables)")
-    add("--capacities", metavar="FILE", type=Path, help="default: from the record")
-    add("--cost-level", choices=["low", "base", "high"], help="of the published costs (default: base)")
+    add("--capacities", metavar="FILE", type=Path, help="your own capacities.csv (default: estimated from the flights)")
+    add(
+        "--cost-level",
+        choices=["low", "base", "high"],
+        help="which scenario of the published costs to use (default: base)",
+    )
     add("--rights", choices=["eu261"], help="add the compensation that passengers are due")
     add("--sensitivity", action="store_true", default=None, help="repeat with low and high costs, and other passengers")
     for flag, name, summary in (

@@ -13,7 +13,9 @@ INFEASIBLE = 1
 def register(commands: Commands) -> None:
     parser = commands.add_parser("check", help="validate a scenario, or a plan against it, and print its cost")
     parser.add_argument("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
-    parser.add_argument("plan", metavar="PLAN_CSV", type=Path, nargs="?", help="default: the status quo")
+    parser.add_argument(
+        "plan", metavar="PLAN_CSV", type=Path, nargs="?", help="the plan to check (default: the status quo)"
+    )
     add_reading_flags(parser, "the plan file (a scenario's own go in its scenario.toml)")
     parser.set_defaults(handler=_check)
 

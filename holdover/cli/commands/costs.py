@@ -16,15 +16,30 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("folder", metavar="DIR", type=Path, help="the scenario folder")
     add("--model", choices=["westminster"], help="the University of Westminster's values, as BEACON updated them")
-    add("--level", choices=["low", "base", "high"], help="the model's scenario (default: base)")
+    add("--level", choices=["low", "base", "high"], help="which of the published cost scenarios to use (default: base)")
     add("--rights", choices=["eu261"], help="add compensation: EU 261/2004 by air, and EU 2021/782 by rail")
-    add("--claim-rate", metavar="SHARE", type=float, help="of late passengers who are compensated (default: 0.464)")
-    add("--rail-fare", metavar="EUROS", type=float, help="on which rail compensation is paid (default: 50)")
-    add("--value-of-time", metavar="EUROS", type=float, help="add a minute of the passenger's own time (default: 0)")
+    add(
+        "--claim-rate",
+        metavar="SHARE",
+        type=float,
+        help="the share of eligible passengers who claim compensation (default: 0.464)",
+    )
+    add(
+        "--rail-fare",
+        metavar="EUROS",
+        type=float,
+        help="the ticket price on which rail compensation is paid (default: 50)",
+    )
+    add(
+        "--value-of-time",
+        metavar="EUROS",
+        type=float,
+        help="the value to add for each minute of a passenger's own time (default: 0)",
+    )
     add(
         "--cancellable",
         choices=["fleets", "listed"],
-        help="every flight of a fleet (the default), or only those that cancellations.csv lists",
+        help="which flights can be cancelled: all in a fleet (the default), or those in cancellations.csv",
     )
     parser.set_defaults(handler=_costs)
 

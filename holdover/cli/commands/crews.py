@@ -16,9 +16,14 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("folder", metavar="DIR", type=Path, help="the scenario folder")
     add("--standby-share", metavar="SHARE", type=float, help="standby crews for each duty of a base (default: 0.1)")
-    add("--standby-cost", metavar="MONEY", type=float, help="of calling one (default: 2000)")
-    add("--extension", metavar="MINUTES", type=whole_number(0), help="that a duty may run over at most (default: 120)")
-    add("--overrun-cost", metavar="MONEY", type=float, help="of a duty that runs over (default: 3000)")
+    add("--standby-cost", metavar="MONEY", type=float, help="the cost of calling a standby crew (default: 2000)")
+    add(
+        "--extension",
+        metavar="MINUTES",
+        type=whole_number(0),
+        help="the most minutes by which a duty may run over (default: 120)",
+    )
+    add("--overrun-cost", metavar="MONEY", type=float, help="the cost of a duty that runs over (default: 3000)")
     parser.set_defaults(handler=_crews)
 
 

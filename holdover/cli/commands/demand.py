@@ -12,17 +12,37 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("folder", metavar="DIR", type=Path, help="the scenario folder")
     for flag, summary in (
-        ("--load-factor", "of the seats of flights that is booked (default: 0.82)"),
-        ("--rail-load-factor", "the same for trains (default: 0.6)"),
-        ("--connecting-share", "of passengers who change from flight to flight, or train to train (default: 0.25)"),
-        ("--rail-share", "of air passengers at a linked airport who come or go by train (default: 0.08)"),
+        ("--load-factor", "the share of seats on flights that are booked (default: 0.82)"),
+        ("--rail-load-factor", "the share of seats on trains that are booked (default: 0.6)"),
+        ("--connecting-share", "the share of passengers who change within air or within rail (default: 0.25)"),
+        ("--rail-share", "the share of a linked airport's passengers who come or go by train (default: 0.08)"),
     ):
         add(flag, metavar="SHARE", type=float, help=summary)
-    add("--connections", metavar="N", type=whole_number(0), help="spread those passengers over so many connections")
+    add(
+        "--connections",
+        metavar="N",
+        type=whole_number(0),
+        help="the number of connections to spread those passengers over",
+    )
     add("--partners", metavar="A,B,...", type=_names, action="append", help="operators that sell connections, or all")
-    add("--flight-cost", metavar="MONEY", type=float, help="a minute of short delay, for 150 seats (default: 45)")
-    add("--train-cost", metavar="MONEY", type=float, help="a minute of short delay of a train (default: 15)")
-    add("--fare", metavar="MONEY", type=float, help="of rebooking on an operator that is no partner (default: 200)")
+    add(
+        "--flight-cost",
+        metavar="MONEY",
+        type=float,
+        help="the cost of a minute of short delay for a flight with 150 seats (default: 45)",
+    )
+    add(
+        "--train-cost",
+        metavar="MONEY",
+        type=float,
+        help="the cost of a minute of short delay for a train (default: 15)",
+    )
+    add(
+        "--fare",
+        metavar="MONEY",
+        type=float,
+        help="the cost of rebooking a passenger on an operator that is no partner (default: 200)",
+    )
     add_seed(parser)
     parser.set_defaults(handler=_demand)
 

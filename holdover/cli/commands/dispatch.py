@@ -19,11 +19,16 @@ def register(commands: Commands) -> None:
         metavar="NAME",
         action="append",
         choices=OBJECTIVE_NAMES,
-        help="in place of the problem's own; two give their front, and more a ranking by DEA (%(choices)s)",
+        help="an objective in place of the problem's own (%(choices)s). Two give a Pareto front, and more a ranking",
     )
     add("--site", metavar="NAME", help="the scenario's railway or airport, if it has several")
     add("--horizon", metavar="SECONDS", type=whole_number(1), help="schedule in stages, each seeing this far ahead")
-    add("--interval", metavar="SECONDS", type=whole_number(1), help="between stages (default: half the horizon)")
+    add(
+        "--interval",
+        metavar="SECONDS",
+        type=whole_number(1),
+        help="the time between stages (default: half the horizon)",
+    )
     parser.set_defaults(handler=_dispatch)
 
 

@@ -16,17 +16,32 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser("explain", help="say why a leg is late, moved or was not held, and price other times")
     parser.add_argument("results", metavar="RESULTS_DIR", type=Path, help="the folder that `run` wrote")
     parser.add_argument("leg", metavar="LEG")
-    parser.add_argument("--method", metavar="M", help="whose plan (default: negotiated, or else central)")
-    parser.add_argument("--scenario", type=Path, help="for results that hold no copy of theirs")
+    parser.add_argument(
+        "--method", metavar="M", help="the method whose plan is explained (default: negotiated, or else central)"
+    )
+    parser.add_argument("--scenario", type=Path, help="the scenario, if the results hold no copy of it")
     parser.set_defaults(handler=_explain)
 
     parser = commands.add_parser("what-if", help="plan a day as it is and with a leg late, cancelled, held or not held")
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
-    add("--late", metavar="LEG=MINUTES", type=pair, action="append", default=[], help="its primary delay")
-    add("--cancel", metavar="LEG", action="append", default=[])
-    add("--hold", metavar="LEG=MINUTES", type=pair, action="append", default=[], help="at least, on its status quo")
-    add("--no-hold", metavar="LEG", action="append", default=[], help="it leaves no later than in the status quo")
+    add("--late", metavar="LEG=MINUTES", type=pair, action="append", default=[], help="give this leg a primary delay")
+    add("--cancel", metavar="LEG", action="append", default=[], help="cancel this leg")
+    add(
+        "--hold",
+        metavar="LEG=MINUTES",
+        type=pair,
+        action="append",
+        default=[],
+        help="make this leg leave at least this much later than in the status quo",
+    )
+    add(
+        "--no-hold",
+        metavar="LEG",
+        action="append",
+        default=[],
+        help="let this leg leave no later than in the status quo",
+    )
     add("--out", metavar="DIR", type=Path, help="a folder for both results, and a page that compares them")
     add_flags(parser, Options)
     parser.set_defaults(handler=_what_if)

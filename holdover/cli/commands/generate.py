@@ -13,15 +13,18 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("--out", "--into", metavar="DIR", type=Path, required=True, help="the scenario folder to write")
     for flag, summary in (
-        ("--flights", "default: 400; at most 100,000"),
-        ("--trains", "of four legs each (default: 40; at most 10,000)"),
-        ("--connections", "default: what a quarter of the passengers make; at most 500,000"),
-        ("--hubs", "default: one for every 1,200 flights"),
-        ("--airlines", "partners in pairs (default: 4)"),
-        ("--railways", "default: 1"),
+        ("--flights", "the number of flights (default: 400; at most 100,000)"),
+        ("--trains", "the number of trains, which have four legs each (default: 40; at most 10,000)"),
+        (
+            "--connections",
+            "the number of connections (default: what a quarter of the passengers make; at most 500,000)",
+        ),
+        ("--hubs", "the number of hubs (default: one for every 1,200 flights)"),
+        ("--airlines", "the number of airlines, which are partners in pairs (default: 4)"),
+        ("--railways", "the number of railways (default: 1)"),
     ):
         add(flag, metavar="N", type=whole_number(0), help=summary)
-    add("--severity", metavar="SHARE", type=float, help="of the disruption, from 0 to 1 (default: 0.5)")
+    add("--severity", metavar="SHARE", type=float, help="how severe the disruption is, from 0 to 1 (default: 0.5)")
     add(
         "--infrastructure",
         nargs="?",
@@ -29,7 +32,7 @@ def register(commands: Commands) -> None:
         choices=["track", "runways", "both"],
         help="also make the railways' track, the hubs' terminal areas, or both (which the bare flag means)",
     )
-    add("--name", help="of the scenario (default: generated)")
+    add("--name", help="the name of the scenario (default: generated)")
     add("--replace", action="store_true", help="write over a scenario that was not made by this command")
     add_seed(parser)
     parser.set_defaults(handler=_generate)

@@ -50,19 +50,36 @@ def add_flight_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="keep the flights to and from it; repeat for several",
     )
-    add("--aircraft", metavar="FILE", type=Path, action="append", help="types by tail; of several, the first counts")
+    add(
+        "--aircraft",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        help="a table of aircraft types by tail. If several know a tail, the first counts",
+    )
     add("--regionals", metavar="FILE", type=Path, help="which major each regional airline, or each tail, flies for")
     _add_pairs(parser, "column", "OURS=THEIRS", "names a column that is not recognised, such as departure=STD")
     _add_pairs(parser, "airport", "CODE=CODE|ZONE", "says what an unknown airport is: 10397=ATL, XYZ=Europe/Oslo")
-    add("--timezone", metavar="ZONE", help="of times without an offset (default: each airport's own)")
+    add("--timezone", metavar="ZONE", help="the time zone of times without an offset (default: each airport's own)")
     add(
         "--min-turn",
         metavar="MINUTES",
         type=whole_number(0),
         help="least time on the ground (default: 35, or measured)",
     )
-    add("--cancelled", metavar="WORD", action="append", help="a status that means cancelled; no other then does")
-    add("--no-delays", dest="delays", action="store_false", default=None, help="take the timetable alone")
+    add(
+        "--cancelled",
+        metavar="WORD",
+        action="append",
+        help="a word in the status column that means cancelled, in place of the usual words",
+    )
+    add(
+        "--no-delays",
+        dest="delays",
+        action="store_false",
+        default=None,
+        help="import only the timetable, without delays",
+    )
     _add_shared(parser)
 
 
@@ -88,8 +105,13 @@ def _register_gtfs(parser: argparse.ArgumentParser) -> None:
         type=calendar_day,
         help="lay the trains on this day, to meet flights of another date",
     )
-    add("--timezone", metavar="ZONE", help="for a feed that lacks one")
-    add("--route-types", metavar="LIST", type=_route_types, help="default: rail, which is 2,100-117")
+    add("--timezone", metavar="ZONE", help="the time zone, for a feed that states none")
+    add(
+        "--route-types",
+        metavar="LIST",
+        type=_route_types,
+        help="the GTFS route types to import (default: rail, which is 2,100-117)",
+    )
     add("--operator", metavar="NAME", help="one name for all the feed's agencies")
     add("--min-dwell", metavar="MINUTES", type=whole_number(0), help="least stop at a station (default: 2)")
     add("--min-turn", metavar="MINUTES", type=whole_number(0), help="least time between a block's trips (default: 10)")

@@ -17,7 +17,12 @@ def register(commands: Commands) -> None:
     source("--model", metavar="FILE", type=Path, help="the model.json of an earlier run")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for itineraries.csv and model.json")
     add("--family", choices=FAMILIES, help=f"the kind of model to train (default: {FAMILIES[0]})")
-    add("--threshold", metavar="PROBABILITY", type=float, help="from which a pair of legs gets connecting passengers")
+    add(
+        "--threshold",
+        metavar="PROBABILITY",
+        type=float,
+        help="the probability from which a pair of legs gets connecting passengers",
+    )
     add("--seed", metavar="N", type=whole_number(0), default=0, help="fixes the training (default: %(default)s)")
     parser.set_defaults(handler=_predict)
 

@@ -20,7 +20,12 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    add("--horizon", metavar="MINUTES", type=whole_number(1), help="roll through the day, looking so far ahead")
+    add(
+        "--horizon",
+        metavar="MINUTES",
+        type=whole_number(1),
+        help="roll through the day, and plan this many minutes ahead",
+    )
     others = [name for name, info in Options.model_fields.items() if not OptionUse.of(info).acts_on([RECOVERED])]
     add_flags(parser, Options, but=[*others, "methods", "stay_out", "rolling", "horizon", "interval"])
     parser.set_defaults(handler=_recover)
@@ -33,7 +38,10 @@ def register(commands: Commands) -> None:
     fleets.add_argument("folder", metavar="DIR", type=Path, help="the scenario folder")
     fleets.add_argument("--cancel-cost", metavar="MONEY", type=float, help="let their legs be cancelled at this cost")
     fleets.add_argument(
-        "--swap-cost", metavar="MONEY", type=float, help="of each aircraft that changes its rotation (default: 1000)"
+        "--swap-cost",
+        metavar="MONEY",
+        type=float,
+        help="the cost of each aircraft that changes its rotation (default: 1000)",
     )
     fleets.set_defaults(handler=_fleets)
 

@@ -8,12 +8,18 @@ from holdover.cli.preparing import add_seed, given, working
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser("replay", help="fly plans through many days with scattered block times")
+    parser = commands.add_parser("replay", help="simulate plans on many days with random block times")
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
     add("plans", metavar="PLAN_CSV", type=Path, nargs="+")
-    add("--scatter", metavar="FILE", type=Path, required=True, help="a table of minutes and flights")
-    add("--days", metavar="N", type=whole_number(2), help="to draw (default: 200)")
+    add(
+        "--scatter",
+        metavar="FILE",
+        type=Path,
+        required=True,
+        help="the table of block-time errors, with the columns minutes and flights",
+    )
+    add("--days", metavar="N", type=whole_number(2), help="the number of days to draw (default: 200)")
     add("--out", metavar="DIR", type=Path, help="a folder for replay.json and replay.csv")
     add_seed(parser)
     parser.set_defaults(handler=_replay)

@@ -11,7 +11,13 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser("sequence", help="give landing aircraft their times and runways")
     add = parser.add_argument
     add("problem", metavar="AIRLAND_FILE", type=Path, help="a landing problem in OR-Library's format")
-    add("--runways", metavar="N", type=whole_number(1, 20), default=1, help="default: %(default)s")
+    add(
+        "--runways",
+        metavar="N",
+        type=whole_number(1, 20),
+        default=1,
+        help="the number of runways (default: %(default)s)",
+    )
     add_search_options(parser)
     parser.set_defaults(handler=_sequence)
 

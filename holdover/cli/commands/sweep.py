@@ -18,20 +18,43 @@ RUNS_FAILED = 1
 def register(commands: Commands) -> None:
     sweep = commands.add_parser("sweep", help="run scenarios × disruptions × parameters × methods on Ray")
     sweep.add_argument("study", metavar="STUDY.toml", type=Path)
-    sweep.add_argument("--out", metavar="DIR", type=Path, required=True, help="runs that it holds are not repeated")
+    sweep.add_argument(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        required=True,
+        help="the folder for the results. Runs that it holds are not repeated",
+    )
     sweep.set_defaults(handler=_sweep)
 
     study = commands.add_parser("study", help="repeat a paper's experiment on generated days")
     study.add_argument("name", metavar="NAME", choices=study_names(), help=", ".join(study_names()))
-    study.add_argument("--out", metavar="DIR", type=Path, help="keeps the runs, and does not repeat them")
+    study.add_argument(
+        "--out", metavar="DIR", type=Path, help="a folder for the results. Runs that it holds are not repeated"
+    )
     study.add_argument("--seeds", metavar="N", type=int, help="days to draw (default: 5, or as many as the paper has)")
-    study.add_argument("--scale", metavar="SHARE", type=float, help="of the paper's traffic, where its day is large")
+    study.add_argument(
+        "--scale",
+        metavar="SHARE",
+        type=float,
+        help="the share of the paper's traffic to generate, where its day is large",
+    )
     study.set_defaults(handler=_study)
 
     for parser in (sweep, study):
-        parser.add_argument("--executor", choices=EXECUTORS, default="ray", help="local: one run after another")
+        parser.add_argument(
+            "--executor",
+            choices=EXECUTORS,
+            default="ray",
+            help="ray (the default) runs in parallel, and local runs one after another",
+        )
         parser.add_argument("--ray-address", metavar="ADDRESS", help="the HOST:PORT of a Ray cluster")
-        parser.add_argument("--cpus", metavar="N", type=whole_number(1, 4096), help="to use here (default: all)")
+        parser.add_argument(
+            "--cpus",
+            metavar="N",
+            type=whole_number(1, 4096),
+            help="the number of this machine's cores to use (default: all)",
+        )
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, Any]:

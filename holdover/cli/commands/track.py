@@ -15,10 +15,20 @@ def register(commands: Commands) -> None:
     )
     add = parser.add_argument
     add("folder", metavar="DIR", type=Path, help="the scenario folder")
-    add("--manager", metavar="NAME", help="of the line (default: Infrastructure)")
+    add("--manager", metavar="NAME", help="the name of the line's infrastructure manager (default: Infrastructure)")
     add("--between", metavar="STATION", nargs=2, action="append", help="schedule only this corridor (default: all)")
-    add("--block-minutes", metavar="MINUTES", type=float, help="that the quickest train takes for a block (default: 2)")
-    add("--headway", metavar="SECONDS", type=whole_number(0), help="default: what the timetable keeps, from 30 to 60")
+    add(
+        "--block-minutes",
+        metavar="MINUTES",
+        type=float,
+        help="the minutes that the quickest train takes for one block (default: 2)",
+    )
+    add(
+        "--headway",
+        metavar="SECONDS",
+        type=whole_number(0),
+        help="the least seconds between trains (default: what the timetable keeps, from 30 to 60)",
+    )
     parser.set_defaults(handler=_track)
 
 
