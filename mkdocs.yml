@@ -15,7 +15,7 @@ plugins:
       handlers:
         python:
           options:
-            { show_source: false, show_bases: false, show_root_heading: true, show_if_no_docstring: true,
+            { extensions: [docs/reference/keywords.py], show_source: false, show_bases: false, show_root_heading: true, show_if_no_docstring: true,
               heading_level: 2, filters: ["!^_"], docstring_options: { warn_unknown_params: false, warn_missing_types: false } }
 nav:
   - index.md
