@@ -79,7 +79,7 @@ def one(folder: Path) -> None:
     model = holdover.NegotiationModel(scenario, _transport=watched)
     while model.running:
         model.step()
-    agreement, links = model.negotiation.agreement, len(model.day.connections)
+    agreement, links = model.negotiation.state, len(model.day.connections)
     ahead = model.negotiation.market.head_start
     certified = (ahead + agreement.saving) / (ahead + agreement.ceiling)
     facts = len(scenario.legs), links, len(agreement.savings), agreement.round, certified

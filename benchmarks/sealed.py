@@ -39,7 +39,7 @@ class Watched(LocalTransport):
 
 
 def talk(day: holdover.Scenario, transport: object, **options: object) -> tuple[holdover.NegotiationModel, float]:
-    """Returns the model at its end, and the seconds from seating the parties to the deal."""
+    """Returns the model at its end, and the seconds from starting the parties to the deal."""
     began = time.perf_counter()
     with holdover.NegotiationModel(day, protocol="sealed", _transport=transport, **options) as model:
         model.run_model()

@@ -24,9 +24,9 @@ class Watched(LocalTransport):
         super().__init__()
         self.heard, self.agents = defaultdict(list), {}
 
-    def seat(self, participants):
+    def start(self, participants):
         self.agents |= participants
-        super().seat(participants)
+        super().start(participants)
 
     def exchange(self, requests, patience):
         answers = super().exchange(requests, patience)
@@ -47,8 +47,8 @@ class Study:
             model.run_model()
         self.plan, self.board, posted = (
             model.plan,
-            model.negotiation.mechanism._table.board,
-            model.negotiation.agreement.prices,
+            model.negotiation.mechanism._channel.shared,
+            model.negotiation.state.prices,
         )
         self.windows, self.prices = as_arrays(posted), np.array([each.price for each in posted])
         stakes, links = defaultdict(float), self.day.connections

@@ -5,13 +5,13 @@ Usage: HOLDOVER_TOKEN=... python examples/custom_strategy.py http://127.0.0.1:80
 
 import sys
 
-from holdover.api.client import SeatClient
+from holdover.api.client import RoleClient
 from holdover.api.joining import built_in_agent
 from holdover.coordination.messages import Offers
 
 
 class Reluctant:
-    """Anything with a `handle` method can take a seat. This one lets the built-in agent draft, and edits its offers."""
+    """Acts for the airline by letting the built-in agent draft its offers, and then editing them."""
 
     def __init__(self, client, my_slice):
         self.agent = built_in_agent(client, my_slice)
@@ -26,6 +26,6 @@ class Reluctant:
         return Offers(round=request.round, offers=priced)
 
 
-with SeatClient(sys.argv[1]) as client:
-    seat = client.play(Reluctant(client, sys.argv[2]), progress=print)
-print(f"{seat.seat} saves {seat.saving:,.0f} and receives {seat.balance:,.0f}")
+with RoleClient(sys.argv[1]) as client:
+    role = client.play(Reluctant(client, sys.argv[2]), progress=print)
+print(f"{role.seat} saves {role.saving:,.0f} and receives {role.balance:,.0f}")

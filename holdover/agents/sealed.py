@@ -22,7 +22,7 @@ from holdover.local_solvers.builder import with_constants
 from holdover.local_solvers.first_order import Block, Relaxer, likely_price
 from holdover.local_solvers.priced import PricedProgram, Shared
 from holdover.local_solvers.recovery.completion import completed
-from holdover.local_solvers.recovery.diving import DEAREST, Dive, can_dive
+from holdover.local_solvers.recovery.diving import MAX_DUAL, Dive, can_dive
 from holdover.local_solvers.recovery.problem import InterlineStakes, RecoveryProblem
 from holdover.local_solvers.recovery.search import best_values, is_large, mended, quick_reply, recover
 from holdover.local_solvers.stopping import Budget
@@ -193,9 +193,9 @@ class SealedOperator:
             return self._claim_all(request)
         if self._dive is None:
             self._dive = Dive(own.model, RecoveryProblem(replace(own.day, windows=windows)), self._day.status_quo)
-            self._room, block.dearest = (
+            self._room, block.max_dual = (
                 windows.limit,
-                DEAREST * float(np.r_[block.own_prices, self._all(request), 1].max()),
+                MAX_DUAL * float(np.r_[block.own_prices, self._all(request), 1].max()),
             )
         self._dive.slots.widen(request.room - self._room)
         self._room, risks = request.room, 1 + len(self._day.timetable) // (_LEGS_A_RISK * (1 + request.care))

@@ -137,13 +137,13 @@ class Venue:
             options.keep_going,
         )
         self.negotiation = NegotiationLoop(
-            self._messenger, mechanism, options, self._seat_keepers, self._audit if self._guests else None
+            self._messenger, mechanism, options, self._start_places, self._audit if self._guests else None
         )
         if host:
             self.negotiation.sit = lambda market, most: host.sit(self, market, most)
         self.negotiation.trades, self.negotiation.has_strategies = trades, bool(plugins.strategies)
-        self._seated, self._told, self._epochs = set[str](), set[str](), 0
-        self._seat([*map(operator_party, day.timetable.operators), *[ATFM] * (trades and not mechanism.sealed)])
+        self._started, self._told, self._epochs = set[str](), set[str](), 0
+        self._start([*map(operator_party, day.timetable.operators), *[ATFM] * (trades and not mechanism.sealed)])
         self.running = self._has_stand_ins = False
         self.now: int | None = None
 
@@ -179,11 +179,11 @@ class Venue:
         if self._plugins.host and now is not None:
             self._plugins.host.file(self.day, now)
         operators, links, origins = self.day.timetable.operators, self.day.connections, self.day.timetable.origin
-        ready = self._tell([*map(operator_party, operators), *self._seated & {ATFM}])
+        ready = self._tell([*map(operator_party, operators), *self._started & {ATFM}])
         if self._epochs == 1:  # whether all parties know these messages must be clear before any round
             runs, sealed = self.day.timetable.operator, self.negotiation.mechanism.sealed
             shared = (runs[links.feeder] != links.payer) | (runs[links.onward] != links.payer)
-            self._seat_keepers(() if sealed else np.unique(origins[links.onward[shared]]).tolist())
+            self._start_places(() if sealed else np.unique(origins[links.onward[shared]]).tolist())
         follows = {name: ready[party].follows for name in operators if (party := operator_party(name)) in ready}
         terms, from_alone = (self.options.count_seats, self.negotiation.mechanism.sealed), not self._has_stand_ins
         self._review = Review(self.negotiation.ask, self.day.timetable, follows, *terms)
@@ -194,11 +194,11 @@ class Venue:
         self._rounds = self.negotiation.epoch(self._filing, schedule, review, from_alone)
         self.step()
         # A party that no round of this epoch has needed may still be needed in a later one.
-        known = self._seated | set(
+        known = self._started | set(
             map(airport_party, np.r_[day.timetable.origin, day.timetable.destination] if now else ())
         )
         for party in sorted(self._plugins.participants.keys() - known):
-            raise ValueError(f"there is no seat {party!r}.{did_you_mean(party, sorted(self._seated))}")
+            raise ValueError(f"there is no party {party!r}.{did_you_mean(party, sorted(self._started))}")
 
     def step(self) -> None:
         """Plays one round, and any review that follows it before the next round."""
@@ -224,7 +224,7 @@ class Venue:
     def _without_stay_outs(self, day: Day) -> Day:
         return day.holding_still(np.isin(day.timetable.operator, self.options.stay_out))
 
-    def _seat_keepers(self, with_stakes: Collection[str]) -> list[str]:
+    def _start_places(self, with_stakes: Collection[str]) -> list[str]:
         """Starts the agents of managers, and of places with windows, runways or shared connections. Returns those
         places.
         """
@@ -233,12 +233,12 @@ class Venue:
         outside = (party.removeprefix(airport_party("")) for party in hosted if party.startswith(airport_party("")))
         places = sorted({*with_stakes, *day.infrastructure.airports, *day.ops.airside.places, *limited, *outside})
         parties = [*map(airport_party, places), *map(manager_party, day.infrastructure.managers)]
-        self._seat([party for party in parties if party not in self._seated])
+        self._start([party for party in parties if party not in self._started])
         self._tell([party for party in parties if party not in self._told])
         return places
 
-    def _seat(self, parties: list[str]) -> None:
-        transport, seats, plugins = self._messenger.transport, dict[str, Participant](), self._plugins
+    def _start(self, parties: list[str]) -> None:
+        transport, agents, plugins = self._messenger.transport, dict[str, Participant](), self._plugins
         for party in parties:
             agent = agent_for(self._model, party, self._static, self.options.solver_seed, self._trips)
             if isinstance(agent, OperatorAgent):
@@ -246,12 +246,12 @@ class Venue:
                 agent.strategy, agent.is_sealed = plugins.strategies.get(name, agent.strategy), is_sealed
                 if name in self.options.misreport:
                     agent.strategy = Misreporting(self.options.misreport[name], is_sealed)
-            seats[party] = agent if transport.in_process else agent.detached()
+            agents[party] = agent if transport.in_process else agent.detached()
             if guest := plugins.participants.get(party):
-                seats[party] = Understudied(party, guest, seats[party])
-        self._seated.update(parties)
-        if seats:
-            transport.seat(seats)
+                agents[party] = Understudied(party, guest, agents[party])
+        self._started.update(parties)
+        if agents:
+            transport.start(agents)
         # The first message is one that every release knows, and a participant's reply shows whether it knows more.
         is_sealed, greetings = self.negotiation.mechanism.sealed, dict[str, Any]()
         for party in parties if self.negotiation.trades and not plugins.host else ():

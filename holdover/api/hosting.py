@@ -156,7 +156,7 @@ class ServiceHost:
             taken, spent = self._taken(), last.seconds if last else 0
             self._transport.begin_again(taken, self._first)
             negotiation.messenger.forget(role for role, is_taken in taken.items() if is_taken and last)
-            market.agreement, began = last.agreement if last else market.agreement, time.monotonic() - spent
+            market.state, began = last.agreement if last else market.state, time.monotonic() - spent
             for _ in negotiation.rounds_of(market, most, spent):
                 if not last or market.round != last.agreement.round:  # or the round under way would be abandoned
                     last = self._record(venue, last, time.monotonic() - began, ended=False)
@@ -165,7 +165,7 @@ class ServiceHost:
                 yield
             else:
                 last = self._record(venue, last, time.monotonic() - began, ended=True)
-        self._last, self._venue, market.agreement, negotiation.out_of_time = (
+        self._last, self._venue, market.state, negotiation.out_of_time = (
             last,
             venue,
             last.agreement,
@@ -203,7 +203,7 @@ class ServiceHost:
         """Stores a checkpoint, the roles' accounts and the events of the round in one transaction, and returns the
         checkpoint.
         """
-        negotiation, agreement = venue.negotiation, venue.negotiation.agreement
+        negotiation, agreement = venue.negotiation, venue.negotiation.state
         rounds, known = (before.rounds, before.incidents) if before else ([], [])
         fresh, is_new = (
             [each for each in negotiation.messenger.incidents if each not in known + self._incidents],

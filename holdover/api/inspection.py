@@ -33,7 +33,7 @@ from holdover.io.files import KEPT, MAX_MEMBERS, unpacked
 from holdover.planning.bookings import with_bookings
 from holdover.planning.options import Options
 from holdover.scenarios.day import Day
-from holdover.scenarios.slice_folder import HOST, Slice, load_slice, seats_of
+from holdover.scenarios.slice_folder import HOST, Slice, load_slice, roles_of
 from holdover.scenarios.slices import Filing
 
 _REQUEST: TypeAdapter[Message] = TypeAdapter(Annotated[Request | EpochRequest, Field(discriminator="kind")])
@@ -63,7 +63,7 @@ def inspect_scenario(archive: bytes, unpacked_mib: int) -> ScenarioFacts:
     return ScenarioFacts(
         name=part.scenario.settings.name,
         legs=len(part.scenario.legs),
-        seats=seats_of(part.day),
+        seats=roles_of(part.day),
         outside=part.manifest.outside,
         warnings=[record.getMessage() for record in warnings],
     )

@@ -22,7 +22,7 @@ from holdover.planning.live_day import LiveDay
 from holdover.results.own_account import own_changes
 from holdover.scenarios.day import Day
 from holdover.scenarios.local_time import Atlas
-from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, seats_of, unknown_seat
+from holdover.scenarios.slice_folder import HOST, MANIFEST, Slice, load_slice, roles_of, unknown_role
 from holdover.scenarios.trips import Trips
 
 __all__ = ["built_in_agent"]
@@ -43,8 +43,8 @@ def built_in_agent(client: RoleClient, scenario: str | os.PathLike[str]) -> Part
     if part.manifest.seat not in (role.seat, HOST) or role.seat in part.manifest.outside:
         cause = f"this is the slice of {part.manifest.seat}, and the token is that of {role.seat}"
         raise InputError(Fault(MANIFEST, cause, column="seat"))
-    if role.seat not in (roles := seats_of(part.day)):
-        raise InputError(Fault(os.fspath(scenario), unknown_seat(role.seat, roles)))
+    if role.seat not in (roles := roles_of(part.day)):
+        raise InputError(Fault(os.fspath(scenario), unknown_role(role.seat, roles)))
     client._built_in = _RollingAgent(client, part, role) if role.rolling else _agent(part, role, client.legs())
     return client._built_in
 

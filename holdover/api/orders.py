@@ -16,7 +16,7 @@ from holdover.io.errors import Fault, did_you_mean
 from holdover.io.options import OptionUse, flag
 from holdover.io.user_code import is_code_name
 from holdover.planning.options import DEFAULT_METHODS, METHOD_NAMES, Options, acting, built_in_likes, known_methods
-from holdover.scenarios.slice_folder import names_in, unknown_seat
+from holdover.scenarios.slice_folder import names_in, unknown_role
 
 _LONGEST_TEXT, _MOST_NAMES = 200, 1000
 _GREATEST = {"seed": 2**31 - 1, "rounds": 1000}
@@ -144,7 +144,7 @@ class NegotiationOrder(Order):
 
     def check(self, scenario: StoredScenario, roles: Collection[str] = ()) -> None:
         for role in (role for role in roles if role not in scenario.seats):
-            raise RefusalError(422, unknown_seat(role, scenario.seats))
+            raise RefusalError(422, unknown_role(role, scenario.seats))
         super().check(scenario, roles)
         for key in ("misreport", "strategies"):
             for name in sorted(names_in(roles, "operator") & getattr(self, key).keys()):

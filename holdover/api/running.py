@@ -1,9 +1,6 @@
 """Carries out a stored run, in its worker process or on a Ray cluster."""
 
-import inspect
 import queue
-import site
-import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,8 +12,8 @@ from holdover.api.bodies import Event
 from holdover.api.inspection import read_archive
 from holdover.api.orders import options_of
 from holdover.api.store import Attempt, Store
-from holdover.coordination.cluster import ray_session
-from holdover.io.user_code import code_in, is_code_name
+from holdover.coordination.cluster import ray_session, send_own_modules
+from holdover.io.user_code import is_code_name
 from holdover.local_solvers.background import in_background
 from holdover.planning.functions import named
 from holdover.planning.options import Options
@@ -45,22 +42,12 @@ class RunTerms:
             chosen, functions = named([""], job["methods"], {})
             options = options.model_copy(update={"methods": chosen.methods})
         if options.on_ray:
-            _send_to_ray([functions, rules])
+            send_own_modules([functions, rules])
         return cls(options, functions, rules)
 
     def setup(self, scenario: Scenario, **more: Any) -> RunSetup:
         """Returns the setup of a run of these terms on the scenario. `more` are further keywords of `RunSetup.of`."""
         return RunSetup.of(scenario, self.options, functions=self.functions, **self.rules, **more)
-
-
-def _send_to_ray(value: Any) -> None:
-    """Makes Ray send the user's code within `value` along with its tasks, unless that code's module is installed."""
-    from ray import cloudpickle
-
-    installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[1]]
-    for module in {inspect.getmodule(each) for each in code_in(value)}:
-        if (file := getattr(module, "__file__", None)) and not any(map(Path(file).is_relative_to, installed)):
-            cloudpickle.register_pickle_by_value(module)
 
 
 def carry_out_run(store: Store, attempt: Attempt, ray_address: str | None) -> None:

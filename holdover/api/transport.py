@@ -63,8 +63,8 @@ class MailboxTransport:
             self._asked.clear()
         self._outside, self._first = outside, first
 
-    def seat(self, participants: Mapping[str, Participant]) -> None:
-        self._inner.seat(participants)
+    def start(self, participants: Mapping[str, Participant]) -> None:
+        self._inner.start(participants)
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         ours = {

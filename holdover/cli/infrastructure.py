@@ -15,7 +15,7 @@ def show_infrastructure(methods: Mapping[str, Mapping[str, Any]]) -> None:
         legs = f"{len(over):,} legs are" if len(over) > 1 else f"{''.join(over)} is"
         print(f"  {name}: " + (f"cannot be run as planned: {legs} up to {worst:,} s later" if over else "can be run"))
     if any(each.get("bound_ignores_it") for each in found.values()):
-        print("  A bound heeds only the declared windows, so the best plan that can be run may cost more.")
+        print("  The bound counts only the declared windows, so the best plan that can be run may cost more.")
     refusals = found.get("negotiated", {}).get("refusals", [])
     for refusal in refusals[:_SHOWN]:
         print(f"  Refused: {refusal}")

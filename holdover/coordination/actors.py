@@ -66,7 +66,7 @@ class RayTransport:
         self._heard: dict[str, list[Any]] = {}
         self._overdue: dict[str, Any] = {}
 
-    def seat(self, participants: Mapping[str, Participant]) -> None:
+    def start(self, participants: Mapping[str, Participant]) -> None:
         """Starts the parties. Each operator and ATFM gets its own actor, and airports, which come later, may
         share one.
         """
@@ -76,7 +76,7 @@ class RayTransport:
         for party, participant in participants.items():
             self._pickled[party], self._heard[party] = cloudpickle.dumps(participant), []
         taking = {party: self._take(party, self.actors[party]) for party in participants}
-        _seated([taken for party, taken in taking.items() if not self._is_busy(party)])
+        _started([taken for party, taken in taking.items() if not self._is_busy(party)])
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         seconds, began = patience(), time.monotonic()
@@ -149,7 +149,7 @@ class PackedTransport:
         self._failed: set[str] = set()
         self._heard: dict[str, list[Any]] = defaultdict(list)  # only the epoch's requests: a round is begun again
 
-    def seat(self, participants: Mapping[str, Participant]) -> None:
+    def start(self, participants: Mapping[str, Participant]) -> None:
         """Starts the parties, the largest first, each on the actor that holds the least data so far."""
         self._pickled |= (pickled := {party: cloudpickle.dumps(each) for party, each in participants.items()})
         loads = [0] * len(self.actors)
@@ -204,12 +204,12 @@ class PackedTransport:
 
     def _take(self, parties: list[str]) -> None:
         homes = ((party, self.actors[self._home[party]]) for party in parties)
-        _seated([actor.take.remote(party, self._pickled[party], self._heard[party]) for party, actor in homes])
+        _started([actor.take.remote(party, self._pickled[party], self._heard[party]) for party, actor in homes])
 
 
-def _seated(seating: list[Any]) -> None:
+def _started(starting: list[Any]) -> None:
     try:
-        ray.get(seating, timeout=_START_SECONDS)
+        ray.get(starting, timeout=_START_SECONDS)
     except ray.exceptions.RayError as error:
         cause = str(error).strip().splitlines()[-1]
         raise OSError(f"Ray could not start the agents. Is this Holdover on every node? ({cause})") from None

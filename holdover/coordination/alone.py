@@ -36,13 +36,13 @@ def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: boo
     refusals, timetable, still = 0, market.filing.timetable, set(promised)
     while waves and refusals < _REFUSALS:
         plan, stuck = market.moves, np.isin(timetable.leg, [*market.frozen, *still])
-        board = PublicRows(market.filing, market.rows, [], market.operators)
-        reply = partial(_replies, market, board, plan, stuck, told, asked, thorough and waves == 1)
-        found = side_by_side(board, plan, [at for at, name in enumerate(board.parties) if name in told], reply)
+        shared = PublicRows(market.filing, market.rows, [], market.operators)
+        reply = partial(_replies, market, shared, plan, stuck, told, asked, thorough and waves == 1)
+        found = side_by_side(shared, plan, [at for at, name in enumerate(shared.parties) if name in told], reply)
         known = market.learnt
         if not (changed := found.differs(plan)).any():
             waves = min(waves - 1, 1)
-        elif market.take_if_confirmed(Proposal([board.as_moves(found, changed)])):
+        elif market.take_if_confirmed(Proposal([shared.as_moves(found, changed)])):
             waves -= 1
         elif (refusals := refusals + 1) >= _FREEZING:
             rows, legs = as_arrays([row for row in market.learnt if row not in known]), np.flatnonzero(changed)
@@ -52,7 +52,7 @@ def go_alone(market: Market, told: Mapping[str, Ints], waves: int, thorough: boo
 
 def _replies(
     market: Market,
-    board: PublicRows,
+    shared: PublicRows,
     plan: Moves,
     stuck: Bools,
     told: Mapping[str, Ints],
@@ -63,21 +63,21 @@ def _replies(
     """Returns each operator's best moves within its room. An operator is asked only if its question has changed."""
     timetable, requests, questions = market.filing.timetable, {}, {}
     for at, room in rooms.items():
-        legs, own = told[name := board.parties[at]], board.owner == at
+        legs, own = told[name := shared.parties[at]], shared.owner == at
         others = plan.take(legs[~own[legs]])
         questions[name] = others.key + np.r_[room, stuck[own], len(market.learnt), thorough].tobytes()
         if name not in asked or asked[name][0] != questions[name]:
             requests[operator_party(name)] = GoAlone(
                 round=0,
                 **as_fields(timetable, plan, legs),
-                windows=[board.window_parts[window] for window in board.windows_of[at]],
+                windows=[shared.window_parts[window] for window in shared.windows_of[at]],
                 room=room,
                 still=timetable.leg[stuck & own].tolist(),
                 thorough=thorough,
             )
     answers = market.messenger.ask(requests, Offers)
     for at in rooms:
-        if (party := operator_party(name := board.parties[at])) in requests:
+        if (party := operator_party(name := shared.parties[at])) in requests:
             moves = [move for offer in (answers[party].offers if party in answers else ()) for move in offer.moves]
-            asked[name] = questions[name], board.moves_of(board.moved(plan, moves), at)
-    return {at: asked[board.parties[at]][1] for at in rooms}
+            asked[name] = questions[name], shared.moves_of(shared.moved(plan, moves), at)
+    return {at: asked[shared.parties[at]][1] for at in rooms}

@@ -14,6 +14,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from holdover.io.errors import Fault, InputError
+from holdover.io.user_code import own_modules
 
 _CONNECT_SECONDS = 10
 _TOKEN_ADVICE = (
@@ -78,6 +79,14 @@ def ray_session(address: str | None = None, cpus: int | None = None) -> Iterator
         finally:
             ray.shutdown()
             _forget_token()
+
+
+def send_own_modules(value: Any) -> None:
+    """Makes Ray send the user's code within `value` along with tasks and actors, since no node has it installed."""
+    from ray import cloudpickle
+
+    for module in own_modules(value):
+        cloudpickle.register_pickle_by_value(module)
 
 
 def _forget_token() -> None:

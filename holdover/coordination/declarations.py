@@ -17,7 +17,7 @@ from holdover.scenarios.arrays import Ints
 from holdover.scenarios.slices import Filing
 
 # Given the places of the declared connections, starts the airports and managers, and returns the places that have one.
-SeatKeepers = Callable[[Collection[str]], Collection[str]]
+StartPlaces = Callable[[Collection[str]], Collection[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def _declared_windows(messenger: Messenger, filing: Filing, parties: Collection[
 
 
 def collect_declarations(
-    messenger: Messenger, filing: Filing, seat_keepers: SeatKeepers, with_stakes: bool
+    messenger: Messenger, filing: Filing, start_places: StartPlaces, with_stakes: bool
 ) -> Declarations:
     """Asks the operators for their stakes if `with_stakes`, and the airports and managers for their windows."""
     timetable, operator = filing.timetable, filing.timetable.operator_number
@@ -64,7 +64,7 @@ def collect_declarations(
     replies = messenger.ask(dict.fromkeys(concerns if with_stakes else (), Declare(round=0)), Declaration).values()
     stakes = Columnar.joined(Stake, (Columnar.of(Stake, reply.stakes) for reply in replies))
     links = as_connections(stakes, timetable.index)
-    places = sorted(seat_keepers(np.unique(timetable.origin[links.onward]).tolist()))
+    places = sorted(start_places(np.unique(timetable.origin[links.onward]).tolist()))
     open_ones = np.flatnonzero(filing.undecided(links))
     open_ones = open_ones[np.argsort(timetable.origin[links.onward[open_ones]], kind="stable")]
     stakes, links = stakes.take(open_ones), links.take(open_ones)

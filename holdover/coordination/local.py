@@ -19,17 +19,17 @@ class LocalTransport:
     def __init__(self, guests: Collection[str] = ()) -> None:
         self._guests = guests
         self.incidents: list[Incident] = []
-        self._seats: dict[str, Participant] = {}
+        self._parties: dict[str, Participant] = {}
         self._pending: dict[str, Future[object]] = {}
 
-    def seat(self, participants: Mapping[str, Participant]) -> None:
-        self._seats.update(participants)
+    def start(self, participants: Mapping[str, Participant]) -> None:
+        self._parties.update(participants)
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         return {party: self._ask(party, request, patience()) for party, request in requests.items()}
 
     def close(self) -> None:
-        self._seats.clear()
+        self._parties.clear()
 
     def _ask(self, party: str, request: Any, seconds: float) -> object:
         if party in self._pending and not self._pending[party].done():
@@ -38,10 +38,10 @@ class LocalTransport:
             abandon(self._pending[party])  # a time limit has overtaken that request
             wait([self._pending[party]], seconds)
         if request.kind in _BRIEF and party not in self._guests:
-            return answer_of(self._seats[party], request)
+            return answer_of(self._parties[party], request)
         if not seconds:
             return silence(seconds)
-        self._pending[party] = in_background(answer_of, self._seats[party], request)
+        self._pending[party] = in_background(answer_of, self._parties[party], request)
         try:
             return self._pending[party].result(seconds)
         except TimeoutError:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from holdover.coordination import messages as said
-from holdover.coordination.declarations import SeatKeepers, collect_declarations
+from holdover.coordination.declarations import StartPlaces, collect_declarations
 from holdover.coordination.mechanism import Agreement, Mechanism, Proposal
 from holdover.coordination.messages import Move, Offer, PricedWindow, Verdict, Window
 from holdover.coordination.messenger import Messenger
@@ -66,14 +66,14 @@ class Market:
         self,
         messenger: Messenger,
         filing: Filing,
-        seat_keepers: SeatKeepers,
+        start_places: StartPlaces,
         audit: Audit | None,
         sealed: bool,
         before: Agreement,
         refusing: Collection[str],
     ) -> None:
-        self.messenger, self.filing, self._seat_keepers, self._audit = messenger, filing, seat_keepers, audit
-        self.opening = self.agreement = TalksState(
+        self.messenger, self.filing, self._start_places, self._audit = messenger, filing, start_places, audit
+        self.opening = self.state = TalksState(
             **as_fields(filing.timetable, filing.status_quo),
             savings=dict.fromkeys([EVERYBODY] if sealed else filing.timetable.operators, 0.0),
             refusing=sorted(refusing),
@@ -86,7 +86,7 @@ class Market:
     @property
     def round(self) -> int:
         """The number of the current round, counted from 1."""
-        return self.agreement.round
+        return self.state.round
 
     @property
     def operators(self) -> list[str]:
@@ -96,24 +96,24 @@ class Market:
     @property
     def plan(self) -> dict[str, int]:
         """The agreed departure delay of each leg in minutes, by the leg's name."""
-        return self.agreement.plan
+        return self.state.plan
 
     @property
     def moves(self) -> Moves:
         """The agreed times and cancellations, as arrays in the order of the timetable."""
-        return as_plan(self.filing.timetable.names, self.agreement.plan, self.agreement.altered)
+        return as_plan(self.filing.timetable.names, self.state.plan, self.state.altered)
 
     @property
     def deal(self) -> Agreement:
         """The savings and charges that have been agreed in this market."""
-        agreed = self.agreement
+        agreed = self.state
         return Agreement(agreed.saving, {} if EVERYBODY in agreed.savings else agreed.savings, agreed.charges)
 
     @property
     def windows(self) -> list[PricedWindow]:
         """The capacity windows that a plan could overfill, each with its free slots and its latest price."""
         self.book.open()
-        return self.agreement.prices
+        return self.state.prices
 
     @property
     def frozen(self) -> set[str]:
@@ -122,7 +122,7 @@ class Market:
         A leg is frozen if a party that must confirm its moves is absent, or has refused a move without giving a reason.
         """
         absent = self.messenger.absent(self.round) | self.declared.missing
-        absent |= set(map(operator_party, self.agreement.refusing))
+        absent |= set(map(operator_party, self.state.refusing))
         return self._frozen.union(*(self.declared.concerns.get(party, ()) for party in absent))
 
     def collect_declarations(self, with_stakes: bool = True) -> None:
@@ -130,7 +130,7 @@ class Market:
 
         With `with_stakes`, it also asks each operator what it loses on the connections that it shares with others.
         """
-        self.declared = collect_declarations(self.messenger, self.filing, self._seat_keepers, with_stakes)
+        self.declared = collect_declarations(self.messenger, self.filing, self._start_places, with_stakes)
 
     def offers(self, prices: Mapping[PricedWindow, float] | None = None) -> dict[str, list[Offer]]:
         """Asks each operator for offers, and returns those not yet made in this round, by operator.
@@ -140,7 +140,7 @@ class Market:
                 price.
         """
         posted = [each.model_copy(update={"price": (prices or {}).get(each, each.price)}) for each in self.windows]
-        self.agreement = replace(self.agreement, prices=posted, connections=None)
+        self.state = replace(self.state, prices=posted, connections=None)
         return {name: list(table) for name, table in self.book.call(last=True).items()}
 
     def fits(self, offers: Iterable[Offer]) -> bool:
@@ -149,7 +149,7 @@ class Market:
         They cannot if two move the same leg or share a group, if one moves a frozen leg, or if they exceed a known
         limit.
         """
-        offers, timetable, now = list(offers), self.filing.timetable, self.agreement
+        offers, timetable, now = list(offers), self.filing.timetable, self.state
         moves = [move for offer in offers for move in offer.moves]
         groups = [(timetable.operator[timetable.index[each.moves[0].leg]], n) for each in offers for n in each.groups]
         legs = {move.leg for move in moves}
@@ -166,14 +166,14 @@ class Market:
     @property
     def learnt(self) -> list[Window]:
         """The limits that parties have named as their reason for refusing a proposal."""
-        return self.agreement.limits + [as_window(each) for each in self.agreement.exclusions]
+        return self.state.limits + [as_window(each) for each in self.state.exclusions]
 
     def play_round(self, mechanism: Mechanism) -> None:
         """Plays one round: asks the parties about each proposal, records their limits, and takes the best confirmed
         one.
         """
-        last = self.agreement
-        self.agreement, self._frozen, self.book = (
+        last = self.state
+        self.state, self._frozen, self.book = (
             replace(last, round=last.round + 1, offers=0),
             set[str](),
             OrderBook(self),
@@ -185,16 +185,16 @@ class Market:
                 if (found := self._confirmed(mechanism, proposal)) and found.saving > best.saving + 1e-6:
                     best = found
         except BaseException:
-            self.agreement = last
+            self.state = last
             raise
-        now = replace(self.agreement, plan=best.plan, altered=best.altered, savings=best.savings, charges=best.charges)
+        now = replace(self.state, plan=best.plan, altered=best.altered, savings=best.savings, charges=best.charges)
         self.gained, self.has_learnt = (
             now.saving - last.saving,
             (now.limits, now.exclusions) != (last.limits, last.exclusions),
         )
-        self.agreement = now
+        self.state = now
         final = mechanism.finished(self)
-        self.agreement = replace(self.agreement, final=final)
+        self.state = replace(self.state, final=final)
 
     def verdicts(self, proposal: Proposal, with_operators: bool = True) -> Answers:
         """Sends a proposal to the airports and managers concerned, and by default the operators, and returns the
@@ -209,7 +209,7 @@ class Market:
         if with_operators:
             self.book.ensure_called()
         else:
-            self.book.post(self.opening if proposal.afresh else self.agreement, concerning)
+            self.book.post(self.opening if proposal.afresh else self.state, concerning)
         requests = {
             party: said.Proposal(round=self.round, awards=list(concerning[party].values()))
             for party in declared.concerns
@@ -228,7 +228,7 @@ class Market:
         they did.
         """
         if found := self._agreement_to(proposal, self.verdicts(proposal, with_operators=False)):
-            self.agreement = replace(self.agreement, plan=found.plan, altered=found.altered)
+            self.state = replace(self.state, plan=found.plan, altered=found.altered)
         return found is not None
 
     def _confirmed(self, mechanism: Mechanism, proposal: Proposal) -> TalksState | None:
@@ -250,12 +250,12 @@ class Market:
         """Records the limits in the answers. Returns the state after the proposal if it is confirmed, and otherwise
         None.
         """
-        self.answers, now, made = answers, self.agreement, list(chain(*proposal.moves))
+        self.answers, now, made = answers, self.state, list(chain(*proposal.moves))
         limits = [limit for verdict in answers.verdicts.values() for limit in verdict.limits]
         exclusions = list(now.exclusions)
         for exclusion in chain(*(verdict.exclusions for verdict in answers.verdicts.values())):
             exclusions += [exclusion] * (exclusion not in exclusions)
-        self.agreement = replace(now, limits=list(dict.fromkeys(now.limits + limits)), exclusions=exclusions)
+        self.state = replace(now, limits=list(dict.fromkeys(now.limits + limits)), exclusions=exclusions)
         if not answers.confirmed:
             return None
         base = self.opening if proposal.afresh else now

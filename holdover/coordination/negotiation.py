@@ -16,7 +16,7 @@ import numpy as np
 
 from holdover.coordination import epochs as said
 from holdover.coordination.alone import go_alone
-from holdover.coordination.declarations import SeatKeepers
+from holdover.coordination.declarations import StartPlaces
 from holdover.coordination.market import Audit, Market
 from holdover.coordination.mechanism import Agreement, Mechanism
 from holdover.coordination.messages import Message, Settlement
@@ -50,11 +50,11 @@ class NegotiationLoop:
         messenger: Messenger,
         mechanism: Mechanism,
         options: TalkOptions,
-        seat_keepers: SeatKeepers,
+        start_places: StartPlaces,
         audit: Audit | None = None,
     ) -> None:
         self.messenger, self.mechanism, self._options = messenger, mechanism, options
-        self._seat_keepers, self._audit = seat_keepers, audit
+        self._start_places, self._audit = start_places, audit
         self.sit: Callable[[Market, int], Rounds] = self.rounds_of  # a host puts its checkpoints around this
         self.trades, self.has_strategies = True, False  # without trading, the operators only go alone
         self.goes_alone = True  # False if the standing plan is already what the operators have reached alone
@@ -68,9 +68,9 @@ class NegotiationLoop:
         self.done = 0.0  # the least share of the epoch's rounds that has been played
 
     @property
-    def agreement(self) -> TalksState:
+    def state(self) -> TalksState:
         """The plan, prices and learnt limits that the rounds of the latest pass have reached."""
-        return self.market.agreement
+        return self.market.state
 
     @property
     def plan(self) -> Moves:
@@ -125,7 +125,7 @@ class NegotiationLoop:
 
         Rounds that bargain on an approximate cost prove no bound.
         """
-        return self.agreement.ceiling if self._has_true_costs and not self.agreement.refusing else None
+        return self.state.ceiling if self._has_true_costs and not self.state.refusing else None
 
     def epoch(self, filing: Filing, passes: Sequence[PassTerms], review: Review | None, from_alone: bool) -> Rounds:
         """Negotiates one epoch from the filing's status quo, and books the deal. It yields before each round.
@@ -157,7 +157,7 @@ class NegotiationLoop:
         messenger.clock, messenger.vetting.filing = Budget(), market.filing
         self.mechanism.open(market)
         self._start_clock(spent)
-        while not (self.out_of_time or market.agreement.final) and market.round < most:
+        while not (self.out_of_time or market.state.final) and market.round < most:
             if self._pauses:
                 yield
             self._pauses = True
@@ -203,7 +203,7 @@ class NegotiationLoop:
 
     def _market(self, filing: Filing, before: Agreement, refusing: Collection[str]) -> Market:
         market = Market(
-            self.messenger, filing, self._seat_keepers, self._audit, self.mechanism.sealed, before, refusing
+            self.messenger, filing, self._start_places, self._audit, self.mechanism.sealed, before, refusing
         )
         market.from_alone, market.head_start = self._from_alone, self._head_start
         return market
@@ -219,9 +219,9 @@ class NegotiationLoop:
                 raise
             logger.warning("The mechanism failed, and the talks end with what was agreed", exc_info=error)
             self.messenger.dismiss(market.round + 1, ATFM, Failure("crashed", f"{type(error).__name__}: {error}"))
-            market.agreement = replace(market.agreement, final=True)
+            market.state = replace(market.state, final=True)
         else:
-            self.rounds, self.offers = self.rounds + 1, market.agreement.offers
+            self.rounds, self.offers = self.rounds + 1, market.state.offers
 
     def _go_alone(self, review: Review) -> None:
         """Has each operator re-plan for itself, in the same passes as the talks, and keeps the best joint plan."""
@@ -281,7 +281,7 @@ class NegotiationLoop:
         request = said.Pass(round=0, share=terms.share, reach=terms.reach, rebase=rebase)
         self.ask(dict.fromkeys(self.market.operators, request))
         market = self._market(self._filing.about(plan, terms.reach), deal, refusing)
-        market.agreement = _with_lessons(market, self.market.agreement)
+        market.state = _with_lessons(market, self.market.state)
         return market
 
     def _reviewed_passes(self, review: Review) -> Rounds:
@@ -390,8 +390,8 @@ class NegotiationLoop:
 
 def _with_lessons(market: Market, last: TalksState) -> TalksState:
     """Returns the market's state with the limits learnt in the last pass, except those that its opening plan breaks."""
-    filing, market.agreement = market.filing, replace(market.agreement, limits=last.limits, exclusions=last.exclusions)
+    filing, market.state = market.filing, replace(market.state, limits=last.limits, exclusions=last.exclusions)
     rows = as_arrays(market.learnt)
     kept = iter((rows.load(filing.timetable, filing.status_quo) <= rows.limit).tolist())
     limits = [each for each in last.limits if next(kept)]
-    return replace(market.agreement, limits=limits, exclusions=[each for each in last.exclusions if next(kept)])
+    return replace(market.state, limits=limits, exclusions=[each for each in last.exclusions if next(kept)])

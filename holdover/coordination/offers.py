@@ -48,7 +48,7 @@ class ByOffers(Mechanism):
         """Collects the declarations, and starts from the prices of the last pass or epoch."""
         self._calls = CALLS
         market.collect_declarations()
-        market.agreement = replace(market.agreement, prices=market.agreement.prices or self._prices)
+        market.state = replace(market.state, prices=market.state.prices or self._prices)
 
     def round(self, market: Market) -> Iterator[Proposal]:
         """Calls for offers at prices that ATFM updates, and yields the packages that ATFM clears from them."""
@@ -70,9 +70,9 @@ class ByOffers(Mechanism):
 
     def finished(self, market: Market) -> bool:
         """Returns whether the last round added too little to be worth another."""
-        now, little = market.agreement, _SPENT * market.agreement.saving
+        now, little = market.state, _SPENT * market.state.saving
         proven = now.ceiling is not None and now.ceiling - now.saving <= little + 1e-6
-        market.agreement, self._prices = replace(now, slow=market.gained <= _SLOW * now.saving), now.prices
+        market.state, self._prices = replace(now, slow=market.gained <= _SLOW * now.saving), now.prices
         is_spent = market.gained <= little and (proven or (now.slow and not market.has_learnt))
         is_far = now.ceiling is not None and now.ceiling - now.saving > _FAR * (now.ceiling + max(market.head_start, 0))
         tries_again = is_spent and not proven and is_far and self.payments and self._calls == CALLS

@@ -20,7 +20,7 @@ NO_TABLE: dict[Entrance, str] = {
 }
 _NO_CODE: dict[Entrance, str] = {
     "sweep": "a sweep notes a run that fails and goes on in any case",
-    "http": "the service runs none of its users' code",
+    "http": "the service marks a job with an error as failed, and goes on with the others",
     "app": "the app shows an error on its page in any case",
 }
 Seconds = Annotated[float, Field(gt=0, le=1e7, allow_inf_nan=False)]

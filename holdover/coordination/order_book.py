@@ -52,7 +52,7 @@ class OrderBook:
         `budgets` has how much each operator's cost may rise in this round, or is None if there is no limit.
         """
         if self._is_open is None:
-            now, declared, _ = self._market.agreement, self._market.declared, self._postings
+            now, declared, _ = self._market.state, self._market.declared, self._postings
             opening = Opening(
                 round=now.round,
                 plan=now.plan,
@@ -71,15 +71,15 @@ class OrderBook:
         """Sends a request to ATFM and stores the prices that it answers with. Returns whether it answered."""
         market = self._market
         if prices := market.messenger.ask({ATFM: request}, Prices).get(ATFM):
-            market.agreement, self._unused = replace(market.agreement, prices=prices.windows), prices.unused
+            market.state, self._unused = replace(market.state, prices=prices.windows), prices.unused
             if isinstance(request, Book):
-                market.agreement = replace(market.agreement, connections=prices.connections)
+                market.state = replace(market.state, connections=prices.connections)
         return prices is not None
 
     def call(self, last: bool) -> dict[str, OfferTable]:
         """Asks each operator for offers at the latest prices, and returns the new ones by operator."""
         market, calls, (postings, positions) = self._market, {}, self._postings
-        declared, now = market.declared, market.agreement
+        declared, now = market.declared, market.state
         names = [n for n in market.operators if operator_party(n) not in declared.missing and n not in now.refusing]
         windows = Columnar.of(PricedWindow, now.prices)
         for name in names:
@@ -96,7 +96,7 @@ class OrderBook:
             )
         replies, self._calls = market.messenger.ask(calls, Offers), self._calls + 1
         offers = {name: OfferTable.of(replies[p].offers) for name in names if (p := operator_party(name)) in replies}
-        market.agreement = replace(now, offers=now.offers + sum(map(len, offers.values())))
+        market.state = replace(now, offers=now.offers + sum(map(len, offers.values())))
         self._certify([reply.gain for reply in replies.values()])
         return offers
 
@@ -110,7 +110,7 @@ class OrderBook:
     def _postings(self) -> tuple[Columnar[Posting], Ints]:
         """The connections that the airports post, and the position of each among the declared stakes."""
         rows = self._market.declared.stakes_at
-        boards = self.post(self._market.agreement, rows)
+        boards = self.post(self._market.state, rows)
         postings = Columnar.joined(Posting, (Columnar.of(Posting, board.postings) for board in boards.values()))
         return postings, np.concatenate([ints([]), *(rows[party] for party in boards)])
 
@@ -121,10 +121,10 @@ class OrderBook:
         prices are ATFM's own, and no learnt limit might be stricter than the true one.
         """
         market, known = self._market, [gain for gain in gains if gain is not None]
-        now, is_whole = market.agreement, not (market.messenger.absent(market.round) or market.declared.missing)
+        now, is_whole = market.state, not (market.messenger.absent(market.round) or market.declared.missing)
         if len(known) == len(now.savings) and is_whole and not now.limits:
             ceiling = now.saving + self._unused + sum(known)
-            market.agreement = replace(now, ceiling=ceiling if now.ceiling is None else min(ceiling, now.ceiling))
+            market.state = replace(now, ceiling=ceiling if now.ceiling is None else min(ceiling, now.ceiling))
 
 
 def _prices_on(stakes: Ints, prices: Columnar[ConnectionPrice]) -> Columnar[ConnectionPrice]:

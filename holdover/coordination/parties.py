@@ -75,7 +75,7 @@ class Transport(Protocol):
     in_process: bool  # if false, each participant is copied to another process
     incidents: list[Incident]  # those that the transport mended by itself
 
-    def seat(self, participants: Mapping[str, Participant]) -> None: ...
+    def start(self, participants: Mapping[str, Participant]) -> None: ...
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         """Sends each party its request, and returns its answer or a `Failure`, by party."""

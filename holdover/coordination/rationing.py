@@ -138,7 +138,7 @@ class _Rationer(Server):
     def delays(self) -> Ints:
         seen, lowest = set[bytes](), self.floor
         while True:
-            floor, barred = self._heeded(lowest)
+            floor, barred = self._needed(lowest)
             delays = self.queued(floor, barred)
             if not (moved := delays != self._told).any():
                 return delays
@@ -161,7 +161,7 @@ class _Rationer(Server):
         self._needs.update(replies := self._ask(requests))
         return replies
 
-    def _heeded(self, lowest: Ints) -> tuple[Ints, dict[int, list[tuple[int, int]]]]:
+    def _needed(self, lowest: Ints) -> tuple[Ints, dict[int, list[tuple[int, int]]]]:
         """Returns each leg's least delay and barred ranges from the operators' answers, ignoring claims on others'
         legs.
         """

@@ -17,45 +17,45 @@ _RATIONINGS = 3  # after so many, those who are asked again get no further free 
 
 
 def side_by_side(
-    board: PublicRows, plan: Moves, parties: list[int], reply: Reply, held: list[Ints] | None = None
+    shared: PublicRows, plan: Moves, parties: list[int], reply: Reply, held: list[Ints] | None = None
 ) -> Moves:
     """Returns the plan after each of these parties has made its best reply within its own slots and the free ones.
 
     A party that does not get every free slot that it wants is asked again. `held` has each party's slots in each
     window, and by default those are the slots that it uses in `plan`.
     """
-    held = [each.copy() for each in held or [board.slots(at, plan) for at in range(len(board.parties))]]
-    start, free = plan, np.maximum(board.limits[: len(board.windows)].astype(np.int64) - sum(held), 0)
+    held = [each.copy() for each in held or [shared.slots(at, plan) for at in range(len(shared.parties))]]
+    start, free = plan, np.maximum(shared.limits[: len(shared.windows)].astype(np.int64) - sum(held), 0)
     for rationings in range(_RATIONINGS + 1):
         free = free * (rationings < _RATIONINGS)
-        replies, wanted = reply({at: (held[at] + free)[board.windows_of[at]] for at in parties}), plan
+        replies, wanted = reply({at: (held[at] + free)[shared.windows_of[at]] for at in parties}), plan
         for at, moves in replies.items():
-            wanted = board.with_moves(wanted, at, moves)
-        more = {at: np.maximum(board.slots(at, wanted) - held[at], 0) for at in replies}
-        granted = _rationed(board, start, wanted, more, free)
+            wanted = shared.with_moves(wanted, at, moves)
+        more = {at: np.maximum(shared.slots(at, wanted) - held[at], 0) for at in replies}
+        granted = _rationed(shared, start, wanted, more, free)
         parties = [at for at in replies if (more[at] > granted[at]).any()]
         for at in replies:
             held[at] += granted[at]
-            plan = plan if at in parties else board.with_moves(plan, at, replies[at])
+            plan = plan if at in parties else shared.with_moves(plan, at, replies[at])
         free = np.maximum(free - sum(more.values()), 0)  # a slot that two have an equal right to goes to neither
         if not parties:
             break
     return plan
 
 
-def _rationed(board: PublicRows, start: Moves, wanted: Moves, more: Mapping[int, Ints], free: Ints) -> dict[int, Ints]:
+def _rationed(shared: PublicRows, start: Moves, wanted: Moves, more: Mapping[int, Ints], free: Ints) -> dict[int, Ints]:
     """Returns the free slots that each party gets. Where too many are wanted, the legs scheduled first get them.
 
     Names and the order of rows play no part. Legs that the timetable and the filing cannot tell apart all get a slot,
     or none does.
     """
-    granted, filing = {at: each.copy() for at, each in more.items()}, board.filing
+    granted, filing = {at: each.copy() for at, each in more.items()}, shared.filing
     timetable, moved = filing.timetable, np.flatnonzero(wanted.differs(start))
     for window in np.flatnonzero(sum(more.values()) > free).tolist():
-        row, left, claims = board.windows.take(np.array([window])), int(free[window]), []
+        row, left, claims = shared.windows.take(np.array([window])), int(free[window]), []
         before, after = (moved[row.hits(timetable, moved, each.take(moved))[0]] for each in (start, wanted))
         for at, each in more.items():
-            own = after[board.owner[after] == at]
+            own = after[shared.owner[after] == at]
             ranks = np.c_[np.isin(own, before), timetable.arrival[own], timetable.departure[own], filing.ready[own]]
             claims += [(rank, at) for rank in sorted(np.c_[ranks, start.delay[own]].tolist())[: each[window]]]
             granted[at][window] = 0

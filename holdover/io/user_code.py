@@ -2,13 +2,16 @@
 
 import inspect
 import pickle
+import site
 import sys
+import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import reduce
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path, PurePath
+from types import ModuleType
 from typing import Any, TypeVar
 
 from holdover.io.errors import did_you_mean
@@ -78,6 +81,21 @@ def code_in(value: Any) -> Iterator[Any]:
             yield from code_in(each)
     elif is_code(value):
         yield value
+
+
+def own_modules(value: Any) -> set[ModuleType]:
+    """Returns the uninstalled modules of the code within `value`, and all imported ones in or below their folders."""
+    if not (named := {inspect.getmodule(each) for each in code_in(value)}):
+        return set()
+    installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[1]]
+    local = {
+        module: Path(file)
+        for module in [*sys.modules.values()]
+        if isinstance(module, ModuleType) and (file := str(vars(module).get("__file__"))).endswith(".py")
+        if not any(map(Path(file).is_relative_to, installed))
+    }
+    folders = {file.parent for module, file in local.items() if module in named}
+    return {module for module, file in local.items() if any(map(file.is_relative_to, folders))}
 
 
 def digest_of(code: object) -> str:

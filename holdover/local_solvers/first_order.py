@@ -41,7 +41,7 @@ class Block:
 
     def __init__(self, program: Program, load: sparse.csr_array, dual_step_scale: Floats, start: Floats) -> None:
         self.program, self.load, self._dual_step_scale = program, load, dual_step_scale
-        self.dearest = 1e30  # the cap on the duals of its own rows; a low cap makes them soft constraints
+        self.max_dual = 1e30  # the cap on the duals of its own rows; a low cap makes them soft constraints
         self._values, self._own, self._free = start.copy(), np.zeros(len(program.limits)), np.ones(len(start), bool)
         # With the columns scaled like this, the step sizes follow Pock and Chambolle's diagonal preconditioning.
         greatest = abs(program.rows).max(axis=0).toarray().ravel() if program.rows.nnz else np.ones(len(start))
@@ -82,7 +82,7 @@ class Block:
 
         `weight` is the primal weight, and `since` is the number of steps since the last restart.
         """
-        return _advance(*self._matrices, self._primal, self._dual, self._fixed, prices, weight, since, self.dearest)
+        return _advance(*self._matrices, self._primal, self._dual, self._fixed, prices, weight, since, self.max_dual)
 
     def iterate(self, prices: Floats, charges: Floats, weight: float, steps: int) -> Floats:
         """Solves the party's ADMM subproblem approximately, by `steps` warm-started PDHG steps.
@@ -93,7 +93,7 @@ class Block:
         step_sizes = weight * self._dual_step_scale / np.maximum(self._spans, 1e-3)
         pull = step_sizes * (prices / charges - self._centre + self._fixed)
         terms = np.array([step_sizes, pull, 1 / (1 + step_sizes / charges)], np.float32)
-        _iterate(*self._matrices, self._primal, self._dual, self._offered, terms, weight, steps, self.dearest)
+        _iterate(*self._matrices, self._primal, self._dual, self._offered, terms, weight, steps, self.max_dual)
         change = self._loads @ self._primal[_STEPPED] + self._fixed - self._centre
         load, self._centre = self._centre + 2 * change, self._centre + RELAXATION * change
         return load
@@ -142,7 +142,7 @@ class Auctioneer:
             _side(limits, dual_step_scale / np.maximum(reach, 1), prices),
             _packed(-sparse.eye_array(len(limits), format="csr")),
         )
-        self.weight, self.dearest, self.since, self.steps = weight, 1e30, 0, 0
+        self.weight, self.max_dual, self.since, self.steps = weight, 1e30, 0, 0
 
     @property
     def posted(self) -> Singles:
@@ -154,7 +154,7 @@ class Auctioneer:
         return self._side[_STEPPED].astype(np.float64)
 
     def step(self, load: Singles) -> None:
-        _half_step(self._each, load, self._side, self.dearest, self.weight, self.since)
+        _half_step(self._each, load, self._side, self.max_dual, self.weight, self.since)
         self.since, self.steps = self.since + 1, self.steps + 1
 
     def restart(self, values: float = 0, prices: float = 0) -> None:
@@ -259,7 +259,7 @@ def _advance(
     posted: Singles,
     weight: float,
     since: int,
-    dearest: float,
+    max_dual: float,
 ) -> Singles:
     for side in (primal, dual):
         for at in range(side.shape[1] if since == 0 else 0):
@@ -270,7 +270,7 @@ def _advance(
     for at in range(len(posted)):
         prices[len(own) + at] = posted[at]
     _half_step(across, prices, primal, 1.0, 1 / weight, since)
-    _half_step(down, primal[_REFLECTED], dual, dearest, weight, since)
+    _half_step(down, primal[_REFLECTED], dual, max_dual, weight, since)
     (starts, columns, entries), values, loads = load, primal[_REFLECTED], np.empty(len(fixed), np.float32)
     for at in range(len(loads)):
         total = fixed[at]
@@ -291,7 +291,7 @@ def _iterate(
     terms: Singles,
     weight: float,
     steps: int,
-    dearest: float,
+    max_dual: float,
 ) -> None:
     """Runs the PDHG steps of an ADMM subproblem. `offered` holds the party's own duals of the shared rows, and `terms`
     the coefficients of their proximal update.
@@ -299,7 +299,7 @@ def _iterate(
     anchor, point, none = offered.copy(), offered.copy(), np.zeros(len(offered), np.float32)
     for since in range(steps):
         loads, kept = (
-            _advance(across, down, load, primal, dual, none, point, weight, since, dearest),
+            _advance(across, down, load, primal, dual, none, point, weight, since, max_dual),
             1 - 1 / (since + 2),
         )
         for at in range(len(point)):

@@ -168,7 +168,7 @@ def _call(program: Program, solve: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return (in_child if program.rows.nnz >= _LARGE else interruptibly)(solve, *arguments)
     except RuntimeError as error:
-        _log.warning("a solver failed, so the plan may be dearer than it need be: %s", error)
+        _log.warning("a solver failed, so the plan may cost more than it needs to: %s", error)
         return None
 
 

@@ -150,7 +150,7 @@ class Talks:
 
     @classmethod
     def of(cls, negotiation: "NegotiationLoop", rounds: list[dict[str, float]]) -> "Talks":
-        last, incidents, charges = negotiation.agreement, negotiation.messenger.incidents, negotiation.charges
+        last, incidents, charges = negotiation.state, negotiation.messenger.incidents, negotiation.charges
         talks = cls(negotiation.payments, rounds, incidents, negotiation.out_of_time, last.prices, last.limits)
         is_itemised = negotiation.mechanism.sealed or any(each.kind != SHARE for each in charges)
         talks = replace(talks, from_alone=negotiation.market.from_alone, exchanges=negotiation.exchanges)

@@ -276,7 +276,7 @@ class RollingModel(mesa.Model):
         self.out_of_time |= negotiation.out_of_time
         self._figures = negotiation.mechanism.figures(negotiation.market) if self._talks else {}
         self._note_incidents(venue)
-        priced = [window for window in self.prices + negotiation.agreement.prices if window.price]
+        priced = [window for window in self.prices + negotiation.state.prices if window.price]
         self.prices = list({(w.place, w.movement, w.start, w.end): w for w in priced}.values())
         return venue.plan
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import IO, Any
 
 from holdover.agents.strategy import Strategy
-from holdover.coordination.cluster import ray_session
+from holdover.coordination.cluster import ray_session, send_own_modules
 from holdover.coordination.mechanism import Mechanism
 from holdover.coordination.parties import Participant
 from holdover.io.errors import InputError
@@ -218,6 +218,7 @@ def _on_ray(method: str, run: RunSetup) -> tuple[Planned, float]:
 
     from holdover.coordination.actors import PackedTransport, RayTransport
 
+    send_own_modules([run.functions, run.plugins.get("strategies"), run.costs])
     if method in ("negotiated", "alone"):
         mechanism = run.plugins.get("mechanism")
         is_packed = method == "alone" or (mechanism.sealed if mechanism else run.options.is_sealed)

@@ -82,7 +82,7 @@ class Slice:
         return with_day(self.scenario, self.day)
 
 
-def seats_of(day: Day) -> list[str]:
+def roles_of(day: Day) -> list[str]:
     """Returns every role that an outside party can take on a day, such as "operator:AA" or "airport:ORD"."""
     timetable = day.timetable
     places = np.union1d(timetable.origin, timetable.destination).tolist()
@@ -90,7 +90,7 @@ def seats_of(day: Day) -> list[str]:
     return [f"{role}:{name}" for role, names in roles.items() for name in names]
 
 
-def unknown_seat(seat: str, seats: Sequence[str]) -> str:
+def unknown_role(seat: str, seats: Sequence[str]) -> str:
     """Returns the error message for a role that does not exist, with a suggestion if a similar one does."""
     meant = [known for known in seats if known.partition(":")[2] == seat]
     hint = f" Did you mean {meant[0]!r}?" if meant else did_you_mean(seat, seats)
@@ -137,9 +137,9 @@ def load_slice(path: str | os.PathLike[str]) -> Slice:
         manifest = _read_manifest(folder / MANIFEST)
         file = find(folder, _LOSSES, _ENDINGS)
         losses = read_table(file, MissedDelay, faults).rows if file else []
-    seats = seats_of(day_of(scenario))
+    seats = roles_of(day_of(scenario))
     for key, named in (("seat", {manifest.seat} - {HOST}), ("outside", set(manifest.outside))):
-        faults.add(*(Fault(MANIFEST, unknown_seat(seat, seats), column=key) for seat in sorted(named - set(seats))))
+        faults.add(*(Fault(MANIFEST, unknown_role(seat, seats), column=key) for seat in sorted(named - set(seats))))
     faults.raise_any()
     return Slice(scenario, manifest, tuple(losses))
 

@@ -16,7 +16,7 @@ from holdover.io.errors import Fault, InputError
 from holdover.scenarios.compiler import day_of, is_connection, services_of
 from holdover.scenarios.folder import TABLES
 from holdover.scenarios.models import Delay, Itinerary, Leg, Link, Scenario
-from holdover.scenarios.slice_folder import HOST, Manifest, MissedDelay, Slice, blank_losses, names_in, seats_of
+from holdover.scenarios.slice_folder import HOST, Manifest, MissedDelay, Slice, blank_losses, names_in, roles_of
 from holdover.scenarios.slices import Filing, slice_of
 from holdover.scenarios.timetable import ATFM, Timetable
 
@@ -62,7 +62,7 @@ class Splitter:
         self._on_lines = {leg for legs in Filing.of(day).lines.values() for leg in day.timetable.leg[legs].tolist()}
         self._legs = {leg.leg: leg for leg in scenario.legs}
         self._services = services_of(scenario, self._day.timetable)
-        self.seats = seats_of(self._day)
+        self.seats = roles_of(self._day)
 
     def parties(self) -> list[str]:
         """Returns the roles that get an agent when all parties run in one process."""

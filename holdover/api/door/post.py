@@ -120,8 +120,8 @@ class DoorTransport:
         self._post, self._outside, self._inner = post, outside, inner
         self.in_process, self.incidents = inner.in_process, inner.incidents
 
-    def seat(self, participants: Mapping[str, Participant]) -> None:
-        self._inner.seat({party: each for party, each in participants.items() if party not in self._outside})
+    def start(self, participants: Mapping[str, Participant]) -> None:
+        self._inner.start({party: each for party, each in participants.items() if party not in self._outside})
 
     def exchange(self, requests: Mapping[str, Any], patience: Patience) -> dict[str, object]:
         """Returns each party's reply or a `Failure`. Settlements are not sent to outside parties, since the `Outcome`

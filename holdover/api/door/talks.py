@@ -164,7 +164,7 @@ class HostedTalks:
             while model.running:
                 model.step()
                 self._say(f"Round {model.negotiation.rounds} is over")
-            plans, prices = (model.whole_plan, day.status_quo), model.negotiation.agreement.prices
+            plans, prices = (model.whole_plan, day.status_quo), model.negotiation.state.prices
             yield self._agreed(run.scenario, model.negotiation, *plans, prices, model.incidents, None, True)
 
     def _rolled(self, run: RunSetup) -> Iterator[Agreed]:

@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
 def _split(arguments: argparse.Namespace) -> int:
     from holdover.cli.preparing import working
     from holdover.io.atomic import staged
-    from holdover.scenarios.slice_folder import HOST, load_slice, slice_files, unknown_seat, write_slice
+    from holdover.scenarios.slice_folder import HOST, load_slice, slice_files, unknown_role, write_slice
     from holdover.scenarios.splitting import Splitter
 
     whole = load_slice(arguments.scenario)
@@ -37,7 +37,7 @@ def _split(arguments: argparse.Namespace) -> int:
         raise InputError(Fault(str(arguments.scenario), "this is a slice already. Split the whole scenario"))
     splitter, outside = Splitter(whole.scenario), list(dict.fromkeys(arguments.role or ()))
     if unknown := [role for role in outside if role not in splitter.seats]:
-        raise InputError(*(Fault("--role", unknown_seat(role, splitter.seats)) for role in unknown))
+        raise InputError(*(Fault("--role", unknown_role(role, splitter.seats)) for role in unknown))
     folders = _folders([*outside, HOST] if outside else splitter.parties())
     if arguments.scenario.resolve() in {(arguments.out / folder).resolve() for folder in folders.values()}:
         raise InputError(Fault("--out", "a slice would take the place of the scenario. Name another folder"))

@@ -12,7 +12,7 @@ from holdover.coordination.sealed.exchange import PriceExchange
 from holdover.coordination.sealed.messages import Claim, Revise, Wish
 from holdover.coordination.sealed.pricing import Exchanges, Priced
 from holdover.local_solvers.allotting import Wishes, allot
-from holdover.local_solvers.recovery.diving import DEAREST
+from holdover.local_solvers.recovery.diving import MAX_DUAL
 from holdover.local_solvers.stopping import Budget
 from holdover.local_solvers.times import Times
 from holdover.scenarios.arrays import Bools, Floats, Ints
@@ -34,10 +34,10 @@ class Wishing:
     wishes.
     """
 
-    def __init__(self, table: PriceExchange, exchanges: Exchanges, priced: Priced) -> None:
-        self._table, self._board, self._priced, self._weight = table, table.board, priced, exchanges.weight
+    def __init__(self, channel: PriceExchange, exchanges: Exchanges, priced: Priced) -> None:
+        self._channel, self._board, self._priced, self._weight = channel, channel.shared, priced, exchanges.weight
         self._split = self._wished()
-        time = table.clock.share(0.5)
+        time = channel.clock.share(0.5)
         for lean in takewhile(lambda _: time.seconds_left, _LEANS):
             exchanges.adapt(1, lean * exchanges.weight)
         self._leant = self._wished()
@@ -45,7 +45,7 @@ class Wishing:
     def _wished(self) -> Wishes:
         none = np.zeros(0, np.int64)
         wishes, self._turns = Wishes(none, none, np.zeros(0)), Turns(none, none, none)
-        for at, wanted in enumerate(self._table.ask_all(lambda _: Wish(round=self._table.round))):
+        for at, wanted in enumerate(self._channel.ask_all(lambda _: Wish(round=self._channel.round))):
             own = np.flatnonzero(self._board.owner == at)
             wishes = wishes.joined(Wishes(own[wanted.leg], wanted.delay, wanted.share.astype(np.float64)))
             self._turns = self._turns.joined(Turns(own[wanted.earlier], own[wanted.later], wanted.slack))
@@ -60,19 +60,19 @@ class Wishing:
         A greater `emphasis` makes the wishes count more against the prices. With a `quantile`, each leg wishes for that
         quantile of its fractional times, which keeps every turn and connection that the relaxation keeps.
         """
-        board, prices = self._board, self._priced.prices / (emphasis * self._weight)
-        filing = board.filing.holding_still(still)
-        kept = board.links.take(protected)
+        shared, prices = self._board, self._priced.prices / (emphasis * self._weight)
+        filing = shared.filing.holding_still(still)
+        kept = shared.links.take(protected)
         turns = self._turns.joined(Turns(kept.feeder, kept.onward, kept.slack))
         wishes = self._leant if quantile is None else self._split.at(quantile)
         delays = allot(
             filing.timetable,
             Times(filing.step, -(-filing.ready // filing.step), filing.latest // filing.step),
             turns.take(~turns.broken(filing.status_quo)),
-            replace(board.links, stake=_KEPT * self._keeping(wishes)),
-            board.windows.joined(more),
+            replace(shared.links, stake=_KEPT * self._keeping(wishes)),
+            shared.windows.joined(more),
             wishes,
-            np.r_[prices[: len(board.windows)], np.zeros(len(more))],
+            np.r_[prices[: len(shared.windows)], np.zeros(len(more))],
             budget,
         )
         return None if delays is None else Moves.shifted(delays)
@@ -89,30 +89,30 @@ class Wishing:
         return np.mean(kept, axis=0)
 
 
-def claim(table: PriceExchange, exchanges: Exchanges, priced: Priced, care: int) -> list[Ints]:
+def claim(channel: PriceExchange, exchanges: Exchanges, priced: Priced, care: int) -> list[Ints]:
     """Has the operators claim slots in the order of the day, and returns the slots that each has taken in each window.
 
     The prices keep adapting between the claims.
     """
-    board, until, time = table.board, DAWN, table.clock.share(0.7)
-    taken = [np.zeros(len(board.windows), np.int64) for _ in board.parties]
+    shared, until, time = channel.shared, DAWN, channel.clock.share(0.7)
+    taken = [np.zeros(len(shared.windows), np.int64) for _ in shared.parties]
     nexts: list[int | None] = [DAWN] * len(taken)
-    exchanges.dearest = DEAREST * float(priced.prices.max(initial=exchanges.weight))
+    exchanges.max_dual = MAX_DUAL * float(priced.prices.max(initial=exchanges.weight))
     exchanges.weight *= _SLOWER
-    for _ in range(2 * len(board.owner) + 2):
+    for _ in range(2 * len(shared.owner) + 2):
         unsure = False
-        for at, own in enumerate(board.windows_of):
+        for at, own in enumerate(shared.windows_of):
             if (due := nexts[at]) is not None and due <= until:
-                room = board.limits[own].astype(np.int64) - (sum(taken) - taken[at])[own]
+                room = shared.limits[own].astype(np.int64) - (sum(taken) - taken[at])[own]
                 request = Claim(
-                    round=table.round,
+                    round=channel.round,
                     until=until,
                     room=room,
                     wanted=priced.load[own],
-                    prices=exchanges.prices[table.rows[at]],
+                    prices=exchanges.prices[channel.rows[at]],
                     care=care,
                 )
-                (claimed,) = table.ask({at: request})
+                (claimed,) = channel.ask({at: request})
                 taken[at][own], nexts[at] = claimed.taken, claimed.next
                 unsure |= claimed.unsure
         if not (waiting := [due for due in nexts if due is not None]):
@@ -123,7 +123,7 @@ def claim(table: PriceExchange, exchanges: Exchanges, priced: Priced, care: int)
 
 
 def revised(
-    table: PriceExchange,
+    channel: PriceExchange,
     plan: Moves,
     priced: Priced,
     more: Windows,
@@ -138,8 +138,8 @@ def revised(
     Both sides of a connection move at the same time, so only one side may use its spare minutes: the feeder with
     `favour_feeders`, and otherwise the onward leg.
     """
-    board, links, failed = table.board, table.board.links, list[int]()
-    prices = -1 if table.iterates else board.link_prices(priced.prices)
+    shared, links, failed = channel.shared, channel.shared.links, list[int]()
+    prices = -1 if channel.iterates else shared.link_prices(priced.prices)
     asked = np.where(links.missed(plan) | bool(taken), prices, _DEAR)
     feeders, onwards = plan.as_feeder[links.feeder], plan.as_onward[links.onward]
     spare = np.maximum(onwards + links.slack - feeders, 0) * (not taken)
@@ -148,21 +148,21 @@ def revised(
     def reply(rooms: Mapping[int, Ints]) -> dict[int, list[Move]]:
         requests = {
             at: Revise(
-                round=table.round,
-                moves=None if taken else board.moves_of(plan, at),
+                round=channel.round,
+                moves=None if taken else shared.moves_of(plan, at),
                 room=room,
                 feeders=feeders[own],
                 onwards=onwards[own],
                 prices=np.where(protected, _DEAR, asked)[own],
             )
             for at, room in rooms.items()
-            for own in [board.links_of[at]]
+            for own in [shared.links_of[at]]
         }
-        replies = dict(zip(rooms, (each.moves for each in table.ask(requests)), strict=True))
+        replies = dict(zip(rooms, (each.moves for each in channel.ask(requests)), strict=True))
         failed.extend(at for at, moves in replies.items() if moves is None)
         return {at: moves for at, moves in replies.items() if moves is not None}
 
-    found = side_by_side(board, plan, np.flatnonzero(~skipping).tolist(), reply, taken)
+    found = side_by_side(shared, plan, np.flatnonzero(~skipping).tolist(), reply, taken)
     if taken and failed:
         return None
-    return found if (more.load(board.filing.timetable, found) <= more.limit).all() else plan
+    return found if (more.load(shared.filing.timetable, found) <= more.limit).all() else plan

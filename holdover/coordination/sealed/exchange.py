@@ -29,28 +29,28 @@ class PriceExchange:
     """
 
     def __init__(
-        self, messenger: Messenger, round: int, board: PublicRows, keys: list[str], iterates: bool, unit: float | None
+        self, messenger: Messenger, round: int, shared: PublicRows, keys: list[str], iterates: bool, unit: float | None
     ) -> None:
-        self.board, self.round, self._messenger, self.iterates = board, round, messenger, iterates
-        self._seats, self.clock = [operator_party(name) for name in board.parties], messenger.clock
-        self.rows = board.windows_of if iterates else board.rows  # of each party, that ATFM prices
-        self.limits = board.limits[: len(board.windows) if iterates else None]
+        self.shared, self.round, self._messenger, self.iterates = shared, round, messenger, iterates
+        self._parties, self.clock = [operator_party(name) for name in shared.parties], messenger.clock
+        self.rows = shared.windows_of if iterates else shared.rows  # of each party, that ATFM prices
+        self.limits = shared.limits[: len(shared.windows) if iterates else None]
         self.unit = (unit or self._gauged(keys)) if iterates else 1.0
         self._rows, self._ends = np.concatenate(self.rows), np.cumsum([0, *map(len, self.rows)]).tolist()
         self._letters: list[Words | None] = [None] * len(keys)
-        missed = 1 * board.links.missed(board.filing.status_quo)
-        sides = self._agendas() if iterates else [{"before": one, "after": other} for one, other in rings(board.rows)]
+        missed = 1 * shared.links.missed(shared.filing.status_quo)
+        sides = self._agendas() if iterates else [{"before": one, "after": other} for one, other in rings(shared.rows)]
 
         def layout(at: int) -> said.Rows:
-            links, rows = board.links_of[at], board.link_rows(at)
+            links, rows = shared.links_of[at], shared.link_rows(at)
             return (said.Agenda if iterates else said.Layout)(
                 round=round,
-                windows=[board.window_parts[window] for window in board.windows_of[at]],
-                links=[board.link_parts[link] for link in links],
+                windows=[shared.window_parts[window] for window in shared.windows_of[at]],
+                links=[shared.link_parts[link] for link in links],
                 missed=missed[links],
-                link=np.searchsorted(links, board.link[rows]),
-                late=board.late[rows],
-                haste=board.haste[board.rows[at]],
+                link=np.searchsorted(links, shared.link[rows]),
+                late=shared.late[rows],
+                haste=shared.haste[shared.rows[at]],
                 keys=keys,
                 me=at,
                 **sides[at],
@@ -59,7 +59,7 @@ class PriceExchange:
         self.reach = self.load(self.ask_all(layout))
 
     def _gauged(self, keys: list[str]) -> float:
-        sizes = self.ask_all(lambda at: said.Gauge(round=self.round, parties=self.board.parties, keys=keys, me=at))
+        sizes = self.ask_all(lambda at: said.Gauge(round=self.round, parties=self.shared.parties, keys=keys, me=at))
         logs, count, *_ = self.totals(sizes)
         return unit_for(logs / said.LOG_SCALE, count)
 
@@ -67,21 +67,21 @@ class PriceExchange:
         """Works out who sends which letter to whom, and returns the fields that each party's `Agenda` adds to
         its rows.
         """
-        board, count = self.board, len(self.board.windows)
-        sender, row, receiver = board.partners()
+        shared, count = self.shared, len(self.shared.windows)
+        sender, row, receiver = shared.partners()
         self._delivery = np.lexsort((sender, row, receiver))
-        self._post = np.searchsorted(sender, np.arange(len(board.parties) + 1)).tolist()
+        self._post = np.searchsorted(sender, np.arange(len(shared.parties) + 1)).tolist()
         return [
             {
-                "parties": board.parties,
+                "parties": shared.parties,
                 "unit": self.unit,
                 "size": count,
-                "positions": board.windows_of[at],
-                "limits": board.limits[count + board.link_rows(at)],
-                "letter_rows": np.searchsorted(board.link_rows(at), row[sender == at]),
+                "positions": shared.windows_of[at],
+                "limits": shared.limits[count + shared.link_rows(at)],
+                "letter_rows": np.searchsorted(shared.link_rows(at), row[sender == at]),
                 "letter_parties": receiver[sender == at],
             }
-            for at in range(len(board.parties))
+            for at in range(len(shared.parties))
         ]
 
     def letters(self, party: int) -> Words | None:
@@ -101,25 +101,25 @@ class PriceExchange:
         return self.ask_all(request)
 
     def ask_all(self, request: Callable[[int], Any]) -> list[Any]:
-        return self.ask({at: request(at) for at in range(len(self._seats))})
+        return self.ask({at: request(at) for at in range(len(self._parties))})
 
     def ask(self, requests: Mapping[int, Any]) -> list[Any]:
         """Returns the answers of these parties, which go by their numbers. Raises `BeginAgainError` if any is
         invalid.
         """
-        answers = self._messenger.exchange({self._seats[at]: request for at, request in requests.items()})
+        answers = self._messenger.exchange({self._parties[at]: request for at, request in requests.items()})
         is_whole = True
         for at, request in requests.items():
-            if not isinstance(answer := answers[self._seats[at]], Failure) and (
+            if not isinstance(answer := answers[self._parties[at]], Failure) and (
                 why := self._objection(at, request, answer)
             ):
                 answer = Failure("nonsense", why)
             if isinstance(answer, Failure):
                 is_whole = False
-                self._messenger.dismiss(self.round, self._seats[at], answer)
+                self._messenger.dismiss(self.round, self._parties[at], answer)
         if not is_whole:
             raise BeginAgainError
-        return [answers[self._seats[at]] for at in requests]
+        return [answers[self._parties[at]] for at in requests]
 
     def tick(self, prices: Singles, weight: float, since: int, lean: float = 0) -> Singles:
         """Has each operator make one PDHG step at these prices, and returns the total load on each row."""
@@ -140,7 +140,7 @@ class PriceExchange:
                 post = np.concatenate([answer.load[count:] for answer in answers])[self._delivery]
                 self._letters = [post[start:end] for start, end in pairwise(self._post)]
             return opened(np.sum([answer.load[:count] for answer in answers], axis=0, dtype=np.uint32))
-        total = np.zeros(self.board.size, np.uint32)
+        total = np.zeros(self.shared.size, np.uint32)
         np.add.at(total, self._rows, np.concatenate([answer.load for answer in answers]))
         return opened(total)
 
@@ -148,7 +148,7 @@ class PriceExchange:
         return opened(np.sum([answer.totals for answer in answers], axis=0, dtype=np.uint64)).tolist()
 
     def _objection(self, at: int, request: Message, answer: Any) -> str | None:
-        board, expected = self.board, said.ANSWER_TO[type(request)]
+        shared, expected = self.shared, said.ANSWER_TO[type(request)]
         is_load = type(answer) is expected is said.Load and type(answer.load) is np.ndarray
         figures = len(self.limits if self.iterates else self.rows[at])
         figures += self._post[at + 1] - self._post[at] if self.iterates and expected is said.Load else 0
@@ -161,7 +161,7 @@ class PriceExchange:
         for name, size, kind in (
             ("load", figures, "<u4"),
             ("totals", said.TOTALS, "<u8"),
-            ("taken", len(board.windows_of[at]), "<i8"),
+            ("taken", len(shared.windows_of[at]), "<i8"),
         ):
             if (array := vars(answer).get(name, _ABSENT)) is _ABSENT:
                 continue
@@ -170,15 +170,15 @@ class PriceExchange:
             if array.shape != (size,):
                 return f"its {name} has {array.size:,} figures, not {size:,}"
         if isinstance(answer, said.Wanted):
-            return _wishes(answer, int((board.owner == at).sum()))
+            return _wishes(answer, int((shared.owner == at).sum()))
         if isinstance(answer, said.Billed) and answer.items:
-            is_own = all(each.operator == board.parties[at] for each in answer.items)
+            is_own = all(each.operator == shared.parties[at] for each in answer.items)
             adds_up = abs(sum(each.amount for each in answer.items) - answer.amount) <= 0.005
             return None if is_own and adds_up else "its items are not its own, or do not add up to its amount"
         if isinstance(answer, said.Revised):
-            return self._messenger.vetting.of_moves(self._seats[at], answer.moves or [])
+            return self._messenger.vetting.of_moves(self._parties[at], answer.moves or [])
         if isinstance(answer, said.Consent):
-            own, index = board.owner == at, board.filing.timetable.index
+            own, index = shared.owner == at, shared.filing.timetable.index
             spans = chain(*(each.spans for each in answer.exclusions))
             return next(
                 (f"{span.leg!r} is not its leg" for span in spans if span.leg not in index or not own[index[span.leg]]),

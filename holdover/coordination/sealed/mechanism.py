@@ -66,48 +66,48 @@ class Sealed(Mechanism):
                 continue
 
     def finished(self, market: Market) -> bool:
-        now, timetable = market.agreement, market.filing.timetable
+        now, timetable = market.state, market.filing.timetable
         loads = as_arrays(now.prices).load(timetable, market.moves).tolist()
         prices = [
             each.model_copy(update={"free": each.limit - load}) for each, load in zip(now.prices, loads, strict=True)
         ]
         settled = now.settled if now.ceiling is None else self._is_within(SETTLED, now.saving)
-        market.agreement = replace(now, prices=prices, settled=settled)
+        market.state = replace(now, prices=prices, settled=settled)
         # One that was late or wrong is asked again in the next round, but not for ever.
         failed = market.messenger.absent(market.round) - market.messenger.absent(market.round - 1)
         return self._is_final and not failed
 
     def _is_within(self, share: float, saving: float) -> bool:
         """Returns whether `saving` is within this `share` of the proven bound. Without a bound it counts as within."""
-        ceiling, ahead = self._market.agreement.ceiling, max(self._market.head_start, 0)
+        ceiling, ahead = self._market.state.ceiling, max(self._market.head_start, 0)
         return ceiling is None or ceiling - saving <= share * (ceiling + ahead) + self._trifle
 
     def charges(self, market: Market, deal: Agreement) -> Sequence[Charge]:
         return deal.charges
 
     def figures(self, market: Market) -> dict[str, Any]:
-        return {"protocol": "sealed", "prices_settled": market.agreement.settled}
+        return {"protocol": "sealed", "prices_settled": market.state.settled}
 
     def answers(self, market: Market, proposal: Proposal) -> Answers:
         """Returns the parties' answers to a proposal. Each operator checks in private that it can run its part and
         gains.
         """
-        table, plan = self._table, self._plan
-        board, amounts = table.board, added_up(proposal.charges, market.operators)
-        missed, verdicts = 1 * board.links.missed(plan), {}
+        channel, plan = self._channel, self._plan
+        shared, amounts = channel.shared, added_up(proposal.charges, market.operators)
+        missed, verdicts = 1 * shared.links.missed(plan), {}
         try:
-            consents = table.ask_all(
+            consents = channel.ask_all(
                 lambda at: Terms(
                     round=market.round,
-                    moves=board.moves_of(plan, at),
-                    missed=missed[board.links_of[at]],
-                    amount=amounts[board.parties[at]],
+                    moves=shared.moves_of(plan, at),
+                    missed=missed[shared.links_of[at]],
+                    amount=amounts[shared.parties[at]],
                 )
             )
         except BeginAgainError:
             self._is_whole = False
             return Answers({}, False, {})
-        for name, each in zip(board.parties, consents, strict=True):
+        for name, each in zip(shared.parties, consents, strict=True):
             agrees = each.can_run and each.accepts
             verdicts[operator_party(name)] = Verdict(round=market.round, confirmed=agrees, exclusions=each.exclusions)
         keepers = market.verdicts(proposal, with_operators=False)
@@ -119,7 +119,9 @@ class Sealed(Mechanism):
         # An airport that neither confirms nor objects has dropped out or was restarted.
         self._is_whole = keepers.confirmed or any(each.limits or each.exclusions for each in keepers.verdicts.values())
         confirmed = keepers.confirmed and all(each.confirmed for each in verdicts.values())
-        return Answers({**verdicts, **keepers.verdicts}, confirmed, {EVERYBODY: table.totals(consents)[0] * table.unit})
+        return Answers(
+            {**verdicts, **keepers.verdicts}, confirmed, {EVERYBODY: channel.totals(consents)[0] * channel.unit}
+        )
 
     def _bargain(self) -> Iterator[Proposal]:
         """Plays one attempt at a round: collects the entries, finds prices, rounds to a plan, and proposes it."""
@@ -128,55 +130,57 @@ class Sealed(Mechanism):
             self._is_final = True
             return
         links = [link for name in sorted(self._links) for link in self._links[name]]
-        board, iterates = PublicRows(self._open_filing(), market.rows, links, list(entries)), market.from_alone
+        shared, iterates = PublicRows(self._open_filing(), market.rows, links, list(entries)), market.from_alone
         keys = [each.key for each in entries.values()]
-        self._table = table = PriceExchange(market.messenger, market.round, board, keys, iterates, self._unit)
-        self._unit = table.unit if iterates else None
+        self._channel = channel = PriceExchange(market.messenger, market.round, shared, keys, iterates, self._unit)
+        self._unit = channel.unit if iterates else None
         rows = [
-            *board.window_parts,
-            *zip((board.link_parts[link] for link in board.link), board.late.tolist(), strict=True),
-        ][: len(table.limits)]
-        last = np.array([self._prices.get(row, 0) for row in rows], float) / table.unit
-        exchanges: Exchanges = (FewExchanges if iterates else SmallSteps)(table, last)
-        only_retimes = all(each.only_retimes for each in entries.values()) and not board.filing.status_quo.altered.any()
-        many = 0 if only_retimes else max(int((board.filing.latest > board.filing.ready).sum()) - _FEW, 0)
-        self._trifle = _TRIFLE * abs(market.head_start) + (0.01 + _TRIFLE_A_LEG * many) * table.unit
-        priced = find_prices(
-            table, exchanges, _CLOSE if only_retimes else _CLOSE_WITH_FLEETS, self._trifle / table.unit
+            *shared.window_parts,
+            *zip((shared.link_parts[link] for link in shared.link), shared.late.tolist(), strict=True),
+        ][: len(channel.limits)]
+        last = np.array([self._prices.get(row, 0) for row in rows], float) / channel.unit
+        exchanges: Exchanges = (FewExchanges if iterates else SmallSteps)(channel, last)
+        only_retimes = (
+            all(each.only_retimes for each in entries.values()) and not shared.filing.status_quo.altered.any()
         )
-        self._prices.update(zip(rows, (priced.prices * table.unit).tolist(), strict=True))
-        is_proof = len(entries) == len(market.operators) and not (market.agreement.limits or self._absent())
+        many = 0 if only_retimes else max(int((shared.filing.latest > shared.filing.ready).sum()) - _FEW, 0)
+        self._trifle = _TRIFLE * abs(market.head_start) + (0.01 + _TRIFLE_A_LEG * many) * channel.unit
+        priced = find_prices(
+            channel, exchanges, _CLOSE if only_retimes else _CLOSE_WITH_FLEETS, self._trifle / channel.unit
+        )
+        self._prices.update(zip(rows, (priced.prices * channel.unit).tolist(), strict=True))
+        is_proof = len(entries) == len(market.operators) and not (market.state.limits or self._absent())
         ceilings = [
-            market.agreement.ceiling,
-            priced.ceiling * table.unit if is_proof and priced.ceiling is not None else None,
+            market.state.ceiling,
+            priced.ceiling * channel.unit if is_proof and priced.ceiling is not None else None,
         ]
-        market.agreement = replace(
-            market.agreement,
+        market.state = replace(
+            market.state,
             settled=priced.gap <= SETTLED,
             prices=[
                 PricedWindow(**vars(window), free=0, price=self._prices[window])
-                for window in board.window_parts
+                for window in shared.window_parts
                 if window.place != "exclusion"
             ],
             ceiling=min((each for each in ceilings if each is not None), default=None),
         )
         if only_retimes:
-            found = yield from self._best_by_wishes(priced, Wishing(table, exchanges, priced))
+            found = yield from self._best_by_wishes(priced, Wishing(channel, exchanges, priced))
         else:
             taken, nobody, none = (
-                claim(table, exchanges, priced, market.round - 1),
+                claim(channel, exchanges, priced, market.round - 1),
                 np.zeros(len(entries), bool),
                 as_arrays([]),
             )
-            plan = revised(table, board.filing.status_quo, priced, none, board.protected(), nobody, taken)
+            plan = revised(channel, shared.filing.status_quo, priced, none, shared.protected(), nobody, taken)
             found = yield from self._propose(
-                plan and revised(table, plan, priced, none, board.protected(), nobody), priced
+                plan and revised(channel, plan, priced, none, shared.protected(), nobody), priced
             )
         self._is_final = (found is not None or priced.gap > SETTLED) and self._known() == known
 
     def _known(self) -> object:
         """Returns the limits and exclusions learnt so far. Another round is worth playing only if they have changed."""
-        now = self._market.agreement
+        now = self._market.state
         return now.limits, now.exclusions
 
     def _absent(self) -> set[str]:
@@ -191,7 +195,7 @@ class Sealed(Mechanism):
     def _entries(self) -> dict[str, Entry]:
         """Invites the operators, and returns the valid entries by name."""
         market, entries = self._market, {}
-        names = {operator_party(name): name for name in market.operators if name not in market.agreement.refusing}
+        names = {operator_party(name): name for name in market.operators if name not in market.state.refusing}
         asked, index = [party for party in names if party not in self._absent()], market.filing.timetable.index
         for party, entry in market.messenger.exchange(dict.fromkeys(asked, Invitation(round=market.round))).items():
             if isinstance(entry, Failure) and entry.trouble == "restarted":
@@ -217,82 +221,82 @@ class Sealed(Mechanism):
         An operator that refuses one of them is still asked about the next.
         """
         market, tried = self._market, []
-        refusing, clock = market.agreement.refusing, market.messenger.clock
+        refusing, clock = market.state.refusing, market.messenger.clock
         # On a large day the first is all but always the best, unless rival trains each wish for half a path.
-        is_hard = len(market.filing.timetable) <= SMALL_DAY or self._table.board.windows.is_path.any()
+        is_hard = len(market.filing.timetable) <= SMALL_DAY or self._channel.shared.windows.is_path.any()
         near = _NEAR if is_hard else SETTLED
         for allotment in _ALLOTMENTS:
-            market.agreement = replace(market.agreement, refusing=refusing)
-            tried.append(((yield from self._by_wishes(priced, wishing, *allotment)), market.agreement.refusing))
+            market.state = replace(market.state, refusing=refusing)
+            tried.append(((yield from self._by_wishes(priced, wishing, *allotment)), market.state.refusing))
             best = max(saving or 0 for saving, _ in tried)
             if clock.seconds_left < clock.seconds / 4 or self._is_within(near, best):
                 break
         found, refusing = max(tried, key=lambda each: -np.inf if each[0] is None else each[0])
-        market.agreement = replace(market.agreement, refusing=refusing)
+        market.state = replace(market.state, refusing=refusing)
         return found
 
     def _by_wishes(self, priced: Priced, wishing: Wishing, emphasis: float, quantile: float | None) -> Proposing:
         """Rounds the operators' wishes to a plan and proposes it. After a refusal it tries again at the same prices."""
-        market, table, board = self._market, self._table, self._table.board
-        known = set(board.window_parts)
+        market, channel, shared = self._market, self._channel, self._channel.shared
+        known = set(shared.window_parts)
         for _ in range(_TRIES):
-            more, refusing = as_arrays([each for each in market.learnt if each not in known]), market.agreement.refusing
-            skipping, before = np.isin(board.parties, refusing), (self._known(), refusing)
-            protected = np.isin(board.links.payer, refusing) & ~board.links.missed(board.filing.status_quo)
-            protected |= board.protected()
+            more, refusing = as_arrays([each for each in market.learnt if each not in known]), market.state.refusing
+            skipping, before = np.isin(shared.parties, refusing), (self._known(), refusing)
+            protected = np.isin(shared.links.payer, refusing) & ~shared.links.missed(shared.filing.status_quo)
+            protected |= shared.protected()
             plan = wishing.plan(
-                more, skipping[board.owner] & ~board.still, protected, emphasis, quantile, market.messenger.clock
+                more, skipping[shared.owner] & ~shared.still, protected, emphasis, quantile, market.messenger.clock
             )
             for favour_feeders in (True, False):
-                plan = plan and revised(table, plan, priced, more, protected, skipping, None, favour_feeders)
+                plan = plan and revised(channel, plan, priced, more, protected, skipping, None, favour_feeders)
             found = yield from self._propose(plan, priced)
-            if found is not None or (self._known(), market.agreement.refusing) == before:
+            if found is not None or (self._known(), market.state.refusing) == before:
                 return found
         return None
 
     def _on_links(self, changes: Floats, prices: Floats) -> list[list[Charge]] | None:
         """Returns each operator's charges on its connections, or None if the partners disagree about them."""
-        table, board, self._bills = self._table, self._table.board, self._bills + 1
-        if not table.iterates:
-            parties = zip(board.parties, changes, strict=True)
-            return [link_charges(name, board.link_parts, board.link, -prices * change) for name, change in parties]
+        channel, shared, self._bills = self._channel, self._channel.shared, self._bills + 1
+        if not channel.iterates:
+            parties = zip(shared.parties, changes, strict=True)
+            return [link_charges(name, shared.link_parts, shared.link, -prices * change) for name, change in parties]
         if not changes.any():
-            return [[] for _ in board.parties]
-        others, terms = changes.sum(axis=0) - changes, {"round": table.round, "number": self._bills}
-        bills = table.ask_all(
+            return [[] for _ in shared.parties]
+        others, terms = changes.sum(axis=0) - changes, {"round": channel.round, "number": self._bills}
+        bills = channel.ask_all(
             lambda at: Bill(
                 **terms,
-                change=changes[at, (own := board.link_rows(at))],
+                change=changes[at, (own := shared.link_rows(at))],
                 others=others[at, own],
                 itemised=self._itemised,
             )
         )
-        if abs(sum(each.amount for each in bills) / table.unit - table.totals(bills)[0]) > 0.01:
+        if abs(sum(each.amount for each in bills) / channel.unit - channel.totals(bills)[0]) > 0.01:
             logger.warning("The operators disagree on what is owed for their connections, so that plan is dropped")
             return None
         return [
             each.items or [Charge(name, CONNECTIONS, str(self._bills), 0, each.amount)] * bool(each.amount)
-            for name, each in zip(board.parties, bills, strict=True)
+            for name, each in zip(shared.parties, bills, strict=True)
         ]
 
     def _propose(self, plan: Moves | None, priced: Priced) -> Proposing:
         """Proposes the plan if it keeps the shared limits. An operator that refuses it without a reason keeps its own
         plan.
         """
-        market, board, absent = self._market, self._table.board, self._absent()
-        if not plan or board.links.missed(plan)[board.protected()].any():
+        market, shared, absent = self._market, self._channel.shared, self._absent()
+        if not plan or shared.links.missed(plan)[shared.protected()].any():
             return None
-        if (board.windows.load(board.filing.timetable, plan) > board.windows.limit).any():
+        if (shared.windows.load(shared.filing.timetable, plan) > shared.windows.limit).any():
             return None
-        changes, prices = board.changes(plan, market.agreement.refusing), priced.prices * self._table.unit
-        if (on_links := self._on_links(changes[:, len(board.windows) :], prices[len(board.windows) :])) is None:
+        changes, prices = shared.changes(plan, market.state.refusing), priced.prices * self._channel.unit
+        if (on_links := self._on_links(changes[:, len(shared.windows) :], prices[len(shared.windows) :])) is None:
             return None
-        self._plan, charges = plan, board.charges(changes, prices, on_links, market.agreement.refusing)
-        yield Proposal([board.as_moves(plan, plan.differs(board.filing.status_quo))], charges, afresh=True)
+        self._plan, charges = plan, shared.charges(changes, prices, on_links, market.state.refusing)
+        yield Proposal([shared.as_moves(plan, plan.differs(shared.filing.status_quo))], charges, afresh=True)
         if not self._is_whole or self._absent() != absent:
             raise BeginAgainError
         verdicts = market.answers.verdicts
         if not any(each.limits or each.exclusions for each in verdicts.values()):
-            refusing = [name for name in board.parties if not verdicts[operator_party(name)].confirmed]
-            market.agreement = replace(market.agreement, refusing=sorted({*market.agreement.refusing, *refusing}))
+            refusing = [name for name in shared.parties if not verdicts[operator_party(name)].confirmed]
+            market.state = replace(market.state, refusing=sorted({*market.state.refusing, *refusing}))
         return market.answers.savings[EVERYBODY] if market.answers.confirmed else None

@@ -32,12 +32,12 @@ class Priced:
 
 
 class Exchanges(Protocol):
-    """ATFM's side of a method that finds prices. `weight` is the typical size of a price, and `dearest` the
+    """ATFM's side of a method that finds prices. `weight` is the typical size of a price, and `max_dual` the
     greatest.
     """
 
     weight: float
-    dearest: float
+    max_dual: float
 
     @property
     def prices(self) -> Floats: ...
@@ -48,7 +48,7 @@ class Exchanges(Protocol):
     def search(self) -> None:
         """Makes exchanges until the next check of the gap is due."""
 
-    def heed(self, movement: list[float]) -> None:
+    def rebalance(self, movement: list[float]) -> None:
         """Adjusts the step sizes to how far the operators' variables and their own duals have moved."""
 
     def adapt(self, batches: int, lean: float = 0) -> None:
@@ -62,9 +62,9 @@ class FewExchanges:
 
     USUAL, MOST, LOOK = 130, 400, 26  # exchanges in the search, in one that is far from settled, and between two looks
 
-    def __init__(self, table: PriceExchange, prices: Floats) -> None:
-        self._table, self._windows, self._count = table, RowPrices(prices, ON_WINDOWS), 0
-        self.weight, self.dearest = _PRICE, np.inf
+    def __init__(self, channel: PriceExchange, prices: Floats) -> None:
+        self._channel, self._windows, self._count = channel, RowPrices(prices, ON_WINDOWS), 0
+        self.weight, self.max_dual = _PRICE, np.inf
 
     @property
     def prices(self) -> Floats:
@@ -77,7 +77,7 @@ class FewExchanges:
         for _ in range(self.LOOK):
             self._exchange(adapts=True)
 
-    def heed(self, movement: list[float]) -> None:
+    def rebalance(self, movement: list[float]) -> None:
         """Does nothing, since each operator sets its own step sizes."""
 
     def adapt(self, batches: int, lean: float = 0) -> None:
@@ -85,13 +85,13 @@ class FewExchanges:
             self._exchange(adapts=False, lean=0 if number else lean)
 
     def _exchange(self, adapts: bool, lean: float = 0) -> None:
-        table, posted, charges = self._table, self._windows.posted, self._windows.steps * self._table.reach
-        terms: dict[str, Any] = {"round": table.round, "adapts": adapts, "lean": lean}
+        channel, posted, charges = self._channel, self._windows.posted, self._windows.steps * self._channel.reach
+        terms: dict[str, Any] = {"round": channel.round, "adapts": adapts, "lean": lean}
         requests = {
-            at: Step(prices=posted[own], charges=charges[own], letters=table.letters(at), **terms)
-            for at, own in enumerate(table.rows)
+            at: Step(prices=posted[own], charges=charges[own], letters=channel.letters(at), **terms)
+            for at, own in enumerate(channel.rows)
         }
-        self._windows.move(table.load(table.ask(requests)) - table.limits, adapts, self.dearest)
+        self._windows.move(channel.load(channel.ask(requests)) - channel.limits, adapts, self.max_dual)
         self._count += 1
 
 
@@ -102,9 +102,9 @@ class SmallSteps:
 
     MOST = 12_000
 
-    def __init__(self, table: PriceExchange, prices: Floats) -> None:
-        self._table, self.weight, self.dearest = table, _PRICE, 1e30
-        self._auctioneer = Auctioneer(table.board.limits, table.reach, table.board.haste, prices, _PRICE)
+    def __init__(self, channel: PriceExchange, prices: Floats) -> None:
+        self._channel, self.weight, self.max_dual = channel, _PRICE, 1e30
+        self._auctioneer = Auctioneer(channel.shared.limits, channel.reach, channel.shared.haste, prices, _PRICE)
 
     @property
     def prices(self) -> Floats:
@@ -118,13 +118,13 @@ class SmallSteps:
         if not self._is_due and self._auctioneer.steps % (2 * BATCH):
             self._run(1)
 
-    def heed(self, movement: list[float]) -> None:
+    def rebalance(self, movement: list[float]) -> None:
         if self._is_due:
             self._auctioneer.restart(*movement)
             self.weight = self._auctioneer.weight
 
     def adapt(self, batches: int, lean: float = 0) -> None:
-        self._auctioneer.weight, self._auctioneer.dearest = self.weight, self.dearest
+        self._auctioneer.weight, self._auctioneer.max_dual = self.weight, self.max_dual
         self._auctioneer.restart()
         self._run(batches, lean)
 
@@ -135,22 +135,22 @@ class SmallSteps:
     def _run(self, batches: int, lean: float = 0) -> None:
         side = self._auctioneer
         for number in range(batches * BATCH):
-            side.step(self._table.tick(side.posted, side.weight, side.since, 0 if number else lean))
+            side.step(self._channel.tick(side.posted, side.weight, side.since, 0 if number else lean))
 
 
-def find_prices(table: PriceExchange, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
+def find_prices(channel: PriceExchange, exchanges: Exchanges, closeness: float, trifle: float) -> Priced:
     """Makes exchanges until the relaxation's saving is near the bound, and returns the prices.
 
     It is near enough if they differ by at most the share `closeness` of the bound, plus the amount `trifle`.
     """
-    time = table.clock.share(_TIME)
+    time = channel.clock.share(_TIME)
 
     def tally(proving: bool) -> tuple[Priced, list[float]]:
         prices, weight = exchanges.prices, exchanges.weight
-        answers = table.tally(prices, weight, proving)
-        load, (saving, most, owed, values, own, unproven) = table.load(answers), table.totals(answers)
-        ceiling = most + float(prices @ table.limits)
-        gap = abs(ceiling - saving) + owed + float(prices @ np.maximum(load - table.limits, 0))
+        answers = channel.tally(prices, weight, proving)
+        load, (saving, most, owed, values, own, unproven) = channel.load(answers), channel.totals(answers)
+        ceiling = most + float(prices @ channel.limits)
+        gap = abs(ceiling - saving) + owed + float(prices @ np.maximum(load - channel.limits, 0))
         priced = Priced(prices, load, None if unproven else ceiling, max(gap - trifle, 0) / max(ceiling, trifle))
         return priced, [values, own * weight**2]
 
@@ -159,7 +159,7 @@ def find_prices(table: PriceExchange, exchanges: Exchanges, closeness: float, tr
         priced, movement = tally(False)
         if priced.gap <= closeness or exchanges.is_spent(priced.gap) or not time.seconds_left:
             break
-        exchanges.heed(movement)
+        exchanges.rebalance(movement)
     if priced.ceiling is not None or not time.seconds_left:
         return priced
     return Priced(priced.prices, priced.load, tally(True)[0].ceiling, priced.gap)

@@ -24,9 +24,9 @@ class RowPrices:
         self.steps = np.full(len(start), least_step)
         self._run = np.zeros(len(start))  # for how many exchanges each price has risen, or if negative fallen
 
-    def move(self, excess: Floats, adapts: bool, dearest: float = np.inf) -> None:
+    def move(self, excess: Floats, adapts: bool, max_dual: float = np.inf) -> None:
         """Updates the prices by the `excess` load of one exchange, and also the step sizes if `adapts` is set."""
-        self.prices = (self.posted + self.steps * excess).clip(0, dearest)
+        self.prices = (self.posted + self.steps * excess).clip(0, max_dual)
         self.posted = self.posted + RELAXATION * (self.prices - self.posted)
         if adapts:
             sign = np.sign(excess) * (abs(excess) > _SLIGHT) * (self.prices > 0)

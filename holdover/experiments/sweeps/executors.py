@@ -1,20 +1,13 @@
 """Runs jobs, either one after another in this process or as Ray tasks."""
 
-import inspect
-import site
-import sys
-import sysconfig
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from holdover.coordination.cluster import ray_session, require_address
+from holdover.coordination.cluster import ray_session, require_address, send_own_modules
 from holdover.experiments.sweeps.jobs import Ending, SweepJob, carry_out
 from holdover.io.options import bad_option
-from holdover.io.user_code import code_in
 from holdover.planning.options import EXECUTORS
 
 _RETRIES = 3  # of a task whose worker or node is lost
@@ -49,28 +42,10 @@ class Executor:
                 yield name, carry_out(job.function, job.arguments, job.scenario)
 
 
-def _local_modules(jobs: Mapping[str, SweepJob]) -> set[ModuleType]:
-    """Returns the user's own modules, which must travel with the tasks since no node has them installed.
-
-    They are the modules of the code in the jobs, and any other imported module in or below the same folder.
-    """
-    installed = [*map(Path, (*site.getsitepackages(), sysconfig.get_path("stdlib"))), Path(__file__).parents[2]]
-    local = {
-        module: Path(file)
-        for module in [*sys.modules.values()]
-        if isinstance(module, ModuleType) and (file := str(vars(module).get("__file__"))).endswith(".py")
-        if not any(map(Path(file).is_relative_to, installed))
-    }
-    named = {inspect.getmodule(each) for job in jobs.values() for each in code_in(job.arguments)}
-    folders = {file.parent for module, file in local.items() if module in named}
-    return {module for module, file in local.items() if any(map(file.is_relative_to, folders))}
-
-
 def _as_tasks(jobs: Mapping[str, SweepJob]) -> Iterator[tuple[str, Ending]]:
     import ray
 
-    for module in _local_modules(jobs):
-        ray.cloudpickle.register_pickle_by_value(module)
+    send_own_modules([job.arguments for job in jobs.values()])
     # The solvers run on one thread, and Ray holds the numeric libraries to the one core that a task is granted.
     task = ray.remote(carry_out).options(num_cpus=1, max_retries=_RETRIES)
     scenarios = {id(job.scenario): job.scenario for job in jobs.values()}

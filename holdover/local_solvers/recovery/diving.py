@@ -29,7 +29,7 @@ CANCEL = -1
 _MOST_STUCK_STEPS = 4  # after this many steps that fix no leg, one leg is forced
 # The cap on the duals in a dive, as a multiple of the largest one, which keeps PDHG stable if fixing makes the LP
 # infeasible.
-DEAREST = 10
+MAX_DUAL = 10
 
 
 def can_dive(day: Day) -> bool:
@@ -62,7 +62,7 @@ def dived(
     """
     relaxer, dive = deepcopy(relaxer, {id(relaxer.program): relaxer.program}), Dive(model, problem, start)
     relaxer.pace.weight *= pace.weight
-    relaxer.dearest = DEAREST * float(relaxer.own_prices.max(initial=1))
+    relaxer.max_dual = MAX_DUAL * float(relaxer.own_prices.max(initial=1))
     while dive.open.any():
         relaxer.fix(*dive.step(relaxer.values, pace.count, pace.risks))
         relaxer.pace.restart()
