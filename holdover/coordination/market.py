@@ -146,8 +146,8 @@ class Market:
     def fits(self, offers: Iterable[Offer]) -> bool:
         """Returns whether these `offers` can all be accepted together, as far as the market knows.
 
-        They cannot if two move the same leg or share a group, if one moves a frozen leg, or if they exceed a known
-        limit.
+        They cannot if two move the same leg or share a group, if one moves a frozen leg, or if they break a known limit
+        or the turn of a train on shared track.
         """
         offers, timetable, now = list(offers), self.filing.timetable, self.state
         moves = [move for offer in offers for move in offer.moves]
@@ -155,8 +155,11 @@ class Market:
         legs = {move.leg for move in moves}
         if len(legs) < len(moves) or len(set(groups)) < len(groups) or legs & self.frozen:
             return False
-        rows = as_arrays(self.rows)
-        return bool((rows.load(timetable, as_plan(timetable.names, now.plan, now.altered, moves)) <= rows.limit).all())
+        rows, plan = as_arrays(self.rows), as_plan(timetable.names, now.plan, now.altered, moves)
+        turns = self.filing.train_turns  # trains on a manager's line are offered leg by leg
+        if (turns.broken(plan) & ~turns.broken(self.moves)).any():
+            return False
+        return bool((rows.load(timetable, plan) <= rows.limit).all())
 
     @property
     def rows(self) -> list[Window]:
