@@ -87,10 +87,11 @@ def test_news_that_is_refused_and_limits_that_leave_no_slot():
     assert "ATFM has changed the limit of HUB arrivals" in table.sheets["airport:HUB"].notices[0]
 
 
-def test_a_cut_is_given_on_the_clocks_that_the_pages_show():
+@pytest.mark.parametrize("date", ["", "2026-03-02T"])
+def test_a_cut_is_given_on_the_clocks_that_the_pages_show(date):
     """The files are in UTC, and the clocks at HUB are an hour ahead."""
     table = Table(four_legs().replace(timezone="Europe/Paris"))
-    table.step(cut={"place": "HUB", "start": "12:00", "end": "12:30", "share": 0})
+    table.step(cut={"place": "HUB", "start": f"{date}12:00", "end": f"{date}12:30", "share": 0})
     assert sorted(table.delays[leg] for leg in ("A1", "B1")) == [30, 40]
 
 

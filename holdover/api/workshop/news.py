@@ -62,7 +62,8 @@ def _late(world: World, late: Late) -> News:
 
 
 def _cut(world: World, cut: Cut, news: News) -> News:
-    start, end = Traffic(world.scenario.legs).period("cut", cut.place, *_on_local_clocks(world, cut))
+    times, zone = _on_local_clocks(world, cut), world.atlas.zone(cut.place)
+    start, end = Traffic(world.scenario.legs).period("cut", cut.place, *times, zone)
     first, last, now = (world.atlas.clock(cut.place, each) for each in (minute(start), minute(end), world.state.now))
     if minute(end) <= world.state.now:
         raise InputError(Fault("cut", f"{first} to {last} is over: it is {now} at {cut.place}. Choose a later end"))
