@@ -172,9 +172,7 @@ class Market:
         return self.state.limits + [as_window(each) for each in self.state.exclusions]
 
     def play_round(self, mechanism: Mechanism) -> None:
-        """Plays one round: asks the parties about each proposal, records their limits, and takes the best confirmed
-        one.
-        """
+        """Plays one round of the `mechanism`, and takes its best confirmed proposal. Only Holdover calls this."""
         last = self.state
         self.state, self._frozen, self.book = (
             replace(last, round=last.round + 1, offers=0),
@@ -200,8 +198,9 @@ class Market:
         self.state = replace(self.state, final=final)
 
     def verdicts(self, proposal: Proposal, with_operators: bool = True) -> Answers:
-        """Sends a proposal to the airports and managers concerned, and by default the operators, and returns the
-        answers.
+        """Sends a `proposal` to the airports and managers concerned, and returns their answers.
+
+        It asks the operators concerned too, unless `with_operators` is false.
         """
         declared, concerning = self.declared, defaultdict[str, dict[int, list[Move]]](lambda: defaultdict(list))
         for award, moves in enumerate(proposal.moves):
@@ -227,8 +226,9 @@ class Market:
         return Answers(verdicts, confirmed, dict(savings))
 
     def take_if_confirmed(self, proposal: Proposal) -> bool:
-        """Applies moves that operators chose for themselves if airports and managers confirm them, and returns whether
-        they did.
+        """Applies a `proposal` that operators chose for themselves, if airports and managers confirm it.
+
+        Returns whether they did. Holdover calls this while the operators go alone.
         """
         if found := self._agreement_to(proposal, self.verdicts(proposal, with_operators=False)):
             self.state = replace(self.state, plan=found.plan, altered=found.altered)

@@ -105,11 +105,12 @@ class Mechanism:
         return deal.charges or shared_surplus(deal.savings)
 
     def answers(self, market: "Market", proposal: Proposal) -> "Answers":
-        """Sends a `proposal` to the parties concerned and returns their answers. Override it only to use other
-        messages.
+        """Sends a `proposal` to the parties of the `market` that it concerns, and returns their answers.
+
+        Override this only to ask them in other messages.
         """
         return market.verdicts(proposal)
 
     def figures(self, market: "Market") -> dict[str, Any]:
-        """Returns further keys and values for the entry `negotiated` in `summary.json`."""
+        """Returns further keys and values about the `market` for the entry `negotiated` in `summary.json`."""
         return {"protocol": type(self).__name__}

@@ -45,13 +45,13 @@ class ByOffers(Mechanism):
         return self.payments
 
     def open(self, market: Market) -> None:
-        """Collects the declarations, and starts from the prices of the last pass or epoch."""
+        """Collects the parties' declarations in the `market`, and starts from the prices of the last pass or epoch."""
         self._calls = CALLS
         market.collect_declarations()
         market.state = replace(market.state, prices=market.state.prices or self._prices)
 
     def round(self, market: Market) -> Iterator[Proposal]:
-        """Calls for offers at prices that ATFM updates, and yields the packages that ATFM clears from them."""
+        """Calls for offers in the `market` at prices that ATFM updates, and yields the packages that ATFM picks."""
         book, gains, limits = market.book, (market.before + market.deal).savings, self.loss_limits(market)
         budgets = {name: min(max(gain + (limits or {}).get(name, 0), 0), _UNLIMITED) for name, gain in gains.items()}
         if book.open(None if limits is None else budgets) and all(
@@ -61,15 +61,16 @@ class ByOffers(Mechanism):
             yield from self._packages(market)
 
     def loss_limits(self, market: Market) -> Mapping[str, float] | None:
-        """Returns the most that each operator's own cost may rise in a deal, before payments, or None for no limit.
+        """Returns the most that each operator's own cost may rise in the `market`'s deal, or None for no limit.
 
-        ATFM clears the offers within these limits. An operator that is left out has a limit of zero. By default there
-        is no limit if there are payments, and otherwise no operator's cost may rise.
+        The amounts are in the scenario's currency, before payments, and ATFM picks its packages within them. An
+        operator that is left out has a limit of zero. By default there is no limit if there are payments, and otherwise
+        no operator's cost may rise.
         """
         return None if self.payments else {}
 
     def finished(self, market: Market) -> bool:
-        """Returns whether the last round added too little to be worth another."""
+        """Returns whether the last round in the `market` added too little to be worth another."""
         now, little = market.state, _SPENT * market.state.saving
         proven = now.ceiling is not None and now.ceiling - now.saving <= little + 1e-6
         market.state, self._prices = replace(now, slow=market.gained <= _SLOW * now.saving), now.prices
@@ -80,11 +81,14 @@ class ByOffers(Mechanism):
         return is_spent and not tries_again
 
     def charges(self, market: Market, deal: Agreement) -> Sequence[Charge]:
-        """Returns the payments that make losers whole and share the surplus, or none if there are no payments."""
+        """Returns the payments for the `market`'s `deal`, which compensate losers and share the surplus.
+
+        The list is empty if there are no payments.
+        """
         return super().charges(market, deal) if self.payments else []
 
     def figures(self, market: Market) -> dict[str, Any]:
-        """Returns no further keys for the summary."""
+        """Returns an empty dictionary, since this `market` adds no keys to the summary."""
         return {}
 
     def _packages(self, market: Market) -> Iterator[Proposal]:
