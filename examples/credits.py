@@ -57,7 +57,7 @@ def play(days, limits=(2_000,), **options):
 if __name__ == "__main__":
     generated = (generate(flights=60, trains=0, airlines=3, seed=seed) for seed in range(5))
     rows = play(map(holdover.load, sys.argv[1:]) if sys.argv[1:] else generated)
-    print("Gain over going alone", rows.pivot_table("gain", "operator", "rule", "sum", margins=True).round(), sep="\n")
+    print("Gain over going alone", rows.pivot_table("gain", "operator", "rule", "sum").round(), sep="\n")
     print(
         "Credits", rows[rows["rule"].str.match("credits")].pivot_table("credits", "day", "operator").round(), sep="\n"
     )

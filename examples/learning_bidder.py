@@ -1,12 +1,11 @@
 """An airline that learns from day to day how much to shade its bids.
 
-It tries each level of shading once. After that it mostly repeats the level that has gained it most on average, and now
-and then tries another (an epsilon-greedy bandit). The other airlines are honest.
+It begins by bidding honestly. After each day it replays that day at every level of shading, and on the next day it uses
+the level that would have gained it most so far (the rule "follow the leader"). The other airlines are honest. A real
+airline could not replay a day so exactly, so this learner is quicker than a real one would be.
 
 Usage: python examples/learning_bidder.py
 """
-
-import random
 
 import pandas as pd
 
@@ -14,7 +13,6 @@ import holdover
 from holdover.scenarios.generators import generate
 
 LEVELS = 0.0, 0.2, 0.5  # shares by which it can understate what a deal is worth to it
-EXPLORING = 0.2  # the chance of trying a level at random
 
 
 class Shading(holdover.Strategy):
@@ -29,17 +27,13 @@ class Shading(holdover.Strategy):
 
 def learn(days, operator):
     """Returns a row for each day, with the level chosen, the gain over going alone, and that of honest bidding."""
-    draw, rows = random.Random(0), []
-    for number, day in enumerate(days):
-        if number < len(LEVELS):
-            level = LEVELS[number]
-        elif draw.random() < EXPLORING:
-            level = draw.choice(LEVELS)
-        else:
-            level = pd.DataFrame(rows).groupby("level")["gain"].mean().idxmax()
-        runs = (holdover.run(day, "negotiated", strategies={operator: Shading(each)}) for each in (level, 0))
-        gain, honest = (results.payments()["gain_over_alone"][operator] for results in runs)
-        rows.append({"level": level, "gain": gain, "if_honest": honest})  # the learner does not look at the last
+    totals, rows = dict.fromkeys(LEVELS, 0.0), []
+    for day in days:
+        chosen = max(totals, key=totals.get)
+        runs = {level: holdover.run(day, "negotiated", strategies={operator: Shading(level)}) for level in LEVELS}
+        gains = {level: results.payments()["gain_over_alone"][operator] for level, results in runs.items()}
+        rows.append({"level": chosen, "gain": gains[chosen], "if_honest": gains[0]})
+        totals = {level: totals[level] + gains[level] for level in LEVELS}
     return pd.DataFrame(rows)
 
 

@@ -196,8 +196,8 @@ def test_a_loss_limit_steers_the_clearing_to_a_smaller_deal():
 
 
 def test_the_bidder_learns_the_level_that_gains_most():
-    table = example("learning_bidder.py")["learn"]([late_train(30)] * 4, "Rail")
-    assert table["level"].tolist() == [0, 0.2, 0.5, 0.5]
+    table = example("learning_bidder.py")["learn"]([late_train(30)] * 3, "Rail")
+    assert table["level"].tolist() == [0, 0.5, 0.5]
     assert table["gain"].iloc[-1] > table["if_honest"].iloc[-1]
 
 
