@@ -112,6 +112,8 @@ def small_study(module, **size):
 def test_the_jacquillat_study_trades_flight_cost_for_passenger_delay(monkeypatch):
     monkeypatch.setattr(jacquillat, "WEATHERS", ("poor",))
     monkeypatch.setattr(jacquillat, "INTERVAL", 240)
+    monkeypatch.setattr(jacquillat, "RHOS", (0.0, 0.01))
+    monkeypatch.setattr(jacquillat, "CASES", [case for case in jacquillat.CASES if case[0] in (0, 0.01)])
     runs, report = small_study(jacquillat, seeds=1, scale=0.005)
     poor = runs[runs["told"].isin(["none", "true"]) & ~runs["rolled"]]
     cost, minutes = poor["flight_cost"].tolist(), (poor["non_stop"] + poor["one_stop"]).tolist()

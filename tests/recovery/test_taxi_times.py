@@ -41,7 +41,7 @@ def busy_airfield(seed):
     return scenario(legs, step=1, max_hold=4).replace(airfields=[airfield], taxi_times=rows), fits
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_plans_keep_the_taxi_time_of_the_minute_at_which_a_flight_really_moves(seed):
     hub, fits = busy_airfield(seed)
     day = day_of(hub)

@@ -75,9 +75,9 @@ def managed_day(seed: int, method: str = "central", early: int = EARLY, **change
 
 
 def receding_plan(scenario: Scenario, method: str) -> Plan:
-    """Returns the plan that the method ends with, if the flights of each two hours at the hub become final in turn.
+    """Returns the method's plan under a receding horizon, in which each step fixes two more hours of flights.
 
-    Passengers whose connection is then lost for good join a later flight, and the rest of the day is planned again
+    Passengers who miss a fixed flight join a later flight, and the rest of the day is planned again
     with that flight's greater load. A step that changes no load leaves the plan as it is.
     """
     plan, timetable = plan_by(method, scenario), day_of(scenario).timetable
