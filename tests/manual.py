@@ -17,7 +17,8 @@ def blocks(page, language):
 
 def commands(page):
     """Each with the lines that it is shown to print."""
-    return re.findall(r"^\$ holdover (.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")), re.MULTILINE)
+    pattern = r"^\$ holdover (.*)\n((?:[^$].*\n)*)"
+    return [found for block in blocks(page, "console") for found in re.findall(pattern, block, re.MULTILINE)]
 
 
 def programs(page):
