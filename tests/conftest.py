@@ -33,6 +33,12 @@ SIGNS = {
         "test_the_search_finds_why_a_flight_of_chicago_is_late",
         "test_the_referee_accepts_a_first_schedule_for_every_displib_problem",
         "test_in_the_market_study_no_honest_operator_loses",
+        "test_one_seed_gives_one_plan_in_process_and_on_ray_even_when_actors_are_killed",
+        "test_news_at_three_changes_no_decision_before_three",
+        "test_sealed_talks_keep_the_best_of_several_allotments",
+        "test_the_round_begins_again_after_either_side_restarts",
+        "test_trading_slots_without_money_beats_acting_alone",
+        "test_with_all_known_and_the_whole_day_in_sight_rolling_is_the_one_shot_run",
     },
     "slow": {
         "test_news_of_a_train_takes_nothing_from_the_airlines_that_have_dealt",
