@@ -42,6 +42,6 @@ def test_every_public_name_has_a_docstring_that_mentions_its_arguments():
         arguments = inspect.signature(each).parameters.values() if inspect.isfunction(each) else ()
         wanted = [one.name for one in arguments if one.kind == one.POSITIONAL_OR_KEYWORD]
         missing = [word for word in wanted if word not in ("self", "cls") and not re.search(rf"\b{word}\b", text)]
-        if missing or not text:
+        if missing or not text or text.count("Keyword Args:") > 1:
             lacking[name] = missing
     assert lacking == {}

@@ -58,12 +58,19 @@ def taking(model: type[BaseModel], *names: str) -> Callable[[FunctionT], Functio
         own = [each for each in known.parameters.values() if each.kind != each.VAR_KEYWORD]
         fields = {n: f for n, f in model.model_fields.items() if n in (names or [n]) and n not in known.parameters}
         more = [Parameter(name, Parameter.KEYWORD_ONLY, default=info.default) for name, info in fields.items()]
-        lines = (f"    {name}: {info.description}" for name, info in fields.items())
-        function.__doc__ = "\n".join([cleandoc(function.__doc__ or ""), "", "Keyword Args:", *lines])
+        document_keywords(function, {name: str(info.description) for name, info in fields.items()})
         function.__signature__ = known.replace(parameters=own + more)  # type: ignore[attr-defined]
         return function
 
     return decorate
+
+
+def document_keywords(function: Callable[..., Any], descriptions: Mapping[str, str]) -> None:
+    """Adds these to the keyword arguments in the function's docstring, which come before what it returns."""
+    head, returns, tail = cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+    lines = (f"    {name}: {description}" for name, description in descriptions.items())
+    heading = () if "\nKeyword Args:" in head else ("", "Keyword Args:")
+    function.__doc__ = "\n".join([head, *heading, *lines]) + returns + tail
 
 
 def bad_option(name: str, cause: str) -> InputError:

@@ -1,13 +1,12 @@
 """Lists the keyword options of an importer or a generator in its docstring, from the model that validates them."""
 
 from collections.abc import Callable
-from inspect import cleandoc
-from typing import Any, TypeVar
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+from holdover.io.options import FunctionT, document_keywords
+
 _READING = {
     "encoding": "the encoding, such as cp1250, of a file that is not Unicode.",
     "date_order": '"day-first" or "month-first", for dates such as 03/04/2015 that could be either.',
@@ -22,10 +21,9 @@ def with_keywords(model: type[BaseModel]) -> Callable[[FunctionT], FunctionT]:
     """
 
     def decorate(function: FunctionT) -> FunctionT:
-        head, returns, tail = cleandoc(function.__doc__ or "").partition("\n\nReturns:")
         fields = sorted(model.model_fields.items(), key=lambda field: field[0] in _READING)
-        lines = (f"    {name}: {_READING.get(name) or info.description}{_default(info)}" for name, info in fields)
-        function.__doc__ = "\n".join([head, "", "Keyword Args:", *lines]) + returns + tail
+        texts = {name: f"{_READING.get(name) or info.description}{_default(info)}" for name, info in fields}
+        document_keywords(function, texts)
         return function
 
     return decorate
