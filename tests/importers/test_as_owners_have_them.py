@@ -223,6 +223,20 @@ def test_ssim_periods_rotations_seats_and_code_shares(tmp_path, joint):
 
 
 @pytest.mark.parametrize(
+    ("periods", "words"),
+    [
+        (["06APR2626APR26", "30MAR2612APR26"], "The schedule runs from 2026-03-30 until 2026-04-26. Skipped"),
+        (["06APR2600XXX00"], "The schedule runs from 2026-04-06. Skipped"),
+        ([], "2026-03-02. Skipped: nothing"),
+    ],
+)
+def test_a_date_outside_an_ssim_season_is_answered_with_the_season(tmp_path, periods, words):
+    records = [ssim_leg(number, OSL_BGO, "0800 0900", period=each) for number, each in enumerate(periods, 1)]
+    with pytest.raises(holdover.InputError, match=words):
+        ssim(tmp_path, "L", *records)
+
+
+@pytest.mark.parametrize(
     ("mode", "first", "second"),
     [
         ("L", ("2200 0400", "01", "      7"), ("0600 0700", "11", "      7")),

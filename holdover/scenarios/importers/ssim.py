@@ -67,10 +67,12 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
     """
     chosen, draft, path = checked(SsimOptions, **options), Draft(into), Path(file)
     skipped, faults, flown, read = CaseCounter(), Faults(), list[_Flown](), 0
+    periods = set[tuple[dt.date, dt.date]]()
     for _, group in groupby(leg_records(path, chosen), key=lambda record: record.itinerary):
         read += len(records := list(group))
         try:
             flown += _on_the_day(records, chosen.date, skipped)
+            periods.add(records[0].period)
         except FieldError as error:
             faults.add(Fault(path.name, error.args[1], error.args[-1], error.args[0]))
         if len(flown) > KEPT.rows:
@@ -80,7 +82,7 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
     skipped.require_fit(lambda cause: Fault(path.name, cause), [_NO_AIRPORT, _BACKWARDS], len(flown))
     if not flown:
         reasons = "; ".join(skipped.lines()) or "nothing, as it has no leg records (type 3)"
-        raise InputError(Fault(path.name, f"no flight leaves on {chosen.date}. Skipped: {reasons}"))
+        raise InputError(Fault(path.name, f"no flight leaves on {chosen.date}.{_season(periods)} Skipped: {reasons}"))
     legs = list(_legs(flown, chosen.min_turn, path.name))
     codes = dict.fromkeys(code for each in flown for code in (each.record.field(37, 39), each.record.field(55, 57)))
     assumed = CaseCounter()
@@ -104,6 +106,15 @@ def import_ssim(file: str | os.PathLike[str], into: str | os.PathLike[str], **op
     addition.add_places(places, "airports; positions from the airportsdata library")
     addition.link(chosen, links)
     return addition.finish()
+
+
+def _season(periods: set[tuple[dt.date, dt.date]]) -> str:
+    """Returns the sentence that says which dates the file's flights cover, or nothing if it states no dates."""
+    if not periods:
+        return ""
+    first, last = min(start for start, _ in periods), max(end for _, end in periods)
+    span = f" from {first}" * (first != dt.date.min) + f" until {last}" * (last != dt.date.max)
+    return span and f" The schedule runs{span}."
 
 
 def _on_the_day(records: list[LegRecord], day: dt.date, skipped: CaseCounter) -> Iterator[_Flown]:

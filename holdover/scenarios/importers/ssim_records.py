@@ -83,12 +83,13 @@ class LegRecord:
             raise FieldError("date variation", f"{mark!r} is neither a digit nor A")
         return None if not mark else -1 if mark == "A" else int(mark)
 
+    @property
+    def period(self) -> tuple[date, date]:
+        """The first and the last day of the record's period of operation. An open end is `date.min` or `date.max`."""
+        return _date(self.field(15, 21), date.min), _date(self.field(22, 28), date.max)
+
     def operates(self, day: date) -> bool:
-        first, last, weekdays = (
-            _date(self.field(15, 21), date.min),
-            _date(self.field(22, 28), date.max),
-            self.field(29, 35),
-        )
+        (first, last), weekdays = self.period, self.field(29, 35)
         if not re.fullmatch(r"[1-7 ]+", weekdays):
             raise FieldError("days of operation", f"{weekdays!r} is not a list of days from 1 to 7")
         if not (first <= day <= last and str(day.isoweekday()) in weekdays):
