@@ -9,16 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from holdover.cli.infrastructure import show_infrastructure
-from holdover.results.results import (
-    CENTS,
-    Results,
-    broken_in_hindsight,
-    conditions_of,
-    cut_short,
-    day_behind,
-    saved_alone,
-    troubles,
-)
+from holdover.results.cautions import cut_short, short_of_seats, troubles
+from holdover.results.results import CENTS, Results, broken_in_hindsight, conditions_of, day_behind, saved_alone
 from holdover.results.story import what_went_wrong
 from holdover.scenarios.money import Currency
 
@@ -85,6 +77,8 @@ def show(results: Results) -> None:
             for name, entry in methods.items()
         ),
     )
+    for line in short_of_seats(summary):
+        print(line)
     if "negotiated" in methods:
         _show_talks(results, summary["basis"], money)
     if lines := troubles(methods, money):

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from holdover.coordination.parties import Incident
 from holdover.io.atomic import staged
 from holdover.io.tables import write_table
 from holdover.local_solvers.stopping import Horizon
@@ -39,7 +38,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 CENTS = 0.025  # of a loss that rounding can cause
-_MOST_INCIDENTS = 20
 TRANSCRIPT = "negotiated/transcript.jsonl"
 REPORT = "report.html"
 INPUTS = "run-scenario.zip"  # for `holdover explain`
@@ -386,51 +384,10 @@ def _frame(rows: list[Any], columns: list[str] | None) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=columns)
 
 
-def troubles(methods: Mapping[str, Mapping[str, Any]], money: Currency) -> list[str]:
-    """Returns a sentence for each method that failed, each incident in the talks, and each operator that lost
-    by them.
-    """
-    talks = methods.get("negotiated", {})
-    lines = [
-        f"{name} failed, and shows the status quo: {each['failed']}"
-        for name, each in methods.items()
-        if "failed" in each
-    ]
-    lines += [str(Incident(**incident)) for incident in talks.get("incidents", [])[:_MOST_INCIDENTS]]
-    if (count := len(talks.get("incidents", []))) > _MOST_INCIDENTS:
-        lines.append(f"summary.json lists all {count:,} incidents.")
-    if not talks.get("from_alone", True):
-        lines.append(
-            "A party knew only the messages of an earlier release, so the talks started from the status quo "
-            "and not from what operators reach alone"
-            + (", and took many small steps." if "prices_settled" in talks else ".")
-        )
-    for each in talks.get("left_behind") or ():
-        news = f" The news that came by {each['news']} undid what had been agreed." * bool(each["news"])
-        floor = "going alone" if each["below"] == "alone" else "the status quo"
-        lines.append(f"{each['operator']} ends {money.amount(each['loss'])} below {floor}.{news}")
-    return lines
-
-
 def broken_in_hindsight(results: Results) -> list[str]:
     """Returns a sentence for each rolled plan that `holdover check` would refuse."""
     return [
         f"In hindsight, {name} breaks {len(broken):,} rule{'s, such as' if broken[1:] else ''}: {broken[0]}."
         for name, result in results._methods.items()
         if (broken := results._broken(result))
-    ]
-
-
-def cut_short(methods: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """Returns a sentence for each method in a summary that stopped before it had proved its plan good."""
-    unsettled = not methods.get("negotiated", {}).get("prices_settled", True)
-    return ["The prices did not settle. The plan is the best that everybody confirmed."] * unsettled + [
-        f"The time limit ended {'the talks' if name == 'negotiated' else name} early. "
-        + (
-            f"The plan is proven to capture only {share:.1%} of the best saving."
-            if share is not None
-            else "A better plan may exist."
-        )
-        for name, entry in methods.items()
-        if entry.get("out_of_time") and ((share := entry.get("share_certified")) is None or share < 1)
     ]

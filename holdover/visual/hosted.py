@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from holdover.results.cautions import cut_short, troubles
 from holdover.results.deals import Trade
-from holdover.results.results import cut_short, troubles
 from holdover.results.story import what_went_wrong
 from holdover.visual.decision import own_legs, what_to_do, who_pays
 from holdover.visual.markup import el, fold, integer, join, note, percent, signed, subtitle, tiles, warnings

@@ -7,7 +7,8 @@ from typing import Any
 from markupsafe import Markup
 
 from holdover.coordination.settlement import SHARE
-from holdover.results.results import CENTS, cut_short, troubles
+from holdover.results.cautions import cut_short, short_of_seats, troubles
+from holdover.results.results import CENTS
 from holdover.results.story import what_went_wrong
 from holdover.scenarios.money import Currency
 from holdover.visual.assumptions import assumptions
@@ -84,7 +85,7 @@ def headline(run: ReportedRun) -> Markup:
     """Returns the top of the report: the warnings, what went wrong on the day, and the headline figures."""
     view, entry = run.view, run.methods[run.view.method]
     before, after = view.before, view.after
-    lines = [*view.notes, *cut_short(run.methods), *troubles(run.methods, run.money)]
+    lines = [*view.notes, *cut_short(run.methods), *troubles(run.methods, run.money), *short_of_seats(run.summary)]
     story = join(warnings(lines), el("p", "lead", what_went_wrong(view.scenario, view.day)))
     if view.method == "status-quo":
         return join(

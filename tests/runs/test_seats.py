@@ -38,6 +38,19 @@ def test_a_flight_waits_only_if_the_next_one_is_full(method):
     assert entry(full_next_flight(10), method, count_seats=True)["real_cost"] == 10 * 60
 
 
+@pytest.mark.parametrize("command", [["run", "--method", "central"], ["recover", "--operator", "B"]])
+@pytest.mark.parametrize(("seats", "flags", "warns"), [(0, [], True), (10, [], False), (0, ["--count-seats"], False)])
+def test_a_plan_whose_saving_needs_seats_that_are_not_there_is_flagged(cli, tmp_path, command, seats, flags, warns):
+    # In the status quo F1 waits for 20 × 100. Letting it go costs 10 × 60 on paper, but 10 × 1,440 if F2 is full.
+    day = full_next_flight(seats)
+    legs = [each.model_copy(update={"operator": "B"}) for each in day.legs]
+    waiting = scenario(legs, day.itineraries, delays={"F0": 20}, status_quo={"F0": 20, "F1": 20, "F2": 0})
+    holdover.save(waiting, tmp_path / "day")
+    status, printed, _ = cli(command[0], tmp_path / "day", *command[1:], *flags, "--out", tmp_path / "out")
+    texts = printed, (tmp_path / "out/report.html").read_text()
+    assert (status, ["costs more than the status quo. Planning took" in text for text in texts]) == (0, [warns] * 2)
+
+
 def test_a_flight_waits_on_for_those_who_were_rebooked_on_it():
     """G1 is cancelled. Its 30 passengers can have the 10 free seats of G2, but only if that keeps its delay."""
     legs = [

@@ -66,10 +66,12 @@ def _show(results: "Results") -> None:
     from holdover.cli.display import print_table
     from holdover.cli.infrastructure import show_infrastructure
     from holdover.results.actions import ROUTINE
-    from holdover.results.results import broken_in_hindsight, cut_short
+    from holdover.results.cautions import cut_short, short_of_seats
+    from holdover.results.results import broken_in_hindsight
     from holdover.scenarios.money import Currency
 
-    entries, money = results.summary()["methods"], Currency.of(results.scenario)
+    summary, money = results.summary(), Currency.of(results.scenario)
+    entries = summary["methods"]
     before, after = entries["status-quo"], entries[RECOVERED]
     name = after["operator"]
     rows = {kind.capitalize(): (cost, after["costs"][kind]) for kind, cost in before["costs"].items()}
@@ -83,7 +85,7 @@ def _show(results: "Results") -> None:
     title = f"{results.scenario.settings.name}: {name} recovers"
     print_table(title, [money.heading("Cost"), "Status quo", "Recovered"], cells)
     show_infrastructure(entries)
-    for line in (*cut_short(entries), *broken_in_hindsight(results)):
+    for line in (*cut_short(entries), *broken_in_hindsight(results), *short_of_seats(summary)):
         print(line)
     if "own_bound" in after:
         own, bound = after["by_operator"][name], after["own_bound"]

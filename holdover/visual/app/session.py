@@ -19,10 +19,11 @@ from holdover.planning.methods import planned_by, talks_on
 from holdover.planning.options import Options
 from holdover.planning.planned import Planned
 from holdover.planning.rolling import RollingModel
+from holdover.results.cautions import cut_short
 from holdover.results.conditions import conditions, options_of
 from holdover.results.evaluation import Evaluated
 from holdover.results.pipeline import carry_out, evaluate
-from holdover.results.results import Results, cut_short, details, plan_table
+from holdover.results.results import Results, details, plan_table
 from holdover.scenarios.arrays import Bools
 from holdover.scenarios.news import delays_known
 from holdover.scenarios.plan import Plan
