@@ -10,15 +10,22 @@ from small import capacity, leg, scenario, trip
 from holdover.experiments.studies import jacquillat, santos, scozzaro
 from holdover.experiments.studies._plans import plan_by
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.generators.evler_day import evler_day
+from holdover.scenarios.generators.evler_day import evler_day, with_stand_plan
 from holdover.scenarios.generators.paper_days import _flights
 from holdover.scenarios.generators.santos_day import santos_day
+from holdover.scenarios.pricing import price
 from holdover.scenarios.travellers import Travellers
 
 
-def test_jacquillats_plan_for_the_greatest_rho_is_beaten_by_another_of_its_own_table():
-    own, other = (jacquillat.published_objective("poor", planned_for, 0.01) for planned_for in (0.01, 0.001))
-    assert (round(own), round(other)) == (70_737, 64_332)
+@pytest.mark.parametrize(
+    ("rho", "smaller", "scores"),
+    [(0.01, 0.001, [70_737, 64_332]), (0.001, 0.0001, [48_064, 47_284]), (0.0001, 0, [43_815, 43_203])],
+)
+def test_each_of_jacquillats_plans_for_poor_weather_is_beaten_by_another_of_its_own_table(rho, smaller, scores):
+    assert [round(jacquillat.published_objective("poor", each, rho)) for each in (rho, smaller)] == scores
+
+
+def test_jacquillats_objective_is_the_sum_of_its_table_3():
     # Its table 2 prints the objective of the same runs, which shows that the sum is the one that it minimises.
     for weather, rho, printed in ("poor", 0.01, 70_736), ("poor", 0.0001, 43_814), ("good", 0.01, 3_446):
         assert jacquillat.published_objective(weather, rho, rho) == pytest.approx(printed, abs=1)
@@ -40,7 +47,7 @@ def test_a_rolled_programme_does_not_see_what_a_hold_does_beyond_its_window():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_evlers_baseline_cancels_nothing_and_only_missed_connections_are_compensated(seed):
-    hub = evler_day("D3", seed)
+    hub = with_stand_plan(evler_day("D3", seed))
     day, legs = day_of(hub), np.arange(85)
     assert not day.status_quo.cancelled.any()
     bare = day_of(hub.replace(itineraries=()))
@@ -51,6 +58,21 @@ def test_evlers_baseline_cancels_nothing_and_only_missed_connections_are_compens
     # Waits of 2 and 3 hours get care, and those of 4, 5, 12 and 24 hours compensation too.
     each = np.unique((day.connections.stake / day.connections.passengers).round())
     assert each.tolist() == [40, 60, 322, 334, 420, 520]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_evlers_day_costs_nothing_without_its_disruption(seed):
+    day = day_of(with_stand_plan(evler_day("D1", seed)).replace(delays=()))
+    assert price(day, day.status_quo).cost == 0
+
+
+def test_evlers_baseline_keeps_the_stand_plan_of_the_morning_bank():
+    hub = with_stand_plan(evler_day("D2", 1))
+    planned = {name: row.stand for row in hub.stands for name in row.planned}
+    day = day_of(hub)
+    assert (len(hub.stands), len(planned)) == (10, 15)
+    assert {name: day.status_quo.stand[day.timetable.index[name]] for name in planned} == planned
+    assert day.status_quo.delay.sum() > day_of(evler_day("D2", 1)).status_quo.delay.sum()
 
 
 def test_scozzaros_hub_has_many_destinations_and_daily_long_haul_flights():

@@ -10,7 +10,7 @@ from holdover.experiments.sweeps.jobs import Cell, SweepJob
 from holdover.planning.options import RECOVERED
 from holdover.planning.rolling import RollingModel
 from holdover.scenarios.compiler import day_of
-from holdover.scenarios.generators.evler_day import DISRUPTIONS, evler_day
+from holdover.scenarios.generators.evler_day import DISRUPTIONS, evler_day, with_stand_plan
 from holdover.scenarios.models import Scenario
 from holdover.scenarios.pricing import connections_under, price
 
@@ -26,10 +26,10 @@ _TALKS = "talks"
 _NOTES = """\
 The days are generated. They have the paper's fleet, banks, stands, resources, fees, primary delays and delay
 multipliers. Times, bookings, crews and cost curves are assumed, and each seed draws them anew. As in the paper, the
-baseline `none` cancels no flight, and EU 261 is charged only for missed connections and cancellations. Every turnaround
-at the hub is modelled in full, so only the other airports have a multiplier. Our baseline takes any free stand, whereas
-the paper's waits for the planned one. The network's multiplier is the delay of all other flights for each minute of
-primary delay."""
+baseline `none` cancels no flight, and EU 261 is charged only for missed connections and cancellations. In the morning
+bank an aircraft waits for its planned stand, unless the mode may change stands. Every turnaround at the hub is modelled
+in full, so only the other airports have a multiplier. The network's multiplier is the delay of all other flights for
+each minute of primary delay."""
 
 
 def jobs(seeds: int = 5) -> list[SweepJob]:
@@ -39,12 +39,15 @@ def jobs(seeds: int = 5) -> list[SweepJob]:
     found = []
     for name, seed in ((name, seed) for name in DISRUPTIONS for seed in range(seeds)):
         labels: dict[str, Cell] = {"disruption": name, "seed": seed}
+        days = {
+            multiplied: with_stand_plan(evler_day(name, seed, multiplied=multiplied)) for multiplied in (True, False)
+        }
         for multiplied, modes in ((True, tuple(PUBLISHED)), (False, ("none", "integrated"))):
-            day = evler_day(name, seed, multiplied=multiplied)
+            day = days[multiplied]
             found += [
                 SweepJob(labels | {"mode": m, "multiplied": multiplied}, morning, {"mode": m}, day) for m in modes
             ]
-        found.append(SweepJob(labels | {"mode": _TALKS, "multiplied": True}, savings, {}, evler_day(name, seed)))
+        found.append(SweepJob(labels | {"mode": _TALKS, "multiplied": True}, savings, {}, days[True]))
     return found
 
 

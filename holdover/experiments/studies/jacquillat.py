@@ -6,7 +6,7 @@ the paper's rolling horizon.
 
 from dataclasses import replace
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -161,7 +161,10 @@ def report(runs: pd.DataFrame) -> str:
             figures = (against_gdp(name, weather, rho, told, False) for name in ("flight_cost", "minutes"))
             others.append([weather, title, *figures])
     header = ["Solved whole", "Rolled", "Published"]
-    own, other = (published_objective("poor", planned_for, 0.01) for planned_for in (0.01, 0.001))
+    beaten = [
+        [f"{rho:g}", *(f"{published_objective('poor', planned_for, rho):,.0f}" for planned_for in (rho, smaller))]
+        for smaller, rho in pairwise(RHOS)
+    ]
     return f"""# Jacquillat (2022): passenger-centric ground delay programmes
 
 The figures are means over {runs["seed"].nunique()} seeds, with the range in brackets. The days are generated, with \
@@ -184,8 +187,10 @@ Two plans that table 3 does not have, against `gdp` solved whole:
 
 {table(["Weather", "Plan", "Flight cost", "Passenger minutes"], others)}
 
-The published plan for poor weather and a rho of 0.01 is not optimal. By table 3 its objective is {own:,.0f}, and the \
-plan published for 0.001 scores {other:,.0f} on the same objective.
+The published plans for poor weather are not optimal. By table 3, each is beaten on its own objective by the plan for \
+the next smaller rho:
+
+{table(["rho", "Objective of its plan", "Same objective, of the plan for the next smaller rho"], beaten)}
 
 The paper's tables count non-stop delay in periods and rebooking in minutes, so the runs use `--rebooking-weight \
 {PERIOD}`, and the published totals are converted to minutes. The talks are sealed, keep the block times, hold a \

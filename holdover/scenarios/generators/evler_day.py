@@ -6,9 +6,10 @@ The sizes and parameters are the paper's where it states them. The rest is assum
 import random
 from collections import Counter
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
+from holdover.scenarios.compiler import day_of
 from holdover.scenarios.models import Delay, Itinerary, Leg, Scenario, Settings, Source
 from holdover.scenarios.recovery import tables
 
@@ -62,20 +63,16 @@ def evler_day(disruption: str = "D1", seed: int = 0, *, multiplied: bool = True)
     arrival delay grows by the airport's delay multiplier before the aircraft leaves again.
     """
     rng = random.Random(seed)
-    legs = _legs(rng)
+    legs = _fitted_to_stands(_legs(rng))
     first = {leg.vehicle: leg.leg for leg in reversed(legs)}
     late = zip(_LATE, DISRUPTIONS[disruption], strict=True)
     last_in = [leg for leg in legs if leg.vehicle == "N13"][-1]
-    spokes = sorted({leg.origin for leg in legs} - {HUB})
+    spokes = _spokes(legs)
     rows: dict[str, Any] = {
         "legs": legs,
         "itineraries": _bookings(legs, rng),
         "delays": [Delay(leg=first[vehicle], delay=delay) for vehicle, delay in late if delay],
-        "aircraft": list(
-            {
-                leg.vehicle: tables.Aircraft(operator=AIRLINE, vehicle=leg.vehicle, fleet=_fleet(leg)) for leg in legs
-            }.values()
-        ),
+        "aircraft": _aircraft(legs),
         "maintenance": [
             tables.Maintenance(
                 operator=AIRLINE, vehicle="N13", place=HUB, start=last_in.arrival + timedelta(minutes=60), end=_at(1440)
@@ -93,6 +90,32 @@ def evler_day(disruption: str = "D1", seed: int = 0, *, multiplied: bool = True)
     } | _hub(spokes)
     sources = [Source(table=table, kind="generated", source="holdover study evler") for table in rows]
     return Scenario(settings=Settings(name=f"evler-{disruption}", max_hold=45), sources=sources, **rows)
+
+
+def with_stand_plan(day: Scenario) -> Scenario:
+    """Returns the day in which each aircraft of the morning bank has one planned stand, and waits for it.
+
+    The paper's baseline keeps the initial stand allocation, and only the recovery of turnarounds may change it. Our
+    initial allocation is the one of the day without delays, in which each aircraft takes the first stand that is free.
+    """
+    names = {row.stand: [f"{row.stand}{number + 1}" for number in range(row.count)] for row in day.stands}
+    stands = [row.model_copy(update={"stand": name, "count": 1}) for row in day.stands for name in names[row.stand]]
+    transfers = [
+        row.model_copy(update={"from_stand": one, "to_stand": other})
+        for row in day.transfers
+        for one, other in product(names[row.from_stand], names[row.to_stand])
+    ]
+    day = day.replace(stands=stands, transfers=transfers)
+    allocated = day_of(day.replace(delays=())).status_quo.stand.tolist()
+    morning = [(leg.leg, stand) for leg, stand in zip(day.legs, allocated, strict=True) if _is_in_morning_bank(leg)]
+    planned = {row.stand: tuple(leg for leg, stand in morning if stand == row.stand) for row in stands}
+    return day.replace(
+        stands=[row.model_copy(update={"planned": planned[row.stand], "keep_planned": True}) for row in stands]
+    )
+
+
+def _is_in_morning_bank(leg: Leg) -> bool:
+    return leg.origin == HUB and _minutes(leg.departure) <= BANKS[0][1]
 
 
 def _multiplier(place: str) -> float:
@@ -150,6 +173,29 @@ def _legs(rng: random.Random) -> list[Leg]:
             times = {"departure": _at(departure), "arrival": _at(arrival)}
             legs.append(Leg(leg=f"F{len(legs) + 1}", origin=origin, destination=destination, **times, **facts))
     return legs
+
+
+def _fitted_to_stands(legs: list[Leg]) -> list[Leg]:
+    """Returns the timetable in which flights that would wait for a stand are scheduled later.
+
+    The day without a disruption then costs nothing, as in the paper, so every saving is a recovery from the disruption.
+    """
+    ground = _hub(_spokes(legs)) | {"aircraft": _aircraft(legs)}
+    while (waits := day_of(Scenario(legs=legs, **ground)).status_quo.delay).any():
+        legs = [
+            leg.model_copy(update={"departure": leg.departure + wait, "arrival": leg.arrival + wait})
+            for leg, wait in zip(legs, (timedelta(minutes=each) for each in waits.tolist()), strict=True)
+        ]
+    return legs
+
+
+def _spokes(legs: list[Leg]) -> list[str]:
+    return sorted({leg.origin for leg in legs} - {HUB})
+
+
+def _aircraft(legs: list[Leg]) -> list[tables.Aircraft]:
+    fleets = {leg.vehicle: _fleet(leg) for leg in legs}
+    return [tables.Aircraft(operator=AIRLINE, vehicle=vehicle, fleet=fleet) for vehicle, fleet in fleets.items()]
 
 
 def _bookings(legs: list[Leg], rng: random.Random) -> list[Itinerary]:

@@ -1,5 +1,5 @@
 """Assigns stands and parking bays in the status quo. An aircraft takes its planned stand, or else any free one, or else
-waits.
+waits. If its planned stand has `keep_planned`, it takes no other.
 """
 
 from collections import defaultdict
@@ -127,6 +127,10 @@ def _allowed(day: Day, visit: _Visit) -> list[str]:
     if not allowed:
         legs = " and ".join(timetable.names[leg] for leg in (visit.inbound, visit.outbound) if leg is not None)
         raise StuckError("stands", None, "fleets", f"no stand at {visit.base[1]} can take {visit.vehicle} with {legs}")
+    if wish in allowed and visit.outbound is not None:
+        row = ops.stands[visit.base][wish]
+        if row.keep_planned and timetable.names[visit.outbound] in row.planned:
+            return [wish]
     return sorted(allowed, key=lambda name: name != wish)
 
 
