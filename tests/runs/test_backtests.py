@@ -42,6 +42,15 @@ def files(tmp_path):
     return *flights, "--aircraft", tmp_path / "types.csv", "--out", tmp_path / "out"
 
 
+@pytest.mark.parametrize("hub", [QUICK[:4], ()])
+@pytest.mark.parametrize("method", ["alone", "central", "fixed-wait"])
+def test_a_backtest_needs_no_talks(cli, files, tmp_path, hub, method):
+    status, out, error = cli("backtest", files[0], *files[-2:], *hub, *QUICK[4:], "--method", method)
+    assert status == 0, error
+    assert method in json.loads((tmp_path / "out/backtest.json").read_text())["methods"] and method in out
+    assert (tmp_path / "out/backtest.html").is_file()
+
+
 def test_a_day_is_kept_beside_one_that_fails_and_is_not_run_again(cli, files, tmp_path):
     status, out, error = cli("backtest", *files, *QUICK)
     assert (status, "2019-02-02 failed. b.csv line 2, CRSArrTime" in error) == (1, True)

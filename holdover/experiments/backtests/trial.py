@@ -46,10 +46,10 @@ def require_actuals(actuals: Actuals, file: Path) -> None:
 
 def run_options(usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the options of a day's run. The method `alone` is added to the talks, since their gain counts from it."""
-    has_rules = "payments" in given or bool(given.get("mechanism"))
-    rolling = {name: value for name, value in _ROLLING.items() if not (name == "protocol" and has_rules)}
-    options = {**rolling, **usual, **given}
+    options = {**_ROLLING, **usual, **given}
     methods = [*options["methods"]] if is_many(options["methods"]) else [options["methods"]]
+    if "protocol" not in given and ("negotiated" not in methods or "payments" in given or given.get("mechanism")):
+        del options["protocol"]
     if "negotiated" in methods and "alone" not in methods:
         methods.insert(methods.index("negotiated"), "alone")
     return with_objects(options) | {"methods": with_functions(methods)}
