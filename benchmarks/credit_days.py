@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
-from measuring import DATA, require_shared, table
+from measuring import AIRCRAFT, DATA, require_shared, table
 
 import holdover
 from holdover.scenarios.generators import add_costs, add_demand
@@ -26,8 +26,7 @@ LIMITS = 5_000, 50_000, math.inf
 
 def days() -> Iterator[holdover.Scenario]:
     """Yields each day with its real delays, cancellations and queues, generated passengers and published costs."""
-    aircraft = [DATA / f"aircraft/tails-{year}.csv.gz" for year in (2023, 2008)]
-    reading = {"hubs": ["ORD"], "aircraft": aircraft, "majors": True, "keep_cancelled": True, "queues": True}
+    reading = {"hubs": ["ORD"], "aircraft": AIRCRAFT, "majors": True, "keep_cancelled": True, "queues": True}
     for number in range(1, 15):
         print(f"Day {number} of 14", file=sys.stderr)
         file = DATA / f"bts/flights-2019-02-{'01-to-07' if number <= 7 else '08-to-14'}.csv.gz"

@@ -11,6 +11,8 @@ from pathlib import Path
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data"
 SCENARIOS = DATA / "scenarios"
+FLIGHTS = sorted((DATA / "bts").glob("flights-2019-02-*"))  # of 1 to 14 February 2019
+AIRCRAFT = [DATA / f"aircraft/tails-{year}.csv.gz" for year in (2023, 2008)]
 
 
 @dataclass(frozen=True)

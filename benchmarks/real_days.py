@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
-from measuring import DATA, require_shared, table, verdict
+from measuring import AIRCRAFT, FLIGHTS, require_shared, table, verdict
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from independent import Flown, read_scenario
@@ -27,10 +27,9 @@ Line = tuple[str, str, str, str]  # what, the figure, the target and the verdict
 def backtested(hub: str, out: Path) -> list[Line]:
     """Runs the backtest, and returns its time and the peak memory of all its processes together."""
     require_shared()
-    flights = sorted((DATA / "bts").glob("flights-2019-02-*"))
-    aircraft = [word for year in (2023, 2008) for word in ("--aircraft", DATA / f"aircraft/tails-{year}.csv.gz")]
+    aircraft = [word for file in AIRCRAFT for word in ("--aircraft", file)]
     flags = "--hub", hub, "--from", "2019-02-01", "--to", "2019-02-14", *aircraft, "--cpus", 2, "--out", out
-    command = [sys.executable, "-m", "holdover", "backtest", *map(str, (*flights, *flags))]
+    command = [sys.executable, "-m", "holdover", "backtest", *map(str, (*FLIGHTS, *flags))]
     began, peak, is_resumed = time.perf_counter(), 0, (out / "days").exists()
     with subprocess.Popen(command, stdout=sys.stderr) as process:
         while process.poll() is None:

@@ -25,7 +25,7 @@ from holdover.coordination.offer_table import moves_of_plan
 from holdover.coordination.options import TalkOptions
 from holdover.coordination.parties import ATFM, Failure, operator_party
 from holdover.coordination.plans import as_fields, moves_in
-from holdover.coordination.review import PassTerms, Review, Reviewed
+from holdover.coordination.review import PassTerms, Review, Reviewed, passes_alone
 from holdover.coordination.sealed import messages as sealed
 from holdover.coordination.settlement import Charge, added_up, covering
 from holdover.coordination.talks_state import TalksState
@@ -229,7 +229,7 @@ class NegotiationLoop:
         least = 0 if self._passes[-1].share else -np.inf  # a model of the cost can mislead, and then nobody moves
         standing = self._times(plan, np.ones(len(plan), bool))
         promised = dict(standing.items() & self._promised.items())  # unless news moved them
-        for terms in self._passes if is_first else self._passes[:1]:
+        for terms in passes_alone(self._passes, is_first):
             if terms.reach and plan is not self._plan:
                 review.of(plan := self._plan, again=True)
             self.market = market = self._begin_pass(terms, plan, Agreement(), ())

@@ -5,7 +5,7 @@ knock-on delay of the legs that others connect with. ATFM prices the free seats 
 that the masks let it see, and each operator rebooks its own passengers within its share.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +52,11 @@ def passes(count_seats: bool, has_scatter: bool, is_first_epoch: bool, legs: int
         return wide
     near = [PassTerms(0.4, 10), PassTerms(0.4, 5)] if has_scatter else [PassTerms(0.4)]
     return plain * is_small + wide + near[: len(near) if is_first_epoch else has_scatter]
+
+
+def passes_alone(of_the_talks: Sequence[PassTerms], is_first_epoch: bool) -> Sequence[PassTerms]:
+    """Returns the passes in which operators go alone. They are all those of the talks at first, and later only one."""
+    return of_the_talks if is_first_epoch else of_the_talks[:1]
 
 
 @dataclass(frozen=True)
