@@ -83,7 +83,8 @@ def random_hub(seed):
         tables["activities"] = turnaround()
         tables["resources"] += [HERE | {"resource": "team", "kind": "turnaround", "cost": 30, "changeover": 20}]
     if "stands" in drawn:
-        tables["stands"] = [HERE | {"stand": "near", "changeover": 5}, HERE | {"stand": "far", "remote": True}]
+        near = {"stand": "near", "changeover": 5} | ({"planned": "O0", "keep_planned": True} if seed % 2 else {})
+        tables["stands"] = [HERE | near, HERE | {"stand": "far", "remote": True}]
         pairs = ("near", "far"), ("far", "near"), ("near", "near")
         tables["transfers"] = [
             HERE | {"from_stand": a, "to_stand": b, "minutes": rng.choice([10, 30, 50])} for a, b in pairs

@@ -25,7 +25,7 @@ class RationingReplies(Waiting):
         """
         self.plan, has_mended = self.at(delays), False
         if mend and not (has_mended := self.mend(self.plan)):
-            self.plan, wait = parked(self.day, self.plan)
+            self.plan, wait = parked(self.day, self.plan, self.turns)
             has_mended = self.waits(wait)
         names, least = self.timetable.names, self._least(delays)
         barred = {leg: [span for span in spans if span[1] > least[leg]] for leg, spans in self.barred().items()}

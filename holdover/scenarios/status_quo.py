@@ -58,7 +58,7 @@ class Server(Waiting):
             if lines and not np.array_equal(trains, on_lines):
                 on_lines = self._wait_for_paths(lines, plan, trains, supplementing)
                 continue
-            plan, wait = parked(self.day, plan)
+            plan, wait = parked(self.day, plan, self.turns)
             if not self.waits(wait or waits_for_a_bay(self.timetable, self.ops, plan)):
                 return plan
 

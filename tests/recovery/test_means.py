@@ -112,24 +112,42 @@ def test_a_connection_is_dropped_if_waiting_is_dearer():
     assert outcome(changing(20, passengers=1)) == (20 + 120, ["Let O1 go without 1 passenger from I2"])
 
 
-@pytest.mark.parametrize(("keep", "waits"), [(False, 0), (True, 10)])
-def test_an_aircraft_waits_for_a_kept_stand_unless_the_plan_may_change_stands(keep, waits):
-    # V1 is 20 minutes late and leaves the gate at 09:50. V2 is due there at 09:40, and a second stand is free.
+def one_gate(keep, lands="09:40"):
+    """V1 is 20 minutes late and leaves the gate at 09:50. V2 is due there at 09:40, and a second stand is free."""
     legs = [
         flight("I1", "A", "H", "08:00", "09:00", "V1"),
         flight("O1", "H", "B", "09:30", "10:30", "V1", 10),
-        flight("I2", "C", "H", "08:40", "09:40", "V2"),
+        flight("I2", "C", "H", "08:40", lands, "V2"),
         flight("O2", "H", "D", "10:30", "11:30", "V2", 10),
     ]
     stands = [HERE | {"stand": "gate", "planned": "O1 O2", "keep_planned": keep}, HERE | {"stand": "spare"}]
-    day = scenario(legs, delays={"I1": 20}).replace(aircraft=fleet("V1") + fleet("V2", name="prop"), stands=stands)
-    start = day_of(day).status_quo
+    return scenario(legs, delays={"I1": 20}).replace(aircraft=fleet("V1") + fleet("V2", name="prop"), stands=stands)
+
+
+@pytest.mark.parametrize(("keep", "waits"), [(False, 0), (True, 10)])
+def test_an_aircraft_waits_for_a_kept_stand_unless_the_plan_may_change_stands(keep, waits):
+    start = day_of(day := one_gate(keep)).status_quo
     assert (start.delay.tolist(), start.stand[3]) == ([20, 20, waits, 0], "gate" if keep else "spare")
     assert not any(violations(day_of(day), start))
     assert (outcome(day, without="stands")[0], outcome(day)[0]) == (220 + waits, 220)
     for options in {}, {"protocol": "sealed"}, {"rolling": True}:
         methods = holdover.run(day, ["status-quo", "negotiated"], **options).summary()["methods"]
         assert [entry["cost"] for entry in methods.values()][:2] == [220 + waits, 220]
+
+
+@pytest.mark.parametrize(
+    ("lands", "tables", "cost"),
+    [
+        ("09:05", {"crews": [{"crew": "C", "legs": "I2 O1", "min_connection": 20}], "delays": []}, 0),
+        ("09:40", {"delays": [{"leg": "O1", "delay": 20, "known_at": at("09:00")}]}, 200),
+    ],
+    ids=["it brings the crew of the aircraft at the gate", "it is in the air when the news comes"],
+)
+def test_an_aircraft_takes_another_stand_if_no_wait_can_get_it_the_kept_one(lands, tables, cost):
+    results = holdover.run(one_gate(True, lands).replace(**tables), ["status-quo", "negotiated"], rolling=True)
+    for method in "status-quo", "negotiated":
+        assert results.summary()["methods"][method]["cost"] == cost
+        assert results.plan(method).loc[["O1", "O2"], "stand"].nunique() == 2
 
 
 def test_a_remote_stand_shortens_the_turnaround():

@@ -1,14 +1,15 @@
 """Assigns stands and parking bays in the status quo. An aircraft takes its planned stand, or else any free one, or else
-waits. If its planned stand has `keep_planned`, it takes no other.
+waits. If its planned stand has `keep_planned`, it takes another only if no wait can get it that one.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from holdover.scenarios.arrays import texts
-from holdover.scenarios.day import Day
+from holdover.scenarios.day import Day, Turns
 from holdover.scenarios.plan import Plan
 from holdover.scenarios.recovery.operations import DUSK, Base, Operations
 from holdover.scenarios.timetable import Timetable, clock
@@ -49,11 +50,11 @@ class _Visit:
     outbound: int | None
 
 
-def parked(day: Day, plan: Plan) -> tuple[Plan, Wait | None]:
+def parked(day: Day, plan: Plan, turns: Callable[[], Turns]) -> tuple[Plan, Wait | None]:
     """Assigns a stand to every aircraft in a plan. Returns the plan with stands and None, or the unchanged plan and the
-    first leg that must wait.
+    first leg that must wait. `turns` gives the pairs of legs of which one waits for the other's aircraft or crew.
     """
-    timetable, ops, leaving, landing = day.timetable, day.ops, [""] * len(plan), [""] * len(plan)
+    ops, leaving, landing = day.ops, [""] * len(plan), [""] * len(plan)
     taken: dict[tuple[Base, str], list[_Visit]] = defaultdict(list)
     visits = _visits(day, plan)
     for visit in sorted(visits, key=lambda visit: (_settled(day, visit) is None, visit.since, visit.until)):
@@ -67,13 +68,11 @@ def parked(day: Day, plan: Plan) -> tuple[Plan, Wait | None]:
             ]
             for name in allowed
         }
-        stand = _settled(day, visit)
+        stand: str | Wait | None = _settled(day, visit)
         if stand is None:
-            free = [name for name in allowed if len(there[name]) < rows[name].count]
-            needs = {name: _turn(ops, visit, name) for name in free}
-            stand = next((name for name in free if visit.since + needs[name] <= visit.until), None)
-            if stand is None:
-                return plan, _wait(timetable, ops, visit, there, needs)
+            stand = _kept(day, visit, there, turns) or _first_free(day, visit, there)
+        if isinstance(stand, Wait):
+            return plan, stand
         taken[visit.base, stand].append(visit)
         for names, leg in ((landing, visit.inbound), (leaving, visit.outbound)):
             if leg is not None:
@@ -127,11 +126,37 @@ def _allowed(day: Day, visit: _Visit) -> list[str]:
     if not allowed:
         legs = " and ".join(timetable.names[leg] for leg in (visit.inbound, visit.outbound) if leg is not None)
         raise StuckError("stands", None, "fleets", f"no stand at {visit.base[1]} can take {visit.vehicle} with {legs}")
-    if wish in allowed and visit.outbound is not None:
-        row = ops.stands[visit.base][wish]
-        if row.keep_planned and timetable.names[visit.outbound] in row.planned:
-            return [wish]
     return sorted(allowed, key=lambda name: name != wish)
+
+
+def _first_free(day: Day, visit: _Visit, there: dict[str, list[_Visit]]) -> str | Wait:
+    """Returns the first stand of `there` that has room beside the visits listed for it, or else the wait for one."""
+    rows = day.ops.stands[visit.base]
+    needs = {name: _turn(day.ops, visit, name) for name, others in there.items() if len(others) < rows[name].count}
+    fitting = (name for name, minutes in needs.items() if visit.since + minutes <= visit.until)
+    return next(fitting, None) or _wait(day.timetable, day.ops, visit, there, needs)
+
+
+def _kept(day: Day, visit: _Visit, there: dict[str, list[_Visit]], turns: Callable[[], Turns]) -> str | Wait | None:
+    """Returns the planned stand if the aircraft must keep it, or the wait for it. Returns None if any stand will do.
+
+    No wait helps if the leg that would wait has left already, or if it brings the crew of the aircraft in its way.
+    """
+    name = "" if visit.outbound is None else str(day.status_quo.stand[visit.outbound])
+    if visit.outbound is None or name not in there:
+        return None
+    row = day.ops.stands[visit.base][name]
+    if not row.keep_planned or day.timetable.names[visit.outbound] not in row.planned:
+        return None
+    found = _first_free(day, visit, {name: there[name]})
+    if isinstance(found, str):
+        return found
+    import networkx as nx  # slow to load, and few days need it
+
+    links = turns()
+    graph = nx.DiGraph([(found.leg, found.leg), *zip(links.earlier.tolist(), links.later.tolist(), strict=True)])
+    in_the_way = {other.outbound for other in (visit, *there[name]) if other.inbound != found.leg}
+    return None if found.delay >= DUSK or in_the_way & nx.descendants(graph, found.leg) else found
 
 
 def _wait(

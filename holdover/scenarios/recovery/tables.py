@@ -123,7 +123,7 @@ class Stand(Row):
     fleets: Words = ()
     places: Words = ()
     planned: Words = ()  # the legs that are to leave from here
-    keep_planned: bool = False  # in the status quo, the aircraft of those legs wait for these stands, and take no other
+    keep_planned: bool = False  # in the status quo, the aircraft of those legs wait for these stands
 
 
 class Transfer(Row):
