@@ -89,6 +89,18 @@ def pair(text: str) -> tuple[str, str]:
     return name, value
 
 
+def add_port_flag(parser: argparse.ArgumentParser, default: int) -> None:
+    about = "0 for any free port (default: %(default)s)"
+    parser.add_argument("--port", metavar="N", type=whole_number(0, 65535), default=default, help=about)
+
+
+def add_address_flags(parser: argparse.ArgumentParser) -> None:
+    """Adds the `--port` and `--host` of a server that other machines may reach. The default is loopback."""
+    add_port_flag(parser, 8000)
+    about = "the address to listen on (default: %(default)s)"
+    parser.add_argument("--host", metavar="ADDRESS", default="127.0.0.1", help=about)
+
+
 def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not (text.isdecimal() and least <= int(text) <= most):

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from holdover.api.door.options import RUN_OPTIONS, HostOptions
-from holdover.cli.options import Commands, add_flags, flagged, whole_number
+from holdover.cli.options import Commands, add_address_flags, add_flags, flagged
 from holdover.planning.options import Options
 from holdover.scenarios.money import Currency
 
@@ -20,14 +20,7 @@ def register(commands: Commands) -> None:
     add("folder", metavar="FOLDER", type=Path, help="a folder with the terms in scenario.toml, and capacities.csv")
     add("--party", metavar="NAME", nargs="+", action="extend", required=True, help="a party, such as operator:AA")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the tokens, the plan and the payments")
-    add(
-        "--port",
-        metavar="N",
-        type=whole_number(0, 65535),
-        default=8000,
-        help="0 for any free port (default: %(default)s)",
-    )
-    add("--host", metavar="ADDRESS", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    add_address_flags(parser)
     add_flags(parser, HostOptions)
     add_flags(parser, Options, but=Options.model_fields.keys() - set(RUN_OPTIONS))
     parser.set_defaults(handler=_host)

@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from holdover.api.limits import Limits
-from holdover.cli.options import Commands, whole_number
+from holdover.cli.options import Commands, add_address_flags, whole_number
 from holdover.io.errors import Fault, InputError
 
 
@@ -18,14 +18,7 @@ def register(commands: Commands) -> None:
         epilog="The host's token is HOLDOVER_TOKEN. Without it, one is generated and printed at the first start.",
     )
     add = parser.add_argument
-    add(
-        "--port",
-        metavar="P",
-        type=whole_number(0, 65535),
-        default=8000,
-        help="0 for any free port (default: %(default)s)",
-    )
-    add("--host", metavar="ADDRESS", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    add_address_flags(parser)
     add(
         "--data", metavar="DIR", type=Path, default="holdover-data", help="the database's folder (default: %(default)s)"
     )

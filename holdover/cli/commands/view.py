@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from holdover.cli.options import Commands, add_flags, add_own_code_flags, flagged, own_code, whole_number
+from holdover.cli.options import Commands, add_flags, add_own_code_flags, add_port_flag, flagged, own_code, whole_number
 from holdover.io.options import offered
 from holdover.planning.options import METHOD_NAMES, Options
 
@@ -17,13 +17,7 @@ def register(commands: Commands) -> None:
     )
     add = view.add_argument
     add("scenario", metavar="SCENARIO", type=Path, nargs="?", help="a scenario folder or zip (default: the demo)")
-    add(
-        "--port",
-        metavar="N",
-        type=whole_number(0, 65535),
-        default=8765,
-        help="0 for any free port (default: %(default)s)",
-    )
+    add_port_flag(view, 8765)
     add("--seed", metavar="N", type=whole_number(0), default=0, help="the random seed (default: %(default)s)")
     add("--no-browser", action="store_true", help="only print the address")
     about = "the method that the page opens on (default: negotiated). Repeat it to offer several of your own. Choices"

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from holdover.cli.options import Commands, whole_number
+from holdover.cli.options import Commands, add_address_flags, whole_number
 from holdover.cli.preparing import working
 from holdover.io.errors import Fault, InputError
 
@@ -21,14 +21,7 @@ def register(commands: Commands) -> None:
     )
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", type=Path, help="a scenario folder, or a zip of one")
-    add(
-        "--port",
-        metavar="N",
-        type=whole_number(0, 65535),
-        default=8000,
-        help="0 for any free port (default: %(default)s)",
-    )
-    add("--host", metavar="ADDRESS", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
+    add_address_flags(parser)
     add("--url", help="the address that links begin with, if a proxy is in front (default: the server's own)")
     add(
         "--data", metavar="DIR", type=Path, default="holdover-data", help="the database's folder (default: %(default)s)"
