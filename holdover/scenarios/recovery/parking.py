@@ -142,8 +142,7 @@ def _kept(day: Day, visit: _Visit, there: dict[str, list[_Visit]], turns: Callab
 
     No wait helps if the leg that would wait has left already, or if it brings the crew of the aircraft in its way.
     """
-    name = "" if visit.outbound is None else str(day.status_quo.stand[visit.outbound])
-    if visit.outbound is None or name not in there:
+    if visit.outbound is None or (name := str(day.status_quo.stand[visit.outbound])) not in there:
         return None
     row = day.ops.stands[visit.base][name]
     if not row.keep_planned or day.timetable.names[visit.outbound] not in row.planned:
@@ -151,12 +150,16 @@ def _kept(day: Day, visit: _Visit, there: dict[str, list[_Visit]], turns: Callab
     found = _first_free(day, visit, {name: there[name]})
     if isinstance(found, str):
         return found
+    in_the_way = {other.outbound for other in (visit, *there[name]) if other.inbound != found.leg}
+    return None if found.delay >= DUSK or in_the_way & _waiting_for(found.leg, turns()) else found
+
+
+def _waiting_for(leg: int, turns: Turns) -> set[int]:
+    """Returns the legs that cannot leave before this one has landed, because of an aircraft or a crew."""
     import networkx as nx  # slow to load, and few days need it
 
-    links = turns()
-    graph = nx.DiGraph([(found.leg, found.leg), *zip(links.earlier.tolist(), links.later.tolist(), strict=True)])
-    in_the_way = {other.outbound for other in (visit, *there[name]) if other.inbound != found.leg}
-    return None if found.delay >= DUSK or in_the_way & nx.descendants(graph, found.leg) else found
+    graph = nx.DiGraph(zip(turns.earlier.tolist(), turns.later.tolist(), strict=True))
+    return nx.descendants(graph, leg) if leg in graph else set()
 
 
 def _wait(
